@@ -1,0 +1,83 @@
+"""Array plumbing that the kernels share."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+Array = np.ndarray[Any, Any]
+Function = Callable[..., Any]
+EPSILON = 2.0**-52
+
+
+def flatten(*values: Any) -> tuple[tuple[int, ...], list[Array]]:
+    """The common shape, and each value as a vector of that size, or as a scalar if it has one element."""
+    arrays = [np.asarray(value) for value in values]
+    shape = np.broadcast_shapes(*(array.shape for array in arrays)) if any(a.ndim for a in arrays) else ()
+    return shape, [a.reshape(())[()] if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arrays]
+
+
+def take(values: Sequence[Any], index: Any) -> list[Any]:
+    """Index the vectors among flattened values, and leave the scalars."""
+    return [value[index] if np.ndim(value) else value for value in values]
+
+
+def filled(value: Any, shape: tuple[int, ...]) -> Array:
+    """The value with the given shape, since a formula that ignores its variable returns too few elements."""
+    return value if np.shape(value) == shape else np.broadcast_to(value, shape)
+
+
+def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
+    """A list of values as one array, with the list along the last axis."""
+    shape = np.broadcast_shapes(shape, *(np.shape(value) for value in values))
+    result = np.empty((*shape, len(values)), np.result_type(float, *values))
+    for position, value in enumerate(values):
+        result[..., position] = value
+    return result
+
+
+def parameter_sets(parameters: Sequence[Any]) -> Iterator[tuple[Any, list[Any]]]:
+    """Each distinct combination of flattened parameters, with the index of the elements that have it."""
+    vectors = [value for value in parameters if np.ndim(value)]
+    if not vectors:
+        yield slice(None), list(parameters)
+        return
+    order = np.lexsort(vectors)
+    changes = np.any([np.diff(vector[order]) != 0 for vector in vectors], axis=0)
+    for index in np.split(order, np.flatnonzero(changes) + 1):
+        if index.size:
+            yield index, take(parameters, index[0])
+
+
+def for_each_parameter_set(solve: Function, points: Any, parameters: Sequence[Any]) -> Array:
+    """Broadcast a solver that takes a vector of points and one set of scalar parameters."""
+    shape, (points, *parameters) = flatten(points, *parameters)
+    result = np.empty(shape).ravel()
+    points = filled(points, result.shape)
+    if result.size:
+        for index, values in parameter_sets(parameters):
+            result[index] = solve(points[index], values)
+    return result.reshape(shape)
+
+
+def piecewise(conditions: Sequence[Any], branches: Sequence[Function], arguments: Sequence[Any]) -> Any:
+    """Evaluate each branch only where its condition is the first to hold; NaN where none does."""
+    shape, values = flatten(*conditions, *arguments)
+    masks, arguments = values[: len(conditions)], values[len(conditions) :]
+    result = np.full(shape, np.nan).ravel()
+    remaining = np.ones(result.shape, bool)
+    for mask, branch in zip(masks, branches, strict=True):
+        chosen = remaining & mask
+        if chosen.any():
+            index = slice(None) if chosen.all() else chosen
+            value = branch(*take(arguments, index))
+            result = result.astype(np.result_type(result, value), copy=False)
+            result[index] = value
+            remaining &= ~chosen
+    return result.reshape(shape)[()]
+
+
+def whole_steps(ratio: Any) -> Any:
+    """The floor, forgiving the rounding that makes 0.3 / 0.1 fall short of 3."""
+    nearest = np.rint(ratio)
+    return np.where(np.abs(ratio - nearest) <= 16 * EPSILON * np.abs(nearest), nearest, np.floor(ratio))[()]

@@ -1,0 +1,192 @@
+"""Run a generated formula: check and broadcast its arguments, and mend the elements that lost digits.
+
+A formula marks an element as NaN where a sum cancels or a divisor underflows. Those elements, and
+those that overflowed, are recomputed by slower means.
+"""
+
+from collections.abc import Sequence
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array, Function, filled, flatten, take
+from symreliab.numeric.errors import ModelError, warn_if_inaccurate
+
+LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
+BLOCK_SIZE = 16384  # temporaries of this size stay in the processor's cache
+PRECISE_LIMIT = 20000
+
+DOMAIN_TESTS: dict[str, Function] = {
+    "positive": lambda value: value > 0,
+    "at least zero": lambda value: value >= 0,
+    "at most zero": lambda value: value <= 0,
+    "an integer": lambda value: value == np.floor(value),
+}
+
+
+def require(value: Any, rule: str, name: str) -> Any:
+    """The value, if every element obeys the rule."""
+    holds = DOMAIN_TESTS[rule](np.real(value))
+    if not (holds.all() if isinstance(holds, np.ndarray) else holds):
+        raise ModelError(f"{name} must be {rule}, got {np.extract(~np.asarray(holds), value)[0]}")
+    return value
+
+
+def as_numbers(value: Any, name: str) -> Array:
+    """An argument as a float or complex array without NaN."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "USMm" or value is None:
+            raise TypeError
+        array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    except (TypeError, ValueError):
+        raise ModelError(f"{name} must be a number or an array of numbers, got {value!r:.60}") from None
+    if np.isnan(array).any():
+        raise ModelError(f"{name} must be a number, got nan")
+    return array
+
+
+def checked_sum(*terms: Any) -> Any:
+    """The sum, or NaN where cancellation has left too few digits."""
+    total, size = terms[0], 0.0
+    for previous, term in zip(terms, terms[1:], strict=False):
+        total = total + term
+        size = size + abs(previous)
+    lost = size * (1 / LOSS_LIMIT.get()) > abs(total)
+    return np.where(lost, np.nan, total)[()] if np.any(lost) else total
+
+
+def checked_log(value: Any) -> Any:
+    """The logarithm, or NaN where the argument was rounded too near to one or to zero."""
+    result = np.log(checked_divisor(value))
+    return np.where(abs(result) < 1 / LOSS_LIMIT.get(), np.nan, result)[()]
+
+
+def checked_divisor(value: Any) -> Any:
+    """The value, or NaN where it has underflowed."""
+    lost = abs(value) < 1e-290 / LOSS_LIMIT.get()
+    return np.where(lost, np.nan, value)[()] if np.any(lost) else value
+
+
+def in_complex_arithmetic(formula: Function, values: Sequence[Any], size: int) -> Array:
+    """Values that are real although a step is not, such as cosh(sqrt(-1))."""
+    try:
+        result = filled(formula(*(value + 0j for value in values)), (size,))
+    except TypeError:  # some special functions take only real arguments
+        return np.full(size, np.nan)
+    return np.where(np.isfinite(result) & (abs(result.imag) <= 1e-12 * abs(result.real)), result.real, np.nan)
+
+
+def from_neighbours(formula: Function, values: Sequence[Any], size: int) -> Array:
+    """Values at and near removable singularities, interpolated along a line through each point."""
+    # Lopsided, so that the two sides of a true pole do not cancel.
+    offsets = np.array([-1.0, -0.9, -0.7, -0.45, -0.22, 0.3, 0.55, 0.8, 0.97, 1.1])
+    weights = np.array([np.prod(1 / (1 - x / offsets[offsets != x])) for x in offsets])
+    directions = np.cos(2.4 * np.arange(len(values)))
+    result, previous = np.full(size, np.nan), np.nan
+    for radius in 0.1 / 3.0 ** np.arange(6):
+        moved = [
+            value + np.where(value == 0, 1.0, value) * (radius * direction * offsets[:, None])
+            for value, direction in zip(values, directions, strict=True)
+        ]
+        estimate = weights @ filled(formula(*moved), (offsets.size, size))
+        agreed = np.isnan(result) & (abs(estimate - previous) < 1e-10 * abs(estimate))
+        result, previous = np.where(agreed, estimate, result), estimate
+        if not np.isnan(result).any():
+            break
+    return result
+
+
+def run_in_blocks(formula: Function, values: Sequence[Any], size: int) -> Array:
+    """Apply an elementwise formula a block at a time."""
+    first = formula(*take(values, slice(BLOCK_SIZE)))
+    result = np.empty(size, np.result_type(float, first))
+    result[:BLOCK_SIZE] = first
+    for start in range(BLOCK_SIZE, size, BLOCK_SIZE):
+        block = slice(start, start + BLOCK_SIZE)
+        result[block] = formula(*take(values, block))
+    return result
+
+
+def mend(
+    result: Array, formula: Function, values: Sequence[Any], closed: bool, precise: Function | None
+) -> None:
+    """Recompute in place the elements that are NaN or may have overflowed."""
+    index = np.flatnonzero(~np.isfinite(result) if closed else np.isnan(result))
+    few = precise is not None and index.size <= 16
+    for method in (in_complex_arithmetic, from_neighbours) if closed and not few else ():
+        if index.size and result.dtype.kind == "f":
+            better = run_in_blocks(
+                lambda *block, method=method: method(formula, block, max(map(np.size, block), default=1)),
+                take(values, index),
+                index.size,
+            )
+            found = np.isfinite(better)
+            result[index[found]] = better[found].real
+            index = index[~found]
+    if precise is not None:
+        limit = PRECISE_LIMIT if closed else 20
+        known: dict[tuple[Any, ...], complex] = {}
+        for done, position in enumerate(index):
+            point = tuple(take(values, position))
+            if point not in known:
+                if len(known) == limit:
+                    index = index[done:]
+                    break
+                known[point] = precise(point)
+            value = known[point]
+            real = result.dtype.kind == "f"
+            result[position] = value if not real else value.real if value.imag == 0 else np.nan
+        else:
+            return
+    if index.size and closed:
+        token = LOSS_LIMIT.set(np.inf)
+        try:
+            result[index] = formula(*take(values, index))
+        finally:
+            LOSS_LIMIT.reset(token)
+        if np.any(np.isfinite(result[index]) & (result[index] != 0)):
+            warn_if_inaccurate("a formula that cancels in float64", 1.0)
+
+
+def evaluate(
+    formula: Function,
+    names: Sequence[str],
+    arguments: Sequence[Any],
+    closed: bool,
+    precise: Function | None = None,
+) -> Any:
+    """The formula's value at the broadcast arguments: a float for scalars, otherwise an array.
+
+    ``closed`` says that the formula is elementwise and cheap. ``precise`` computes one point in higher
+    precision. Arguments past the named ones are constants that are known to be good.
+    """
+    arrays = [as_numbers(value, name) for value, name in zip(arguments, names, strict=False)]
+    try:
+        shape, values = flatten(*arrays, *arguments[len(names) :])
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(names, arrays, strict=True))
+        raise ModelError(f"the arguments' shapes do not broadcast: {shapes}") from None
+    result = np.empty(shape).ravel()
+    if result.size:
+        with np.errstate(all="ignore"):
+            if closed:
+                result = run_in_blocks(formula, values, result.size)
+            else:
+                result = np.array(filled(formula(*values), result.shape)) * 1.0
+            if not np.isfinite(result.sum()):
+                mend(result, formula, values, closed, precise)
+                if np.isnan(result).any():
+                    point = take(values, np.flatnonzero(np.isnan(result))[0])
+                    where = ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))
+                    raise ModelError(f"the expression has no real value{' at ' + where if where else ''}")
+    return result.reshape(shape) if shape else result[0].item()
+
+
+def assemble(layout: Any, results: Sequence[Any]) -> Any:
+    """Arrange results as nested lists and matrices. The layout holds their positions."""
+    if isinstance(layout, dict):
+        entries = np.stack([results[position] for position in layout["entries"]], axis=-1)
+        return entries.reshape(*entries.shape[:-1], *layout["shape"])
+    return [assemble(item, results) for item in layout] if isinstance(layout, list) else results[layout]

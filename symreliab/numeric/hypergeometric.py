@@ -1,0 +1,96 @@
+"""Generalised hypergeometric and Meijer G functions, and sums over a polynomial's roots.
+
+Each gives NaN where it cannot vouch for its digits, so that the caller recomputes those elements.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from symreliab.numeric.arrays import Array, Function, for_each_parameter_set, stack
+from symreliab.numeric.evaluation import LOSS_LIMIT, checked_sum
+
+
+def hypergeometric(upper: Sequence[Any], lower: Sequence[Any], z: Any) -> Any:
+    """pFq(upper; lower; z)."""
+    known = {(0, 1): special.hyp0f1, (1, 1): special.hyp1f1, (2, 1): special.hyp2f1}
+    if (len(upper), len(lower)) in known:
+        return known[len(upper), len(lower)](*upper, *lower, z)
+    term = total = size = np.ones(np.broadcast_shapes(*map(np.shape, (*upper, *lower, z))))
+    for n in range(5000):
+        term = term * z / (n + 1)
+        for a in upper:
+            term = term * (a + n)
+        for b in lower:
+            term = term / (b + n)
+        total, size = total + term, size + abs(term)
+        if not np.any(abs(term) > 1e-18 * size):
+            break
+    return np.where((abs(term) <= 1e-18 * size) & (size <= LOSS_LIMIT.get() * abs(total)), total, np.nan)[()]
+
+
+def mellin_barnes(counts: Sequence[int], z: Array, parameters: Sequence[float]) -> Array:
+    """Meijer's G at positive z for one set of parameters, along a line or a parabola through its saddle."""
+    a, a_rest, b, b_rest = np.split(np.array(parameters, float)[:, None, None], np.cumsum(counts)[:-1])
+
+    def log_integrand(s: Array, x: Array) -> Array:
+        above = special.loggamma(b + s).sum(0) + special.loggamma(1 - a - s).sum(0)
+        return (
+            above
+            - special.loggamma(1 - b_rest - s).sum(0)
+            - special.loggamma(a_rest + s).sum(0)
+            - s * np.log(x)
+        )
+
+    left, right = np.max(-b, initial=-np.inf), np.min(1 - a, initial=np.inf)
+    excess = b.size + b_rest.size - a.size - a_rest.size
+    if not left < right or np.isinf(left) or (excess <= 0 and a.size + b.size <= a_rest.size + b_rest.size):
+        return np.full(z.shape, np.nan)
+    offsets = 2.0 ** np.arange(-3, 11, 0.25)
+    candidates = left + (offsets if np.isinf(right) else (right - left) * np.linspace(0.05, 0.95, 19))
+    # Taken off the axis, so that a zero of the integrand is not mistaken for the saddle.
+    heights = log_integrand(candidates[None, :] + 0.1j, z[:, None]).real + 0.5 * np.log(candidates - left)
+    centre = candidates[np.argmin(np.nan_to_num(heights, nan=np.inf), axis=1)][:, None]
+    width = np.minimum(np.minimum(centre - left, right - centre), np.sqrt(centre - left))
+    u = np.arange(0, 8, 1 / 48)
+    y = width * np.sinh(u)
+    bend = 0.0 if a.size + b.size > a_rest.size + b_rest.size else 0.2 / (1 + centre - left)
+    values = np.exp(log_integrand(centre + 1j * y - bend * y**2, z[:, None])) * (1 + 2j * bend * y)
+    values = np.nan_to_num(values.real * width * np.cosh(u) * np.where(u == 0, 0.5, 1.0)) / (48 * np.pi)
+    fine, coarse, size = values.sum(1), 2 * values[:, ::2].sum(1), abs(values).sum(1)
+    good = (abs(fine - coarse) <= 1e-9 * abs(fine)) & (size <= LOSS_LIMIT.get() * abs(fine))
+    return np.where(good & (z > 0), fine, np.nan)
+
+
+def meijer_g(upper: Sequence[Sequence[Any]], lower: Sequence[Sequence[Any]], z: Any) -> Any:
+    """Meijer's G function, with the parameters grouped as SymPy groups them."""
+    groups = [*upper, *lower]
+    if np.iscomplexobj(z):
+        return z * np.nan
+
+    def solve(points: Array, values: Sequence[float]) -> Array:
+        blocks = np.array_split(points, points.size // 512 + 1)
+        return np.concatenate(
+            [mellin_barnes([len(group) for group in groups], block, values) for block in blocks]
+        )
+
+    return for_each_parameter_set(solve, z, [value for group in groups for value in group])[()]
+
+
+def root_sum(coefficients: Sequence[Any], term: Function, arguments: Sequence[Any]) -> Any:
+    """The sum of ``term(root, *arguments)`` over the roots of a real polynomial, highest power first."""
+    table = stack(coefficients)
+    degree = table.shape[-1] - 1
+    companion = np.zeros((*table.shape[:-1], degree, degree), table.dtype) + np.eye(degree, k=-1)
+    companion[..., 0, :] = np.nan_to_num(-table[..., 1:] / table[..., :1], posinf=0, neginf=0)
+    terms = []
+    for root in np.moveaxis(np.linalg.eigvals(companion) + 0j, -1, 0):
+        for _ in range(2):  # Newton's steps give small roots their relative accuracy
+            value = slope = 0.0
+            for coefficient in coefficients:
+                value, slope = value * root + coefficient, slope * root + value
+            root = root - value / slope
+        terms.append(term(root, *arguments))
+    return np.real(checked_sum(*terms))

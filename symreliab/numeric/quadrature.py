@@ -1,0 +1,150 @@
+"""Adaptive quadrature of many integrals at once, at any scale.
+
+Each range is cut at the integrand's kinks, and each piece is mapped so that both of its ends are
+approached on a logarithmic scale. That makes the rule free of units, and turns an algebraic singularity
+or a heavy tail into an exponential one, whose last part is added as a geometric remainder.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, stack, take
+from symreliab.numeric.errors import warn_if_inaccurate
+
+QUADRATURE_TOLERANCE = 1e-11
+FINITE_EDGES = np.array([-110, -80, -58, -42, -30, -22, -16, -11, -7, -4, -2, 0, 2, 5, 10, 18, 30.0])
+INFINITE_EDGES = np.concatenate([[-110, -85, -65, -50], np.arange(-40, 41, 4.0), [50, 65, 85, 110]])
+
+
+@cache
+def gauss_rule(order: int) -> tuple[Array, Array, Array]:
+    """Nodes and weights on [0, 1], and the matrix that takes values there to Legendre coefficients."""
+    nodes, weights = np.polynomial.legendre.leggauss(order)
+    analysis = np.polynomial.legendre.legvander(nodes, order - 1) * weights[:, None]
+    return (nodes + 1) / 2, weights / 2, analysis * (np.arange(order) + 0.5)
+
+
+def mapped_integrand(
+    integrand: Function, u: Array, start: Array, end: Array, parameters: Sequence[Any]
+) -> Array:
+    """The integrand times dx/du, on pieces that run from a finite start to any end."""
+    growth, width = np.exp(u), end - start
+    infinite = np.isinf(width)
+    # Far from the origin, an infinite piece takes its unit from its start.
+    unit = np.where(infinite, np.sign(width) * np.where(start == 0, 1, abs(start)), width)
+    damping = np.where(infinite, 1.0, 1 / (1 + growth))
+    offset = unit * growth * damping
+    x = start + offset
+    values = filled(integrand(x, *parameters), x.shape) * abs(offset * damping)
+    # Points that round onto an end, and overflow times underflow far out in a tail, carry no mass.
+    broken = ~np.isfinite(values)
+    if broken.any():
+        vanished = np.logical_or.accumulate(values == 0, axis=-1) | (abs(u) > 25) | broken.all(-1)[:, None]
+        values = np.where(broken & (((vanished & infinite) & np.isnan(values)) | (x == start)), 0.0, values)
+        values = np.where(np.isnan(values) & (abs(u) > 25), 0.0, values)
+    return values
+
+
+def geometric_remainder(values: Array, step: float) -> tuple[Array, Array]:
+    """The integral beyond the first of three values that are ``step`` apart, and its error."""
+    size = abs(values)
+    rate, next_rate = np.log(size[:, 1] / size[:, 0]) / step, np.log(size[:, 2] / size[:, 1]) / step
+    remainder = np.where(rate > 1e-9, values[:, 0] / rate, np.sign(values[:, 0].real) * np.inf)
+    error = abs(remainder) * np.minimum(1, abs(next_rate / rate - 1))
+    vanished = (size == 0).any(axis=1)
+    return np.where(vanished, 0.0, remainder), np.where(vanished | np.isinf(remainder), 0.0, error)
+
+
+def integrate_pieces(
+    integrand: Function, start: Array, end: Array, owner: Array, size: int, parameters: Sequence[Any]
+) -> tuple[Array, float]:
+    """The sum of the pieces that belong to each integral, and the worst relative error."""
+
+    def sample(u: Array, piece: Array) -> Array:
+        arguments = take(parameters, owner[piece, None])
+        return mapped_integrand(integrand, u, start[piece, None], end[piece, None], arguments)
+
+    def by_owner(values: Array, piece: Array) -> Array:
+        real = np.bincount(owner[piece], values.real, size)
+        return real + 1j * np.bincount(owner[piece], values.imag, size) if values.dtype.kind == "c" else real
+
+    infinite = np.isinf(end)
+    # Nearer to an end than this, rounding x spoils the distance from it.
+    nearest = np.log(1e4 * EPSILON * abs(start) / np.where(infinite, abs(start), abs(end - start)))
+    lowest = np.where(start == 0, -110, np.clip(nearest, -110, -12))
+    highest = np.where(infinite, 110, np.clip(-np.log(1e4 * EPSILON * abs(end / (end - start))), 12, 30))
+    panels = []
+    for edges, kind in ((FINITE_EDGES, ~infinite), (INFINITE_EDGES, infinite)):
+        piece = np.flatnonzero(kind)
+        cuts = np.clip(edges, lowest[piece, None], highest[piece, None])
+        panels.append((cuts[:, :-1].ravel(), np.diff(cuts).ravel(), np.repeat(piece, edges.size - 1)))
+    left, width, piece = (np.concatenate(part) for part in zip(*panels, strict=True))
+    left, width, piece = left[width > 0], width[width > 0], piece[width > 0]
+
+    everything = np.arange(start.size)
+    ends = sample(np.hstack([lowest[:, None] + [0, 1, 2], highest[:, None] - [0, 1, 2]]), everything)
+    tails = [geometric_remainder(ends[:, :3], 1.0), geometric_remainder(ends[:, 3:], 1.0)]
+
+    nodes, weights, analysis = gauss_rule(24)
+    total: Any = np.zeros(size)
+    magnitude, error = np.zeros(size), np.zeros(size)
+    for depth in range(50):
+        values = sample(left[:, None] + width[:, None] * nodes, piece)
+        part, mass = values @ weights * width, abs(values) @ weights * width
+        coefficients = abs(values @ analysis[:, [10, 11, 22, 23]])
+        middle, last = coefficients[:, :2].sum(1), coefficients[:, 2:].sum(1)
+        # The rule is exact to twice the degree, so fast decay of the coefficients carries on.
+        doubt = width * last * np.clip(np.nan_to_num(100 * last / middle), 1e-3, 1)
+        scale = (magnitude + by_owner(mass, piece))[owner[piece]]
+        split = doubt > QUADRATURE_TOLERANCE * scale
+        if depth == 49 or split.sum() > 4000 + 40 * start.size:
+            split[:] = False
+        done = ~split
+        total = total + by_owner(part[done], piece[done])
+        magnitude += by_owner(mass[done], piece[done])
+        error += by_owner(doubt[done], piece[done])
+        if not split.any():
+            break
+        left, width, piece = left[split], width[split] / 2, piece[split]
+        left, width, piece = np.concatenate([left, left + width]), np.tile(width, 2), np.tile(piece, 2)
+    for (remainder, doubt), edge in zip(tails, (ends[:, 0], ends[:, 3]), strict=True):
+        matters = abs(edge) > 1e-18 * magnitude[owner]
+        total = total + by_owner(np.where(matters, remainder, 0.0), everything)
+        error += by_owner(np.where(matters, doubt, 0.0), everything)
+    usable = np.isfinite(total) & (magnitude > 1e-290)
+    return total, float(np.max(error[usable] / magnitude[usable], initial=0.0))
+
+
+def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Any:
+    """The integral of ``integrand(x, *parameters)``, which is smooth except at ``kinks(*parameters)``."""
+    shape, (lower, upper, *parameters) = flatten(lower, upper, *parameters)
+    size = int(np.prod(shape))
+    results, worst = [np.empty(0)], 0.0
+    for first in range(0, size, 256):
+        count = min(256, size - first)
+        a, b, *values = take([lower, upper, *parameters], slice(first, first + count))
+        low, high = np.minimum(a, b), np.maximum(a, b)
+        cuts = stack([low, 0.0, *kinks(*values), high], (count,)).real
+        cuts = np.sort(np.clip(np.where(np.isnan(cuts), 0.0, cuts), cuts[:, :1], cuts[:, -1:]), axis=1)
+        owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+        start, end = cuts[owner, column], cuts[owner, column + 1]
+        # The start of a piece is the end that is resolved best, so it is the one nearer to zero.
+        start, end = np.where(end <= 0, end, start), np.where(end <= 0, start, end)
+        total, error = integrate_pieces(integrand, start, end, owner, count, values)
+        results.append(np.where(np.isnan(low), np.nan, np.where(b < a, -total, total)))
+        worst = max(worst, error)
+    warn_if_inaccurate("an integral", worst)
+    return np.concatenate(results).reshape(shape)[()]
+
+
+def laplace_integral(function: Function, kinks: Function, s: Any, parameters: Sequence[Any]) -> Any:
+    """The Laplace transform of ``function(x, *parameters)`` at real or complex s."""
+
+    def integrand(x: Array, s: Any, *values: Any) -> Array:
+        value, damping = function(x, *values), np.exp(-s * x)
+        return np.where((damping == 0) | (value == 0), 0.0, value * damping)
+
+    return integrate(integrand, lambda s, *values: kinks(*values), 0.0, np.inf, (s, *parameters))
