@@ -1,0 +1,250 @@
+"""Compile expressions to functions on arrays."""
+
+import inspect
+import keyword
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from symreliab.codegen.kernels import kernel_namespace
+from symreliab.codegen.source import Module, domain_rules, identifiers, prepare
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.evaluation import as_numbers, assemble, evaluate, require
+from symreliab.symbolic.deferred import Deferred, is_simple
+from symreliab.symbolic.inputs import as_expression, as_symbol
+from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
+
+
+def write_formula(symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Module, name: str) -> bool:
+    """Add the expression to a module as a function, and say whether it is a closed form."""
+    expression = prepare(expression)
+    closed = not expression.has(Deferred)
+    module.function(symbols, expression, checked=closed, name=name)
+    return closed
+
+
+class Compiled:
+    """One scalar expression in float64, with mpmath to fall back on."""
+
+    def __init__(self, symbols: Sequence[sp.Symbol], expression: sp.Expr) -> None:
+        self.symbols, self.expression = symbols, expression
+        module = Module()
+        self.closed = write_formula(symbols, expression, module, "formula")
+        self.source = module.source()
+        scope = {**kernel_namespace(), **module.constants}
+        # The source holds only our own templates, numbers and sanitised names.
+        exec(compile(self.source, "<symreliab formula>", "exec"), scope)
+        self.formula = scope["formula"]
+
+    def __call__(
+        self, names: Sequence[str], arguments: Sequence[Any], constants: Sequence[sp.Expr] = ()
+    ) -> Any:
+        """The value, given the named arguments and then exact values for the remaining symbols."""
+
+        def precise(point: Sequence[Any]) -> complex:
+            mp = context()
+            with mp.workprec(80):
+                values = [
+                    mp.mpmathify(complex(x) if np.iscomplexobj(x) else float(x))
+                    for x in point[: len(arguments)]
+                ]
+                with mp.workprec(400):
+                    values += [evaluate_precisely(constant, {}) for constant in constants]
+                return complex(
+                    value_or_limit(prepare(self.expression), dict(zip(self.symbols, values, strict=True)))
+                )
+
+        floats = [float(constant) or (0.0 if constant.is_zero else np.nan) for constant in constants]
+        return evaluate(self.formula, names, [*arguments, *floats], self.closed, precise)
+
+
+compiled = lru_cache(maxsize=512)(Compiled)
+
+
+def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Expr, sp.Symbol]]:
+    """The expression with symbols for the numbers that are not part of its structure."""
+    constants: dict[sp.Expr, sp.Symbol] = {}
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def symbol_for(number: sp.Expr, share: bool) -> sp.Expr:
+        size = abs(number)
+        key = size if share else sp.Tuple(size, len(constants))
+        name = constants.setdefault(key, sp.Symbol(f"_c{len(constants)}", positive=True))
+        return name if number > 0 else -name
+
+    def visit(part: sp.Basic) -> sp.Basic:
+        if part.is_Number:
+            if part.is_Float and float(part) in (0.0, 1.0, -1.0):
+                return sp.Integer(int(part))
+            return (
+                symbol_for(part, True)
+                if part.is_Float or (part.is_Rational and not is_simple(part))
+                else part
+            )
+        if not part.args or isinstance(part, (sp.RootSum, sp.CRootOf)):
+            return part
+        if part not in done:
+            if isinstance(part, Deferred):
+                parts = [
+                    symbol_for(x, False) if (x.is_Float or x.is_Rational) and x else visit(x)
+                    for x in part.args[1:]
+                ]
+                done[part] = sp.Expr.__new__(type(part), part.body, *parts)
+            elif part.is_Mul and (refolded := _refold(part)) is not None:
+                done[part] = visit(refolded[0]) * (visit(refolded[1]) * visit(refolded[2])) ** symbol_for(
+                    refolded[3], True
+                )
+            else:
+                parts = [visit(x) for x in part.args]
+                done[part] = part if parts == list(part.args) else part.func(*parts)
+        return done[part]
+
+    return visit(expression), constants
+
+
+def _refold(product: sp.Expr) -> tuple[sp.Expr, ...] | None:
+    """Undo SymPy's (t/b)**k = t**k / b**k where b**k is near the end of float64's range."""
+    coefficient, rest = product.as_coeff_Mul()
+    if abs(coefficient) < 1e-100 or abs(coefficient) > 1e100:
+        for factor in sp.Mul.make_args(rest):
+            if factor.is_Pow and factor.base.is_Symbol and factor.exp.is_Number and abs(factor.exp) > 5:
+                return (
+                    sp.sign(coefficient) * rest / factor,
+                    sp.Float(abs(coefficient), 30) ** (1 / factor.exp),
+                    factor.base,
+                    factor.exp,
+                )
+    return None
+
+
+class Evaluator:
+    """A compiled expression. ``lambdify`` makes these, and describes them."""
+
+    def __init__(self, args: Any, expr: Any, digits: int | None = None) -> None:
+        self.arguments, self.expression, self.digits = arguments_of(args), expr, digits
+        self._layout, self._parts = parts_of(expr, self.arguments)
+        self._names = [symbol.name for symbol in self.arguments]
+        self._rules = [(n, rule) for n, symbol in enumerate(self.arguments) for rule in domain_rules(symbol)]
+        if digits is not None and (
+            isinstance(digits, bool) or not isinstance(digits, int) or not 1 <= digits <= 1000
+        ):
+            raise ModelError(f"digits must be an integer from 1 to 1000, got {digits!r}")
+        self._compiled = []
+        for part in self._parts if digits is None else ():
+            structure, constants = abstract_numbers(part)
+            values = [key[0] if isinstance(key, sp.Tuple) else key for key in constants]
+            self._compiled.append((compiled((*self.arguments, *constants.values()), structure), values))
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
+        return inspect.Signature(
+            [inspect.Parameter(name, kind) for name in identifiers(self.arguments, frozenset(keyword.kwlist))]
+        )
+
+    @property
+    def __doc__(self) -> str:  # type: ignore[override]
+        return f"Evaluate, broadcasting the arguments {self.__signature__}:\n\n{self.expression}"
+
+    def __repr__(self) -> str:
+        return f"lambdify({list(self.arguments)}, {self.expression})"
+
+    def __reduce__(self) -> tuple:
+        return Evaluator, (self.arguments, self.expression, self.digits)
+
+    def __call__(self, *values: Any, **named: Any) -> Any:
+        if named or len(values) != len(self.arguments):
+            values = self.__signature__.bind(*values, **named).args
+        for position, rule in self._rules:
+            require(as_numbers(values[position], self._names[position]), rule, self._names[position])
+        if self.digits is None:
+            results = [function(self._names, values, constants) for function, constants in self._compiled]
+        else:
+            results = [self._precisely(part, values) for part in self._parts]
+        return assemble(self._layout, results)
+
+    def _precisely(self, part: sp.Expr, values: Sequence[Any]) -> Any:
+        mp, expression = context(), prepare(part)
+
+        def at(*point: Any) -> Any:
+            with mp.workdps((self.digits or 0) + 10):
+                numbers = [
+                    evaluate_precisely(as_expression(x, name), {})
+                    for x, name in zip(point, self._names, strict=True)
+                ]
+                value = value_or_limit(expression, dict(zip(self.arguments, numbers, strict=True)))
+                if mp.isnan(value):
+                    raise ModelError(f"the expression has no value to {self.digits} digits at {point}")
+                with mp.workdps(self.digits):
+                    value = +value
+            return mpmath.mp.make_mpc(value._mpc_) if value.imag else mpmath.mp.make_mpf(value.real._mpf_)
+
+        return (
+            np.frompyfunc(at, len(values), 1)(*(np.asarray(value, object) for value in values))
+            if values
+            else at()
+        )
+
+
+def arguments_of(args: Any) -> tuple[sp.Symbol, ...]:
+    """A symbol or a sequence of distinct symbols, as a tuple."""
+    if isinstance(args, (set, frozenset)):
+        raise ModelError("args must be in a fixed order: give a list, not a set")
+    symbols = tuple(
+        as_symbol(value, "each of args")
+        for value in (args if isinstance(args, (list, tuple, sp.Tuple)) else [args])
+    )
+    if len(set(symbols)) < len(symbols):
+        raise ModelError(f"args must be distinct, got {list(symbols)}")
+    return symbols
+
+
+def parts_of(expr: Any, arguments: Sequence[sp.Symbol]) -> tuple[Any, list[sp.Expr]]:
+    """The scalar expressions in nested lists and matrices, and the layout that ``assemble`` takes."""
+    parts: list[sp.Expr] = []
+
+    def visit(item: Any) -> Any:
+        if isinstance(item, sp.MatrixBase):
+            return {"shape": item.shape, "entries": [visit(entry) for entry in item]}
+        if isinstance(item, (list, tuple, sp.Tuple)):
+            return [visit(entry) for entry in item]
+        parts.append(as_expression(item, "expr"))
+        return len(parts) - 1
+
+    layout = visit(expr)
+    if missing := set().union(*(part.free_symbols for part in parts)) - set(arguments):
+        twins = {symbol.name for symbol in missing} & {symbol.name for symbol in arguments}
+        hint = f" (args has a symbol named {min(twins)}, but with other assumptions)" if twins else ""
+        raise ModelError(
+            f"the expression depends on {', '.join(sorted(map(str, missing)))}, which args lacks{hint}"
+        )
+    return layout, parts
+
+
+def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Evaluator:
+    """Compile an expression, deferred nodes included, to a function on NumPy arrays.
+
+    The function broadcasts all its arguments, and returns a float for scalars. It refuses a value that
+    breaks its symbol's assumptions, except that zero passes for positive. It can be pickled.
+
+    Parameters
+    ----------
+    args : Symbol or list of Symbol
+        The function's arguments, in order.
+    expr : expression, list or Matrix
+        What to compute. A list gives a list, and a matrix gives an array whose last two axes are the matrix's.
+    digits : int, optional
+        Compute in mpmath to this many digits, and return mpmath numbers.
+    """
+    return Evaluator(args, expr, digits)
+
+
+def plain_values(symbols: Sequence[sp.Symbol], expression: sp.Expr, values: Sequence[Any]) -> np.ndarray:
+    """Values in float64 alone, with NaN wherever that fails. For scans that can skip such points."""
+    with np.errstate(all="ignore"):
+        result = compiled(tuple(symbols), expression).formula(*values)
+    return np.broadcast_to(result, np.broadcast_shapes(*map(np.shape, values)))

@@ -1,0 +1,84 @@
+"""The sets of values that parameters and arguments may take."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.evaluation import as_numbers
+from symreliab.symbolic.inputs import as_expression
+
+
+@dataclass(frozen=True)
+class Domain:
+    """An interval. ``before`` is a time function's value at negative times, which are then allowed."""
+
+    rule: str
+    low: float = -math.inf
+    high: float = math.inf
+    open_below: bool = False
+    open_above: bool = True
+    integer: bool = False
+    before: int | None = None
+
+    def contains(self, x: Any) -> Any:
+        """Whether a float, or each element of an array, lies in the domain."""
+        inside = (x > self.low if self.open_below else x >= self.low) & (
+            x < self.high if self.open_above else x <= self.high
+        )
+        return inside & (x == np.floor(x)) if self.integer else inside
+
+    def expression(self, value: Any, name: str) -> sp.Expr:
+        """The value as an expression, unless it is known to lie outside."""
+        result = as_expression(value, name)
+        if result.is_number:
+            try:
+                bad = not self.contains(float(result))
+            except TypeError:
+                bad = True
+            if self.integer and not bad and result.is_Float:
+                result = sp.Integer(int(result))
+        else:
+            below = self.low == 0 and (result.is_nonpositive if self.open_below else result.is_negative)
+            bad = (
+                below
+                or result.is_real is False
+                or (self.high < math.inf and (result - self.high).is_positive)
+            )
+        if bad:
+            raise ModelError(f"{name} must be {self.rule}, got {value}")
+        return result
+
+    def array(self, value: Any, name: str) -> np.ndarray:
+        """The value as an array, all of whose elements lie inside."""
+        result = as_numbers(value, name)
+        inside = self.contains(result.real) & ((result.imag == 0) | (self is TRANSFORM_VARIABLE))
+        if not np.all(inside):
+            raise ModelError(f"{name} must be {self.rule}, got {result[~inside].flat[0]}")
+        return result
+
+
+POSITIVE = Domain("positive and finite", 0, open_below=True)
+NONNEGATIVE = Domain("finite and at least zero", 0)
+REAL = Domain("a finite real number", open_below=True)
+PROBABILITY = Domain("a probability, from 0 to 1", 0, 1, open_above=False)
+FRACTION = Domain("between 0 and 1, both excluded", 0, 1, open_below=True)
+COUNT = Domain("a whole number, at least 1", 1, integer=True)
+INDEX = Domain("a whole number, at least 0", 0, integer=True)
+TRANSFORM_VARIABLE = Domain("a number whose real part is at least zero", 0)
+#: Times, for quantities that are zero before time zero, and for those that are one.
+TIME = Domain("a real number", open_above=False, before=0)
+SURVIVAL_TIME = Domain("a real number", open_above=False, before=1)
+AGE = Domain("at least zero", 0, open_above=False)
+#: A parameter that may be anything; its own assumptions are all that is known of it.
+FREE = Domain("a finite number", open_below=True)
+
+
+def check_total(weights: Any, name: str) -> None:
+    """Refuse probabilities that are known not to sum to one."""
+    total = sp.Add(*weights)
+    if total.is_number and abs(float(total) - 1) > 1e-12:
+        raise ModelError(f"{name} must sum to 1, got a sum of {total}")

@@ -1,0 +1,262 @@
+"""The base of all models, and their structure apart from their numbers."""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import sympy as sp
+
+from symreliab.modelling.domains import FREE, Domain
+from symreliab.modelling.summary import Summary
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.deferred import Parameter
+from symreliab.symbolic.unknowns import latex_text, safe_latex
+
+
+class Slot(NamedTuple):
+    """Where a parameter stands in a structure, and the assumptions that derivations may make of it."""
+
+    assumptions: str
+
+
+class Shape(NamedTuple):
+    """A model in a structure."""
+
+    kind: type
+    fields: tuple
+
+
+class Repeat(NamedTuple):
+    """A model equal to an earlier one in the same structure."""
+
+    position: int
+    marker: type = Shape
+
+
+def _slot(value: sp.Expr, domain: Domain) -> Slot:
+    if domain is FREE:
+        # A typed formula's symbol is positive unless it says otherwise, but zero is never refused.
+        return Slot(
+            "negative"
+            if value.is_negative
+            else "real"
+            if value.is_real and not value.is_nonnegative
+            else "free"
+        )
+    if domain.low < 0:
+        return Slot("real")
+    sign = "positive" if domain.open_below or value.is_positive else "nonnegative"
+    return Slot(f"{sign} integer" if domain.integer else sign)
+
+
+class Model:
+    """An immutable, hashable bundle of fields.
+
+    ``domains`` names the fields whose expressions, however nested in tuples, are parameters. All other
+    fields are structure. Formulas are derived and compiled once for each structure.
+    """
+
+    domains: ClassVar[dict[str, Domain]] = {}
+    #: How many leading fields the constructor takes by position, for printing.
+    _positional: ClassVar[int] = 0
+    _fields: dict[str, Any]
+
+    def _store(self, **fields: Any) -> None:
+        """Set the fields, checking those that are single parameters."""
+        for name, domain in self.domains.items():
+            if name in fields and not (isinstance(fields[name], tuple) and name in self._nested):
+                fields[name] = domain.expression(fields[name], name)
+        self.__dict__["_fields"] = fields
+
+    #: The fields in ``domains`` that are tuples, which the constructor checks itself.
+    _nested: ClassVar[tuple[str, ...]] = ()
+
+    def __getattr__(self, name: str) -> Any:
+        try:
+            return self.__dict__["_fields"][name]
+        except KeyError:
+            raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; make a new one")
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (type(self) is type(other) and self._fields == other._fields)  # type: ignore[attr-defined]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((type(self), *self._fields.values()))
+
+    def __reduce__(self) -> tuple:
+        return assemble, (type(self), self._fields)
+
+    @cached_property
+    def _structure(self) -> tuple[Shape, tuple[sp.Expr, ...]]:
+        """A key that all models of this structure share, and this one's parameter values."""
+        values: list[sp.Expr] = []
+        seen: dict[Model, int] = {}
+
+        def visit(item: Any, domain: Domain | None) -> Any:
+            if isinstance(item, Model):
+                if item in seen:
+                    return Repeat(seen[item])
+                shape = Shape(
+                    type(item),
+                    tuple(
+                        (name, visit(value, item.domains.get(name))) for name, value in item._fields.items()
+                    ),
+                )
+                seen[item] = len(seen)
+                return shape
+            if type(item) is tuple:
+                return tuple(visit(part, domain) for part in item)
+            if domain is None or not isinstance(item, sp.Expr) or item is sp.oo:
+                return item
+            if item.is_Number and not item:
+                return sp.S.Zero
+            values.append(item)
+            return _slot(item, domain)
+
+        return visit(self, None), tuple(values)
+
+    @cached_property
+    def free_symbols(self) -> frozenset[sp.Symbol]:
+        """The symbols in the parameters."""
+        return frozenset().union(*(value.free_symbols for value in self._structure[1] if not value.is_Number))
+
+    def subs(self, values: dict[sp.Symbol, Any]) -> Any:
+        """The same model with values for some of its symbols."""
+
+        def visit(item: Any, name: str, domain: Domain | None) -> Any:
+            if isinstance(item, Model):
+                model = assemble(
+                    type(item),
+                    {key: visit(value, key, item.domains.get(key)) for key, value in item._fields.items()},
+                )
+                model._check()
+                return model
+            if type(item) is tuple:
+                return tuple(visit(part, name, domain) for part in item)
+            return (
+                domain.expression(item.subs(values), name)
+                if domain and isinstance(item, sp.Expr) and item.free_symbols
+                else item
+            )
+
+        if text := [key for key, value in values.items() if isinstance(key, str) or isinstance(value, str)]:
+            raise ModelError(f"subs takes symbols and numbers, not text: {text[0]!r}")
+        return visit(self, "", None)
+
+    def _check(self) -> None:
+        """Refuse parameters that are each in their domain but do not fit together."""
+
+    def _require_numbers(self, purpose: str) -> None:
+        if self.free_symbols:
+            raise ModelError(f"{purpose} needs numbers for {', '.join(sorted(map(str, self.free_symbols)))}")
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        """The name, positional arguments and keywords of a call that builds this model."""
+        items = list(self._fields.items())
+        named = {
+            name: value for name, value in items[self._positional :] if value is not None and value != ()
+        }
+        return type(self).__name__, [value for _, value in items[: self._positional]], named
+
+    def __repr__(self) -> str:
+        name, arguments, named = self._call()
+        return f"{name}({', '.join([*map(_text, arguments), *(f'{key}={_text(value)}' for key, value in named.items())])})"
+
+    def _latex(self, printer: Any = None) -> str:
+        name, arguments, named = self._call()
+        parts = [
+            *map(_latex, arguments),
+            *(f"{latex_text(key)} = {_latex(value)}" for key, value in named.items()),
+        ]
+        return latex_text(name) + r"\left(" + r",\ ".join(parts) + r"\right)"
+
+    def _repr_latex_(self) -> str:
+        return f"${self._latex()}$"
+
+    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+        """Labels, each with a function that gives the expression."""
+        return ()
+
+    def summary(self) -> Summary:
+        """The main formulas and values, to show in a terminal or a notebook, or to export as LaTeX."""
+        return Summary.of(self, self._summary_rows())
+
+    def _variable(self, name: str, **assumptions: bool) -> sp.Symbol:
+        """A positive symbol whose name none of the parameters has."""
+        while name in {symbol.name for symbol in self.free_symbols}:
+            name += "'"
+        return sp.Symbol(name, positive=True, **assumptions)
+
+
+def _shortened(items: Iterable[str]) -> Iterator[str]:
+    for position, item in enumerate(items):
+        if position == 12:
+            yield "..."
+            return
+        yield item
+
+
+def _text(item: Any) -> str:
+    if isinstance(item, dict):
+        return (
+            "{" + ", ".join(_shortened(f"{_text(key)}: {_text(value)}" for key, value in item.items())) + "}"
+        )
+    if isinstance(item, (list, tuple)):
+        return ", ".join(_shortened(map(_text, item))).join(
+            "[]" if isinstance(item, list) else ("(", ",)" if len(item) == 1 else ")")
+        )
+    return sp.sstr(item, full_prec=False) if isinstance(item, sp.Basic) else repr(item)
+
+
+def _latex(item: Any) -> str:
+    if isinstance(item, dict):
+        return (
+            r"\left\{"
+            + r",\ ".join(_shortened(f"{_latex(key)}: {_latex(value)}" for key, value in item.items()))
+            + r"\right\}"
+        )
+    if isinstance(item, (list, tuple)):
+        return r"\left[" + r",\ ".join(_shortened(map(_latex, item))) + r"\right]"
+    return (
+        item._latex()
+        if isinstance(item, Model)
+        else safe_latex(item)
+        if isinstance(item, sp.Basic)
+        else latex_text(str(item))
+    )
+
+
+def assemble(kind: type, fields: dict[str, Any]) -> Any:
+    """A model from fields that are already checked."""
+    model: Any = object.__new__(kind)
+    model.__dict__["_fields"] = fields
+    return model
+
+
+def template(shape: Shape) -> tuple[Any, list[sp.Symbol]]:
+    """The model of a structure with a fresh symbol for each parameter, and those symbols."""
+    symbols: list[sp.Symbol] = []
+    built: list[Model] = []
+
+    def visit(item: Any) -> Any:
+        if isinstance(item, Shape):
+            built.append(assemble(item.kind, {name: visit(value) for name, value in item.fields}))
+            return built[-1]
+        if isinstance(item, Repeat):
+            return built[item.position]
+        if isinstance(item, Slot):
+            kind, assumptions = (
+                (sp.Symbol, "positive") if item.assumptions == "free" else (Parameter, item.assumptions)
+            )
+            symbols.append(kind(f"_q{len(symbols)}", **dict.fromkeys(assumptions.split(), True)))
+            return symbols[-1]
+        return tuple(map(visit, item)) if type(item) is tuple else item
+
+    return visit(shape), symbols

@@ -1,0 +1,187 @@
+"""The decorator that turns a method which states a formula into one that serves symbols and arrays."""
+
+import inspect
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cached_property, lru_cache, wraps
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.codegen.evaluator import Compiled, compiled
+from symreliab.modelling.domains import Domain
+from symreliab.modelling.model import Model, Shape, template
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.deferred import close, is_abstract, is_simple
+from symreliab.symbolic.gate import attempt
+from symreliab.symbolic.tidying import polish
+from symreliab.symbolic.verification import agrees
+
+#: A symbol, an int or a Rational gives an expression; a float, a list or an array gives numbers.
+Argument = Any
+Value = Any
+
+_DERIVING = ContextVar("deriving", default=False)
+
+
+class Derivation:
+    """One quantity's formula for one structure of model."""
+
+    def __init__(
+        self, method: Callable, shape: Shape, points: tuple[tuple[str, Domain], ...], options: tuple
+    ) -> None:
+        model, self.parameters = template(shape)
+        self.points = [
+            sp.Symbol(
+                f"_{name}",
+                **({"integer": True, "nonnegative": True} if domain.integer else {"positive": True}),
+            )
+            for name, domain in points
+        ]
+        token = _DERIVING.set(True)
+        try:
+            arguments = {name: point for (name, _), point in zip(points, self.points, strict=True)}
+            self.formula = sp.sympify(method(model, **arguments, **dict(options)), strict=True)
+        finally:
+            _DERIVING.reset(token)
+
+    @cached_property
+    def compiled(self) -> Compiled:
+        return compiled((*self.points, *self.parameters), close(self.formula, thorough=False))
+
+    @cached_property
+    def exponents(self) -> set[sp.Symbol]:
+        return set().union(*(power.exp.free_symbols for power in self.formula.atoms(sp.Pow)))
+
+    def expression(self, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
+        """The formula for these values, closed where it can be."""
+        mapping = dict(zip((*self.points, *self.parameters), (*points, *values), strict=True))
+        for symbol in self.exponents & mapping.keys():
+            # SymPy would factorise numbers of thousands of digits for an exact power such as 606**(2151/1250).
+            if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
+                mapping[symbol] = sp.Float(mapping[symbol], 50)
+        try:
+            result = close(self.formula.xreplace(mapping))
+        except (TypeError, ValueError):  # a comparison with NaN, at a singular point
+            result = sp.nan
+        if result.has(sp.nan, sp.zoo):
+            return self._singular(mapping, points, values)
+        return polish(result)
+
+    def _singular(self, mapping: dict, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
+        """The limit at a point, such as zero, where the formula is undefined."""
+        if all(value.is_number for value in mapping.values()):
+            value = self.compiled(
+                [str(point)[1:] for point in self.points], [complex(point).real for point in points], values
+            )
+            return sp.Integer(int(value)) if value in (0, 1) else sp.sympify(value)
+        if len(points) == 1:
+            (x,), (point,) = self.points, points
+            general = self.expression([x], values)
+            near = general.xreplace(
+                {x: sp.Float(1e30 if point is sp.oo else 1e-30) + (point if point.is_finite else 0)}
+            )
+            limit = attempt(
+                lambda: sp.limit(general, x, point),
+                lambda found: (
+                    not found.has(sp.Limit, sp.nan, sp.zoo)
+                    and (found.is_infinite or agrees(found + 1, near + 1))
+                ),
+            )
+            if limit is not None:
+                return limit
+        raise ModelError(
+            f"the formula is undefined at {', '.join(map(str, points or values))}; give numbers for the symbols"
+        )
+
+
+_derive = lru_cache(maxsize=1024)(Derivation)
+
+
+def is_numeric(value: Any) -> bool:
+    """Whether an argument asks for numbers rather than for an expression."""
+    return isinstance(value, (float, complex, np.inexact, list, tuple, range)) or (
+        hasattr(value, "__array__") and not isinstance(value, (sp.Basic, np.integer))
+    )
+
+
+def _numbers(derivation: Derivation, model: Model, points: dict[str, Any], domains: dict[str, Domain]) -> Any:
+    arrays = [domains[name].array(value, name) for name, value in points.items()]
+    values, names = model._structure[1], list(points)
+    for position, name in enumerate(names):
+        if domains[name].before is not None and (early := arrays[position] < 0).any():
+            *arrays, early = np.broadcast_arrays(*arrays, early)
+            result = np.full(early.shape, float(domains[name].before or 0))
+            result[~early] = derivation.compiled(names, [array[~early] for array in arrays], values)
+            return result if result.ndim else float(result)
+    return derivation.compiled(names, arrays, values)
+
+
+def quantity(**domains: Domain) -> Callable[[Callable], Callable[..., Value]]:
+    """Declare a method a quantity, with the domains of the arguments that may be symbols or arrays.
+
+    The method's body runs once for each structure of model, on symbols, and returns a formula. Other
+    quantities that it calls give their formulas as they are. Further arguments must be hashable, and
+    count as structure.
+    """
+
+    def decorate(method: Callable) -> Callable[..., Value]:
+        signature = inspect.signature(method)
+        names = list(signature.parameters)[1:]
+
+        @wraps(method)
+        def serve(model: Model, *arguments: Any, **named: Any) -> Value:
+            if named or len(arguments) != len(names):
+                bound = signature.bind(model, *arguments, **named)
+                bound.apply_defaults()
+                given = {name: bound.arguments[name] for name in names}
+            else:
+                given = dict(zip(names, arguments, strict=True))
+            points = {name: given.pop(name) for name in domains}
+            if _DERIVING.get():
+                return sp.sympify(
+                    method(
+                        model,
+                        **{name: sp.sympify(value, strict=True) for name, value in points.items()},
+                        **given,
+                    ),
+                    strict=True,
+                )
+            shape, values = model._structure
+            derivation = _derive(method, shape, tuple(domains.items()), tuple(given.items()))
+            if any(map(is_numeric, points.values())):
+                symbols = model.free_symbols.union(
+                    *(value.free_symbols for value in points.values() if isinstance(value, sp.Basic))
+                )
+                if not symbols and ("compiled" in vars(derivation) or not is_abstract(derivation.formula)):
+                    return _numbers(derivation, model, points, domains)
+                if any(np.ndim(value) for value in points.values()):
+                    missing = ", ".join(sorted(map(str, symbols))) or "its abstract laws"
+                    raise ModelError(
+                        f"an array needs a model with numbers, but this one depends on {missing}; use lambdify"
+                    )
+            exact = [
+                domains[name].expression(value, name)
+                if not (isinstance(value, sp.Expr) and value.has(sp.I))
+                else value
+                for name, value in points.items()
+            ]
+            for name, value in zip(domains, exact, strict=True):
+                if domains[name].before is not None and value.is_extended_negative:
+                    return sp.Integer(domains[name].before)
+            return derivation.expression(exact, values)
+
+        return serve
+
+    return decorate
+
+
+def after(start: sp.Expr, t: sp.Expr, function: Callable[[sp.Expr], sp.Expr], before: Any = 0) -> sp.Expr:
+    """``function(t - start)`` from ``start`` on, and ``before`` until then."""
+    return function(t) if start == 0 else sp.Piecewise((before, t < start), (function(t - start), True))
+
+
+def unless_infinite(test: sp.Expr, value: sp.Expr, otherwise: Any = sp.oo) -> sp.Expr:
+    """``value`` where ``test`` is finite. It guards formulas that would subtract or divide infinities."""
+    return sp.Piecewise((value, sp.Lt(test, sp.oo, evaluate=test.is_finite is not None)), (otherwise, True))

@@ -1,0 +1,1 @@
+"""Transforms, limits, exact algebra, bounded simplification and the deferred nodes."""

@@ -1,0 +1,164 @@
+"""Exact rational functions in many variables, on FLINT's polynomials."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import flint
+import sympy as sp
+
+PRODUCT_LIMIT = 2_000_000
+DEGREE_LIMIT = 200
+
+
+class TooLarge(Exception):
+    """The exact result would be too large to be of use. FLINT cannot be interrupted, so we ask first."""
+
+
+def exact(expression: sp.Basic) -> sp.Basic:
+    """The expression with each float replaced by the decimal that it prints as."""
+    return expression.xreplace({x: sp.Rational(f"{float(x):.15g}") for x in expression.atoms(sp.Float)})
+
+
+def _generators(expression: sp.Basic, found: dict[sp.Basic, None]) -> None:
+    if expression.is_Add or expression.is_Mul:
+        for part in expression.args:
+            _generators(part, found)
+    elif expression.is_Pow and expression.exp.is_Integer:
+        _generators(expression.base, found)
+    elif not expression.is_Rational:
+        found[expression] = None
+
+
+class Field:
+    """Rational functions of whatever is not a sum, product or integer power in some expressions."""
+
+    def __init__(self, expressions: Iterable[sp.Basic], product_limit: int = PRODUCT_LIMIT) -> None:
+        found: dict[sp.Basic, None] = {}
+        for expression in expressions:
+            _generators(expression, found)
+        self.generators = list(sp.ordered(found)) or [sp.Dummy()]
+        self.product_limit = product_limit
+        self.ring = flint.fmpz_mpoly_ctx.get(("x", len(self.generators)), "lex")
+        self.one = self.ring.constant(1)
+        self._known = {
+            x: Ratio(self, y, self.one) for x, y in zip(self.generators, self.ring.gens(), strict=True)
+        }
+
+    def __call__(self, value: Any) -> "Ratio":
+        if isinstance(value, Ratio):
+            return value
+        if isinstance(value, int):
+            return Ratio(self, self.one * value, self.one)
+        if value.is_Rational:
+            return Ratio(self, self.one * int(value.p), self.one * int(value.q))
+        if value not in self._known:
+            if value.is_Pow:
+                result = self(value.base) ** int(value.exp)
+            else:
+                result, *rest = map(self, value.args)
+                for part in rest:
+                    result = result + part if value.is_Add else result * part
+            self._known[value] = result
+        return self._known[value]
+
+    def multiply(self, first: Any, second: Any) -> Any:
+        """The product of two polynomials, unless it is past the limit."""
+        if len(first) * len(second) > self.product_limit:
+            raise TooLarge
+        return first * second
+
+    def expanded(self, polynomial: Any) -> sp.Expr:
+        """A polynomial as a SymPy sum."""
+        return sp.Add(
+            *(
+                sp.Mul(
+                    sp.Integer(int(coefficient)),
+                    *(x ** int(n) for x, n in zip(self.generators, powers, strict=True) if n),
+                )
+                for powers, coefficient in polynomial.terms()
+            )
+        )
+
+    def factored(self, polynomial: Any) -> list[sp.Expr]:
+        """The factors of a polynomial, with their powers; or itself, where that is shorter."""
+        if len(polynomial) > 3000:
+            return [self.expanded(polynomial)]
+        constant, factors = polynomial.factor()
+        if sum(len(factor) for factor, _ in factors if len(factor) > 1) > len(polynomial) + 1:
+            return [self.expanded(polynomial)]
+        return [
+            sp.Integer(int(constant)),
+            *(self.expanded(factor) ** int(power) for factor, power in factors),
+        ]
+
+
+class Ratio:
+    """A quotient of polynomials in lowest terms."""
+
+    __slots__ = ("field", "top", "bottom")
+
+    def __init__(self, field: Field, top: Any, bottom: Any) -> None:
+        if bottom.is_zero():
+            raise ZeroDivisionError
+        if not bottom.is_one():
+            common = top.gcd(bottom) * (1 if bottom.leading_coefficient() > 0 else -1)
+            top, bottom = top / common, bottom / common
+        self.field, self.top, self.bottom = field, top, bottom
+
+    def __bool__(self) -> bool:
+        return not self.top.is_zero()
+
+    def __add__(self, other: Any) -> "Ratio":
+        other, times = self.field(other), self.field.multiply
+        common = self.bottom.gcd(other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        return Ratio(self.field, times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
+
+    def __mul__(self, other: Any) -> "Ratio":
+        other, times = self.field(other), self.field.multiply
+        return Ratio(self.field, times(self.top, other.top), times(self.bottom, other.bottom))
+
+    def __truediv__(self, other: Any) -> "Ratio":
+        other, times = self.field(other), self.field.multiply
+        return Ratio(self.field, times(self.top, other.bottom), times(self.bottom, other.top))
+
+    def __neg__(self) -> "Ratio":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Ratio":
+        return self + self.field(other) * -1
+
+    def __pow__(self, power: int) -> "Ratio":
+        if abs(power) > DEGREE_LIMIT:
+            raise TooLarge
+        result = self.field(1)
+        for _ in range(abs(power)):
+            result = result * self
+        return result if power >= 0 else self.field(1) / result
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def expression(self) -> sp.Expr:
+        """The SymPy expression, factored where that reads better."""
+        if not self:
+            return sp.S.Zero
+        factors = [*self.field.factored(self.top), *(1 / part for part in self.field.factored(self.bottom))]
+        return sp.Mul(*factors)
+
+    def coefficients(self, variable: sp.Symbol) -> list["Ratio"]:
+        """The numerator's coefficients in one generator, lowest power first."""
+        field, position = self.field, self.field.generators.index(variable)
+        groups: list[dict] = [{} for _ in range(max(int(self.top.degrees()[position]), 0) + 1)]
+        for powers, coefficient in self.top.terms():
+            groups[int(powers[position])][(*powers[:position], 0, *powers[position + 1 :])] = coefficient
+        return [Ratio(field, field.ring.from_dict(group), field.one) for group in groups]
+
+
+def lowest_terms(expression: sp.Expr) -> sp.Expr:
+    """The expression as one factored quotient; unchanged if that would be too large."""
+    if expression.has(sp.Float, sp.oo, sp.nan, sp.zoo):
+        return expression
+    try:
+        return Field([expression], 50_000)(expression).expression()
+    except (TooLarge, ZeroDivisionError):
+        return expression

@@ -1,0 +1,69 @@
+"""A node that keeps a quantity's textbook form apart from the form that computes it."""
+
+from typing import Any
+
+import sympy as sp
+
+from symreliab.symbolic.deferred import Deferred, close
+from symreliab.symbolic.integrals import Reduction
+from symreliab.symbolic.kinks import kinks_of
+from symreliab.symbolic.precise import Number, PrecisionUnavailable, evaluate_precisely
+from symreliab.symbolic.sums import adopt
+
+
+class Equivalent(Deferred):
+    """One quantity in up to three forms: its definition, a stable way to compute it, and an exact series."""
+
+    variable_names = ""
+
+    def display(self, definition: sp.Expr, computation: sp.Expr, *series: sp.Expr) -> sp.Expr:
+        return series[0] if series else definition
+
+    def computation(self) -> sp.Expr:
+        """The form for numbers."""
+        return self.body.expressions[1].xreplace(dict(zip(self.body.parameters, self.values, strict=True)))
+
+    def precise(self, *values: Number) -> Number:
+        functions = self.functions(values)
+        if len(functions) > 2:
+            scope = dict(zip(self.body.parameters, values, strict=True))
+            try:
+                return evaluate_precisely(adopt(self.body.expressions[2]), scope)
+            except PrecisionUnavailable:
+                pass
+        return functions[1]()
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        return equivalent(*(part.diff(symbol) for part in self.body.expressions[:2]))
+
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        return kinks_of(self.computation(), variable)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        mapping = dict(zip(self.body.parameters, self.values, strict=True))
+        if not thorough:  # numbers come from the stable form, whether or not the other has a formula
+            return close(self.computation(), thorough)
+        for form in self.body.expressions[:2]:
+            if not (formula := close(form.xreplace(mapping))).has(Deferred):
+                return formula
+            if not form.has(Reduction):  # an inverse transform would not close in another form either
+                break
+        return None
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        result = close(self)
+        return self.opened()[2] if result is self and len(self.body.expressions) > 2 else result
+
+
+def equivalent(definition: sp.Expr, computation: sp.Expr, series: sp.Expr | None = None) -> sp.Expr:
+    """A node that prints and closes as ``definition``, or prints as ``series``, and computes as ``computation``."""
+    if definition == computation and series is None:
+        return definition
+    return Equivalent.build([], [definition, computation, *([] if series is None else [series])])
+
+
+def expand_equivalents(expression: sp.Basic) -> sp.Basic:
+    """The expression with each ``Equivalent`` replaced by its form for numbers."""
+    while nodes := expression.atoms(Equivalent):
+        expression = expression.xreplace({node: node.computation() for node in nodes})
+    return expression

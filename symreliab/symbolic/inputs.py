@@ -1,0 +1,45 @@
+"""Turn users' arguments into SymPy objects, without ever parsing text."""
+
+from fractions import Fraction
+from numbers import Integral, Real
+from typing import Any
+
+import sympy as sp
+
+from symreliab.numeric.errors import ModelError
+
+
+def as_expression(value: Any, name: str) -> sp.Expr:
+    """A number or a scalar SymPy expression."""
+    if getattr(value, "shape", None) == () and not isinstance(value, sp.Basic):
+        value = value.item()
+    if isinstance(value, sp.Expr) and not value.is_Matrix:
+        result = value
+    elif isinstance(value, bool) or not isinstance(value, (Real, complex)):
+        raise ModelError(f"{name} must be a number or a SymPy expression, got {value!r:.60}")
+    elif isinstance(value, Integral):
+        result = sp.Integer(int(value))
+    elif isinstance(value, Fraction):
+        result = sp.Rational(value.numerator, value.denominator)
+    else:
+        result = sp.Float(value) if isinstance(value, float) else sp.sympify(value, strict=True)
+    if result is sp.nan or result is sp.zoo:
+        raise ModelError(f"{name} must be a number, got {result}")
+    return result
+
+
+def as_symbol(value: Any, name: str) -> sp.Symbol:
+    """A SymPy symbol."""
+    if not isinstance(value, sp.Symbol):
+        raise ModelError(f"{name} must be a SymPy Symbol, got {value!r:.60}")
+    return value
+
+
+def assume_positive(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Symbol]]:
+    """The expression with positive stand-ins for symbols without assumptions, and the way back."""
+    stand_ins = {
+        symbol: sp.Dummy(symbol.name, positive=True)
+        for symbol in sp.ordered(expression.free_symbols)
+        if symbol.is_real is None
+    }
+    return expression.xreplace(stand_ins), {new: old for old, new in stand_ins.items()}

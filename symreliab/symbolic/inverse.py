@@ -1,0 +1,246 @@
+"""The deferred inverse Laplace transform."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from math import comb
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symreliab.numeric.inversion import invert_laplace
+from symreliab.symbolic.deferred import Body, Deferred, Notation, close, is_abstract, is_simple, placeholder
+from symreliab.symbolic.equivalent import expand_equivalents
+from symreliab.symbolic.integrals import LaplaceTransform
+from symreliab.symbolic.kinks import kinks_of, moved_kinks
+from symreliab.symbolic.partial_fractions import invert_rational
+from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely
+from symreliab.symbolic.precise_quadrature import EVALUATION_LIMIT, landmarks, panel_samples
+
+
+class Plan(NamedTuple):
+    """A transform as a formula in s and in the spectra of functions of time."""
+
+    formula: sp.Expr
+    spectra: list[sp.Symbol]
+    functions: list[sp.Expr]
+    kinks: list[sp.Expr]
+
+
+@lru_cache(maxsize=256)
+def _plan(body: Body) -> Plan:
+    (s, x), transform = body.variables, expand_equivalents(body.expressions[0])
+    names, functions = {}, []
+    for node in sp.ordered(transform.atoms(LaplaceTransform)):
+        shift = node.operands[0] - s
+        if not shift.has(s) and not any(value.has(s) for value in node.values):
+            names[node] = sp.Symbol(f"_spectrum{len(names)}")
+            functions.append(node.opened([x])[1] * sp.exp(-shift * x))
+    formula = transform.xreplace(names)
+    delays = [
+        -slope
+        for part in sp.ordered(formula.atoms(sp.exp))
+        if not (slope := part.args[0].diff(s)).has(s, *names.values())
+    ]
+    return Plan(formula, list(names.values()), functions, [*kinks_of(sp.Tuple(*functions), x), *delays])
+
+
+def _precise_spectrum(
+    function: Any, kinks: Sequence[Number], t: Number, damping: Number, count: int
+) -> list[Number]:
+    """The transform at damping + i pi k / t for k below count, of the function cut off at 2 t."""
+    mp = context()
+
+    def damped(x: Number) -> Number:
+        return function(x) * mp.exp(-damping * x)
+
+    points, size = landmarks(damped, mp.zero, 2 * t)
+    cells = [2 * t * n / (count // 12) for n in range(count // 12 + 1)]
+    edges = sorted({*cells, *(x for x in (*points, *kinks) if 0 < x < 2 * t)})
+    pending, samples, spent = list(zip(edges, edges[1:], strict=False)), [], 0
+    tolerance = mp.ldexp(size, 24 - mp.prec)
+    while pending and size:
+        start, end = pending.pop()
+        found, previous = [], mp.inf
+        for level in range(4 + mp.prec.bit_length() // 2):
+            found += panel_samples(damped, start, end, level, tolerance / 1e3)
+            # The fastest wave is the hardest to integrate.
+            estimate = mp.ldexp(mp.fsum(value * mp.cospi(count * x / t) for x, value in found), -level)
+            if level >= 2 and abs(estimate - previous) <= tolerance:
+                samples += [(x, mp.ldexp(value, -level)) for x, value in found]
+                break
+            previous = estimate
+        else:
+            pending += [(start, (start + end) / 2), ((start + end) / 2, end)]
+        if (spent := spent + len(found)) > EVALUATION_LIMIT:
+            raise PrecisionUnavailable
+    if not samples:
+        return [mp.zero] * count
+    # Python's integers, as fixed-point numbers, rotate far faster than mpmath's.
+    bits = mp.prec
+    turns = [mp.expjpi(-x / t) for x, _ in samples]
+    cosine, sine, real = (
+        np.array([int(mp.ldexp(x, bits)) for x in row], object)
+        for row in ([z.real for z in turns], [z.imag for z in turns], [value / size for _, value in samples])
+    )
+    imaginary, spectrum = 0 * real, []
+    for _ in range(count):
+        spectrum.append(mp.mpc(mp.ldexp(real.sum(), -bits), mp.ldexp(imaginary.sum(), -bits)) * size)
+        real, imaginary = (
+            (real * cosine - imaginary * sine) >> bits,
+            (real * sine + imaginary * cosine) >> bits,
+        )
+    return spectrum
+
+
+class InverseLaplace(Deferred):
+    """A known function of time plus the inverse transform of a function of s."""
+
+    operand_count = 1
+    variable_names = "s u"
+    kernel = staticmethod(invert_laplace)
+    relative: ClassVar[bool] = False
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        plan, (s, x) = _plan(self.body), self.body.variables
+        return [
+            ((s, *plan.spectra), plan.formula),
+            ((x,), plan.functions),
+            ((), plan.kinks),
+            ((x,), self.body.expressions[1]),
+            self.relative,
+        ]
+
+    def display(self, s: sp.Symbol, x: sp.Symbol, transform: sp.Expr, known: sp.Expr) -> sp.Expr:
+        (t,) = self.operands
+        patterns = "InverseLaplace(#0, #1, #2)", r"\mathcal{L}^{-1}_{#1}\left[#0\right]\left(#2\right)"
+        return known.xreplace({x: t}) + Notation(*patterns, transform, s, t)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (s, x), (transform, known) = self.body.variables, self.body.expressions
+        # The initial value adds only an impulse at time zero, which no method here sees.
+        parts = (
+            (s * transform, known.diff(x))
+            if symbol in self.operands
+            else (transform.diff(symbol), known.diff(symbol))
+        )
+        return InverseLaplace.build([s, x], parts, *self.operands)
+
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        values = dict(zip(self.body.parameters, self.values, strict=True))
+        points = [sp.S.Zero, *(point.xreplace(values) for point in _plan(self.body).kinks[:6])]
+        return moved_kinks(
+            [a + b for n, a in enumerate(points) for b in points[: n + 1]], self.operands[0], variable
+        )
+
+    def precise(self, t: Number, *values: Number) -> Number:
+        """Euler's summation of the Bromwich series (Abate and Whitt), until two lengths agree."""
+        mp, plan, (s, x) = context(), _plan(self.body), self.body.variables
+        estimate = self.estimate(t, *values)
+        if t <= 0:
+            return mp.mpf(estimate)
+        scope = dict(zip(self.body.parameters, values, strict=True))
+        bits = mp.prec - 12
+        with mp.workprec(3 * bits // 2 + 30):
+            known = evaluate_precisely(self.body.expressions[1], {**scope, x: t})
+            kinks = [evaluate_precisely(point, scope).real for point in plan.kinks]
+            functions = [
+                lambda u, part=part: evaluate_precisely(part, {**scope, x: u}) for part in plan.functions
+            ]
+            damping, averaged = (bits + 4) * mp.ln2 / (2 * t), 2 * bits // 3
+            for count in (2 * averaged, 6 * averaged, 0 if functions else 30 * averaged):
+                if not count:
+                    break
+                spectra = [_precise_spectrum(function, kinks, t, damping, count) for function in functions]
+                sums, total = [], mp.zero
+                for k in range(count):
+                    point = {
+                        s: mp.mpc(damping, mp.pi * k / t),
+                        **{name: row[k] for name, row in zip(plan.spectra, spectra, strict=True)},
+                    }
+                    total += (
+                        (-1) ** k
+                        * evaluate_precisely(plan.formula, {**scope, **point}).real
+                        / (1 if k else 2)
+                    )
+                    sums.append(total)
+                shorter, result = (
+                    known
+                    + mp.exp(damping * t)
+                    / t
+                    * mp.ldexp(
+                        mp.fsum(comb(averaged, j) * sums[last - j] for j in range(averaged + 1)), -averaged
+                    )
+                    for last in (count - 1 - count // 8, count - 1)
+                )
+                if abs(result - shorter) <= mp.ldexp(abs(result), 12 - bits) and abs(
+                    result - estimate
+                ) < 1e-7 * abs(result) + 1e-12 * abs(result - known):
+                    return result
+        raise PrecisionUnavailable
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if is_abstract(self):
+            return None
+        # Symbols stay generic unless their values are known to lie in their domains.
+        hidden = {}
+        for symbol in self.free_symbols - self.operands[0].free_symbols:
+            if symbol.is_real is None:
+                hidden[symbol] = sp.Dummy(positive=True)
+        values = [
+            sp.Integer(int(value)) if value.is_Float and float(value).is_integer() else value.xreplace(hidden)
+            for value in self.values
+        ]
+        if any(value.is_Rational and not is_simple(value) for value in values) and not _looks_rational(
+            self.body, tuple(v if is_simple(v) else placeholder(f"_v{n}", v) for n, v in enumerate(values))
+        ):
+            return None
+        t = sp.Dummy(positive=True)
+        s, _, transform, known = sp.Expr.__new__(type(self), self.body, t, *values).opened(
+            [sp.Dummy(positive=True), t]
+        )
+        transform = _closed_transform(transform, thorough)
+        formula = None if transform is None else invert_rational(transform, s, t, thorough)
+        if formula is None:
+            return None
+        formula = (close(known, thorough) + formula).xreplace(
+            {dummy: symbol for symbol, dummy in hidden.items()}
+        )
+        return (
+            formula.subs(t, self.operands[0])
+            if formula.has(sp.RootSum)
+            else formula.xreplace({t: self.operands[0]})
+        )
+
+
+def _looks_rational(body: Body, values: tuple[sp.Expr, ...]) -> bool:
+    """Whether the transform is rational for generic values, asked before exact powers of large numbers."""
+    s, _, transform, _ = sp.Expr.__new__(InverseLaplace, body, sp.S.One, *values).opened()
+    transform = _closed_transform(transform, True)
+    return transform is not None and not any(
+        part.has(s) and not part.exp.is_Integer for part in transform.atoms(sp.Pow)
+    )
+
+
+def _closed_transform(transform: sp.Expr, thorough: bool) -> sp.Expr | None:
+    """The transform with its parts closed by rule. SymPy's search would not give a rational one."""
+    transform = expand_equivalents(transform)
+    forms = {}
+    for node in transform.atoms(LaplaceTransform):
+        generic, values = node.generalised(False)
+        if (formula := generic.rational_form(thorough)) is None:
+            return None
+        forms[node] = formula.xreplace(values)
+    return close(transform.xreplace(forms), thorough)
+
+
+class RelativeInverseLaplace(InverseLaplace):
+    """An inverse transform that is about to be divided by, and so warns when its relative error is large."""
+
+    relative = True
+
+
+def inverse_of(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, known: Any = None) -> sp.Expr:
+    """The deferred inverse at time t, plus ``known(t)``: a part that needs no inverting."""
+    x = sp.Dummy(positive=True)
+    return InverseLaplace.build([s, x], [transform, known(x) if known else 0], t)

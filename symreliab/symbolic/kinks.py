@@ -1,0 +1,54 @@
+"""Find where an expression may not be smooth, and separate its impulses."""
+
+import sympy as sp
+
+from symreliab.symbolic.deferred import Deferred
+
+
+def solve_simple(difference: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The zero of c + d * variable**q, if the expression has that form."""
+    constant, rest = sp.expand_mul(difference).as_independent(variable, as_Add=True)
+    slope, power = sp.collect(rest, variable).as_independent(variable, as_Add=False)
+    base, exponent = power.as_base_exp()
+    return [(-constant / slope) ** (1 / exponent)] if base == variable and not exponent.has(variable) else []
+
+
+def kinks_of(expression: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
+    """Expressions for the points at which a branch changes. It may list too many."""
+    found: list[sp.Expr] = []
+    for part in sp.preorder_traversal(expression):
+        if isinstance(part, Deferred):
+            found += part.kinks(variable) if part.has(variable) else []
+        elif part.is_Relational:
+            found += solve_simple(part.lhs - part.rhs, variable)
+        elif isinstance(part, (sp.Heaviside, sp.DiracDelta, sp.Abs, sp.sign)):
+            found += solve_simple(part.args[0], variable)
+        elif isinstance(part, (sp.Min, sp.Max)):
+            for n, first in enumerate(part.args):
+                found += [zero for second in part.args[:n] for zero in solve_simple(first - second, variable)]
+    return [point for point in dict.fromkeys(found) if point.is_extended_real is not False]
+
+
+def moved_kinks(points: list[sp.Expr], argument: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The values of ``variable`` at which ``argument`` reaches one of the points."""
+    return [zero for point in points for zero in solve_simple(argument - point, variable)]
+
+
+def split_impulses(expression: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
+    """The part without Dirac deltas in ``variable``, and the position and weight of each delta."""
+    deltas = [
+        delta
+        for delta in sp.ordered(expression.atoms(sp.DiracDelta))
+        if delta.has(variable) and len(delta.args) == 1
+    ]
+    nothing = dict.fromkeys(deltas, sp.S.Zero)
+    impulses = []
+    for delta in deltas:
+        marker = sp.Dummy()
+        weight = expression.xreplace({**nothing, delta: marker}).diff(marker) / abs(
+            delta.args[0].diff(variable)
+        )
+        impulses += [
+            (point, weight.xreplace({variable: point})) for point in solve_simple(delta.args[0], variable)
+        ]
+    return expression.xreplace(nothing), impulses
