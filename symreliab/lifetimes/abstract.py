@@ -1,0 +1,47 @@
+"""A law that is left unspecified."""
+
+from typing import Any
+
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.unknowns import Unknown
+
+
+class Abstract(Lifetime):
+    """See ``Lifetime.abstract``."""
+
+    def __init__(self, name: str) -> None:
+        if not isinstance(name, str) or not name:
+            raise ModelError(f"name must be a non-empty string, got {name!r}")
+        self._store(name=name)
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        return "Lifetime.abstract", [self.name], {}
+
+    def _has_all_moments(self) -> bool:
+        return True
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return Unknown(self.name, "sf", 0, t)
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return Unknown(self.name, "cdf", 0, t)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        return -sp.log(self._sf(t))
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        return Unknown(self.name, "transform", 0, s)
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return self._laplace(s), self._moment(sp.S.One) if s == 0 else (1 - self._laplace(s)) / s
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return integral(self._sf(x), x, t, sp.oo) / self._sf(t)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        return Unknown(self.name, "moment", 0, order)

@@ -1,0 +1,322 @@
+"""The base class of lifetime laws."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.modelling.domains import AGE, NONNEGATIVE, PROBABILITY, SURVIVAL_TIME, TIME, TRANSFORM_VARIABLE
+from symreliab.modelling.model import Model
+from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity, unless_infinite
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.crossings import FirstCrossing
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.integrals import integral, transform_of
+
+Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
+
+
+def variable() -> sp.Symbol:
+    """A fresh positive symbol to integrate over."""
+    return sp.Dummy(positive=True)
+
+
+class Lifetime(Model):
+    """The law of a positive random time X.
+
+    A subclass gives the private formulas that it has, for t >= 0: at least ``_sf``. The rest are
+    derived. To type in a law without a subclass, use ``from_pdf`` and its siblings.
+    """
+
+    @quantity(t=SURVIVAL_TIME)
+    def sf(self, t: Argument) -> Value:
+        r"""The survival function, :math:`\bar F(t) = P(X > t)`."""
+        return self._sf(t)
+
+    @quantity(t=TIME)
+    def cdf(self, t: Argument) -> Value:
+        r"""The distribution function, :math:`F(t) = P(X \le t)`."""
+        return self._cdf(t)
+
+    @quantity(t=TIME)
+    def pdf(self, t: Argument) -> Value:
+        r"""The density, :math:`f(t) = F'(t)`. An atom is a Dirac delta, whose numeric value is infinite."""
+        return self._density(t) + sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in self._atoms()))
+
+    @quantity(t=TIME)
+    def hazard(self, t: Argument) -> Value:
+        r"""The failure rate, :math:`h(t) = f(t) / \bar F(t)`; infinite once failure is certain."""
+        impulses = sp.Add(
+            *(mass / (mass + self._sf(time)) * sp.DiracDelta(t - time) for time, mass in self._atoms())
+        )
+        return self._while_alive(t, self._hazard(t) + impulses, sp.oo)
+
+    @quantity(t=TIME)
+    def cumulative_hazard(self, t: Argument) -> Value:
+        r""":math:`H(t) = -\log \bar F(t)`."""
+        return self._while_alive(t, self._cumulative_hazard(t), sp.oo)
+
+    @quantity(p=PROBABILITY)
+    def quantile(self, p: Argument) -> Value:
+        r"""The least t with :math:`F(t) \ge p`."""
+        return self._quantile(p)
+
+    @quantity(s=TRANSFORM_VARIABLE)
+    def laplace(self, s: Argument) -> Value:
+        r"""The transform of the density, :math:`f^*(s) = E[e^{-sX}]`."""
+        return self._laplace(s)
+
+    @quantity(t=TIME)
+    def restricted_mean(self, t: Argument) -> Value:
+        r"""The mean time lived up to t, :math:`E[\min(X, t)] = \int_0^t \bar F(u)\,du`."""
+        return self._restricted_mean(t)
+
+    @quantity(t=AGE)
+    def mean_residual_life(self, t: Argument) -> Value:
+        r""":math:`E[X - t \mid X > t] = \int_t^\infty \bar F(u)\,du / \bar F(t)`; zero once failure is certain."""
+        return self._while_alive(t, self._mean_residual_life(t), 0)
+
+    @quantity()
+    def mean(self) -> sp.Expr:
+        r""":math:`E[X] = \int_0^\infty \bar F(t)\,dt`."""
+        return self._moment(sp.S.One)
+
+    @quantity()
+    def variance(self) -> sp.Expr:
+        r""":math:`E[X^2] - E[X]^2`."""
+        return self._variance()
+
+    def moment(self, order: Argument) -> Value:
+        r"""The raw moment :math:`E[X^n]`, for any order n >= 0."""
+        if not is_numeric(order) and (order := NONNEGATIVE.expression(order, "order")).is_Integer:
+            return self._whole_moment(order) if order else sp.S.One
+        return self._any_moment(order)
+
+    @quantity()
+    def _whole_moment(self, order: sp.Integer) -> sp.Expr:
+        return self._moment(order)
+
+    @quantity(order=NONNEGATIVE)
+    def _any_moment(self, order: Argument) -> Value:
+        return self._moment(order)
+
+    def sample(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Any:
+        """Random lifetimes.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. Without it, one float.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        """
+        self._require_numbers("sampling")
+        try:
+            shape, generator = np.empty(() if size is None else size, bool).shape, np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise ModelError(
+                f"size must be a shape and seed an int or a Generator, got {size!r} and {seed!r}"
+            ) from error
+        values = np.asarray(self._sample(generator, int(np.prod(shape))), float).reshape(shape)
+        return float(values) if size is None else values
+
+    def shifted(self, delay: Argument) -> "Lifetime":
+        """The law of X + delay."""
+        from symreliab.lifetimes.derived import Shifted
+
+        return Shifted(self, delay)
+
+    def scaled(self, factor: Argument) -> "Lifetime":
+        """The law of factor * X."""
+        from symreliab.lifetimes.derived import Scaled
+
+        return Scaled(self, factor)
+
+    def given_age(self, age: Argument) -> "Lifetime":
+        r"""The remaining life of a unit that has reached an age a, with survival :math:`\bar F(a + t) / \bar F(a)`."""
+        from symreliab.lifetimes.derived import GivenAge
+
+        return GivenAge(self, age)
+
+    def equilibrium(self) -> "Lifetime":
+        r"""The law with density :math:`\bar F(t) / E[X]`: the age, or remaining life, in a steady population."""
+        from symreliab.lifetimes.derived import Equilibrium
+
+        return Equilibrium(self)
+
+    @staticmethod
+    def abstract(name: str) -> "Lifetime":
+        """An unspecified law with finite moments. Results come in terms of its functions, transform and moments."""
+        from symreliab.lifetimes.abstract import Abstract
+
+        return Abstract(name)
+
+    @staticmethod
+    def from_pdf(expr: Any, t: sp.Symbol, *, support: tuple[Any, Any] = (0, sp.oo)) -> "Lifetime":
+        """The law with this density in t, which is zero outside ``support`` and must integrate to one."""
+        from symreliab.lifetimes.typed import FromDensity
+
+        return FromDensity(expr, t, support)
+
+    @staticmethod
+    def from_sf(expr: Any, t: sp.Symbol, *, support: tuple[Any, Any] = (0, sp.oo)) -> "Lifetime":
+        """The law with this survival function in t on ``support``. It may jump, and level off above zero."""
+        from symreliab.lifetimes.typed import FromSurvival
+
+        return FromSurvival(expr, t, support)
+
+    @staticmethod
+    def from_hazard(expr: Any, t: sp.Symbol, *, support: tuple[Any, Any] = (0, sp.oo)) -> "Lifetime":
+        r"""The law with this hazard in t on ``support``: :math:`\bar F(t) = \exp(-\int_0^t h(u)\,du)`."""
+        from symreliab.lifetimes.typed import FromHazard
+
+        return FromHazard(expr, t, support)
+
+    @staticmethod
+    def from_laplace(expr: Any, s: sp.Symbol) -> "Lifetime":
+        """The law whose density has this Laplace transform in s."""
+        from symreliab.lifetimes.transformed import FromTransform
+
+        return FromTransform(expr, s)
+
+    @staticmethod
+    def from_sympy(rv: Any) -> "Lifetime":
+        """The law of a continuous or finite random variable from ``sympy.stats``."""
+        from symreliab.lifetimes.foreign import from_sympy
+
+        return from_sympy(rv)
+
+    @staticmethod
+    def from_scipy(frozen: Any) -> "Lifetime":
+        """The law of a continuous SciPy distribution: a classic frozen one, or a new-style one."""
+        from symreliab.lifetimes.foreign import from_scipy
+
+        return from_scipy(frozen)
+
+    # The formulas that a law may supply.
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return 1 - self._sf(t)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        """The density of the continuous part."""
+        x = variable()
+        return -self._sf(x).diff(x).xreplace({x: t})
+
+    def _atoms(self) -> Atoms:
+        """The times that have positive probability, with those probabilities."""
+        return ()
+
+    def _is_discrete(self) -> bool:
+        """Whether the atoms are all there is."""
+        return False
+
+    def _has_all_moments(self) -> bool:
+        """Whether every moment is known to be finite, whatever the parameters."""
+        return False
+
+    def _upper(self) -> sp.Expr:
+        """The time by which failure is certain."""
+        return sp.oo
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._density(t) / self._sf(t)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        survival, failure = self._sf(t), self._cdf(t)
+        return equivalent(
+            -sp.log(survival),
+            sp.Piecewise(
+                (-sp.log(1 - failure, evaluate=False), failure < sp.S.Half), (-sp.log(survival), True)
+            ),
+        )
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        x = variable()
+        # A stepped distribution function must not miss p by a rounding error.
+        slack = sp.Rational(1, 2**50) if self._atoms() else 0
+        nearer_tail = sp.Piecewise(
+            (self._cdf(x) - p * (1 - slack), p < sp.S.Half), (1 - p + slack - self._sf(x), True)
+        )
+        computation = sp.Piecewise((FirstCrossing.build([x], [nearer_tail]), p < 1), (self._upper(), True))
+        return equivalent(FirstCrossing.build([x], [self._cdf(x) - p]), computation)
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        x = variable()
+        return transform_of(self.pdf(x), x, s)
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The transforms of the density and of the survival function, in the forms that invert best."""
+        x = variable()
+        return s * transform_of(self._cdf(x), x, s), transform_of(self._sf(x), x, s)
+
+    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return integral(self._sf(x), x, 0, t)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        # Through the cumulative hazard nothing underflows. Farther out still, its asymptote is exact enough.
+        spent, rate = self._cumulative_hazard(t), self._hazard(x)
+        relative = integral(sp.exp(spent - self.cumulative_hazard(t + x)), x, 0, self._upper() - t)
+        asymptote = (1 / rate - rate.diff(x) / rate**3).xreplace({x: t})
+        computation = sp.Piecewise((relative, spent < 10**6), (asymptote, True))
+        return equivalent(integral(self._sf(x), x, t, sp.oo) / self._sf(t), computation)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        x = variable()
+        return integral(order * x ** (order - 1) * self._sf(x), x, 0, sp.oo)
+
+    def _variance(self) -> sp.Expr:
+        second = self._moment(sp.Integer(2))
+        return self._if_finite(second, second - self._moment(sp.S.One) ** 2)
+
+    def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr | None:
+        """The renewal function, or its density, as an exact series or formula."""
+        return None
+
+    def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        return self.quantile(generator.random(count))
+
+    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Any) -> sp.Expr:
+        return (
+            value if self._upper() is sp.oo else sp.Piecewise((value, t < self._upper()), (afterwards, True))
+        )
+
+    def _if_finite(self, moment: sp.Expr, value: sp.Expr, otherwise: Any = sp.oo) -> sp.Expr:
+        return value if self._has_all_moments() else unless_infinite(moment, value, otherwise)
+
+    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+        t, s = self._variable("t"), self._variable("s")
+        yield from (
+            (f"{name}({t})", lambda name=name: getattr(self, name)(t)) for name in ("pdf", "sf", "hazard")
+        )
+        yield from (
+            (f"laplace({s})", lambda: self.laplace(s)),
+            ("mean", self.mean),
+            ("variance", self.variance),
+        )
+
+
+class HazardLaw(Lifetime):
+    """A law that is given by ``_cumulative_hazard`` and ``_hazard``."""
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return self._while_alive(t, sp.exp(-self._cumulative_hazard(t)), 0)
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return self._while_alive(t, 1 - sp.exp(-self._cumulative_hazard(t)), 1)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return self._while_alive(t, self._hazard(t) * sp.exp(-self._cumulative_hazard(t)), 0)
+
+
+def as_lifetime(value: Any, name: str) -> Lifetime:
+    """The value, if it is a law."""
+    if not isinstance(value, Lifetime):
+        raise ModelError(f"{name} must be a Lifetime, such as Weibull(shape=2, scale=10), got {value!r:.80}")
+    return value

@@ -1,0 +1,157 @@
+"""Laws taken from ``sympy.stats`` and from SciPy."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes import named
+from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.mixtures import Discrete
+from symreliab.modelling.quantity import after
+from symreliab.numeric.distributions import distribution_method, frozen_distribution
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.deferred import Data, Deferred, Notation
+from symreliab.symbolic.gate import attempt
+from symreliab.symbolic.integrals import integral
+
+#: SciPy's laws that are ours too, from their shapes and scale. These get closed forms and any precision.
+_SHARED: dict[str, Callable[..., Lifetime]] = {
+    "expon": lambda b: named.Exponential(rate=1 / b),
+    "weibull_min": lambda k, b: named.Weibull(shape=k, scale=b),
+    "gamma": lambda k, b: named.Gamma(shape=k, rate=1 / b),
+    "erlang": lambda k, b: named.Gamma(shape=k, rate=1 / b),
+    "lognorm": lambda sigma, b: named.LogNormal(mu=math.log(b), sigma=sigma),
+    "fisk": lambda k, b: named.LogLogistic(shape=k, scale=b),
+    "invgauss": lambda m, b: named.InverseGaussian(mean=m * b, shape=b),
+    "gompertz": lambda k, b: named.Gompertz(shape=k, rate=1 / b),
+    "lomax": lambda k, b: named.Lomax(shape=k, scale=b),
+    "uniform": lambda b: named.Uniform(low=0, high=b),
+}
+
+
+class SciPyMethod(Deferred):
+    """A method of a SciPy distribution. The body holds the distribution, its name for the method, and ours."""
+
+    operand_count = 1
+    kernel = staticmethod(distribution_method)
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        return [self.body.expressions[0], self.body.expressions[1].content]
+
+    def display(self, distribution: Data, method: Data) -> sp.Expr:
+        return Notation(
+            f"scipy_{method.content}(#0)",
+            rf"\operatorname{{{method.content}}}\left(#0\right)",
+            *self.operands,
+        )
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        distribution, method = self.body.expressions
+        density = SciPyMethod.build([], [distribution, Data("pdf")], symbol)
+        if method.content in ("cdf", "sf", "ccdf"):
+            return density if method.content == "cdf" else -density
+        if method.content in ("logsf", "logccdf"):
+            return -density / sp.exp(self)
+        # SciPy gives no further derivatives, so this one is a fourth-order difference.
+        step = symbol / 2000
+        return sum(
+            weight * self.xreplace({symbol: symbol + n * step})
+            for n, weight in ((-2, 1), (-1, -8), (1, 8), (2, -1))
+        ) / (12 * step)
+
+
+class FromSciPy(Lifetime):
+    """See ``Lifetime.from_scipy``. ``source`` is the distribution, or its name and arguments."""
+
+    def __init__(self, source: Any, classic: bool, support: tuple[float, float]) -> None:
+        self._store(source=Data(source), classic=classic, support=support)
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        return "Lifetime.from_scipy", [self.source.content], {}
+
+    def _method(self, classic: str, new: str, x: sp.Expr) -> sp.Expr:
+        return SciPyMethod.build([], [self.source, Data(classic if self.classic else new)], x)
+
+    def _inside(self, t: sp.Expr, before: int, value: sp.Expr, beyond: int) -> sp.Expr:
+        """The value, with its kinks at the ends of the support in plain sight."""
+        return after(
+            sp.Float(self.support[0]) if self.support[0] else sp.S.Zero,
+            t,
+            lambda _: self._while_alive(t, value, beyond),
+            before,
+        )
+
+    def _upper(self) -> sp.Expr:
+        return sp.sympify(self.support[1])
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return self._inside(t, 1, self._method("sf", "ccdf", t), 0)
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return self._inside(t, 0, self._method("cdf", "cdf", t), 1)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return self._inside(t, 0, self._method("pdf", "pdf", t), 0)
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        return self._method("ppf", "icdf", p)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        # Many of SciPy's survival functions are 1 - cdf, whose tail is rounding noise.
+        return integral((x := variable()) ** order * self._density(x), x, 0, sp.oo)
+
+
+def from_scipy(frozen: Any) -> Lifetime:
+    """See ``Lifetime.from_scipy``."""
+    from scipy import stats
+
+    classic = isinstance(getattr(frozen, "dist", None), stats.rv_continuous)
+    if not (
+        classic
+        or (all(hasattr(frozen, name) for name in ("ccdf", "pdf", "icdf")) and not isinstance(frozen, type))
+    ):
+        raise ModelError(
+            f"frozen must be a continuous SciPy distribution with its parameters given, got {frozen!r:.80}"
+        )
+    low, high = frozen.support()
+    if np.ndim(low) or np.isnan(low):
+        raise ModelError("frozen must have one valid value for each parameter")
+    if low < 0:
+        raise ModelError(
+            f"a lifetime has no mass below zero, but this distribution's support starts at {low}"
+        )
+    source = frozen
+    if classic and type(getattr(stats, frozen.dist.name, None)) is type(frozen.dist):
+        names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
+        *shapes, location, scale = (np.asarray(given[name]).item() for name in names)
+        if frozen.dist.name in _SHARED:
+            law = _SHARED[frozen.dist.name](*shapes, sp.Integer(scale) if isinstance(scale, int) else scale)
+            return law.shifted(location) if location else law
+        source = (frozen.dist.name, *shapes, location, scale)
+        frozen_distribution(*source)
+    return FromSciPy(source, classic, (float(low), float(high)))
+
+
+def from_sympy(rv: Any) -> Lifetime:
+    """See ``Lifetime.from_sympy``."""
+    from sympy import stats
+
+    if not isinstance(rv, sp.Expr) or not stats.random_symbols(rv):
+        raise ModelError(f"rv must be a random variable from sympy.stats, got {rv!r:.80}")
+    density = attempt(lambda: stats.density(rv), lambda found: True)
+    if table := density if isinstance(density, dict) else getattr(density, "dict", None):
+        return Discrete(dict(table))
+    support = getattr(density, "set", None)
+    if not isinstance(support, sp.Interval):
+        raise ModelError(
+            f"rv must be one continuous or finite random variable with a known support, got {rv}"
+        )
+    x = variable()
+    formula = density(x)
+    return Lifetime.from_pdf(
+        formula, x, support=(0 if support.start is -sp.oo else support.start, support.end)
+    )

@@ -1,0 +1,131 @@
+"""Phase-type laws."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime
+from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, REAL, check_total
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.chains import Absorbed, Resolvent, Transient, pack
+
+
+def _rows(matrix: Any) -> list:
+    return matrix.tolist() if hasattr(matrix, "tolist") else list(matrix)
+
+
+class PhaseType(Lifetime):
+    r"""The time until a Markov chain is absorbed: :math:`\bar F(t) = \alpha\, e^{Tt}\, \mathbf 1`.
+
+    Parameters
+    ----------
+    initial : sequence
+        :math:`\alpha`, the probabilities of starting in each phase. They sum to one.
+    generator : matrix
+        T, the rates among the phases. What a row lacks of summing to zero is its rate of absorption.
+    """
+
+    domains = {"initial": PROBABILITY, "rates": NONNEGATIVE, "exits": NONNEGATIVE}
+    _nested = tuple(domains)
+
+    def __init__(self, *, initial: Any, generator: Any) -> None:
+        try:
+            start, rows = list(initial), [list(row) for row in _rows(generator)]
+        except TypeError:
+            raise ModelError("initial must be a sequence and generator a square matrix") from None
+        if not start or {len(rows), *map(len, rows)} != {len(start)}:
+            raise ModelError(f"generator must be a square matrix of the length of initial, {len(start)}")
+        rates = tuple(
+            tuple(
+                sp.S.Zero if i == j else NONNEGATIVE.expression(rate, f"generator[{i}][{j}]")
+                for j, rate in enumerate(row)
+            )
+            for i, row in enumerate(rows)
+        )
+        exits = []
+        for i, row in enumerate(rates):
+            diagonal = REAL.expression(rows[i][i], f"generator[{i}][{i}]")
+            rate = sp.expand(-diagonal - sum(row))
+            rounding = rate.is_Float and diagonal.is_number and abs(rate) < 4e-16 * len(row) * abs(diagonal)
+            exits.append(
+                sp.S.Zero
+                if rounding
+                else NONNEGATIVE.expression(rate, f"minus the sum of row {i} of generator")
+            )
+        self._store(
+            initial=tuple(PROBABILITY.expression(p, "each of initial") for p in start),
+            rates=rates,
+            exits=tuple(exits),
+        )
+        self._check()
+
+    def _check(self) -> None:
+        check_total(self.initial, "initial")
+        ending = {i for i, rate in enumerate(self.exits) if not rate.is_zero}
+        while more := {
+            i
+            for i, row in enumerate(self.rates)
+            if i not in ending and any(not row[j].is_zero for j in ending)
+        }:
+            ending |= more
+        if stuck := set(range(len(self.exits))) - ending:
+            raise ModelError(
+                f"generator must let every phase reach absorption, but phase {min(stuck)} cannot"
+            )
+
+    @property
+    def generator(self) -> sp.ImmutableMatrix:
+        """The matrix T."""
+        leaving = (sum(row) + rate for row, rate in zip(self.rates, self.exits, strict=True))
+        return sp.ImmutableMatrix(sp.Matrix(self.rates) - sp.diag(*leaving))
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        return "PhaseType", [], {"initial": list(self.initial), "generator": self.generator.tolist()}
+
+    def _chain(self, rewards: Any = None, initial: Any = None) -> list[sp.Expr]:
+        return pack(initial or self.initial, self.rates, self.exits, rewards or [1] * len(self.exits))
+
+    def _has_all_moments(self) -> bool:
+        return True
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return Transient.build([], self._chain(), t)
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return Absorbed.build([], self._chain(), t)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return Transient.build([], self._chain(self.exits), t)
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        return Resolvent.build([], [1, *self._chain(self.exits)], s)
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return self._laplace(s), Resolvent.build([], [1, *self._chain()], s)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        remaining = [
+            Resolvent.build([], [1, *self._chain(initial=row)], 0) for row in sp.eye(len(self.exits)).tolist()
+        ]
+        return Transient.build([], self._chain(remaining), t) / self._sf(t)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        return (
+            sp.factorial(order) * Resolvent.build([], [order, *self._chain()], 0)
+            if order.is_Integer
+            else super()._moment(order)
+        )
+
+    def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        thresholds = np.cumsum(
+            np.column_stack([np.array(self.rates, float), np.array(self.exits, float)]), axis=1
+        )
+        phase = generator.choice(len(self.exits), count, p=np.array(self.initial, float))
+        values, running = np.zeros(count), np.arange(count)
+        while running.size:
+            leaving = thresholds[phase, -1]
+            values[running] += generator.standard_exponential(running.size) / leaving
+            phase = (thresholds[phase] <= (generator.random(running.size) * leaving)[:, None]).sum(axis=1)
+            running, phase = running[phase < len(self.exits)], phase[phase < len(self.exits)]
+        return values

@@ -1,0 +1,176 @@
+"""Laws that are known by their Laplace transforms."""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
+from symreliab.lifetimes.typed import Typed
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.inverse import RelativeInverseLaplace, inverse_of
+from symreliab.symbolic.transforms import limit_at_zero
+
+
+class TransformLaw(Lifetime):
+    """A law whose functions of time are inverses of ``_transforms``."""
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        return self._transforms(s)[0]
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return inverse_of(self._transforms(s := variable())[1], s, t)
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return inverse_of(self._transforms(s := variable())[0] / s, s, t)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return inverse_of(self._transforms(s := variable())[0], s, t)
+
+    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
+        return inverse_of(self._transforms(s := variable())[1] / s, s, t)
+
+    def _divisor(self, t: sp.Expr) -> sp.Expr:
+        """The survival function, in a form that warns when its tail has lost its digits."""
+        s = variable()
+        return RelativeInverseLaplace.build([s, variable()], [self._transforms(s)[1], 0], t)
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._density(t) / self._divisor(t)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        failure, late = self._cdf(t), -sp.log(self._divisor(t))
+        return equivalent(late, sp.Piecewise((-sp.log(1 - failure), failure < sp.S.Half), (late, True)))
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        s, mean = variable(), self._moment(sp.S.One)
+        beyond = RelativeInverseLaplace.build([s, variable()], [(mean - self._transforms(s)[1]) / s, 0], t)
+        return self._if_finite(mean, beyond / self._divisor(t))
+
+
+class FromTransform(Typed, TransformLaw):
+    """See ``Lifetime.from_laplace``."""
+
+    _method = "from_laplace"
+
+    def __init__(self, expr: Any, s: sp.Symbol) -> None:
+        super().__init__(expr, s, (0, sp.oo))
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return self._formula(s), self._moment(sp.S.One) if s == 0 else (1 - self._formula(s)) / s
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        s = variable()
+        found = (
+            limit_at_zero((-1) ** order * self._formula(s).diff(s, order), s) if order.is_Integer else None
+        )
+        return super()._moment(order) if found is None else found
+
+    def _fault(self, times: np.ndarray) -> str | None:
+        values = self.laplace(np.concatenate([[1e-200], times]))
+        if abs(values[0] - 1) > 1e-8:
+            return f"the transform of a density is 1 at s = 0, but this one is {values[0]:.6g}"
+        if np.any(values < -1e-12) or np.any(np.diff(values) > 1e-9):
+            return "the transform of a density is positive and falls, but this one does not: it has mass below zero or negative mass"
+        middle = 1 / times[min(np.searchsorted(-values[1:], -0.5), times.size - 1)]
+        if np.any(np.diff(self.cdf(middle * np.linspace(0.05, 8, 64))) < -1e-3):
+            return "the density that has this transform is negative somewhere"
+        return None
+
+
+class Standby(TransformLaw):
+    """See ``standby``."""
+
+    def __init__(self, laws: tuple[Lifetime, ...]) -> None:
+        self._store(laws=laws)
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        return "standby", list(self.laws), {}
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        return sp.Mul(*(law._laplace(s) for law in self.laws))
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        if s == 0:
+            return sp.S.One, self._moment(sp.S.One)
+        density, survival = sp.S.One, sp.S.Zero
+        for part_density, part_survival in (law._transforms(s) for law in self.laws):
+            density, survival = density * part_density, survival + density * part_survival
+        return density, survival
+
+    def _convolved(self, inverse: sp.Expr, t: sp.Expr, name: str) -> sp.Expr:
+        """Two parts are convolved directly, which unlike an inversion keeps the digits of the right tail."""
+        if len(self.laws) > 2 or any(law._atoms() or isinstance(law, TransformLaw) for law in self.laws):
+            return inverse
+        (first, second), x = self.laws, variable()
+        # Each half of the range has its singular end at zero, where it is resolved best.
+        halves = first._density(x) * getattr(second, name)(t - x) + first._density(t - x) * getattr(
+            second, name
+        )(x)
+        return equivalent(inverse, integral(halves, x, 0, t / 2) + (first._sf(t) if name == "_sf" else 0))
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return self._convolved(super()._sf(t), t, "_sf")
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return self._convolved(super()._cdf(t), t, "_cdf")
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return self._convolved(super()._density(t), t, "_density")
+
+    def _divisor(self, t: sp.Expr) -> sp.Expr:
+        return self._convolved(super()._divisor(t), t, "_sf")
+
+    def _atoms(self) -> Atoms:
+        choices = product(*(law._atoms() for law in self.laws))
+        return tuple(
+            (sp.Add(*(time for time, _ in atoms)), sp.Mul(*(mass for _, mass in atoms))) for atoms in choices
+        )
+
+    def _is_discrete(self) -> bool:
+        return all(law._is_discrete() for law in self.laws)
+
+    def _has_all_moments(self) -> bool:
+        return all(law._has_all_moments() for law in self.laws)
+
+    def _upper(self) -> sp.Expr:
+        return sp.Add(*(law._upper() for law in self.laws))
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        if not order.is_Integer:
+            return super()._moment(order)
+        moments = [sp.S.One] + [sp.S.Zero] * order
+        for law in self.laws:
+            own = [law.moment(n) for n in range(order + 1)]
+            moments = [
+                sum(sp.binomial(n, j) * moments[j] * own[n - j] for j in range(n + 1) if moments[j] != 0)
+                for n in range(order + 1)
+            ]
+        return moments[-1]
+
+    def _variance(self) -> sp.Expr:
+        return sp.Add(*(law._variance() for law in self.laws))
+
+    def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        return np.sum([law._sample(generator, count) for law in self.laws], axis=0)
+
+
+def as_parts(laws: Any) -> tuple[Lifetime, ...]:
+    """The parts of a system: at least one law."""
+    if isinstance(laws, Lifetime) or not hasattr(laws, "__iter__"):
+        raise ModelError(f"laws must be a list of laws, got {laws!r:.80}")
+    if not (parts := tuple(as_lifetime(law, "each part") for law in laws)):
+        raise ModelError("a system needs at least one part")
+    return parts
+
+
+def standby(*laws: Lifetime) -> Lifetime:
+    r"""Independent parts used one after another, with perfect switching and no ageing in reserve.
+
+    .. math:: X = X_1 + \dots + X_n
+    """
+    parts = [inner for law in as_parts(laws) for inner in (law.laws if isinstance(law, Standby) else [law])]
+    return parts[0] if len(parts) == 1 else Standby(tuple(parts))

@@ -1,0 +1,296 @@
+"""Laws that the user types as a formula, and the checks that they must pass."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.codegen.evaluator import plain_values
+from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, variable
+from symreliab.modelling.domains import FREE, NONNEGATIVE
+from symreliab.modelling.model import assemble
+from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.symbolic.deferred import bind, close, is_abstract, is_simple
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.inputs import as_expression, as_symbol
+from symreliab.symbolic.integrals import integral, jump
+from symreliab.symbolic.kinks import kinks_of, split_impulses
+from symreliab.symbolic.sums import adopt
+from symreliab.symbolic.verification import sample_points
+
+PROBE_TIMES = np.logspace(-15, 15, 601)
+
+
+class Typed(Lifetime):
+    """A formula in one variable, closed over its parameters, with the ends of its support."""
+
+    domains = {"values": FREE}
+    _nested = ("values",)
+    _method: str
+    #: The formula's value before the support, and after it.
+    _outside: tuple[Any, Any] = (0, 0)
+
+    def __init__(self, expr: Any, t: sp.Symbol, support: tuple[Any, Any]) -> None:
+        t, x = as_symbol(t, "the variable"), variable()
+        expression = adopt(as_expression(expr, "expr"))
+        if not isinstance(support, (tuple, list)) or len(support) != 2:
+            raise ModelError(f"support must be a pair (low, high), got {support!r}")
+        low, high = as_expression(support[0], "support"), as_expression(support[1], "support")
+        if low.is_extended_negative or any(
+            point.is_negative
+            for point in kinks_of(expression, t)
+            if expression.has(sp.Piecewise) and self._outside == (0, 0)
+        ):
+            raise ModelError("a lifetime has no mass below zero, but this formula's support starts there")
+        if (high - NONNEGATIVE.expression(low, "support")).is_nonpositive:
+            raise ModelError(f"support must end after it starts, got {support}")
+        if twins := [symbol for symbol in expression.free_symbols if symbol.name == t.name and symbol != t]:
+            raise ModelError(
+                f"expr has a symbol named {twins[0]} whose assumptions differ from the variable's"
+            )
+        expression = expression.xreplace({t: x}).replace(
+            lambda part: isinstance(part, (sp.Min, sp.Max)) and part.has(x),
+            lambda part: part.rewrite(sp.Piecewise),
+        )
+        expression = expression.replace(
+            sp.Heaviside, lambda argument, *_: sp.Piecewise((0, argument < 0), (1, True))
+        )
+        expression = expression.replace(
+            lambda part: isinstance(part, sp.Piecewise) and part.args[-1].cond != sp.true,
+            lambda part: sp.Piecewise(*part.args, (self._outside[1], True)),
+        )
+        expression = (
+            sp.Piecewise((self._outside[0], x < low), (expression, x < high), (self._outside[1], True))
+            if (low, high) != (0, sp.oo)
+            else expression
+        )
+        # Long fractions, like floats, are values rather than structure.
+        long = {
+            number: sp.Dummy(positive=True)
+            for power in expression.atoms(sp.Pow)
+            for number in power.exp.atoms(sp.Rational)
+            if number > 0 and not is_simple(number)
+        }
+        body, values = bind([x], [expression.xreplace(long)])
+        self._store(
+            body=body,
+            values=tuple(value.xreplace({new: old for old, new in long.items()}) for value in values),
+        )
+        self._check()
+
+    def _formula(self, t: sp.Expr) -> sp.Expr:
+        return self.body.at(t, *self.values)
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        t = self._variable("s" if self._method == "from_laplace" else "t")
+        return f"Lifetime.{self._method}", [self._formula(t), t], {}
+
+    def _upper(self) -> sp.Expr:
+        return self._end
+
+    @cached_property
+    def _end(self) -> sp.Expr:
+        """Where the formula takes its value for beyond the support, for good."""
+        formula = sp.piecewise_fold(self._formula(x := variable()))
+        if not isinstance(formula, sp.Piecewise):
+            return sp.oo
+        ends = []
+        for value, condition in formula.args:
+            tests = {
+                test: test.func(sp.sign((test.lhs - test.rhs).diff(x)), 0)
+                for test in condition.atoms(sp.Rel)
+                if test.has(x)
+            }
+            if condition.xreplace(tests) == sp.true:
+                return sp.Max(*ends, *(kinks_of(condition, x) if value == self._outside[1] else [sp.oo]))
+            ends += kinks_of(condition, x) if value != self._outside[1] else []
+        return sp.oo
+
+    def _check(self) -> None:
+        """With symbols, a fault counts only if it shows for all trial values: some may be out of their domain."""
+        if is_abstract(self._formula(variable())):
+            return
+        symbols, fault = list(sp.ordered(self.free_symbols)), None
+        for point in sample_points(symbols, 12 if symbols else 1):
+            values = tuple(
+                value.xreplace(dict(zip(symbols, map(sp.Float, point), strict=True))) for value in self.values
+            )
+            law = assemble(type(self), {**self._fields, "values": values})
+            x = variable()
+            corners = [float(point) for point in kinks_of(law._formula(x), x) if point.is_positive]
+            times = np.unique(
+                np.concatenate([PROBE_TIMES, np.outer(corners, np.linspace(0.01, 1.01, 21)).ravel()])
+            )
+            with collect_errors(), np.errstate(all="ignore"):
+                try:
+                    found = law._fault(times)
+                except ModelError as error:
+                    found = str(error)
+            if found is None:
+                return
+            fault = fault or found + (
+                f" (for {dict(zip(symbols, np.round(point, 3).tolist(), strict=True))})" if symbols else ""
+            )
+        raise ModelError(fault)
+
+    def _fault(self, times: np.ndarray) -> str | None:
+        """What is wrong with a law without symbols, judging by these times."""
+        raise NotImplementedError
+
+    def _probe(self, times: np.ndarray) -> np.ndarray:
+        """The formula in plain float64, which is NaN where it overflows or is not real."""
+        return plain_values(
+            (*self.body.variables, *self.body.parameters),
+            self.body.expressions[0],
+            [times, *(np.float64(value) for value in self.values)],
+        )
+
+    def _negative(self, times: np.ndarray, what: str) -> str | None:
+        values = self._probe(times)
+        for position in [*np.flatnonzero(values < 0)[:400:40], *np.flatnonzero(np.isnan(values))[:1]]:
+            # Rounding can make a tiny value negative, so the careful evaluator has the last word.
+            if getattr(self, "pdf" if what == "density" else what)(float(times[position])) < 0:
+                return f"the {what} is negative at t = {times[position]:.6g}"
+        return None
+
+
+class FromDensity(Typed):
+    """See ``Lifetime.from_pdf``."""
+
+    _method = "from_pdf"
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return split_impulses(self._formula(x := variable()), x)[0].xreplace({x: t})
+
+    def _atoms(self) -> Atoms:
+        return tuple(split_impulses(self._formula(x := variable()), x)[1])
+
+    def _upper(self) -> sp.Expr:
+        return sp.oo if self._atoms() else self._end
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return integral(self._formula(x := variable()), x, t, sp.oo)
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return integral(self._formula(x := variable()), x, 0, t)
+
+    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return t * self._sf(t) + integral(x * self._formula(x), x, 0, t)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return equivalent(
+            integral(x * self._formula(x), x, t, sp.oo) / self._sf(t) - t,
+            integral((x - t) * self._formula(x), x, t, sp.oo) / self._sf(t),
+        )
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        x = variable()
+        return integral(x**order * self._formula(x), x, 0, sp.oo)
+
+    def _fault(self, times: np.ndarray) -> str | None:
+        if fault := self._negative(times, "density"):
+            return fault
+        total = float(integral(self._formula(x := variable()), x, 0, sp.oo))
+        hint = "; is there mass below zero?" if total < 1 else ""
+        return (
+            None
+            if abs(total - 1) < 1e-7
+            else f"the density must integrate to 1 over t > 0, but its integral is {total:.9g}{hint}"
+        )
+
+
+class FromSurvival(Typed):
+    """See ``Lifetime.from_sf``."""
+
+    _method = "from_sf"
+    _outside = (1, 0)
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        formula = self._formula(t)
+        # At a jump the survival function takes its later value.
+        later = {
+            test: test.func(*test.args).strict
+            if (test.lts - test.gts).has(t) and test.lts.has(t)
+            else test.weak
+            for test in formula.atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt)
+            if test.has(t)
+        }
+        return formula.xreplace(later) if t.is_Symbol else self._sf(x := variable()).xreplace({x: t})
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return sp.piecewise_fold(1 - self._sf(t))
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        factors = [factor.as_base_exp() for factor in sp.Mul.make_args(self._sf(t))]
+        if all(base.is_positive for base, _ in factors) and not any(
+            power == 1 and base.is_Add for base, power in factors
+        ):
+            return -sp.Add(*(power * sp.log(base) for base, power in factors))
+        return super()._cumulative_hazard(t)
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return sp.Add(*(-factor.diff(x) / factor for factor in sp.Mul.make_args(self._sf(x)))).xreplace(
+            {x: t}
+        )
+
+    def _atoms(self) -> Atoms:
+        formula = self._formula(x := variable())
+        drops = ((point, sp.expand(-jump(formula, x, point))) for point in kinks_of(formula, x))
+        return tuple((point, drop) for point, drop in drops if drop != 0 and not drop.has(sp.nan))
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        x = variable()
+        # The density's form can close where the survival function's terms diverge one by one.
+        by_survival = super()._moment(order)
+        proper = not self._atoms() and self._formula(x).xreplace({x: sp.oo}) == 0
+        return (
+            by_survival
+            if not proper
+            else equivalent(integral(x**order * self._density(x), x, 0, sp.oo), by_survival)
+        )
+
+    def _fault(self, times: np.ndarray) -> str | None:
+        if abs((start := self.sf(0.0)) - 1) > 1e-9:
+            return f"the survival function must be 1 at t = 0, but is {start:.9g}" + (
+                "; that is mass at or below zero" if start < 1 else ""
+            )
+        values = self._probe(times)
+        if np.any(rising := np.diff(values) > 1e-7):
+            return f"the survival function rises near t = {times[rising.argmax()]:.6g}"
+        return (
+            f"the survival function is negative at t = {times[(values < -1e-9).argmax()]:.6g}"
+            if np.any(values < -1e-9)
+            else None
+        )
+
+
+class FromHazard(Typed, HazardLaw):
+    """See ``Lifetime.from_hazard``."""
+
+    _method = "from_hazard"
+    _outside = (0, sp.oo)
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._formula(t)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return close(
+            integral(self._formula(x).xreplace({sp.oo: sp.S.Zero}), x, 0, y := variable()), thorough=False
+        ).xreplace({y: t})
+
+    def _atoms(self) -> Atoms:
+        """Whatever is left at the end of the support fails there."""
+        if self._end is sp.oo or not (left := sp.exp(-self._cumulative_hazard(self._end))).is_positive:
+            return ()
+        return ((self._end, left),)
+
+    def _fault(self, times: np.ndarray) -> str | None:
+        fault = self._negative(times, "hazard")
+        return fault or (
+            None if np.isfinite(self.cumulative_hazard(1e-15)) else "the hazard is not integrable at t = 0"
+        )

@@ -1,0 +1,1 @@
+"""Renewal processes, continuous and discrete, and fleets of them."""

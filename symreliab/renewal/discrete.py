@@ -1,0 +1,205 @@
+"""Populations maintained at fixed intervals (Shu and Flowers; Jiang, Shu and Benhabib, 3.2 and 4.1)."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime, as_lifetime
+from symreliab.modelling.domains import INDEX, NONNEGATIVE, POSITIVE, PROBABILITY, TIME
+from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity
+from symreliab.numeric.arrays import whole_steps
+from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.numeric.sequences import STEP_LIMIT, count_distribution
+from symreliab.renewal.continuous import Process
+from symreliab.renewal.equation import on_grid, step_mass
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.sequences import renewal_sequence, whole_floor
+from symreliab.symbolic.sums import summation
+
+EXACT_BIN_LIMIT = 2000
+
+
+def _index() -> sp.Symbol:
+    return sp.Dummy(integer=True, nonnegative=True)
+
+
+class DiscreteRenewalProcess(Process):
+    r"""A population that is inspected every :math:`\Delta`, when the parts that have failed are replaced.
+
+    Between inspections every quantity keeps the value from the last one. With :math:`p_k(i)` the chance
+    that a part fails in its i-th interval, the fraction replaced at step n is
+
+    .. math:: q(n) = p_1(n) + \sum_{i=1}^{n-1} q(n - i)\, p_2(i).
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The law :math:`F_2` of the replacement parts.
+    interval : number or expression
+        :math:`\Delta > 0`.
+    first : Lifetime, optional
+        The law :math:`F_1` of the original parts, if it differs.
+    """
+
+    domains = {"interval": POSITIVE}
+
+    def __init__(self, lifetime: Lifetime, *, interval: Argument, first: Lifetime | None = None) -> None:
+        lifetime = as_lifetime(lifetime, "lifetime")
+        self._store(
+            lifetime=lifetime,
+            interval=interval,
+            first=None if first is None or first == lifetime else as_lifetime(first, "first"),
+        )
+
+    def _survival(self, law: Lifetime, n: sp.Expr) -> sp.Expr:
+        return sp.Piecewise((1, n < 1), (on_grid(law._sf, n * self.interval), True))
+
+    def _sequence(self, n: sp.Symbol, forcing: sp.Expr, step: sp.Expr, weight: Any = None) -> sp.Expr:
+        return renewal_sequence(
+            n,
+            forcing,
+            step_mass(self.lifetime, self.interval, n),
+            self._survival(self.lifetime, n),
+            step,
+            weight,
+        )
+
+    def _step(self, t: sp.Expr) -> sp.Expr:
+        return whole_floor(t / self.interval)
+
+    @quantity(step=INDEX)
+    def _replaced(self, step: Argument) -> Value:
+        return self._sequence(n := _index(), step_mass(self._original, self.interval, n), step)
+
+    @quantity(t=TIME)
+    def rate(self, t: Argument) -> Value:
+        r"""Replacements per unit time at the last inspection, :math:`q(n) / \Delta`."""
+        return self._replaced(self._step(t)) / self.interval
+
+    @quantity(t=TIME)
+    def expected_count(self, t: Argument) -> Value:
+        r"""Replacements so far in each socket, :math:`\sum_{i \le n} q(i)`."""
+        n = _index()
+        return self._sequence(
+            n,
+            sp.Piecewise((0, n < 1), (on_grid(self._original._cdf, n * self.interval), True)),
+            self._step(t),
+        )
+
+    @quantity(t=TIME)
+    def average_age(self, t: Argument) -> Value:
+        r"""The mean age after the last inspection, :math:`\Delta \sum_i i\, q_i(n)`."""
+        n, step = _index(), self._step(t)
+        replaced = self._sequence(
+            n, step_mass(self._original, self.interval, n), step, n * self._survival(self.lifetime, n)
+        )
+        return self.interval * (replaced + step * self._survival(self._original, step))
+
+    @quantity(step=INDEX, age=INDEX)
+    def _fraction(self, step: Argument, age: Argument) -> Value:
+        replaced = self._replaced(step - age) * self._survival(self.lifetime, age)
+        return sp.Piecewise(
+            (replaced, age < step), (self._survival(self._original, step), sp.Eq(age, step)), (0, True)
+        )
+
+    def age_fractions(self, t: Argument) -> Any:
+        r"""The fractions aged 0, :math:`\Delta`, ... after the last inspection, youngest first.
+
+        .. math:: q_i(n) = q(n - i)\, \bar F_2(i\Delta), \qquad q_n(n) = \bar F_1(n\Delta)
+
+        Times in an array add a last axis, padded with zeros. An exact time gives a SymPy array.
+        """
+        if is_numeric(t) and not self.free_symbols:
+            steps = np.asarray(whole_steps(NONNEGATIVE.array(t, "t") / float(self.interval)))
+            if (steps.max(initial=0) + 1) * steps.size > 5 * STEP_LIMIT or steps.max(initial=0) > STEP_LIMIT:
+                raise ModelError(
+                    f"the ages are past the limit of {STEP_LIMIT} steps; use steady_age_fraction"
+                )
+            return self._fraction(steps[..., None], np.arange(steps.max(initial=0) + 1))
+        step = whole_floor(NONNEGATIVE.expression(t, "t") / self.interval).doit()
+        if not (step.is_Integer and step <= EXACT_BIN_LIMIT):
+            raise ModelError(
+                f"t must be a known number of intervals, at most {EXACT_BIN_LIMIT} unless it is a float; got {t}"
+            )
+        return sp.Array([self._fraction(step, age) for age in range(step + 1)])
+
+    def _total(self, law: Lifetime, weight: Any = lambda n: 1) -> sp.Expr:
+        """The sum over all ages of the survival function, weighted."""
+        n = _index()
+        return weight(0) + summation(weight(n) * on_grid(law._sf, n * self.interval), n, 1, sp.oo)
+
+    @quantity(z=PROBABILITY)
+    def generating_function(self, z: Argument) -> Value:
+        r""":math:`\sum_n q(n) z^n = P_1(z) / (1 - P_2(z))`, where :math:`P_k(z) = \sum_i p_k(i) z^i`."""
+        original, later = (
+            (1 - z) * self._total(law, lambda n: z**n) for law in (self._original, self.lifetime)
+        )
+        n = _index()
+        return (
+            equivalent(
+                1 - original, summation(step_mass(self._original, self.interval, n) * z**n, n, 1, sp.oo)
+            )
+            / later
+        )
+
+    @quantity()
+    def steady_rate(self) -> sp.Expr:
+        r"""The long-run rate, :math:`1 / (\Delta \sum_{i \ge 0} \bar F_2(i\Delta))`."""
+        return 1 / (self.interval * self._total(self.lifetime))
+
+    @quantity(step=INDEX)
+    def _mass(self, step: Argument, original: bool) -> Value:
+        return step_mass(self._original if original else self.lifetime, self.interval, step)
+
+    def _require_aperiodic(self) -> None:
+        steps = self.lifetime._upper() / self.interval
+        if self.free_symbols:
+            period = (
+                sp.ceiling(steps)
+                if len(self.lifetime._atoms()) == 1 and self.lifetime._is_discrete()
+                else sp.S.One
+            )
+        elif steps < STEP_LIMIT:
+            period = sp.Integer(
+                np.gcd.reduce(np.flatnonzero(self._mass(np.arange(float(steps) + 2), False) > 0))
+            )
+        else:
+            return
+        if period != 1:
+            raise NoSteadyStateError(
+                f"there is no steady state: every part lasts a multiple of {period} intervals, so the ages are periodic"
+            )
+
+    def steady_age_fraction(self, step: Argument) -> Value:
+        r"""The steady fraction aged i intervals, :math:`\bar F_2(i\Delta) / \sum_{j \ge 0} \bar F_2(j\Delta)`."""
+        self._require_aperiodic()
+        return self._steady_age_fraction(step)
+
+    @quantity(step=INDEX)
+    def _steady_age_fraction(self, step: Argument) -> Value:
+        return equivalent(
+            self.lifetime._sf(step * self.interval), self._survival(self.lifetime, step)
+        ) / self._total(self.lifetime)
+
+    def steady_average_age(self) -> sp.Expr:
+        r"""The limit of the average age, :math:`\Delta \sum_i i \bar F_2(i\Delta) / \sum_i \bar F_2(i\Delta)`."""
+        self._require_aperiodic()
+        return self._steady_average_age()
+
+    @quantity()
+    def _steady_average_age(self) -> sp.Expr:
+        ages = self._total(self.lifetime, lambda n: n)
+        return self.lifetime._if_finite(
+            self.lifetime.moment(2), self.interval * ages / self._total(self.lifetime)
+        )
+
+    def count_distribution(self, t: float) -> np.ndarray:
+        """P(N(t) = n) for n = 0, 1, ..., until the rest is negligible."""
+        self._require_numbers("count_distribution")
+        steps = whole_steps(float(NONNEGATIVE.expression(t, "t")) / float(self.interval))
+        if steps * (1 + self.expected_count(float(t))) > 10**8:
+            raise ModelError(
+                "steps times replacements is past the limit of 1e8; use a longer interval or a continuous process"
+            )
+        return count_distribution(*(self._mass(np.arange(steps + 1), original) for original in (True, False)))

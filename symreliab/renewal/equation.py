@@ -1,0 +1,149 @@
+"""The renewal equation z = g + z * f."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
+from symreliab.modelling.model import Model
+from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.numeric.errors import NoSteadyStateError
+from symreliab.symbolic.deferred import bind, close
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.inputs import as_expression, as_symbol
+from symreliab.symbolic.integrals import integral, transform_of
+from symreliab.symbolic.inverse import inverse_of
+from symreliab.symbolic.sequences import CommonSpan, renewal_sequence, whole_floor
+from symreliab.symbolic.sums import adopt
+
+Function = Callable[[sp.Expr], sp.Expr]
+LATTICE_STEPS = 10**7
+
+
+def on_grid(function: Function, time: sp.Expr) -> sp.Expr:
+    """A function at a multiple of a step, forgiving rounding at its jumps: 3 * 0.3 has reached 0.9."""
+    formula = function(x := variable())
+    nudged = formula.replace(
+        lambda part: part.is_Relational, lambda test: test.xreplace({x: x * (1 + sp.Rational(1, 2**46))})
+    )
+    return equivalent(formula.xreplace({x: time}), nudged.xreplace({x: time}))
+
+
+def step_mass(law: Lifetime, interval: sp.Expr, n: sp.Expr) -> sp.Expr:
+    """The chance of failing in the n-th interval, from whichever tail keeps its digits."""
+    survival, failure = (
+        [on_grid(function, k * interval) for k in (n - 1, n)] for function in (law._sf, law._cdf)
+    )
+    stable = sp.Piecewise(
+        (failure[1] - failure[0], failure[1] < sp.S.Half), (survival[0] - survival[1], True)
+    )
+    return sp.Piecewise(
+        (0, n < 1),
+        (on_grid(law._cdf, interval), n < 2),
+        (equivalent(survival[0] - survival[1], stable), True),
+    )
+
+
+def span(law: Lifetime) -> sp.Expr:
+    """The step of the lattice that a discrete law lives on."""
+    return CommonSpan.of([abs(time) for time, _ in law._atoms()])
+
+
+def require_aperiodic(law: Lifetime) -> None:
+    """Refuse a law on a lattice: its renewals stay in step for ever."""
+    if law._is_discrete() and not (period := close(span(law))).has(CommonSpan):
+        raise NoSteadyStateError(
+            f"there is no steady state: every life is a multiple of {period}, so the process is periodic"
+        )
+
+
+def solve(law: Lifetime, forcing: Function, inverse: sp.Expr, t: sp.Expr, stepped: bool = False) -> sp.Expr:
+    """The solution at t: ``inverse`` or, for a law on a lattice, an exact recurrence.
+
+    ``stepped`` says that the forcing changes only on the lattice.
+    """
+    if not law._is_discrete():
+        return inverse
+    n, step = sp.Dummy(integer=True, nonnegative=True), span(law)
+    steps = whole_floor(t / step)
+    offset = 0 if stepped else abs(t - steps * step)
+    recurrence = renewal_sequence(
+        n, on_grid(forcing, n * step + offset), step_mass(law, step, n), on_grid(law._sf, n * step), steps
+    )
+    return sp.Piecewise((recurrence, t < LATTICE_STEPS * step), (inverse, True))
+
+
+def renewed(
+    law: Lifetime, forcing: Function, transform: Function, t: sp.Expr, stepped: bool = False
+) -> sp.Expr:
+    """The solution of z = g + z * f. The forcing itself, which holds the worst singularities, is not inverted."""
+    density, survival = law._transforms(s := variable())
+    return solve(law, forcing, inverse_of(transform(s) * density / (s * survival), s, t, forcing), t, stepped)
+
+
+class RenewalEquation(Model):
+    r"""The equation :math:`z(t) = g(t) + \int_0^t z(t - u)\,dF(u)`, for any g.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The law F.
+    forcing : expression
+        g, as an expression in ``variable``.
+    variable : Symbol
+        The time in ``forcing``.
+    """
+
+    domains = {"values": FREE}
+    _nested = ("values",)
+
+    def __init__(self, lifetime: Lifetime, *, forcing: Argument, variable: sp.Symbol) -> None:
+        x = sp.Dummy(positive=True)
+        body, values = bind(
+            [x], [adopt(as_expression(forcing, "forcing")).xreplace({as_symbol(variable, "variable"): x})]
+        )
+        self._store(lifetime=as_lifetime(lifetime, "lifetime"), body=body, values=tuple(values))
+
+    def _forcing(self, t: sp.Expr) -> sp.Expr:
+        return self.body.at(t, *self.values)
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        t = self._variable("t")
+        return "RenewalEquation", [self.lifetime], {"forcing": self._forcing(t), "variable": t}
+
+    def _forcing_transform(self, s: sp.Expr) -> sp.Expr:
+        return transform_of(self._forcing(x := variable()), x, s)
+
+    @quantity(s=TRANSFORM_VARIABLE)
+    def transform(self, s: Argument) -> Value:
+        r""":math:`z^*(s) = g^*(s) / (1 - f^*(s))`."""
+        forcing = self._forcing_transform(s)
+        return equivalent(
+            forcing / (1 - self.lifetime.laplace(s)), forcing / (s * self.lifetime._transforms(s)[1])
+        )
+
+    @quantity(t=TIME)
+    def solution(self, t: Argument) -> Value:
+        """z(t)."""
+        s = variable()
+        definition = inverse_of(self._forcing_transform(s) / (1 - self.lifetime.laplace(s)), s, t)
+        return equivalent(definition, renewed(self.lifetime, self._forcing, self._forcing_transform, t))
+
+    def steady_value(self) -> sp.Expr:
+        r"""The key renewal theorem: :math:`z(\infty) = \int_0^\infty g(t)\,dt / E[X]`, for an integrable g."""
+        require_aperiodic(self.lifetime)
+        return self._steady_value()
+
+    @quantity()
+    def _steady_value(self) -> sp.Expr:
+        return integral(self._forcing(x := variable()), x, 0, sp.oo) / self.lifetime.mean()
+
+    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+        t, s = self._variable("t"), self._variable("s")
+        return (
+            (f"transform({s})", lambda: self.transform(s)),
+            (f"solution({t})", lambda: self.solution(t)),
+            ("steady value", self.steady_value),
+        )

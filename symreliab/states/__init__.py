@@ -1,0 +1,3 @@
+"""states."""
+
+__all__: list[str] = []
