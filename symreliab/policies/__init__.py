@@ -1,3 +1,16 @@
-"""policies."""
+"""Replacement policies: cost rates, optimality conditions and optima."""
 
-__all__: list[str] = []
+from symreliab.policies.by_count import EventMinimalRepair, EventReplacement, FailureCountReplacement
+from symreliab.policies.by_time import AgeReplacement, BlockReplacement, MinimalRepair
+from symreliab.policies.core import Optimum, RenewalReward
+
+__all__ = [
+    "AgeReplacement",
+    "BlockReplacement",
+    "EventMinimalRepair",
+    "EventReplacement",
+    "FailureCountReplacement",
+    "MinimalRepair",
+    "Optimum",
+    "RenewalReward",
+]

@@ -98,9 +98,9 @@ class Body(sp.Atom):
     def _hashable_content(self) -> tuple:
         return self.variables, self.parameters, self.expressions
 
-    def at(self, *arguments: sp.Expr) -> sp.Expr:
-        """The first expression, given the variables and then the parameters."""
-        return self.expressions[0].xreplace(
+    def at(self, *arguments: sp.Expr, position: int = 0) -> sp.Expr:
+        """One of the expressions, given the variables and then the parameters."""
+        return self.expressions[position].xreplace(
             dict(zip((*self.variables, *self.parameters), arguments, strict=True))
         )
 
@@ -254,7 +254,7 @@ class Deferred(sp.Expr):
             raise TypeError(
                 f"Cannot convert an expression in {self.free_symbols or 'abstract laws'} to float"
             )
-        return Deferred.compile((), self)()
+        return _float_value(self)
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         if not self.is_number:
@@ -266,7 +266,7 @@ class Deferred(sp.Expr):
                     return to_sympy(evaluate_precisely(self, {}), precision)
             except PrecisionUnavailable:
                 warn_if_inaccurate(f"{type(self).__name__}, which only float64 could compute,", 1e-10, 0.0)
-        return to_sympy(mp.mpmathify(Deferred.compile((), self)()), precision)
+        return to_sympy(mp.mpmathify(_float_value(self)), precision)
 
     # SymPy would compute the node to answer these, and asks them in every product.
     def _eval_is_extended_positive(self) -> None:
@@ -336,6 +336,22 @@ class Notation(sp.Expr):
 
     def _latex(self, printer: Any) -> str:
         return self._filled(self.args[1], LatexPrinter({"symbol_names": printer._settings["symbol_names"]}))
+
+
+_recent_values: dict[Deferred, float] = {}
+
+
+def _float_value(node: Deferred) -> float:
+    """The float64 value. The last few are kept, unless they came with a warning that must come again."""
+    if (value := _recent_values.get(node)) is None:
+        with collect_errors() as errors:
+            value = Deferred.compile((), node)()
+        warn_if_inaccurate(f"the value of a deferred {type(node).__name__}", max(errors, default=0.0))
+        if len(_recent_values) > 64:
+            _recent_values.clear()
+        if not errors:
+            _recent_values[node] = value
+    return value
 
 
 @lru_cache(maxsize=1024)

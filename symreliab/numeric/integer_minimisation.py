@@ -1,0 +1,130 @@
+"""The global minimum of a cost rate C(N) = K(N) / L(N) over N = 1, 2, ...
+
+C(N + 1) is a weighted mean of C(N) and the marginal cost q(N) of one more period. So probing q far
+ahead shows whether anything past the counts already tried can be better.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array, Function, filled, for_each_parameter_set, stack
+from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.minimisation import COST_TIE, sequence_limit
+
+
+def counts_up_to(top: float) -> Array:
+    """Every count to 1024, then steps of about 1% that include the powers of two."""
+    later = np.floor(2 ** (np.arange(640, 64 * np.log2(top)) / 64))
+    return np.unique(np.concatenate([np.arange(1, min(top, 1024) + 1), later, [top]]))
+
+
+def first_count(holds: Function, low: float, high: float) -> float:
+    """The first count in (low, high] for which a test holds, given that it does at high."""
+    while high - low > 1:
+        grid = np.unique(np.floor(np.linspace(low, high, 65)))
+        position = 1 + np.append(holds(grid[1:-1]), True).argmax()
+        low, high = grid[position - 1], grid[position]
+    return high
+
+
+def search_counts(
+    cycle: Function, marginal: Function, last: float, effort: float, reach: float, limit_only: bool
+) -> Any:
+    """The best count and its rate or, if ``limit_only``, infinity and the rate there."""
+
+    def rises(counts: Array, rate: Array) -> Array:
+        return marginal(counts) >= rate - COST_TIE / 10 * abs(rate)
+
+    top = 16.0
+    while True:
+        top = min(4 * top if top < 1024 else 16 * top, last, effort)
+        counts = counts_up_to(top)
+        cost, length = cycle(counts)
+        rate = cost / length
+        if np.isnan(rate).any() or not np.all(length > 0):
+            return np.nan, np.nan
+        rising = rises(counts, rate) | (counts == last)
+        at, best = np.inf, np.inf
+        turning = np.flatnonzero(rising & ~np.append(False, rising[:-1]))
+        for index in [] if limit_only else turning[rate[turning] <= rate.min() + 0.01 * abs(rate.min())]:
+            count = first_count(
+                lambda n: rises(n, np.divide(*cycle(n))), counts[index - 1] if index else 0, counts[index]
+            )
+            value = rate[index] if count == counts[index] else np.divide(*cycle(np.array([count])))[0]
+            if value + COST_TIE * abs(value) < best:
+                at, best = count, value
+        if top == last:
+            return at, best
+
+        probes = np.unique(
+            np.floor(top * 2 ** np.arange(0, np.log2(max(min(reach, last) / top, 1)) + 1e-9, 0.25))
+        )
+        with collect_errors():
+            ahead = marginal(probes)
+        probes, ahead = probes[~np.isnan(ahead)], ahead[~np.isnan(ahead)]
+        if ahead.size and best <= min(ahead.min(), rate.min()) + COST_TIE * abs(best) < np.inf:
+            return at, best
+        middle = np.searchsorted(counts, top / 2)
+        if all(abs(row[-1] - row[middle]) <= 1e-15 * abs(row[-1]) for row in (cost, length)):
+            limit = rate[-1]
+            dearer = np.logical_and.accumulate(ahead[::-1] > limit * (1 + COST_TIE))[::-1]
+            if best >= limit - COST_TIE * abs(limit) and dearer.any() and not limit_only:
+                # The gain is too small for float64 to show, but the marginal cost still marks the place.
+                index = dearer.argmax()
+                return first_count(
+                    lambda n: rises(n, limit), probes[max(index - 1, 0)] - 1, probes[index]
+                ), limit
+            return (at, best) if best < limit - COST_TIE * abs(limit) else (np.inf, limit)
+        if top == effort:
+            break
+
+    doubled = np.flatnonzero(np.log2(counts) % 1 == 0)
+    (whole, doubt), (total, cost_doubt) = sequence_limit(length[doubled]), sequence_limit(cost[doubled])
+    if whole < np.inf:
+        limit, doubt = total / whole, doubt + cost_doubt
+        falls = np.all(ahead < limit) or limit == np.inf
+    else:
+        limit, doubt = sequence_limit(
+            ahead[::4] if ahead.size > 16 else (np.diff(cost[doubled]) / np.diff(length[doubled]))
+        )
+        falls = np.all(ahead >= min(limit, rate[-1]) * (1 - 1e-9)) and rate[-1] >= min(limit, best) * (
+            1 - 1e-9
+        )
+    if not (falls and min(best, limit) < np.inf or limit_only):
+        raise ModelError(
+            f"the search cannot decide: no count up to {effort:.0f} is clearly the best, and a later one may be"
+        )
+    if best < limit:
+        return at, best
+    warn_if_inaccurate("the limit of the cost rate", doubt)
+    return np.inf, limit
+
+
+def minimise_count(
+    cycle: Function, marginal: Function, extent: Function, result: Any, parameters: Sequence[Any]
+) -> Any:
+    """Result 0 is the best count, 1 the rate there, and 2 the rate at infinity.
+
+    ``cycle(n)`` gives K and L. ``extent()`` gives the last count allowed, the last to try, and the last
+    at which to probe ``marginal(n)``.
+    """
+
+    def solve(points: Array, values: Sequence[Any]) -> float:
+        return search_counts(
+            lambda n: [filled(part, n.shape) for part in cycle(n, *values)],
+            lambda n: filled(marginal(n, *values), n.shape),
+            *extent(*values),
+            result == 2,
+        )[min(int(result), 1)]
+
+    return for_each_parameter_set(solve, 0.0, parameters)[()]
+
+
+def look_up(index: Any, entries: Sequence[Any]) -> Any:
+    """The entry at a position counted from one; NaN outside the list."""
+    table = stack([np.nan, *entries, np.nan])
+    shape = np.broadcast_shapes(np.shape(index), table.shape[:-1])
+    position = filled(np.clip(index, 0, len(entries) + 1), shape).astype(int)[..., None]
+    return np.take_along_axis(filled(table, (*shape, table.shape[-1])), position, -1)[..., 0][()]

@@ -1,0 +1,404 @@
+"""Policies that replace after N events (Nakagawa)."""
+
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.named import Exponential
+from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
+from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.numeric.errors import ModelError
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, Policy
+from symreliab.policies.periods import PerPeriod, each_period
+from symreliab.symbolic.deferred import close
+from symreliab.symbolic.integrals import Quadrature, integral
+from symreliab.symbolic.integration_rules import NoRule, monomials
+from symreliab.symbolic.sums import product, summation
+
+#: Periods near this still differ from their neighbours in float64.
+PROBE_LIMIT = 2**48
+
+
+def _period() -> sp.Symbol:
+    return sp.Dummy(integer=True, positive=True)
+
+
+def _of_law(formula: Any, lifetime: Any, **others: Any) -> Any:
+    return each_period(
+        lambda law, *rest: formula(as_lifetime(law, "lifetime"), *rest), lifetime=lifetime, **others
+    )
+
+
+class _EventPolicy(Policy):
+    _counts = True
+
+    def _periods(self) -> list[PerPeriod]:
+        return [value for value in self._fields.values() if isinstance(value, PerPeriod)]
+
+    def _check_decision(self, x: Argument) -> None:
+        last = min(part.last for part in self._periods())
+        if (
+            last is not sp.oo
+            and not getattr(x, "free_symbols", None)
+            and np.any(np.asarray(x, float) > int(last))
+        ):
+            raise ModelError(f"N must be at most {last}, the length of the sequences given")
+
+    def _last(self) -> sp.Expr:
+        return min(part.last for part in self._periods())
+
+    def _extent(self) -> list[Any]:
+        return [
+            self._last(),
+            COUNT_SEARCH_LIMIT if all(part.is_cheap for part in self._periods()) else 2**14,
+            PROBE_LIMIT,
+        ]
+
+    def cost_bounds(self, N: Argument) -> tuple[Value, Value]:
+        """The marginal costs of periods N and N + 1. At the optimum they enclose the cost rate (Nakagawa's 7)."""
+        return self._period_cost(N), self.marginal_cost(N)
+
+    @quantity(N=COUNT)
+    def _period_cost(self, N: Argument) -> Value:
+        return self._marginal(N - 1)
+
+
+class EventReplacement(_EventPolicy):
+    r"""Replace at failure, or at the N-th event if that comes first (Nakagawa's equation 5).
+
+    .. math:: C(N) = \frac{c_f (1 - P_N) + c_p P_N + c_e \sum_{j=1}^{N-1} P_j}{\sum_{j=1}^N \mu_j P_{j-1}},
+        \qquad P_j = \prod_{i \le j} (1 - p_i)
+
+    A per-period argument is a constant, a sequence, or a function that is called with a SymPy symbol for
+    the period j = 1, 2, ... With a sequence, N is at most its length.
+
+    Parameters
+    ----------
+    failure_probability : per period
+        :math:`p_j`, the chance of failing in period j, having reached it.
+    mean_duration : per period
+        :math:`\mu_j`, the mean length of period j.
+    failure_cost, planned_cost, event_cost : number or expression
+        :math:`c_f`, :math:`c_p`, and the cost :math:`c_e` of each event after which the unit stays in use.
+    """
+
+    domains = dict.fromkeys(("failure_cost", "planned_cost", "event_cost"), NONNEGATIVE)
+
+    def __init__(
+        self,
+        *,
+        failure_probability: Any,
+        mean_duration: Any,
+        failure_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> None:
+        chance, duration = (
+            PerPeriod(failure_probability, "failure_probability"),
+            PerPeriod(mean_duration, "mean_duration"),
+        )
+        chances, certain = chance.sample(), None
+        if (ends := np.flatnonzero(chances >= 1)).size and (ends[0] == 0 or chances[ends[0] - 1] < 1 - 1e-9):
+            # Later periods are never reached, so their formula does not matter.
+            certain = int(ends[0]) + 1
+            reached = np.prod(1 - chances[: certain - 1]) > 1e-12
+            chances = (
+                chances[:certain]
+                if reached and chances[certain - 1] > 1 + 1e-15
+                else np.minimum(chances[:certain], 1)
+            )
+        chance.require(PROBABILITY, "failure_probability", chances)
+        duration.require(POSITIVE, "mean_duration", duration.sample()[:certain])
+        self._store(
+            failure_probability=chance,
+            mean_duration=duration,
+            failure_cost=failure_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+            certain=certain,
+        )
+
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        return (
+            "EventReplacement",
+            [],
+            {name: value for name, value in self._fields.items() if name != "certain"},
+        )
+
+    @classmethod
+    def after_faults(
+        cls,
+        recovery_probability: Any,
+        mean_duration: Any,
+        *,
+        failure_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> "EventReplacement":
+        r"""Replace at the N-th fault, or at one that cannot be recovered from: :math:`p_j = 1 - \alpha_j` (equation 8)."""
+        chance = each_period(
+            lambda alpha: 1 - PROBABILITY.expression(alpha, "recovery_probability"),
+            recovery_probability=recovery_probability,
+        )
+        return cls(
+            failure_probability=chance,
+            mean_duration=mean_duration,
+            failure_cost=failure_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+        )
+
+    @classmethod
+    def after_uses(
+        cls,
+        lifetime: Any,
+        usage: Any,
+        *,
+        failure_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> "EventReplacement":
+        r"""Replace after N uses of random length U: :math:`p_j = P(X_j \le U)` and :math:`\mu_j = E[U]` (equations 11 and 13).
+
+        A use in which the unit fails counts at its full mean length.
+        """
+
+        def fails(law: Lifetime, use: Any) -> sp.Expr:
+            if isinstance(as_lifetime(use, "usage"), Exponential):
+                return law.laplace(use.rate)
+            if isinstance(law, Exponential):
+                return 1 - use.laplace(law.rate)
+            t = variable()
+            return close(integral(law.cdf(t) * use.pdf(t), t, 0, sp.oo))
+
+        duration = each_period(lambda use: as_lifetime(use, "usage").mean(), usage=usage)
+        return cls(
+            failure_probability=_of_law(fails, lifetime, usage=usage),
+            mean_duration=duration,
+            failure_cost=failure_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+        )
+
+    @classmethod
+    def after_maintenances(
+        cls,
+        lifetime: Any,
+        interval: Any,
+        *,
+        failure_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> "EventReplacement":
+        r"""Maintain every T, and replace at the N-th time: :math:`p_j = F_j(T)`, :math:`\mu_j = \int_0^T \bar F_j` (equation 14)."""
+        interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
+        chance, duration = (
+            _of_law(formula, lifetime, interval=interval)
+            for formula in (Lifetime.cdf, Lifetime.restricted_mean)
+        )
+        return cls(
+            failure_probability=chance,
+            mean_duration=duration,
+            failure_cost=failure_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+        )
+
+    @classmethod
+    def after_shocks(
+        cls,
+        failure_probability: Any,
+        mean_interval: Any,
+        *,
+        failure_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> "EventReplacement":
+        """Replace at the N-th shock, or at one that destroys the unit (equation 16)."""
+        duration = each_period(
+            lambda value: POSITIVE.expression(value, "mean_interval"), mean_interval=mean_interval
+        )
+        return cls(
+            failure_probability=failure_probability,
+            mean_duration=duration,
+            failure_cost=failure_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+        )
+
+    def _last(self) -> sp.Expr:
+        return min(super()._last(), self.certain or sp.oo)
+
+    def _components(self) -> tuple[str, ...]:
+        return "planned", "failure", "event"
+
+    def _survival(self, n: sp.Expr) -> sp.Expr:
+        i = _period()
+        chance = self.failure_probability.at(i)
+        return product(1 - (sp.Min(chance, 1) if self.certain else chance), i, 1, n)
+
+    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
+        j = _period()
+        return {
+            "planned": self.planned_cost * self._survival(x),
+            "failure": self.failure_cost * (1 - self._survival(x)),
+            "event": self.event_cost * summation(self._survival(j), j, 1, x - 1),
+        }
+
+    def _length(self, x: sp.Expr) -> sp.Expr:
+        j = _period()
+        return summation(self.mean_duration.at(j) * self._survival(j - 1), j, 1, x)
+
+    def _marginal(self, x: sp.Expr) -> sp.Expr:
+        return (
+            (self.failure_cost - self.planned_cost) * self.failure_probability.at(x + 1) + self.event_cost
+        ) / self.mean_duration.at(x + 1)
+
+    @quantity(N=COUNT)
+    def threshold(self, N: Argument) -> Value:
+        """Nakagawa's L(N) of equation 6: ``optimality_condition(N) + planned_cost``.
+
+        If it rises with N, the optimum is the first N at which it reaches the planned cost.
+        """
+        return self._formula("condition", N) + self.planned_cost
+
+
+class EventMinimalRepair(_EventPolicy):
+    r"""Replace at the N-th event, and until then repair each failure minimally (Nakagawa's equation 18).
+
+    .. math:: C(N) = \frac{c_m \sum_{j=1}^N m_j + c_p + (N - 1) c_e}{\sum_{j=1}^N \mu_j}
+
+    Parameters
+    ----------
+    expected_repairs : per period
+        :math:`m_j`, the mean number of failures in period j.
+    mean_duration : per period
+        :math:`\mu_j`, the mean length of period j.
+    repair_cost, planned_cost, event_cost : number or expression
+        :math:`c_m`, :math:`c_p`, and the cost :math:`c_e` of each event before the last.
+    """
+
+    domains = dict.fromkeys(("repair_cost", "planned_cost", "event_cost"), NONNEGATIVE)
+
+    def __init__(
+        self,
+        *,
+        expected_repairs: Any,
+        mean_duration: Any,
+        repair_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> None:
+        repairs, duration = (
+            PerPeriod(expected_repairs, "expected_repairs"),
+            PerPeriod(mean_duration, "mean_duration"),
+        )
+        repairs.require(NONNEGATIVE, "expected_repairs", repairs.sample())
+        duration.require(POSITIVE, "mean_duration", duration.sample())
+        self._store(
+            expected_repairs=repairs,
+            mean_duration=duration,
+            repair_cost=repair_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+        )
+
+    @classmethod
+    def after_maintenances(
+        cls,
+        lifetime: Any,
+        interval: Any,
+        *,
+        repair_cost: Argument,
+        planned_cost: Argument,
+        event_cost: Argument,
+    ) -> "EventMinimalRepair":
+        r"""Maintain every T, and replace at the N-th time: :math:`m_j = H_j(T)` and :math:`\mu_j = T` (equation 19)."""
+        interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
+        repairs = _of_law(Lifetime.cumulative_hazard, lifetime, interval=interval)
+        return cls(
+            expected_repairs=repairs,
+            mean_duration=interval,
+            repair_cost=repair_cost,
+            planned_cost=planned_cost,
+            event_cost=event_cost,
+        )
+
+    def _components(self) -> tuple[str, ...]:
+        return "planned", "repair", "event"
+
+    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
+        j = _period()
+        return {
+            "planned": self.planned_cost,
+            "repair": self.repair_cost * summation(self.expected_repairs.at(j), j, 1, x),
+            "event": (x - 1) * self.event_cost,
+        }
+
+    def _length(self, x: sp.Expr) -> sp.Expr:
+        j = _period()
+        return summation(self.mean_duration.at(j), j, 1, x)
+
+    def _marginal(self, x: sp.Expr) -> sp.Expr:
+        return (self.repair_cost * self.expected_repairs.at(x + 1) + self.event_cost) / self.mean_duration.at(
+            x + 1
+        )
+
+
+class FailureCountReplacement(Policy):
+    r"""Replace at the N-th failure, and repair the earlier ones minimally.
+
+    .. math:: C(N) = \frac{(N - 1) c_m + c_p}{\sum_{j=0}^{N-1} \int_0^\infty H(t)^j e^{-H(t)} / j!\,dt}
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The law whose cumulative hazard H counts the failures.
+    repair_cost, planned_cost : number or expression
+        The costs :math:`c_m` of a repair and :math:`c_p` of the replacement.
+    """
+
+    domains = dict.fromkeys(("repair_cost", "planned_cost"), NONNEGATIVE)
+    _positional = 1
+    _counts = True
+
+    def __init__(self, lifetime: Lifetime, *, repair_cost: Argument, planned_cost: Argument) -> None:
+        self._store(
+            lifetime=as_lifetime(lifetime, "lifetime"), repair_cost=repair_cost, planned_cost=planned_cost
+        )
+
+    def _components(self) -> tuple[str, ...]:
+        return "planned", "repair"
+
+    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
+        return {"planned": self.planned_cost, "repair": (x - 1) * self.repair_cost}
+
+    def _power(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """k and b, if H(t) = (t / b)**k."""
+        t = variable()
+        try:
+            ((power, factor),) = monomials(self.lifetime.cumulative_hazard(t), t).items()
+        except (NoRule, ValueError):
+            return None
+        return power, sp.powdenest(factor ** (-1 / power))
+
+    def _length(self, x: sp.Expr) -> sp.Expr:
+        if law := self._power():
+            return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
+        t = variable()
+        # Built directly, since the gamma function must stay inside to keep the integrand in range.
+        return Quadrature.build(
+            [t], [sp.uppergamma(x, self.lifetime.cumulative_hazard(t)) / sp.gamma(x)], 0, sp.oo
+        )
+
+    def _marginal(self, x: sp.Expr) -> sp.Expr:
+        return (
+            self.repair_cost * law[0] * x / self._length(x)
+            if (law := self._power())
+            else super()._marginal(x)
+        )
+
+    def _extent(self) -> list[Any]:
+        return [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT] if self._power() else [sp.oo, 2**18, 2**22]
