@@ -1,3 +1,8 @@
-"""fitting."""
+"""Estimate laws from life data."""
 
-__all__: list[str] = []
+from symreliab.fitting.histogram import fit_histogram
+from symreliab.fitting.likelihood import fit
+from symreliab.fitting.periods import fit_rising_rate
+from symreliab.fitting.result import Fit
+
+__all__ = ["Fit", "fit", "fit_histogram", "fit_rising_rate"]

@@ -1,0 +1,74 @@
+"""Logarithms of formulas, and their exact derivatives, in forms that compile to fast code."""
+
+from collections.abc import Collection, Sequence
+
+import sympy as sp
+
+from symreliab.codegen.rewriting import Call, rewrite
+
+
+class GammaTail(sp.Function):
+    """``log_gamma_tail(side, order, a, x)``. SymPy's own derivatives by a are Meijer functions, which are slow."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        side, order, a, x = self.args
+        if argindex == 3:
+            return GammaTail(side, order + 1, a, x)
+        slope = -side * sp.exp((a - 1) * sp.log(x) - x - sp.loggamma(a) - GammaTail(side, 0, a, x))
+        return slope * (sp.log(x) - sp.digamma(a) - self) if order else slope
+
+    def _eval_evalf(self, precision: int) -> None:
+        return None
+
+
+def with_gamma_tails(expression: sp.Expr, symbols: Collection[sp.Symbol]) -> sp.Expr:
+    """The expression with ``GammaTail`` for each incomplete gamma function whose shape varies."""
+    return expression.replace(
+        lambda part: isinstance(part, (sp.uppergamma, sp.lowergamma)) and part.args[0].has(*symbols),
+        lambda part: (
+            sp.gamma(part.args[0])
+            * sp.exp(GammaTail(1 if isinstance(part, sp.uppergamma) else -1, 0, *part.args))
+        ),
+    )
+
+
+def with_kernel_calls(expression: sp.Expr) -> sp.Expr:
+    """The expression with a call of the kernel for each ``GammaTail``."""
+    tails = expression.atoms(GammaTail)
+    return expression.xreplace({tail: Call("log_gamma_tail", *map(rewrite, tail.args)) for tail in tails})
+
+
+def logarithm(expression: sp.Expr) -> sp.Expr:
+    """The logarithm, spread over positive factors so that nothing underflows."""
+    if expression == 0:
+        return -sp.oo
+    if isinstance(expression, sp.Piecewise):
+        return sp.Piecewise(*((logarithm(value), condition) for value, condition in expression.args))
+    terms, rest = [], []
+    for factor in sp.Mul.make_args(expression):
+        base, power = factor.as_base_exp()
+        if isinstance(factor, sp.exp):
+            terms.append(power)
+        elif isinstance(base, sp.gamma) and base.args[0].is_positive:
+            terms.append(power * sp.loggamma(base.args[0]))
+        elif not factor.is_Rational and (base.is_positive or not power.is_Integer):
+            terms.append(power * sp.log(base))
+        else:
+            rest.append(factor)
+    return sp.Add(*terms, sp.log(sp.Mul(*rest)))
+
+
+def _along(expression: sp.Expr, symbol: sp.Symbol, slope: sp.Expr) -> sp.Expr:
+    """The derivative by a symbol's coordinate. Term by term, the slope cancels the symbol from divisors."""
+    if isinstance(expression, sp.Piecewise):
+        return sp.Piecewise(*((_along(value, symbol, slope), test) for value, test in expression.args))
+    return sp.Add(*(slope * term for term in sp.Add.make_args(expression.diff(symbol))))
+
+
+def jet(expression: sp.Expr, slopes: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[sp.Expr]:
+    """The expression, its gradient, and the upper triangle of its Hessian by rows."""
+    gradient = [_along(expression, *pair) for pair in slopes]
+    hessian = [_along(entry, *pair) for row, entry in enumerate(gradient) for pair in slopes[row:]]
+    return [expression, *gradient, *hessian]

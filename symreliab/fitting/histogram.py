@@ -1,0 +1,99 @@
+"""Least squares against a histogram of cycles to failure (Shu and Flowers, figures 4 and 5)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symreliab.fitting.ascent import climb, highest, require_peak
+from symreliab.fitting.family import family_of
+from symreliab.fitting.likelihood import log_likelihood, starting_points
+from symreliab.fitting.records import Records, column, refuse_rows
+from symreliab.fitting.result import Fit, covariance_of
+from symreliab.fitting.unknowns import as_family
+from symreliab.lifetimes.base import Lifetime
+from symreliab.modelling.domains import INDEX
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError, collect_errors
+
+
+def fit_histogram(
+    law: type[Lifetime] | Lifetime,
+    counts: Any,
+    *,
+    edges: Any = None,
+    survivors: int = 0,
+    density: bool = False,
+    start: Mapping[Any, float] | None = None,
+) -> Fit:
+    r"""Estimate a law's parameters by least squares against a histogram.
+
+    .. math:: \min \sum_i \left(n_i / n - p_i\right)^2, \qquad p_i = F(t_i) - F(t_{i-1})
+
+    The covariance is that of this estimator for multinomial counts, and the log-likelihood is that of the
+    grouped data at the estimate.
+
+    Parameters
+    ----------
+    law : class or Lifetime
+        As in ``fit``.
+    counts : array_like of int
+        The number :math:`n_i` of failures in each bin.
+    edges : array_like, optional
+        The bins' ends :math:`t_0 < t_1 < \dots`. By default 0, 1, 2, ...: the i-th count is for cycle i.
+    survivors : int, optional
+        The units that outlasted the last bin. They count in n.
+    density : bool, optional
+        Compare with the density at each bin's end, :math:`p_i = f(t_i) (t_i - t_{i-1})`, instead.
+    start : dict, optional
+        As in ``fit``.
+    """
+    family, counts = family_of(as_family(law)), column(counts, "counts")
+    edges = np.arange(counts.size + 1.0) if edges is None else column(edges, "edges")
+    if edges.size != counts.size + 1:
+        raise ModelError(f"edges must have length {counts.size + 1}, one more than counts, got {edges.size}")
+    refuse_rows(np.diff(edges, prepend=-1) <= 0, edges, "edges must rise")
+    low, high, unknowns = edges[:-1], edges[1:], family.unknowns
+    records = Records.checked(
+        np.append(high, high[-1]),
+        np.arange(edges.size) < counts.size,
+        None,
+        edges,
+        np.append(counts, float(INDEX.expression(survivors, "survivors"))),
+    )
+    units = counts.sum() + float(survivors)
+    shares = counts / units
+
+    def heights(point: Array) -> Array:
+        """The jet of each bin's p."""
+        values = unknowns.values(point)
+        if density:
+            parts = family.stacked(family.density, high, values)
+            parts[0] += np.log(high - low)
+        else:
+            parts = family.log_interval_jet(low, high, values)
+        p = np.exp(parts[0]) if family.allows(values) else np.full(counts.size, np.inf)
+        parts[1 + family.size :] += parts[1 + family.pairs[0]] * parts[1 + family.pairs[1]]
+        parts[0] = 1
+        return np.where(p > 1e-150, p * parts, 0.0)
+
+    def objective(point: Array) -> tuple[float, Array, Array]:
+        """Minus half the squared error, over the histogram's own sum of squares."""
+        parts = heights(point)
+        slopes, residuals, size = parts[1 : 1 + family.size], shares - parts[0], shares @ shares
+        _, gradient, hessian = family.unpacked(parts @ residuals)
+        return -(residuals @ residuals) / (2 * size), gradient / size, (hessian - slopes @ slopes.T) / size
+
+    with np.errstate(all="ignore"), collect_errors():
+        climbs = [climb(objective, point, unknowns.real) for point in starting_points(family, records, start)]
+        found = require_peak(highest(climbs), unknowns, "the squared error has no minimum")
+        parts = heights(found.point)
+        height = log_likelihood(family, records, found.point[None])[0]
+    values, p, slopes = unknowns.values(found.point), parts[0], parts[1 : 1 + family.size]
+    # The estimate moves with the shares by (J'J)^-1 J', and the shares have a multinomial covariance.
+    response = covariance_of(slopes @ slopes.T, np.ones(family.size)) @ slopes
+    response *= unknowns.slopes(values)[:, None]
+    p = p / max(p.sum(), 1)
+    covariance = ((response * p) @ response.T - np.outer(response @ p, response @ p)) / units
+    error = float(np.sum((shares - parts[0]) ** 2))
+    return Fit(family.law, unknowns, values, covariance, height, records=records, squared_error=error)

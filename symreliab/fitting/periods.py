@@ -1,0 +1,75 @@
+"""A failure rate that rises by the same amount in each period (Nakagawa, section 4)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symreliab.fitting.ascent import climb, require_peak
+from symreliab.fitting.records import column, refuse_rows
+from symreliab.fitting.result import Fit, covariance_of
+from symreliab.fitting.unknowns import Unknowns
+from symreliab.lifetimes.named import Exponential
+from symreliab.modelling.domains import POSITIVE
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+
+
+@dataclass(frozen=True)
+class RisingRate:
+    """The law in period j, as the policies by count take it."""
+
+    rate: sp.Expr
+    rise: sp.Expr
+
+    def __call__(self, period: Any) -> Exponential:
+        return Exponential(rate=self.rate + (period - 1) * self.rise)
+
+    def subs(self, values: dict[sp.Symbol, Any]) -> "RisingRate":
+        """The same with values for its symbols."""
+        return RisingRate(self.rate.subs(values), self.rise.subs(values))
+
+
+def fit_rising_rate(failures: Any, exposure: Any) -> Fit:
+    r"""Estimate the failure rate :math:`r_j = \lambda + (j - 1) \lambda_0` of periods j = 1, 2, ...
+
+    .. math:: \ell = \sum_j d_j \log r_j - r_j E_j
+
+    The parameters are ``rate``, :math:`\lambda`, and ``rise``, :math:`\lambda_0`, both positive. The result's
+    ``lifetime`` and ``law`` are functions of j that give an ``Exponential``, as ``after_maintenances`` takes.
+
+    Parameters
+    ----------
+    failures : array_like of int
+        The number :math:`d_j` of failures in each period, over all units.
+    exposure : array_like or number
+        The total time :math:`E_j` for which units ran in each period.
+    """
+    failures = column(failures, "failures")
+    exposure = column(exposure, "exposure", failures.size)
+    refuse_rows(failures != np.floor(failures), failures, "failures must be whole numbers")
+    refuse_rows(
+        (exposure == 0) & (failures > 0), exposure, "a period with failures needs a positive exposure"
+    )
+    if not (total := failures.sum()):
+        raise ModelError("the data have no failures, so the likelihood has no maximum")
+    if np.count_nonzero(exposure) < 2:
+        raise ModelError("a rising rate needs exposure in at least two periods")
+    design = np.array([np.ones(failures.size), np.arange(failures.size)])
+    if design[1] @ failures / total <= design[1] @ exposure / exposure.sum():
+        raise ModelError("the failure rate does not rise in these data, so the likelihood has no maximum")
+    unknowns = Unknowns(dict.fromkeys(sp.symbols("rate rise", positive=True), POSITIVE))
+
+    def objective(point: Array) -> tuple[float, Array, Array]:
+        slopes = np.exp(point)[:, None] * design
+        rates = slopes.sum(axis=0)
+        gradient, shares = slopes @ (failures / rates - exposure), slopes / rates
+        hessian = np.diag(gradient) - (shares * failures) @ shares.T
+        return (failures @ np.log(rates) - exposure @ rates) / total, gradient / total, hessian / total
+
+    with np.errstate(all="ignore"):
+        found = climb(objective, np.log(total / 2 / (design @ exposure)), unknowns.real)
+    values = unknowns.values(require_peak(found, unknowns, "the likelihood has no maximum").point)
+    covariance = covariance_of(-found.hessian * total, values)
+    return Fit(RisingRate(*unknowns.symbols), unknowns, values, covariance, found.value * total)
