@@ -269,6 +269,9 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         return sp.Piecewise(
             *((rewrite(value), condition) for value, condition in expression.args), evaluate=False
         )
+    if isinstance(expression, sp.lowergamma) and isinstance(expression.args[0], sp.UnevaluatedExpr):
+        shape = expression.args[0].doit()
+        return sp.gamma(shape) * Call("special.gammainc", shape, rewrite(expression.args[1]))
     if isinstance(expression, sp.expint):
         return rewrite(_as_gammas(expression))
     if (

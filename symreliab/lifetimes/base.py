@@ -10,7 +10,8 @@ from symreliab.modelling.domains import AGE, NONNEGATIVE, PROBABILITY, SURVIVAL_
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity, unless_infinite
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.crossings import FirstCrossing
+from symreliab.symbolic.crossings import FirstCrossing, Quantile
+from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral, transform_of
 
@@ -20,6 +21,19 @@ Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
 def variable() -> sp.Symbol:
     """A fresh positive symbol to integrate over."""
     return sp.Dummy(positive=True)
+
+
+def tabulated_integral(integrand: sp.Expr, x: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    """An integral from 0 to t, or from t on, that kernels will call often, so by formula if there is one."""
+    t = variable()
+    ends, time = ((0, t), high) if low == 0 and high is not sp.oo else ((t, high), low)
+    definition = integral(integrand, x, *ends)
+    formula = close(definition, thorough=False)
+    if formula.has(Deferred):
+        return integral(integrand, x, low, high)
+    # Unevaluated parts keep a formula's digits, but are not for the reader.
+    result = equivalent(definition, formula) if formula.has(sp.UnevaluatedExpr) else formula
+    return result.xreplace({t: time})
 
 
 class Lifetime(Model):
@@ -74,7 +88,10 @@ class Lifetime(Model):
 
     @quantity(t=AGE)
     def mean_residual_life(self, t: Argument) -> Value:
-        r""":math:`E[X - t \mid X > t] = \int_t^\infty \bar F(u)\,du / \bar F(t)`; zero once failure is certain."""
+        r"""The mean of what is left at age t; zero once failure is certain.
+
+        .. math:: E[X - t \mid X > t] = \int_t^\infty \bar F(u)\,du / \bar F(t)
+        """
         return self._while_alive(t, self._mean_residual_life(t), 0)
 
     @quantity()
@@ -89,7 +106,13 @@ class Lifetime(Model):
 
     def moment(self, order: Argument) -> Value:
         r"""The raw moment :math:`E[X^n]`, for any order n >= 0."""
-        if not is_numeric(order) and (order := NONNEGATIVE.expression(order, "order")).is_Integer:
+        if is_numeric(order):
+            # The formulas assume a positive order.
+            orders = NONNEGATIVE.array(order, "order")
+            if orders.all():
+                return self._any_moment(order)
+            return np.where(orders == 0, 1.0, self._any_moment(orders + (orders == 0))) if orders.ndim else 1.0
+        if (order := NONNEGATIVE.expression(order, "order")).is_Integer:
             return self._whole_moment(order) if order else sp.S.One
         return self._any_moment(order)
 
@@ -134,20 +157,20 @@ class Lifetime(Model):
         return Scaled(self, factor)
 
     def given_age(self, age: Argument) -> "Lifetime":
-        r"""The remaining life of a unit that has reached an age a, with survival :math:`\bar F(a + t) / \bar F(a)`."""
+        r"""The life that remains at an age a, with survival :math:`\bar F(a + t) / \bar F(a)`."""
         from symreliab.lifetimes.derived import GivenAge
 
         return GivenAge(self, age)
 
     def equilibrium(self) -> "Lifetime":
-        r"""The law with density :math:`\bar F(t) / E[X]`: the age, or remaining life, in a steady population."""
+        r"""The law with density :math:`\bar F(t) / E[X]`: the age in a steady population."""
         from symreliab.lifetimes.derived import Equilibrium
 
         return Equilibrium(self)
 
     @staticmethod
     def abstract(name: str) -> "Lifetime":
-        """An unspecified law with finite moments. Results come in terms of its functions, transform and moments."""
+        """An unspecified law with finite moments, whose functions and moments appear in results by name."""
         from symreliab.lifetimes.abstract import Abstract
 
         return Abstract(name)
@@ -205,7 +228,7 @@ class Lifetime(Model):
     def _density(self, t: sp.Expr) -> sp.Expr:
         """The density of the continuous part."""
         x = variable()
-        return -self._sf(x).diff(x).xreplace({x: t})
+        return sp.piecewise_fold(-self._sf(x).diff(x)).xreplace({x: t})
 
     def _atoms(self) -> Atoms:
         """The times that have positive probability, with those probabilities."""
@@ -236,14 +259,16 @@ class Lifetime(Model):
         )
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        x = variable()
+        x, q = variable(), variable()
         # A stepped distribution function must not miss p by a rounding error.
         slack = sp.Rational(1, 2**50) if self._atoms() else 0
         nearer_tail = sp.Piecewise(
-            (self._cdf(x) - p * (1 - slack), p < sp.S.Half), (1 - p + slack - self._sf(x), True)
+            (self._cdf(x) - p * (1 - slack), p < sp.S.Half), (q + slack - self._sf(x), True)
         )
-        computation = sp.Piecewise((FirstCrossing.build([x], [nearer_tail]), p < 1), (self._upper(), True))
-        return equivalent(FirstCrossing.build([x], [self._cdf(x) - p]), computation)
+        # 1 - p enters as one number, or the order of the additions could lose the survival function.
+        crossing = FirstCrossing.build([x], [nearer_tail]).xreplace({q: 1 - p})
+        computation = sp.Piecewise((crossing, p < 1), (self._upper(), True))
+        return equivalent(Quantile.build([x], [self._cdf(x) - p, self._sf(x), p]), computation)
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         x = variable()

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, variable
+from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
 from symreliab.modelling.quantity import Argument, after
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.kinks import kinks_of
 
 
 class _Derived(Lifetime):
@@ -161,14 +162,15 @@ class GivenAge(_Derived, HazardLaw):
         return self.law._hazard(self.age + t)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        difference = self.law._cumulative_hazard(self.age + t) - (
-            self.law._cumulative_hazard(self.age) if self.age else 0
-        )
+        spent = self.law._cumulative_hazard(self.age) if self.age else 0
+        difference = self.law._cumulative_hazard(self.age + t) - spent
         if self.law._atoms() or not self.age:
             return difference
         # Over a short time the difference cancels, and Gauss's two-point rule is exact enough.
-        short = t / 2 * sum(self._hazard(t * (1 + sign / sp.sqrt(3)) / 2) for sign in (1, -1))
-        return equivalent(difference, sp.Piecewise((short, t < self.age / 10**4), (difference, True)))
+        by_rule = t / 2 * sum(self._hazard(t * (1 + sign / sp.sqrt(3)) / 2) for sign in (1, -1))
+        distances = (abs(point - self.age) for point in kinks_of(self.law._sf(x := variable()), x))
+        smooth_for = sp.Min(self.age, *distances, evaluate=False)
+        return equivalent(difference, sp.Piecewise((by_rule, t < smooth_for / 10**4), (difference, True)))
 
     def _atoms(self) -> Atoms:
         survival = self.law._sf(self.age)
@@ -214,7 +216,21 @@ class Equilibrium(_Derived):
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
         x = variable()
-        return integral(self.law._sf(x), x, t, sp.oo) / self.law.mean()
+        return tabulated_integral(self.law._sf(x), x, t, sp.oo) / self.law.mean()
+
+    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return t * self._sf(t) + integral(x * self._density(x), x, 0, t)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        x, law = variable(), self.law
+        definition = integral(x * self._density(x), x, t, sp.oo) / self._sf(t) - t
+        # Relative to the survival at t nothing underflows. Farther out still, both laws have one hazard.
+        spent = law._cumulative_hazard(t)
+        relative = sp.exp(spent - law.cumulative_hazard(t + x))
+        ratio = integral(x * relative, x, 0, law._upper() - t) / law._mean_residual_life(t)
+        computation = sp.Piecewise((ratio, spent < 10**6), (law._mean_residual_life(t), True))
+        return self._if_finite(law._moment(sp.Integer(2)), equivalent(definition, computation))
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return 1 / self.law._mean_residual_life(t)

@@ -39,6 +39,15 @@ class Exponential(_LightTailed, HazardLaw):
     def __init__(self, *, rate: Argument) -> None:
         self._store(rate=rate)
 
+    def given_age(self, age: Argument) -> Lifetime:
+        """The same law, since it has no memory."""
+        NONNEGATIVE.expression(age, "age")
+        return self
+
+    def equilibrium(self) -> Lifetime:
+        """The same law, since it has no memory."""
+        return self
+
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         return self.rate * t
 
@@ -106,7 +115,7 @@ class Weibull(_LightTailed, HazardLaw):
 
 
 class Gamma(_LightTailed):
-    r"""The gamma law, Erlang's for a whole shape: :math:`f(t) = \lambda^k t^{k-1} e^{-\lambda t} / \Gamma(k)`.
+    r"""The gamma (or Erlang) law: :math:`f(t) = \lambda^k t^{k-1} e^{-\lambda t} / \Gamma(k)`.
 
     Parameters
     ----------
@@ -143,10 +152,9 @@ class Gamma(_LightTailed):
         return (self.shape + t * self._hazard(t)) / self.rate - t
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
-        whole = order.is_Integer and order < 10
-        return (
-            sp.rf(self.shape, order) if whole else sp.gamma(self.shape + order) / sp.gamma(self.shape)
-        ) / self.rate**order
+        if order.is_Integer and order < 10:
+            return sp.rf(self.shape, order) / self.rate**order
+        return sp.gamma(self.shape + order) / (sp.gamma(self.shape) * self.rate**order)
 
     def _variance(self) -> sp.Expr:
         return self.shape / self.rate**2
@@ -191,11 +199,9 @@ class LogNormal(_LightTailed):
         return -sp.log(self._sf(t))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
+        spread = sp.sqrt(2) * self.sigma
         return equivalent(
-            *(
-                sp.exp(self.mu + sp.sqrt(2) * self.sigma * z)
-                for z in (sp.erfinv(2 * p - 1), -sp.erfcinv(2 * p))
-            )
+            sp.exp(self.mu + spread * sp.erfinv(2 * p - 1)), sp.exp(self.mu - spread * sp.erfcinv(2 * p))
         )
 
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
@@ -215,7 +221,9 @@ class LogNormal(_LightTailed):
 
 
 class LogLogistic(Lifetime):
-    r"""The log-logistic law: :math:`\bar F(t) = 1 / (1 + (t/b)^k)`. Moments of order k and above are infinite.
+    r"""The log-logistic law: :math:`\bar F(t) = 1 / (1 + (t/b)^k)`.
+
+    Moments of order k and above are infinite.
 
     Parameters
     ----------
@@ -237,7 +245,8 @@ class LogLogistic(Lifetime):
         return 1 / (1 + (t / self.scale) ** -self.shape)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return self.shape / t * self._cdf(t)
+        textbook = self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * self._sf(t)
+        return equivalent(textbook, sp.Piecewise((textbook, t < self.scale), (self.shape / t * self._cdf(t), True)))
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._hazard(t) * self._sf(t)
@@ -256,10 +265,9 @@ class LogLogistic(Lifetime):
         return sp.Piecewise((self.scale**order * angle / sp.sin(angle), self.shape > order), (sp.oo, True))
 
     def _variance(self) -> sp.Expr:
-        return sp.Piecewise(
-            (self._moment(sp.Integer(2)).args[0][0] - self._moment(sp.S.One).args[0][0] ** 2, self.shape > 2),
-            (sp.oo, True),
-        )
+        angle = sp.pi / self.shape
+        spread = 2 * angle / sp.sin(2 * angle) - (angle / sp.sin(angle)) ** 2
+        return sp.Piecewise((self.scale**2 * spread, self.shape > 2), (sp.oo, True))
 
     def _sample(self, generator: Generator, count: int) -> np.ndarray:
         return float(self.scale) * np.exp(generator.logistic(size=count) / float(self.shape))
@@ -284,9 +292,8 @@ class InverseGaussian(_LightTailed):
     def _parts(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The standard score, and the term of the reflected path."""
         mean, root = self._fields["mean"], sp.sqrt(self.shape / t)
-        return root * (t - mean) / mean, sp.exp(2 * self.shape / mean) * _normal_cdf(
-            -root * (t + mean) / mean
-        )
+        reflected = sp.exp(2 * self.shape / mean) * _normal_cdf(-root * (t + mean) / mean)
+        return root * (t - mean) / mean, reflected
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
         score, reflected = self._parts(t)
@@ -358,14 +365,17 @@ class Gompertz(_LightTailed, HazardLaw):
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         level = self._hazard(t) / self.rate
-        return sp.exp(level) * sp.expint(1, level) / self.rate
+        formula = sp.exp(level) * sp.expint(1, level) / self.rate
+        return equivalent(formula, sp.Piecewise((formula, level < 1e17), (1 / self._hazard(t), True)))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return self._mean_residual_life(sp.S.Zero) if order == 1 else super()._moment(order)
 
 
 class Lomax(HazardLaw):
-    r"""The Lomax (Pareto II) law: :math:`\bar F(t) = (1 + t/b)^{-k}`. Moments of order k and above are infinite.
+    r"""The Lomax (Pareto II) law: :math:`\bar F(t) = (1 + t/b)^{-k}`.
+
+    Moments of order k and above are infinite.
 
     Parameters
     ----------
@@ -460,8 +470,17 @@ class Uniform(_LightTailed):
     def _cdf(self, t: sp.Expr) -> sp.Expr:
         return self._by_range(t, 0, (t - self.low) / (self.high - self.low), 1)
 
+    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Argument) -> sp.Expr:
+        return value  # each formula here already covers the times beyond the range
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return self._by_range(t, 0, 1 / (self.high - self.low), 0)
+
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return self._by_range(t, 0, 1 / (self.high - t), sp.oo)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._by_range(t, 0, sp.log(1 + (t - self.low) / (self.high - t)), sp.oo)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.low + p * (self.high - self.low)

@@ -7,11 +7,11 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import plain_values
-from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, variable
+from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
 from symreliab.modelling.domains import FREE, NONNEGATIVE
 from symreliab.modelling.model import assemble
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.symbolic.deferred import bind, close, is_abstract, is_simple
+from symreliab.symbolic.deferred import bind, is_abstract, is_simple
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.integrals import integral, jump
@@ -170,10 +170,10 @@ class FromDensity(Typed):
         return sp.oo if self._atoms() else self._end
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
-        return integral(self._formula(x := variable()), x, t, sp.oo)
+        return tabulated_integral(self._formula(x := variable()), x, t, sp.oo)
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
-        return integral(self._formula(x := variable()), x, 0, t)
+        return tabulated_integral(self._formula(x := variable()), x, 0, t)
 
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         x = variable()
@@ -279,9 +279,7 @@ class FromHazard(Typed, HazardLaw):
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         x = variable()
-        return close(
-            integral(self._formula(x).xreplace({sp.oo: sp.S.Zero}), x, 0, y := variable()), thorough=False
-        ).xreplace({y: t})
+        return tabulated_integral(self._formula(x).xreplace({sp.oo: sp.S.Zero}), x, 0, t)
 
     def _atoms(self) -> Atoms:
         """Whatever is left at the end of the support fails there."""

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, filled, flatten, take
+from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, take
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 
 LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
@@ -109,45 +109,68 @@ def run_in_blocks(formula: Function, values: Sequence[Any], size: int) -> Array:
     return result
 
 
+def mend_in_float64(result: Array, index: Array, formula: Function, values: Sequence[Any]) -> Array:
+    """Try the vectorised remedies on some elements, and give the index of those that remain."""
+    for method in (in_complex_arithmetic, from_neighbours):
+
+        def remedy(*block: Any, method: Function = method) -> Array:
+            return method(formula, block, max(map(np.size, block), default=1))
+
+        if index.size and result.dtype.kind == "f":
+            better = run_in_blocks(remedy, take(values, index), index.size)
+            found = np.isfinite(better)
+            result[index[found]] = better[found].real
+            index = index[~found]
+    return index
+
+
+def mend_precisely(result: Array, index: Array, precise: Function, values: Sequence[Any], limit: int) -> Array:
+    """Recompute up to ``limit`` distinct points, and give the index of the elements that remain."""
+    known: dict[tuple[Any, ...], complex] = {}
+    for done, position in enumerate(index):
+        point = tuple(take(values, position))
+        if point not in known:
+            if len(known) == limit:
+                return index[done:]
+            known[point] = precise(point)
+        value = known[point]
+        if result.dtype.kind == "f":
+            result[position] = np.nan if value.imag else value.real
+        else:
+            result[position] = value
+    return index[:0]
+
+
+def accept_loss(result: Array, index: Array, formula: Function, values: Sequence[Any]) -> None:
+    """Take the float64 values after all, and warn of the digits that they have lost."""
+    error = 0.0
+    for limit in (1e7, 1e10, 1e13, np.inf):
+        token = LOSS_LIMIT.set(limit)
+        try:
+            result[index] = formula(*take(values, index))
+        finally:
+            LOSS_LIMIT.reset(token)
+        doubtful = np.isfinite(result[index])
+        for value in take(values, index):  # where an argument is zero, terms that cancel do so exactly
+            doubtful &= (value != 0) | (result[index] != 0)
+        error = min(limit * EPSILON, 1.0) if doubtful.any() else error
+        index = index[np.isnan(result[index])]
+        if not index.size:
+            break
+    warn_if_inaccurate("a formula that cancels in float64", error)
+
+
 def mend(
     result: Array, formula: Function, values: Sequence[Any], closed: bool, precise: Function | None
 ) -> None:
     """Recompute in place the elements that are NaN or may have overflowed."""
     index = np.flatnonzero(~np.isfinite(result) if closed else np.isnan(result))
-    few = precise is not None and index.size <= 16
-    for method in (in_complex_arithmetic, from_neighbours) if closed and not few else ():
-        if index.size and result.dtype.kind == "f":
-            better = run_in_blocks(
-                lambda *block, method=method: method(formula, block, max(map(np.size, block), default=1)),
-                take(values, index),
-                index.size,
-            )
-            found = np.isfinite(better)
-            result[index[found]] = better[found].real
-            index = index[~found]
+    if closed and (precise is None or index.size > 16):
+        index = mend_in_float64(result, index, formula, values)
     if precise is not None:
-        limit = PRECISE_LIMIT if closed else 20
-        known: dict[tuple[Any, ...], complex] = {}
-        for done, position in enumerate(index):
-            point = tuple(take(values, position))
-            if point not in known:
-                if len(known) == limit:
-                    index = index[done:]
-                    break
-                known[point] = precise(point)
-            value = known[point]
-            real = result.dtype.kind == "f"
-            result[position] = value if not real else value.real if value.imag == 0 else np.nan
-        else:
-            return
-    if index.size and closed:
-        token = LOSS_LIMIT.set(np.inf)
-        try:
-            result[index] = formula(*take(values, index))
-        finally:
-            LOSS_LIMIT.reset(token)
-        if np.any(np.isfinite(result[index]) & (result[index] != 0)):
-            warn_if_inaccurate("a formula that cancels in float64", 1.0)
+        index = mend_precisely(result, index, precise, values, PRECISE_LIMIT if closed else 20)
+    if closed and index.size:
+        accept_loss(result, index, formula, values)
 
 
 def evaluate(

@@ -15,7 +15,13 @@ from symreliab.numeric.evaluation import LOSS_LIMIT, checked_sum
 
 def hypergeometric(upper: Sequence[Any], lower: Sequence[Any], z: Any) -> Any:
     """pFq(upper; lower; z)."""
-    known = {(0, 1): special.hyp0f1, (1, 1): special.hyp1f1, (2, 1): special.hyp2f1}
+    known = {(0, 1): special.hyp0f1, (1, 1): special.hyp1f1}
+    if (len(upper), len(lower)) == (2, 1):
+        # SciPy's transformations for large and for near-unit z cancel when these gaps are nearly whole.
+        gap = np.where(np.real(z) < 0, upper[0] - upper[1], lower[0] - upper[0] - upper[1])
+        distance = abs(gap - np.rint(np.real(gap)))
+        doubtful = (abs(z) > 0.9) & (distance < 1e-4) & ((distance > 0) | (abs(z) > 1e4))
+        return np.where(doubtful & (LOSS_LIMIT.get() < np.inf), np.nan, special.hyp2f1(*upper, *lower, z))[()]
     if (len(upper), len(lower)) in known:
         return known[len(upper), len(lower)](*upper, *lower, z)
     term = total = size = np.ones(np.broadcast_shapes(*map(np.shape, (*upper, *lower, z))))

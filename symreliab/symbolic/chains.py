@@ -7,7 +7,7 @@ import sympy as sp
 
 from symreliab.numeric.matrices import chain_resolvent, chain_transient
 from symreliab.symbolic.algebra import Field, TooLarge, exact
-from symreliab.symbolic.deferred import Deferred, Notation
+from symreliab.symbolic.deferred import Deferred, Notation, close
 from symreliab.symbolic.inverse import inverse_of
 from symreliab.symbolic.partial_fractions import invert_rational
 from symreliab.symbolic.precise import Number, context
@@ -144,8 +144,10 @@ class Transient(Deferred):
         return sign * inverse_of(Resolvent.build([], [1, *entries], s).diff(symbol), s, *self.operands)
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
-        s, t, entries = sp.Dummy(), sp.Dummy(positive=True), self.opened()
-        if not thorough or (transform := _exact_resolvent(entries, s, 1)) is None:
+        if not thorough:
+            return None
+        s, t, entries = sp.Dummy(), sp.Dummy(positive=True), [close(entry) for entry in self.opened()]
+        if (transform := _exact_resolvent(entries, s, 1)) is None:
             return None
         if (formula := invert_rational(transform, s, t, True, numeric=self.has(sp.Float))) is None:
             return None

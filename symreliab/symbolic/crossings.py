@@ -6,7 +6,9 @@ from typing import Any
 import sympy as sp
 
 from symreliab.numeric.roots import first_crossing, last_crossing
-from symreliab.symbolic.deferred import Deferred, Notation
+from symreliab.symbolic.deferred import Deferred, Notation, close, is_abstract
+from symreliab.symbolic.inputs import assume_positive
+from symreliab.symbolic.isolation import quantile_formula
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context
 
 
@@ -48,8 +50,27 @@ class FirstCrossing(_Crossing):
     def kernel_arguments(self) -> Sequence[Any]:
         return [(self.body.variables, self.body.expressions[0])]
 
-    def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
+    def display(self, x: sp.Symbol, function: sp.Expr, *rest: sp.Expr) -> sp.Expr:
         return Notation("Least(#0, #1 >= 0)", r"\inf\left\{#0 : #1 \geq 0\right\}", x, function)
+
+
+class Quantile(FirstCrossing):
+    """The least x at which a distribution function F reaches p. The body holds F - p, 1 - F and p."""
+
+    def display(self, x: sp.Symbol, function: sp.Expr, *rest: sp.Expr) -> sp.Expr:
+        p = rest[-1]
+        patterns = "Least(#0, #1 >= #2)", r"\inf\left\{#0 : #1 \geq #2\right\}"
+        return Notation(*patterns, x, close(function + p), p)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if not thorough or is_abstract(self):
+            return None
+        x, _, survival, p = self.opened([sp.Dummy(positive=True)])
+        survival, symbols = assume_positive(survival)
+        if (survival := close(survival)).has(Deferred):
+            return None
+        formula = quantile_formula(survival, x, level := sp.Dummy(positive=True))
+        return None if formula is None else formula.xreplace({**symbols, level: p})
 
 
 class LastCrossing(_Crossing):

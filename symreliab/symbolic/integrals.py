@@ -150,7 +150,7 @@ class Quadrature(Reduction):
         )
 
     def display(self, x: sp.Symbol, integrand: sp.Expr) -> sp.Expr:
-        return sp.Integral(integrand, (x, *self.operands))
+        return sp.Integral(close(integrand), (x, *self.operands))
 
     def precise(self, low: Number, high: Number, *values: Number) -> Number:
         if context().isinf(estimate := self.estimate(low, high, *values)):
@@ -253,7 +253,7 @@ class LaplaceTransform(Reduction):
         return sp.S.Zero if body.expressions[0] == 0 else super().__new__(cls, body, s, *values)
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
-        return sp.Integral(sp.exp(-self.operands[0] * x) * function, (x, 0, sp.oo))
+        return sp.Integral(sp.exp(-self.operands[0] * x) * close(function), (x, 0, sp.oo))
 
     def precise(self, s: Number, *values: Number) -> Number:
         mp, (function,) = context(), self.functions(values)

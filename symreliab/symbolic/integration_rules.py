@@ -205,6 +205,8 @@ class Table:
         scale = rate**-shape / abs(order)
         if near == 0:
             self.require_positive(shape)
+            if far != sp.oo and not self.thorough and rate.is_positive and shape.is_Integer and shape > 1:
+                shape = sp.UnevaluatedExpr(shape)  # written out, the function cancels near zero
             return scale * (sp.gamma(shape) if far == sp.oo else sp.lowergamma(shape, far))
         return scale * (sp.uppergamma(shape, near) - (0 if far == sp.oo else sp.uppergamma(shape, far)))
 
@@ -248,8 +250,12 @@ class Table:
             b, ends = index + 1, [sp.powsimp(-end, force=True) for end in ends]
         else:
             raise NoRule
-        if not (a.is_positive and (ends[1] == 1 or b.is_positive)):
+        if not a.is_positive:
             raise NoRule
+        if not (ends[1] == 1 or b.is_positive):
+            if low != 0 or not self.thorough:
+                raise NoRule
+            return high ** (power + 1) / (power + 1) * sp.hyper([-index, a], [a + 1], -slope * high**order)
         self.require_positive(b)
         whole = abs(slope) ** -a / order * sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
         if ends[1] == 1 and ends[0] != 0:  # from the other side, so that a tail keeps its digits

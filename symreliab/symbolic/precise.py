@@ -13,10 +13,11 @@ from symreliab.numeric.errors import ModelError
 Number = Any
 Scope = Mapping[sp.Basic, Number]
 EXTRA_BITS_LIMIT = 3000
+EXPONENT_BITS_LIMIT = 20_000  # mpmath stores every digit of an exponent
 
 _local = threading.local()
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
-_RENAMED = {"Abs": "fabs", "ceiling": "ceil", "Ei": "ei", "Si": "si", "Ci": "ci", "LambertW": "lambertw"}
+_RENAMED = {"Abs": "fabs", "ceiling": "ceil", "Ei": "ei", "Si": "si", "Ci": "ci"}
 
 
 class PrecisionUnavailable(ArithmeticError):
@@ -44,14 +45,31 @@ def to_sympy(value: Number, precision: int) -> sp.Expr:
 
 def _exp(x: Number) -> Number:
     mp = context()
-    if abs(x.real) > 1e17:  # mpmath would try to store the exponent's own digits
+    if x.real and mp.mag(x.real) > EXPONENT_BITS_LIMIT:
         return mp.inf if x.real > 0 else mp.zero
     return mp.exp(x)
 
 
+def _is_far(x: Number) -> bool:
+    """Whether the first term of an asymptotic series in 1 / x is exact at this precision."""
+    mp = context()
+    return bool(x.real > 0 and mp.mag(x) > mp.prec + 40)
+
+
 def _upper_gamma(a: Number, x: Number) -> Number:
     mp = context()
-    return mp.zero if x.real > 1e17 else mp.gammainc(a, x)
+    if x == 0 and a.real <= 0:
+        return mp.inf
+    if _is_far(x):
+        return mp.zero if mp.isinf(x) else x ** (a - 1) * _exp(-x)
+    return mp.gammainc(a, x)
+
+
+def _erfc(x: Number) -> Number:
+    mp = context()
+    if not x.imag and x.real > 1e9:  # mpmath's own overflows
+        return _upper_gamma(mp.mpf(0.5), mp.fmul(x, x, exact=True)) / mp.sqrt(mp.pi)
+    return mp.mpf(2) if not x.imag and x.real < -1e9 else mp.erfc(x)
 
 
 def _erfcinv(x: Number) -> Number:
@@ -70,7 +88,8 @@ def _floor(x: Number) -> Number:
 _FUNCTIONS: dict[type, Callable[..., Number]] = {
     sp.exp: _exp,
     sp.floor: _floor,
-    sp.erfc: lambda x: context().zero if x.real > 1e9 else context().erfc(x),
+    sp.erfc: _erfc,
+    sp.expint: lambda order, x: _exp(-x) / x if _is_far(x) else context().expint(order, x),
     sp.uppergamma: _upper_gamma,
     sp.lowergamma: lambda a, x: context().gamma(a) if x.real > 1e17 else context().gammainc(a, 0, x),
     sp.erfcinv: _erfcinv,
@@ -79,14 +98,19 @@ _FUNCTIONS: dict[type, Callable[..., Number]] = {
     sp.Heaviside: lambda x, at_zero: at_zero if x == 0 else context().mpf(int(x > 0)),
     sp.DiracDelta: lambda x, *order: context().inf if x == 0 else context().zero,
     sp.KroneckerDelta: lambda i, j: context().mpf(int(i == j)),
+    sp.LambertW: lambda x, branch=0: context().lambertw(x, int(branch)),
     sp.Mod: operator.mod,
     sp.Min: min,
     sp.Max: max,
 }
 
 
+def _has_nodes(expression: sp.Basic) -> bool:
+    return any(hasattr(part, "precise") for part in sp.preorder_traversal(expression))
+
+
 def _retry_if_cancelled(expression: sp.Basic, compute: Callable[[], tuple[Number, Number]]) -> Number:
-    """Repeat ``compute``, which gives a value and the size of what it came from, until enough bits are left."""
+    """Repeat ``compute``, which gives a value and the size of its terms, until enough bits are left."""
     mp = context()
     value, size = compute()
     extra = 0
@@ -94,7 +118,7 @@ def _retry_if_cancelled(expression: sp.Basic, compute: Callable[[], tuple[Number
         lost = mp.mag(size) - mp.mag(value) if value else mp.prec + extra
         if lost <= extra + 12:
             return value
-        if any(hasattr(part, "precise") for part in sp.preorder_traversal(expression)):
+        if _has_nodes(expression):
             return value  # deferred nodes are too dear to repeat; evalf does it when it must
         extra = max(2 * extra, lost + 10) if lost < mp.prec + extra - 12 else 3 * (mp.prec + extra)
         with mp.extraprec(extra):
@@ -140,13 +164,9 @@ def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
     if expression.is_Atom:
         if expression is sp.I:
             return mp.j
-        return (
-            mp.nan
-            if expression is sp.zoo
-            else mp.make_mpf(sp.Float(expression.evalf(mp.dps + 3))._mpf_)
-            if expression.is_NumberSymbol
-            else mp.make_mpf(expression._as_mpf_val(mp.prec))
-        )
+        if expression is sp.zoo:
+            return mp.nan
+        return mp.make_mpf(expression._as_mpf_val(mp.prec))
     if hasattr(expression, "precise"):
         return expression.precise(*(evaluate_precisely(part, scope) for part in expression.args[1:]))
     if expression.is_Add:
@@ -187,17 +207,28 @@ def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
     return _exp(exponent * mp.log(base)) if abs(exponent) > 1e15 and base > 0 else base**exponent
 
 
+def _exponent_bits(expression: sp.Basic, scope: Scope) -> int:
+    """The bits that large exponents use up, as an exponent's absolute error is a relative one."""
+    mp, bits = context(), 0
+    for part in expression.atoms(sp.exp):
+        if part.free_symbols <= scope.keys():
+            try:
+                exponent = evaluate_precisely(part.args[0], scope)
+            except (ArithmeticError, ValueError, TypeError):  # in a branch that is not taken
+                continue
+            if mp.isfinite(exponent) and exponent and mp.mag(exponent) < EXTRA_BITS_LIMIT:
+                bits = max(bits, mp.mag(exponent))
+    return bits
+
+
 def _try(expression: sp.Basic, scope: Scope) -> Number:
     try:
-        return evaluate_precisely(expression, scope)
+        with context().extraprec(0 if _has_nodes(expression) else _exponent_bits(expression, scope)):
+            return evaluate_precisely(expression, scope)
     except ModelError:
         raise
-    except (
-        ArithmeticError,
-        ValueError,
-        TypeError,
-        mpmath.libmp.NoConvergence,
-    ):  # poles, and complex comparisons
+    except (ArithmeticError, ValueError, TypeError, mpmath.libmp.NoConvergence):
+        # Poles, and comparisons of complex numbers.
         return context().nan
 
 
@@ -210,7 +241,7 @@ def value_or_limit(expression: sp.Basic, scope: Scope) -> Number:
         for bits in (mp.prec * 5, mp.prec * 7):
             with mp.workprec(bits + mp.prec + 40):
                 moved = {
-                    symbol: mp.sign(x) * mp.mpf(2) ** (bits // 8)
+                    symbol: mp.sign(x) * mp.mpf(2) ** (bits // 3)
                     if mp.isinf(x)
                     else x + mp.ldexp(abs(x) or 1, -bits) * mp.sqrt(n + 2)
                     for n, (symbol, x) in enumerate(scope.items())
