@@ -1,3 +1,6 @@
-"""states."""
+"""State models: diagrams whose equations are derived and solved."""
 
-__all__: list[str] = []
+from symreliab.states.definition import Activity, StateModel
+from symreliab.states.partially_repairable import PartiallyRepairable, RepairableMode
+
+__all__ = ["Activity", "PartiallyRepairable", "RepairableMode", "StateModel"]
