@@ -111,7 +111,9 @@ class Lifetime(Model):
             orders = NONNEGATIVE.array(order, "order")
             if orders.all():
                 return self._any_moment(order)
-            return np.where(orders == 0, 1.0, self._any_moment(orders + (orders == 0))) if orders.ndim else 1.0
+            return (
+                np.where(orders == 0, 1.0, self._any_moment(orders + (orders == 0))) if orders.ndim else 1.0
+            )
         if (order := NONNEGATIVE.expression(order, "order")).is_Integer:
             return self._whole_moment(order) if order else sp.S.One
         return self._any_moment(order)

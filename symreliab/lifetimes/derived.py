@@ -168,7 +168,8 @@ class GivenAge(_Derived, HazardLaw):
             return difference
         # Over a short time the difference cancels, and Gauss's two-point rule is exact enough.
         by_rule = t / 2 * sum(self._hazard(t * (1 + sign / sp.sqrt(3)) / 2) for sign in (1, -1))
-        distances = (abs(point - self.age) for point in kinks_of(self.law._sf(x := variable()), x))
+        corners = kinks_of(self.law._sf(x := variable()), x)
+        distances = (abs(point - self.age) for point in corners)
         smooth_for = sp.Min(self.age, *distances, evaluate=False)
         return equivalent(difference, sp.Piecewise((by_rule, t < smooth_for / 10**4), (difference, True)))
 

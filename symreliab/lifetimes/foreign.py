@@ -33,7 +33,7 @@ _SHARED: dict[str, Callable[..., Lifetime]] = {
 
 
 class SciPyMethod(Deferred):
-    """A method of a SciPy distribution. The body holds the distribution, its name for the method, and ours."""
+    """A method of a SciPy distribution. The body holds the distribution and the method's name."""
 
     operand_count = 1
     kernel = staticmethod(distribution_method)
@@ -108,7 +108,7 @@ def from_scipy(frozen: Any) -> Lifetime:
     """See ``Lifetime.from_scipy``."""
     from scipy import stats
 
-    classic = isinstance(getattr(frozen, "dist", None), stats.rv_continuous)
+    classic = hasattr(frozen, "dist") and isinstance(frozen.dist, stats.rv_continuous)
     if not (
         classic
         or (all(hasattr(frozen, name) for name in ("ccdf", "pdf", "icdf")) and not isinstance(frozen, type))

@@ -246,7 +246,9 @@ class LogLogistic(Lifetime):
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         textbook = self.shape / self.scale * (t / self.scale) ** (self.shape - 1) * self._sf(t)
-        return equivalent(textbook, sp.Piecewise((textbook, t < self.scale), (self.shape / t * self._cdf(t), True)))
+        return equivalent(
+            textbook, sp.Piecewise((textbook, t < self.scale), (self.shape / t * self._cdf(t), True))
+        )
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._hazard(t) * self._sf(t)

@@ -74,8 +74,10 @@ class FromTransform(Typed, TransformLaw):
         if abs(values[0] - 1) > 1e-8:
             return f"the transform of a density is 1 at s = 0, but this one is {values[0]:.6g}"
         if np.any(values < -1e-12) or np.any(np.diff(values) > 1e-9):
-            return "the transform of a density is positive and falls, but this one does not: it has mass below zero or negative mass"
-        middle = 1 / times[min(np.searchsorted(-values[1:], -0.5), times.size - 1)]
+            return (
+                "a density's transform is positive and falls; this one has negative mass or mass below zero"
+            )
+        middle = 1 / times[min(int(np.searchsorted(-values[1:], -0.5)), times.size - 1)]
         if np.any(np.diff(self.cdf(middle * np.linspace(0.05, 8, 64))) < -1e-3):
             return "the density that has this transform is negative somewhere"
         return None

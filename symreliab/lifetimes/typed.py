@@ -95,7 +95,7 @@ class Typed(Lifetime):
         formula = sp.piecewise_fold(self._formula(x := variable()))
         if not isinstance(formula, sp.Piecewise):
             return sp.oo
-        ends = []
+        ends: list[sp.Expr] = []
         for value, condition in formula.args:
             tests = {
                 test: test.func(sp.sign((test.lhs - test.rhs).diff(x)), 0)
@@ -108,7 +108,7 @@ class Typed(Lifetime):
         return sp.oo
 
     def _check(self) -> None:
-        """With symbols, a fault counts only if it shows for all trial values: some may be out of their domain."""
+        """With symbols, a fault counts only if all trial values show it: some may be out of domain."""
         if is_abstract(self._formula(variable())):
             return
         symbols, fault = list(sp.ordered(self.free_symbols)), None

@@ -124,7 +124,9 @@ def mend_in_float64(result: Array, index: Array, formula: Function, values: Sequ
     return index
 
 
-def mend_precisely(result: Array, index: Array, precise: Function, values: Sequence[Any], limit: int) -> Array:
+def mend_precisely(
+    result: Array, index: Array, precise: Function, values: Sequence[Any], limit: int
+) -> Array:
     """Recompute up to ``limit`` distinct points, and give the index of the elements that remain."""
     known: dict[tuple[Any, ...], complex] = {}
     for done, position in enumerate(index):

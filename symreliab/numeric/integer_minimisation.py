@@ -11,7 +11,8 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array, Function, filled, for_each_parameter_set, stack
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
-from symreliab.numeric.minimisation import COST_TIE, sequence_limit
+from symreliab.numeric.extrapolation import sequence_limit
+from symreliab.numeric.minimisation import COST_TIE
 
 
 def counts_up_to(top: float) -> Array:

@@ -7,12 +7,16 @@ built from them by convolution. So they may grow, or have heavy tails.
 from functools import cache, lru_cache
 
 import numpy as np
+from scipy import special
 
 from symreliab.numeric.arrays import Array, Function
 from symreliab.numeric.quadrature import gauss_rule
 
 CELL_ORDER = 32
 CYCLES_PER_CELL = 4
+CELL_POINTS = 4 * CYCLES_PER_CELL
+EARLY_PART = 2.0**-8  # of the first cell
+EARLY_MOMENTS = 10
 DAMPING = 36.0  # the damping over one period: aliases are smaller by exp(-36)
 CUT_OFF = 0.3125  # as a fraction of the period
 PROBES = 4.0 ** -np.arange(1, 100)
@@ -24,14 +28,34 @@ def probe_basis() -> Array:
     return np.polynomial.legendre.legvander(2 * PROBES - 1, CELL_ORDER - 1).T
 
 
-@lru_cache(maxsize=4)
-def cell_phases(count: int) -> tuple[Array, Array, Array]:
-    """The factors of exp(-s x) for each cell, for each node within a cell, and for each band."""
-    cells = count // CYCLES_PER_CELL
+@cache
+def early_basis() -> Array:
+    """The Taylor coefficients of a cell's interpolation basis, in units of its early part."""
     nodes = gauss_rule(CELL_ORDER)[0]
+    others = [nodes[nodes != node] for node in nodes]
+    rows = [
+        np.poly(EARLY_PART / x)[:EARLY_MOMENTS] / np.prod(1 - node / x)
+        for node, x in zip(nodes, others, strict=True)
+    ]
+    return np.array(rows).T
+
+
+@lru_cache(maxsize=8)
+def gridding(count: int) -> tuple[Array, Array, Array]:
+    """The factors of a nonuniform FFT with a Kaiser-Bessel kernel that is one cell wide.
+
+    They are the damping of each cell, the matrix that spreads a cell's nodes over the equally spaced
+    points of two cells, and the factor that undoes the kernel at each frequency.
+    """
+    cells, nodes, sharpness = count // CYCLES_PER_CELL, gauss_rule(CELL_ORDER)[0], 0.75 * np.pi * CELL_POINTS
     damping = np.exp(-DAMPING / cells * np.arange(int(CUT_OFF * cells)))
-    within = np.exp(-np.outer(nodes, DAMPING + 2j * np.pi * np.arange(cells)) / cells)
-    return damping, within, np.exp(-2j * np.pi * np.outer(np.arange(CYCLES_PER_CELL), nodes))
+    distance = 2 * (np.arange(2 * CELL_POINTS) / CELL_POINTS - nodes[:, None]) - 1
+    root = np.sqrt(np.maximum(1 - distance**2, 0))
+    kernel = special.i0e(sharpness * root) * np.exp(-sharpness * distance**2 / (1 + root)) * (root > 0)
+    frequency = np.pi * np.arange(count) / cells
+    root = np.sqrt(sharpness**2 - frequency**2)
+    undoing = 2 / CELL_POINTS * root * np.exp(frequency**2 / (sharpness + root) + 1j * frequency)
+    return damping, kernel * np.exp(-DAMPING / cells * nodes[:, None]), undoing
 
 
 class SampledFunctions:
@@ -46,7 +70,7 @@ class SampledFunctions:
         nodes, weights, analysis = gauss_rule(CELL_ORDER)
         ladder = end / 4.0 ** np.arange(max(int(np.log(end / shortest) / np.log(4)), 0) + 2)
         edges = np.unique(np.concatenate([[0.0], ladder, kinks[kinks < end]]))
-        for _ in range(60):
+        for turn in range(60):
             width = np.diff(edges)
             times = edges[:-1, None] + width[:, None] * nodes
             values = functions(times)
@@ -59,7 +83,7 @@ class SampledFunctions:
             probes = edges[1] * PROBES
             misfit = abs(functions(probes) - coefficients[:, 0] @ probe_basis()) * probes / mass[:, :1]
             depth = 1 + np.flatnonzero(misfit.max(axis=0) > 1e-14).max(initial=0 if rough[0] else -1)
-            if not (rough.any() or depth) or edges.size > 1000:
+            if not (rough.any() or depth) or edges.size > 1000 or turn == 59:
                 break
             rough[0] = False
             edges = np.unique(np.concatenate([edges, (edges[:-1] + width / 2)[rough], probes[:depth]]))
@@ -68,32 +92,37 @@ class SampledFunctions:
         halfway = np.argmax(variation >= variation[:, -1:] / 2, axis=1)[variation[:, -1] > 0]
         #: The earliest time by which one of the functions has done half of its changing.
         self.scale = float(times.ravel()[halfway + 1].min(initial=end))
-        self.edges = edges
+        self.edges, self.times, self.masses = edges, times, values * (width[:, None] * weights)
 
     def transforms(self, period: float, count: int) -> Array:
         """The transforms at s = (DAMPING + 2 pi i k) / period, for k below ``count``."""
         nodes, weights, analysis = gauss_rule(CELL_ORDER)
-        damping, within, bands = cell_phases(count)
-        cells, used = count // CYCLES_PER_CELL, damping.size
-        step = period / cells
-        masses = self.functions((np.arange(used)[:, None] + nodes) * step) * weights
+        damping, spreading, undoing = gridding(count)
+        used, step = damping.size, period / (count // CYCLES_PER_CELL)
 
-        # A cell that holds mesh edges is integrated piece by piece, and the result moved to its nodes.
-        inner = self.edges[self.edges < used * step] / step
-        split = np.unique(inner.astype(int))
-        cuts = np.unique(np.concatenate([inner, split, split + 1]))
-        cell = cuts[:-1].astype(int)
-        kept = split[np.searchsorted(split, cell, "right") - 1] == cell
-        cell, left, width = cell[kept], cuts[:-1][kept], np.diff(cuts)[kept]
-        points = left[:, None] + width[:, None] * nodes
-        pieces = self.functions(points * step) * (width[:, None] * weights)
-        gaps = ((left - cell)[:, None] + width[:, None] * nodes)[:, :, None] - nodes
+        # The cells are cut at the mesh's edges. The panels close to zero enter by their moments.
+        early = max(int(np.searchsorted(self.edges, step * EARLY_PART)) - 1, 0)
+        inner = self.edges[early : np.searchsorted(self.edges, used * step)] / step
+        cuts = np.sort(np.concatenate([inner, np.arange(1.0, used + 1)]))
+        cell, width = cuts[:-1].astype(int), np.diff(cuts)
+        points = cuts[:-1, None] + width[:, None] * nodes
+        masses = self.functions(points * step) * (width[:, None] * weights)
+
+        # Interpolation moves the masses of a piece to the nodes of its cell.
+        pieces = np.flatnonzero(width < 1)
+        gaps = (points[pieces] - cell[pieces, None])[:, :, None] - nodes
         gaps[gaps == 0] = 1e-100
-        basis = analysis[:, -1] / gaps
-        moved = (pieces / basis.sum(axis=2)).transpose(1, 0, 2) @ basis
-        masses[:, split] = np.add.reduceat(moved, np.searchsorted(cell, split)).transpose(1, 0, 2)
+        basis = np.divide(analysis[:, -1], gaps, out=gaps)
+        shares = masses[:, pieces] / (basis @ np.ones(CELL_ORDER))
+        masses[:, pieces] = (shares.transpose(1, 0, 2) @ basis).transpose(1, 0, 2)
+        masses = np.add.reduceat(masses, np.searchsorted(cell, np.arange(used)), axis=1) @ spreading
+        if early:
+            powers = np.vander(self.times[:early].ravel() / (step * EARLY_PART), EARLY_MOMENTS, True)
+            moments = self.masses[:, :early].reshape(len(masses), -1) @ powers / step
+            masses[:, 0] += moments @ early_basis() @ spreading
 
-        result = np.empty((len(masses), count), complex)
-        for row, mass in zip(result, masses, strict=True):
-            row[:] = (bands @ (np.fft.fft(mass.T * (damping * step), cells) * within)).ravel()
-        return result
+        masses *= (damping * step)[:, None]
+        grid = np.zeros((len(masses), used + 1, CELL_POINTS))
+        grid[:, :-1] = masses[..., :CELL_POINTS]
+        grid[:, 1:] += masses[..., CELL_POINTS:]
+        return np.fft.rfft(grid.reshape(len(masses), -1), 4 * count)[:, :count] * undoing

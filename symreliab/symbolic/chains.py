@@ -44,8 +44,8 @@ def resolve(entries: Sequence[Any], s: Any, power: int) -> Any:
                         exits[row] + into * exits[state] / pivot,
                         result[row] + into * result[state],
                     )
-        for state, row in enumerate(rates):
-            result[state] = sum((a * b for a, b in zip(row[:state], result, strict=False)), result[state])
+        for state, shares in enumerate(rates):
+            result[state] = sum((a * b for a, b in zip(shares[:state], result, strict=False)), result[state])
     return sum(a * b for a, b in zip(initial, result, strict=True))
 
 
@@ -95,7 +95,7 @@ class Resolvent(Deferred):
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         power, *entries = self.opened()
-        formula = _exact_resolvent(entries, *self.operands, int(power)) if thorough else None
+        formula = _exact_resolvent(entries, self.operands[0], int(power)) if thorough else None
         return sp.nfloat(formula) if formula is not None and self.has(sp.Float) else formula
 
 

@@ -7,6 +7,7 @@ SymPy take exact powers, and all nodes of one structure share their derivations 
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -19,6 +20,7 @@ from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely, to_sympy
 
 Function = Callable[..., Any]
+_ESTIMATING = ContextVar("estimating", default=False)
 _DOMAINS = ("positive", "nonnegative", "negative", "nonpositive", "real")
 
 
@@ -233,8 +235,14 @@ class Deferred(sp.Expr):
 
     def estimate(self, *arguments: Number) -> float:
         """The float64 value for other arguments, to guide ``precise``."""
-        with collect_errors():
-            return float(self.func(self.body, *(sp.Float(float(value)) for value in arguments)))
+        if _ESTIMATING.get():  # float64 has failed, and is asking for the precise value
+            raise PrecisionUnavailable
+        token = _ESTIMATING.set(True)
+        try:
+            with collect_errors():
+                return float(self.func(self.body, *(sp.Float(float(value)) for value in arguments)))
+        finally:
+            _ESTIMATING.reset(token)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         generic = [placeholder(f"_o{n}", operand) for n, operand in enumerate(self.operands)]

@@ -170,7 +170,8 @@ class Quadrature(Reduction):
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         x, integrand = self.opened([sp.Dummy(positive=True)])
-        formula = integrate_by_rule(close(integrand, thorough), x, *self.operands, thorough)
+        low, high = self.operands
+        formula = integrate_by_rule(close(integrand, thorough), x, low, high, thorough)
         return formula if formula is not None and agrees(formula := tidy(formula), self) else None
 
     def by_search(self) -> sp.Expr | None:

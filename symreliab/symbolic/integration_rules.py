@@ -307,7 +307,8 @@ class Table:
             sp.exp(rate * low),
             sp.exp(rate * high) if high != sp.oo else sp.oo if rate.is_positive else ZERO,
         ]
-        value = self.integrate(integrand, u, *(ends if rate.is_positive else ends[::-1]), depth + 1)
+        start, end = ends if rate.is_positive else ends[::-1]
+        value = self.integrate(integrand, u, start, end, depth + 1)
         return (-1) ** power * value.diff(tilt, power).xreplace({tilt: ZERO}) if power else value
 
     def across_kinks(self, integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:

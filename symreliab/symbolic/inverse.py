@@ -137,8 +137,10 @@ class InverseLaplace(Deferred):
         """Euler's summation of the Bromwich series (Abate and Whitt), until two lengths agree."""
         mp, plan, (s, x) = context(), _plan(self.body), self.body.variables
         estimate = self.estimate(t, *values)
-        if t <= 0:
+        if t <= 0 or mp.isinf(estimate):
             return mp.mpf(estimate)
+        if mp.isinf(t):
+            raise PrecisionUnavailable
         scope = dict(zip(self.body.parameters, values, strict=True))
         bits = mp.prec - 12
         with mp.workprec(3 * bits // 2 + 30):
@@ -179,9 +181,23 @@ class InverseLaplace(Deferred):
                     return result
         raise PrecisionUnavailable
 
+    def _initial_value(self) -> sp.Expr | None:
+        """The limit of s F(s) at infinity, if the functions' own initial values decide it."""
+        plan, (s, x), u = _plan(self.body), self.body.variables, sp.Dummy()
+        leading = plan.formula.xreplace({s: 1 / u, **{name: name * u for name in plan.spectra}}) / u
+        if not plan.spectra or not leading.is_rational_function(u) or leading.count_ops() > 100:
+            return None
+        values = dict(zip(self.body.parameters, self.values, strict=True))
+        starts = dict(zip(plan.spectra, plan.functions, strict=True))
+        result = self.body.expressions[1] + sp.cancel(leading).xreplace({u: sp.S.Zero}).xreplace(starts)
+        result = close(result.xreplace(values).xreplace({x: sp.S.Zero}))
+        return None if result.has(sp.nan, sp.zoo) else result
+
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if is_abstract(self):
             return None
+        if self.operands[0].is_zero and (start := self._initial_value()) is not None:
+            return start
         # Symbols stay generic unless their values are known to lie in their domains.
         hidden = {}
         for symbol in self.free_symbols - self.operands[0].free_symbols:

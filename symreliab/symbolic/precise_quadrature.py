@@ -26,7 +26,7 @@ def _level(level: int, precision: int) -> list[tuple[Number, Number]]:
 def panel_samples(
     function: Callable, start: Number, end: Number, level: int, floor: Number
 ) -> list[tuple[Number, Number]]:
-    """Points and weighted values that are new at a level, stopping near the ends once they are below ``floor``."""
+    """The points and weighted values that are new at a level, until near an end they are below ``floor``."""
     mp = context()
     samples = []
     for origin, direction in ((start, 1), (end, -1)):

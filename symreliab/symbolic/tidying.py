@@ -108,7 +108,8 @@ def _one_piecewise(expression: sp.Expr) -> sp.Expr:
 
 def _collapse(expression: sp.Expr) -> sp.Expr:
     """Drop branches that an enclosing condition has already decided."""
-    branches, known = [], {}
+    branches = []
+    known: dict[sp.Basic, sp.Basic] = {}
     for value, condition in expression.args:
         decided = {**known, condition: sp.true, **dict.fromkeys(sp.And.make_args(condition), sp.true)}
         for test in value.atoms(sp.Rel):

@@ -144,14 +144,26 @@ def limit_at_zero(function: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
 def _keeps_moving(transform: sp.Expr, s: sp.Symbol) -> bool:
     """Whether the numerical inverse meets an oscillation that never dies, or exponential growth."""
     t, symbols = sp.Dummy(positive=True), list(sp.ordered(transform.free_symbols - {s}))
-    evaluator = Deferred.compile([t, *symbols], inverse_of(transform, s, t))
-    for point in sample_points(symbols, 1):
+    (point,) = sample_points(symbols, 1)
+    inverse = Deferred.compile([t, *symbols], inverse_of(transform, s, t))
+
+    def calm(horizon: float) -> bool:
+        offsets = np.sqrt(np.arange(10) + 0.3) / 32
         with collect_errors() as errors:
-            try:
-                evaluator([1e-10, 1e16], *point)
-            except ModelError:
-                return True
-    return max(errors, default=0) > 1e-2
+            values = inverse(np.append(1e-10, horizon * (1 - offsets)), *point)[1:]
+        wiggle = values - np.polynomial.Polynomial.fit(offsets, values, 4)(offsets)
+        return max(errors, default=0) < 1e-4 and abs(wiggle).max() <= 1e-6 * size
+
+    try:
+        horizons = 4.0 ** np.arange(-16, 28)
+        with collect_errors():
+            means = Deferred.compile([s, *symbols], s * transform)(1 / horizons, *point)
+        size = abs(means).max()
+        # A formula may cancel at far smaller s, so look first just after its weighted mean has settled.
+        moving = np.flatnonzero(abs(means - means[-1]) > 3e-3 * min(size, abs(means[-1]) or size))
+        return not (calm(4 * horizons[moving.max(initial=0)]) or calm(1e16))
+    except ModelError:
+        return True
 
 
 def steady_state(F: Any, s: sp.Symbol) -> sp.Expr:
