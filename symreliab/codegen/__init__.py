@@ -1,7 +1,9 @@
 """Expressions to functions and to source code."""
 
+from symreliab.codegen.checking import FormulaCheck, check_formula
 from symreliab.codegen.evaluator import lambdify
+from symreliab.codegen.exporting import export
 from symreliab.symbolic.deferred import Deferred
 
 Deferred.compile = staticmethod(lambdify)
-__all__ = ["lambdify"]
+__all__ = ["FormulaCheck", "check_formula", "export", "lambdify"]

@@ -11,7 +11,8 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.kernels import kernel_namespace
-from symreliab.codegen.source import Module, domain_rules, identifiers, prepare
+from symreliab.codegen.source import Module, domain_rules, prepare
+from symreliab.codegen.writer import identifiers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers, assemble, evaluate, require
 from symreliab.symbolic.deferred import Deferred, is_simple
@@ -65,8 +66,8 @@ class Compiled:
 compiled = lru_cache(maxsize=512)(Compiled)
 
 
-def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Expr, sp.Symbol]]:
-    """The expression with symbols for the numbers that are not part of its structure."""
+def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]]:
+    """The expression with symbols for the numbers that are not part of its structure, and their values."""
     constants: dict[sp.Expr, sp.Symbol] = {}
     done: dict[sp.Basic, sp.Basic] = {}
 
@@ -103,7 +104,8 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Expr, sp.S
                 done[part] = part if parts == list(part.args) else part.func(*parts)
         return done[part]
 
-    return visit(expression), constants
+    structure = visit(expression)
+    return structure, {name: key[0] if isinstance(key, sp.Tuple) else key for key, name in constants.items()}
 
 
 def _refold(product: sp.Expr) -> tuple[sp.Expr, ...] | None:
@@ -136,14 +138,13 @@ class Evaluator:
         self._compiled = []
         for part in self._parts if digits is None else ():
             structure, constants = abstract_numbers(part)
-            values = [key[0] if isinstance(key, sp.Tuple) else key for key in constants]
-            self._compiled.append((compiled((*self.arguments, *constants.values()), structure), values))
+            self._compiled.append((compiled((*self.arguments, *constants), structure), [*constants.values()]))
 
     @property
     def __signature__(self) -> inspect.Signature:
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         return inspect.Signature(
-            [inspect.Parameter(name, kind) for name in identifiers(self.arguments, frozenset(keyword.kwlist))]
+            [inspect.Parameter(name, kind) for name in identifiers(self.arguments, keyword.kwlist)]
         )
 
     @property
@@ -236,7 +237,7 @@ def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Evaluator:
     args : Symbol or list of Symbol
         The function's arguments, in order.
     expr : expression, list or Matrix
-        What to compute. A list gives a list, and a matrix gives an array whose last two axes are the matrix's.
+        What to compute. A list gives a list; a matrix gives an array whose last two axes are its own.
     digits : int, optional
         Compute in mpmath to this many digits, and return mpmath numbers.
     """

@@ -284,3 +284,18 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         return Call("power_from_log", rewrite(expression.exp), _logarithm(expression.base))
     parts = [rewrite(part) for part in expression.args]
     return expression if parts == list(expression.args) else expression.func(*parts)
+
+
+def sign_of(term: sp.Expr) -> int:
+    """1 or -1 if the term never has the other sign, else 0."""
+    if term.is_Mul:
+        signs = [sign_of(factor) for factor in term.args]
+        return 0 if 0 in signs else (-1) ** signs.count(-1)
+    if isinstance(term, Call):
+        if term.args[0].name in ("np.expm1", "log_one_plus"):
+            return sign_of(term.args[1])
+        return int(
+            term.args[0].name
+            in ("np.exp", "power_from_log", "special.gammainc", "special.gammaincc", "special.erfc")
+        )
+    return 1 if isinstance(term, sp.exp) or term.is_nonnegative else -1 if term.is_nonpositive else 0

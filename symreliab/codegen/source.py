@@ -1,22 +1,20 @@
 """Write NumPy source for an expression, calling the kernels for its deferred nodes."""
 
 import keyword
-import re
-from collections import Counter
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
 from typing import Any
 
 import sympy as sp
 
 from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Data, Deferred, Parameter, is_abstract, leaves
+from symreliab.symbolic.deferred import Data, Deferred, Parameter, is_abstract
 from symreliab.symbolic.equivalent import expand_equivalents
 from symreliab.symbolic.sums import adopt
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _NUMPY = "exp log sin cos tan sinh cosh tanh sign"
 _SCIPY = "gamma erf erfc erfi erfinv erfcinv beta"
 _FUNCTIONS = {
@@ -64,24 +62,13 @@ _FUNCTIONS = {
 }
 
 
+_FOLDS = {"And": "np.logical_and", "Or": "np.logical_or", "Min": "np.minimum", "Max": "np.maximum"}
+
+
 @cache
-def _reserved() -> frozenset[str]:
-    return frozenset(
-        {*keyword.kwlist, *kernel_namespace(), "abs", "len", "min", "max", "range", "float", "int", "zip"}
-    )
-
-
-def identifiers(symbols: Sequence[sp.Symbol], reserved: frozenset[str] | None = None) -> list[str]:
-    """Distinct, harmless names that resemble the symbols' own."""
-    reserved = _reserved() if reserved is None else reserved
-    names: list[str] = []
-    for symbol in symbols:
-        name = re.sub(r"[^A-Za-z0-9]+", "_", symbol.name).strip("_")[:30] or "argument"
-        name = f"argument_{name}" if name[0].isdigit() else name
-        while name in reserved or name in names or re.fullmatch(r"(part|function_|data_)\d+|formula", name):
-            name += "_"
-        names.append(name)
-    return names
+def reserved_names() -> frozenset[str]:
+    """The names that a formula's source may use, and so its variables may not."""
+    return frozenset({*keyword.kwlist, *kernel_namespace(), "abs", "sum"})
 
 
 def domain_rules(symbol: sp.Symbol) -> list[str]:
@@ -112,9 +99,13 @@ def prepare(expression: sp.Basic) -> sp.Basic:
 
 
 class Module:
-    """The functions that one expression needs, in the order of their definitions."""
+    """The functions that one expression needs, in the order of their definitions.
 
-    def __init__(self) -> None:
+    ``numbers`` gives values for symbols that are not arguments.
+    """
+
+    def __init__(self, numbers: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
+        self.numbers = numbers or {}
         self.definitions: list[str] = []
         #: Data that the functions refer to by name.
         self.constants: dict[str, Any] = {}
@@ -129,133 +120,75 @@ class Module:
         return name
 
     def function(
-        self,
-        variables: Sequence[sp.Symbol],
-        content: Any,
-        checked: bool = False,
-        name: str = "",
-        rewritten: bool = False,
+        self, variables: Sequence[sp.Symbol], content: Any, checked: bool = False, name: str = ""
     ) -> str:
         """Define a function that returns an expression, or a list of them, and give its name."""
         many = isinstance(content, list)
         key = (tuple(variables), tuple(content) if many else content, checked)
         if name or key not in self._known:
-            parts = [sp.sympify(part, strict=True) for part in (content if many else [content])]
-            parts = parts if rewritten else [rewrite(prepare(part)) for part in parts]
-            writer = _Writer(self, variables, parts, checked)
-            results = [writer.code(part, checked) for part in parts]
-            self._known[key] = name or f"function_{len(self.definitions)}"
-            lines = [*writer.lines, f"return [{', '.join(results)}]" if many else f"return {results[0]}"]
-            head = f"def {self._known[key]}({', '.join(writer.names[variable] for variable in variables)}):"
-            self.definitions.append("\n    ".join([head, *lines]))
+            parts = [
+                rewrite(prepare(sp.sympify(part, strict=True))) for part in (content if many else [content])
+            ]
+            writer = _NumPyWriter(self, variables, parts)
+            results = ", ".join(writer.code(part, checked) for part in parts)
+            self._known[key] = self._define(writer, f"[{results}]" if many else results, name)
         return self._known[key]
+
+    def branch(self, variables: Sequence[sp.Symbol], rewritten: sp.Expr, checked: bool) -> str:
+        """A function for one branch of a ``Piecewise``, in place if it is short."""
+        writer = _NumPyWriter(self, variables, [rewritten])
+        result = writer.code(rewritten, checked)
+        if writer.lines or len(result) > 30:
+            return self._define(writer, result)
+        return f"lambda {writer.listed(variables)}".strip() + f": {result}"
+
+    def _define(self, writer: Writer, result: str, name: str = "") -> str:
+        name = name or f"function_{len(self.definitions)}"
+        head = f"def {name}({writer.listed(writer.variables)}):"
+        self.definitions.append("\n    ".join([head, *writer.lines, f"return {result}"]))
+        return name
 
     def source(self) -> str:
         return "\n\n\n".join(self.definitions) + "\n"
 
 
-class _Writer:
-    """Writes the statements of one function, computing a repeated part once."""
+class _NumPyWriter(Writer):
+    declaration = "{} = {}"
 
-    def __init__(
-        self, module: Module, variables: Sequence[sp.Symbol], parts: list[sp.Basic], checked: bool
-    ) -> None:
-        self.module, self.variables = module, list(variables)
-        self.names: dict[sp.Basic, str] = dict(zip(variables, identifiers(variables), strict=True))
-        self.lines: list[str] = []
-        self.uses: Counter[sp.Basic] = Counter()
-        pending = list(parts)
-        while pending:
-            part = pending.pop()
-            self.uses[part] += 1
-            if self.uses[part] == 1 and not isinstance(part, (sp.Piecewise, sp.RootSum)):
-                pending.extend(part.args)
+    def __init__(self, module: Module, variables: Sequence[sp.Symbol], parts: list[sp.Basic]) -> None:
+        names = dict(zip(variables, identifiers(variables, reserved_names()), strict=True))
+        super().__init__(names, parts, module.numbers)
+        self.module = module
 
-    def code(self, expression: sp.Basic, checked: bool = False, within: int = _SUM) -> str:
-        """Source for an expression. ``checked`` says that its relative error reaches the result."""
-        if expression in self.names:
-            return self.names[expression]
-        text, level = self._write(expression, checked)
-        if expression.args and (self.uses[expression] > 1 or len(text) > 100):
-            self.names[expression] = f"part{len(self.lines)}"
-            self.lines.append(f"{self.names[expression]} = {text}")
-            return self.names[expression]
-        return f"({text})" if level < within else text
+    def truth(self, value: bool) -> str:
+        return str(value)
 
-    def _list(self, parts: Sequence[sp.Basic]) -> str:
-        return ", ".join(self.code(part) for part in parts)
+    def number(self, number: sp.Expr) -> str:
+        text = "1j" if number is sp.I else repr(as_float(number))
+        return {"inf": "np.inf", "-inf": "-np.inf", "nan": "np.nan"}.get(text, text)
 
-    def _free(self, expression: sp.Basic) -> list[sp.Symbol]:
-        free = expression.free_symbols
-        return [variable for variable in self.variables if variable in free]
+    def plain_sum(self, terms: Sequence[str]) -> str:
+        # Python's compiler recurses on a long chain of operators.
+        return f"sum([{', '.join(terms)}])" if len(terms) > 40 else super().plain_sum(terms)
 
-    def _number(self, number: sp.Basic) -> tuple[str, int]:
-        value = complex(number) if number is not sp.zoo else complex("nan")
-        if number is sp.I:
-            return "1j", _ATOM
-        text = {"inf": "np.inf", "-inf": "-np.inf", "nan": "np.nan"}.get(repr(value.real), repr(value.real))
-        # A number that float64 cannot hold must send the result to the precise path.
+    def checked_sum(self, terms: Sequence[str]) -> str:
+        return f"checked_sum({', '.join(terms)})"
+
+    def _array(self, value: sp.Expr, checked: bool = False, within: int = 0) -> str:
+        """Source for a NumPy value, since Python's own floats raise errors where NumPy's overflow."""
         return (
-            "np.nan" if value.real == 0 and not number.is_zero else text
-        ), _SUM if value.real < 0 else _ATOM
-
-    def _write(self, expression: sp.Basic, checked: bool) -> tuple[str, int]:
-        if expression in (sp.true, sp.false):
-            return str(bool(expression)), _ATOM
-        if not expression.args and expression.is_number:
-            return self._number(expression)
-        if expression.is_Add:
-            return self._sum(expression, checked)
-        if expression.is_Mul or (expression.is_Pow and expression.exp.is_Number and expression.exp < 0):
-            return self._product(expression, checked)
-        if expression.is_Pow:
-            if expression.exp == sp.S.Half:
-                return f"np.sqrt({self.code(expression.base, checked)})", _ATOM
-            base = self.code(expression.base, checked, _ATOM)
-            if not expression.base.free_symbols:
-                base = f"np.float64({base})"
-            return (
-                f"{base}**{expression.exp if expression.exp.is_Integer else self.code(expression.exp, False, _ATOM)}",
-                _POWER,
-            )
-        return self._call(expression, checked), _ATOM
-
-    def _sum(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
-        terms = sorted(expression.args, key=self._lateness)
-        exact = len(terms) == 2 and all(
-            not term.as_coeff_Mul()[1].args and abs(term.as_coeff_Mul()[0]) == 1 or term.is_Integer
-            for term in terms
+            self.code(value, checked, within)
+            if self.free(value)
+            else f"np.float64({self.code(value, checked)})"
         )
-        same_sign = all(_sign(term) == 1 for term in terms) or all(_sign(term) == -1 for term in terms)
-        codes = [self.code(term, checked) for term in terms]
-        if checked and not exact and not same_sign:
-            return f"checked_sum({', '.join(codes)})", _ATOM
-        if len(codes) > 40:  # Python's compiler recurses on a long chain of operators
-            return f"sum([{', '.join(codes)}])", _ATOM
-        return " + ".join(codes).replace("+ -", "- "), _SUM
 
-    def _lateness(self, factor: sp.Basic) -> int:
-        """The first argument is usually the long array, so whatever holds it is combined last."""
-        return sum(1 + 9 * (leaf == self.variables[0]) for leaf in leaves(factor) if leaf.is_Symbol)
+    def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:
+        if exponent == sp.S.Half:
+            return f"np.sqrt({self.code(base, checked)})", ATOM
+        raised = self._array(base, checked, ATOM)
+        return f"{raised}**{exponent if exponent.is_Integer else self.code(exponent, False, ATOM)}", POWER
 
-    def _product(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
-        coefficient, factors = expression.as_coeff_mul(rational=False)
-        text = "" if abs(coefficient) == 1 else self.code(abs(coefficient))
-        for factor in sorted(factors, key=self._lateness):
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
-                divisor = self.code(
-                    factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False),
-                    checked,
-                    _POWER,
-                )
-                if checked and factor.base.has(sp.exp, Call, sp.erfc, sp.uppergamma):
-                    divisor = f"checked_divisor({divisor})"
-                text = f"{text or '1.0'} / {divisor}"
-            else:
-                text += (" * " if text else "") + self.code(factor, checked, _POWER)
-        return (f"-{text}", _SUM) if coefficient < 0 else (text, _PRODUCT)
-
-    def _call(self, expression: sp.Basic, checked: bool) -> str:
+    def call(self, expression: sp.Basic, checked: bool) -> str:
         name, parts = type(expression).__name__, expression.args
         if isinstance(expression, Call):
             passes_on = checked and parts[0].name in ("np.expm1", "log_one_plus")
@@ -263,30 +196,18 @@ class _Writer:
         if isinstance(expression, Deferred):
             return self._node(expression)
         if isinstance(expression, sp.Piecewise):
-            free = self._free(sp.Tuple(*(value for value, _ in parts)))
-            branches = ", ".join(
-                self.module.function(free, value, checked, rewritten=True) for value, _ in parts
-            )
-            conditions = self._list(
-                [rewrite(condition) if condition.is_Relational else condition for _, condition in parts]
-            )
-            return f"piecewise([{conditions}], [{branches}], [{self._list(free)}])"
+            free = self.free(sp.Tuple(*(value for value, _ in parts)))
+            branches = ", ".join(self.module.branch(free, value, checked) for value, _ in parts)
+            conditions = self.listed([rewrite(test) if test.is_Relational else test for _, test in parts])
+            return f"piecewise([{conditions}], [{branches}], [{self.listed(free)}])"
         if isinstance(expression, sp.RootSum):
-            free = self._free(expression.fun)
+            free = self.free(expression.fun)
             term = self.module.function([*expression.fun.variables, *free], expression.fun.expr)
-            return f"root_sum([{self._list(expression.poly.all_coeffs())}], {term}, [{self._list(free)}])"
+            return f"root_sum([{self.listed(expression.poly.all_coeffs())}], {term}, [{self.listed(free)}])"
         if isinstance(expression, sp.Tuple):
-            return f"[{self._list(parts)}]"
-        if expression.is_Relational:
-            return f"({self.code(parts[0])} {expression.rel_op} {self.code(parts[1])})"
-        if isinstance(expression, (sp.ITE, sp.Not)):
-            return self.code(expression.to_nnf())
-        folds = {"And": "np.logical_and", "Or": "np.logical_or", "Min": "np.minimum", "Max": "np.maximum"}
-        if name in folds:
-            text = self.code(parts[0])
-            for part in parts[1:]:
-                text = f"{folds[name]}({text}, {self.code(part)})"
-            return text
+            return f"[{self.listed(parts)}]"
+        if name in _FOLDS:
+            return reduce(f"{_FOLDS[name]}({{}}, {{}})".format, map(self.code, parts))
         if isinstance(expression, sp.DiracDelta):
             return f"impulse({self.code(parts[0])})"
         if isinstance(expression, sp.CRootOf):
@@ -295,11 +216,11 @@ class _Writer:
             return f"checked_log({self.code(parts[0], True)})"
         if name not in _FUNCTIONS:
             raise ModelError(f"cannot compile {str(expression)[:200]}: {name} has no float64 form")
-        return _FUNCTIONS[name].format(self._list(parts))
+        return _FUNCTIONS[name].format(self.listed(parts))
 
     def _node(self, node: Deferred) -> str:
         parameters = node.body.parameters
-        leading = [
+        arguments = [
             self.module.function([*item[0], *parameters], item[1])
             if isinstance(item, tuple)
             else self.module.constant(item)
@@ -307,28 +228,11 @@ class _Writer:
         ]
         values = []
         for parameter, value in zip(parameters, node.values, strict=True):
-            text = self.code(value) if value.free_symbols else f"np.float64({self.code(value)})"
-            if (
-                isinstance(parameter, Parameter)
-                and parameter.is_nonnegative
-                and not (isinstance(value, Parameter) or value.is_number)
-            ):
+            text = self._array(value)
+            unchecked = self.free(value) and not isinstance(value, Parameter)
+            if unchecked and isinstance(parameter, Parameter) and parameter.is_nonnegative:
                 label = str(value) if value.is_Symbol and not value.name.startswith("_") else "a parameter"
                 text = f"require({text}, {domain_rules(parameter)[0]!r}, {label!r})"
             values.append(text)
-        return f"{node.kernel.__name__}({', '.join([*leading, *map(self.code, node.operands)])}, [{', '.join(values)}])"
-
-
-def _sign(term: sp.Expr) -> int:
-    """1 or -1 if the term never has the other sign, else 0."""
-    if term.is_Mul:
-        signs = [_sign(factor) for factor in term.args]
-        return 0 if 0 in signs else (-1) ** signs.count(-1)
-    if isinstance(term, Call):
-        if term.args[0].name in ("np.expm1", "log_one_plus"):
-            return _sign(term.args[1])
-        return int(
-            term.args[0].name
-            in ("np.exp", "power_from_log", "special.gammainc", "special.gammaincc", "special.erfc")
-        )
-    return 1 if isinstance(term, sp.exp) or term.is_nonnegative else -1 if term.is_nonpositive else 0
+        arguments += [*map(self.code, node.operands), f"[{', '.join(values)}]"]
+        return f"{node.kernel.__name__}({', '.join(arguments)})"

@@ -1,0 +1,233 @@
+"""Write C99 for closed forms."""
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+
+import sympy as sp
+
+from symreliab.codegen.c_runtime import HELPERS
+from symreliab.codegen.evaluator import abstract_numbers
+from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.source import domain_rules, prepare
+from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.deferred import Deferred
+
+_SAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh erf erfc"
+_FUNCTIONS = {
+    **{name: f"{name}({{}})" for name in _SAME.split()},
+    **{
+        name: f"(1.0 / {inverse}({{}}))"
+        for name, inverse in zip(
+            ["cot", "sec", "csc", "coth", "sech", "csch"],
+            ["tan", "cos", "sin", "tanh", "cosh", "sinh"],
+            strict=True,
+        )
+    },
+    "Abs": "fabs({})",
+    "sign": "signum({})",
+    "floor": "whole_steps({})",
+    "ceiling": "(-whole_steps(-({})))",
+    "Heaviside": "heaviside({})",
+    "gamma": "tgamma({})",
+    "loggamma": "lgamma({})",
+    "factorial": "tgamma(1.0 + {})",
+    "uppergamma": "exp(log_upper_gamma({}))",
+    "lowergamma": "exp(log_lower_gamma({}))",
+    "UnevaluatedExpr": "({})",
+}
+#: The calls that ``rewrite`` makes. Those that are missing here have a helper of their own name.
+_CALLS = {
+    "np.exp": "exp({})",
+    "np.expm1": "expm1({})",
+    "log_one_plus": "log1p({})",
+    "special.erf": "erf({})",
+    "special.erfc": "erfc({})",
+    "special.log_ndtr": "log_normal_cdf({})",
+    "special.gammaln": "lgamma({})",
+    "special.gammasgn": "gamma_sign({})",
+    "special.gammainc": "lower_gamma_ratio({})",
+    "special.gammaincc": "exp(log_upper_gamma_ratio({}))",
+}
+_FOLDS = {"And": "({} && {})", "Or": "({} || {})", "Min": "fmin({}, {})", "Max": "fmax({}, {})"}
+_BY_GAMMAS = (sp.binomial, sp.beta, sp.RisingFactorial)
+_RULES = {
+    "positive": "{} > 0.0",
+    "at least zero": "{} >= 0.0",
+    "at most zero": "{} <= 0.0",
+    "an integer": "{0} == floor({0})",
+}
+_KEYWORDS = """auto break case char const continue default do double else enum extern float for goto if inline
+int long register restrict return short signed sizeof static struct switch typedef union unsigned void
+volatile while asm typeof bool true false errno result main linux unix math_errhandling"""
+_MATH = """expm1 log1p exp2 log2 log10 logb ilogb pow sqrt cbrt hypot fabs fmin fmax fmod fdim fma floor ceil
+round lround llround rint lrint llrint nearbyint trunc tgamma lgamma nan frexp ldexp modf scalbn scalbln
+remainder remquo copysign nextafter nexttoward isnan isinf isfinite isnormal signbit fpclassify"""
+_LIBRARY = {name + suffix for name in f"{_SAME} {_MATH}".split() for suffix in ("", "f", "l")}
+#: What most systems' ``math.h`` declares beyond the standard. A variable may hide these, a function may not.
+_EXTENSIONS = {
+    "gamma",
+    "j0",
+    "j1",
+    "jn",
+    "y0",
+    "y1",
+    "yn",
+    "finite",
+    "drem",
+    "scalb",
+    "significand",
+    "signgam",
+}
+
+
+class _Reserved(frozenset):
+    """Taken names, and any that looks like a macro of ``math.h`` or ``errno.h``."""
+
+    def __contains__(self, name: object) -> bool:
+        macro = re.fullmatch(r"(E[A-Z0-9]{2,}|(M|FP|MATH|HUGE)_\w*[A-Za-z0-9]|NAN|INFINITY)", str(name))
+        return bool(macro) or super().__contains__(name)
+
+
+_RESERVED = _Reserved({*_KEYWORDS.split(), *_LIBRARY, *HELPERS})
+
+
+def _refuse(part: sp.Basic, reason: str) -> ModelError:
+    return ModelError(f"cannot write {str(part)[:200]} in C: {reason}; export to Python instead")
+
+
+def _expressible(expression: sp.Expr) -> sp.Expr:
+    """The expression in C's own functions, unless it has a part that C lacks."""
+    for part in sp.preorder_traversal(expression):
+        if isinstance(part, (sp.Integral, sp.Sum, sp.Product)) or (
+            isinstance(part, Deferred) and prepare(part).has(Deferred)
+        ):
+            raise _refuse(part, "it is not a closed form, and needs a numerical kernel")
+    expression = prepare(expression).replace(
+        lambda part: isinstance(part, _BY_GAMMAS), lambda part: part.rewrite(sp.gamma)
+    )
+    for part in sp.preorder_traversal(expression):
+        name = type(part).__name__
+        if isinstance(part, (sp.Function, sp.RootSum)) and name not in (*_FUNCTIONS, "Piecewise", "expint"):
+            raise _refuse(part, f"C99 has no {name}")
+    if expression.has(sp.I):
+        raise _refuse(expression, "it holds the imaginary unit")
+    return expression
+
+
+class _CWriter(Writer):
+    declaration = "const double {} = {};"
+
+    def __init__(self, unit: "_Unit", variables: Sequence[sp.Symbol], parts: Sequence[sp.Basic]) -> None:
+        super().__init__({symbol: unit.names[symbol] for symbol in variables}, parts, unit.numbers)
+        self.unit = unit
+
+    def parameters(self) -> str:
+        return ", ".join(f"double {self.names[variable]}" for variable in self.variables)
+
+    def truth(self, value: bool) -> str:
+        return str(int(value))
+
+    def number(self, number: sp.Expr) -> str:
+        text = repr(as_float(number))
+        if number.is_finite and text in ("inf", "-inf", "nan"):
+            raise _refuse(sp.Float(number, 5), "it is outside the range of a double")
+        return {"inf": "INFINITY", "-inf": "-INFINITY", "nan": "NAN"}.get(text, text)
+
+    def checked_sum(self, terms: Sequence[str]) -> str:
+        return f"checked_sum({len(terms)}, (const double[]){{{', '.join(terms)}}})"
+
+    def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:
+        raised = self.code(base, checked)
+        return f"sqrt({raised})" if exponent == sp.S.Half else f"pow({raised}, {self.code(exponent)})", ATOM
+
+    def call(self, expression: sp.Basic, checked: bool) -> str:
+        name, parts = type(expression).__name__, expression.args
+        if isinstance(expression, Call):
+            passes_on = checked and parts[0].name in ("np.expm1", "log_one_plus")
+            pattern = _CALLS.get(parts[0].name, parts[0].name + "({})")
+            return pattern.format(", ".join(self.code(part, passes_on) for part in parts[1:]))
+        if isinstance(expression, sp.Piecewise):
+            steps = [
+                ("" if test == sp.true else f"{self.code(test)} ? ") + self._branch(value, checked)
+                for value, test in parts
+            ]
+            return f"({' : '.join(steps + ['NAN'] * (parts[-1].cond != sp.true))})"
+        if name in _FOLDS:
+            return reduce(_FOLDS[name].format, map(self.code, parts))
+        if isinstance(expression, sp.CRootOf) and expression.is_real:
+            return f"({float(expression)!r})"
+        if checked and isinstance(expression, sp.log) and parts[0].has(sp.Add, sp.Function, Call):
+            return f"checked_log({self.code(parts[0], True)})"
+        if name not in _FUNCTIONS:
+            raise _refuse(expression, f"C99 has no {name}")
+        return _FUNCTIONS[name].format(self.listed(parts))
+
+    def _branch(self, value: sp.Expr, checked: bool) -> str:
+        """A branch that needs statements gets a function, so that it runs only when it is taken."""
+        writer = _CWriter(self.unit, self.free(value), [value])
+        result = writer.code(value, checked)
+        if not writer.lines:
+            return result
+        name = f"function_{len(self.unit.functions)}"
+        head = f"static double {name}({writer.parameters() or 'void'})"
+        self.unit.define(head, [*writer.lines, f"return {result};"])
+        return f"{name}({self.listed(writer.variables)})"
+
+
+class _Unit:
+    """One C file's names and functions."""
+
+    def __init__(self, arguments: Sequence[sp.Symbol], numbers: dict[sp.Symbol, sp.Expr]) -> None:
+        self.names = dict(zip(arguments, identifiers(arguments, _RESERVED), strict=True))
+        self.numbers = numbers
+        self.functions: list[str] = []
+
+    def define(self, head: str, statements: Sequence[str]) -> None:
+        self.functions.append("\n    ".join([head + "\n{", *statements]) + "\n}")
+
+    def source(self) -> str:
+        """The functions, after the helpers that they call."""
+        text = "\n\n".join(self.functions)
+        for name, helper in reversed(HELPERS.items()):
+            if re.search(rf"\b{name}\(", re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)):
+                text = f"{helper.strip()}\n\n{text}"
+        return f"/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>\n\n{text}\n"
+
+
+def c_source(
+    arguments: Sequence[sp.Symbol],
+    single: bool,
+    parts: Sequence[sp.Expr],
+    name: str,
+    description: str,
+) -> str:
+    """A function that returns a ``single`` value, or else fills an array with the parts."""
+    if name in _RESERVED or name in _EXTENSIONS or re.fullmatch(r"function_\d+|_\w*", name):
+        raise ModelError(f"name must not be one that C or its library reserves, got {name!r}")
+    structure, numbers = abstract_numbers(sp.Tuple(*map(_expressible, parts)))
+    unit, parts = _Unit(arguments, numbers), [rewrite(part) for part in structure]
+    writer = _CWriter(unit, arguments, parts)
+    results = [f"checked_result({writer.code(part, True)})" for part in parts]
+    valid = " && ".join(
+        " && ".join(_RULES[rule].format(label) for rule in domain_rules(symbol)) or f"!isnan({label})"
+        for symbol, label in unit.names.items()
+    )
+    if single:
+        head = f"double {name}({writer.parameters() or 'void'})"
+        refusal, ending = "return checked_result(NAN);", [f"return {results[0]};"]
+    else:
+        head = (
+            f"void {name}({', '.join(filter(None, [writer.parameters(), f'double result[{len(parts)}]']))})"
+        )
+        refusal = (
+            "{ " + "".join(f"result[{n}] = " for n in range(len(parts))) + "checked_result(NAN); return; }"
+        )
+        ending = [f"result[{n}] = {result};" for n, result in enumerate(results)]
+    # No slash may touch a star, and no question marks may form a trigraph.
+    comment = re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", description).replace("\\\n", "\\ \n")
+    comment = comment.replace("\n", "\n * ")
+    guard = [f"if (!({valid})) {refusal}"] if valid else []
+    unit.define(f"/* {comment} */\n{head}", [*guard, *writer.lines, *ending])
+    return unit.source()

@@ -1,0 +1,142 @@
+"""Write an expression as statements: what Python and C have in common."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+
+import sympy as sp
+
+from symreliab.codegen.rewriting import Call, sign_of
+from symreliab.symbolic.deferred import leaves
+
+#: How tightly a piece of source binds.
+SUM, PRODUCT, POWER, ATOM = range(4)
+LINE_LENGTH = 100
+
+
+def identifiers(symbols: Sequence[sp.Symbol], reserved: Collection[str]) -> list[str]:
+    """Distinct, harmless names that resemble the symbols' own."""
+    names: list[str] = []
+    for symbol in symbols:
+        name = re.sub(r"[^A-Za-z0-9]+", "_", symbol.name).strip("_")[:30] or "argument"
+        name = f"argument_{name}" if name[0].isdigit() else name
+        while name in reserved or name in names or re.fullmatch(r"(part|(function|data|formula)_?)\d+", name):
+            name += "_"
+        names.append(name)
+    return names
+
+
+class Writer:
+    """Writes the statements of one function, computing a repeated part once.
+
+    ``names`` holds the function's variables, and ``numbers`` the symbols that are written as their values.
+    """
+
+    declaration: str
+
+    def __init__(
+        self, names: Mapping[sp.Symbol, str], parts: Sequence[sp.Basic], numbers: Mapping[sp.Symbol, sp.Expr]
+    ) -> None:
+        self.variables, self.names, self.numbers = list(names), dict(names), numbers
+        self.lines: list[str] = []
+        self.uses: Counter[sp.Basic] = Counter()
+        pending = list(parts)
+        while pending:
+            part = pending.pop()
+            self.uses[part] += 1
+            if self.uses[part] == 1 and not isinstance(part, (sp.Piecewise, sp.RootSum)):
+                pending.extend(part.args)
+
+    def code(self, expression: sp.Basic, checked: bool = False, within: int = SUM) -> str:
+        """Source for an expression. ``checked`` says that its relative error reaches the result."""
+        if expression in self.names:
+            return self.names[expression]
+        text, level = self._write(self.numbers.get(expression, expression), checked)
+        if expression.args and (self.uses[expression] > 1 or len(text) > LINE_LENGTH):
+            self.names[expression] = f"part{len(self.lines)}"
+            self.lines.append(self.declaration.format(self.names[expression], text))
+            return self.names[expression]
+        return f"({text})" if level < within else text
+
+    def listed(self, parts: Sequence[sp.Basic]) -> str:
+        return ", ".join(self.code(part) for part in parts)
+
+    def free(self, expression: sp.Basic) -> list[sp.Symbol]:
+        """The function's variables that occur in an expression."""
+        free = expression.free_symbols
+        return [variable for variable in self.variables if variable in free]
+
+    def _write(self, expression: sp.Basic, checked: bool) -> tuple[str, int]:
+        if expression in (sp.true, sp.false):
+            return self.truth(bool(expression)), ATOM
+        if not expression.args and expression.is_number:
+            text = self.number(expression)
+            return text, SUM if text.startswith("-") else ATOM
+        if expression.is_Add:
+            return self._sum(expression, checked)
+        if expression.is_Mul or (expression.is_Pow and expression.exp.is_Number and expression.exp < 0):
+            return self._product(expression, checked)
+        if expression.is_Pow:
+            return self.power(expression.base, expression.exp, checked)
+        if expression.is_Relational:
+            return f"({self.code(expression.lhs)} {expression.rel_op} {self.code(expression.rhs)})", ATOM
+        if isinstance(expression, (sp.ITE, sp.Not)):
+            return self.code(expression.to_nnf()), ATOM
+        return self.call(expression, checked), ATOM
+
+    def _sum(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
+        terms = sorted(expression.args, key=self._lateness)
+        exact = len(terms) == 2 and all(
+            term.is_Integer or (term if not term.could_extract_minus_sign() else -term).is_Symbol
+            for term in terms
+        )
+        codes = [self.code(term, checked) for term in terms]
+        if checked and not exact and set(map(sign_of, terms)) not in ({1}, {-1}):
+            return self.checked_sum(codes), ATOM
+        return self.plain_sum(codes), SUM
+
+    def _lateness(self, factor: sp.Basic) -> int:
+        """The first argument is usually the long array, so whatever holds it is combined last."""
+        return sum(1 + 9 * (leaf in self.variables[:1]) for leaf in leaves(factor) if leaf.is_Symbol)
+
+    def _product(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
+        coefficient, factors = expression.as_coeff_mul(rational=False)
+        text = "" if abs(coefficient) == 1 else self.code(abs(coefficient))
+        for factor in sorted(factors, key=self._lateness):
+            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+                inverse = (
+                    factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False)
+                )
+                divisor = self.code(inverse, checked, POWER)
+                if checked and factor.base.has(sp.exp, Call, sp.erfc, sp.uppergamma):
+                    divisor = f"checked_divisor({divisor})"
+                text = f"{text or '1.0'} / {divisor}"
+            else:
+                text += (" * " if text else "") + self.code(factor, checked, POWER)
+        return (f"-{text}", SUM) if coefficient < 0 else (text, PRODUCT)
+
+    def plain_sum(self, terms: Sequence[str]) -> str:
+        return " + ".join(terms).replace("+ -", "- ")
+
+    # What each language supplies.
+
+    def truth(self, value: bool) -> str:
+        raise NotImplementedError
+
+    def number(self, number: sp.Expr) -> str:
+        raise NotImplementedError
+
+    def checked_sum(self, terms: Sequence[str]) -> str:
+        raise NotImplementedError
+
+    def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:
+        raise NotImplementedError
+
+    def call(self, expression: sp.Basic, checked: bool) -> str:
+        raise NotImplementedError
+
+
+def as_float(number: sp.Expr) -> float:
+    """The nearest float; NaN for a number too small for float64, which must not pass for zero."""
+    value = float(number) if number is not sp.zoo else float("nan")
+    return float("nan") if value == 0 and not number.is_zero else value
