@@ -1,5 +1,7 @@
 """Symbolic and numeric reliability modelling."""
 
+from symreliab.codegen import *
+from symreliab.fitting import *
 from symreliab.lifetimes.base import Lifetime
 from symreliab.lifetimes.mixtures import Deterministic, Discrete, Mixture
 from symreliab.lifetimes.named import (
@@ -17,16 +19,14 @@ from symreliab.lifetimes.phase_type import PhaseType
 from symreliab.lifetimes.systems import BlockDiagram, k_out_of_n, parallel, series
 from symreliab.lifetimes.transformed import standby
 from symreliab.numeric.errors import AccuracyWarning, ModelError, NoSteadyStateError
+from symreliab.policies import *
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.equation import RenewalEquation
 from symreliab.renewal.fleet import Fleet, Socket
-from symreliab.symbolic.transforms import inverse_laplace, laplace, steady_state
-from symreliab.codegen import *
-from symreliab.policies import *
-from symreliab.states import *
-from symreliab.fitting import *
 from symreliab.simulation import *
+from symreliab.states import *
+from symreliab.symbolic.transforms import inverse_laplace, laplace, steady_state
 
 __all__ = [
     "AccuracyWarning",

@@ -8,6 +8,7 @@ from scipy import special
 
 from symreliab.codegen.evaluator import lambdify
 from symreliab.fitting.delta import gradient_of, interval_within, range_of
+from symreliab.fitting.product_limit import product_limit
 from symreliab.fitting.records import Records
 from symreliab.fitting.unknowns import Unknowns
 from symreliab.modelling.domains import FRACTION
@@ -140,6 +141,18 @@ class Fit:
             raise ModelError(f"bounds must be a pair on either side of the estimate {estimate}, got {bounds}")
         margin = -float(special.ndtri((1 - level) / 2)) * error
         return ConfidenceInterval(*interval_within(estimate, margin, float(bounds[0]), float(bounds[1])))
+
+    def kaplan_meier(self) -> tuple[np.ndarray, np.ndarray]:
+        r"""The data's own survival function, as times and the estimate just after each.
+
+        .. math:: \hat S(t) = \prod_{t_i \le t} (1 - d_i / r_i)
+
+        Of the :math:`r_i` units under observation at :math:`t_i`, :math:`d_i` fail. Failures known only to an
+        interval are shared among the times in it by Turnbull's iteration.
+        """
+        if self._records is None:
+            raise ModelError("counts by period have no ages, so they have no Kaplan-Meier estimate")
+        return product_limit(self._records)
 
     def summary(self) -> Summary:
         """The estimates, their standard errors and 95% intervals, and the quality of the fit."""

@@ -1,0 +1,96 @@
+"""What all pictures share: their Axes, labels and ranges."""
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symreliab.lifetimes.base import Lifetime
+from symreliab.modelling.domains import POSITIVE
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any
+
+POINTS = 500
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given Axes, or those of a new figure."""
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("symreliab.plot needs matplotlib: pip install 'symreliab[plot]'") from error
+    if ax is None:
+        return pyplot.subplots(layout="constrained")[1]
+    if not isinstance(ax, pyplot.Axes):
+        raise ModelError(f"ax must be a matplotlib Axes, got {ax!r:.60}")
+    return ax
+
+
+def text(label: Any) -> str:
+    """A user's label, which matplotlib must neither read as mathematics nor hide for its underscore."""
+    label = str(label).replace("$", r"\$")
+    return " " + label if label.startswith("_") else label
+
+
+def labelled(models: Any, kind: type | tuple[type, ...], name: str) -> list[tuple[str, Any]]:
+    """One model, a list or a dict of models with numbers, as pairs of a label and a model."""
+    if isinstance(models, Mapping):
+        pairs = [(text(label), model) for label, model in models.items()]
+    elif isinstance(models, (list, tuple)):
+        pairs = [(text(f"{model!r:.70}"), model) for model in models]
+    else:
+        pairs = [("", models)]
+    if not pairs or not all(isinstance(model, kind) for _, model in pairs):
+        raise ModelError(f"this picture needs {name}, or a dict of them by label; got {models!r:.80}")
+    for _, model in pairs:
+        model._require_numbers("a picture")
+    return pairs
+
+
+def end_of_axis(until: Any, defaults: Iterable[float]) -> float:
+    """The user's end, or else the greatest of the defaults, which are computed only then."""
+    return max(defaults) if until is None else float(POSITIVE.expression(until, "until"))
+
+
+def late_age(law: Lifetime, share: float) -> float:
+    """The age by which a share of the failures has happened, cut short where the tail is heavy."""
+    failing = 1.0
+    while not np.isfinite(law.quantile(failing * (1 - 1e-3))):  # some units never fail
+        if (failing := failing * 0.9) < 1e-9:
+            raise ModelError("the law has hardly any failures from which to choose a range; give until")
+    return min(law.quantile(share * failing), 6 * law.quantile(0.75 * failing))
+
+
+def grid(end: float, jumps: Iterable[Any] = ()) -> Array:
+    """Times from just after zero, where many densities are infinite, with one on each side of each jump."""
+    sides = np.multiply.outer([float(time) for time in jumps], [1 - 1e-9, 1 + 1e-9]).ravel()
+    times = np.union1d(np.linspace(0, end, POINTS + 1), [*sides, end * 1e-4])
+    return times[(times > 0) & (times <= end)]
+
+
+def height_of(values: Array) -> float:
+    """The top of a curve, leaving out a pole at either end."""
+    finite = values[np.isfinite(values)]
+    if not finite.size:
+        return 0.0
+    rim = finite.size // 50
+    return min(finite.max(), 1.5 * finite[rim : finite.size - rim].max()) or finite.max()
+
+
+def finish(ax: Axes, x_label: str, y_label: str, end: float, top: float) -> Axes:
+    """Label the axes, and set their ranges from zero without cutting off an earlier picture."""
+    if not ax.get_autoscalex_on():
+        end = max(end, ax.get_xlim()[1])
+    top = max(1.05 * top, 0 if ax.get_autoscaley_on() else ax.get_ylim()[1])
+    ax.set(xlabel=x_label, ylabel=y_label)
+    ax.set_xlim(0 if ax.get_xscale() == "linear" else None, end)
+    ax.set_ylim(0 if ax.get_yscale() == "linear" else None, top or 1)
+    ax.grid(True, alpha=0.25)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax

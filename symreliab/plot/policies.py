@@ -1,0 +1,72 @@
+"""The picture of a policy's cost rate."""
+
+from typing import Any
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array
+from symreliab.plot.drawing import POINTS, Axes, axes, end_of_axis, finish, grid, labelled, late_age
+from symreliab.policies.by_time import AgeReplacement
+from symreliab.policies.core import Policy
+
+
+def _range(policy: Policy) -> tuple[float, float]:
+    """The least and the greatest decision that the policy allows."""
+    if policy._counts:
+        return 1, float(policy._extent()[0])
+    low, high = getattr(policy, "bounds", (0, np.inf))
+    return float(low), float(high)
+
+
+def _default_end(policy: Policy, best: float) -> float:
+    if 0 < best < np.inf:
+        end = max(3 * best, 10) if policy._counts else 3 * best
+    elif policy._counts:
+        end = 30
+    else:
+        end = 2 * late_age(policy.lifetime, 0.95) if hasattr(policy, "lifetime") else 10
+    return min(end, _range(policy)[1])
+
+
+def _decisions(policy: Policy, end: float, best: float) -> Array:
+    low, high = _range(policy)
+    if policy._counts:
+        points = np.linspace(1, max(min(end, high) // 1, 1), POINTS).round()
+    else:
+        points = low + grid(max(min(end, high) - low, 0))
+    return np.union1d(points, [best] if 0 < best <= end else [])
+
+
+def cost_rate(policies: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    """The cost rate C(x) of a policy, or of a dict of policies, with the optimum marked.
+
+    Where it is best never to replace preventively, the limit of the cost rate is a dashed line.
+    """
+    pairs = labelled(policies, Policy, "a policy")
+    optima = [(float(best.at), float(best.cost_rate)) for best in (policy.optimum() for _, policy in pairs)]
+    end = end_of_axis(
+        until, (_default_end(policy, best) for (_, policy), (best, _) in zip(pairs, optima, strict=True))
+    )
+    ax, top = axes(ax), 0.0
+    for (label, policy), (best, least) in zip(pairs, optima, strict=True):
+        x = _decisions(policy, end, best)
+        rates = policy.cost_rate(x)
+        (line,) = ax.plot(x, rates, marker="." if policy._counts and x.size <= 60 else "")
+        if best < np.inf:
+            ax.plot(best, least, "o", color=line.get_color(), markeredgecolor="black", zorder=3)
+            note = f"{least:.4g} at {best:.0f}" if policy._counts else f"{least:.4g} at {best:.4g}"
+        else:
+            ax.axhline(least, color=line.get_color(), linestyle="--", linewidth=1)
+            note = f"{least:.4g}, never replacing early"
+        line.set_label(f"{label}: least {note}" if label else f"Least: {note}")
+        # The rate has a pole at zero, which would flatten all the rest.
+        finite = rates[np.isfinite(rates)]
+        if finite.size:
+            top = max(top, min(finite.max(), max(2.5 * finite.min(), 1.2 * np.median(finite))))
+    counts = {policy._counts for _, policy in pairs}
+    ages = all(isinstance(policy, AgeReplacement) for _, policy in pairs)
+    x_label = "Replacement age" if ages else "Replacement interval"
+    if True in counts:
+        x_label = "Events before replacement" if len(counts) == 1 else "Replacement time or count"
+        ax.locator_params(axis="x", integer=True)
+    return finish(ax, x_label, "Cost per unit time", end, top)

@@ -1,0 +1,118 @@
+"""Pictures of renewal processes and fleets."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from symreliab.modelling.domains import NONNEGATIVE
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.plot.drawing import (
+    POINTS,
+    Axes,
+    axes,
+    end_of_axis,
+    finish,
+    grid,
+    height_of,
+    labelled,
+    late_age,
+)
+from symreliab.renewal.continuous import Process
+from symreliab.renewal.discrete import DiscreteRenewalProcess
+from symreliab.renewal.fleet import Fleet, Socket
+
+BAR_LIMIT = 200
+
+
+def _horizon(process: Process) -> float:
+    """The first life and a few more: the more alike the lives, the longer the oscillations last."""
+    early, middle, late = (late_age(process.lifetime, share) for share in (0.16, 0.5, 0.84))
+    lives = np.clip(middle / (late - early) * 3.5, 4, 12) if late > early else 5
+    step = float(process.interval) if isinstance(process, DiscreteRenewalProcess) else 0
+    return late_age(process._original, 0.84) + lives * max(late, step)
+
+
+def _times(processes: list[Process], end: float) -> tuple[Array, str]:
+    """Where to evaluate, and how to join the points: in steps if all change at the same few inspections."""
+    intervals = {float(getattr(process, "interval", 0)) for process in processes}
+    if len(intervals) == 1 and end < POINTS * (interval := intervals.pop()):
+        return interval * np.arange(end // interval + 2), "steps-post"
+    return grid(end), "default"
+
+
+def _with_steady_state(processes: Any, name: str, y_label: str, until: Any, ax: Axes | None) -> Axes:
+    pairs = labelled(processes, Process, "a RenewalProcess or a DiscreteRenewalProcess")
+    end = end_of_axis(until, (_horizon(process) for _, process in pairs))
+    ax, top = axes(ax), 0.0
+    for label, process in pairs:
+        times, style = _times([process], end)
+        values = getattr(process, name)(times)
+        (line,) = ax.plot(times, values, drawstyle=style, label=label)
+        top = max(top, height_of(values))
+        with suppress(NoSteadyStateError):
+            if 0 < (steady := float(getattr(process, f"steady_{name}")())) < np.inf:
+                note = "" if label else f"Steady state, {steady:.4g}"
+                ax.axhline(steady, color=line.get_color(), linestyle="--", linewidth=1, label=note)
+                top = max(top, 1.15 * steady)
+    return finish(ax, "Time", y_label, end, top)
+
+
+def rate(processes: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    """The replacement rate m(t) of a process, or of a dict of processes, with its steady value dashed."""
+    return _with_steady_state(processes, "rate", "Replacements per unit time", until, ax)
+
+
+def average_age(processes: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    """The average age A(t) in a process, or in a dict of processes, with its steady value dashed."""
+    return _with_steady_state(processes, "average_age", "Average age", until, ax)
+
+
+def age_fractions(
+    process: DiscreteRenewalProcess, t: float, *, until: float | None = None, ax: Axes | None = None
+) -> Axes:
+    """The fractions of a population by age at time t, as bars, with the steady fractions as a line."""
+    if not isinstance(process, DiscreteRenewalProcess):
+        raise ModelError(f"this picture needs a DiscreteRenewalProcess, got {process!r:.80}")
+    process._require_numbers("a picture")
+    t, interval = float(NONNEGATIVE.expression(t, "t")), float(process.interval)
+    fractions = process.age_fractions(t)
+    oldest = interval * np.flatnonzero(fractions > 1e-3 * fractions.max())[-1]
+    end = end_of_axis(until, [max(oldest, late_age(process.lifetime, 0.995)) + interval])
+    ax, fractions = axes(ax), fractions[: int(end / interval) + 1]
+    ages, top, label = interval * np.arange(fractions.size), fractions.max(), f"At time {t:g}"
+    if fractions.size <= BAR_LIMIT:
+        ax.bar(ages, fractions, width=0.8 * interval, alpha=0.7, label=label)
+    else:
+        ax.fill_between(ages, fractions, step="mid", alpha=0.7, label=label)
+    with suppress(NoSteadyStateError):
+        steps = np.unique(np.linspace(0, end // interval, POINTS).round())
+        steady = process.steady_age_fraction(steps)
+        marker = "." if steps.size < 60 else ""
+        ax.plot(interval * steps, steady, color="0.2", linewidth=1, marker=marker, label="Steady state")
+        top = max(top, steady.max())
+    finish(ax, "Age", "Fraction of the population", end, top).set_xlim(left=-0.6 * interval)
+    return ax
+
+
+def cumulative_cost(designs: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    """The expected cost up to each time of a fleet or a socket, or of a dict of such designs."""
+    pairs = labelled(designs, (Fleet, Socket), "a Fleet or a Socket")
+    fleets = [(label, Fleet([design]) if isinstance(design, Socket) else design) for label, design in pairs]
+    end = end_of_axis(
+        until,
+        (
+            float(max(fleet.starts)) + 3 * late_age(socket.process._original, 0.84)
+            for _, fleet in fleets
+            for socket in fleet.sockets
+        ),
+    )
+    ax, top = axes(ax), 0.0
+    for label, fleet in fleets:
+        processes = [socket.process for socket in fleet.sockets]
+        times, style = (grid(end), "default") if any(fleet.starts) else _times(processes, end)
+        costs = fleet.cumulative_cost(times)
+        ax.plot(times, costs, drawstyle=style, label=label)
+        top = max(top, costs[times <= end].max())
+    return finish(ax, "Time", "Expected cumulative cost", end, top)
