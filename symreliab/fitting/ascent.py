@@ -63,7 +63,7 @@ def climb(objective: Objective, point: Array, real: Array) -> Climb:
     evaluations, level_steps, previous = 0, 0, np.inf
     while evaluations < EVALUATION_LIMIT:
         step, curvature = _newton_step(gradient, hessian)
-        gain, length = gradient @ step, abs(step[~real]).max(initial=0)
+        gain, length = float(gradient @ step), abs(step[~real]).max(initial=0)
         if gain < 1e-16 and length < 1e-5 and curvature > LEAST_CURVATURE:
             return Climb(Outcome.PEAK, point + step, value, hessian)
         # Near a peak the gain is squared at each step. On the way to a limit it only shrinks by a factor.

@@ -8,7 +8,7 @@ from symreliab.codegen.rewriting import Call, rewrite
 
 
 class GammaTail(sp.Function):
-    """``log_gamma_tail(side, order, a, x)``. SymPy's own derivatives by a are Meijer functions, which are slow."""
+    """``log_gamma_tail(side, order, a, x)``. SymPy's own derivatives by a are slow Meijer functions."""
 
     is_real = True
 

@@ -1,6 +1,6 @@
 """A law's log-density and log-survival function with their derivatives, compiled once for each structure."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -121,14 +121,14 @@ class Family:
         kinks = kinks_of(self.density.expression, t)
         return [position for position in range(self.size) if symbols[position] in kinks]
 
-    def allows(self, values: Sequence[Any]) -> Any:
-        """Whether the parameters that are formulas in the unknowns, such as 1 - p - q, lie in their domains."""
+    def allows(self, values: Iterable[Any]) -> Any:
+        """Whether parameters that are formulas in the unknowns, such as 1 - p - q, lie in their domains."""
         allowed = True
         for value, (_, domain) in zip(self._limited(*values), self._limits, strict=True):
             allowed = allowed & domain.contains(value)
         return allowed
 
-    def value(self, term: _Term, times: Array, values: Sequence[Any]) -> Any:
+    def value(self, term: _Term, times: Array, values: Iterable[Any]) -> Any:
         """A term alone. The values may be columns."""
         return term.value(times, *values, *self._fixed)[0]
 
@@ -163,7 +163,7 @@ class Family:
         parts[1:, parts[0] == -np.inf] = 0
         return parts
 
-    def log_interval(self, low: Array, high: Array, values: Sequence[Any]) -> Any:
+    def log_interval(self, low: Array, high: Array, values: Iterable[Any]) -> Any:
         """log P(low < X <= high)."""
         before = np.where(low == 0, 0.0, self.value(self.survival, low, values))
         after = self.value(self.survival, high, values)

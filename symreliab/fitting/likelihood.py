@@ -35,7 +35,7 @@ def _total(part: Any, weights: Array | None, size: int) -> Any:
     return part.sum(axis=-1) if weights is None else part @ weights
 
 
-def _terms(family: Family, records: Records) -> Iterator[tuple[Any, Array, Array | None]]:
+def _terms(family: Family, records: Records) -> Iterator[tuple]:
     yield from ((family.density, *block) for block in _blocks(*records.exact))
     yield from ((family.survival, *block) for block in _blocks(*records.survivals))
 
@@ -167,7 +167,7 @@ def fit(
     times : array_like
         The age :math:`t_i` at which each unit was found failed, or last seen.
     observed : array_like of bool, optional
-        True or 1 for a failure; False or 0 for a unit that still works (right censoring). By default all failed.
+        True or 1 for a failure, the default; False or 0 for a unit that still works (right censoring).
     entry : array_like, optional
         The age :math:`e_i` at which observation began (left truncation).
     since : array_like, optional

@@ -27,7 +27,7 @@ def _is_number(item: Any) -> bool:
 
 
 def column(value: Any, name: str, length: int | None = None) -> Array:
-    """A list, array or pandas column of finite numbers, none negative. Given a length, one number fills it."""
+    """A list, array or pandas column of finite numbers, none negative. One number fills a given length."""
     if np.ma.is_masked(value):
         value = value.astype(float).filled(np.nan)
     try:

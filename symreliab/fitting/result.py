@@ -77,7 +77,7 @@ class Fit:
 
     @property
     def covariance(self) -> np.ndarray:
-        """The estimates' covariance, in the order of ``parameters``: the inverse of the observed information."""
+        """The estimates' covariance, in the order of ``parameters``: the inverse observed information."""
         if self._covariance is None:
             raise ModelError(
                 "there is no covariance: an estimate is an end of the law's support and lies on an "
@@ -117,8 +117,8 @@ class Fit:
     ) -> ConfidenceInterval:
         r"""An interval for an expression in the parameters, by the delta method.
 
-        It is :math:`g \exp(\pm z \sigma_g / g)` for a positive quantity, the same on the scale of log-odds for
-        a probability, and :math:`g \pm z \sigma_g` otherwise.
+        It is :math:`g \exp(\pm z \sigma_g / g)` for a positive quantity, the same on the scale of log-odds
+        for a probability, and :math:`g \pm z \sigma_g` otherwise.
 
         Parameters
         ----------

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -49,7 +49,7 @@ class Unknowns:
         return np.where(self.real, 1.0, np.where(self.fraction, values * (1 - values), values))
 
     def candidates(self, landmarks: tuple[float, float, float], start: Any) -> Array:
-        """Points to start from. Nothing says which parameters are times or rates, so each is tried as both."""
+        """Points to start from. Nothing says which parameters are times or rates: each is tried as both."""
         first, typical, last = np.array(landmarks)
         sizes = [0.6, 1.5, 4.0, typical, 0.8 * first or typical / 9, 1.25 * last]
         sizes += [1 / typical, 0.1 / last, typical**-2, typical**-3, typical**2, typical**-0.5]
@@ -77,7 +77,7 @@ class Unknowns:
             domain.array(given[name], f"the start of {name}") if name in given else None
             for name, domain in zip(self.names, self.domains, strict=True)
         ]
-        if any(np.ndim(value) for value in values):
+        if any(np.ndim(value) for value in values if value is not None):
             raise ModelError(f"start must hold one number for each parameter, got {start!r:.60}")
         return [None if value is None else float(value) for value in values]
 
@@ -128,7 +128,7 @@ def unknowns_of(law: Lifetime) -> Unknowns:
 
 
 @lru_cache(maxsize=64)
-def _with_symbols(kind: type[Lifetime]) -> Lifetime:
+def _with_symbols(kind: Any) -> Lifetime:
     if not kind.domains or kind._nested:
         raise ModelError(f"the class {kind.__name__} needs more than numbers; give a law with symbols in it")
     return kind(
@@ -142,7 +142,7 @@ def _with_symbols(kind: type[Lifetime]) -> Lifetime:
 def as_family(law: Any) -> Lifetime:
     """A law with symbols: the law itself, or a class's with a symbol named after each parameter."""
     if isinstance(law, type) and issubclass(law, Lifetime):
-        return _with_symbols(law)
+        return _with_symbols(cast(Any, law))
     if not isinstance(law, Lifetime):
         raise ModelError(f"law must be a class such as Weibull, or a Lifetime with symbols, got {law!r:.80}")
     return law

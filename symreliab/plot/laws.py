@@ -45,7 +45,7 @@ def survival(laws: Any, *, until: float | None = None, ax: Axes | None = None) -
 
 
 def hazard(laws: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The hazard h(t) of a law, or of a dict of laws. An atom is an arrow, marked with its share of survivors."""
+    """The hazard h(t) of a law, or of a dict of laws. An atom is an arrow, marked with its share."""
     return _curves(laws, "hazard", "Hazard", until, ax)
 
 
