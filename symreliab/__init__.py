@@ -60,3 +60,11 @@ __all__ = [
     "standby",
     "steady_state",
 ]
+
+
+def __getattr__(name: str) -> object:
+    if name == "plot":  # on first use, so that matplotlib stays optional
+        import importlib
+
+        return importlib.import_module("symreliab.plot")
+    raise AttributeError(f"module 'symreliab' has no attribute {name!r}")

@@ -202,7 +202,10 @@ class BlockDiagram(Model):
 
     @quantity(t=TIME)
     def importance(self, name: Hashable, t: Argument) -> Value:
-        r"""Birnbaum's importance of a component, :math:`\partial R / \partial R_i`: the chance that it is critical."""
+        r"""Birnbaum's importance of a component: the chance that it is critical.
+
+        .. math:: I_i(t) = \partial R / \partial R_i
+        """
         if name not in self.names.content:
             raise ModelError(f"there is no component {name!r}")
         return self.system._decision("density", t, *(int(other == name) for other in self.names.content))

@@ -167,7 +167,8 @@ class Model:
 
     def __repr__(self) -> str:
         name, arguments, named = self._call()
-        return f"{name}({', '.join([*map(_text, arguments), *(f'{key}={_text(value)}' for key, value in named.items())])})"
+        parts = [*map(_text, arguments), *(f"{key}={_text(value)}" for key, value in named.items())]
+        return f"{name}({', '.join(parts)})"
 
     def _latex(self, printer: Any = None) -> str:
         name, arguments, named = self._call()

@@ -58,7 +58,7 @@ class Derivation:
         """The formula for these values, closed where it can be."""
         mapping = dict(zip((*self.points, *self.parameters), (*points, *values), strict=True))
         for symbol in self.exponents & mapping.keys():
-            # SymPy would factorise numbers of thousands of digits for an exact power such as 606**(2151/1250).
+            # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
         try:
@@ -91,9 +91,8 @@ class Derivation:
             )
             if limit is not None:
                 return limit
-        raise ModelError(
-            f"the formula is undefined at {', '.join(map(str, points or values))}; give numbers for the symbols"
-        )
+        place = ", ".join(map(str, points or values))
+        raise ModelError(f"the formula is undefined at {place}; give numbers for the symbols")
 
 
 _derive = lru_cache(maxsize=1024)(Derivation)
@@ -159,7 +158,7 @@ def quantity(**domains: Domain) -> Callable[[Callable], Callable[..., Value]]:
                 if any(np.ndim(value) for value in points.values()):
                     missing = ", ".join(sorted(map(str, symbols))) or "its abstract laws"
                     raise ModelError(
-                        f"an array needs a model with numbers, but this one depends on {missing}; use lambdify"
+                        f"an array needs numbers, but this model depends on {missing}; use lambdify"
                     )
             exact = [
                 domains[name].expression(value, name)

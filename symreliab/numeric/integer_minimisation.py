@@ -5,6 +5,7 @@ ahead shows whether anything past the counts already tried can be better.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -75,7 +76,7 @@ def search_counts(
                 # The gain is too small for float64 to show, but the marginal cost still marks the place.
                 index = dearer.argmax()
                 return first_count(
-                    lambda n: rises(n, limit), probes[max(index - 1, 0)] - 1, probes[index]
+                    partial(rises, rate=limit), probes[max(index - 1, 0)] - 1, probes[index]
                 ), limit
             return (at, best) if best < limit - COST_TIE * abs(limit) else (np.inf, limit)
         if top == effort:
@@ -95,7 +96,7 @@ def search_counts(
         )
     if not (falls and min(best, limit) < np.inf or limit_only):
         raise ModelError(
-            f"the search cannot decide: no count up to {effort:.0f} is clearly the best, and a later one may be"
+            f"the search cannot decide: a count above {effort:.0f}, the last that it tries, may be the best"
         )
     if best < limit:
         return at, best
@@ -113,10 +114,13 @@ def minimise_count(
     """
 
     def solve(points: Array, values: Sequence[Any]) -> float:
+        last, effort, reach = extent(*values)
         return search_counts(
             lambda n: [filled(part, n.shape) for part in cycle(n, *values)],
             lambda n: filled(marginal(n, *values), n.shape),
-            *extent(*values),
+            last,
+            effort,
+            reach,
             result == 2,
         )[min(int(result), 1)]
 

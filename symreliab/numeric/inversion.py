@@ -160,7 +160,7 @@ def invert_laplace(
     time: Any,
     parameters: Sequence[Any],
 ) -> Any:
-    """``known(t)`` plus the inverse of ``transform(s, *spectra)``, the spectra being those of ``functions(t)``.
+    """``known(t)`` plus the inverse of ``transform(s, *spectra)``, with the spectra of ``functions(t)``.
 
     Every function also takes the parameters. The error is judged against the larger of the value and a
     thousandth of the function's recent size or, if ``relative``, against the value alone.

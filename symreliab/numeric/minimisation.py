@@ -121,7 +121,7 @@ class CostCurves:
         return at, np.where(np.isnan(rate), np.inf, rate)
 
     def limit(self, asset: int) -> tuple[float, float]:
-        """The rate at infinity, from the geometric samples: the marginal cost's if the length is unbounded."""
+        """The rate at infinity, from the samples: the marginal cost's if the length is unbounded."""
         _, cost, length, marginal = self.table[:, (self.owner == asset) & (self.rate < np.inf)]
         if sequence_limit(length)[0] < np.inf:
             return sequence_limit(cost / length)
@@ -141,7 +141,7 @@ def scan_optimum(cycle: Function, kinks: Function, ends: Array, limit: Array, va
     curves = CostCurves(cycle, values, grid.ravel(), np.repeat(assets, 61), size)
     limit, doubt = limit.copy(), np.zeros(size)
     for asset in np.flatnonzero(np.isnan(limit) & np.isinf(high)):
-        limit[asset], doubt[asset] = curves.limit(asset)
+        limit[asset], doubt[asset] = curves.limit(int(asset))
     limit[high < np.inf] = np.inf
 
     corners = stack(kinks(*values), (size,))

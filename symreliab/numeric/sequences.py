@@ -60,7 +60,7 @@ def solve_sequence(
     step: Any,
     parameters: Sequence[Any],
 ) -> Any:
-    """z convolved with ``weight``, at a step, where z(n) = forcing(n) + sum over i <= n of mass(i) z(n - i)."""
+    """z convolved with ``weight``, at a step, where z = forcing + z convolved with ``mass``."""
 
     def solve(steps: Array, values: Sequence[Any]) -> Array:
         last = steps.max()
@@ -105,7 +105,7 @@ def count_steps(ratio: Any, parameters: Sequence[Any]) -> Any:
 
 
 def count_distribution(first: Array, later: Array) -> Array:
-    """The chances of 0, 1, ... renewals by the last step, given the masses of the first life and the others."""
+    """The chances of 0, 1, ... renewals by the last step, given the masses of the lives."""
     tails, arrival = [1.0], first
     while tails[-1] > 1e-14:
         tails.append(min(arrival.sum(), tails[-1]))
@@ -114,7 +114,7 @@ def count_distribution(first: Array, later: Array) -> Array:
 
 
 def quantile_of_total(parts: Sequence[tuple[Array, int]], confidence: float) -> int:
-    """The quantile of a sum of independent counts, given as pairs of a distribution and its number of copies."""
+    """The quantile of a sum of independent counts, each a distribution and its number of copies."""
 
     def add(a: tuple[int, Array], b: tuple[int, Array]) -> tuple[int, Array]:
         total = convolve_sequences(a[1], b[1], a[1].size + b[1].size - 1)

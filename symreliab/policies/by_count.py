@@ -57,7 +57,10 @@ class _EventPolicy(Policy):
         ]
 
     def cost_bounds(self, N: Argument) -> tuple[Value, Value]:
-        """The marginal costs of periods N and N + 1. At the optimum they enclose the cost rate (Nakagawa's 7)."""
+        """The marginal costs of periods N and N + 1.
+
+        At an interior optimum they enclose the cost rate (Nakagawa's inequality 7).
+        """
         return self._period_cost(N), self.marginal_cost(N)
 
     @quantity(N=COUNT)
@@ -137,7 +140,10 @@ class EventReplacement(_EventPolicy):
         planned_cost: Argument,
         event_cost: Argument,
     ) -> "EventReplacement":
-        r"""Replace at the N-th fault, or at one that cannot be recovered from: :math:`p_j = 1 - \alpha_j` (equation 8)."""
+        r"""Replace at the N-th fault, or at one that cannot be recovered from (equation 8).
+
+        .. math:: p_j = 1 - \alpha_j
+        """
         chance = each_period(
             lambda alpha: 1 - PROBABILITY.expression(alpha, "recovery_probability"),
             recovery_probability=recovery_probability,
@@ -160,7 +166,9 @@ class EventReplacement(_EventPolicy):
         planned_cost: Argument,
         event_cost: Argument,
     ) -> "EventReplacement":
-        r"""Replace after N uses of random length U: :math:`p_j = P(X_j \le U)` and :math:`\mu_j = E[U]` (equations 11 and 13).
+        r"""Replace after N uses of random length U (equations 11 and 13).
+
+        .. math:: p_j = P(X_j \le U), \qquad \mu_j = E[U]
 
         A use in which the unit fails counts at its full mean length.
         """
@@ -192,7 +200,10 @@ class EventReplacement(_EventPolicy):
         planned_cost: Argument,
         event_cost: Argument,
     ) -> "EventReplacement":
-        r"""Maintain every T, and replace at the N-th time: :math:`p_j = F_j(T)`, :math:`\mu_j = \int_0^T \bar F_j` (equation 14)."""
+        r"""Maintain every T, and replace at the N-th time (equation 14).
+
+        .. math:: p_j = F_j(T), \qquad \mu_j = \int_0^T \bar F_j(t)\,dt
+        """
         interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
         chance, duration = (
             _of_law(formula, lifetime, interval=interval)
@@ -315,7 +326,10 @@ class EventMinimalRepair(_EventPolicy):
         planned_cost: Argument,
         event_cost: Argument,
     ) -> "EventMinimalRepair":
-        r"""Maintain every T, and replace at the N-th time: :math:`m_j = H_j(T)` and :math:`\mu_j = T` (equation 19)."""
+        r"""Maintain every T, and replace at the N-th time (equation 19).
+
+        .. math:: m_j = H_j(T), \qquad \mu_j = T
+        """
         interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
         repairs = _of_law(Lifetime.cumulative_hazard, lifetime, interval=interval)
         return cls(

@@ -32,10 +32,12 @@ class AgeReplacement(_TimePolicy):
 
     Other types of failure may be repaired without changing the age (Murtala and Ali, equation 14):
 
-    .. math:: C(T) = \frac{c_p \bar F(T) + c_f F(T) + \sum_i c_i \int_0^T r_i(t) \bar F(t)\,dt}{\int_0^T \bar F(t)\,dt}
+    .. math:: C(T) = \frac{c_p \bar F(T) + c_f F(T) + \sum_i c_i \int_0^T r_i(t) \bar F(t)\,dt}
+        {\int_0^T \bar F(t)\,dt}
 
     With a discount rate :math:`\delta`, each cost and each moment of life is weighted by
-    :math:`e^{-\delta t}`, and C is the equivalent annual cost: :math:`\delta` times the present value of all costs.
+    :math:`e^{-\delta t}`, and C is the equivalent annual cost: :math:`\delta` times the present value
+    of all costs.
 
     Parameters
     ----------

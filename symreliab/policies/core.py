@@ -114,7 +114,10 @@ class Policy(Model):
         return self._by_count(name, x) if self._counts else self._by_time(name, x)
 
     def cost_rate(self, x: Argument) -> Value:
-        """The long-run cost per unit time, C(x) = K(x) / L(x). At ``oo``, that of never replacing preventively."""
+        """The long-run cost per unit time, C(x) = K(x) / L(x).
+
+        At ``oo`` it is that of never replacing preventively.
+        """
         return self._value("rate", x)
 
     def cost_components(self, x: Argument) -> dict[str, Value]:
@@ -175,7 +178,7 @@ class RenewalReward(Policy):
     cycle_length : expression
         L, its expected length: positive, and not falling as x grows.
     variable : Symbol
-        The decision x. If it is declared an integer it runs over 1, 2, ...; otherwise over the positive reals.
+        The decision x. Declared an integer, it runs over 1, 2, ...; otherwise over the positive reals.
     bounds : pair of numbers or expressions, optional
         The range of x. For a count only the upper bound can be set.
     """

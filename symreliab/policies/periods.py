@@ -64,7 +64,7 @@ class PerPeriod(Model):
         )
         if isinstance(given, list) and not 0 < len(given) <= SEQUENCE_LIMIT:
             raise ModelError(
-                f"{name} must have from 1 to {SEQUENCE_LIMIT} entries, or be a function of the period; got {len(given)}"
+                f"{name} must have from 1 to {SEQUENCE_LIMIT} entries, or be a function; got {len(given)}"
             )
         body, values = bind([j], [Entry.of(given, j) if isinstance(given, list) else adopt(given(j))])
         self._store(

@@ -71,7 +71,7 @@ class RenewalProcess(Process):
         return self.rate_transform(s) / s
 
     def _age_transforms(self, s: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-        """The textbook form of the average age's transform, and the stable form of the replaced parts' share."""
+        """The average age's transform in textbook form, and the replaced parts' share in stable form."""
         original, later = (-((1 - law.laplace(s)) / s).diff(s) for law in (self._original, self.lifetime))
         return original + self._textbook(s) * later, -self._stable(s) * self.lifetime._transforms(s)[1].diff(
             s
@@ -111,7 +111,10 @@ class RenewalProcess(Process):
 
     @quantity(t=TIME)
     def average_age(self, t: Argument) -> Value:
-        r"""The mean age of the part in use, :math:`A(t) = t \bar F_1(t) + \int_0^t (t - u) \bar F_2(t - u)\,dM(u)`."""
+        r"""The mean age of the part in use.
+
+        .. math:: A(t) = t \bar F_1(t) + \int_0^t (t - u) \bar F_2(t - u)\,dM(u)
+        """
         s, u, first, law = variable(), variable(), self._original, self.lifetime
         textbook, replaced = self._age_transforms(s)
 
@@ -162,7 +165,10 @@ class RenewalProcess(Process):
         )
 
     def count_distribution(self, t: float) -> np.ndarray:
-        r"""P(N(t) = n) for n = 0, 1, ..., until the rest is negligible, from :math:`P(N \ge n) = (F_1 * F_2^{*(n-1)})(t)`."""
+        r"""P(N(t) = n) for n = 0, 1, ..., until the rest is negligible.
+
+        .. math:: P(N(t) \ge n) = (F_1 * F_2^{*(n-1)})(t)
+        """
         self._require_numbers("count_distribution")
         t = float(NONNEGATIVE.expression(t, "t"))
         middle = int(self.expected_count(t))
@@ -175,7 +181,8 @@ class RenewalProcess(Process):
                 return np.maximum(-np.diff(np.concatenate([np.ones(low + 1), tails, [0.0]])), 0)
             reach *= 2
         raise ModelError(
-            f"the count at t = {t} spreads over more than {2 * COUNT_RANGE_LIMIT} values; use expected_count and count_variance"
+            f"the count at t = {t} spreads over more than {2 * COUNT_RANGE_LIMIT} values; "
+            "use expected_count and count_variance"
         )
 
     @quantity()

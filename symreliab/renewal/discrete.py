@@ -120,7 +120,8 @@ class DiscreteRenewalProcess(Process):
         step = whole_floor(NONNEGATIVE.expression(t, "t") / self.interval).doit()
         if not (step.is_Integer and step <= EXACT_BIN_LIMIT):
             raise ModelError(
-                f"t must be a known number of intervals, at most {EXACT_BIN_LIMIT} unless it is a float; got {t}"
+                f"t must be a known number of intervals, "
+                f"at most {EXACT_BIN_LIMIT} unless it is a float; got {t}"
             )
         return sp.Array([self._fraction(step, age) for age in range(step + 1)])
 
@@ -168,11 +169,15 @@ class DiscreteRenewalProcess(Process):
             return
         if period != 1:
             raise NoSteadyStateError(
-                f"there is no steady state: every part lasts a multiple of {period} intervals, so the ages are periodic"
+                f"there is no steady state: every part lasts a multiple of {period} intervals, "
+                "so the ages are periodic"
             )
 
     def steady_age_fraction(self, step: Argument) -> Value:
-        r"""The steady fraction aged i intervals, :math:`\bar F_2(i\Delta) / \sum_{j \ge 0} \bar F_2(j\Delta)`."""
+        r"""The steady fraction aged i intervals.
+
+        .. math:: q_i(\infty) = \bar F_2(i\Delta) / \sum_{j \ge 0} \bar F_2(j\Delta)
+        """
         self._require_aperiodic()
         return self._steady_age_fraction(step)
 
@@ -183,7 +188,10 @@ class DiscreteRenewalProcess(Process):
         ) / self._total(self.lifetime)
 
     def steady_average_age(self) -> sp.Expr:
-        r"""The limit of the average age, :math:`\Delta \sum_i i \bar F_2(i\Delta) / \sum_i \bar F_2(i\Delta)`."""
+        r"""The limit of the average age.
+
+        .. math:: A(\infty) = \Delta \sum_i i \bar F_2(i\Delta) / \sum_i \bar F_2(i\Delta)
+        """
         self._require_aperiodic()
         return self._steady_average_age()
 
@@ -200,6 +208,7 @@ class DiscreteRenewalProcess(Process):
         steps = whole_steps(float(NONNEGATIVE.expression(t, "t")) / float(self.interval))
         if steps * (1 + self.expected_count(float(t))) > 10**8:
             raise ModelError(
-                "steps times replacements is past the limit of 1e8; use a longer interval or a continuous process"
+                "steps times replacements is past the limit of 1e8; "
+                "use a longer interval or a continuous process"
             )
         return count_distribution(*(self._mass(np.arange(steps + 1), original) for original in (True, False)))

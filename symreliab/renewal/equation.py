@@ -78,7 +78,7 @@ def solve(law: Lifetime, forcing: Function, inverse: sp.Expr, t: sp.Expr, steppe
 def renewed(
     law: Lifetime, forcing: Function, transform: Function, t: sp.Expr, stepped: bool = False
 ) -> sp.Expr:
-    """The solution of z = g + z * f. The forcing itself, which holds the worst singularities, is not inverted."""
+    """The solution of z = g + z * f. The forcing, which holds the worst singularities, is not inverted."""
     density, survival = law._transforms(s := variable())
     return solve(law, forcing, inverse_of(transform(s) * density / (s * survival), s, t, forcing), t, stepped)
 
@@ -132,7 +132,10 @@ class RenewalEquation(Model):
         return equivalent(definition, renewed(self.lifetime, self._forcing, self._forcing_transform, t))
 
     def steady_value(self) -> sp.Expr:
-        r"""The key renewal theorem: :math:`z(\infty) = \int_0^\infty g(t)\,dt / E[X]`, for an integrable g."""
+        r"""The limit for an integrable g, by the key renewal theorem.
+
+        .. math:: z(\infty) = \int_0^\infty g(t)\,dt / E[X]
+        """
         require_aperiodic(self.lifetime)
         return self._steady_value()
 

@@ -67,7 +67,7 @@ class Fleet(Model):
     labor : number or expression
         The cost :math:`\ell` of each replacement, on top of the part.
     batches : dict, optional
-        The number :math:`u_b` of units put into service at each time :math:`t_b`. By default one, at time zero.
+        The number :math:`u_b` of units put into service at each time :math:`t_b`. By default ``{0: 1}``.
     """
 
     domains = {"labor": NONNEGATIVE, "starts": NONNEGATIVE, "units": COUNT}
@@ -148,7 +148,7 @@ class Fleet(Model):
         )
 
     def spares(self, horizon: float, *, confidence: float = 0.95, socket: int | None = None) -> int:
-        r"""The least stock k with :math:`P(N \le k) \ge` confidence, where N counts the replacements up to the horizon.
+        r"""The least stock k with :math:`P(N \le k) \ge` confidence, for N replacements by the horizon.
 
         It comes from the exact distribution of the count, not from a normal approximation.
         """

@@ -1,7 +1,7 @@
 """Binary decision diagrams of coherent systems, and the deferred node that evaluates them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -182,7 +182,7 @@ class Decision(Deferred):
         if not thorough or len(self._layout()[0]) > 700:
             return None
         diagram, kind, count = self._layout()
-        names: dict[Hashable, tuple[sp.Symbol, sp.Symbol]] = {}
+        names: dict[tuple, tuple[sp.Symbol, sp.Symbol]] = {}
         ups, downs = zip(
             *(names.setdefault(self.values[n::count], (sp.Dummy(), sp.Dummy())) for n in range(count)),
             strict=True,
@@ -196,7 +196,7 @@ class Decision(Deferred):
                     values[2] * sp.expand(total.diff(up) - total.diff(down))
                     for values, (up, down) in names.items()
                 )
-            )  # type: ignore[index]
+            )
         return total.xreplace(
             {name: value for values, pair in names.items() for name, value in zip(pair, values, strict=False)}
-        )  # type: ignore[call-overload]
+        )

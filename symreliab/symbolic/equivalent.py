@@ -56,7 +56,7 @@ class Equivalent(Deferred):
 
 
 def equivalent(definition: sp.Expr, computation: sp.Expr, series: sp.Expr | None = None) -> sp.Expr:
-    """A node that prints and closes as ``definition``, or prints as ``series``, and computes as ``computation``."""
+    """A node that computes as ``computation``, closes as ``definition``, and prints as it or ``series``."""
     if definition == computation and series is None:
         return definition
     return Equivalent.build([], [definition, computation, *([] if series is None else [series])])

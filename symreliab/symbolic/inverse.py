@@ -30,7 +30,8 @@ class Plan(NamedTuple):
 @lru_cache(maxsize=256)
 def _plan(body: Body) -> Plan:
     (s, x), transform = body.variables, expand_equivalents(body.expressions[0])
-    names, functions = {}, []
+    names: dict[sp.Expr, sp.Symbol] = {}
+    functions = []
     for node in sp.ordered(transform.atoms(LaplaceTransform)):
         shift = node.operands[0] - s
         if not shift.has(s) and not any(value.has(s) for value in node.values):

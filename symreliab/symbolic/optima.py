@@ -37,7 +37,7 @@ def _power_law(body: Body) -> tuple[sp.Expr, ...] | None:
 
 
 class _Optimum(Deferred):
-    """The body holds the cycle cost K, the cycle length L, the marginal cost, and then the search's settings."""
+    """The body holds the cycle cost K, the cycle length L, the marginal cost, and the search's settings."""
 
     operand_count = 1
 
@@ -66,7 +66,8 @@ class _Optimum(Deferred):
         )
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
-        formula = _formulas(type(self), self.body)[int(self.operands[0])] if thorough else None
+        kind: type = type(self)
+        formula = _formulas(kind, self.body)[int(self.operands[0])] if thorough else None
         if formula is None:
             return None
         formula = formula.xreplace(dict(zip(self.body.parameters, self.values, strict=True)))
@@ -92,7 +93,7 @@ def _monotone_parts(body: Body) -> list[sp.Expr]:
 
 
 class ContinuousOptimum(_Optimum):
-    """The settings are the rate at infinity or NaN, a typical x, how many times that to search, and the bounds."""
+    """Its settings: the rate at infinity or NaN, a typical x, how many times that to search, the bounds."""
 
     variable_names = "T"
     kernel = staticmethod(minimise_rate)
@@ -186,7 +187,7 @@ class ContinuousOptimum(_Optimum):
 
 
 class IntegerOptimum(_Optimum):
-    """The settings are the last count allowed, the last to try, and the last at which to probe the marginal cost."""
+    """Its settings: the last count allowed, the last to try, the last whose marginal cost is probed."""
 
     variable_names = "N"
     kernel = staticmethod(minimise_count)

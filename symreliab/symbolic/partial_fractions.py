@@ -40,7 +40,8 @@ def _combine(first: Polynomial, factor: Polynomial, second: Polynomial, sign: in
 
 
 def _inverse_modulo(value: Polynomial, modulus: Polynomial) -> Polynomial:
-    previous, weights = modulus, ([], [modulus[-1] / modulus[-1]])
+    weights: tuple[Polynomial, Polynomial] = ([], [modulus[-1] / modulus[-1]])
+    previous = modulus
     while len(value) > 1:
         quotient, rest = _divide(previous, value)
         previous, value, weights = value, rest, (weights[1], _combine(weights[0], quotient, weights[1], -1))
@@ -54,7 +55,8 @@ def _principal_part(top: Polynomial, bottom: Polynomial, factor: Polynomial, ord
         return _divide([value * comb(k, n) for k, value in enumerate(polynomial)][n:], factor)[1]
 
     below = [taylor(bottom, order + n) for n in range(order)]
-    inverse, series = _inverse_modulo(below[0], factor), []
+    inverse = _inverse_modulo(below[0], factor)
+    series: list[Polynomial] = []
     for n in range(order):
         value = taylor(top, n)
         for k, earlier in enumerate(series):

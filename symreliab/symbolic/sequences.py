@@ -15,7 +15,8 @@ WRITTEN_OUT_STEPS = 10
 PRECISE_STEPS = 1500
 
 
-def _recurrence(forcing: Sequence[Any], mass: Sequence[Any], weight: Sequence[Any], finish: Callable) -> Any:
+def _recurrence(tables: Sequence[Sequence[Any]], finish: Callable) -> Any:
+    forcing, mass, weight = tables
     solution: list[Any] = []
     for n, value in enumerate(forcing):
         solution.append(finish(value + sum(mass[n - i] * z for i, z in enumerate(solution))))
@@ -50,7 +51,7 @@ class RenewalSequence(Deferred):
             raise PrecisionUnavailable
         forcing, mass, _, weight = self.functions(values)
         return mp.zero + _recurrence(
-            *([part(mp.mpf(n)) for n in range(int(step) + 1)] for part in (forcing, mass, weight)),
+            [[part(mp.mpf(n)) for n in range(int(step) + 1)] for part in (forcing, mass, weight)],
             lambda value: value,
         )
 
@@ -78,7 +79,7 @@ class RenewalSequence(Deferred):
             tables[1]
         ):
             return None
-        return _recurrence(*tables, sp.expand_mul)
+        return _recurrence(tables, sp.expand_mul)
 
 
 class CommonSpan(Deferred):
