@@ -14,6 +14,7 @@ from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.deferred import Deferred
 
+_HEADER = "/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>"
 _SAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh erf erfc"
 _FUNCTIONS = {
     **{name: f"{name}({{}})" for name in _SAME.split()},
@@ -193,7 +194,7 @@ class _Unit:
         for name, helper in reversed(HELPERS.items()):
             if re.search(rf"\b{name}\(", re.sub(r"/\*.*?\*/", "", text, flags=re.DOTALL)):
                 text = f"{helper.strip()}\n\n{text}"
-        return f"/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>\n\n{text}\n"
+        return f"{_HEADER}\n\n{text}\n"
 
 
 def c_source(

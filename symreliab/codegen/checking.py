@@ -61,7 +61,7 @@ class FormulaCheck:
 
 def _range_of(symbol: sp.Symbol, given: Any) -> tuple[float, float]:
     if given is None:
-        low, high = (1, 12) if symbol.is_integer else (0.1, 10)
+        low, high = (1.0, 12.0) if symbol.is_integer else (0.1, 10.0)
         either = symbol.is_real and symbol.is_nonnegative is None
         return (-high, -low) if symbol.is_nonpositive else (-high, high) if either else (low, high)
     try:

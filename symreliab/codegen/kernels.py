@@ -66,7 +66,8 @@ def _statements(module: ModuleType) -> tuple[list[Definition], set[str]]:
         elif isinstance(node, (ast.Import, ast.ImportFrom)):
             for alias in list(node.names):
                 node.names = [alias]
-                found.append(Definition(text := ast.unparse(node), *global_names(text), True))
+                text = ast.unparse(node)
+                found.append(Definition(text, *global_names(text), True))
         elif not isinstance(node, ast.Expr):
             start = min(part.lineno for part in [node, *getattr(node, "decorator_list", ())]) - 1
             while start and lines[start - 1].startswith("#"):

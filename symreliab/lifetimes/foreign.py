@@ -124,7 +124,7 @@ def from_scipy(frozen: Any) -> Lifetime:
             f"a lifetime has no mass below zero, but this distribution's support starts at {low}"
         )
     source = frozen
-    if classic and type(getattr(stats, frozen.dist.name, None)) is type(frozen.dist):
+    if classic and isinstance(frozen.dist, type(vars(stats).get(frozen.dist.name))):
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
         *shapes, location, scale = (np.asarray(given[name]).item() for name in names)
