@@ -1,7 +1,7 @@
 """Symbolic and numeric reliability modelling."""
 
-from symreliab.codegen import *
-from symreliab.fitting import *
+from symreliab.codegen import *  # noqa: F403
+from symreliab.fitting import *  # noqa: F403
 from symreliab.lifetimes.base import Lifetime
 from symreliab.lifetimes.mixtures import Deterministic, Discrete, Mixture
 from symreliab.lifetimes.named import (
@@ -19,13 +19,13 @@ from symreliab.lifetimes.phase_type import PhaseType
 from symreliab.lifetimes.systems import BlockDiagram, k_out_of_n, parallel, series
 from symreliab.lifetimes.transformed import standby
 from symreliab.numeric.errors import AccuracyWarning, ModelError, NoSteadyStateError
-from symreliab.policies import *
+from symreliab.policies import *  # noqa: F403
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.equation import RenewalEquation
 from symreliab.renewal.fleet import Fleet, Socket
-from symreliab.simulation import *
-from symreliab.states import *
+from symreliab.simulation import *  # noqa: F403
+from symreliab.states import *  # noqa: F403
 from symreliab.symbolic.transforms import inverse_laplace, laplace, steady_state
 
 __all__ = [

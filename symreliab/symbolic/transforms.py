@@ -199,6 +199,6 @@ def steady_state(F: Any, s: sp.Symbol) -> sp.Expr:
             raise NoSteadyStateError("there is no steady state: the function oscillates or grows")
         if value is None:
             raise ModelError(
-                f"cannot find the limit of s F(s) at s = 0; evaluate inverse_laplace at a late time"
+                "cannot find the limit of s F(s) at s = 0; evaluate inverse_laplace at a late time"
             )
     return value.xreplace(restore)
