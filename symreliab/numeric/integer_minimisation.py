@@ -16,10 +16,10 @@ from symreliab.numeric.extrapolation import sequence_limit
 from symreliab.numeric.minimisation import COST_TIE
 
 
-def counts_up_to(top: float) -> Array:
-    """Every count to 1024, then steps of about 1% that include the powers of two."""
-    later = np.floor(2 ** (np.arange(640, 64 * np.log2(top)) / 64))
-    return np.unique(np.concatenate([np.arange(1, min(top, 1024) + 1), later, [top]]))
+def counts_up_to(top: float, dense: float) -> Array:
+    """Every count to ``dense``, a power of two, then geometric steps that include the powers of two."""
+    later = np.floor(2 ** np.arange(np.log2(dense), np.log2(top), 16 / dense))
+    return np.unique(np.concatenate([np.arange(1, min(top, dense) + 1), later, [top]]))
 
 
 def first_count(holds: Function, low: float, high: float) -> float:
@@ -31,18 +31,16 @@ def first_count(holds: Function, low: float, high: float) -> float:
     return high
 
 
-def search_counts(
-    cycle: Function, marginal: Function, last: float, effort: float, reach: float, limit_only: bool
-) -> Any:
+def search_counts(cycle: Function, marginal: Function, extent: Sequence[float], limit_only: bool) -> Any:
     """The best count and its rate or, if ``limit_only``, infinity and the rate there."""
 
     def rises(counts: Array, rate: Array) -> Array:
         return marginal(counts) >= rate - COST_TIE / 10 * abs(rate)
 
-    top = 16.0
+    (last, effort, reach, dense), top = extent, 16.0
     while True:
         top = min(4 * top if top < 1024 else 16 * top, last, effort)
-        counts = counts_up_to(top)
+        counts = counts_up_to(top, dense)
         cost, length = cycle(counts)
         rate = cost / length
         if np.isnan(rate).any() or not np.all(length > 0):
@@ -59,12 +57,13 @@ def search_counts(
                 at, best = count, value
         if top == last:
             return at, best
+        if 0 <= rate[-1] < min(1e-15 * rate[0], best) and not rising[-1]:
+            return np.inf, 0.0
 
         probes = np.unique(
             np.floor(top * 2 ** np.arange(0, np.log2(max(min(reach, last) / top, 1)) + 1e-9, 0.25))
         )
-        with collect_errors():
-            ahead = marginal(probes)
+        ahead = marginal(probes)
         probes, ahead = probes[~np.isnan(ahead)], ahead[~np.isnan(ahead)]
         if ahead.size and best <= min(ahead.min(), rate.min()) + COST_TIE * abs(best) < np.inf:
             return at, best
@@ -109,20 +108,24 @@ def minimise_count(
 ) -> Any:
     """Result 0 is the best count, 1 the rate there, and 2 the rate at infinity.
 
-    ``cycle(n)`` gives K and L. ``extent()`` gives the last count allowed, the last to try, and the last
-    at which to probe ``marginal(n)``.
+    ``cycle(n)`` gives K and L. ``extent()`` gives the last count allowed, the last to try, the last at
+    which to probe ``marginal(n)``, and the count up to which none is skipped.
     """
 
     def solve(points: Array, values: Sequence[Any]) -> float:
-        last, effort, reach = extent(*values)
-        return search_counts(
-            lambda n: [filled(part, n.shape) for part in cycle(n, *values)],
-            lambda n: filled(marginal(n, *values), n.shape),
-            last,
-            effort,
-            reach,
+        def quietly(function: Function, counts: Array) -> Any:
+            with collect_errors():  # far from the optimum, a rough value does no harm
+                return function(counts, *values)
+
+        at, rate = search_counts(
+            lambda n: [filled(part, n.shape) for part in quietly(cycle, n)],
+            lambda n: filled(quietly(marginal, n), n.shape),
+            extent(*values),
             result == 2,
-        )[min(int(result), 1)]
+        )
+        if at < np.inf:
+            cycle(np.array([at]), *values)  # again, now with its warnings
+        return rate if result else at
 
     return for_each_parameter_set(solve, 0.0, parameters)[()]
 

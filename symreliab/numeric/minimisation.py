@@ -120,9 +120,20 @@ class CostCurves:
             )
         return at, np.where(np.isnan(rate), np.inf, rate)
 
+    def before_overflow(self, asset: int, last: float, fixed: float) -> Array:
+        """Closer samples, over the last sixteenfold rise of the cost that float64 can follow."""
+        table = self.sample(last * 2 ** (np.arange(-400, 129) / 32), np.full(529, asset))
+        spent = np.nan_to_num(table[1] - fixed, nan=0, posinf=0)
+        start, end = (int(np.argmax(spent >= share * spent.max())) for share in (1 / 16, 0.9))
+        return table[:, max(end - 1, 0) :: -max((end - start) // 7, 1)][:, 6::-1]
+
     def limit(self, asset: int) -> tuple[float, float]:
         """The rate at infinity, from the samples: the marginal cost's if the length is unbounded."""
-        _, cost, length, marginal = self.table[:, (self.owner == asset) & (self.rate < np.inf)]
+        table = self.table[:, self.owner == asset]
+        usable = np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)
+        if usable.any() and not usable[-1]:
+            table = self.before_overflow(asset, table[0, usable][-1], table[1, usable][0])
+        _, cost, length, marginal = table[:, np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)]
         if sequence_limit(length)[0] < np.inf:
             return sequence_limit(cost / length)
         return sequence_limit(marginal if np.isfinite(marginal).sum() > 2 else cost / length)

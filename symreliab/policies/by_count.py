@@ -10,7 +10,7 @@ from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
 from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import ModelError
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, Policy
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, Policy
 from symreliab.policies.periods import PerPeriod, each_period
 from symreliab.symbolic.deferred import close
 from symreliab.symbolic.integrals import Quadrature, integral
@@ -54,6 +54,7 @@ class _EventPolicy(Policy):
             self._last(),
             COUNT_SEARCH_LIMIT if all(part.is_cheap for part in self._periods()) else 2**14,
             PROBE_LIMIT,
+            DENSE_COUNTS,
         ]
 
     def cost_bounds(self, N: Argument) -> tuple[Value, Value]:
@@ -415,4 +416,8 @@ class FailureCountReplacement(Policy):
         )
 
     def _extent(self) -> list[Any]:
-        return [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT] if self._power() else [sp.oo, 2**18, 2**22]
+        return (
+            [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
+            if self._power()
+            else [sp.oo, 2**18, 2**22, 64]
+        )

@@ -79,6 +79,10 @@ class AgeReplacement(_TimePolicy):
             discount=discount,
         )
 
+    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+        name, arguments, named = super()._call()
+        return name, arguments, {key: value for key, value in named.items() if key != "discount" or value}
+
     def _components(self) -> tuple[str, ...]:
         return "planned", "failure", *(f"repair {n}" for n in range(len(self.repairs)))
 

@@ -20,6 +20,7 @@ from symreliab.symbolic.optima import LIMIT, PLACE, RATE, ContinuousOptimum, Int
 from symreliab.symbolic.sums import adopt
 
 COUNT_SEARCH_LIMIT = 2**22
+DENSE_COUNTS = 1024
 
 
 @dataclass(frozen=True, repr=False)
@@ -234,4 +235,6 @@ class RenewalReward(Policy):
         return self.body.at(x, *self.values, position=1)
 
     def _extent(self) -> list[Any]:
-        return [self.bounds[1], 2**18, 2**22] if self.counts else [1, SEARCH_RANGE, *self.bounds]
+        return (
+            [self.bounds[1], 2**18, 2**22, DENSE_COUNTS] if self.counts else [1, SEARCH_RANGE, *self.bounds]
+        )

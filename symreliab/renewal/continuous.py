@@ -14,7 +14,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.renewal.equation import renewed, require_aperiodic, solve
 from symreliab.symbolic.crossings import LastCrossing
 from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import integral, transform_of
+from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.inverse import inverse_of
 
 COUNT_RANGE_LIMIT = 3000
@@ -136,14 +136,14 @@ class RenewalProcess(Process):
 
         :math:`M_2` is the renewal function of a socket that starts with a replacement part.
         """
-        s, x, law, mean = variable(), variable(), self.lifetime, self.lifetime.mean()
+        s, law, mean = variable(), self.lifetime, self.lifetime.mean()
         if self.first is None and law._is_discrete() and len(law._atoms()) == 1:
             return sp.S.Zero
         count, (density, survival) = self.expected_count(t), law._transforms(s)
         pairs = inverse_of(2 * self._textbook(s) * law.laplace(s) / (1 - law.laplace(s)) / s, s, t)
         early = inverse_of(2 * self._stable(s) * density / (s**2 * survival), s, t) + count - count**2
         # Late on the two squares cancel, so the trend t / mean is taken out of both beforehand.
-        excess = transform_of(integral(law._sf(u := variable()), u, x, sp.oo), x, s) / (mean * survival)
+        excess = law.equilibrium()._transforms(s)[1] / survival
         own = excess - self._original._transforms(s)[1] / survival
         lead = inverse_of(own / s, s, t)
         late = (
@@ -154,7 +154,9 @@ class RenewalProcess(Process):
         )
         return equivalent(
             pairs + count - count**2,
-            early if law._is_discrete() else sp.Piecewise((early, t < 100 * mean), (late, True)),
+            early
+            if law._is_discrete()
+            else sp.Piecewise((early, t < 100 * mean), (late, t < 10**300), (sp.oo, True)),
         )
 
     @quantity(n=COUNT, t=TIME)
@@ -178,7 +180,8 @@ class RenewalProcess(Process):
             low = max(middle - reach, 0)
             tails = self._at_least(np.arange(low + 1.0, middle + reach), t)
             if tails[-1] < 1e-12 and (low == 0 or tails[0] > 1 - 1e-11):
-                return np.maximum(-np.diff(np.concatenate([np.ones(low + 1), tails, [0.0]])), 0)
+                chances = -np.diff(np.concatenate([np.ones(low + 1), tails, [0.0]]))
+                return np.trim_zeros(np.where(chances < 1e-13, 0.0, chances), "b")
             reach *= 2
         raise ModelError(
             f"the count at t = {t} spreads over more than {2 * COUNT_RANGE_LIMIT} values; "

@@ -94,7 +94,7 @@ class DiscreteRenewalProcess(Process):
         replaced = self._sequence(
             n, step_mass(self._original, self.interval, n), step, n * self._survival(self.lifetime, n)
         )
-        return self.interval * (replaced + step * self._survival(self._original, step))
+        return self.interval * (replaced + step * on_grid(self._original._sf, step * self.interval))
 
     @quantity(step=INDEX, age=INDEX)
     def _fraction(self, step: Argument, age: Argument) -> Value:
@@ -133,16 +133,15 @@ class DiscreteRenewalProcess(Process):
     @quantity(z=PROBABILITY)
     def generating_function(self, z: Argument) -> Value:
         r""":math:`\sum_n q(n) z^n = P_1(z) / (1 - P_2(z))`, where :math:`P_k(z) = \sum_i p_k(i) z^i`."""
-        original, later = (
-            (1 - z) * self._total(law, lambda n: z**n) for law in (self._original, self.lifetime)
-        )
-        n = _index()
-        return (
-            equivalent(
-                1 - original, summation(step_mass(self._original, self.interval, n) * z**n, n, 1, sp.oo)
-            )
-            / later
-        )
+        n, decay = _index(), sp.Dummy(positive=True)
+
+        def beyond(law: Lifetime) -> sp.Expr:
+            """1 - P(z). Written with exp(-decay) for z, the sum is known to converge, and so can close."""
+            damped = self._total(law, lambda n: sp.exp(-decay * n)).xreplace({decay: -sp.log(z)})
+            return (1 - z) * equivalent(self._total(law, lambda n: z**n), damped)
+
+        masses = summation(step_mass(self._original, self.interval, n) * z**n, n, 1, sp.oo)
+        return equivalent(1 - beyond(self._original), masses) / beyond(self.lifetime)
 
     @quantity()
     def steady_rate(self) -> sp.Expr:

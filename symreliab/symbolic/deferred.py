@@ -12,9 +12,10 @@ from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy.core.cache import cacheit
 from sympy.core.evalf import EvalfMixin
 from sympy.printing.latex import LatexPrinter
-from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.precedence import precedence
 
 from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely, to_sympy
@@ -28,6 +29,26 @@ class Parameter(sp.Symbol):
     """Stands for a model's parameter. Unlike a user's positive symbol, a positive one excludes zero."""
 
     __slots__ = ()
+
+
+class Bound(sp.Dummy):
+    """A bound variable in a result. No substitution can capture it, yet it prints as a plain name."""
+
+    __slots__ = ()
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+
+def with_plain_names(expression: sp.Basic) -> sp.Basic:
+    """The expression with ``Bound`` for the dummies that its sums and integrals run over."""
+    taken, names = {symbol.name for symbol in expression.free_symbols}, {}
+    for dummy in sp.ordered(expression.atoms(sp.Dummy) - expression.free_symbols):
+        name = dummy.name
+        while name in taken:
+            name += "'"
+        names[dummy] = Bound(name, **dummy.assumptions0)
+    return expression.xreplace(names)
 
 
 def placeholder(name: str, like: sp.Expr) -> sp.Symbol:
@@ -291,6 +312,7 @@ class Deferred(sp.Expr):
     def doit(self, **hints: Any) -> sp.Expr:
         return close(self)
 
+    @cacheit
     def _shown(self) -> Any:
         taken = {symbol.name for symbol in self.free_symbols}
         variables = []
@@ -305,20 +327,17 @@ class Deferred(sp.Expr):
         return self.display(*self.opened(variables))
 
     def _sympystr(self, printer: Any) -> str:
-        shown = self._shown()
-        return (
-            printer.parenthesize(shown, PRECEDENCE["Mul"])
-            if printer._print_level > 1
-            else printer._print(shown)
-        )
+        return printer._print(self._shown())
+
+    @property
+    def precedence(self) -> int:
+        """Tells SymPy's printers where to put parentheses."""
+        return precedence(self._shown())
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         shown = self._shown()
         text = printer._print(shown)
-        if exp or (
-            printer._print_level > 1
-            and (shown.is_Add or shown.is_Mul or isinstance(shown, (sp.Sum, sp.Product)))
-        ):
+        if exp or (printer._print_level > 1 and shown.has(sp.Sum, sp.Product) and not shown.is_Add):
             text = rf"\left({text}\right)"
         return f"{text}^{{{exp}}}" if exp else text
 

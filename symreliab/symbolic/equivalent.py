@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy as sp
 
-from symreliab.symbolic.deferred import Deferred, close
+from symreliab.symbolic.deferred import Deferred, close, with_plain_names
 from symreliab.symbolic.integrals import Reduction
 from symreliab.symbolic.kinks import kinks_of
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, evaluate_precisely
@@ -17,7 +17,7 @@ class Equivalent(Deferred):
     variable_names = ""
 
     def display(self, definition: sp.Expr, computation: sp.Expr, *series: sp.Expr) -> sp.Expr:
-        return series[0] if series else definition
+        return with_plain_names(series[0]) if series else definition
 
     def computation(self) -> sp.Expr:
         """The form for numbers."""
@@ -52,7 +52,7 @@ class Equivalent(Deferred):
 
     def doit(self, **hints: Any) -> sp.Expr:
         result = close(self)
-        return self.opened()[2] if result is self and len(self.body.expressions) > 2 else result
+        return self._shown() if result is self and len(self.body.expressions) > 2 else result
 
 
 def equivalent(definition: sp.Expr, computation: sp.Expr, series: sp.Expr | None = None) -> sp.Expr:

@@ -1,11 +1,9 @@
 """The deferred inverse Laplace transform."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
-from math import comb
 from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
 import sympy as sp
 
 from symreliab.numeric.inversion import invert_laplace
@@ -15,7 +13,7 @@ from symreliab.symbolic.integrals import LaplaceTransform
 from symreliab.symbolic.kinks import kinks_of, moved_kinks
 from symreliab.symbolic.partial_fractions import invert_rational
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely
-from symreliab.symbolic.precise_quadrature import EVALUATION_LIMIT, landmarks, panel_samples
+from symreliab.symbolic.precise_inversion import invert_precisely
 
 
 class Plan(NamedTuple):
@@ -46,54 +44,6 @@ def _plan(body: Body) -> Plan:
     return Plan(formula, list(names.values()), functions, [*kinks_of(sp.Tuple(*functions), x), *delays])
 
 
-def _precise_spectrum(
-    function: Any, kinks: Sequence[Number], t: Number, damping: Number, count: int
-) -> list[Number]:
-    """The transform at damping + i pi k / t for k below count, of the function cut off at 2 t."""
-    mp = context()
-
-    def damped(x: Number) -> Number:
-        return function(x) * mp.exp(-damping * x)
-
-    points, size = landmarks(damped, mp.zero, 2 * t)
-    cells = [2 * t * n / (count // 12) for n in range(count // 12 + 1)]
-    edges = sorted({*cells, *(x for x in (*points, *kinks) if 0 < x < 2 * t)})
-    pending, samples, spent = list(zip(edges, edges[1:], strict=False)), [], 0
-    tolerance = mp.ldexp(size, 24 - mp.prec)
-    while pending and size:
-        start, end = pending.pop()
-        found, previous = [], mp.inf
-        for level in range(4 + mp.prec.bit_length() // 2):
-            found += panel_samples(damped, start, end, level, tolerance / 1e3)
-            # The fastest wave is the hardest to integrate.
-            estimate = mp.ldexp(mp.fsum(value * mp.cospi(count * x / t) for x, value in found), -level)
-            if level >= 2 and abs(estimate - previous) <= tolerance:
-                samples += [(x, mp.ldexp(value, -level)) for x, value in found]
-                break
-            previous = estimate
-        else:
-            pending += [(start, (start + end) / 2), ((start + end) / 2, end)]
-        if (spent := spent + len(found)) > EVALUATION_LIMIT:
-            raise PrecisionUnavailable
-    if not samples:
-        return [mp.zero] * count
-    # Python's integers, as fixed-point numbers, rotate far faster than mpmath's.
-    bits = mp.prec
-    turns = [mp.expjpi(-x / t) for x, _ in samples]
-    cosine, sine, real = (
-        np.array([int(mp.ldexp(x, bits)) for x in row], object)
-        for row in ([z.real for z in turns], [z.imag for z in turns], [value / size for _, value in samples])
-    )
-    imaginary, spectrum = 0 * real, []
-    for _ in range(count):
-        spectrum.append(mp.mpc(mp.ldexp(real.sum(), -bits), mp.ldexp(imaginary.sum(), -bits)) * size)
-        real, imaginary = (
-            (real * cosine - imaginary * sine) >> bits,
-            (real * sine + imaginary * cosine) >> bits,
-        )
-    return spectrum
-
-
 class InverseLaplace(Deferred):
     """A known function of time plus the inverse transform of a function of s."""
 
@@ -101,6 +51,7 @@ class InverseLaplace(Deferred):
     variable_names = "s u"
     kernel = staticmethod(invert_laplace)
     relative: ClassVar[bool] = False
+    is_dear = True
 
     def kernel_arguments(self) -> Sequence[Any]:
         plan, (s, x) = _plan(self.body), self.body.variables
@@ -135,50 +86,28 @@ class InverseLaplace(Deferred):
         )
 
     def precise(self, t: Number, *values: Number) -> Number:
-        """Euler's summation of the Bromwich series (Abate and Whitt), until two lengths agree."""
         mp, plan, (s, x) = context(), _plan(self.body), self.body.variables
         estimate = self.estimate(t, *values)
         if t <= 0 or mp.isinf(estimate):
             return mp.mpf(estimate)
         if mp.isinf(t):
             raise PrecisionUnavailable
-        scope = dict(zip(self.body.parameters, values, strict=True))
-        bits = mp.prec - 12
+        scope, bits = dict(zip(self.body.parameters, values, strict=True)), mp.prec - 12
+
+        def function_of(part: sp.Expr, *names: sp.Symbol) -> Callable:
+            return lambda *point: evaluate_precisely(part, {**scope, **dict(zip(names, point, strict=True))})
+
         with mp.workprec(3 * bits // 2 + 30):
-            known = evaluate_precisely(self.body.expressions[1], {**scope, x: t})
-            kinks = [evaluate_precisely(point, scope).real for point in plan.kinks]
-            functions = [
-                lambda u, part=part: evaluate_precisely(part, {**scope, x: u}) for part in plan.functions
-            ]
-            damping, averaged = (bits + 4) * mp.ln2 / (2 * t), 2 * bits // 3
-            for count in (2 * averaged, 6 * averaged, 0 if functions else 30 * averaged):
-                if not count:
-                    break
-                spectra = [_precise_spectrum(function, kinks, t, damping, count) for function in functions]
-                sums, total = [], mp.zero
-                for k in range(count):
-                    point = {
-                        s: mp.mpc(damping, mp.pi * k / t),
-                        **{name: row[k] for name, row in zip(plan.spectra, spectra, strict=True)},
-                    }
-                    total += (
-                        (-1) ** k
-                        * evaluate_precisely(plan.formula, {**scope, **point}).real
-                        / (1 if k else 2)
-                    )
-                    sums.append(total)
-                shorter, result = (
-                    known
-                    + mp.exp(damping * t)
-                    / t
-                    * mp.ldexp(
-                        mp.fsum(comb(averaged, j) * sums[last - j] for j in range(averaged + 1)), -averaged
-                    )
-                    for last in (count - 1 - count // 8, count - 1)
-                )
-                if abs(result - shorter) <= mp.ldexp(abs(result), 12 - bits) and abs(
-                    result - estimate
-                ) < 1e-7 * abs(result) + 1e-12 * abs(result - known):
+            known = function_of(self.body.expressions[1], x)(t)
+            functions = [function_of(part, x) for part in plan.functions]
+            kinks = [function_of(point)().real for point in plan.kinks]
+            for rest, error in invert_precisely(
+                function_of(plan.formula, s, *plan.spectra), functions, kinks, t, bits
+            ):
+                result = known + rest
+                # A wave above all the terms fools both sums, but not the float64 kernel.
+                confirmed = abs(result - estimate) < 1e-7 * abs(result) + 1e-12 * abs(rest)
+                if confirmed and error <= mp.ldexp(abs(result), 12 - bits):
                     return result
         raise PrecisionUnavailable
 
@@ -217,7 +146,9 @@ class InverseLaplace(Deferred):
             [sp.Dummy(positive=True), t]
         )
         transform = _closed_transform(transform, thorough)
-        formula = None if transform is None else invert_rational(transform, s, t, thorough)
+        formula = (
+            None if transform is None else invert_rational(transform, s, t, thorough, self.has(sp.Float))
+        )
         if formula is None:
             return None
         formula = (close(known, thorough) + formula).xreplace(

@@ -36,6 +36,18 @@ def _power_law(body: Body) -> tuple[sp.Expr, ...] | None:
     return (fixed, linear, *(next(iter(terms.items()))[::-1] if terms else (sp.S.Zero, sp.Integer(2))))
 
 
+def _root(value: sp.Expr, degree: sp.Expr) -> sp.Expr:
+    """The root of a positive product, with the factors that are powers of that degree in front."""
+    powers = [
+        part
+        for part in sp.Mul.make_args(value)
+        if part.is_Pow and part.base.is_positive and part.exp in (degree, -degree)
+    ]
+    return sp.Mul(*(part.base ** (part.exp / degree) for part in powers)) * tidy(value / sp.Mul(*powers)) ** (
+        1 / degree
+    )
+
+
 class _Optimum(Deferred):
     """The body holds the cycle cost K, the cycle length L, the marginal cost, and the search's settings."""
 
@@ -169,13 +181,13 @@ class ContinuousOptimum(_Optimum):
             fixed, linear, factor, power = law
             if fixed.is_positive and factor.is_nonnegative and power.is_positive:
                 wears = (power > 1) if factor != 0 else sp.false
-                known = sp.Piecewise((sp.oo, wears), (linear + factor, sp.Eq(power, 1)), (linear, True))
-                at = tidy(fixed / (factor * (power - 1))) ** (1 / power) if factor != 0 else sp.oo
+                never = (linear + factor.subs(power, 1), sp.Eq(power, 1)), (linear, True)
+                at = _root(fixed / (factor * (power - 1)), power) if factor != 0 else sp.oo
                 rate = linear + fixed * power / ((power - 1) * at)
                 return (
                     sp.Piecewise((at, wears), (sp.oo, True)),
-                    sp.Piecewise((rate, wears), (known, True)),
-                    known,
+                    sp.Piecewise((rate, wears), *never),
+                    sp.Piecewise((sp.oo, wears), *never),
                 )
         if (
             not marginal.has(x)
@@ -187,7 +199,7 @@ class ContinuousOptimum(_Optimum):
 
 
 class IntegerOptimum(_Optimum):
-    """Its settings: the last count allowed, the last to try, the last whose marginal cost is probed."""
+    """Its settings are those of the ``extent`` of ``minimise_count``."""
 
     variable_names = "N"
     kernel = staticmethod(minimise_count)
@@ -217,7 +229,7 @@ class IntegerOptimum(_Optimum):
         # The limit of the slope is that of a rate whose cycle cost is slope times length.
         moved = slope * length
         step = (moved.xreplace({n: n + 1}) - moved) / (length.xreplace({n: n + 1}) - length)
-        far = IntegerOptimum.build([n], [moved, length, step, sp.oo, 2**17, 1], LIMIT)
+        far = IntegerOptimum.build([n], [moved, length, step, sp.oo, 2**17, 1, 1024], LIMIT)
         y = sp.Dummy()
         return (
             far

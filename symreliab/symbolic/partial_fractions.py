@@ -6,7 +6,9 @@ from math import comb, factorial
 
 import sympy as sp
 
-from symreliab.symbolic.algebra import Field, Ratio, TooLarge, exact
+from symreliab.symbolic.algebra import Field, Ratio, TooLarge, factorise
+from symreliab.symbolic.deferred import Bound
+from symreliab.symbolic.limits import without_rounding
 from symreliab.symbolic.precise import context, evaluate_precisely, to_sympy
 
 Polynomial = list[Ratio]  # lowest power first
@@ -131,7 +133,7 @@ def _modes(factor: Polynomial, weights: list[Polynomial], t: sp.Expr, numeric: b
             )
             yield sp.exp(a * (cosine - 1) * t) * sp.Add(*waves)
     else:
-        r = sp.Dummy("r")
+        r = Bound("r")
         polynomial, *amplitudes = (
             sp.Add(*(value.expression() * r**k for k, value in enumerate(part)))
             for part in (factor, *weights)
@@ -195,8 +197,8 @@ def rational_parts(
     if len(bottom) > POLE_LIMIT or len(ratio.bottom) > RESULT_LIMIT:
         raise TooLarge
     factors = [
-        (Ratio(field, factor, field.one).coefficients(s), int(order))
-        for factor, order in ratio.bottom.factor()[1]
+        (Ratio(field, factor, field.one).coefficients(s), order)
+        for factor, order in factorise(ratio.bottom)[1]
     ]
     return top, bottom, [(factor, order) for factor, order in factors if len(factor) > 1]
 
@@ -232,7 +234,7 @@ def invert_rational(
 ) -> sp.Expr | None:
     """The inverse transform, or None. Unless ``thorough``, only when no term can cancel another's pole."""
     numeric = numeric or function.has(sp.Float)
-    delayed = _by_delay(exact(function), s)
+    delayed = _by_delay(without_rounding(function, s), s)
     if delayed is None or any(delay.is_negative for delay in delayed):
         return None
     result = sp.S.Zero

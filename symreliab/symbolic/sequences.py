@@ -9,6 +9,7 @@ from symreliab.numeric.arrays import whole_steps
 from symreliab.numeric.sequences import common_span, count_steps, solve_sequence
 from symreliab.symbolic.algebra import exact
 from symreliab.symbolic.deferred import Body, Deferred, Notation, close, placeholder
+from symreliab.symbolic.kinks import kinks_of
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely
 
 WRITTEN_OUT_STEPS = 10
@@ -21,6 +22,17 @@ def _recurrence(tables: Sequence[Sequence[Any]], finish: Callable) -> Any:
     for n, value in enumerate(forcing):
         solution.append(finish(value + sum(mass[n - i] * z for i, z in enumerate(solution))))
     return finish(sum(w * z for w, z in zip(weight, reversed(solution), strict=True)))
+
+
+def _power_series(term: sp.Expr, n: sp.Symbol, z: sp.Symbol) -> sp.Expr:
+    """The generating function, without the branches for the first terms where one formula serves."""
+    term = close(term)
+    general = term.xreplace({n < 1: sp.false, n < 2: sp.false})
+    for start in (0, 1):
+        gaps = (term - general * int(k >= start) for k in range(3))
+        if all(sp.expand_mul(gap.xreplace({n: sp.Integer(k)})) == 0 for k, gap in enumerate(gaps)):
+            return sp.Sum(general * z**n, (n, start, sp.oo))
+    return sp.Sum(term * z**n, (n, 0, sp.oo))
 
 
 class RenewalSequence(Deferred):
@@ -38,7 +50,7 @@ class RenewalSequence(Deferred):
     ) -> sp.Expr:
         z = sp.Symbol("z" if "z" not in {symbol.name for symbol in self.free_symbols} else "zeta")
         g, f, w = (
-            1 if isinstance(part, sp.KroneckerDelta) else sp.Sum(part * z**n, (n, 0, sp.oo))
+            1 if isinstance(part, sp.KroneckerDelta) else _power_series(part, n, z)
             for part in (forcing, mass, weight)
         )
         return Notation(
@@ -129,6 +141,9 @@ class WholeSteps(Deferred):
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         return sp.S.Zero
+
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        return kinks_of(self.display(), variable)
 
     def precise(self, ratio: Number) -> Number:
         return evaluate_precisely(sp.floor(x := sp.Dummy()), {x: ratio})

@@ -1,4 +1,4 @@
-"""Deferred sums, products and discrete renewal sequences."""
+"""Deferred sums and products."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.integrals import Reduction, integral
 from symreliab.symbolic.integration_rules import NoRule, monomials, terms_of
+from symreliab.symbolic.kinks import kinks_of
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context
 from symreliab.symbolic.precise_quadrature import integrate_precisely
 from symreliab.symbolic.tidying import tidy
@@ -16,6 +17,7 @@ from symreliab.symbolic.verification import agrees
 
 PRECISE_TERM_LIMIT = 20_000
 WRITTEN_OUT_LIMIT = 60
+FINITE_SUPPORT_LIMIT = 500
 
 
 class _Fold(Reduction):
@@ -25,7 +27,15 @@ class _Fold(Reduction):
     notation: Any
 
     def display(self, n: sp.Symbol, term: sp.Expr) -> sp.Expr:
-        return self.notation(term, (n, *self.operands))
+        return self.notation(close(term), (n, *self.operands))
+
+    def generalised(self, keep_numbers: bool) -> tuple[Reduction, dict[sp.Symbol, sp.Expr]]:
+        node, values = super().generalised(keep_numbers)
+        # A formula is checked at sample values, and holds only for whole limits.
+        whole = {
+            end: sp.Symbol(end.name, integer=True, positive=True) for end in node.operands if end.is_Symbol
+        }
+        return node.xreplace(whole), {whole.get(name, name): value for name, value in values.items()}
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         low, high = self.operands
@@ -111,6 +121,16 @@ class Series(_Fold):
         if abs(correction) > mp.ldexp(abs(total), 20 - mp.prec):
             raise PrecisionUnavailable
         return total
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        (n, term), (low, high) = self.opened(), self.operands
+        ends = kinks_of(term := close(term), n) if thorough and high is sp.oo and low.is_Integer else []
+        if ends and all(end.is_Rational and end < FINITE_SUPPORT_LIMIT for end in ends):
+            last = int(max(ends)) + 1
+            late = term.xreplace({test: test.xreplace({n: sp.Integer(last)}) for test in term.atoms(sp.Rel)})
+            if late == 0 and not term.has(Deferred):
+                return sp.Add(*(term.xreplace({n: sp.Integer(k)}) for k in range(low, last)))
+        return super().closed_form(thorough)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         if symbol in self.operands:

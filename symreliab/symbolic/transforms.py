@@ -6,17 +6,15 @@ import numpy as np
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError, NoSteadyStateError, collect_errors
-from symreliab.symbolic.algebra import TooLarge, exact
+from symreliab.symbolic.algebra import TooLarge
 from symreliab.symbolic.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.equivalent import Equivalent
-from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.inputs import as_expression, as_symbol, assume_positive
 from symreliab.symbolic.integrals import transform_of
 from symreliab.symbolic.inverse import inverse_of
+from symreliab.symbolic.limits import limit_at_zero, without_rounding
 from symreliab.symbolic.partial_fractions import Polynomial, rational_parts
 from symreliab.symbolic.sums import adopt
-from symreliab.symbolic.tidying import tidy
-from symreliab.symbolic.verification import agrees, sample_points, sampled_values
+from symreliab.symbolic.verification import sample_points
 
 
 def laplace(f: Any, t: sp.Symbol, s: Any) -> sp.Expr:
@@ -77,7 +75,7 @@ def _stability(factor: Polynomial) -> sp.Basic:
 
 
 def _rational_final_value(function: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    if (parts := rational_parts(exact(function), s)) is None:
+    if (parts := rational_parts(without_rounding(function, s), s)) is None:
         return None
     top, bottom, factors = parts
     if not bottom[0]:
@@ -94,74 +92,34 @@ def _rational_final_value(function: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
     return sp.Piecewise((sp.nfloat(value) if function.has(sp.Float) else value, sp.And(*conditions)))
 
 
-def _vanishes(value: sp.Expr) -> bool:
-    if value.is_zero or is_abstract(value) or not value.is_Add:
-        return bool(value.is_zero or tidy(value) == 0)
-    return agrees(value.args[0], value.args[0] - value)
-
-
-def limit_at_zero(function: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    """The limit as s falls to zero, from the series there: by moments, where transforms are deferred."""
-    while nodes := function.atoms(Equivalent):
-        function = function.xreplace({node: node.opened()[0] for node in nodes})
-    top, bottom = function.as_numer_denom()
-    for _ in range(6):
-        above, below = (close(part.xreplace({s: sp.S.Zero})) for part in (top, bottom))
-        if above.has(sp.nan, sp.zoo) or below.has(sp.nan, sp.zoo):
-            break
-        if not _vanishes(below):
-            return sp.S.Zero if _vanishes(above) else tidy(above / below)
-        if not _vanishes(above):
-            return sp.oo
-        top, bottom = top.diff(s), bottom.diff(s)
-    if function.has(Deferred) or is_abstract(function):
-        return None
-
-    def plausible(limit: sp.Expr) -> bool:
-        symbols = list(sp.ordered(function.free_symbols - {s}))
-        near, nearer = (
-            np.array([*sampled_values(function.xreplace({s: sp.Float(10) ** -n}), symbols, 4)])
-            for n in (40, 80)
-        )
-        claimed = np.array([*sampled_values(limit, symbols, 4)])
-        with np.errstate(invalid="ignore"):
-            return bool(
-                np.all(
-                    np.where(
-                        np.isinf(claimed),
-                        abs(nearer) > 2 * abs(near),
-                        abs(nearer - claimed) <= abs(near - claimed) / 2 + 1e-9 * abs(claimed),
-                    )
-                )
-            )
-
-    return attempt(
-        lambda: sp.limit(function, s, 0, "+"),
-        lambda found: not found.has(sp.Limit, sp.AccumBounds) and plausible(found),
-    )
-
-
-def _keeps_moving(transform: sp.Expr, s: sp.Symbol) -> bool:
+def _keeps_moving(transform: sp.Expr, s: sp.Symbol, limit: sp.Expr | None) -> bool:
     """Whether the numerical inverse meets an oscillation that never dies, or exponential growth."""
-    t, symbols = sp.Dummy(positive=True), list(sp.ordered(transform.free_symbols - {s}))
+    t, blur = sp.Dummy(positive=True), sp.Dummy(positive=True)
+    symbols = list(sp.ordered(transform.free_symbols - {s}))
     (point,) = sample_points(symbols, 1)
-    inverse = Deferred.compile([t, *symbols], inverse_of(transform, s, t))
+    # Blurring turns a train of impulses, which would fall between the samples, into a sawtooth.
+    inverse = Deferred.compile([t, blur, *symbols], inverse_of(transform / (1 + blur * s), s, t))
+    offsets = np.sqrt(np.arange(60) + 0.3) / 80
 
-    def calm(horizon: float) -> bool:
-        offsets = np.sqrt(np.arange(10) + 0.3) / 32
+    def wiggle(horizon: float) -> float:
         with collect_errors() as errors:
-            values = inverse(np.append(1e-10, horizon * (1 - offsets)), *point)[1:]
-        wiggle = values - np.polynomial.Polynomial.fit(offsets, values, 4)(offsets)
-        return max(errors, default=0) < 1e-4 and abs(wiggle).max() <= 1e-6 * size
+            values = inverse(np.append(1e-10, horizon * (1 - offsets)), settled / 10**4, *point)[1:]
+        rest = values - np.polynomial.Polynomial.fit(offsets, values, 6)(offsets)
+        return abs(rest).max() if max(errors, default=0) < 1e-4 else np.nan
 
     try:
-        horizons = 4.0 ** np.arange(-16, 28)
+        horizons = 4.0 ** np.arange(-22, 28)
         with collect_errors():
             means = Deferred.compile([s, *symbols], s * transform)(1 / horizons, *point)
-        size = abs(means).max()
+            final = means[-1] if limit is None else Deferred.compile(symbols, limit)(*point)
         # A formula may cancel at far smaller s, so look first just after its weighted mean has settled.
-        moving = np.flatnonzero(abs(means - means[-1]) > 3e-3 * min(size, abs(means[-1]) or size))
-        return not (calm(4 * horizons[moving.max(initial=0)]) or calm(1e16))
+        near = abs(means - final) <= 3e-3 * (size := abs(final) or abs(means).max())
+        arrivals = np.flatnonzero(near[1:] & ~near[:-1])
+        settled = 4 * horizons[arrivals[-1] if arrivals.size else -1]
+        if (first := wiggle(settled)) <= 1e-6 * size:
+            return False
+        fades = (second := wiggle(4 * settled)) < 0.7 * first and wiggle(16 * settled) < 0.7 * second
+        return not (fades or wiggle(1e16) <= 1e-6 * size)
     except ModelError:
         return True
 
@@ -171,7 +129,8 @@ def steady_state(F: Any, s: sp.Symbol) -> sp.Expr:
 
     .. math:: \lim_{t \to \infty} f(t) = \lim_{s \to 0} s F(s)
 
-    Where stability depends on the parameters, the result is a ``Piecewise`` with that condition.
+    Where stability depends on the parameters, the result is a ``Piecewise`` with that condition. Where the
+    limit has no formula, it is a deferred node.
 
     Parameters
     ----------
@@ -193,12 +152,13 @@ def steady_state(F: Any, s: sp.Symbol) -> sp.Expr:
         value = None
     if value is None:
         value = limit_at_zero(point * transform, point)
-        if value is not None and value.is_infinite:
-            raise NoSteadyStateError("there is no steady state: the function grows without bound")
-        if not is_abstract(transform) and _keeps_moving(transform, point):
+        if value is not sp.oo and not is_abstract(transform) and _keeps_moving(transform, point, value):
             raise NoSteadyStateError("there is no steady state: the function oscillates or grows")
+        if value is None and is_abstract(transform):
+            raise ModelError("cannot find the limit of s F(s) at s = 0 for these abstract laws")
         if value is None:
-            raise ModelError(
-                "cannot find the limit of s F(s) at s = 0; evaluate inverse_laplace at a late time"
-            )
-    return value.xreplace(restore)
+            value = inverse_of(transform, point, sp.oo)
+    value = value.xreplace(restore)
+    if value.is_number and np.isinf(float(value)):
+        raise NoSteadyStateError("there is no steady state: the function grows without bound")
+    return value

@@ -1,0 +1,157 @@
+"""Limits at s = 0 from power series, whose coefficients are moments where transforms are deferred."""
+
+from collections.abc import Callable
+from functools import cache, partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symreliab.symbolic.algebra import exact
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.equivalent import Equivalent
+from symreliab.symbolic.gate import attempt
+from symreliab.symbolic.tidying import tidy
+from symreliab.symbolic.verification import sampled_values
+
+CANCELLATION_LIMIT = 8
+
+
+class _NoSeries(Exception):
+    pass
+
+
+class _Laurent(NamedTuple):
+    """The sum of term(j) s**(order + j). Terms are found on demand, since later moments may be infinite."""
+
+    order: int
+    term: Callable[[int], sp.Expr]
+
+
+def _cancels(parts: list[sp.Expr]) -> bool:
+    """Whether a sum is zero, by algebra or at sample points. Its parts show what is only rounding."""
+    total = sp.Add(*parts)
+    if total.is_zero or tidy(total) == 0:
+        return True
+    parts = [term for part in parts if part != 0 for term in sp.Add.make_args(part)]
+    if len(parts) == 1 or is_abstract(total):
+        return False
+    symbols = list(sp.ordered(sp.Tuple(*parts).free_symbols))
+    values = np.array([[*sampled_values(part, symbols, 4 if symbols else 1)] for part in parts])
+    values = values[:, np.isfinite(values).all(axis=0)]
+    if not values.size:
+        raise _NoSeries
+    rounding = 1e-11 if total.has(Deferred) else 2e-14
+    return bool(np.all(abs(values.sum(axis=0)) <= rounding * abs(values).max(axis=0)))
+
+
+def _terms(parts: list[_Laurent], power: int) -> list[sp.Expr]:
+    return [part.term(power - part.order) for part in parts if power >= part.order]
+
+
+def _sum(parts: list[_Laurent]) -> _Laurent:
+    """The sum, starting at its first term that is not zero."""
+    terms = partial(_terms, parts)
+    lowest = min(part.order for part in parts)
+    orders = (order for order in range(lowest, lowest + CANCELLATION_LIMIT) if not _cancels(terms(order)))
+    if (first := next(orders, None)) is None:
+        raise _NoSeries
+    return _Laurent(first, cache(lambda j: sp.Add(*terms(first + j))))
+
+
+def _product(a: _Laurent, b: _Laurent) -> _Laurent:
+    return _Laurent(
+        a.order + b.order, cache(lambda j: sp.Add(*(a.term(i) * b.term(j - i) for i in range(j + 1))))
+    )
+
+
+def _power(base: _Laurent, exponent: sp.Expr) -> _Laurent:
+    """J. C. P. Miller's recurrence."""
+    if not (order := base.order * exponent).is_Integer:
+        raise _NoSeries
+
+    @cache
+    def term(j: int) -> sp.Expr:
+        if j == 0:
+            return base.term(0) ** exponent
+        parts = ((exponent * i - j + i) * base.term(i) * term(j - i) for i in range(1, j + 1))
+        return sp.Add(*parts) / (j * base.term(0))
+
+    return _Laurent(int(order), term)
+
+
+def _taylor(function: sp.Expr, s: sp.Symbol) -> _Laurent:
+    @cache
+    def term(j: int) -> sp.Expr:
+        value = close(function.diff(s, j).xreplace({s: sp.S.Zero})) / sp.factorial(j)
+        if value.has(sp.nan, sp.zoo) or value.is_infinite:
+            raise _NoSeries
+        if value.is_number and value.has(Deferred) and not np.isfinite(next(sampled_values(value, [], 1))):
+            raise _NoSeries
+        return value
+
+    return _Laurent(0, term)
+
+
+def _series(function: sp.Expr, s: sp.Symbol) -> _Laurent:
+    @cache
+    def expand(part: sp.Expr) -> _Laurent:
+        if part == s or not part.has(s):
+            first = sp.S.One if part == s else part
+            return _Laurent(int(part == s), lambda j: sp.S.Zero if j else first)
+        if part.is_Add:
+            return _sum([*map(expand, part.args)])
+        if part.is_Mul:
+            return reduce(_product, map(expand, part.args))
+        if part.is_Pow and not part.exp.has(s):
+            return _power(expand(part.base), part.exp)
+        return _sum([_taylor(part, s)])
+
+    return expand(function)
+
+
+def without_rounding(function: sp.Expr, s: sp.Symbol) -> sp.Expr:
+    """A rational function with fractions for its floats, whose sums cancel at s = 0 if they nearly did.
+
+    Otherwise the rounding in 1 - f(s) would move the pole at zero, and with it the steady state.
+    """
+
+    def mend(total: sp.Expr) -> sp.Expr:
+        try:
+            parts = [_series(part, s) for part in total.args]
+            powers = range(min(part.order for part in parts), _sum(parts).order)
+        except _NoSeries:
+            return total
+        return total - sp.Add(*(sp.Add(*_terms(parts, power)) * s**power for power in powers))
+
+    if not (function.has(sp.Float) and function.is_rational_function(s)):
+        return exact(function)
+    return exact(function).replace(lambda part: part.is_Add and part.has(s), mend)
+
+
+def _is_approached(limit: sp.Expr, function: sp.Expr, s: sp.Symbol) -> bool:
+    """Whether the function heads for the limit at sample values of its parameters."""
+    symbols = list(sp.ordered(function.free_symbols - {s}))
+    near, nearer, claimed = (
+        np.array([*sampled_values(value, symbols, 4)])
+        for value in (*(function.xreplace({s: sp.Float(10) ** -n}) for n in (40, 80)), limit)
+    )
+    with np.errstate(invalid="ignore"):
+        closer = abs(nearer - claimed) <= abs(near - claimed) / 2 + 1e-9 * abs(claimed)
+    return bool(np.all(np.where(np.isinf(claimed), abs(nearer) > 2 * abs(near), closer)))
+
+
+def limit_at_zero(function: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
+    """The limit as s falls to zero, or None. An unbounded function gives ``oo``, whatever its sign."""
+    while nodes := function.atoms(Equivalent):
+        function = function.xreplace({node: node.opened()[0] for node in nodes})
+    try:
+        order, term = _series(function, s)
+        return sp.oo if order < 0 else sp.S.Zero if order else tidy(term(0))
+    except _NoSeries:
+        if function.has(Deferred) or is_abstract(function):
+            return None
+    return attempt(
+        lambda: sp.limit(function, s, 0, "+"),
+        lambda found: not found.has(sp.Limit, sp.AccumBounds) and _is_approached(found, function, s),
+    )
