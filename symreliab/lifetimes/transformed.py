@@ -12,7 +12,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.inverse import RelativeInverseLaplace, inverse_of
-from symreliab.symbolic.transforms import limit_at_zero
+from symreliab.symbolic.limits import limit_at_zero
 
 
 class TransformLaw(Lifetime):

@@ -1,13 +1,16 @@
 """Exact rational functions in many variables, on FLINT's polynomials."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any
 
-import flint
 import sympy as sp
 
 PRODUCT_LIMIT = 2_000_000
 DEGREE_LIMIT = 200
+FACTORING_LIMIT = 3000
+CALL_COST = 50  # what a product costs beside its terms
 
 
 class TooLarge(Exception):
@@ -17,6 +20,16 @@ class TooLarge(Exception):
 def exact(expression: sp.Basic) -> sp.Basic:
     """The expression with each float replaced by the decimal that it prints as."""
     return expression.xreplace({x: sp.Rational(f"{float(x):.15g}") for x in expression.atoms(sp.Float)})
+
+
+def factorise(polynomial: Any) -> tuple[int, list[tuple[Any, int]]]:
+    """The constant and the irreducible factors, with their powers, of a polynomial over the integers."""
+    import flint
+
+    # By way of the rationals, since python-flint overflows when it sorts factors with large coefficients.
+    constant, factors = flint.fmpq_mpoly(polynomial).factor()
+    build = polynomial.context().from_dict
+    return int(constant.p), [(build({key: value.p for key, value in factor.terms()}), int(power)) for factor, power in factors]
 
 
 def _generators(expression: sp.Basic, found: dict[sp.Basic, None]) -> None:
@@ -30,14 +43,21 @@ def _generators(expression: sp.Basic, found: dict[sp.Basic, None]) -> None:
 
 
 class Field:
-    """Rational functions of whatever is not a sum, product or integer power in some expressions."""
+    """Rational functions of whatever is not a sum, product or integer power in some expressions.
 
-    def __init__(self, expressions: Iterable[sp.Basic], product_limit: int = PRODUCT_LIMIT) -> None:
+    ``product_limit`` bounds the pairs of terms in one product, and ``work`` those in all of them.
+    """
+
+    def __init__(
+        self, expressions: Iterable[sp.Basic], product_limit: int = PRODUCT_LIMIT, work: float = math.inf
+    ) -> None:
+        import flint
+
         found: dict[sp.Basic, None] = {}
         for expression in expressions:
             _generators(expression, found)
         self.generators = list(sp.ordered(found)) or [sp.Dummy()]
-        self.product_limit = product_limit
+        self.product_limit, self.work = product_limit, work
         self.ring = flint.fmpz_mpoly_ctx.get(("x", len(self.generators)), "lex")
         self.one = self.ring.constant(1)
         self._known = {
@@ -63,33 +83,60 @@ class Field:
 
     def multiply(self, first: Any, second: Any) -> Any:
         """The product of two polynomials, unless it is past the limit."""
-        if len(first) * len(second) > self.product_limit:
+        pairs = len(first) * len(second)
+        self.work -= pairs + CALL_COST
+        if pairs > self.product_limit or self.work < 0:
             raise TooLarge
         return first * second
 
+    def coprime(self, polynomials: Sequence[Any]) -> Sequence[Any]:
+        """The polynomials divided by their greatest common divisor."""
+        common, *others = sorted(polynomials, key=len)
+        for polynomial in others:
+            if common.is_one():
+                break
+            common = common.gcd(polynomial)
+        return [part / common for part in polynomials] if common and not common.is_one() else polynomials
+
+    def over_one_denominator(self, ratios: Sequence["Ratio"]) -> list[Any]:
+        """The numerators of some ratios over their least common denominator."""
+        common = self.one
+        for ratio in ratios:
+            common = self.multiply(common, ratio.bottom / common.gcd(ratio.bottom))
+        return [self.multiply(ratio.top, common / ratio.bottom) for ratio in ratios]
+
     def expanded(self, polynomial: Any) -> sp.Expr:
         """A polynomial as a SymPy sum."""
+        power = cache(lambda position, exponent: self.generators[position] ** exponent)
         return sp.Add(
             *(
-                sp.Mul(
-                    sp.Integer(int(coefficient)),
-                    *(x ** int(n) for x, n in zip(self.generators, powers, strict=True) if n),
-                )
+                sp.Mul(sp.Integer(int(coefficient)), *(power(k, int(n)) for k, n in enumerate(powers) if n))
                 for powers, coefficient in polynomial.terms()
             )
         )
 
-    def factored(self, polynomial: Any) -> list[sp.Expr]:
-        """The factors of a polynomial, with their powers; or itself, where that is shorter."""
-        if len(polynomial) > 3000:
-            return [self.expanded(polynomial)]
-        constant, factors = polynomial.factor()
-        if sum(len(factor) for factor, _ in factors if len(factor) > 1) > len(polynomial) + 1:
-            return [self.expanded(polynomial)]
-        return [
-            sp.Integer(int(constant)),
-            *(self.expanded(factor) ** int(power) for factor, power in factors),
-        ]
+    def factored(self, polynomial: Any, oriented: bool = False) -> list[sp.Expr]:
+        """The factors of a polynomial, with their powers; or itself, where that is shorter.
+
+        ``oriented`` gives each factor the sign that makes most of its terms positive: 1 - x, not x - 1.
+        """
+        constant, factors = 1, [(polynomial, 1)]
+        if len(polynomial) <= FACTORING_LIMIT:
+            split = polynomial.factor()
+            if sum(len(factor) for factor, _ in split[1] if len(factor) > 1) <= len(polynomial) + 1:
+                constant, factors = split
+        parts = []
+        for factor, power in factors:
+            if oriented and _is_backwards(factor):
+                factor, constant = -factor, constant * (-1) ** int(power)
+            parts.append(self.expanded(factor) ** int(power))
+        return [sp.Integer(int(constant)), *parts]
+
+
+def _is_backwards(polynomial: Any) -> bool:
+    """Whether most terms are negative or, in a tie, the one of lowest degree is."""
+    balance = sum(1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs())
+    return (balance or min(polynomial.terms(), key=lambda term: sum(term[0]))[1]) < 0
 
 
 class Ratio:
@@ -138,12 +185,20 @@ class Ratio:
 
     __radd__, __rmul__ = __add__, __mul__
 
-    def expression(self) -> sp.Expr:
+    def terms(self) -> int:
+        """The number of terms above and below the line."""
+        return len(self.top) + len(self.bottom)
+
+    def bits(self) -> int:
+        """The length of the longest coefficient."""
+        return max(int(number).bit_length() for part in (self.top, self.bottom) for number in part.coeffs())
+
+    def expression(self, oriented: bool = False) -> sp.Expr:
         """The SymPy expression, factored where that reads better."""
         if not self:
             return sp.S.Zero
-        factors = [*self.field.factored(self.top), *(1 / part for part in self.field.factored(self.bottom))]
-        return sp.Mul(*factors)
+        top, bottom = (self.field.factored(part, oriented) for part in (self.top, self.bottom))
+        return sp.Mul(*top, *(1 / part for part in bottom))
 
     def coefficients(self, variable: sp.Symbol) -> list["Ratio"]:
         """The numerator's coefficients in one generator, lowest power first."""

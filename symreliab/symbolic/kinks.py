@@ -4,6 +4,8 @@ import sympy as sp
 
 from symreliab.symbolic.deferred import Deferred
 
+FIRST_STEPS = range(1, 33)  # of a staircase, which has no last one
+
 
 def solve_simple(difference: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     """The zero of c + d * variable**q, if the expression has that form."""
@@ -23,6 +25,8 @@ def kinks_of(expression: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
             found += solve_simple(part.lhs - part.rhs, variable)
         elif isinstance(part, (sp.Heaviside, sp.DiracDelta, sp.Abs, sp.sign)):
             found += solve_simple(part.args[0], variable)
+        elif isinstance(part, (sp.floor, sp.ceiling)):
+            found += moved_kinks(list(FIRST_STEPS), part.args[0], variable)
         elif isinstance(part, (sp.Min, sp.Max)):
             for n, first in enumerate(part.args):
                 found += [zero for second in part.args[:n] for zero in solve_simple(first - second, variable)]
