@@ -43,8 +43,11 @@ def search_counts(cycle: Function, marginal: Function, extent: Sequence[float], 
         counts = counts_up_to(top, dense)
         cost, length = cycle(counts)
         rate = cost / length
-        if np.isnan(rate).any() or not np.all(length > 0):
-            return np.nan, np.nan
+        if not (usable := np.logical_and.accumulate(~np.isnan(rate) & (length > 0))).all():
+            if usable.sum() < 64:
+                return np.nan, np.nan
+            counts, cost, length, rate = (row[usable] for row in (counts, cost, length, rate))
+            top = effort = counts[-1]
         rising = rises(counts, rate) | (counts == last)
         at, best = np.inf, np.inf
         turning = np.flatnonzero(rising & ~np.append(False, rising[:-1]))

@@ -10,9 +10,10 @@ from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
 from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import ModelError
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, Policy
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, Policy, step_ratio
 from symreliab.policies.periods import PerPeriod, each_period
 from symreliab.symbolic.deferred import close
+from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import Quadrature, integral
 from symreliab.symbolic.integration_rules import NoRule, monomials
 from symreliab.symbolic.sums import product, summation
@@ -399,21 +400,27 @@ class FailureCountReplacement(Policy):
             return None
         return power, sp.powdenest(factor ** (-1 / power))
 
-    def _length(self, x: sp.Expr) -> sp.Expr:
-        if law := self._power():
-            return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
+    def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
         t = variable()
         # Built directly, since the gamma function must stay inside to keep the integrand in range.
         return Quadrature.build(
-            [t], [sp.uppergamma(x, self.lifetime.cumulative_hazard(t)) / sp.gamma(x)], 0, sp.oo
+            [t], [sp.uppergamma(n, self.lifetime.cumulative_hazard(t)) / sp.gamma(n)], 0, sp.oo
         )
 
+    def _length(self, x: sp.Expr) -> sp.Expr:
+        if law := self._power():
+            return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
+        length = self._time_to_failure(x)
+        if self.lifetime._upper() is not sp.oo:
+            return length
+        # An H that is the logarithm of a survival function ends near 745 in float64, and cuts the integral.
+        intact = self.lifetime.cumulative_hazard(13 * length / 10) < 10**300
+        return equivalent(length, length * sp.Piecewise((1, x <= 512), (1, intact)))
+
     def _marginal(self, x: sp.Expr) -> sp.Expr:
-        return (
-            self.repair_cost * law[0] * x / self._length(x)
-            if (law := self._power())
-            else super()._marginal(x)
-        )
+        if law := self._power():
+            return self.repair_cost * law[0] * x / self._length(x)
+        return step_ratio(self.repair_cost, self._time_to_failure, x)
 
     def _extent(self) -> list[Any]:
         return (

@@ -1,6 +1,6 @@
 """The renewal-reward core that every policy stands on."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,6 +49,12 @@ class Optimum:
         return Summary("", {"at": self.at, "cost rate": self.cost_rate})._repr_latex_()
 
 
+def step_ratio(extra_cost: sp.Expr, length: Callable[[sp.Expr], sp.Expr], n: sp.Expr) -> sp.Expr:
+    """The cost per unit time of period n + 1; undefined in float64 where rounding hides its length."""
+    gain = length(n + 1) - length(n)
+    return equivalent(extra_cost / gain, sp.Piecewise((extra_cost / gain, abs(gain) > length(n) / 10**9)))
+
+
 class Policy(Model):
     """A cycle that repeats for ever, with expected cost K(x) and expected length L(x) for a decision x.
 
@@ -76,9 +82,7 @@ class Policy(Model):
         if not self._counts:
             y = sp.Dummy(positive=True)
             return (self._cost(y).diff(y) / self._length(y).diff(y)).xreplace({y: x})
-        gain = self._length(x + 1) - self._length(x)
-        ratio = (self._cost(x + 1) - self._cost(x)) / gain
-        return equivalent(ratio, sp.Piecewise((ratio, abs(gain) > self._length(x) / 10**9)))
+        return step_ratio(self._cost(x + 1) - self._cost(x), self._length, x)
 
     def _limit(self) -> sp.Expr:
         """The rate at infinity, or NaN to have it extrapolated."""
