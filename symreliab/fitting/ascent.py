@@ -14,6 +14,8 @@ from symreliab.numeric.errors import ModelError
 Objective = Callable[[Array], tuple[float, Array, Array]]
 
 EVALUATION_LIMIT = 600
+#: How many steps in a row may be cut short by a region where the objective has no value.
+WALL_LIMIT = 8
 LONGEST_STEP = 3.0
 LEAST_CURVATURE = 1e-11
 
@@ -60,8 +62,8 @@ def climb(objective: Objective, point: Array, real: Array) -> Climb:
     value, gradient, hessian = objective(point)
     if not _usable(value, gradient, hessian):
         return Climb(Outcome.RISING, point, -np.inf, hessian)
-    evaluations, level_steps, previous = 0, 0, np.inf
-    while evaluations < EVALUATION_LIMIT:
+    evaluations, level_steps, wall_steps, previous = 0, 0, 0, np.inf
+    while evaluations < EVALUATION_LIMIT and wall_steps < WALL_LIMIT:
         step, curvature = _newton_step(gradient, hessian)
         gain, length = float(gradient @ step), abs(step[~real]).max(initial=0)
         if gain < 1e-16 and length < 1e-5 and curvature > LEAST_CURVATURE:
@@ -71,15 +73,16 @@ def climb(objective: Objective, point: Array, real: Array) -> Climb:
         if level_steps > 4:
             return Climb(Outcome.LEVEL, point, value, hessian)
         previous, share = gain, min(1.0, LONGEST_STEP / length) if length else 1.0
-        noise = 1e-9 if gain < 1e-8 else 0.0
+        noise, blocked = 1e-9 if gain < 1e-8 else 0.0, False
         for _ in range(30):
             evaluations += 1
             trial = objective(point + share * step)
             if _usable(*trial) and trial[0] >= value + 1e-4 * share * gain - noise:
                 break
-            share *= 0.4
+            share, blocked = 0.4 * share, not _usable(*trial)
         else:
             return Climb(Outcome.LEVEL if gain < 1e-7 else Outcome.RISING, point, value, hessian)
+        wall_steps = wall_steps + 1 if blocked else 0
         point, (value, gradient, hessian) = point + share * step, trial
     return Climb(Outcome.RISING, point, value, hessian)
 

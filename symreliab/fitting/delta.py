@@ -13,14 +13,31 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.deferred import Deferred
 
 
-def gradient_of(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: Array) -> Array:
-    """The derivatives by the parameters: exact, or by differences where they have no computable form."""
-    with suppress(ModelError, NotImplementedError):
-        slopes = [expression.diff(symbol) for symbol in unknowns.symbols]
-        return np.array(lambdify(unknowns.symbols, slopes)(*values))
-    steps = 1e-3 * np.where(unknowns.real, errors, np.minimum(errors, abs(unknowns.slopes(values))))
+def _differences(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: Array) -> Array:
+    """The derivatives by five-point differences; NaN if the expression jumps or bends sharply nearby."""
+    steps = 0.01 * np.where(unknowns.real, errors, np.minimum(errors, abs(unknowns.slopes(values))))
     points = values + np.multiply.outer([-2, -1, 1, 2], np.diag(steps))
-    return [1, -8, 8, -1] @ lambdify(unknowns.symbols, expression)(*np.moveaxis(points, -1, 0)) / (12 * steps)
+    a, b, c, d = lambdify(unknowns.symbols, expression)(*np.moveaxis(points, -1, 0))
+    with np.errstate(invalid="ignore"):
+        near, far = (c - b) / 2, (d - a) / 4
+        return (
+            (4 * near - far) / (3 * steps)
+            if abs(near - far).max() <= 0.05 * abs(near).max()
+            else steps * np.nan
+        )
+
+
+def gradient_of(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: Array) -> Array:
+    """The derivatives by the parameters: exact for a closed form, else by differences.
+
+    A kernel's values are checked and fast, where its derivative by a shape may need Meijer functions.
+    """
+    if not expression.has(Deferred):
+        with suppress(ModelError, NotImplementedError):
+            slopes = [expression.diff(symbol) for symbol in unknowns.symbols]
+            if not any(slope.has(sp.meijerg) for slope in slopes):
+                return np.array(lambdify(unknowns.symbols, slopes)(*values))
+    return _differences(expression, unknowns, values, errors)
 
 
 def range_of(expression: sp.Expr, unknowns: Unknowns, values: Array, estimate: float) -> tuple[float, float]:

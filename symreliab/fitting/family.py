@@ -46,8 +46,6 @@ class _Term:
 
     def __init__(self, function: Callable, shape: Shape, values: tuple, domains: dict[sp.Symbol, Domain]):
         derivation = Derivation(function, shape, _TIME, ())
-        if is_abstract(derivation.formula):
-            raise ModelError("an abstract law cannot be fitted")
         slots = dict(zip(derivation.parameters, values, strict=True))
         formula = prepare(close(derivation.formula, thorough=False))
         formula = formula.xreplace({slot: value for slot, value in slots.items() if value is not None})
@@ -80,6 +78,8 @@ class Family:
 
     def __init__(self, law: Lifetime) -> None:
         self.law, self.unknowns = law, unknowns_of(law)
+        if is_abstract(law._sf(sp.Dummy(positive=True))):
+            raise ModelError("an abstract law cannot be fitted")
         if any(time.free_symbols for time, _ in law._atoms()):
             raise ModelError("the time of an atom cannot be estimated: the likelihood has no slope in it")
         pairs = list(zip(self.unknowns.symbols, self.unknowns.domains, strict=True))
@@ -128,7 +128,7 @@ class Family:
             allowed = allowed & domain.contains(value)
         return allowed
 
-    def value(self, term: _Term, times: Array, values: Iterable[Any]) -> Any:
+    def value(self, term: _Term, times: Any, values: Iterable[Any]) -> Any:
         """A term alone. The values may be columns."""
         return term.value(times, *values, *self._fixed)[0]
 

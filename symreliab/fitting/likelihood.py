@@ -76,6 +76,18 @@ def _climb(family: Family, records: Records, point: Array) -> Climb:
     return climb(lambda trial: _objective(family, records, unknowns.values(trial)), point, unknowns.real)
 
 
+def _is_flat(family: Family, records: Records, points: Array) -> Array:
+    """Whether survival hardly changes across the data. Such a law fits like a coin, and leads nowhere."""
+    if records.since is None:  # its density is tiny, so exact times rank it last anyway
+        return np.zeros(len(points), bool)
+    values = list(family.unknowns.values(points).T)
+    try:
+        early, late = (family.value(family.survival, np.float64(t), values) for t in records.landmarks[::2])
+    except ModelError:  # a kernel refuses one of the points
+        return np.zeros(len(points), bool)
+    return np.broadcast_to(late >= 1.01 * early, len(points))
+
+
 def starting_points(family: Family, records: Records, start: Any) -> Array:
     """The likeliest of many points, judged by a few rows."""
     points = family.unknowns.candidates(records.landmarks, start)
@@ -91,7 +103,8 @@ def starting_points(family: Family, records: Records, start: Any) -> Array:
         )
     # Points of one height are the same law with its parts in another order.
     distinct = order[np.append(True, np.diff(heights[order]) < -1e-9)]
-    return points[distinct[:START_COUNT]]
+    flat = _is_flat(family, records, points[distinct[: 20 * START_COUNT]])
+    return points[distinct[np.argsort(flat, kind="stable")[:START_COUNT]]]
 
 
 def _search(family: Family, records: Records, points: Array) -> Climb:

@@ -16,7 +16,7 @@ from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RisingRate:
     """The law in period j, as the policies by count take it."""
 
@@ -25,6 +25,9 @@ class RisingRate:
 
     def __call__(self, period: Any) -> Exponential:
         return Exponential(rate=self.rate + (period - 1) * self.rise)
+
+    def __repr__(self) -> str:
+        return f"lambda j: {self(sp.Symbol('j', integer=True, positive=True))}"
 
     def subs(self, values: dict[sp.Symbol, Any]) -> "RisingRate":
         """The same with values for its symbols."""

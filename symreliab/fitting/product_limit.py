@@ -17,10 +17,12 @@ def _from_here_on(amounts: Array) -> Array:
 def product_limit(records: Records) -> tuple[Array, Array]:
     """The times at which failures are placed, then the last time, and the survival just after each."""
     (exact, exact_counts), (low, high, interval_counts) = records.exact, records.intervals
-    times = np.unique(np.concatenate([exact, high, [records.landmarks[2]]]))
+    ends, weights = records.survivals
+    # A failure in an interval may have come just before another unit's entry.
+    entries = ends[weights < 0] if low.size else np.empty(0)
+    times = np.unique(np.concatenate([exact, high, entries, [records.landmarks[2]]]))
     known = np.bincount(np.searchsorted(times, exact), exact_counts, times.size).astype(float)
     # A censored unit is at risk up to its time, and a truncated one only after its entry.
-    ends, weights = records.survivals
     leaving = np.bincount(np.searchsorted(times, ends, "right"), weights, times.size + 1)
     others = _from_here_on(leaving)[1:]
     first, last = np.searchsorted(times, low, "right"), np.searchsorted(times, high, "right")
@@ -34,7 +36,10 @@ def product_limit(records: Records) -> tuple[Array, Array]:
         changes = np.bincount(first, amounts, times.size + 1) - np.bincount(last, amounts, times.size + 1)
         return np.maximum(np.cumsum(changes)[:-1], 0)
 
-    hazard = hazards(known + spread(interval_counts / (last - first)))
+    # Only Turnbull's innermost intervals get probability: those that start where some unit was last seen.
+    innermost = np.isin(np.arange(times.size), [*first, *np.searchsorted(times, ends[weights > 0], "right")])
+    places = np.append(0, np.cumsum(allowed := innermost | (known > 0)))
+    hazard = hazards(known + allowed * spread(interval_counts / (places[last] - places[first])))
     survival, change = np.cumprod(1 - hazard), 0.0
     for _ in range(min(STEP_LIMIT, WORK_LIMIT // (times.size + low.size)) if low.size else 0):
         # Each interval's failures are shared among its times as the estimate so far has it. Units that enter

@@ -1,6 +1,6 @@
 """The result of a fit."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -22,13 +22,6 @@ def covariance_of(information: Array, slopes: Array) -> Array:
     """The parameters' covariance, from the information in coordinates and the parameters' slopes in them."""
     units = np.sqrt(information.diagonal())
     return np.linalg.inv(information / np.outer(units, units)) * np.outer(slopes / units, slopes / units)
-
-
-class ConfidenceInterval(NamedTuple):
-    """The two ends of a confidence interval."""
-
-    low: float
-    high: float
 
 
 class Fit:
@@ -114,7 +107,7 @@ class Fit:
 
     def confidence_interval(
         self, expr: Any, *, confidence: float = 0.95, bounds: tuple[float, float] | None = None
-    ) -> ConfidenceInterval:
+    ) -> tuple[float, float]:
         r"""An interval for an expression in the parameters, by the delta method.
 
         It is :math:`g \exp(\pm z \sigma_g / g)` for a positive quantity, the same on the scale of log-odds
@@ -140,7 +133,7 @@ class Fit:
         ):
             raise ModelError(f"bounds must be a pair on either side of the estimate {estimate}, got {bounds}")
         margin = -float(special.ndtri((1 - level) / 2)) * error
-        return ConfidenceInterval(*interval_within(estimate, margin, float(bounds[0]), float(bounds[1])))
+        return interval_within(estimate, margin, float(bounds[0]), float(bounds[1]))
 
     def kaplan_meier(self) -> tuple[np.ndarray, np.ndarray]:
         r"""The data's own survival function, as times and the estimate just after each.
