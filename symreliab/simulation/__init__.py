@@ -1,3 +1,7 @@
-"""simulation."""
+"""Monte Carlo as a second opinion, and work spread over an Executor."""
 
-__all__: list[str] = []
+from symreliab.simulation.dispatch import simulate
+from symreliab.simulation.estimates import Estimate
+from symreliab.simulation.sweeps import sweep
+
+__all__ = ["Estimate", "simulate", "sweep"]

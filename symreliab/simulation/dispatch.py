@@ -1,0 +1,80 @@
+"""From a model to its simulated twin."""
+
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from symreliab.modelling.domains import Domain
+from symreliab.numeric.errors import ModelError
+from symreliab.policies.core import RenewalReward
+from symreliab.renewal.continuous import RenewalProcess
+from symreliab.renewal.discrete import DiscreteRenewalProcess
+from symreliab.renewal.fleet import Fleet, Socket
+from symreliab.simulation.base import Simulation
+from symreliab.simulation.execution import Execution
+from symreliab.simulation.fleets import FleetSimulation
+from symreliab.simulation.policies import RULES, PolicySimulation
+from symreliab.simulation.processes import DiscreteRenewalSimulation, RenewalSimulation
+from symreliab.simulation.states import StateSimulation
+from symreliab.states import StateModel
+
+_REPLICATIONS = Domain("a whole number from 2 to 1e12", 2, 1e12, open_above=False, integer=True)
+_TWINS: dict[type, type[Simulation]] = {
+    RenewalProcess: RenewalSimulation,
+    DiscreteRenewalProcess: DiscreteRenewalSimulation,
+    Fleet: FleetSimulation,
+    Socket: FleetSimulation,
+    StateModel: StateSimulation,
+    **dict.fromkeys(RULES, PolicySimulation),
+}
+
+
+def _entropy(seed: Any) -> list[int]:
+    try:
+        return np.random.default_rng(seed).integers(2**32, size=4).tolist()
+    except (TypeError, ValueError):
+        raise ModelError(f"seed must be an int, at least 0, or a NumPy Generator, got {seed!r:.60}") from None
+
+
+def simulate(
+    model: Any,
+    *,
+    replications: int = 100_000,
+    seed: Any = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Any:
+    r"""The model's simulated twin, whose methods have the model's names and give an ``Estimate``.
+
+    Each call of a method plays the rules of the process n times, and averages:
+
+    .. math:: \hat\theta = \frac{1}{n} \sum_i y_i, \qquad \sigma = \sqrt{\operatorname{var}(y) / n}
+
+    A long-run rate is the total of all cycles' costs over the total of their lengths.
+
+    Parameters
+    ----------
+    model : Model
+        A renewal process, a fleet, a socket, a policy or a state model, with numbers for its parameters.
+    replications : int, optional
+        The number n of independent histories.
+    seed : int or numpy.random.Generator, optional
+        The source of randomness. It is drawn from once, here, so a twin repeats its answers.
+    executor : concurrent.futures.Executor, optional
+        Where the chunks of replications run. The numbers do not depend on it.
+    progress : bool, optional
+        Whether to show a bar. By default a long run shows one in a terminal or a notebook.
+    """
+    if isinstance(model, RenewalReward):
+        raise ModelError("a RenewalReward states only a cycle's means, so it has no rules to simulate")
+    twin = next((twin for kind, twin in _TWINS.items() if isinstance(model, kind)), None)
+    if twin is None:
+        raise ModelError(
+            f"model must be a renewal process, a fleet, a policy or a state model, got {model!r:.80}"
+        )
+    model._require_numbers("a simulation")
+    count = _REPLICATIONS.expression(replications, "replications")
+    if not count.is_number:
+        raise ModelError(f"replications must be a number, got {count}")
+    return twin(model, int(count), _entropy(seed), Execution(executor, progress))

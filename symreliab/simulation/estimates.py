@@ -1,0 +1,115 @@
+"""Estimates with standard errors, and the running sums from which they come."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from symreliab.modelling.domains import FRACTION
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.evaluation import as_numbers
+
+
+def _plain(value: Any) -> Any:
+    return value if np.ndim(value) else float(value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Estimate:
+    """A simulated quantity. It is indexed like its arrays, and ``float`` gives a single one's value.
+
+    Attributes
+    ----------
+    value : float or ndarray
+        The estimate.
+    standard_error : float or ndarray
+        Its standard deviation over seeds. It is zero if all replications gave the same result.
+    """
+
+    value: Any
+    standard_error: Any
+
+    def confidence_interval(self, *, confidence: float = 0.95) -> tuple[Any, Any]:
+        r"""The ends :math:`\hat\theta \pm z \sigma` of the normal approximation's interval."""
+        level = float(FRACTION.expression(confidence, "confidence"))
+        margin = -float(special.ndtri((1 - level) / 2)) * self.standard_error
+        return self.value - margin, self.value + margin
+
+    def z_score(self, expected: Any) -> Any:
+        r"""How many standard errors the estimate lies above a value, :math:`(\hat\theta - \theta) / \sigma`.
+
+        Values that agree to nine digits give zero, so that rounding does not count as a difference.
+        """
+        gap = self.value - as_numbers(expected, "expected")
+        with np.errstate(all="ignore"):
+            return _plain(np.where(abs(gap) <= 1e-9 * abs(self.value), 0.0, gap / self.standard_error))
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        return Estimate(_plain(self.value[index]), _plain(self.standard_error[index]))
+
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __repr__(self) -> str:
+        if np.ndim(self.value):
+            return f"Estimate(value={self.value}, standard_error={self.standard_error})"
+        if not (self.value and self.standard_error > 1e-10 * abs(self.value)):
+            return f"{self.value:.10g} ± {self.standard_error:.2g}"
+        # Two digits of the error, and the value to the same place.
+        place, lead = (math.floor(math.log10(abs(x))) for x in (self.standard_error, self.value))
+        if -7 < place < 2:
+            return f"{self.value:.{1 - place}f} ± {self.standard_error:.{1 - place}f}"
+        return f"{self.value:.{max(lead - place + 1, 0)}e} ± {self.standard_error:.1e}"
+
+
+class Moments(NamedTuple):
+    r"""Sums over replications of amounts y, in columns, and of the length x that they are divided by.
+
+    A plain mean has x = 1. The sums of products are about the means, so that they keep their digits.
+    """
+
+    size: int
+    amount: Array
+    length: float
+    amount_squares: Array
+    products: Array
+    length_squares: float
+
+    @classmethod
+    def of(cls, amounts: Array, lengths: Array | None = None) -> "Moments":
+        """From one row for each replication."""
+        size = len(amounts)
+        amounts = amounts.reshape(size, -1).astype(float, copy=False)
+        lengths = np.ones(size) if lengths is None else lengths
+        if not (np.isfinite(amounts).all() and np.isfinite(lengths).all()):
+            raise ModelError("a replication gave an infinite time or cost, so there is no mean to estimate")
+        amount, length = amounts.mean(axis=0), float(lengths.mean())
+        y, x = amounts - amount, lengths - length
+        # Unlike a matrix product, these add in one order whatever the number of threads.
+        squares, products = np.einsum("ij,ij->j", y, y), np.einsum("i,ij->j", x, y)
+        return cls(size, amount, length, squares, products, float(np.sum(x * x)))
+
+    def merged(self, other: "Moments") -> "Moments":
+        """The sums over both sets of replications."""
+        size = self.size + other.size
+        y, x, share = other.amount - self.amount, other.length - self.length, other.size / size
+        weight = self.size * share
+        return Moments(
+            size,
+            self.amount + share * y,
+            self.length + share * x,
+            self.amount_squares + other.amount_squares + weight * y * y,
+            self.products + other.products + weight * x * y,
+            self.length_squares + other.length_squares + weight * x * x,
+        )
+
+    def estimate(self) -> Estimate:
+        r""":math:`r = \bar y / \bar x`, whose variance is that of :math:`y - r x` over :math:`n \bar x^2`."""
+        if not self.length > 0:
+            raise ModelError("every replication had length zero, so there is no rate to estimate")
+        ratio = self.amount / self.length
+        squares = self.amount_squares - 2 * ratio * self.products + ratio**2 * self.length_squares
+        return Estimate(ratio, np.sqrt(np.maximum(squares, 0) / (self.size - 1) / self.size) / self.length)

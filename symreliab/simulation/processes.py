@@ -1,0 +1,163 @@
+"""Sockets played by their rule: when a part fails, or at the next inspection, a new one goes in."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from symreliab.lifetimes.base import Lifetime
+from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
+from symreliab.numeric.arrays import Array, whole_steps
+from symreliab.numeric.errors import ModelError
+from symreliab.renewal.continuous import Process
+from symreliab.renewal.discrete import DiscreteRenewalProcess
+from symreliab.simulation.base import CELL_LIMIT, Simulation, warn_if_heavy
+from symreliab.simulation.estimates import Estimate
+from symreliab.simulation.source import Source
+from symreliab.simulation.timeline import Timeline, settled
+
+BLOCK_SIZE = 2**16
+
+
+def interval_of(process: Process) -> float:
+    """The time between inspections, or zero if a failure is seen at once."""
+    return float(process.interval) if isinstance(process, DiscreteRenewalProcess) else 0.0
+
+
+def _stays(process: Process, law: Lifetime, source: Source, count: int) -> Array:
+    """How long parts stay in the socket; in intervals, if it is inspected."""
+    lives = source.lives(law, count)
+    if not (interval := interval_of(process)):
+        return lives
+    with np.errstate(invalid="ignore"):
+        return np.maximum(-whole_steps(-lives / interval), 1)
+
+
+def _clock(process: Process, times: Array) -> Array:
+    """Times in the unit of ``_stays``."""
+    interval = interval_of(process)
+    return whole_steps(times / interval) if interval else times
+
+
+def _replacements(process: Process, end: float, source: Source, size: int) -> Iterator[tuple[Array, ...]]:
+    """Batches of replacements up to the end: the socket, the moment, and the stay of the part taken out."""
+    rows, clock, law, drawn = np.arange(size), np.zeros((size, 1)), process._original, 0
+    while rows.size:
+        # A few sockets with a long way to go take many parts at a time.
+        parts = max(1, min(drawn // 4, BLOCK_SIZE // rows.size))
+        stays = _stays(process, law, source, rows.size * parts).reshape(rows.size, parts)
+        ends, law, drawn = clock + np.cumsum(stays, axis=1), process.lifetime, drawn + parts
+        moments = ends if interval_of(process) else settled(ends, drawn)
+        inside = moments <= end
+        yield np.repeat(rows, inside.sum(axis=1)), moments[inside], stays[inside]
+        rows, clock = rows[inside[:, -1]], ends[inside[:, -1], -1:]
+
+
+def counts(process: Process, times: Array, source: Source, size: int, sockets: int = 1) -> Array:
+    """The replacements by each time, in all of a replication's sockets."""
+    source.reserve(size * sockets)
+    timeline = Timeline(marks := _clock(process, times), size)
+    for start in range(0, size * sockets, BLOCK_SIZE):
+        batch = min(BLOCK_SIZE, size * sockets - start)
+        for rows, moments, _ in _replacements(process, marks[-1], source, batch):
+            timeline.add((start + rows) // sockets, moments, 1.0)
+    return timeline.totals()
+
+
+def _ages(process: Process, times: Array, source: Source, size: int) -> Array:
+    """The age of the part in use, in the unit of ``_stays``: the time less the stays that are over."""
+    timeline = Timeline(marks := _clock(process, times), size)
+    for batch in _replacements(process, marks[-1], source, size):
+        timeline.add(*batch)
+    return np.maximum(marks - timeline.totals(), 0)
+
+
+def _ages_in_time(process: Process, times: Array, source: Source, size: int) -> Array:
+    return (interval_of(process) or 1) * _ages(process, times, source, size)
+
+
+def _rates(process: Process, before: float, after: float, times: Array, source: Source, size: int) -> Array:
+    """The replacements per unit time in a window about each time, which is cut off at zero."""
+    low, high = times - before, times + after
+    ends, positions = np.unique(np.concatenate([low, high]), return_inverse=True)
+    earlier, later = np.split(counts(process, ends, source, size)[:, positions], 2, axis=1)
+    return (later - earlier) / np.where(times < 0, np.inf, before + after + np.minimum(low, 0) * (after > 0))
+
+
+def _spreads(process: Process, times: Array, source: Source, size: int) -> Array:
+    """Half the squared difference of two sockets' counts, whose mean is the variance."""
+    return (counts(process, times, source, size) - counts(process, times, source, size)) ** 2 / 2
+
+
+def at_time(trial: Any, t: Any) -> Any:
+    """The trial that gives another's result at a single time."""
+    return partial(_only_column, trial, np.array([float(NONNEGATIVE.expression(t, "t"))]))
+
+
+def _only_column(trial: Any, times: Array, source: Source, size: int) -> Array:
+    return trial(times, source, size)[:, 0]
+
+
+def cycles(process: Process, source: Source, size: int) -> tuple[Array, Array]:
+    """One replacement, and the time that it takes."""
+    return np.ones(size), (interval_of(process) or 1) * _stays(process, process.lifetime, source, size)
+
+
+def _aged_cycles(process: Process, source: Source, size: int) -> tuple[Array, Array]:
+    """The area under the age during one part's stay, and that stay."""
+    stays = cycles(process, source, size)[1]
+    return stays * (stays - interval_of(process)) / 2, stays
+
+
+class _SocketSimulation(Simulation):
+    def expected_count(self, t: Any) -> Estimate:
+        """The mean number of replacements up to t."""
+        return self._over_time(partial(counts, self.model), t)
+
+    def count_variance(self, t: Any) -> Estimate:
+        """The variance of that number, from two sockets in each replication."""
+        return self._over_time(partial(_spreads, self.model), t)
+
+    def count_distribution(self, t: float) -> Estimate:
+        """The shares of replications with 0, 1, ... replacements up to t, as far as the greatest seen."""
+        return self._frequencies(at_time(partial(counts, self.model), t))
+
+    def average_age(self, t: Any) -> Estimate:
+        """The mean age of the part in use at t."""
+        return self._over_time(partial(_ages_in_time, self.model), t)
+
+    def steady_rate(self) -> Estimate:
+        """Replacements per unit time, over as many parts in a row as there are replications."""
+        warn_if_heavy(self.model.lifetime, 2)
+        return self._means(partial(cycles, self.model))[0]
+
+    def steady_average_age(self) -> Estimate:
+        """The age averaged over time, over as many parts in a row as there are replications."""
+        warn_if_heavy(self.model.lifetime, 4)
+        return self._means(partial(_aged_cycles, self.model))[0]
+
+
+class RenewalSimulation(_SocketSimulation):
+    """The twin of a ``RenewalProcess``."""
+
+    def rate(self, t: Any, *, window: float) -> Estimate:
+        """Replacements per unit time during a window of this width, centred on t and cut off at zero."""
+        half = float(POSITIVE.expression(window, "window")) / 2
+        return self._over_time(partial(_rates, self.model, half, half), t, width=2 * REAL.array(t, "t").size)
+
+
+class DiscreteRenewalSimulation(_SocketSimulation):
+    """The twin of a ``DiscreteRenewalProcess``."""
+
+    def rate(self, t: Any) -> Estimate:
+        """Replacements at the last inspection, per unit time."""
+        trial = partial(_rates, self.model, interval_of(self.model), 0.0)
+        return self._over_time(trial, t, width=2 * REAL.array(t, "t").size)
+
+    def age_fractions(self, t: float) -> Estimate:
+        """The shares of parts aged 0, 1, ... intervals after the last inspection."""
+        last = _clock(self.model, np.array(float(NONNEGATIVE.expression(t, "t"))))
+        if last > 10 * CELL_LIMIT:
+            raise ModelError(f"the ages are past the limit of {10 * CELL_LIMIT:,} steps; use average_age")
+        return self._frequencies(at_time(partial(_ages, self.model), t), length=int(last) + 1)

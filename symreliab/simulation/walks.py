@@ -1,0 +1,113 @@
+"""Paths through a state diagram, many at a time."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array
+from symreliab.simulation.source import Source, steps
+from symreliab.simulation.timeline import settled
+from symreliab.states import StateModel
+
+
+class Choices:
+    """Rows of weighted targets, from which to draw for many rows at once."""
+
+    def __init__(self, rows: Sequence[Mapping[int, float]]) -> None:
+        rows = [{target: weight for target, weight in row.items() if weight > 0} for row in rows]
+        self.totals = np.array([sum(row.values()) for row in rows], float)
+        self.targets = np.array([target for row in rows for target in row], int)
+        self.rows = np.repeat(np.arange(len(rows)), [len(row) for row in rows])
+        sums = [np.cumsum(list(row.values())) for row in rows if row]
+        # Complex numbers sort by their real part first, so one search serves all rows.
+        self._keys = self.rows + 1j * np.concatenate([[], *(part / part[-1] for part in sums)])
+
+    def draw(self, rows: Array, source: Source) -> Array:
+        return self.targets[np.searchsorted(self._keys, rows + 1j * source.uniform(rows.size), "right")]
+
+
+class Stays(NamedTuple):
+    """One stay in a state for each of some paths. One that never ends has its own state as the target."""
+
+    paths: Array
+    states: Array
+    starts: Array
+    ends: Array
+    targets: Array
+
+
+class Walker:
+    """A model's diagram in arrays, with states as positions in ``model.states``."""
+
+    def __init__(self, model: StateModel) -> None:
+        self.positions = {state: position for position, state in enumerate(model.states)}
+        self.size = len(self.positions)
+        flows: list[dict[int, float]] = [{} for _ in range(self.size)]
+        for (origin, target), rate in model.rates.items():
+            flows[self.positions[origin]][self.positions[target]] = float(rate)
+        self._flows, self._initial = Choices(flows), Choices([self._numbered(model.initial)])
+        self._laws = [activity.law for activity in model.activities]
+        running: list[list[tuple[int, dict]]] = [[] for _ in range(self.size)]
+        for number, activity in enumerate(model.activities):
+            for origin, targets in activity.transitions.items():
+                running[self.positions[origin]].append((number, self._numbered(targets)))
+        #: Each state has this many slots, each holding an activity's number or -1.
+        self.slots = max(1, *map(len, running))
+        padded = [entry for row in running for entry in row + [(-1, {})] * (self.slots - len(row))]
+        self._activities = np.reshape([number for number, _ in padded], (self.size, self.slots))
+        self._outcomes = Choices([targets for _, targets in padded])
+        self._alone = np.array([len(row) == 1 for row in running])
+
+    def _numbered(self, chances: Mapping[Any, Any]) -> dict[int, float]:
+        return {self.positions[state]: float(chance) for state, chance in chances.items()}
+
+    def can_reach(self, goal: Array) -> Array:
+        """The states from which some chain of transitions leads to those marked in ``goal``."""
+        from scipy.sparse import csgraph, csr_array
+
+        origins = np.concatenate([self._flows.rows, self._outcomes.rows // self.slots])
+        targets = np.concatenate([self._flows.targets, self._outcomes.targets])
+        backwards = csr_array((np.ones(origins.size), (targets, origins)), shape=(self.size, self.size))
+        if not goal.any():
+            return goal
+        return np.isfinite(csgraph.dijkstra(backwards, indices=np.flatnonzero(goal), min_only=True))
+
+    def _deadlines(self, states: Array, clock: Array, source: Source) -> Array:
+        """When each activity would end, if all of them start now."""
+        activities = self._activities[states]
+        durations = np.full(activities.shape, np.inf)
+        for number in np.unique(activities[activities >= 0]):
+            chosen = activities == number
+            durations[chosen] = source.lives(self._laws[number], int(chosen.sum()))
+        return clock[:, None] + durations
+
+    def walk(self, source: Source, size: int, horizon: float, stop: Array | None = None) -> Iterator[Stays]:
+        """The stays of ``size`` paths, until they pass the horizon or enter a state marked in ``stop``."""
+        paths: Array = np.arange(size)
+        clock: Array = np.zeros(size)
+        states = self._initial.draw(np.zeros(size, int), source)
+        deadlines = self._deadlines(states, clock, source)
+        for step in steps():
+            starts = settled(clock, step)
+            going = (starts <= horizon) & (starts < np.inf)
+            if stop is not None:
+                going &= ~stop[states]
+            if not going.any():
+                return
+            paths, states, clock, starts, deadlines = (
+                part[going] for part in (paths, states, clock, starts, deadlines)
+            )
+            with np.errstate(divide="ignore"):
+                interrupted = clock + source.exponential(paths.size) / self._flows.totals[states]
+            winners, finished = deadlines.argmin(axis=1), deadlines.min(axis=1)
+            flowing, clock, targets = interrupted < finished, np.minimum(interrupted, finished), states.copy()
+            firing = ~flowing & (finished < np.inf)
+            targets[flowing] = self._flows.draw(states[flowing], source)
+            targets[firing] = self._outcomes.draw(states[firing] * self.slots + winners[firing], source)
+            yield Stays(paths, states, starts, settled(clock, step + 1), targets)
+            # An activity goes on only across a rate transition between two states in which it runs.
+            same = self._activities[states, 0] == self._activities[targets, 0]
+            fresh = ~(flowing & same & self._alone[states] & self._alone[targets])
+            deadlines[fresh] = self._deadlines(targets[fresh], clock[fresh], source)
+            states = targets
