@@ -29,7 +29,9 @@ def factorise(polynomial: Any) -> tuple[int, list[tuple[Any, int]]]:
     # By way of the rationals, since python-flint overflows when it sorts factors with large coefficients.
     constant, factors = flint.fmpq_mpoly(polynomial).factor()
     build = polynomial.context().from_dict
-    return int(constant.p), [(build({key: value.p for key, value in factor.terms()}), int(power)) for factor, power in factors]
+    return int(constant.p), [
+        (build({key: value.p for key, value in factor.terms()}), int(power)) for factor, power in factors
+    ]
 
 
 def _generators(expression: sp.Basic, found: dict[sp.Basic, None]) -> None:
@@ -122,7 +124,7 @@ class Field:
         """
         constant, factors = 1, [(polynomial, 1)]
         if len(polynomial) <= FACTORING_LIMIT:
-            split = polynomial.factor()
+            split = factorise(polynomial)
             if sum(len(factor) for factor, _ in split[1] if len(factor) > 1) <= len(polynomial) + 1:
                 constant, factors = split
         parts = []

@@ -1,0 +1,69 @@
+"""The state equations by the supplementary-variable method, for display."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symreliab.states.measure import Name
+from symreliab.states.process import Process
+from symreliab.symbolic.unknowns import safe_latex
+
+
+class Equations(tuple[sp.Eq, ...]):
+    """SymPy equations that print one to a line, render in Jupyter and export as LaTeX."""
+
+    def __repr__(self) -> str:
+        return "\n".join(" = ".join(sp.sstr(side, full_prec=False) for side in line.args) for line in self)
+
+    def latex(self) -> str:
+        """The equations as an ``aligned`` environment, for use in display mathematics."""
+        lines = (" &= ".join(map(safe_latex, line.args)) for line in self)
+        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+
+def hazard_name(activity: int) -> Name:
+    """What an activity's hazard is called."""
+    return Name("r", str(activity), str(activity))
+
+
+def state_equations(process: Process, names: Sequence[Name], t: sp.Symbol, x: sp.Symbol) -> Equations:
+    """The differential equations, then the boundary and initial conditions, then the hazards."""
+    clocks, start, zero = process.clocks, dict(process.start), sp.S.Zero
+
+    def present(state: int) -> sp.Expr:
+        return names[state](t, x) if state in clocks else names[state](t)
+
+    def whole(state: int) -> sp.Expr:
+        return sp.Integral(present(state), (x, 0, sp.oo)) if state in clocks else present(state)
+
+    entering, continuing, leaving = ([zero] * len(names) for _ in range(3))
+    for source, flows in enumerate(process.flows):
+        leaving[source] += sum(hazard_name(activity)(x) for activity in clocks.get(source, ()))
+        for target, rate in flows:
+            leaving[source] += rate
+            if process.runs_on(source, target):
+                continuing[target] += rate * present(source)
+            else:
+                entering[target] += rate * whole(source)
+        for activity, target, chance in process.firings.get(source, ()):
+            flux = sp.Integral(hazard_name(activity)(x) * present(source), (x, 0, sp.oo))
+            entering[target] += chance * flux
+
+    differential, boundary, initial = [], [], []
+    for state, name in enumerate(names):
+        change, loss = sp.Derivative(present(state), t), leaving[state] * present(state)
+        if state in clocks:
+            differential.append((change + sp.Derivative(present(state), x), continuing[state] - loss))
+            boundary.append((name(t, zero), entering[state]))
+            initial.append((name(zero, x), start.get(state, zero) * sp.DiracDelta(x)))
+        else:
+            differential.append((change, entering[state] - loss))
+            initial.append((name(zero), start.get(state, zero)))
+    timed = sorted(set().union(*clocks.values()))
+    hazards = [(hazard_name(activity)(x), process.laws[activity].hazard(x)) for activity in timed]
+    return Equations(
+        sp.Eq(*sides, evaluate=False) for sides in (*differential, *boundary, *initial, *hazards)
+    )

@@ -1,0 +1,329 @@
+"""A reward that a process earns in states and on transitions. Every result of a state model is one.
+
+With K the transforms of the moves from entry to entry and r those of a spell's reward, the transform of the
+rate of reward is  initial (I - K)**-1 r.  A row of I - K sums to s times the spell's stay.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.base import variable
+from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIABLE
+from symreliab.modelling.model import Model
+from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity
+from symreliab.numeric.state_reduction import EXIT, HOLDING, REWARD, START
+from symreliab.states.process import ONE, STAYING, Cell, Process, Spell, reached, tabulate, times
+from symreliab.states.textbook import Label, Solution
+from symreliab.symbolic.deferred import Data
+from symreliab.symbolic.inverse import inverse_of
+from symreliab.symbolic.sparse_chains import UTMOST, ChainReward, ChainTransient, Entry, sparse_chain
+
+ZERO = sp.S.Zero
+
+
+class Name(NamedTuple):
+    """What a reward is called where its formula is too long: a letter, and a subscript as text and LaTeX."""
+
+    letter: str
+    text: str = ""
+    latex: str = ""
+
+    def __call__(self, *arguments: sp.Expr, star: bool = False) -> sp.Expr:
+        text = self.letter + "*" * star + (f"[{self.text}]" if self.text else "")
+        latex = self.letter + "^{*}" * star + (f"_{{{self.latex}}}" if self.latex else "")
+        return Label(text, latex, *arguments)
+
+
+class Row(NamedTuple):
+    """A spell: the entries that can follow it, with weights, and the terms of its time and its reward."""
+
+    moves: list[tuple[int, Cell]]
+    stays: list[Cell]
+    rewards: list[Cell]
+
+
+def _leading_to_rewards(rows: Mapping[int, Row]) -> dict[int, int]:
+    """The entries after which something is still earned, numbered."""
+    sources: dict[int, list[int]] = {entry: [] for entry in rows}
+    for entry, row in rows.items():
+        for target, _ in row.moves:
+            if target in sources:
+                sources[target].append(entry)
+    return reached((entry for entry, row in rows.items() if row.rewards), sources.__getitem__)
+
+
+def _closed_classes(rows: Mapping[int, Row]) -> list[list[int]]:
+    """The sets of entries that lead to each other and nowhere else."""
+    from scipy.sparse import csgraph, csr_array
+
+    index = {entry: position for position, entry in enumerate(rows)}
+    sources = np.repeat(np.arange(len(rows)), [len(row.moves) for row in rows.values()])
+    targets = np.array([index[target] for row in rows.values() for target, _ in row.moves], int)
+    pattern = csr_array((np.ones(sources.size), (sources, targets)), (len(rows), len(rows)))
+    labels = csgraph.connected_components(pattern, connection="strong")[1]
+    left = set(labels[sources[labels[sources] != labels[targets]]].tolist())
+    classes: dict[int, list[int]] = {}
+    for entry, label in zip(rows, labels.tolist(), strict=True):
+        if label not in left:
+            classes.setdefault(label, []).append(entry)
+    return list(classes.values())
+
+
+def _entries(rows: Mapping[int, Row], index: Mapping[int, int]) -> Iterator[Entry]:
+    for entry, position in index.items():
+        for target, weight in rows[entry].moves:
+            yield position, index.get(target, EXIT), weight
+        for reward in rows[entry].rewards:
+            yield position, REWARD, reward
+
+
+class Measure(Model):
+    """Rewards by key: a state's number for its time, and a pair of numbers for a move."""
+
+    domains = {"values": REAL}
+    _nested = ("values",)
+
+    def __init__(self, process: Process, rewards: Mapping[Any, Any], name: Name) -> None:
+        keys = [key for key, reward in rewards.items() if reward is not ONE]
+        slots, values, constants = tabulate([rewards[key] for key in keys], REAL, lambda _: "each reward")
+        earned = [(key, slot) for key, slot in zip(keys, slots, strict=True) if slot is not None]
+        earned += [(key, -1) for key, reward in rewards.items() if reward is ONE]
+        self._store(process=process, earned=Data((tuple(earned), constants)), values=values, name=Data(name))
+
+    @cached_property
+    def _is_bulk(self) -> bool:
+        """Whether it is a large Markov chain of numbers, which goes to the kernels and into no cache."""
+        graph = self.process.graph.content
+        large = graph.size > UTMOST.states or graph.constants or self.earned.content[1]
+        values = (*self.values, *self.process.values)
+        return bool(large and not self.process.laws and all(value.is_number for value in values))
+
+    def _rows(self, s: sp.Expr) -> dict[int, Row]:
+        """The spells that can occur."""
+        earned, constants = self.earned.content
+        cells = (*self.values, *constants, ONE)
+        rewards, rows = {key: cells[slot] for key, slot in earned}, {}
+
+        def follow(entry: int) -> list[int]:
+            row = rows[entry] = Row([], [], [])
+            for state, stay, moves in self.process.visits(entry, s):
+                row.stays.append(stay)
+                if state in rewards:
+                    row.rewards.append(times(stay, rewards[state]))
+                for target, weight, ends in moves:
+                    if ends:
+                        row.moves.append((target, weight))
+                    if (state, target) in rewards:
+                        row.rewards.append(times(weight, rewards[state, target]))
+            return [target for target, _ in row.moves]
+
+        reached((state for state, _ in self.process.start), follow)
+        return rows
+
+    def _starts(self, index: Mapping[int, int]) -> list[Entry]:
+        return [(START, index[state], chance) for state, chance in self.process.start if state in index]
+
+    def _reduced(self, size: int, entries: list[Entry]) -> sp.Expr:
+        chain, values = sparse_chain(size, entries)
+        if self._is_bulk and all(value.is_real and value.is_number for value in values):
+            with np.errstate(all="ignore"):
+                return sp.Float(ChainReward.kernel(chain, 0, [float(value) for value in values]))
+        return ChainReward.of(chain, 0, values)
+
+    def _discounted(self, rows: Mapping[int, Row], s: sp.Expr) -> sp.Expr:
+        """initial (I - K)**-1 r."""
+        if not (index := _leading_to_rewards(rows)):
+            return ZERO
+        entries = [(START, HOLDING, ONE), *self._starts(index), *_entries(rows, index)]
+        if s != 0:
+            entries += [(index[entry], EXIT, times(s, stay)) for entry in index for stay in rows[entry].stays]
+        return self._reduced(len(index), entries)
+
+    def _class_rate(self, rows: Mapping[int, Row], members: list[int]) -> sp.Expr:
+        """The long-run rate of reward in a closed class: a cycle's reward over its length."""
+        if not any(rows[entry].rewards for entry in members):
+            return ZERO
+        if all(rows[entry].rewards == rows[entry].stays for entry in members):
+            return ONE
+        index = {entry: position for position, entry in enumerate(members)}
+        stays = [(index[entry], HOLDING, stay) for entry in members for stay in rows[entry].stays]
+        return self._reduced(len(index), [*_entries(rows, index), *stays])
+
+    def _long_run(self, rows: Mapping[int, Row]) -> sp.Expr:
+        """The rate in each closed class, weighted by the chance of ending there."""
+        classes = _closed_classes(rows)
+        rates = [self._class_rate(rows, members) for members in classes]
+        if len(set(rates)) == 1:
+            return rates[0]
+        # A class becomes a state that pays its rate once and then stops.
+        ends = {
+            entry: Row([(EXIT, ONE)], [], [] if rate.is_zero else [rate])
+            for members, rate in zip(classes, rates, strict=True)
+            for entry in members
+        }
+        return self._discounted(
+            {entry: ends.get(entry, Row(row.moves, [], [])) for entry, row in rows.items()}, ZERO
+        )
+
+    def _solution(
+        self,
+        formula: sp.Expr,
+        name: sp.Expr,
+        finish: Callable[[sp.Expr], sp.Expr] | None = None,
+        inverting: bool = False,
+    ) -> sp.Expr:
+        """The result whose formula in the spells' transforms this is, after ``finish``."""
+        spells, process = formula.atoms(Spell), self.process
+        forms = (
+            formula.xreplace({spell: process.textbook(spell) for spell in spells}),
+            formula.xreplace({spell: process.stable(spell, inverting) for spell in spells}),
+        )
+        description, computation = map(finish, forms) if finish else forms
+        return Solution.of(description, computation, name)
+
+    def _markov(self, rows: Mapping[int, Row], order: int, t: sp.Expr) -> sp.Expr | None:
+        """The result at time t, if no activity bears on it."""
+        if not (index := _leading_to_rewards(rows)):
+            return ZERO
+        if any(entry in self.process.clocks for entry in index):
+            return None
+        chain, values = sparse_chain(len(index), [*self._starts(index), *_entries(rows, index)])
+        return ChainTransient.of(chain, order, values, t)
+
+    # The formulas. A law that is built on a measure calls these.
+
+    def transform_formula(self, s: sp.Expr, inverting: bool = False) -> sp.Expr:
+        if s == 0:
+            return self.total_formula()
+        formula = self._discounted(self._rows(s), s)
+        return self._solution(formula, self.name.content(s, star=True), inverting=inverting)
+
+    def time_formula(
+        self, t: sp.Expr, order: int = 0, invert: Callable[..., sp.Expr] = inverse_of
+    ) -> sp.Expr:
+        """The rate of reward or, for order -1, its integral."""
+        s, u = variable(), variable()
+        rows, name = self._rows(s), self.name.content
+        label = (
+            Label("Integral of " + str(name(u).args[0]), rf"\int {name(u).args[1]}", t) if order else name(t)
+        )
+        if (formula := self._markov(rows, order, t)) is not None:
+            return self._solution(formula, label)
+        formula = s**order * self._discounted(rows, s)
+        return self._solution(formula, label, lambda transform: invert(transform, s, t), inverting=True)
+
+    def steady_formula(self) -> sp.Expr:
+        formula = self._long_run(self._rows(ZERO))
+        return formula if formula.is_Number else self._solution(formula, self.name.content(sp.oo))
+
+    def goes_on_for_ever(self) -> bool:
+        """Whether something is still earned in the steady state."""
+        rows = self._rows(ZERO)
+        return any(rows[entry].rewards for members in _closed_classes(rows) for entry in members)
+
+    def total_formula(self, power: int = 0) -> sp.Expr:
+        """The integral over all time of t**power times the rate of reward."""
+        if self.goes_on_for_ever():
+            if not (self.values or self.earned.content[1]):
+                return sp.oo
+            rate = self.steady_formula()
+            return sp.Piecewise((sp.oo, rate > 0), (-sp.oo, rate < 0))
+        s = variable() if power else ZERO
+        formula = self._discounted(self._rows(s), s)
+        for _ in range(power):
+            formula = -formula.diff(s)
+        name = self.name.content._replace(letter=f"t^{power} " * bool(power) + self.name.content.letter)
+        return self._solution(formula.xreplace({s: ZERO}) if power else formula, name(ZERO, star=True))
+
+    def _aged(self, rows: Mapping[int, Row], state: int, x: sp.Expr) -> dict[int, Row]:
+        """The rows that earn the chance of being in a state at elapsed time x, were no activity to fire."""
+        process = self.process
+        inside = [entry for entry in rows if entry in process.clocks and state in process.span(entry)]
+        rewards = {entry: [process.occupancy(entry, state, x)] for entry in inside}
+        return {entry: row._replace(rewards=rewards.get(entry, [])) for entry, row in rows.items()}
+
+    # The quantities.
+
+    @quantity(s=TRANSFORM_VARIABLE, x=NONNEGATIVE)
+    def density_transform(self, state: int, s: Argument, x: Argument) -> Value:
+        formula = self._discounted(self._aged(self._rows(s), state, x), s)
+        factor = sp.exp(-s * x) * self.process.weight(state, STAYING, x)
+        return factor * self._solution(formula, self.name.content(s, x, star=True) / factor)
+
+    @quantity(x=NONNEGATIVE)
+    def steady_density(self, state: int, x: Argument) -> Value:
+        formula = self._long_run(self._aged(self._rows(ZERO), state, x))
+        factor = self.process.weight(state, STAYING, x)
+        return factor * self._solution(formula, self.name.content(sp.oo, x) / factor)
+
+    @quantity(s=TRANSFORM_VARIABLE)
+    def _transform(self, s: Argument) -> Value:
+        return self.transform_formula(s)
+
+    @quantity(t=TIME)
+    def _in_time(self, t: Argument, order: int) -> Value:
+        return self.time_formula(t, order)
+
+    @quantity()
+    def _steady(self) -> sp.Expr:
+        return self.steady_formula()
+
+    @quantity()
+    def _total(self) -> sp.Expr:
+        return self.total_formula()
+
+    def steady(self) -> sp.Expr:
+        """The long-run rate of reward."""
+        return self.steady_formula() if self._is_bulk else self._steady()
+
+    def total(self) -> sp.Expr:
+        """The reward over all time."""
+        return self.total_formula() if self._is_bulk else self._total()
+
+    def transform(self, s: Argument) -> Value:
+        """The transform of the rate of reward."""
+        return self._at(s, "s", TRANSFORM_VARIABLE, 0, self._transform, self.total)
+
+    def rate(self, t: Argument) -> Value:
+        """The rate of reward at time t."""
+        return self._at(t, "t", TIME, np.inf, lambda time: self._before_the_end(time, 0), self.steady)
+
+    def accumulated(self, t: Argument) -> Value:
+        """The reward up to time t."""
+        return self._at(t, "t", TIME, np.inf, lambda time: self._before_the_end(time, -1), self.total)
+
+    def _before_the_end(self, t: Argument, order: int) -> Value:
+        if not (self._is_bulk and is_numeric(t)):
+            return self._in_time(t, order)
+        node, t = self._markov(self._rows(ONE), order, ONE), TIME.array(t, "t")
+        if not isinstance(node, ChainTransient):
+            return np.zeros(t.shape) if t.ndim else 0.0
+        with np.errstate(all="ignore"):
+            result = node.kernel(node.chain, order, t, [float(value) for value in node.values]) * (t >= 0)
+        return result if t.ndim else float(result)
+
+    def _at(
+        self,
+        point: Argument,
+        name: str,
+        domain: Any,
+        end: float,
+        general: Callable,
+        limit: Callable[[], sp.Expr],
+    ) -> Value:
+        """``general(point)``, except at the end of the range, where the limit has a formula of its own."""
+        if not is_numeric(point):
+            return limit() if point == end else general(point)
+        points = domain.array(point, name)
+        if not (there := points == end).any():
+            return general(point)
+        if not points.ndim:
+            return float(value) if (value := limit()).is_number else value
+        result = np.zeros(points.shape, points.dtype)
+        result[~there] = general(points[~there])
+        result[there] = float(limit())
+        return result

@@ -1,0 +1,257 @@
+"""A state model's results as formulas, found on demand beside the form that computes them.
+
+The formulas hold differences such as 1 - g*(rate), which lose every digit for a small rate. So a result that
+does not close exactly stays a ``Solution``, which prints the formula and computes by another way.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.symbolic.algebra import TooLarge, exact
+from symreliab.symbolic.deferred import Data, Deferred, Notation, close, is_abstract
+from symreliab.symbolic.equivalent import Equivalent
+from symreliab.symbolic.inputs import assume_positive
+from symreliab.symbolic.integrals import transform_of
+from symreliab.symbolic.inverse import InverseLaplace, inverse_of
+from symreliab.symbolic.partial_fractions import invert_rational, rational_parts
+from symreliab.symbolic.precise import Number
+from symreliab.symbolic.sparse_chains import READABLE, UTMOST, ChainReward, ChainTransient, Effort
+from symreliab.symbolic.tidying import size
+
+READABLE_SPAN = 6  # states that an activity runs on through
+NUMERIC_DEGREE = 12  # of a polynomial whose roots a formula may sum over
+ROOT_TERMS = 40  # in such a polynomial
+ROOT_SUM_SIZE = 300  # nodes in a sum over roots that is still worth reading
+
+
+class SpellFormula(Deferred):
+    """The transform of x**power times an occupancy and a weight, with the weight's own transform and moment.
+
+    If ``staying``, the weight is a survival function, and the transform that is given is its density's.
+    It is never computed: ``Writer`` replaces it.
+    """
+
+    operand_count = 1
+
+
+def _is_rational(expression: sp.Expr, z: sp.Symbol) -> bool:
+    """Whether z occurs in whole powers only, asked before any float becomes an exact exponent."""
+    return not any(part.has(z) for part in expression.atoms(sp.Function, Deferred)) and all(
+        part.exp.is_number and float(part.exp).is_integer()
+        for part in expression.atoms(sp.Pow)
+        if part.has(z)
+    )
+
+
+def _exponentials(function: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr, sp.Expr]] | None:
+    """Each c, n and r, if the function is a sum of terms c x**n exp(-r x)."""
+    waves = {wave: wave.rewrite(sp.exp) for wave in function.atoms(sp.cosh, sp.sinh)}
+    function = function.xreplace(waves)
+    # Only the structure in x is to be multiplied out, so all else hides behind symbols.
+    hidden: dict[sp.Expr, sp.Symbol] = {}
+
+    def hide(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, sp.exp) or not part.has(x):
+            return hidden.setdefault(part, sp.Dummy())
+        return part.func(*map(hide, part.args)) if part.is_Add or part.is_Mul else part
+
+    terms = sp.Add.make_args(sp.expand_mul(hide(function)))
+    found = []
+    for term in terms:
+        constant, rest = term.xreplace({name: part for part, name in hidden.items()}).as_independent(x)
+        power, rate = sp.S.Zero, sp.S.Zero
+        for factor in sp.Mul.make_args(rest):
+            if isinstance(factor, sp.exp):
+                rate -= factor.args[0].diff(x)
+            elif factor.as_base_exp()[0] == x:
+                power += factor.as_base_exp()[1]
+            elif factor != 1:
+                return None
+        found.append((constant, power, rate))
+    return found
+
+
+class Writer:
+    """Solves the chains in an expression exactly, or raises ``TooLarge``."""
+
+    def __init__(self, effort: Effort, numeric: bool) -> None:
+        self.effort, self.numeric = effort, numeric
+        #: Symbols for the laws' transforms that hold floats or integrals, which algebra must leave whole.
+        self.inexact: dict[sp.Expr, sp.Symbol] = {}
+
+    def write(self, expression: sp.Expr) -> sp.Expr:
+        if isinstance(expression, ChainReward):
+            self._check_size(expression)
+            values = [self.write(value) for value in expression.values]
+            return expression.of(expression.chain, expression.order, values).solved(self.effort)
+        if isinstance(expression, ChainTransient):
+            self._check_size(expression)
+            return self._inverse(expression.transform(s := sp.Dummy(positive=True)), s, *expression.operands)
+        if isinstance(expression, InverseLaplace) and expression.body.expressions[0].has(ChainReward):
+            s, _, transform, _ = expression.opened()
+            return self._inverse(transform, s, *expression.operands)
+        if isinstance(expression, SpellFormula):
+            return self._spell(expression)
+        if expression.has(Deferred) and not isinstance(expression, Deferred):
+            return expression.func(*map(self.write, expression.args))
+        return close(expression)
+
+    def restored(self, formula: sp.Expr) -> sp.Expr:
+        return formula.xreplace({name: value for value, name in self.inexact.items()})
+
+    def _whole(self, value: sp.Expr) -> sp.Expr:
+        return self.inexact.setdefault(value, sp.Dummy()) if value.has(sp.Float, Deferred) else value
+
+    def _check_size(self, node: ChainReward | ChainTransient) -> None:
+        spans = [
+            occupancy.chain.size
+            for spell in node.atoms(SpellFormula)
+            if isinstance(occupancy := spell.body.expressions[0], ChainTransient)
+        ]
+        long = self.effort is READABLE and max(spans, default=0) > READABLE_SPAN
+        if long or node.chain.size > self.effort.states or node.chain.constants:
+            raise TooLarge
+
+    def _inverse(self, transform: sp.Expr, s: sp.Symbol, t: sp.Expr, numeric: bool | None = None) -> sp.Expr:
+        """The inverse of a transform: in closed form, if its poles can be written down."""
+        transform, x = self.write(transform), sp.Dummy(positive=True)
+        if self.inexact.keys() and transform.has(*self.inexact.values()):
+            return inverse_of(self.restored(transform), s, t)
+        try:
+            parts = rational_parts(transform, s)
+        except TooLarge:
+            return inverse_of(transform, s, t)
+        for factor, _ in parts[2] if parts else ():
+            terms = sum(len(coefficient.top) for coefficient in factor)
+            if len(factor) > 3 and (len(factor) > NUMERIC_DEGREE + 1 or terms > ROOT_TERMS):
+                return inverse_of(transform, s, t)
+        numeric = self.numeric if numeric is None else numeric
+        formula = invert_rational(transform, s, x, True, numeric)
+        if formula is None or any(size(part) > ROOT_SUM_SIZE for part in formula.atoms(sp.RootSum)):
+            return inverse_of(transform, s, t)
+        return formula.subs(x, t)
+
+    def _spell(self, spell: SpellFormula) -> sp.Expr:
+        """By partial fractions of the occupancy, each of which shifts the weight's transform."""
+        x, z, occupancy, weight, transform, staying, at_zero, power = spell.opened()
+        s, occupancy, transform = exact(spell.operands[0]), exact(occupancy), close(transform)
+        if isinstance(occupancy, ChainTransient):
+            occupancy = self._inverse(occupancy.transform(z), z, x, numeric=False)
+        if (terms := _exponentials(occupancy, x)) is None:
+            return transform_of(x**power * weight * occupancy, x, s)
+        if _is_rational(transform, z):
+            transform = exact(transform)
+
+        def derivative(order: int, point: sp.Expr) -> sp.Expr:
+            return self._whole(transform.diff(z, order).xreplace({z: point}))
+
+        # A float for a law's own moment is as good as its parameters, but a closed integral may cancel.
+        moment = self._whole(close(at_zero)) if at_zero.has(Deferred) else at_zero
+
+        def weighted(order: int, point: sp.Expr) -> sp.Expr:
+            """The transform of x**order times the weight. Where that is survival, it comes by parts."""
+            if not staying:
+                return (-1) ** order * derivative(order, point)
+            earlier = order * weighted(order - 1, point) if order else 1
+            return (earlier - (-1) ** order * derivative(order, point)) / point
+
+        parts = []
+        for constant, order, rate in terms:
+            point = s + sp.expand(rate)
+            parts.append(constant * (moment if point == 0 else weighted(power + order, point)))
+        return sp.Add(*parts)
+
+
+@lru_cache(maxsize=256)
+def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | None:
+    """The formula, and whether it may stand in the solution's place; None if it is too large."""
+    values, restore = assume_positive(sp.Tuple(*solution.values))
+    if isinstance(solution.body.expressions[0], Data):
+        return None
+    writer = Writer(effort, solution.has(sp.Float))
+    try:
+        formula = writer.write(solution.body.at(*values))
+    except TooLarge:
+        return None
+    if formula.has(sp.nan, sp.zoo):
+        return None
+    closed = not (writer.inexact or formula.has(Deferred))
+    plain = not formula.has(sp.Function) and all(part.exp.is_Integer for part in formula.atoms(sp.Pow))
+    if closed and plain and writer.numeric and not is_abstract(formula):
+        formula = sp.nfloat(formula)
+    formula = writer.restored(formula).xreplace(restore)
+    return formula, closed or is_abstract(solution)
+
+
+class Label(sp.Expr):
+    """Printing only: a function's name as text and as LaTeX, then its arguments."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, text: Any, latex: Any, *arguments: Any) -> "Label":
+        return super().__new__(cls, *(sp.core.symbol.Str(str(name)) for name in (text, latex)), *arguments)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.args[0]}({', '.join(map(printer._print, self.args[2:]))})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = rf"{self.args[1]}\left({', '.join(map(printer._print, self.args[2:]))}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+class Solution(Equivalent):
+    """A result of a state model: its description for ``Writer``, its computation, and its name."""
+
+    @classmethod
+    def of(cls, description: sp.Basic, computation: sp.Expr, name: sp.Expr) -> sp.Expr:
+        return (
+            cls.build([], [description, computation, name])
+            if computation.has(Deferred) or description.has(Deferred)
+            else computation
+        )
+
+    def _is_float(self) -> bool:
+        return bool(self.is_number and self.has(sp.Float))
+
+    def _shown(self) -> Any:
+        if self._is_float():
+            with collect_errors():
+                return sp.Float(float(self))
+        found = _formula(self, READABLE)
+        return self.body.at(*self.values, position=2) if found is None else found[0]
+
+    def precise(self, *values: Number) -> Number:
+        return self.functions(values)[1]()
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        _, computation, name = self.body.expressions
+        patterns = "Derivative(#0, #1)", r"\frac{\partial #0}{\partial \left(#1\right)}"
+        return Solution.of(Data(None), computation.diff(symbol), Notation(*patterns, name, symbol))
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if not thorough:
+            return self.computation()
+        if self._is_float():
+            # A number that comes with a warning stays deferred, so that it warns whenever it is used.
+            with collect_errors() as errors:
+                value = float(self)
+            return None if errors else sp.Float(value)
+        found = _formula(self, READABLE)
+        return found[0] if found and found[1] else None
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        """The formula, however long, up to a limit."""
+        if (result := close(self)) is not self:
+            return result
+        if _formula(self, READABLE):  # it prints in full already
+            return self
+        if (found := _formula(self, UTMOST)) is None:
+            raise ModelError(
+                f"the formula for {self} is too large to write out (the limits are {UTMOST.states} states "
+                f"and {UTMOST.terms} terms); keep it as it is, and use subs, diff, float or lambdify on it"
+            )
+        return found[0]
