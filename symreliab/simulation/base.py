@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
-from symreliab.modelling.domains import REAL
+from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import AccuracyWarning, ModelError, collect_errors
 from symreliab.simulation.estimates import Estimate, Moments
 from symreliab.simulation.execution import Execution
 from symreliab.simulation.source import Source
+from symreliab.simulation.timeline import at_time, centred
 
 #: ``trial(source, size)`` plays that many replications. It gives a row of amounts for each, or for a
 #: ratio those and their lengths. It must be picklable.
@@ -88,18 +89,21 @@ class Simulation:
         """Each column's mean or ratio. A replication holds ``width`` numbers; streams are independent."""
         return reduce(Moments.merged, self._chunks(trial, _moments, width, stream)).estimate()
 
-    def _over_time(self, trial: Callable, t: Any, *, width: int = 1) -> Estimate:
-        """The means of ``trial(times, source, size)``, which is given the distinct times in order."""
+    def _over_time(self, totals: Callable, t: Any, *, width: int = 1) -> Estimate:
+        """The means of ``totals(times, source, size)``, which is given the distinct times in order."""
         given = REAL.array(t, "t")
         if not given.size:
             return Estimate(given, given)
         times, positions = np.unique(given, return_inverse=True)
-        means = self._means(partial(trial, times), width=max(width, times.size))
+        means = self._means(partial(totals, times), width=max(width, times.size))
         return means[positions.reshape(given.shape)]
 
-    def _frequencies(self, trial: Trial, *, width: int = 1, length: int = 0) -> Estimate:
-        """How often a trial gives 0, 1, 2, ..., in at least ``length`` entries."""
-        tally = np.zeros(length)
+    def _centred_rate(self, totals: Callable, t: Any, window: float) -> Estimate:
+        return self._over_time(partial(centred, totals, POSITIVE.number(window, "window") / 2), t)
+
+    def _distribution(self, totals: Callable, t: float, *, width: int = 1, length: int = 0) -> Estimate:
+        """How often a total is 0, 1, 2, ... at t, in at least ``length`` entries."""
+        trial, tally = partial(at_time, totals, NONNEGATIVE.number(t, "t")), np.zeros(length)
         for part in self._chunks(trial, _tally, width, 0):
             tally = np.pad(tally, (0, max(part.size - tally.size, 0)))
             tally[: part.size] += part

@@ -16,8 +16,8 @@ from symreliab.simulation.execution import Execution
 from symreliab.simulation.fleets import FleetSimulation
 from symreliab.simulation.policies import RULES, PolicySimulation
 from symreliab.simulation.processes import DiscreteRenewalSimulation, RenewalSimulation
-from symreliab.simulation.states import StateSimulation
-from symreliab.states import StateModel
+from symreliab.simulation.states import PartiallyRepairableSimulation, StateSimulation
+from symreliab.states import PartiallyRepairable, StateModel
 
 _REPLICATIONS = Domain("a whole number from 2 to 1e12", 2, 1e12, open_above=False, integer=True)
 _TWINS: dict[type, type[Simulation]] = {
@@ -26,6 +26,7 @@ _TWINS: dict[type, type[Simulation]] = {
     Fleet: FleetSimulation,
     Socket: FleetSimulation,
     StateModel: StateSimulation,
+    PartiallyRepairable: PartiallyRepairableSimulation,
     **dict.fromkeys(RULES, PolicySimulation),
 }
 
@@ -74,7 +75,5 @@ def simulate(
             f"model must be a renewal process, a fleet, a policy or a state model, got {model!r:.80}"
         )
     model._require_numbers("a simulation")
-    count = _REPLICATIONS.expression(replications, "replications")
-    if not count.is_number:
-        raise ModelError(f"replications must be a number, got {count}")
+    count = _REPLICATIONS.number(replications, "replications")
     return twin(model, int(count), _entropy(seed), Execution(executor, progress))

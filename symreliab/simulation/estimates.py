@@ -34,7 +34,7 @@ class Estimate:
 
     def confidence_interval(self, *, confidence: float = 0.95) -> tuple[Any, Any]:
         r"""The ends :math:`\hat\theta \pm z \sigma` of the normal approximation's interval."""
-        level = float(FRACTION.expression(confidence, "confidence"))
+        level = FRACTION.number(confidence, "confidence")
         margin = -float(special.ndtri((1 - level) / 2)) * self.standard_error
         return self.value - margin, self.value + margin
 

@@ -9,7 +9,7 @@ from symreliab.numeric.arrays import Array
 from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.simulation.base import Simulation, warn_if_heavy
 from symreliab.simulation.estimates import Estimate
-from symreliab.simulation.processes import at_time, counts, cycles
+from symreliab.simulation.processes import counts, cycles
 from symreliab.simulation.source import Source
 
 
@@ -44,7 +44,7 @@ class FleetSimulation(Simulation):
 
     def count_distribution(self, t: float, *, socket: int | None = None) -> Estimate:
         """The shares of replications that need 0, 1, ... spares up to t, as far as the greatest seen."""
-        return self._frequencies(at_time(partial(_totals, self._fleet, socket, False), t), width=self._width)
+        return self._distribution(partial(_totals, self._fleet, socket, False), t, width=self._width)
 
     def steady_cost_rate(self, *, socket: int | None = None) -> Estimate:
         """The cost per unit time, over as many parts in each kind of socket as there are replications."""

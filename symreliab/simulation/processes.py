@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
-from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
+from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.numeric.arrays import Array, whole_steps
 from symreliab.numeric.errors import ModelError
 from symreliab.renewal.continuous import Process
@@ -15,7 +15,7 @@ from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.simulation.base import CELL_LIMIT, Simulation, warn_if_heavy
 from symreliab.simulation.estimates import Estimate
 from symreliab.simulation.source import Source
-from symreliab.simulation.timeline import Timeline, settled
+from symreliab.simulation.timeline import Timeline, settled, windowed
 
 BLOCK_SIZE = 2**16
 
@@ -77,26 +77,9 @@ def _ages_in_time(process: Process, times: Array, source: Source, size: int) -> 
     return (interval_of(process) or 1) * _ages(process, times, source, size)
 
 
-def _rates(process: Process, before: float, after: float, times: Array, source: Source, size: int) -> Array:
-    """The replacements per unit time in a window about each time, which is cut off at zero."""
-    low, high = times - before, times + after
-    ends, positions = np.unique(np.concatenate([low, high]), return_inverse=True)
-    earlier, later = np.split(counts(process, ends, source, size)[:, positions], 2, axis=1)
-    return (later - earlier) / np.where(times < 0, np.inf, before + after + np.minimum(low, 0) * (after > 0))
-
-
 def _spreads(process: Process, times: Array, source: Source, size: int) -> Array:
     """Half the squared difference of two sockets' counts, whose mean is the variance."""
     return (counts(process, times, source, size) - counts(process, times, source, size)) ** 2 / 2
-
-
-def at_time(trial: Any, t: Any) -> Any:
-    """The trial that gives another's result at a single time."""
-    return partial(_only_column, trial, np.array([float(NONNEGATIVE.expression(t, "t"))]))
-
-
-def _only_column(trial: Any, times: Array, source: Source, size: int) -> Array:
-    return trial(times, source, size)[:, 0]
 
 
 def cycles(process: Process, source: Source, size: int) -> tuple[Array, Array]:
@@ -121,7 +104,7 @@ class _SocketSimulation(Simulation):
 
     def count_distribution(self, t: float) -> Estimate:
         """The shares of replications with 0, 1, ... replacements up to t, as far as the greatest seen."""
-        return self._frequencies(at_time(partial(counts, self.model), t))
+        return self._distribution(partial(counts, self.model), t)
 
     def average_age(self, t: Any) -> Estimate:
         """The mean age of the part in use at t."""
@@ -143,8 +126,7 @@ class RenewalSimulation(_SocketSimulation):
 
     def rate(self, t: Any, *, window: float) -> Estimate:
         """Replacements per unit time during a window of this width, centred on t and cut off at zero."""
-        half = float(POSITIVE.expression(window, "window")) / 2
-        return self._over_time(partial(_rates, self.model, half, half), t, width=2 * REAL.array(t, "t").size)
+        return self._centred_rate(partial(counts, self.model), t, window)
 
 
 class DiscreteRenewalSimulation(_SocketSimulation):
@@ -152,12 +134,13 @@ class DiscreteRenewalSimulation(_SocketSimulation):
 
     def rate(self, t: Any) -> Estimate:
         """Replacements at the last inspection, per unit time."""
-        trial = partial(_rates, self.model, interval_of(self.model), 0.0)
-        return self._over_time(trial, t, width=2 * REAL.array(t, "t").size)
+        return self._over_time(
+            partial(windowed, partial(counts, self.model), interval_of(self.model), 0.0), t
+        )
 
     def age_fractions(self, t: float) -> Estimate:
         """The shares of parts aged 0, 1, ... intervals after the last inspection."""
-        last = _clock(self.model, np.array(float(NONNEGATIVE.expression(t, "t"))))
+        last = _clock(self.model, np.array(NONNEGATIVE.number(t, "t")))
         if last > 10 * CELL_LIMIT:
             raise ModelError(f"the ages are past the limit of {10 * CELL_LIMIT:,} steps; use average_age")
-        return self._frequencies(at_time(partial(_ages, self.model), t), length=int(last) + 1)
+        return self._distribution(partial(_ages, self.model), t, length=int(last) + 1)

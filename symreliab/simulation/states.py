@@ -1,44 +1,202 @@
-"""What is measured along the paths of a state model."""
+"""The twins of state models."""
 
+from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from symreliab.modelling.domains import POSITIVE, REAL, TIME
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.simulation.base import Simulation
 from symreliab.simulation.estimates import Estimate
-from symreliab.simulation.source import Source
-from symreliab.simulation.timeline import Timeline
+from symreliab.simulation.rewards import (
+    Rewards,
+    earnings,
+    earnings_until,
+    exhausted,
+    presence,
+    total_earnings,
+)
+from symreliab.simulation.timeline import windowed
 from symreliab.simulation.walks import Walker
+from symreliab.states import StateModel
+from symreliab.states.partially_repairable import WORKING
 
 
-def _presence(walker: Walker, chosen: Array, times: Array, source: Source, size: int) -> Array:
-    """Whether a path is in the chosen states at each time."""
-    timeline = Timeline(times, size)
-    for stays in walker.walk(source, size, times[-1]):
-        inside = chosen[stays.states]
-        timeline.add(stays.paths[inside], stays.starts[inside], 1.0)
-        timeline.add(stays.paths[inside], stays.ends[inside], -1.0)
-    return timeline.totals()
-
-
-class StateSimulation(Simulation):
-    """The twin of a ``StateModel``. A replication is one path. A list or a set is several states."""
+class _PathSimulation(Simulation):
+    @property
+    def _diagram(self) -> StateModel:
+        return self.model
 
     @cached_property
     def _walker(self) -> Walker:
-        return Walker(self.model)
+        return Walker(self._diagram)
 
     def _marked(self, states: Any) -> Array:
         marks = np.zeros(self._walker.size, bool)
-        for state in states if isinstance(states, (list, set)) else [states]:
-            if state not in self._walker.positions:
-                raise ModelError(f"the model has no state {state!r}")
-            marks[self._walker.positions[state]] = True
+        marks[list(self._diagram._positions(states))] = True
         return marks
+
+    def _staying(self, states: Any) -> Rewards:
+        return Rewards(self._marked(states).astype(float), np.zeros(self._walker.moves.size))
+
+    def _moving(self, sources: Any, targets: Any) -> Rewards:
+        before, after = np.divmod(self._walker.moves, self._walker.size)
+        counted = self._marked(sources)[before] & self._marked(targets)[after]
+        return Rewards(np.zeros(self._walker.size), counted.astype(float))
+
+    def _presence(self, states: Any, t: Any) -> Estimate:
+        return self._over_time(partial(presence, self._walker, self._marked(states)), t)
+
+    def _accumulated(self, rewards: Rewards, t: Any) -> Estimate:
+        if np.ndim(t) == 0 and TIME.array(t, "t") == np.inf:
+            return self._until(rewards, exhausted(self._walker, rewards))
+        return self._over_time(partial(earnings, self._walker, rewards), t)
+
+    def _until(self, rewards: Rewards, stop: Array) -> Estimate:
+        return self._means(partial(total_earnings, self._walker, rewards, stop))[0]
+
+    def _instant(self, rewards: Rewards, t: Any, window: float) -> Estimate:
+        return self._centred_rate(partial(earnings, self._walker, rewards), t, window)
+
+
+class StateSimulation(_PathSimulation):
+    """The twin of a ``StateModel``. A replication is one path.
+
+    A value at an instant is averaged over a ``window`` centred on t. A steady value is averaged over the
+    second half of a ``horizon``, which must be long enough for the start to be forgotten.
+    """
+
+    def _earning(self, per_time: Any, per_transition: Any) -> Rewards:
+        self.model._earning(per_time, per_transition)  # it refuses what is not in the diagram
+        walker = self._walker
+        rewards = Rewards(np.zeros(walker.size), np.zeros(walker.moves.size))
+        for state, amount in (per_time or {}).items():
+            rewards.per_time[walker.positions[state]] = REAL.number(amount, "each reward")
+        for (origin, target), amount in (per_transition or {}).items():
+            move = walker.positions[origin] * walker.size + walker.positions[target]
+            rewards.per_move[walker.moves == move] = REAL.number(amount, "each reward")
+        return rewards
+
+    def _steady(self, rewards: Rewards, horizon: float) -> Estimate:
+        end = POSITIVE.number(horizon, "horizon")
+        return self._over_time(partial(windowed, partial(earnings, self._walker, rewards), end / 2, 0.0), end)
 
     def probability(self, states: Any, t: Any) -> Estimate:
         """The share of paths that are in these states at t."""
-        return self._over_time(partial(_presence, self._walker, self._marked(states)), t)
+        return self._presence(states, t)
+
+    def steady_probability(self, states: Any, *, horizon: float) -> Estimate:
+        """The share of time in these states."""
+        return self._steady(self._staying(states), horizon)
+
+    def expected_time(self, states: Any, t: Any = np.inf) -> Estimate:
+        """The mean time in these states up to t."""
+        return self._accumulated(self._staying(states), t)
+
+    def mean_time_to(self, states: Any) -> Estimate:
+        """The mean time until a path first is in these states."""
+        return self._until(self._staying(list(self.model.states)), self._marked(states))
+
+    def frequency(self, sources: Any, targets: Any, t: Any, *, window: float) -> Estimate:
+        """Transitions from sources to targets per unit time around t."""
+        return self._instant(self._moving(sources, targets), t, window)
+
+    def steady_frequency(self, sources: Any, targets: Any, *, horizon: float) -> Estimate:
+        """Those transitions per unit time in the long run."""
+        return self._steady(self._moving(sources, targets), horizon)
+
+    def expected_transitions(self, sources: Any, targets: Any, t: Any = np.inf) -> Estimate:
+        """The mean number of those transitions up to t."""
+        return self._accumulated(self._moving(sources, targets), t)
+
+    def reward_rate(
+        self, t: Any, *, window: float, per_time: Mapping | None = None, per_transition: Mapping | None = None
+    ) -> Estimate:
+        """The reward per unit time around t."""
+        return self._instant(self._earning(per_time, per_transition), t, window)
+
+    def steady_reward_rate(
+        self, *, horizon: float, per_time: Mapping | None = None, per_transition: Mapping | None = None
+    ) -> Estimate:
+        """The reward per unit time in the long run."""
+        return self._steady(self._earning(per_time, per_transition), horizon)
+
+    def expected_reward(
+        self, t: Any = np.inf, *, per_time: Mapping | None = None, per_transition: Mapping | None = None
+    ) -> Estimate:
+        """The mean reward up to t."""
+        return self._accumulated(self._earning(per_time, per_transition), t)
+
+
+class PartiallyRepairableSimulation(_PathSimulation):
+    """The twin of a ``PartiallyRepairable``. A replication is one system's life."""
+
+    @property
+    def _diagram(self) -> StateModel:
+        return self.model.state_model()
+
+    def _failures(self, mode: int) -> Rewards:
+        return self._moving(*self.model._failure(mode))
+
+    def _repairs(self, mode: int) -> Rewards:
+        return self._moving(*self.model._repair(mode))
+
+    def _inspections(self) -> Rewards:
+        return self._moving(WORKING, self.model._states("inspection"))
+
+    def _over_lives(self, rewards: Rewards) -> Estimate:
+        if not any(self.model.fatal_rates):
+            raise ModelError("without a fatal mode a life never ends; simulate state_model() to a horizon")
+        fatal = self._marked(self.model._states("fatal"))
+        return self._means(partial(earnings_until, self._walker, rewards, fatal))[0]
+
+    def availability(self, t: Any) -> Estimate:
+        """The share of systems that work at t."""
+        return self._presence(WORKING, t)
+
+    def mean_working_time(self) -> Estimate:
+        """The mean time at work in a life."""
+        return self._accumulated(self._staying(WORKING), np.inf)
+
+    def mean_availability(self) -> Estimate:
+        """The time at work in all lives, over their total length."""
+        return self._over_lives(self._staying(WORKING))
+
+    def failure_frequency(self, mode: int, t: Any, *, window: float) -> Estimate:
+        """Failures of one mode per unit time, in a window centred on t."""
+        return self._instant(self._failures(mode), t, window)
+
+    def expected_failures(self, mode: int) -> Estimate:
+        """The mean number of failures of one mode in a life."""
+        return self._accumulated(self._failures(mode), np.inf)
+
+    def mean_failure_frequency(self, mode: int) -> Estimate:
+        """The failures of one mode in all lives, over their total length."""
+        return self._over_lives(self._failures(mode))
+
+    def repair_frequency(self, mode: int, t: Any, *, window: float) -> Estimate:
+        """Repairs of one mode that begin per unit time, in a window centred on t."""
+        return self._instant(self._repairs(mode), t, window)
+
+    def expected_repairs(self, mode: int) -> Estimate:
+        """The mean number of repairs of one mode in a life."""
+        return self._accumulated(self._repairs(mode), np.inf)
+
+    def mean_repair_frequency(self, mode: int) -> Estimate:
+        """The repairs of one mode in all lives, over their total length."""
+        return self._over_lives(self._repairs(mode))
+
+    def inspection_frequency(self, t: Any, *, window: float) -> Estimate:
+        """Inspections that begin per unit time, in a window centred on t."""
+        return self._instant(self._inspections(), t, window)
+
+    def expected_inspections(self) -> Estimate:
+        """The mean number of inspections in a life."""
+        return self._accumulated(self._inspections(), np.inf)
+
+    def mean_inspection_frequency(self) -> Estimate:
+        """The inspections in all lives, over their total length."""
+        return self._over_lives(self._inspections())

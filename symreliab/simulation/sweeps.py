@@ -78,7 +78,7 @@ def sweep(
     if not size:
         return function(*arrays)
     default = min(math.ceil(size / CHUNK_COUNT), CHUNK_LIMIT)
-    step = int(COUNT.expression(default if chunk_size is None else chunk_size, "chunk_size"))
+    step = int(COUNT.number(default if chunk_size is None else chunk_size, "chunk_size"))
     starts = range(0, size, step)
     # Single values stay single, since kernels then solve once for the whole chunk.
     pieces = (

@@ -1,8 +1,11 @@
 """Running totals of events, read at given times."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array
+from symreliab.simulation.source import Source
 
 
 def settled(clock: Array, terms: int) -> Array:
@@ -24,3 +27,21 @@ class Timeline:
     def totals(self) -> Array:
         """A row for each replication, and a column for each time."""
         return np.cumsum(self._changes[:, :-1], axis=1)
+
+
+def windowed(totals: Callable, before: float, after: float, times: Array, source: Source, size: int) -> Array:
+    """How fast ``totals(times, source, size)`` grows in a window about each time."""
+    ends, positions = np.unique(np.concatenate([times - before, times + after]), return_inverse=True)
+    earlier, later = np.split(totals(ends, source, size)[:, positions], 2, axis=1)
+    return (later - earlier) / (before + after)
+
+
+def centred(totals: Callable, half: float, times: Array, source: Source, size: int) -> Array:
+    """The same for a centred window that is cut off at time zero."""
+    widths = np.where(times < 0, np.inf, half + np.minimum(times, half))
+    return windowed(totals, half, half, times, source, size) * (2 * half / widths)
+
+
+def at_time(totals: Callable, t: float, source: Source, size: int) -> Array:
+    """``totals`` at a single time."""
+    return totals(np.array([t]), source, size)[:, 0]

@@ -58,6 +58,9 @@ class Walker:
         self._activities = np.reshape([number for number, _ in padded], (self.size, self.slots))
         self._outcomes = Choices([targets for _, targets in padded])
         self._alone = np.array([len(row) == 1 for row in running])
+        origins = np.concatenate([self._flows.rows, self._outcomes.rows // self.slots])
+        #: The possible moves in order, each as origin * size + target.
+        self.moves = np.unique(origins * self.size + np.append(self._flows.targets, self._outcomes.targets))
 
     def _numbered(self, chances: Mapping[Any, Any]) -> dict[int, float]:
         return {self.positions[state]: float(chance) for state, chance in chances.items()}
@@ -66,8 +69,7 @@ class Walker:
         """The states from which some chain of transitions leads to those marked in ``goal``."""
         from scipy.sparse import csgraph, csr_array
 
-        origins = np.concatenate([self._flows.rows, self._outcomes.rows // self.slots])
-        targets = np.concatenate([self._flows.targets, self._outcomes.targets])
+        origins, targets = np.divmod(self.moves, self.size)
         backwards = csr_array((np.ones(origins.size), (targets, origins)), shape=(self.size, self.size))
         if not goal.any():
             return goal

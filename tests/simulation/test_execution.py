@@ -205,6 +205,7 @@ def test_a_workers_error_reaches_the_caller():
         (lambda: sr.simulate(PROCESS, progress="yes"), "progress must be"),
         (lambda: sr.simulate(PROCESS).expected_count(np.inf), "t must be"),
         (lambda: sr.simulate(PROCESS).expected_count(t), "t must be"),
+        (lambda: sr.simulate(PROCESS).count_distribution(t), "t must be"),
         (lambda: sr.simulate(PROCESS).count_distribution([1, 2]), "t must be"),
         (lambda: sr.simulate(PROCESS).expected_count(1e12), "past the limit"),
         (lambda: sr.simulate(PROCESS, replications=10**11).expected_count(1), "past the limit"),
