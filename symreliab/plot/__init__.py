@@ -7,6 +7,7 @@ horizontal axis; by default it is found from the model. A dict from labels to mo
 from symreliab.plot.laws import density, fit, hazard, survival
 from symreliab.plot.policies import cost_rate
 from symreliab.plot.processes import age_fractions, average_age, cumulative_cost, rate
+from symreliab.plot.states import probability
 
 __all__ = [
     "age_fractions",
@@ -16,6 +17,7 @@ __all__ = [
     "density",
     "fit",
     "hazard",
+    "probability",
     "rate",
     "survival",
 ]

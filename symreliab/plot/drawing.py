@@ -1,14 +1,17 @@
 """What all pictures share: their Axes, labels and ranges."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from symreliab.lifetimes.abstract import Abstract
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import POSITIVE
+from symreliab.modelling.model import Model
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.errors import ModelError
+from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,6 +19,15 @@ else:
     Axes = Any
 
 POINTS = 500
+VISIBLE_ERROR = 1e-3
+
+
+@contextmanager
+def to_the_eye() -> Iterator[None]:
+    """Warn only of errors that would show in a picture."""
+    with collect_errors() as errors:
+        yield
+    warn_if_inaccurate("a curve", max(errors, default=0.0), VISIBLE_ERROR)
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -37,6 +49,17 @@ def text(label: Any) -> str:
     return " " + label if label.startswith("_") else label
 
 
+def require_numbers(model: Model) -> None:
+    """Refuse a model that has symbols or abstract laws."""
+    model._require_numbers("a picture")
+    parts: list[Any] = [model]
+    while parts:
+        if isinstance(part := parts.pop(), Abstract):
+            raise ModelError(f"a picture needs a law with numbers in place of the abstract {part}")
+        if isinstance(part, (Model, tuple)):
+            parts += part._fields.values() if isinstance(part, Model) else part
+
+
 def labelled(models: Any, kind: type | tuple[type, ...], name: str) -> list[tuple[str, Any]]:
     """One model, a list or a dict of models with numbers, as pairs of a label and a model."""
     if isinstance(models, Mapping):
@@ -48,13 +71,13 @@ def labelled(models: Any, kind: type | tuple[type, ...], name: str) -> list[tupl
     if not pairs or not all(isinstance(model, kind) for _, model in pairs):
         raise ModelError(f"this picture needs {name}, or a dict of them by label; got {models!r:.80}")
     for _, model in pairs:
-        model._require_numbers("a picture")
+        require_numbers(model)
     return pairs
 
 
 def end_of_axis(until: Any, defaults: Iterable[float]) -> float:
     """The user's end, or else the greatest of the defaults, which are computed only then."""
-    return max(defaults) if until is None else float(POSITIVE.expression(until, "until"))
+    return max(defaults) if until is None else POSITIVE.number(until, "until")
 
 
 def late_age(law: Lifetime, share: float) -> float:

@@ -1,24 +1,44 @@
 """Pictures of lifetime laws and of fits."""
 
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.numeric.errors import ModelError
-from symreliab.plot.drawing import Axes, axes, end_of_axis, finish, grid, height_of, labelled, late_age
+from symreliab.plot.drawing import (
+    Axes,
+    axes,
+    end_of_axis,
+    finish,
+    grid,
+    height_of,
+    labelled,
+    late_age,
+    to_the_eye,
+)
 
 
+def _common_end(laws: list[Lifetime]) -> Iterator[float]:
+    """Nearly all of the shortest life and most of the others, so that a long tail squeezes nothing."""
+    yield 1.1 * min(late_age(law, 0.995) for law in laws)
+    yield from (min(1.1 * late_age(law, 0.995), 1.5 * late_age(law, 0.8)) for law in laws)
+
+
+@to_the_eye()
 def _curves(laws: Any, function: str, y_label: str, until: Any, ax: Axes | None) -> Axes:
     pairs = labelled(laws, Lifetime, "a Lifetime")
-    end = end_of_axis(until, (1.1 * late_age(law, 0.995) for _, law in pairs))
+    end = end_of_axis(until, _common_end([law for _, law in pairs]))
     ax, top = axes(ax), 0.0
     for label, law in pairs:
         atoms = [(float(time), float(mass)) for time, mass in law._atoms()]
         times = grid(end, [time for time, _ in atoms])
         values = getattr(law, function)(times)
         (line,) = ax.plot(times, np.where(np.isfinite(values), values, np.nan), label=label)
-        top = max(top, 1.0 if function == "sf" else height_of(values))
+        # The hazard at ages that hardly any unit reaches would flatten the other curves.
+        reached = values[(law.sf(times) > 1e-3) | (len(pairs) == 1)]
+        top = max(top, 1.0 if function == "sf" else height_of(reached))
         for time, mass in atoms if function != "sf" else ():
             # An impulse has no height, so its arrow is drawn as that share of the picture's.
             share = mass if function == "pdf" else mass / ((mass + law.sf(time)) or 1)
@@ -49,9 +69,10 @@ def hazard(laws: Any, *, until: float | None = None, ax: Axes | None = None) -> 
     return _curves(laws, "hazard", "Hazard", until, ax)
 
 
+@to_the_eye()
 def fit(fits: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
     """A fitted survival function, or a dict of fits to the same data, against the Kaplan-Meier estimate."""
-    results = fits if isinstance(fits, dict) else {"Fitted law": fits}
+    results = fits if isinstance(fits, Mapping) else {"Fitted law": fits}
     if not results or not all(hasattr(result, "kaplan_meier") for result in results.values()):
         raise ModelError(f"this picture needs a Fit, or a dict of them by label; got {fits!r:.80}")
     first = next(iter(results.values()))

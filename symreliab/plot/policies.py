@@ -5,7 +5,17 @@ from typing import Any
 import numpy as np
 
 from symreliab.numeric.arrays import Array
-from symreliab.plot.drawing import POINTS, Axes, axes, end_of_axis, finish, grid, labelled, late_age
+from symreliab.plot.drawing import (
+    POINTS,
+    Axes,
+    axes,
+    end_of_axis,
+    finish,
+    grid,
+    labelled,
+    late_age,
+    to_the_eye,
+)
 from symreliab.policies.by_time import AgeReplacement
 from symreliab.policies.core import Policy
 
@@ -37,6 +47,7 @@ def _decisions(policy: Policy, end: float, best: float) -> Array:
     return np.union1d(points, [best] if 0 < best <= end else [])
 
 
+@to_the_eye()
 def cost_rate(policies: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
     """The cost rate C(x) of a policy, or of a dict of policies, with the optimum marked.
 

@@ -18,6 +18,8 @@ from symreliab.plot.drawing import (
     height_of,
     labelled,
     late_age,
+    require_numbers,
+    to_the_eye,
 )
 from symreliab.renewal.continuous import Process
 from symreliab.renewal.discrete import DiscreteRenewalProcess
@@ -42,6 +44,7 @@ def _times(processes: list[Process], end: float) -> tuple[Array, str]:
     return grid(end), "default"
 
 
+@to_the_eye()
 def _with_steady_state(processes: Any, name: str, y_label: str, until: Any, ax: Axes | None) -> Axes:
     pairs = labelled(processes, Process, "a RenewalProcess or a DiscreteRenewalProcess")
     end = end_of_axis(until, (_horizon(process) for _, process in pairs))
@@ -69,14 +72,15 @@ def average_age(processes: Any, *, until: float | None = None, ax: Axes | None =
     return _with_steady_state(processes, "average_age", "Average age", until, ax)
 
 
+@to_the_eye()
 def age_fractions(
     process: DiscreteRenewalProcess, t: float, *, until: float | None = None, ax: Axes | None = None
 ) -> Axes:
     """The fractions of a population by age at time t, as bars, with the steady fractions as a line."""
     if not isinstance(process, DiscreteRenewalProcess):
         raise ModelError(f"this picture needs a DiscreteRenewalProcess, got {process!r:.80}")
-    process._require_numbers("a picture")
-    t, interval = float(NONNEGATIVE.expression(t, "t")), float(process.interval)
+    require_numbers(process)
+    t, interval = NONNEGATIVE.number(t, "t"), float(process.interval)
     fractions = process.age_fractions(t)
     oldest = interval * np.flatnonzero(fractions > 1e-3 * fractions.max())[-1]
     end = end_of_axis(until, [max(oldest, late_age(process.lifetime, 0.995)) + interval])
@@ -96,6 +100,7 @@ def age_fractions(
     return ax
 
 
+@to_the_eye()
 def cumulative_cost(designs: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
     """The expected cost up to each time of a fleet or a socket, or of a dict of such designs."""
     pairs = labelled(designs, (Fleet, Socket), "a Fleet or a Socket")

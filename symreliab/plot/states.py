@@ -1,0 +1,95 @@
+"""The picture of a state model's probabilities."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.plot.drawing import (
+    Axes,
+    axes,
+    end_of_axis,
+    finish,
+    grid,
+    late_age,
+    require_numbers,
+    text,
+    to_the_eye,
+)
+from symreliab.states import PartiallyRepairable, StateModel
+from symreliab.states.definition import state_text
+
+CURVE_LIMIT = 20
+#: A curve has settled once it stays this near its limit, as a share of its greatest distance from it.
+SETTLED = 0.01
+
+
+def _groups(model: StateModel, states: Any) -> dict[str, Any]:
+    """The states of each curve, by label."""
+    if isinstance(states, Mapping):
+        groups = {text(label): group for label, group in states.items()}
+    else:
+        positions = range(len(model.states)) if states is None else sorted(model._positions(states))
+        groups = {text(state_text(model.states[n])): [model.states[n]] for n in positions}
+    if not 0 < len(groups) <= CURVE_LIMIT:
+        raise ModelError(
+            f"a picture holds from 1 to {CURVE_LIMIT} curves, not {len(groups)}; "
+            "give states, or a dict from labels to lists of states"
+        )
+    return groups
+
+
+def _settling_time(model: StateModel, groups: list[Any], limits: list[float]) -> float:
+    """Look ever later, from the model's quickest event on, until all curves stay near their limits."""
+    laws = [activity.law for activity in model.activities]
+    scales = [1 / float(rate) for rate in model.rates.values() if rate]
+    if laws and not scales and all(law._is_discrete() for law in laws):  # it may go round for ever
+        return 3 * sum(late_age(law, 0.99) for law in laws)
+    delays = [late_age(law, 0.5) for law in laws]
+    quickest = min(scales + delays, default=1.0)
+    times, gaps, end = np.empty(0), np.empty((len(groups), 0)), quickest
+    for start in range(-6, 90, 2):
+        batch = quickest * 2 ** np.arange(start, start + 2, 0.2)
+        found = [abs(model.probability(group, batch) - x) for group, x in zip(groups, limits, strict=True)]
+        times, gaps = np.append(times, batch), np.hstack([gaps, found])
+        floors = np.maximum(SETTLED * gaps.max(axis=1), 1e-6 * np.array(limits))
+        end = times[(gaps > floors[:, None]).any(axis=0)].max(initial=quickest)
+        if max(end, sum(delays)) < batch[0]:  # a state behind fixed delays is still for as long
+            break
+    return 1.3 * end
+
+
+@to_the_eye()
+def probability(
+    model: StateModel | PartiallyRepairable,
+    states: Any = None,
+    *,
+    until: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The probabilities P(t) of states, each with its steady value dashed.
+
+    ``states`` is a state or a list of them, each with its own curve, or a dict from labels to states or
+    lists of states that are added up. By default it is all of them.
+    """
+    diagram = model.state_model() if isinstance(model, PartiallyRepairable) else model
+    if not isinstance(diagram, StateModel):
+        raise ModelError(f"this picture needs a StateModel or a PartiallyRepairable, got {model!r:.80}")
+    require_numbers(diagram)
+    groups = _groups(diagram, states)
+    limits = [float(diagram.steady_probability(group)) for group in groups.values()]
+    with collect_errors():  # those of the search do not reach the picture
+        end = end_of_axis(
+            until, [_settling_time(diagram, [*groups.values()], limits)] if until is None else []
+        )
+    # Quick states rise long before slow ones move.
+    times = np.union1d(grid(end), np.append(0, np.geomspace(end * 1e-4, end * 0.02, 30)))
+    ax, top = axes(ax), 0.0
+    for (label, group), limit in zip(groups.items(), limits, strict=True):
+        values = diagram.probability(group, times)
+        (line,) = ax.plot(times, values, label=label)
+        if 0 < limit < 1:
+            ax.axhline(limit, color=line.get_color(), linestyle="--", linewidth=1)
+        top = max(top, values.max(), limit)
+    return finish(ax, "Time", "Probability", end, top)
