@@ -59,7 +59,7 @@ def fit_histogram(
         np.arange(edges.size) < counts.size,
         None,
         edges,
-        np.append(counts, float(INDEX.expression(survivors, "survivors"))),
+        np.append(counts, INDEX.number(survivors, "survivors")),
     )
     units = counts.sum() + float(survivors)
     shares = counts / units

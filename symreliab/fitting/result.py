@@ -123,7 +123,7 @@ class Fit:
             The range that the quantity cannot leave; either end may be infinite. By default it is
             found by moving each parameter far from its estimate.
         """
-        level = float(FRACTION.expression(confidence, "confidence"))
+        level = FRACTION.number(confidence, "confidence")
         expression = self._expression(expr)
         estimate, error = self.estimate(expression), self.standard_error(expression)
         if bounds is None:
