@@ -13,6 +13,18 @@ static double checked_sum(int count, const double *terms)
     if (size > 1e8 * fabs(total)) errno = EDOM;
     return total;
 }""",
+    "checked_exp": """
+/* The exponential of a sum. It sets errno to EDOM where the terms are too large to leave eight digits. */
+static double checked_exp(int count, const double *terms)
+{
+    double total = 0.0, size = 0.0;
+    for (int n = 0; n < count; n++) {
+        total += terms[n];
+        size += fabs(terms[n]);
+    }
+    if (size > 1e8 && fabs(total) < 745.0 + 1e-15 * size && isfinite(size)) errno = EDOM;
+    return exp(total);
+}""",
     "checked_divisor": """
 /* The value, or NAN where it has underflowed. */
 static double checked_divisor(double x)
@@ -72,11 +84,10 @@ static double gamma_sign(double x)
     return x < 0.0 && fmod(floor(x), 2.0) != 0.0 ? -1.0 : 1.0;
 }""",
     "log_gamma_ratio": """
-/* log|Gamma(x + offset) / Gamma(x)|, by Stirling's series where two large logarithms would cancel. */
-static double log_gamma_ratio(double x, double offset)
+/* log|Gamma(y) / Gamma(x)| for y = x + offset, by Stirling's series where two logarithms would cancel. */
+static double log_gamma_ratio(double x, double y, double offset)
 {
-    const double y = x + offset;
-    if (x < 1000.0 || y < 1000.0) return lgamma(y) - lgamma(x);
+    if (x < 1000.0 || y < 1000.0 || fabs(offset) > 0.9 * x) return lgamma(y) - lgamma(x);
     return (y - 0.5) * log1p(offset / x) + offset * (log(x) - 1.0 - 1.0 / (12.0 * x * y))
         - (pow(y, -3.0) - pow(x, -3.0)) / 360.0;
 }""",
@@ -122,6 +133,12 @@ static double log_scaled_upper_gamma(double a, double x)
     }
     return a * log_x + log(total) + x;
 }""",
+    "log_reduced_upper_gamma": """
+/* log(exp(x) Gamma(a, x) / x^a). */
+static double log_reduced_upper_gamma(double a, double x)
+{
+    return x >= 1.0 && x >= a ? log(upper_gamma_fraction(a, x)) : log_scaled_upper_gamma(a, x) - a * log(x);
+}""",
     "log_upper_gamma": """
 static double log_upper_gamma(double a, double x)
 {
@@ -149,6 +166,13 @@ static double log_scaled_erfc(double x)
 {
     if (x < 5.0) return x * x + log(erfc(x));
     return log((x < 1e8 ? x * upper_gamma_fraction(0.5, x * x) : 1.0 / x) / sqrt(acos(-1.0)));
+}""",
+    "erfc_shortfall": """
+/* 1 - sqrt(pi) x exp(x^2) erfc(x). */
+static double erfc_shortfall(double x)
+{
+    if (x > 2.0) return upper_gamma_fraction(-0.5, x * x) / 2.0;
+    return 1.0 - sqrt(acos(-1.0)) * x * exp(x * x) * erfc(x);
 }""",
     "log_erfc": """
 static double log_erfc(double x)

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symreliab.codegen.c_runtime import HELPERS
 from symreliab.codegen.evaluator import abstract_numbers
-from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.source import domain_rules, prepare
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
@@ -46,8 +46,7 @@ _CALLS = {
     "special.erf": "erf({})",
     "special.erfc": "erfc({})",
     "special.log_ndtr": "log_normal_cdf({})",
-    "special.gammaln": "lgamma({})",
-    "special.gammasgn": "gamma_sign({})",
+    "log_gamma": "lgamma({})",
     "special.gammainc": "lower_gamma_ratio({})",
     "special.gammaincc": "exp(log_upper_gamma_ratio({}))",
 }
@@ -136,8 +135,13 @@ class _CWriter(Writer):
             raise _refuse(sp.Float(number, 5), "it is outside the range of a double")
         return {"inf": "INFINITY", "-inf": "-INFINITY", "nan": "NAN"}.get(text, text)
 
-    def checked_sum(self, terms: Sequence[str]) -> str:
-        return f"checked_sum({len(terms)}, (const double[]){{{', '.join(terms)}}})"
+    def named(self, name: str, arguments: str) -> str:
+        if name not in _CALLS and name not in HELPERS:
+            raise ModelError(f"cannot write {name} in C; export to Python instead")
+        return _CALLS.get(name, name + "({})").format(arguments)
+
+    def variadic(self, name: str, terms: Sequence[str]) -> str:
+        return f"{name}({len(terms)}, (const double[]){{{', '.join(terms)}}})"
 
     def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:
         raised = self.code(base, checked)
@@ -145,10 +149,6 @@ class _CWriter(Writer):
 
     def call(self, expression: sp.Basic, checked: bool) -> str:
         name, parts = type(expression).__name__, expression.args
-        if isinstance(expression, Call):
-            passes_on = checked and parts[0].name in ("np.expm1", "log_one_plus")
-            pattern = _CALLS.get(parts[0].name, parts[0].name + "({})")
-            return pattern.format(", ".join(self.code(part, passes_on) for part in parts[1:]))
         if isinstance(expression, sp.Piecewise):
             steps = [
                 ("" if test == sp.true else f"{self.code(test)} ? ") + self._branch(value, checked)
@@ -159,8 +159,6 @@ class _CWriter(Writer):
             return reduce(_FOLDS[name].format, map(self.code, parts))
         if isinstance(expression, sp.CRootOf) and expression.is_real:
             return f"({float(expression)!r})"
-        if checked and isinstance(expression, sp.log) and parts[0].has(sp.Add, sp.Function, Call):
-            return f"checked_log({self.code(parts[0], True)})"
         if name not in _FUNCTIONS:
             raise _refuse(expression, f"C99 has no {name}")
         return _FUNCTIONS[name].format(self.listed(parts))

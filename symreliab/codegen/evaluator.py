@@ -11,6 +11,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.kernels import kernel_namespace
+from symreliab.codegen.rewriting import Call, rewrite
 from symreliab.codegen.source import Module, domain_rules, prepare
 from symreliab.codegen.writer import identifiers
 from symreliab.numeric.errors import ModelError
@@ -18,13 +19,31 @@ from symreliab.numeric.evaluation import as_numbers, assemble, evaluate, require
 from symreliab.symbolic.deferred import Deferred, is_simple
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
+from symreliab.symbolic.sealed import Sealed
+
+
+def _guarded(expression: sp.Expr) -> sp.Expr:
+    """The expression with NaN for a logarithm or quotient of a kernel's value that has underflowed."""
+
+    def guard(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, sp.log) and part.has(Deferred) and not part.has(sp.Piecewise):
+            return sp.log(Call("checked_divisor", rewrite(part.args[0])))
+        return 1 / Call("unless_subnormal", rewrite(part.base)) if part.is_Pow else part
+
+    return expression.replace(
+        lambda part: (
+            (isinstance(part, sp.log) and not part.args[0].is_Add)
+            or (part.is_Pow and part.exp == -1 and isinstance(part.base, Deferred))
+        ),
+        guard,
+    )
 
 
 def write_formula(symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Module, name: str) -> bool:
     """Add the expression to a module as a function, and say whether it is a closed form."""
     expression = prepare(expression)
-    closed = not expression.has(Deferred)
-    module.function(symbols, expression, checked=closed, name=name)
+    closed = all(isinstance(node, Sealed) for node in expression.atoms(Deferred))
+    module.function(symbols, expression if closed else _guarded(expression), checked=closed, name=name)
     return closed
 
 

@@ -1,5 +1,6 @@
 """Rewrite expressions so that float64 keeps their digits and their range."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
@@ -33,6 +34,8 @@ _EXPONENTIAL_KINDS = (
 
 
 def _as_gammas(factor: sp.Expr) -> sp.Expr:
+    if factor.is_Pow and isinstance(factor.base, (sp.factorial, sp.expint)):
+        return _as_gammas(factor.base) ** factor.exp
     if isinstance(factor, sp.factorial):
         return sp.gamma(factor.args[0] + 1, evaluate=False)
     if isinstance(factor, sp.expint):
@@ -46,13 +49,10 @@ def _regularised(product: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     for factor in sp.Mul.make_args(product):
         if isinstance(factor, (sp.uppergamma, sp.lowergamma)):
             rest = product / factor * sp.gamma(factor.args[0])
-            if (
-                factor.args[0].is_Number
-                and factor.args[0] > 0
-                and (rest.is_Rational or not rest.has(sp.gamma) and not product.has(sp.exp))
-                or product.has(sp.gamma(factor.args[0]))
-                and not rest.has(sp.gamma(factor.args[0]))
-            ):
+            whole, shape = sp.gamma(factor.args[0]), factor.args[0]
+            # The complete function of a number may have become part of the coefficient.
+            absorbed = rest.is_Rational or not (rest.has(sp.gamma) or product.has(sp.exp))
+            if (shape.is_Number and shape > 0 and absorbed) or (product.has(whole) and not rest.has(whole)):
                 return factor, rest
     return None
 
@@ -83,7 +83,7 @@ def _logarithm(value: sp.Expr) -> sp.Expr:
     if isinstance(value, sp.erfc):
         return Call("log_erfc", rewrite(value.args[0]))
     if isinstance(value, sp.gamma) and value.args[0].is_positive:
-        return Call("special.gammaln", rewrite(value.args[0]))
+        return Call("log_gamma", rewrite(value.args[0]))
     if (found := _regularised(value)) and found[1] == 1 and isinstance(found[0], sp.uppergamma):
         return Call("log_upper_gamma_ratio", *map(rewrite, found[0].args))
     if isinstance(value, sp.exp):
@@ -124,6 +124,11 @@ def _complement(term: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         other = "special.gammainc" if isinstance(found[0], sp.uppergamma) else "special.gammaincc"
         return found[1], -rewrite(found[1]) * Call(other, *map(rewrite, found[0].args))
     for factor in sp.Mul.make_args(term):
+        if isinstance(factor, sp.erfc) and term.has(sp.exp) and _decay(term) == 0:
+            (z,) = factor.args
+            limit = sp.Mul(*(part for part in term.args if not isinstance(part, sp.exp))) / factor / z
+            limit /= sp.sqrt(sp.pi)
+            return limit, -rewrite(limit) * Call("erfc_shortfall", rewrite(z))
         if isinstance(factor, (sp.erf, sp.erfc)):
             other = "special.erfc" if isinstance(factor, sp.erf) else "special.erf"
             return term / factor, -rewrite(term / factor) * Call(other, rewrite(factor.args[0]))
@@ -167,6 +172,10 @@ def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
         return -base.args[1], Call("log_scaled_upper_gamma", *parts), Call("log_upper_gamma", *parts)
     if isinstance(base, sp.lowergamma):
         return sp.S.Zero, Call("log_lower_gamma", *parts), Call("log_lower_gamma", *parts)
+    if isinstance(base, sp.beta) and all(part.is_positive for part in base.args):
+        return sp.S.Zero, Call("special.betaln", *parts), Call("special.betaln", *parts)
+    if isinstance(base, sp.binomial) and all(part.is_integer and part.is_nonnegative for part in base.args):
+        return sp.S.Zero, Call("log_binomial", *parts), Call("log_binomial", *parts)
     if isinstance(base, sp.erfc):
         return -(base.args[0] ** 2), Call("log_scaled_erfc", *parts), Call("log_erfc", *parts)
     if isinstance(base, (sp.besselk, sp.besseli)):
@@ -175,82 +184,113 @@ def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     return None
 
 
+def _log_gammas(gammas: list[tuple[sp.Expr, sp.Expr]]) -> Iterator[sp.Expr]:
+    """The logarithms of powers of gamma functions, with those that differ by an offset taken as ratios."""
+    while gammas:
+        x, power = gammas.pop()
+        for y, other in gammas:
+            if other == -power and y.free_symbols & x.free_symbols - (y - x).free_symbols:
+                gammas.remove((y, other))
+                yield other * Call("log_gamma_ratio", *map(rewrite, (x, y, y - x)))
+                break
+        else:
+            yield power * Call("log_gamma", rewrite(x))
+
+
+def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: dict) -> sp.Expr:
+    """exp(exponent) times powers of positive bases and of special functions, as one exponential."""
+    gammas = [(base.args[0], power) for base, power in special.items() if isinstance(base, sp.gamma)]
+    signs = [Call("gamma_sign", rewrite(x)) for x, power in gammas if power % 2 and not x.is_positive]
+    logarithms = list(_log_gammas(gammas))
+    for base, power in special.items():
+        if not (forms := _scaled_logarithm(base)):
+            continue
+        leading, scaled, whole = forms
+        before, after = (
+            sp.expand(exponent + shift, power_base=False, log=False) for shift in (0, power * leading)
+        )
+        a, x = base.args[0], base.args[-1]
+        if isinstance(base, sp.uppergamma) and x in powers and (powers[x] + power * a).expand().is_Number:
+            # The function's own power of x cancels exactly, where two large logarithms would not.
+            exponent, powers[x] = after, (powers[x] + power * a).expand()
+            logarithms.append(power * Call("log_reduced_upper_gamma", rewrite(a), rewrite(x)))
+        elif 0 not in (leading, exponent) and sp.count_ops(after) < sp.count_ops([before, leading]):
+            exponent = after
+            logarithms.append(power * scaled)
+        else:
+            logarithms.append(power * whole)
+    logarithms += [
+        Call("log_power", rewrite(power), rewrite(base)) for base, power in powers.items() if power
+    ]
+    total = sp.Add(rewrite(exponent), *logarithms)
+    return sp.Mul(*signs) * Call("exp_of_sum" if special and total.is_Add else "np.exp", total)
+
+
+def _decay(term: sp.Expr) -> sp.Expr:
+    """The exponent at which a product falls or grows far out."""
+    exponent = sp.S.Zero
+    for factor in sp.Mul.make_args(term):
+        base, power = factor.as_base_exp()
+        if isinstance(factor, sp.exp):
+            exponent += power
+        elif isinstance(base, (sp.erfc, sp.uppergamma, sp.expint)) and base.args[-1].is_nonnegative:
+            exponent -= power * base.args[-1] ** (2 if isinstance(base, sp.erfc) else 1)
+    return sp.expand(exponent, power_base=False, log=False)
+
+
+def _without_common_decay(factor: sp.Expr) -> sp.Expr:
+    """A power of a sum whose terms all fall alike, with that exponential in front, where it can cancel."""
+    base, power = factor.as_base_exp()
+    if not (base.is_Add and power.is_Integer and base.has(sp.erfc, sp.uppergamma, sp.expint)):
+        return factor
+    first, *others = map(_decay, base.args)
+    if first == 0 or any(other != first for other in others):
+        return factor
+    terms = (sp.powsimp(term * sp.exp(-first), combine="exp") for term in base.args)
+    return sp.exp(power * first) * sp.Add(*terms) ** power
+
+
 def _product(expression: sp.Expr) -> sp.Expr:
     """Multiply in logarithms where factors could overflow and underflow separately."""
-    if expression.has(sp.exp) and (
-        wave := next((part for part in expression.args if isinstance(part, (sp.cosh, sp.sinh))), None)
-    ):
+    wave = next((part for part in expression.args if isinstance(part, (sp.cosh, sp.sinh))), None)
+    if wave is not None and expression.has(sp.exp):
         fading = Call("np.expm1", rewrite(-2 * wave.args[0]))
-        return rewrite(expression / wave * sp.exp(wave.args[0])) * (
-            1 + fading / 2 if isinstance(wave, sp.cosh) else -fading / 2
-        )
+        share = 1 + fading / 2 if isinstance(wave, sp.cosh) else -fading / 2
+        return rewrite(expression / wave * sp.exp(wave.args[0])) * share
     if found := _regularised(expression):
         function, rest = found
         if not any(
             isinstance(factor.as_base_exp()[0], _EXPONENTIAL_KINDS) or isinstance(factor, sp.exp)
             for factor in sp.Mul.make_args(rest)
         ):
-            return rewrite(rest) * Call(
-                "special.gammaincc" if isinstance(function, sp.uppergamma) else "special.gammainc",
-                *map(rewrite, function.args),
-            )
-    factors = [
-        part
-        for factor in expression.args
-        for part in sp.Mul.make_args(
-            _as_gammas(factor.base) ** factor.exp
-            if factor.is_Pow and isinstance(factor.base, (sp.factorial, sp.expint))
-            else _as_gammas(factor)
-        )
-    ]
-    exponent = sp.Add(*(factor.args[0] for factor in factors if isinstance(factor, sp.exp)))
-    factors = [factor.as_base_exp() for factor in factors if not isinstance(factor, sp.exp)]
-    special = [
-        (base, power)
-        for base, power in factors
-        if not base.is_number and power.is_Integer and (isinstance(base, sp.gamma) or _scaled_logarithm(base))
-    ]
-    powers = [(base, power) for base, power in factors if not power.is_Number or abs(power) > 12]
-    powers = [(base, power) for base, power in powers if base.is_nonnegative]
-    if len(special) + len(powers) + (exponent != 0) < 2 or not (
+            name = "special.gammaincc" if isinstance(function, sp.uppergamma) else "special.gammainc"
+            return rewrite(rest) * Call(name, *map(rewrite, function.args))
+    exponent, plain = sp.S.Zero, []
+    powers: dict[sp.Expr, sp.Expr] = {}
+    special: dict[sp.Expr, sp.Expr] = {}
+    factors = [_as_gammas(factor) for factor in expression.args]
+    if any(factor.is_Pow and factor.exp.is_negative and factor.has(sp.Function) for factor in factors):
+        factors = [_without_common_decay(factor) for factor in factors]
+    for factor in (part for whole in factors for part in sp.Mul.make_args(whole)):
+        base, power = factor.as_base_exp()
+        if isinstance(factor, sp.exp):
+            exponent += power
+        elif (
+            not base.is_number
+            and power.is_Integer
+            and (isinstance(base, sp.gamma) or _scaled_logarithm(base))
+        ):
+            special[base] = special.get(base, 0) + power
+        elif (not power.is_Number or abs(power) > 12) and base.is_nonnegative:
+            powers[base] = powers.get(base, 0) + power
+        else:
+            plain.append(rewrite(factor))
+    if len(special) + len(powers) + (exponent != 0) > 1 and (
         special or len(powers) > 1 or exponent.has(sp.Pow)
     ):
-        return sp.Mul(*(rewrite(base**power) for base, power in factors)) * sp.exp(rewrite(exponent))
-    plain = [rewrite(base**power) for base, power in factors if (base, power) not in special + powers]
-    logarithms = [Call("log_power", rewrite(power), rewrite(base)) for base, power in powers]
-    gammas = [(base.args[0], power) for base, power in special if isinstance(base, sp.gamma)]
-    plain += [Call("special.gammasgn", rewrite(x)) for x, power in gammas if power % 2 and not x.is_positive]
-    while gammas:
-        x, power = gammas.pop()
-        partner = next(
-            (
-                pair
-                for pair in gammas
-                if pair[1] == -power
-                and pair[0].free_symbols & x.free_symbols
-                and (pair[0] - x).free_symbols != (pair[0] * x).free_symbols
-            ),
-            None,
-        )
-        if partner:
-            gammas.remove(partner)
-        logarithms.append(
-            -power * Call("log_gamma_ratio", rewrite(x), rewrite(partner[0] - x))
-            if partner
-            else power * Call("special.gammaln", rewrite(x))
-        )
-    for base, power in special:
-        if forms := _scaled_logarithm(base):
-            shifted = sp.expand(exponent + power * forms[0], power_base=False, log=False)
-            cancels = (
-                forms[0] != 0
-                and sp.count_ops(shifted)
-                < sp.count_ops(sp.expand(exponent, power_base=False, log=False)) + sp.count_ops(forms[0])
-                and exponent != 0
-            )
-            exponent = shifted if cancels else exponent
-            logarithms.append(power * forms[1 if cancels else 2])
-    return sp.Mul(*plain) * Call("np.exp", sp.Add(rewrite(exponent), *logarithms))
+        return sp.Mul(*plain) * _in_logarithms(exponent, powers, special)
+    others = (rewrite(base**power) for base, power in (*powers.items(), *special.items()))
+    return sp.Mul(*plain, *others, sp.exp(rewrite(exponent)))
 
 
 def rewrite(expression: sp.Basic) -> sp.Basic:
@@ -274,6 +314,8 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         return sp.gamma(shape) * Call("special.gammainc", shape, rewrite(expression.args[1]))
     if isinstance(expression, sp.expint):
         return rewrite(_as_gammas(expression))
+    if isinstance(expression, sp.erfinv) and abs(end := expression.args[0].as_coeff_Add()[0]) == 1:
+        return end * Call("special.erfcinv", rewrite(1 - end * expression.args[0]))
     if (
         expression.is_Pow
         and not expression.exp.is_Number
@@ -296,6 +338,13 @@ def sign_of(term: sp.Expr) -> int:
             return sign_of(term.args[1])
         return int(
             term.args[0].name
-            in ("np.exp", "power_from_log", "special.gammainc", "special.gammaincc", "special.erfc")
+            in (
+                "np.exp",
+                "exp_of_sum",
+                "power_from_log",
+                "special.gammainc",
+                "special.gammaincc",
+                "special.erfc",
+            )
         )
     return 1 if isinstance(term, sp.exp) or term.is_nonnegative else -1 if term.is_nonpositive else 0

@@ -7,8 +7,9 @@ from typing import Any
 
 import sympy as sp
 
+from symreliab.codegen.identities import in_basic_functions
 from symreliab.codegen.kernels import kernel_namespace
-from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.deferred import Data, Deferred, Parameter, is_abstract
@@ -51,6 +52,8 @@ _FUNCTIONS = {
     "Ei": "special.expi({})",
     "Si": "special.sici({})[0]",
     "Ci": "special.sici({})[1]",
+    "airyai": "special.airy({})[0]",
+    "airybi": "special.airy({})[2]",
     "uppergamma": "np.exp(log_upper_gamma({}))",
     "lowergamma": "np.exp(log_lower_gamma({}))",
     "betainc_regularized": "incomplete_beta({})",
@@ -95,7 +98,7 @@ def prepare(expression: sp.Basic) -> sp.Basic:
         expression = expression.replace(
             lambda part: isinstance(part, (sp.Derivative, sp.Subs)), lambda part: part.doit(deep=False)
         )
-    return expand_equivalents(adopt(expression))
+    return adopt(in_basic_functions(expand_equivalents(adopt(expression))))
 
 
 class Module:
@@ -171,8 +174,11 @@ class _NumPyWriter(Writer):
         # Python's compiler recurses on a long chain of operators.
         return f"sum([{', '.join(terms)}])" if len(terms) > 40 else super().plain_sum(terms)
 
-    def checked_sum(self, terms: Sequence[str]) -> str:
-        return f"checked_sum({', '.join(terms)})"
+    def named(self, name: str, arguments: str) -> str:
+        return f"{name}({arguments})"
+
+    def variadic(self, name: str, terms: Sequence[str]) -> str:
+        return self.named(name, ", ".join(terms))
 
     def _array(self, value: sp.Expr, checked: bool = False, within: int = 0) -> str:
         """Source for a NumPy value, since Python's own floats raise errors where NumPy's overflow."""
@@ -190,9 +196,6 @@ class _NumPyWriter(Writer):
 
     def call(self, expression: sp.Basic, checked: bool) -> str:
         name, parts = type(expression).__name__, expression.args
-        if isinstance(expression, Call):
-            passes_on = checked and parts[0].name in ("np.expm1", "log_one_plus")
-            return f"{parts[0].name}({', '.join(self.code(part, passes_on) for part in parts[1:])})"
         if isinstance(expression, Deferred):
             return self._node(expression)
         if isinstance(expression, sp.Piecewise):
@@ -206,14 +209,14 @@ class _NumPyWriter(Writer):
             return f"root_sum([{self.listed(expression.poly.all_coeffs())}], {term}, [{self.listed(free)}])"
         if isinstance(expression, sp.Tuple):
             return f"[{self.listed(parts)}]"
+        if name in ("Min", "Max") and len(parts) > 40:  # too many for Python's compiler to nest
+            return f"stack([{self.listed(parts)}]).{name.lower()}(axis=-1)"
         if name in _FOLDS:
             return reduce(f"{_FOLDS[name]}({{}}, {{}})".format, map(self.code, parts))
         if isinstance(expression, sp.DiracDelta):
             return f"impulse({self.code(parts[0])})"
         if isinstance(expression, sp.CRootOf):
             return repr(complex(expression) if not expression.is_real else float(expression)).join("()")
-        if checked and isinstance(expression, sp.log) and parts[0].has(sp.Add, sp.Function, Call):
-            return f"checked_log({self.code(parts[0], True)})"
         if name not in _FUNCTIONS:
             raise ModelError(f"cannot compile {str(expression)[:200]}: {name} has no float64 form")
         return _FUNCTIONS[name].format(self.listed(parts))

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 import sympy as sp
 
@@ -24,6 +24,10 @@ def identifiers(symbols: Sequence[sp.Symbol], reserved: Collection[str]) -> list
             name += "_"
         names.append(name)
     return names
+
+
+def _is_divisor(factor: sp.Basic) -> bool:
+    return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 
 
 class Writer:
@@ -74,7 +78,7 @@ class Writer:
             return text, SUM if text.startswith("-") else ATOM
         if expression.is_Add:
             return self._sum(expression, checked)
-        if expression.is_Mul or (expression.is_Pow and expression.exp.is_Number and expression.exp < 0):
+        if expression.is_Mul or _is_divisor(expression):
             return self._product(expression, checked)
         if expression.is_Pow:
             return self.power(expression.base, expression.exp, checked)
@@ -82,28 +86,47 @@ class Writer:
             return f"({self.code(expression.lhs)} {expression.rel_op} {self.code(expression.rhs)})", ATOM
         if isinstance(expression, (sp.ITE, sp.Not)):
             return self.code(expression.to_nnf()), ATOM
+        if isinstance(expression, Call):
+            return self._kernel_call(expression.args[0].name, expression.args[1:], checked), ATOM
+        if checked and isinstance(expression, sp.log) and expression.args[0].has(sp.Add, sp.Function, Call):
+            return f"checked_log({self.code(expression.args[0], True)})", ATOM
         return self.call(expression, checked), ATOM
 
+    def _kernel_call(self, name: str, arguments: Sequence[sp.Expr], checked: bool) -> str:
+        if name == "exp_of_sum" and checked:
+            terms = sorted(sp.Add.make_args(arguments[0]), key=self._lateness)
+            return self.variadic("checked_exp", [self.code(term) for term in terms])
+        passes_on = checked and name in ("np.expm1", "log_one_plus")
+        listed = ", ".join(self.code(argument, passes_on) for argument in arguments)
+        return self.named("np.exp" if name == "exp_of_sum" else name, listed)
+
     def _sum(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
-        terms = sorted(expression.args, key=self._lateness)
+        terms = self._in_order(expression.args, lambda term: term.could_extract_minus_sign())
         exact = len(terms) == 2 and all(
             term.is_Integer or (term if not term.could_extract_minus_sign() else -term).is_Symbol
             for term in terms
         )
         codes = [self.code(term, checked) for term in terms]
         if checked and not exact and set(map(sign_of, terms)) not in ({1}, {-1}):
-            return self.checked_sum(codes), ATOM
+            return self.variadic("checked_sum", codes), ATOM
         return self.plain_sum(codes), SUM
 
     def _lateness(self, factor: sp.Basic) -> int:
         """The first argument is usually the long array, so whatever holds it is combined last."""
         return sum(1 + 9 * (leaf in self.variables[:1]) for leaf in leaves(factor) if leaf.is_Symbol)
 
+    def _in_order(self, parts: Sequence[sp.Expr], is_inverse: Callable[[sp.Expr], bool]) -> list[sp.Expr]:
+        """The terms or factors by lateness, but t / b for 1 / b * t and k - 1 for -1 + k."""
+        ordered = sorted(parts, key=self._lateness)
+        if len(ordered) > 1 and is_inverse(ordered[0]) and not is_inverse(ordered[1]):
+            ordered[:2] = ordered[1], ordered[0]
+        return ordered
+
     def _product(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
         coefficient, factors = expression.as_coeff_mul(rational=False)
         text = "" if abs(coefficient) == 1 else self.code(abs(coefficient))
-        for factor in sorted(factors, key=self._lateness):
-            if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
+        for factor in sorted(factors, key=self._lateness) if text else self._in_order(factors, _is_divisor):
+            if _is_divisor(factor):
                 inverse = (
                     factor.base if factor.exp == -1 else sp.Pow(factor.base, -factor.exp, evaluate=False)
                 )
@@ -126,7 +149,10 @@ class Writer:
     def number(self, number: sp.Expr) -> str:
         raise NotImplementedError
 
-    def checked_sum(self, terms: Sequence[str]) -> str:
+    def named(self, name: str, arguments: str) -> str:
+        raise NotImplementedError
+
+    def variadic(self, name: str, terms: Sequence[str]) -> str:
         raise NotImplementedError
 
     def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:

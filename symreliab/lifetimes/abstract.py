@@ -21,6 +21,9 @@ class Abstract(Lifetime):
     def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
         return "Lifetime.abstract", [self.name], {}
 
+    def _sample(self, generator: Any, count: int) -> Any:
+        raise ModelError(f"sampling needs a definite law, but {self.name} is abstract")
+
     def _has_all_moments(self) -> bool:
         return True
 

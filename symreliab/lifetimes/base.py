@@ -14,6 +14,7 @@ from symreliab.symbolic.crossings import FirstCrossing, Quantile
 from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral, transform_of
+from symreliab.symbolic.sealed import sealed
 
 Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
 
@@ -61,9 +62,16 @@ class Lifetime(Model):
     @quantity(t=TIME)
     def hazard(self, t: Argument) -> Value:
         r"""The failure rate, :math:`h(t) = f(t) / \bar F(t)`; infinite once failure is certain."""
-        impulses = sp.Add(
-            *(mass / (mass + self._sf(time)) * sp.DiracDelta(t - time) for time, mass in self._atoms())
-        )
+        atoms = [(time, mass) for time, mass in self._atoms() if time != self._upper()]
+        if len(atoms) <= 20:
+            impulses = sp.Add(
+                *(mass / (mass + self._sf(time)) * sp.DiracDelta(t - time) for time, mass in atoms)
+            )
+        else:  # one divisor for all, or the formula would grow as the square of their number
+            here = sp.Add(*(mass * sp.KroneckerDelta(t, time) for time, mass in atoms))
+            impulses = sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in atoms)) / (
+                here + self._sf(t)
+            )
         return self._while_alive(t, self._hazard(t) + impulses, sp.oo)
 
     @quantity(t=TIME)
@@ -256,7 +264,7 @@ class Lifetime(Model):
         return equivalent(
             -sp.log(survival),
             sp.Piecewise(
-                (-sp.log(1 - failure, evaluate=False), failure < sp.S.Half), (-sp.log(survival), True)
+                (-sp.log(1 - failure, evaluate=False), sealed(failure) < sp.S.Half), (-sp.log(survival), True)
             ),
         )
 
@@ -291,7 +299,7 @@ class Lifetime(Model):
         spent, rate = self._cumulative_hazard(t), self._hazard(x)
         relative = integral(sp.exp(spent - self.cumulative_hazard(t + x)), x, 0, self._upper() - t)
         asymptote = (1 / rate - rate.diff(x) / rate**3).xreplace({x: t})
-        computation = sp.Piecewise((relative, spent < 10**6), (asymptote, True))
+        computation = sp.Piecewise((relative, sealed(spent) < 10**6), (asymptote, True))
         return equivalent(integral(self._sf(x), x, t, sp.oo) / self._sf(t), computation)
 
     def _moment(self, order: sp.Expr) -> sp.Expr:

@@ -12,6 +12,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.kinks import kinks_of
+from symreliab.symbolic.sealed import sealed
 
 
 class _Derived(Lifetime):
@@ -230,7 +231,7 @@ class Equilibrium(_Derived):
         spent = law._cumulative_hazard(t)
         relative = sp.exp(spent - law.cumulative_hazard(t + x))
         ratio = integral(x * relative, x, 0, law._upper() - t) / law._mean_residual_life(t)
-        computation = sp.Piecewise((ratio, spent < 10**6), (law._mean_residual_life(t), True))
+        computation = sp.Piecewise((ratio, sealed(spent) < 10**6), (law._mean_residual_life(t), True))
         return self._if_finite(law._moment(sp.Integer(2)), equivalent(definition, computation))
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:

@@ -10,12 +10,15 @@ import sympy as sp
 from symreliab.lifetimes import named
 from symreliab.lifetimes.base import Lifetime, variable
 from symreliab.lifetimes.mixtures import Discrete
+from symreliab.lifetimes.transformed import standby
 from symreliab.modelling.quantity import after
-from symreliab.numeric.distributions import distribution_method, frozen_distribution
+from symreliab.numeric.distributions import distribution_method
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.deferred import Data, Deferred, Notation
+from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.sealed import sealed
 
 #: SciPy's laws that are ours too, from their shapes and scale. These get closed forms and any precision.
 _SHARED: dict[str, Callable[..., Lifetime]] = {
@@ -96,6 +99,18 @@ class FromSciPy(Lifetime):
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._inside(t, 0, self._method("pdf", "pdf", t), 0)
 
+    def _past_underflow(self, t: sp.Expr, plain: sp.Expr, late: sp.Expr) -> sp.Expr:
+        """A quantity that comes from SciPy's logarithms, if it has them, once survival is tiny."""
+        reached = (sealed(self._sf(t)) < 1e-250) & (self._method("logsf", "logccdf", t) > -sp.oo)
+        return equivalent(plain, sp.Piecewise((late, reached), (plain, True)))
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        late = sp.exp(self._method("logpdf", "logpdf", t) - self._method("logsf", "logccdf", t))
+        return self._past_underflow(t, super()._hazard(t), late)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._past_underflow(t, super()._cumulative_hazard(t), -self._method("logsf", "logccdf", t))
+
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._method("ppf", "icdf", p)
 
@@ -109,10 +124,9 @@ def from_scipy(frozen: Any) -> Lifetime:
     from scipy import stats
 
     classic = hasattr(frozen, "dist") and isinstance(frozen.dist, stats.rv_continuous)
-    if not (
-        classic
-        or (all(hasattr(frozen, name) for name in ("ccdf", "pdf", "icdf")) and not isinstance(frozen, type))
-    ):
+    # The new style's base classes are private, so they are known by their names.
+    kinds = {kind.__name__ for kind in type(frozen).__mro__}
+    if not (classic or kinds & {"ContinuousDistribution", "Mixture"} and hasattr(frozen, "ccdf")):
         raise ModelError(
             f"frozen must be a continuous SciPy distribution with its parameters given, got {frozen!r:.80}"
         )
@@ -132,7 +146,6 @@ def from_scipy(frozen: Any) -> Lifetime:
             law = _SHARED[frozen.dist.name](*shapes, sp.Integer(scale) if isinstance(scale, int) else scale)
             return law.shifted(location) if location else law
         source = (frozen.dist.name, *shapes, location, scale)
-        frozen_distribution(*source)
     return FromSciPy(source, classic, (float(low), float(high)))
 
 
@@ -142,13 +155,24 @@ def from_sympy(rv: Any) -> Lifetime:
 
     if not isinstance(rv, sp.Expr) or not stats.random_symbols(rv):
         raise ModelError(f"rv must be a random variable from sympy.stats, got {rv!r:.80}")
+    variables = stats.random_symbols(rv)
+    if rv.is_Add or rv.is_Mul:
+        constant, rest = rv.as_independent(*variables, as_Add=rv.is_Add)
+        if rest != rv and constant.is_positive:
+            return from_sympy(rest).shifted(constant) if rv.is_Add else from_sympy(rest).scaled(constant)
+        if (
+            rv.is_Add
+            and rest == rv
+            and sum(len(stats.random_symbols(term)) for term in rv.args) == len(variables)
+        ):
+            return standby(*map(from_sympy, rv.args))
     density = attempt(lambda: stats.density(rv), lambda found: True)
     if table := density if isinstance(density, dict) else getattr(density, "dict", None):
         return Discrete(dict(table))
     support = getattr(density, "set", None)
     if not isinstance(support, sp.Interval):
         raise ModelError(
-            f"rv must be one continuous or finite random variable with a known support, got {rv}"
+            f"rv must be a continuous or finite random variable, or a sum of multiples of them, got {rv}"
         )
     x = variable()
     formula = density(x)

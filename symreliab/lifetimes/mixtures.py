@@ -1,16 +1,22 @@
 """Laws that choose among times or among other laws."""
 
 from collections.abc import Callable, Iterable, Mapping
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime
+from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import POSITIVE, PROBABILITY, check_total
 from symreliab.modelling.quantity import Argument
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.crossings import FirstCrossing
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.sealed import sealed
 from symreliab.symbolic.sequences import whole_floor
+
+ATOM_LIMIT = 1000
 
 
 class Deterministic(Lifetime):
@@ -110,6 +116,37 @@ class Mixture(Lifetime):
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._average(lambda law: law._density(t))
 
+    def _among_survivors(self, t: sp.Expr, formula: Callable[[Lifetime], sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+        """The least cumulative hazard, and an average weighted by survival relative to that law's."""
+        least = sp.Min(*(law.cumulative_hazard(t) for law in self.laws), evaluate=False)
+
+        def share(law: Lifetime) -> sp.Expr:
+            excess = law.cumulative_hazard(t) - least
+            return sp.Piecewise((sp.exp(-excess) * formula(law), sealed(excess) < 700), (0, True))
+
+        return least, self._average(share)
+
+    def _past_underflow(self, t: sp.Expr, plain: sp.Expr, late: Callable[[], sp.Expr]) -> sp.Expr:
+        """A quantity that is computed another way once the survival function is too small for float64."""
+        if self._atoms() or self._upper() is not sp.oo or len(self.laws) > 12:
+            return plain
+        return equivalent(plain, sp.Piecewise((plain, sealed(self._sf(t)) > 1e-250), (late(), True)))
+
+    def _given_survival(self, t: sp.Expr, formula: Callable[[Lifetime], sp.Expr]) -> sp.Expr:
+        return self._among_survivors(t, formula)[1] / self._among_survivors(t, lambda law: sp.S.One)[1]
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._past_underflow(
+            t, super()._hazard(t), lambda: self._given_survival(t, lambda law: law._hazard(t))
+        )
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        def late() -> sp.Expr:
+            least, share = self._among_survivors(t, lambda law: sp.S.One)
+            return sp.Piecewise((least - sp.log(share), sealed(least) < 1e300), (least, True))
+
+        return self._past_underflow(t, super()._cumulative_hazard(t), late)
+
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         return self._average(lambda law: law._laplace(s))
 
@@ -124,7 +161,10 @@ class Mixture(Lifetime):
         return self._average(lambda law: law._restricted_mean(t))
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
-        return self._average(lambda law: law._sf(t) * law.mean_residual_life(t)) / self._sf(t)
+        plain = self._average(lambda law: law._sf(t) * law.mean_residual_life(t)) / self._sf(t)
+        return self._past_underflow(
+            t, plain, lambda: self._given_survival(t, lambda law: law.mean_residual_life(t))
+        )
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return self._average(lambda law: law._moment(order))
@@ -168,9 +208,31 @@ class Discrete(Mixture):
             raise ModelError(
                 f"probabilities must be a dict from times to probabilities, got {probabilities!r:.80}"
             )
-        super().__init__(
-            (p, Deterministic(value=POSITIVE.expression(time, "each time")))
-            for time, p in probabilities.items()
+        if len(probabilities) > ATOM_LIMIT:
+            raise ModelError(
+                f"a discrete law may have {ATOM_LIMIT} times, got {len(probabilities)}; group them"
+            )
+        pairs = [(POSITIVE.expression(time, "each time"), p) for time, p in probabilities.items()]
+        ordered = all(time.is_number for time, _ in pairs)
+        pairs = sorted(pairs, key=lambda pair: float(pair[0])) if ordered else pairs
+        super().__init__([(p, Deterministic(value=time)) for time, p in pairs])
+        self._store(**self._fields, ordered=ordered)
+
+    def _upper(self) -> sp.Expr:
+        return self.laws[-1].value if self.ordered else super()._upper()
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        if not self.ordered:
+            return super()._quantile(p)
+        # The sums of the probabilities must not miss p by their rounding errors.
+        level = p * (1 - sp.Rational(len(self.laws) + 4, 2**52))
+        crossing = FirstCrossing.build([x := variable()], [self._cdf(x) - level])
+        computation = sp.Piecewise((crossing, p > 0), (self.laws[0].value, True))
+        if len(self.laws) > 20:
+            return computation
+        tests = [*(p <= total for total in accumulate(self.weights[:-1])), True]
+        return equivalent(
+            sp.Piecewise(*zip((law.value for law in self.laws), tests, strict=True)), computation
         )
 
     def _call(self) -> tuple[str, list[Any], dict[str, Any]]:

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import HazardLaw, Lifetime
+from symreliab.lifetimes.base import HazardLaw, Lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.modelling.quantity import Argument
 from symreliab.numeric.errors import ModelError
@@ -260,7 +260,20 @@ class LogLogistic(Lifetime):
         return self.scale * (p / (1 - p)) ** (1 / self.shape)
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((super()._mean_residual_life(t), self.shape > 1), (sp.oo, True))
+        power = 1 / self.shape
+        beyond = sp.betainc_regularized(1 - power, power, 0, self._sf(t))
+        mean = self.scale * sp.pi * power / sp.sin(sp.pi * power)
+        formula = mean * beyond / self._sf(t)
+        # Near zero the survival function is rounded to one, so there the other side of the integral serves.
+        early = mean * (1 - sp.betainc_regularized(power, 1 - power, 0, self._cdf(t))) / self._sf(t)
+        spent = self._cumulative_hazard(t)
+        computation = sp.Piecewise(
+            (mean - t, spent < 1e-17),
+            (early, t < self.scale),
+            (formula, spent < 40),
+            (t / (self.shape - 1), True),
+        )
+        return sp.Piecewise((equivalent(formula, computation), self.shape > 1), (sp.oo, True))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         angle = sp.pi * order / self.shape
@@ -307,6 +320,25 @@ class InverseGaussian(_LightTailed):
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return sp.sqrt(self.shape / (2 * sp.pi * t**3)) * sp.exp(-(self._parts(t)[0] ** 2) / 2)
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        textbook, score = super()._hazard(t), self._parts(t)[0]
+        x, mean, root = variable(), self._fields["mean"], sp.sqrt(self.shape / (2 * t))
+        near, far = (sp.exp(z**2) * sp.erfc(z) for z in (root * (t - mean) / mean, root * (t + mean) / mean))
+        scaled = 2 * root / (sp.sqrt(sp.pi) * t * (near - far))
+        # Far out even these two terms cancel, and the density's rate of decay tells all.
+        decay = self.shape / 2 * (mean**-2 - x**-2) + 3 / (2 * x)
+        asymptote = (decay + decay.diff(x) / decay).xreplace({x: t})
+        return equivalent(
+            textbook, sp.Piecewise((textbook, score < 20), (scaled, score < 300), (asymptote, True))
+        )
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        score = self._parts(t)[0]
+        late = score**2 / 2 + sp.log(self._hazard(t)) + (sp.log(2 * sp.pi / self.shape) + 3 * sp.log(t)) / 2
+        return equivalent(
+            -sp.log(self._sf(t)), sp.Piecewise((super()._cumulative_hazard(t), score < 20), (late, True))
+        )
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         mean = self._fields["mean"]

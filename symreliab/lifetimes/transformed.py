@@ -1,5 +1,6 @@
 """Laws that are known by their Laplace transforms."""
 
+from collections.abc import Callable
 from itertools import product
 from typing import Any
 
@@ -13,6 +14,7 @@ from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.inverse import RelativeInverseLaplace, inverse_of
 from symreliab.symbolic.limits import limit_at_zero
+from symreliab.symbolic.sealed import sealed
 
 
 class TransformLaw(Lifetime):
@@ -43,7 +45,9 @@ class TransformLaw(Lifetime):
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         failure, late = self._cdf(t), -sp.log(self._divisor(t))
-        return equivalent(late, sp.Piecewise((-sp.log(1 - failure), failure < sp.S.Half), (late, True)))
+        return equivalent(
+            late, sp.Piecewise((-sp.log(1 - failure), sealed(failure) < sp.S.Half), (late, True))
+        )
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         s, mean = variable(), self._moment(sp.S.One)
@@ -103,16 +107,32 @@ class Standby(TransformLaw):
             density, survival = density * part_density, survival + density * part_survival
         return density, survival
 
-    def _convolved(self, inverse: sp.Expr, t: sp.Expr, name: str) -> sp.Expr:
-        """Two parts are convolved directly, which unlike an inversion keeps the digits of the right tail."""
-        if len(self.laws) > 2 or any(law._atoms() or isinstance(law, TransformLaw) for law in self.laws):
-            return inverse
-        (first, second), x = self.laws, variable()
+    def _is_pair(self) -> bool:
+        """Whether to convolve directly, which unlike an inversion keeps the digits of the right tail."""
+        return len(self.laws) == 2 and not any(
+            law._atoms() or isinstance(law, TransformLaw) for law in self.laws
+        )
+
+    def _convolution(self, function: Callable[[sp.Expr], sp.Expr], t: sp.Expr) -> sp.Expr:
+        """The first part's density convolved with a function."""
+        density, x = self.laws[0]._density, variable()
         # Each half of the range has its singular end at zero, where it is resolved best.
-        halves = first._density(x) * getattr(second, name)(t - x) + first._density(t - x) * getattr(
-            second, name
-        )(x)
-        return equivalent(inverse, integral(halves, x, 0, t / 2) + (first._sf(t) if name == "_sf" else 0))
+        return integral(density(x) * function(t - x) + density(t - x) * function(x), x, 0, t / 2)
+
+    def _convolved(self, inverse: sp.Expr, t: sp.Expr, name: str) -> sp.Expr:
+        if not self._is_pair():
+            return inverse
+        unswitched = self.laws[0]._sf(t) if name == "_sf" else 0
+        return equivalent(inverse, self._convolution(getattr(self.laws[1], name), t) + unswitched)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        inverse = super()._mean_residual_life(t)
+        if not self._is_pair():
+            return inverse
+        first, second = self.laws
+        switched = self._convolution(lambda age: second._sf(age) * second.mean_residual_life(age), t)
+        unswitched = first._sf(t) * (first.mean_residual_life(t) + second.mean())
+        return equivalent(inverse, self._if_finite(self.mean(), (switched + unswitched) / self._sf(t)))
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
         return self._convolved(super()._sf(t), t, "_sf")

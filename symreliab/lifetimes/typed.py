@@ -11,7 +11,7 @@ from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integ
 from symreliab.modelling.domains import FREE, NONNEGATIVE
 from symreliab.modelling.model import assemble
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.symbolic.deferred import bind, is_abstract, is_simple
+from symreliab.symbolic.deferred import Deferred, bind, is_abstract, is_simple
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.integrals import integral, jump
@@ -20,6 +20,37 @@ from symreliab.symbolic.sums import adopt
 from symreliab.symbolic.verification import sample_points
 
 PROBE_TIMES = np.logspace(-15, 15, 601)
+_BELOW_ZERO = "a lifetime has no mass below zero, but this formula's support starts there"
+
+
+def _ends_of(support: Any) -> tuple[sp.Expr, sp.Expr]:
+    if not isinstance(support, (tuple, list)) or len(support) != 2:
+        raise ModelError(f"support must be a pair (low, high), got {support!r}")
+    low, high = (as_expression(end, "support") for end in support)
+    if low.is_extended_negative:
+        raise ModelError(_BELOW_ZERO)
+    if (high - NONNEGATIVE.expression(low, "support")).is_nonpositive:
+        raise ModelError(f"support must end after it starts, got {support}")
+    return low, high
+
+
+def _has_mass_below_zero(density: sp.Expr, t: sp.Symbol) -> bool:
+    return density.has(sp.Piecewise) and any(point.is_negative for point in kinks_of(density, t))
+
+
+def _in_plain_branches(expression: sp.Expr, x: sp.Symbol, otherwise: Any) -> sp.Expr:
+    """The expression with every change of formula in x as a ``Piecewise`` that has a last branch."""
+
+    def plain(part: sp.Basic) -> sp.Basic:
+        if isinstance(part, (sp.Min, sp.Max)) and part.has(x):
+            return part.rewrite(sp.Piecewise)
+        if isinstance(part, sp.Heaviside):
+            return sp.Piecewise((0, part.args[0] < 0), (1, True))
+        if isinstance(part, sp.Piecewise) and part.args[-1].cond != sp.true:
+            return sp.Piecewise(*part.args, (otherwise, True))
+        return part.rewrite(sp.gamma) if isinstance(part, sp.beta) else part  # so that it cancels in results
+
+    return expression.replace(lambda part: isinstance(part, sp.Expr), plain)
 
 
 class Typed(Lifetime):
@@ -33,38 +64,17 @@ class Typed(Lifetime):
 
     def __init__(self, expr: Any, t: sp.Symbol, support: tuple[Any, Any]) -> None:
         t, x = as_symbol(t, "the variable"), variable()
-        expression = adopt(as_expression(expr, "expr"))
-        if not isinstance(support, (tuple, list)) or len(support) != 2:
-            raise ModelError(f"support must be a pair (low, high), got {support!r}")
-        low, high = as_expression(support[0], "support"), as_expression(support[1], "support")
-        if low.is_extended_negative or any(
-            point.is_negative
-            for point in kinks_of(expression, t)
-            if expression.has(sp.Piecewise) and self._outside == (0, 0)
-        ):
-            raise ModelError("a lifetime has no mass below zero, but this formula's support starts there")
-        if (high - NONNEGATIVE.expression(low, "support")).is_nonpositive:
-            raise ModelError(f"support must end after it starts, got {support}")
+        expression, (low, high) = adopt(as_expression(expr, "expr")), _ends_of(support)
         if twins := [symbol for symbol in expression.free_symbols if symbol.name == t.name and symbol != t]:
             raise ModelError(
                 f"expr has a symbol named {twins[0]} whose assumptions differ from the variable's"
             )
-        expression = expression.xreplace({t: x}).replace(
-            lambda part: isinstance(part, (sp.Min, sp.Max)) and part.has(x),
-            lambda part: part.rewrite(sp.Piecewise),
-        )
-        expression = expression.replace(
-            sp.Heaviside, lambda argument, *_: sp.Piecewise((0, argument < 0), (1, True))
-        )
-        expression = expression.replace(
-            lambda part: isinstance(part, sp.Piecewise) and part.args[-1].cond != sp.true,
-            lambda part: sp.Piecewise(*part.args, (self._outside[1], True)),
-        )
-        expression = (
-            sp.Piecewise((self._outside[0], x < low), (expression, x < high), (self._outside[1], True))
-            if (low, high) != (0, sp.oo)
-            else expression
-        )
+        if self._outside == (0, 0) and _has_mass_below_zero(expression, t):
+            raise ModelError(_BELOW_ZERO)
+        expression = _in_plain_branches(expression.xreplace({t: x}), x, self._outside[1])
+        if (low, high) != (0, sp.oo):
+            before, beyond = self._outside
+            expression = sp.Piecewise((before, x < low), (expression, x < high), (beyond, True))
         # Long fractions, like floats, are values rather than structure.
         long = {
             number: sp.Dummy(positive=True)
@@ -106,6 +116,11 @@ class Typed(Lifetime):
                 return sp.Max(*ends, *(kinks_of(condition, x) if value == self._outside[1] else [sp.oo]))
             ends += kinks_of(condition, x) if value != self._outside[1] else []
         return sp.oo
+
+    def _may_last_for_ever(self) -> bool:
+        """Whether survival is seen to level off above zero, which makes every moment infinite."""
+        level = self._sf(x := variable()).xreplace({x: sp.oo})
+        return not level.has(Deferred, sp.AccumBounds) and bool(level.is_positive)
 
     def _check(self) -> None:
         """With symbols, a fault counts only if all trial values show it: some may be out of domain."""
@@ -244,6 +259,8 @@ class FromSurvival(Typed):
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         x = variable()
+        if self._may_last_for_ever():
+            return sp.oo
         # The density's form can close where the survival function's terms diverge one by one.
         by_survival = super()._moment(order)
         proper = not self._atoms() and self._formula(x).xreplace({x: sp.oo}) == 0
@@ -280,6 +297,12 @@ class FromHazard(Typed, HazardLaw):
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         x = variable()
         return tabulated_integral(self._formula(x).xreplace({sp.oo: sp.S.Zero}), x, 0, t)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        return sp.oo if self._may_last_for_ever() else super()._moment(order)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        return sp.oo if self._may_last_for_ever() else super()._mean_residual_life(t)
 
     def _atoms(self) -> Atoms:
         """Whatever is left at the end of the support fails there."""

@@ -77,6 +77,11 @@ def piecewise(conditions: Sequence[Any], branches: Sequence[Function], arguments
     return result.reshape(shape)[()]
 
 
+def call_with(function: Function, arguments: Sequence[Any]) -> Any:
+    """The function's value for these arguments."""
+    return function(*arguments)
+
+
 def whole_steps(ratio: Any) -> Any:
     """The floor, forgiving the rounding that makes 0.3 / 0.1 fall short of 3."""
     nearest = np.rint(ratio)

@@ -4,6 +4,7 @@ A formula marks an element as NaN where a sum cancels or a divisor underflows. T
 those that overflowed, are recomputed by slower means.
 """
 
+import time
 from collections.abc import Sequence
 from contextvars import ContextVar
 from typing import Any
@@ -15,7 +16,7 @@ from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 
 LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
 BLOCK_SIZE = 16384  # temporaries of this size stay in the processor's cache
-PRECISE_LIMIT = 20000
+PRECISE_SECONDS = 10.0
 
 DOMAIN_TESTS: dict[str, Function] = {
     "positive": lambda value: value > 0,
@@ -57,6 +58,16 @@ def checked_sum(*terms: Any) -> Any:
     return np.where(lost, np.nan, total)[()] if np.any(lost) else total
 
 
+def checked_exp(*terms: Any) -> Any:
+    """The exponential of the sum, or NaN where the terms are so large that their rounding spoils it."""
+    total, limit = sum(terms[1:], terms[0]), 10 * LOSS_LIMIT.get()
+    if all(np.max(abs(term), initial=0) <= limit for term in terms[:-1]):
+        return np.exp(total)
+    size = sum(map(abs, terms))
+    lost = (size > limit) & (abs(np.real(total)) < 745 + 4 * EPSILON * size)
+    return np.where(lost, np.nan, np.exp(total))[()]
+
+
 def checked_log(value: Any) -> Any:
     """The logarithm, or NaN where the argument was rounded too near to one or to zero."""
     result = np.log(checked_divisor(value))
@@ -66,6 +77,12 @@ def checked_log(value: Any) -> Any:
 def checked_divisor(value: Any) -> Any:
     """The value, or NaN where it has underflowed."""
     lost = abs(value) < 1e-290 / LOSS_LIMIT.get()
+    return np.where(lost, np.nan, value)[()] if np.any(lost) else value
+
+
+def unless_subnormal(value: Any) -> Any:
+    """The value, or NaN where it is not zero but has lost digits to underflow."""
+    lost = (abs(value) < 1e-300) & (value != 0)
     return np.where(lost, np.nan, value)[()] if np.any(lost) else value
 
 
@@ -98,6 +115,20 @@ def from_neighbours(formula: Function, values: Sequence[Any], size: int) -> Arra
     return result
 
 
+def from_above_zero(formula: Function, values: Sequence[Any], size: int) -> Array:
+    """Limits where an argument is zero, such as that of t log(t), from the trend of two values near it."""
+    moved = sum(value == 0 for value in values) > 0
+    near, nearer = (
+        np.where(
+            moved, formula(*(np.where(value == 0, step, value) for value in values)), np.full(size, np.nan)
+        )
+        for step in (1e-30, 1e-90)
+    )
+    trend = np.where(abs(nearer) < 0.1 * abs(near), 0.0, np.nan)
+    trend = np.where(abs(nearer) > 1.2 * abs(near), nearer * np.inf, trend)
+    return np.where(np.isclose(near, nearer, rtol=1e-11, atol=0), nearer, trend)
+
+
 def run_in_blocks(formula: Function, values: Sequence[Any], size: int) -> Array:
     """Apply an elementwise formula a block at a time."""
     first = formula(*take(values, slice(BLOCK_SIZE)))
@@ -109,30 +140,31 @@ def run_in_blocks(formula: Function, values: Sequence[Any], size: int) -> Array:
     return result
 
 
-def mend_in_float64(result: Array, index: Array, formula: Function, values: Sequence[Any]) -> Array:
-    """Try the vectorised remedies on some elements, and give the index of those that remain."""
-    for method in (in_complex_arithmetic, from_neighbours):
+def mend_in_float64(
+    result: Array, index: Array, formula: Function, values: Sequence[Any], methods: Sequence[Function]
+) -> Array:
+    """Try vectorised remedies on some elements, and give the index of those that remain."""
+    for method in methods:
 
         def remedy(*block: Any, method: Function = method) -> Array:
             return method(formula, block, max(map(np.size, block), default=1))
 
         if index.size and result.dtype.kind == "f":
             better = run_in_blocks(remedy, take(values, index), index.size)
-            found = np.isfinite(better)
+            found = ~np.isnan(better)
             result[index[found]] = better[found].real
             index = index[~found]
     return index
 
 
-def mend_precisely(
-    result: Array, index: Array, precise: Function, values: Sequence[Any], limit: int
-) -> Array:
-    """Recompute up to ``limit`` distinct points, and give the index of the elements that remain."""
+def mend_precisely(result: Array, index: Array, precise: Function, values: Sequence[Any]) -> Array:
+    """Recompute distinct points while time lasts, and give the index of the elements that remain."""
     known: dict[tuple[Any, ...], complex] = {}
+    deadline = time.thread_time() + PRECISE_SECONDS
     for done, position in enumerate(index):
         point = tuple(take(values, position))
         if point not in known:
-            if len(known) == limit:
+            if time.thread_time() > deadline:
                 return index[done:]
             known[point] = precise(point)
         value = known[point]
@@ -149,7 +181,7 @@ def accept_loss(result: Array, index: Array, formula: Function, values: Sequence
     for limit in (1e7, 1e10, 1e13, np.inf):
         token = LOSS_LIMIT.set(limit)
         try:
-            result[index] = formula(*take(values, index))
+            result[index] = first_values(formula, take(values, index), index.size, True)
         finally:
             LOSS_LIMIT.reset(token)
         doubtful = np.isfinite(result[index])
@@ -162,17 +194,43 @@ def accept_loss(result: Array, index: Array, formula: Function, values: Sequence
     warn_if_inaccurate("a formula that cancels in float64", error)
 
 
+def warn_of_overflow(formula: Function, values: Sequence[Any]) -> None:
+    """Warn if infinite values may be due to a step's overflow, as in log(1 + exp(1000))."""
+    try:
+        with np.errstate(over="raise"):
+            formula(*values)
+    except FloatingPointError:
+        warn_if_inaccurate("a formula that overflows in float64", np.inf)
+
+
 def mend(
     result: Array, formula: Function, values: Sequence[Any], closed: bool, precise: Function | None
-) -> None:
-    """Recompute in place the elements that are NaN or may have overflowed."""
+) -> bool:
+    """Recompute in place what is NaN or may have overflowed; say if what is left surely has no value."""
     index = np.flatnonzero(~np.isfinite(result) if closed else np.isnan(result))
     if closed and (precise is None or index.size > 16):
-        index = mend_in_float64(result, index, formula, values)
+        index = mend_in_float64(result, index, formula, values, (in_complex_arithmetic, from_neighbours))
     if precise is not None:
-        index = mend_precisely(result, index, precise, values, PRECISE_LIMIT if closed else 20)
+        index = mend_precisely(result, index, precise, values)
+    elif closed:
+        index = mend_in_float64(result, index, formula, values, (from_above_zero,))
     if closed and index.size:
         accept_loss(result, index, formula, values)
+        if (infinite := index[np.isinf(result[index])]).size:
+            warn_of_overflow(formula, take(values, infinite))
+    return closed and precise is not None and not index.size
+
+
+def first_values(formula: Function, values: Sequence[Any], size: int, closed: bool) -> Array:
+    """The formula in float64, before any element is mended."""
+    try:
+        if closed:
+            return run_in_blocks(formula, values, size)
+        return np.array(filled(formula(*values), (size,))) * 1.0
+    except TypeError:  # some special functions take only real arguments
+        if not any(map(np.iscomplexobj, values)):
+            raise
+        return np.full(size, complex(np.nan))
 
 
 def evaluate(
@@ -196,16 +254,14 @@ def evaluate(
     result = np.empty(shape).ravel()
     if result.size:
         with np.errstate(all="ignore"):
-            if closed:
-                result = run_in_blocks(formula, values, result.size)
-            else:
-                result = np.array(filled(formula(*values), result.shape)) * 1.0
+            result = first_values(formula, values, result.size, closed)
             if not np.isfinite(result.sum()):
-                mend(result, formula, values, closed, precise)
+                settled = mend(result, formula, values, closed, precise)
                 if np.isnan(result).any():
                     point = take(values, np.flatnonzero(np.isnan(result))[0])
                     where = ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))
-                    raise ModelError(f"the expression has no real value{' at ' + where if where else ''}")
+                    doubt = "" if settled else ", or none that float64 can reach"
+                    raise ModelError(f"the expression has no real value{where and ' at '}{where}{doubt}")
     return result.reshape(shape) if shape else result[0].item()
 
 

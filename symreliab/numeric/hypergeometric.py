@@ -34,7 +34,8 @@ def hypergeometric(upper: Sequence[Any], lower: Sequence[Any], z: Any) -> Any:
         total, size = total + term, size + abs(term)
         if not np.any(abs(term) > 1e-18 * size):
             break
-    return np.where((abs(term) <= 1e-18 * size) & (size <= LOSS_LIMIT.get() * abs(total)), total, np.nan)[()]
+    converged = np.isfinite(size) & (abs(term) <= 1e-18 * size)
+    return np.where(converged & (size <= LOSS_LIMIT.get() * abs(total)), total, np.nan)[()]
 
 
 def mellin_barnes(counts: Sequence[int], z: Array, parameters: Sequence[float]) -> Array:

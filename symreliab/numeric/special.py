@@ -5,50 +5,79 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from symreliab.numeric.arrays import EPSILON, Array, piecewise
+from symreliab.numeric.arrays import EPSILON, Array, filled, flatten, piecewise, take
 
 
 def upper_gamma_fraction(a: Any, x: Any) -> Array:
-    """exp(x) x**-a Gamma(a, x) by Legendre's continued fraction, for x >= 1 and x > a."""
-    b = x + 1 - a
-    c, d = np.inf, 1 / b
-    result = d
+    """exp(x) x**-a Gamma(a, x) by Legendre's continued fraction, for |x| >= 1 and |x| >= a."""
+    shape, (a, x) = flatten(a, x)
+    b = filled(x + 1 - a, (int(np.prod(shape)),))
+    c, d, active = np.inf, 1 / b, np.arange(b.size)
+    result = d.copy()
     for n in range(1, 5000):
         numerator, b = -n * (n - a), b + 2
         d, c = 1 / (b + numerator * d), b + numerator / c
-        result = result * (c * d)
-        if not np.any(abs(c * d - 1) > 2 * EPSILON):
-            return np.where(np.isinf(x), 0.0, result)
-    return result * np.nan
+        result[active] *= c * d
+        if n % 4 == 0:
+            going = abs(c * d - 1) > 4 * EPSILON
+            active, a, b, c, d = take([active, a, b, c, d], going)
+            if not active.size:
+                break
+    result[active] = np.nan
+    return np.where(np.isinf(x), 0.0, result).reshape(shape)
 
 
 def upper_gamma_near_zero(a: Any, x: Any) -> Array:
-    """x**-a Gamma(a, x) for a <= 0 and x < 1: the value at 1 plus the integral from x to 1, by terms."""
+    """x**-a Gamma(a, x) for a <= 1 and |x| < 1: the value at 1 plus the integral from x to 1, by terms."""
     log_x = np.log(x)
-    total = upper_gamma_fraction(a, np.float64(1)) * np.exp(-1 - a * log_x)
+    scale, power = np.exp(-a * log_x), 1.0
+    total = upper_gamma_fraction(a, np.float64(1)) * scale / np.e
     for n in range(22):
-        larger = np.exp(np.minimum(n, -a) * log_x)
-        total = total - (-1) ** n / special.factorial(n) * larger * log_x * special.exprel(abs(a + n) * log_x)
+        gap = a + n
+        share = (scale - power) / gap
+        if np.any(close := abs(gap) < 0.5):
+            exact = np.where(gap == 0, -log_x, special.expm1(-gap * log_x) / gap) * power
+            share = np.where(close, exact, share)
+        total, power = total + (-1) ** n / special.factorial(n) * share, power * x
     return total
 
 
-def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
-    """log(exp(x) Gamma(a, x)) for any real a."""
+def log_reduced_upper_gamma(a: Any, x: Any) -> Any:
+    """log(exp(x) x**-a Gamma(a, x)). For transforms, a or x may be complex, x with a positive real part."""
+    if np.iscomplexobj(a) or np.iscomplexobj(x):
+        a, x = a + 0j, x + 0j
     return piecewise(
-        [x > np.where(a > 0, a + 30 + 20 * np.sqrt(abs(a)), 1), a > 0, x == 0, True],
+        [np.real(x) < 0, abs(x) >= np.maximum(np.real(a), 1), np.real(a) <= 1, np.imag(a) == 0],
         [
-            lambda a, x: a * np.log(x) + np.log(upper_gamma_fraction(a, x)),
+            lambda a, x: np.nan * x,
+            lambda a, x: np.log(upper_gamma_fraction(a, x)),
+            lambda a, x: np.log(upper_gamma_near_zero(a, x)) + x,
+            lambda a, x: np.log(
+                np.exp(special.gammaln(a.real) + x - a * np.log(x)) - special.hyp1f1(1, a.real + 1, x) / a
+            ),
+        ],
+        (a, x),
+    )
+
+
+def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
+    """log(exp(x) Gamma(a, x)) for any a."""
+    if np.iscomplexobj(a) or np.iscomplexobj(x):
+        return a * np.log(x) + log_reduced_upper_gamma(a, x)
+    return piecewise(
+        [(a > 0) & (x <= a + 30 + 20 * np.sqrt(abs(a))), x == 0, True],
+        [
             lambda a, x: np.log(special.gammaincc(a, x)) + special.gammaln(a) + x,
             lambda a, x: np.inf,
-            lambda a, x: a * np.log(x) + np.log(upper_gamma_near_zero(a, x)) + x,
+            lambda a, x: a * np.log(x) + log_reduced_upper_gamma(a, x),
         ],
         (a, x),
     )
 
 
 def log_upper_gamma(a: Any, x: Any) -> Any:
-    """log Gamma(a, x) for any real a."""
-    return np.where(np.isposinf(x), -np.inf, log_scaled_upper_gamma(a, x) - x)[()]
+    """log Gamma(a, x) for any a."""
+    return np.where(x == np.inf, -np.inf, log_scaled_upper_gamma(a, x) - x)[()]
 
 
 def log_upper_gamma_ratio(a: Any, x: Any) -> Any:
@@ -78,7 +107,8 @@ def log_lower_gamma(a: Any, x: Any) -> Any:
 
 def log_erfc(x: Any) -> Any:
     """log(erfc(x))."""
-    return special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
+    far = special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
+    return np.where(abs(x) < 0.01, special.log1p(-special.erf(x)), far)[()] if np.any(abs(x) < 0.01) else far
 
 
 def log_scaled_erfc(x: Any) -> Any:
@@ -86,15 +116,38 @@ def log_scaled_erfc(x: Any) -> Any:
     return np.where(np.real(x) < -20, x * x + np.log(2), np.log(special.erfcx(x)))[()]
 
 
-def log_gamma_ratio(x: Any, offset: Any) -> Any:
-    """log|Gamma(x + offset) / Gamma(x)|, without the cancellation of two large logarithms."""
-    ratio = abs(special.poch(x, offset))
-    usable = np.isfinite(ratio) & (ratio > 1e-300) & (x < 150)
-    stirling = (x + offset - 0.5) * np.log1p(offset / x) + offset * (np.log(x) - 1)
+def erfc_shortfall(x: Any) -> Any:
+    """1 - sqrt(pi) x exp(x**2) erfc(x), by its asymptotic series where that difference cancels."""
+    series = 0.0
+    for n in range(20, 0, -1):
+        series = (n - 0.5) / (x * x) * (1 - series)
+    far = (abs(x) > 9) & (np.real(x) >= 0)
+    return np.where(far, series, 1 - np.sqrt(np.pi) * x * special.erfcx(x))[()]
+
+
+def log_gamma(x: Any) -> Any:
+    """The logarithm of Gamma(x) / gamma_sign(x)."""
+    return special.loggamma(x) if np.iscomplexobj(x) else special.gammaln(x)
+
+
+def gamma_sign(x: Any) -> Any:
+    """The sign of Gamma(x), which a complex logarithm does not need."""
+    return 1.0 if np.iscomplexobj(x) else np.where((x < 0) & (np.floor(x) % 2 == 1), -1.0, 1.0)[()]
+
+
+def log_gamma_ratio(x: Any, y: Any, offset: Any) -> Any:
+    """log_gamma(y) - log_gamma(x) for y = x + offset, without the cancellation of two large logarithms."""
+    stirling = (y - 0.5) * log_one_plus(offset / x) + offset * (np.log(x) - 1)
     for power, coefficient in ((1, 1 / 12), (3, -1 / 360), (5, 1 / 1260)):
-        stirling = stirling + coefficient * ((x + offset) ** -power - x**-power)
-    direct = np.where(usable, np.log(ratio), special.gammaln(x + offset) - special.gammaln(x))
-    return np.where((x > 100) & (x + offset > 100), stirling, direct)[()]
+        stirling = stirling + coefficient * (np.power(y, -1.0 * power) - np.power(x, -1.0 * power))
+    large = (np.minimum(abs(x), abs(y)) > 100) & (np.real(x) > 0) & (np.real(y) > 0) & (abs(offset / x) < 0.9)
+    return np.where(large, stirling, log_gamma(y) - log_gamma(x))[()]
+
+
+def log_binomial(n: Any, k: Any) -> Any:
+    """The logarithm of a binomial coefficient of whole numbers."""
+    direct = special.binom(n, k)
+    return np.where(np.isinf(direct), -np.log1p(n) - special.betaln(n - k + 1, k + 1), np.log(direct))[()]
 
 
 def log_one_minus_exp(x: Any) -> Any:
@@ -115,6 +168,7 @@ def impulse(x: Any) -> Any:
 def lambert_w(x: Any, branch: Any = 0) -> Any:
     """Lambert's W where it is real."""
     value = special.lambertw(x, int(branch))
+    value = np.where(abs(np.e * x + 1) < 4 * EPSILON, -1.0, value)  # the branch point, within rounding
     return np.where(value.imag == 0, value.real, np.nan)[()]
 
 

@@ -10,8 +10,9 @@ from sympy.simplify.fu import TR8
 from symreliab.numeric.quadrature import integrate, laplace_integral
 from symreliab.symbolic.deferred import Body, Deferred, close, is_abstract, is_simple, placeholder
 from symreliab.symbolic.gate import attempt
-from symreliab.symbolic.integration_rules import NoRule, integrate_by_rule, monomials, terms_of
-from symreliab.symbolic.kinks import kinks_of, moved_kinks, split_impulses
+from symreliab.symbolic.integration_rules import NoRule, monomials, terms_of
+from symreliab.symbolic.kinks import kinks_of, moved_kinks, peaks_of, split_impulses
+from symreliab.symbolic.piecewise_integration import integrate_by_rule
 from symreliab.symbolic.precise import Number, context, evaluate_precisely
 from symreliab.symbolic.precise_quadrature import integrate_precisely
 from symreliab.symbolic.tidying import tidy
@@ -38,6 +39,12 @@ def body_kinks(body: Body) -> list[sp.Expr]:
 
 
 @lru_cache(maxsize=1024)
+def _cuts(body: Body) -> list[sp.Expr]:
+    """Where a kernel cuts the range: at kinks, and at peaks, which may be too narrow for it to find."""
+    return list(dict.fromkeys([*body_kinks(body), *peaks_of(body.expressions[0], body.variables[0])]))
+
+
+@lru_cache(maxsize=1024)
 def _structural_parameters(body: Body) -> set[sp.Symbol]:
     """The parameters whose values decide a formula's shape: exponents, and orders of special functions."""
     found = set()
@@ -55,11 +62,11 @@ class Reduction(Deferred):
     """A node that reduces one expression over one variable, and looks for closed forms by structure."""
 
     def kernel_arguments(self) -> Sequence[Any]:
-        return [(self.body.variables, self.body.expressions[0]), ((), body_kinks(self.body))]
+        return [(self.body.variables, self.body.expressions[0]), ((), _cuts(self.body))]
 
     def precise_kinks(self, values: Sequence[Number]) -> list[Number]:
         scope = dict(zip(self.body.parameters, values, strict=True))
-        return [evaluate_precisely(point, scope).real for point in body_kinks(self.body)]
+        return [evaluate_precisely(point, scope).real for point in _cuts(self.body)]
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         """A checked formula from the package's own rules."""
@@ -202,13 +209,21 @@ def jump(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
     return sides[0] - sides[1]
 
 
+def _constant_factor(function: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """A constant and the rest. One that shares symbols with the rest, as a density's does, stays inside."""
+    constant, rest = function.as_independent(x, as_Add=False)
+    if constant.free_symbols & rest.free_symbols and not constant.has(Deferred, sp.Piecewise):
+        return sp.S.One, function
+    return constant, rest
+
+
 def integral(integrand: sp.Expr, x: sp.Symbol, low: Any, high: Any) -> sp.Expr:
     """The deferred integral over (low, high], with impulses sifted out and constants in front."""
     integrand, impulses = split_impulses(sp.sympify(integrand, strict=True), x)
     sifted = sp.Add(
         *(sp.Piecewise((weight, (point > low) & (point <= high)), (0, True)) for point, weight in impulses)
     )
-    constant, rest = integrand.as_independent(x, as_Add=False)
+    constant, rest = _constant_factor(integrand, x)
     return sifted + constant * Quadrature.build([x], [rest], low, high)
 
 
@@ -299,5 +314,5 @@ def transform_of(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
     """The deferred Laplace transform, with impulses sifted out and constants in front."""
     function, impulses = split_impulses(sp.sympify(function, strict=True), x)
     sifted = sp.Add(*(weight * sp.exp(-s * point) for point, weight in impulses if not point.is_negative))
-    constant, rest = function.as_independent(x, as_Add=False)
+    constant, rest = _constant_factor(function, x)
     return sifted + (constant / s if rest == 1 else constant * LaplaceTransform.build([x], [rest], s))

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 import sympy as sp
-
-from symreliab.symbolic.kinks import kinks_of
+from sympy.simplify.fu import TR8
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 TERM_LIMIT = 300
@@ -43,6 +42,9 @@ def _terms_of(factor: sp.Expr, x: sp.Symbol) -> list[Term]:
         return terms
     if not base.has(x):
         constant, rest = sp.expand_mul(power * sp.log(base)).as_independent(x, as_Add=True)
+        for part in sp.Add.make_args(rest):
+            if isinstance(logarithm := part.as_independent(x)[1], sp.log):  # a power in disguise
+                return _terms_of(logarithm.args[0] ** (part / logarithm) * sp.exp(constant + rest - part), x)
         return [Term(sp.exp(constant), ZERO, rest, ())]
     if base == x and not power.has(x):
         return [Term(ONE, power, ZERO, ())]
@@ -66,6 +68,24 @@ def monomials(expression: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
             raise NoRule
         found[term.power] = found.get(term.power, ZERO) + term.coefficient
     return found
+
+
+def _line_to_shift_by(term: Term, other: sp.Expr, x: sp.Symbol, high: sp.Expr) -> sp.Expr | None:
+    """The a + b x whose power keeps a term from being multiplied out, if it serves as a new variable."""
+    if not (term.power.is_Integer and term.power >= 0):
+        return None
+    for part in sp.ordered((term.exponent + other).atoms(sp.Pow)):
+        line = part.base
+        if part.exp.is_Integer and part.exp > 0 or not line.has(x) or part.exp.has(x):
+            continue
+        line = line.as_independent(x, as_Add=False)[1] if line.is_Mul else line
+        if not line.is_Add or (slope := line.diff(x)).has(x):
+            continue
+        if term.exponent != 0:
+            return line if slope.is_positive else None
+        # To infinity, the terms of a shifted polynomial would diverge one by one.
+        return line if part == other and (high != sp.oo or term.power == 0) else None
+    return None
 
 
 class Table:
@@ -93,80 +113,109 @@ class Table:
     ) -> sp.Expr:
         if depth > 4:
             raise NoRule
-        return sp.Add(
-            *(
-                term.coefficient * self.term(term, x, low, high, depth)
-                for term in terms_of(integrand, x)
-                if term.coefficient != 0
-            )
-        )
+        terms = [term for term in terms_of(integrand, x) if term.coefficient != 0]
+        before = len(self.conditions)
+        try:
+            return sp.Add(*(term.coefficient * self.term(term, x, low, high, depth) for term in terms))
+        except NoRule:
+            if depth or high != sp.oo or not (integrand.is_Add and ONE in integrand.args):
+                raise
+        # The terms of 1 - F diverge one by one, and those of x F' may not. The numerical check has the say.
+        del self.conditions[before:]
+        edge = ZERO if low == 0 else low * integrand.xreplace({x: low})
+        return self.integrate(-x * integrand.diff(x), x, low, high, 1) - edge
 
     def term(self, term: Term, x: sp.Symbol, low: sp.Expr, high: sp.Expr, depth: int) -> sp.Expr:
+        """The integral of one term without its coefficient, by the first rule that fits its form."""
         _, power, exponent, others = term
-        other = sp.powsimp(sp.Mul(*others))
+        other, plain = sp.powsimp(sp.Mul(*others)), x**power * sp.exp(exponent)
+        if any(logarithm.has(x) for logarithm in exponent.atoms(sp.log)):
+            return self.lognormal(plain * other, x, low, high)
         if isinstance(other, (sp.erfc, sp.erf, sp.uppergamma, sp.lowergamma, sp.log)):
-            return self.by_parts(x**power * sp.exp(exponent), other, x, low, high, depth)
+            return self.by_parts(plain, other, x, low, high, depth)
+        if isinstance(other, (sp.sin, sp.cos)):
+            return self.wave(power, exponent, other, x, low, high)
+        if other.has(sp.sin, sp.cos) and (waves := sp.expand_mul(TR8(other))).is_Add:
+            return self.integrate(plain * waves, x, low, high, depth + 1)
         growths = [part for part in sp.ordered((exponent + other).atoms(sp.exp)) if part.has(x)]
         if growths:
             return self.exponential_substitution(power, exponent, other, growths[0], x, low, high, depth)
-        rates = {order: -value for order, value in monomials(exponent, x).items()}
-        if other != 1:
-            base, index = other.as_base_exp()
-            parts = monomials(base, x)
-            if len(parts) != 2 or ZERO not in parts or index.has(x) or not base.is_Add:
-                raise NoRule
-            constant = parts.pop(ZERO)
-            ((order, slope),) = parts.items()
-            if (
-                order == 1
-                and power.is_Integer
-                and power >= 0
-                and set(rates) <= {ONE}
-                and (rates or high != sp.oo or power == 0)
-            ):
-                u = sp.Dummy(positive=True)
-                shifted = (
-                    (x**power * sp.exp(exponent)).xreplace({x: (u - constant) / slope}) * u**index / slope
-                )
-                if slope.is_positive or not rates:
-                    return self.integrate(
-                        shifted,
-                        u,
-                        constant + slope * low,
-                        constant + slope * high if high != sp.oo else high,
-                        depth + 1,
-                    )
-            if rates:
-                raise NoRule
-            return constant**index * self.beta(power, slope / constant, order, index, low, high)
+        if (line := _line_to_shift_by(term, other, x, high)) is not None:
+            u, start, slope = sp.Dummy(positive=True), line.xreplace({x: ZERO}), line.diff(x)
+            shifted = (plain * other).xreplace({line: u}).xreplace({x: (u - start) / slope}) / slope
+            ends = [end if end == sp.oo else start + slope * end for end in (low, high)]
+            return self.integrate(shifted, u, ends[0], ends[1], depth + 1)
+        rates = {order: -value for order, value in monomials(exponent, x).items() if value != 0}
+        factor = sp.exp(-rates.pop(ZERO, ZERO))
+        if other == 1:
+            return factor * self.power_times_exponential(power, rates, low, high)
+        base, index = other.as_base_exp()
+        parts = monomials(base, x)
+        if rates or len(parts) != 2 or ZERO not in parts or index.has(x) or not base.is_Add:
+            raise NoRule
+        constant = parts.pop(ZERO)
+        ((order, slope),) = parts.items()
+        return factor * constant**index * self.beta(power, slope / constant, order, index, low, high)
+
+    def power_times_exponential(self, power: sp.Expr, rates: dict, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """The integral of x**power exp(-sum of rate x**order), given the rates by their orders."""
         if not rates:
             return self.power(power, low, high)
         if len(rates) == 1:
             ((order, rate),) = rates.items()
             return self.gamma(power, rate, order, low, high)
-        if len(rates) == 2:
-            for first, second in (list(rates), list(rates)[::-1]):
-                index = (power + 1) / first - 1
-                if (
-                    second == 2 * first
-                    and first.is_positive
-                    and index.is_Integer
-                    and index >= 0
-                    and rates[second].is_positive
-                ):
-                    tails = [
-                        self.gaussian_tail(int(index), rates[second], rates[first], end**first)
-                        for end in (low, high)
-                    ]
-                    return (tails[0] - tails[1]) / first
-                if (
-                    (first, second, low, high) == (1, -1, 0, sp.oo)
-                    and rates[first].is_positive
-                    and rates[second].is_positive
-                ):
-                    a, b = rates[first], rates[second]
-                    return 2 * (b / a) ** ((power + 1) / 2) * sp.besselk(power + 1, 2 * sp.sqrt(a * b))
+        for first, second in (list(rates), list(rates)[::-1]) if len(rates) == 2 else ():
+            index, a, b = (power + 1) / first - 1, rates[first], rates[second]
+            if (
+                second == 2 * first
+                and first.is_positive
+                and index.is_Integer
+                and index >= 0
+                and b.is_positive
+            ):
+                tails = [self.gaussian_tail(int(index), b, a, end**first) for end in (low, high)]
+                return (tails[0] - tails[1]) / first
+            if (first, second, low, high) == (1, -1, 0, sp.oo) and a.is_positive and b.is_positive:
+                return 2 * (b / a) ** ((power + 1) / 2) * sp.besselk(power + 1, 2 * sp.sqrt(a * b))
         raise NoRule
+
+    def lognormal(self, integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """The integral of x**p log(x)**n exp(quadratic in log(x)), which is Gaussian in log(x)."""
+        u, total = sp.Dummy(real=True), ZERO
+        for coefficient, power, exponent, others in terms_of(
+            sp.expand_log(integrand * x).xreplace({sp.log(x): u}).xreplace({x: sp.exp(u)}), u
+        ):
+            parts = monomials(exponent, u)
+            square, linear = -parts.get(2, ZERO), -parts.get(1, ZERO)
+            if (
+                others
+                or not (set(parts) <= {0, 1, 2} and square.is_positive and power.is_Integer)
+                or power < 0
+            ):
+                raise NoRule
+            # A range from zero is mirrored, so that it too is one tail.
+            sign, ends = (-1, (high, low)) if low == 0 and high != sp.oo else (1, (low, high))
+            tails = [
+                self.gaussian_tail(int(power), square, sign * linear, sign * (sp.log(end) if end else -sp.oo))
+                for end in ends
+            ]
+            total += coefficient * sp.exp(parts.get(0, ZERO)) * sign**power * (tails[0] - tails[1])
+        return total
+
+    def wave(
+        self, power: sp.Expr, exponent: sp.Expr, wave: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
+    ) -> sp.Expr:
+        """The integral of x**power exp(r x) times a sine or cosine, by parts."""
+        rate, frequency = exponent.diff(x), wave.args[0].diff(x)
+        if rate.has(x) or frequency.has(x) or not power.is_Integer or power < 0:
+            raise NoRule
+        if high == sp.oo and not rate.is_negative:
+            raise NoRule
+        total = ZERO
+        for n in range(power + 1):
+            wave = sp.expand_mul(rate * wave - wave.diff(x)) / (rate**2 + frequency**2)
+            total += (-1) ** n * sp.ff(power, n) * x ** (power - n) * wave * sp.exp(exponent)
+        return (ZERO if high == sp.oo else total.xreplace({x: high})) - total.xreplace({x: low})
 
     def power(self, power: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         """The integral of x**power."""
@@ -178,6 +227,8 @@ class Table:
             return -(low**order) / order
         if order == 0:
             return sp.log(high / low)
+        if low == high:
+            return ZERO
         value = ((high**order if high != 0 else 0) - (low**order if low != 0 else 0)) / order
         return (
             value
@@ -191,13 +242,8 @@ class Table:
         elementary = shape.is_Integer and shape > 0 and high != sp.oo and (self.thorough or rate.is_nonzero)
         if not (rate.is_positive or elementary) or not order.is_nonzero:
             raise NoRule
-        near, far = (
-            sp.oo if (end == sp.oo) == bool(order.is_positive) else ZERO if end in (0, sp.oo) else None
-            for end in (low, high)
-        )
-        near, far = (
-            rate * end**order if end not in (0, sp.oo) else limit for end, limit in ((low, near), (high, far))
-        )
+        limits = {ZERO: ZERO, sp.oo: sp.oo} if order.is_positive else {ZERO: sp.oo, sp.oo: ZERO}
+        near, far = (limits.get(end, rate * end**order) for end in (low, high))
         if order.is_negative:
             near, far = far, near
         elif not order.is_positive:
@@ -214,7 +260,8 @@ class Table:
         """The integral of x**power exp(-square x**2 - linear x) from ``start`` on."""
         if start == sp.oo:
             return ZERO
-        edge = sp.exp(-square * start**2 - linear * start)
+        whole_line, start = (True, ZERO) if start == -sp.oo else (False, start)
+        edge = ZERO if whole_line else sp.exp(-square * start**2 - linear * start)
         root = sp.sqrt(square)
         # Each moment is a multiple of the first plus a multiple of the integrand at the edge.
         moments = [(ONE, ZERO)]
@@ -230,7 +277,7 @@ class Table:
             sp.sqrt(sp.pi)
             / (2 * root)
             * sp.exp(linear**2 / (4 * square))
-            * sp.erfc(root * start + linear / (2 * root))
+            * (2 if whole_line else sp.erfc(root * start + linear / (2 * root)))
         )
         return moments[power][0] * first + moments[power][1] * edge
 
@@ -310,57 +357,3 @@ class Table:
         start, end = ends if rate.is_positive else ends[::-1]
         value = self.integrate(integrand, u, start, end, depth + 1)
         return (-1) ** power * value.diff(tilt, power).xreplace({tilt: ZERO}) if power else value
-
-    def across_kinks(self, integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """Integrate branch by branch. One limit may lie in any branch, which gives a ``Piecewise``."""
-        integrand = integrand.replace(
-            lambda part: isinstance(part, (sp.Heaviside, sp.Min, sp.Max, sp.Abs)) and part.has(x),
-            lambda part: part.rewrite(sp.Piecewise),
-        )
-        points = [point for point in kinks_of(integrand, x) if not point.is_nonpositive]
-        if not points:
-            return self.integrate(integrand, x, low, high)
-        try:
-            edges = [
-                ZERO,
-                *sorted(points, key=lambda point: sum(bool(point - other > 0) for other in points)),
-                sp.oo,
-            ]
-            if not edges[1].is_positive or (low != 0 and high != sp.oo):
-                raise NoRule
-        except TypeError:  # the order depends on the parameters
-            raise NoRule from None
-        pieces = []
-        for start, end in zip(edges, edges[1:], strict=False):
-            inside = 2 * start if end == sp.oo else (start + end) / 2
-            tests = {
-                test: test.func(sp.expand((test.lhs - test.rhs).xreplace({x: inside})), 0)
-                for test in integrand.atoms(sp.Rel)
-                if test.has(x)
-            }
-            if any(truth.is_Relational for truth in tests.values()):
-                raise NoRule
-            pieces.append((integrand.xreplace(tests), start, end))
-        if low == 0 and high == sp.oo:
-            return sp.Add(*(self.integrate(piece, x, start, end) for piece, start, end in pieces))
-        total, branches = ZERO, []
-        for piece, start, end in pieces if low == 0 else pieces[::-1]:
-            part = self.integrate(piece, x, *((start, high) if low == 0 else (low, end)))
-            last = end == sp.oo if low == 0 else start == 0
-            branches.append((total + part, True if last else high < end if low == 0 else low >= start))
-            total += ZERO if last else self.integrate(piece, x, start, end)
-        return sp.Piecewise(*branches)
-
-
-def integrate_by_rule(
-    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
-) -> sp.Expr | None:
-    """The integral from the table, unchecked, infinite where it diverges; None if the table has no entry."""
-    if not low.is_nonnegative:
-        return None
-    table = Table(thorough)
-    try:
-        value = table.across_kinks(integrand, x, low, high)
-    except NoRule:
-        return None
-    return sp.Piecewise((value, sp.And(*table.conditions)), (sp.oo, True)) if table.conditions else value

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symreliab.symbolic.integration_rules import NoRule, monomials, terms_of
-from symreliab.symbolic.tidying import SIZE_LIMIT, as_steps, size, tidy
+from symreliab.symbolic.tidying import SIZE_LIMIT, size, tidy
 from symreliab.symbolic.verification import agrees
 
 _INVERSES: dict[type, Callable[[sp.Expr], sp.Expr]] = {
@@ -42,6 +42,7 @@ def _lambert_roots(expression: sp.Expr, x: sp.Symbol, target: sp.Expr) -> list[s
         if others or rate.has(x):
             raise NoRule
         weights[power, rate] = weights.get((power, rate), 0) + coefficient
+    target -= weights.pop((sp.S.Zero, sp.S.Zero), 0)
     for c in {rate for _, rate in weights if rate != 0}:
         if set(weights) == {(0, c), (1, c)}:
             offset = tidy(weights[0, c] / weights[1, c])
@@ -92,6 +93,28 @@ def isolate(expression: sp.Expr, x: sp.Symbol, target: sp.Expr) -> list[sp.Expr]
     return []
 
 
+def _as_steps(expression: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]] | None:
+    """Formulas, each with the x up to which it holds; None unless every test on x has a known place."""
+    tests = [test for test in expression.atoms(sp.Rel) if test.has(x)]
+    if not all(isinstance(test, (sp.Lt, sp.Gt, sp.Le, sp.Ge)) for test in tests):
+        return None
+    below = {test: test.lts == x for test in tests}
+    ends = {test: test.gts if below[test] else test.lts for test in tests}
+    if any((test.lts if below[test] else test.gts) != x or ends[test].has(x) for test in tests):
+        return None
+    points = set(ends.values())
+    try:
+        rank = {point: sum(bool(point - other > 0) for other in points) for point in points}
+    except TypeError:  # the order depends on the parameters
+        return None
+    steps = []
+    for end in [*sorted(points, key=rank.__getitem__), sp.oo]:
+        place = rank.get(end, len(points))
+        truths = {test: sp.S((place <= rank[ends[test]]) == below[test]) for test in tests}
+        steps.append((expression.xreplace(truths), end))
+    return steps
+
+
 def _branch_inverse(survival: sp.Expr, x: sp.Symbol, start: sp.Expr, end: sp.Expr, p: sp.Expr) -> sp.Expr:
     """The candidate that undoes the survival function between two times."""
     level, y = sp.Dummy(positive=True), sp.Dummy(positive=True)
@@ -103,21 +126,22 @@ def _branch_inverse(survival: sp.Expr, x: sp.Symbol, start: sp.Expr, end: sp.Exp
 
 
 def _quantile_branches(survival: sp.Expr, x: sp.Symbol, p: sp.Symbol) -> list[tuple[sp.Expr, sp.Basic]]:
-    steps = as_steps(survival, x)
+    steps = _as_steps(survival, x)
     if steps is None or any(size(value) > SIZE_LIMIT for value, _ in steps):
         raise NoRule
     # A law that may never fail has infinite quantiles, which no branch's inverse gives.
-    if not agrees(1 + steps[-1][0].xreplace({x: sp.UnevaluatedExpr(sp.Float(1e300))}), sp.S.One):
+    level = sp.S.Zero if (final := steps[-1][0].xreplace({x: sp.oo})).has(sp.nan, sp.AccumBounds) else final
+    if not agrees(1 + steps[-1][0].xreplace({x: sp.UnevaluatedExpr(sp.Float(1e300))}), 1 + level):
         raise NoRule
     branches, start, left = [], sp.S.Zero, sp.S.One
     for value, end in steps:
         if start != 0 and not agrees(1 + (entered := value.xreplace({x: start})), 1 + left):
             branches.append((start, p <= 1 - entered))
-        left = sp.S.Zero if end is sp.oo else value.xreplace({x: end})
+        left = level if end is sp.oo else value.xreplace({x: end})
         if value.has(x):
             branches.append((_branch_inverse(value, x, start, end, p), p <= 1 - left))
         start = end
-    return branches
+    return branches if level == 0 else [*branches, (sp.oo, sp.true)]
 
 
 def quantile_formula(survival: sp.Expr, x: sp.Symbol, p: sp.Symbol) -> sp.Expr | None:

@@ -33,6 +33,19 @@ def kinks_of(expression: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
     return [point for point in dict.fromkeys(found) if point.is_extended_real is not False]
 
 
+def peaks_of(expression: sp.Basic, variable: sp.Symbol) -> list[sp.Expr]:
+    """The centres of Gaussian factors: the zeros of what is squared in an exponent."""
+    found: list[sp.Expr] = []
+    for function in sp.ordered(expression.atoms(sp.exp)):
+        for square in sp.ordered(function.atoms(sp.Pow)):
+            if square.exp == 2 and square.base.is_Add and square.has(variable):
+                found += solve_simple(square.base, variable)
+                for logarithm in square.atoms(sp.log):
+                    levels = solve_simple(square.base.xreplace({logarithm: (u := sp.Dummy())}), u)
+                    found += moved_kinks([*map(sp.exp, levels)], logarithm.args[0], variable)
+    return [point for point in found if not point.has(variable) and point.is_extended_real is not False]
+
+
 def moved_kinks(points: list[sp.Expr], argument: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     """The values of ``variable`` at which ``argument`` reaches one of the points."""
     return [zero for point in points for zero in solve_simple(argument - point, variable)]

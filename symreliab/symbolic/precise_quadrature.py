@@ -1,6 +1,7 @@
 """Tanh-sinh quadrature in mpmath, on panels that a float64 scan has fitted to the integrand."""
 
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from functools import lru_cache
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context
 
 EVALUATION_LIMIT = 60_000
+#: The evaluations that an integral and all those inside it may still make.
+_REMAINING: ContextVar[list[int] | None] = ContextVar("remaining", default=None)
 
 
 @lru_cache(maxsize=64)
@@ -75,26 +78,40 @@ def landmarks(function: Callable, low: Number, high: Number) -> tuple[list[Numbe
 
 def integrate_precisely(function: Callable, low: Number, high: Number, kinks: Sequence[Number]) -> Number:
     """The integral to the context's precision, less its guard bits."""
+    remaining = _REMAINING.get() or [2 * EVALUATION_LIMIT]
+
+    def counted(x: Number) -> Number:
+        remaining[0] -= 1
+        if remaining[0] < 0:
+            raise PrecisionUnavailable
+        return function(x)
+
+    token = _REMAINING.set(remaining)
+    try:
+        return _by_panels(counted, low, high, kinks)
+    finally:
+        _REMAINING.reset(token)
+
+
+def _by_panels(function: Callable, low: Number, high: Number, kinks: Sequence[Number]) -> Number:
     mp = context()
     if low >= high:
-        return -integrate_precisely(function, high, low, kinks) if low > high else mp.zero
+        return -_by_panels(function, high, low, kinks) if low > high else mp.zero
     if mp.isinf(low):
-        mirrored = integrate_precisely(
-            lambda x: function(-x), max(-high, mp.zero), mp.inf, [-x for x in kinks]
-        )
-        return mirrored + integrate_precisely(function, min(high, mp.zero), high, kinks)
+        mirrored = _by_panels(lambda x: function(-x), max(-high, mp.zero), mp.inf, [-x for x in kinks])
+        return mirrored + _by_panels(function, min(high, mp.zero), high, kinks)
     points, size = landmarks(function, low, high)
     edges = sorted({low, high, *(x for x in (*points, *kinks) if low < x < high)})
     if mp.isinf(high) and edges[-2] <= 0:
         edges.insert(-1, mp.one)
-    tolerance, total, spent = mp.ldexp(size, 14 - mp.prec), mp.zero, 0
+    tolerance, total = mp.ldexp(size, 14 - mp.prec), mp.zero
     pending = list(zip(edges, edges[1:], strict=False))
     while pending:
         start, end = pending.pop()
         running, previous = mp.zero, mp.inf
         for level in range(4 + mp.prec.bit_length() // 2):
             samples = panel_samples(function, start, end, level, tolerance / 1e3)
-            running, spent = running + mp.fsum(value for _, value in samples), spent + len(samples)
+            running += mp.fsum(value for _, value in samples)
             estimate = mp.ldexp(running, -level)
             if level >= 2 and abs(estimate - previous) <= max(
                 tolerance, mp.ldexp(abs(estimate), 14 - mp.prec)
@@ -105,6 +122,4 @@ def integrate_precisely(function: Callable, low: Number, high: Number, kinks: Se
         else:
             middle = 4 * start if mp.isinf(end) else (start + end) / 2
             pending += [(start, middle), (middle, end)]
-        if spent > EVALUATION_LIMIT:
-            raise PrecisionUnavailable
     return total

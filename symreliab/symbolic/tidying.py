@@ -3,9 +3,9 @@
 import sympy as sp
 
 from symreliab.symbolic.algebra import lowest_terms
+from symreliab.symbolic.cases import by_cases
 
 SIZE_LIMIT = 400
-STEP_LIMIT = 20
 
 
 def size(expression: sp.Basic) -> int:
@@ -13,6 +13,18 @@ def size(expression: sp.Basic) -> int:
     if expression.is_Mul and expression.args[0] is sp.S.NegativeOne:
         return sum(map(size, expression.args[1:])) + (len(expression.args) > 2)
     return 1 + sum(map(size, expression.args))
+
+
+def _weight(expression: sp.Basic) -> int:
+    """The size, with a surcharge for gamma functions, since a few more factors read better than one."""
+    return size(expression) + 6 * len(expression.atoms(sp.gamma))
+
+
+def _squares_expanded(exponent: sp.Expr) -> sp.Expr:
+    squares = [part for part in exponent.atoms(sp.Pow) if part.exp == 2 and part.base.is_Add]
+    if not squares or size(exponent) > 60:
+        return exponent
+    return sp.expand_mul(exponent.xreplace({part: sp.expand_multinomial(part) for part in squares}))
 
 
 def _merge_powers(product: sp.Expr) -> sp.Expr:
@@ -26,7 +38,7 @@ def _merge_powers(product: sp.Expr) -> sp.Expr:
     factors = []
     shared: dict[sp.Expr, list[tuple[sp.Expr, int]]] = {}
     for base, exponent in powers.items():
-        exponent = min(exponent, sp.expand_mul(exponent), key=size)
+        exponent = min(exponent, sp.expand_mul(exponent), _squares_expanded(exponent), key=size)
         if base.is_Symbol and base.is_positive and not exponent.is_number:
             sign = -1 if exponent.could_extract_minus_sign() else 1
             shared.setdefault(sign * exponent, []).append((base, sign))
@@ -40,6 +52,46 @@ def _merge_powers(product: sp.Expr) -> sp.Expr:
     return sp.Mul(*factors)
 
 
+def _merge_gammas(product: sp.Expr) -> sp.Expr:
+    """Gamma functions a whole step apart as one, and a factor x taken into Gamma(x) or Gamma(x + 1)."""
+    if not product.has(sp.gamma):
+        return product
+    gammas = [base for factor in product.args if isinstance(base := factor.as_base_exp()[0], sp.gamma)]
+    forms = [product]
+    for function in gammas:
+        x = function.args[0]
+        steps = {other.args[0] - x for other in gammas} | {sp.S.One, sp.S.NegativeOne}
+        for step in sp.ordered(step for step in steps if step.is_Integer and 0 < abs(step) < 6):
+            if (x + min(step, 0)).is_positive or (x + step) in (other.args[0] for other in gammas):
+                forms.append(product.xreplace({function: sp.gamma(x + step) / sp.rf(x, step)}))
+    best = min(forms, key=lambda form: (_weight(form), len(sp.Mul.make_args(form))))
+    return _merge_gammas(best) if best is not product and best.is_Mul else best
+
+
+def _as_powers(function: sp.exp) -> sp.Expr:
+    """x**a exp(b) for exp(a log(x) + b)."""
+    factors = []
+    for term in sp.Add.make_args(function.args[0]):
+        logarithms = [factor for factor in sp.Mul.make_args(term) if isinstance(factor, sp.log)]
+        is_power = len(logarithms) == 1 and logarithms[0].args[0].is_positive
+        factors.append(logarithms[0].args[0] ** (term / logarithms[0]) if is_power else sp.exp(term))
+    return sp.Mul(*factors)
+
+
+def _plainer(part: sp.Basic) -> sp.Basic:
+    """One node in a simpler form, given that its parts are already so."""
+    if part.is_Mul:
+        merged = _merge_powers(part)
+        return _merge_gammas(merged) if merged.is_Mul else merged
+    if _is_power_of_power(part):
+        return part.base.base ** (part.base.exp * part.exp)
+    if isinstance(part, sp.exp) and part.has(sp.log):
+        return min(_as_powers(part), part, key=size)
+    if isinstance(part, sp.expint) and part.args[1] == 0 and (part.args[0] - 1).is_positive:
+        return 1 / (part.args[0] - 1)
+    return part
+
+
 def _is_power_of_power(part: sp.Basic) -> bool:
     return bool(part.is_Pow and part.base.is_Pow and part.base.base.is_positive and part.base.exp.is_real)
 
@@ -51,12 +103,14 @@ def _absorb_sign(expression: sp.Expr) -> sp.Expr:
     differences = [
         factor
         for factor in expression.args
-        if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args)
+        if (base := 1 / factor if factor.is_Pow and factor.exp == -1 else factor).is_Add
+        and any(term.could_extract_minus_sign() for term in base.args)
     ]
     if not differences:
         return expression
     chosen = max(differences, key=size)
-    return sp.Mul(*(-factor if factor is chosen else factor for factor in expression.args), -1)
+    turned = -chosen if chosen.is_Add else 1 / -chosen.base
+    return sp.Mul(*(turned if factor is chosen else factor for factor in expression.args), -1)
 
 
 def tidy(expression: sp.Expr) -> sp.Expr:
@@ -65,69 +119,15 @@ def tidy(expression: sp.Expr) -> sp.Expr:
         return sp.Piecewise(*((tidy(value), condition) for value, condition in expression.args))
     if not expression.args or size(expression) > SIZE_LIMIT:
         return expression
-    merged = expression.replace(lambda part: part.is_Mul, _merge_powers)
-    merged = merged.replace(_is_power_of_power, lambda part: part.base.base ** (part.base.exp * part.exp))
-    return _absorb_sign(min((expression, merged, lowest_terms(merged)), key=size))
-
-
-def as_steps(expression: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]] | None:
-    """Formulas, each with the x up to which it holds; None unless every test on x has a known place."""
-    tests = [test for test in expression.atoms(sp.Rel) if test.has(x)]
-    if not all(isinstance(test, (sp.Lt, sp.Gt, sp.Le, sp.Ge)) for test in tests):
-        return None
-    # Only tests that change at their point, x < c and x >= c, leave each formula its own left end.
-    below = {test: test.strict == test for test in tests}
-    ends = {test: test.gts if below[test] else test.lts for test in tests}
-    if any((test.lts if below[test] else test.gts) != x or ends[test].has(x) for test in tests):
-        return None
-    points = set(ends.values())
-    try:
-        rank = {point: sum(bool(point - other > 0) for other in points) for point in points}
-    except TypeError:  # the order depends on the parameters
-        return None
-    steps = []
-    for end in [*sorted(points, key=rank.__getitem__), sp.oo]:
-        place = rank.get(end, len(points))
-        truths = {test: sp.S((place <= rank[ends[test]]) == below[test]) for test in tests}
-        steps.append((expression.xreplace(truths), end))
-    return steps
-
-
-def _one_piecewise(expression: sp.Expr) -> sp.Expr:
-    """Several step functions of one symbol, as one."""
-    tests = expression.atoms(sp.Rel)
-    if not tests or len(tests) > STEP_LIMIT or size(expression) > SIZE_LIMIT:
-        return expression
-    shared = set.intersection(*(test.free_symbols for test in tests))
-    if len(shared) == 1 and (steps := as_steps(expression, x := shared.pop())):
-        merged = sp.Piecewise(*((value, end is sp.oo or x < end) for value, end in steps))
-        if not merged.has(sp.nan, sp.zoo):
-            return min(merged, expression, key=size)
-    return expression
-
-
-def _collapse(expression: sp.Expr) -> sp.Expr:
-    """Drop branches that an enclosing condition has already decided."""
-    branches = []
-    known: dict[sp.Basic, sp.Basic] = {}
-    for value, condition in expression.args:
-        decided = {**known, condition: sp.true, **dict.fromkeys(sp.And.make_args(condition), sp.true)}
-        for test in value.atoms(sp.Rel):
-            for part in sp.And.make_args(condition):
-                if (
-                    test.rel_op == getattr(part, "rel_op", None) == ">"
-                    and ((test.lhs - test.rhs) - (part.lhs - part.rhs)).is_nonnegative
-                ):
-                    decided[test] = sp.true
-        branches.append((value.xreplace(decided), condition))
-        known[condition] = sp.false
-    return sp.Piecewise(*branches)
+    merged = expression.replace(lambda part: bool(part.args), _plainer)
+    return _absorb_sign(min((merged, expression, lowest_terms(merged)), key=_weight))
 
 
 def polish(expression: sp.Expr) -> sp.Expr:
-    """A result as it is handed to the user: repeated conditions dropped, and a short formula tidied."""
-    if expression.has(sp.Piecewise):
-        expression = expression.replace(lambda part: isinstance(part, sp.Piecewise), _collapse)
-        expression = _one_piecewise(expression)
-    worth_tidying = expression.is_Add or expression.is_Mul or isinstance(expression, sp.log)
-    return tidy(expression) if worth_tidying and not expression.has(sp.Float) else expression
+    """A result as it is handed to the user: its cases in one ``Piecewise``, and short formulas tidied."""
+    if expression.has(sp.Piecewise) and size(expression) <= 4 * SIZE_LIMIT:
+        merged = by_cases(expression)
+        # A branch that is never taken may hold an undefined value, which is worth more length to be rid of.
+        if merged is not None and (size(merged) <= 2 * size(expression) or expression.has(sp.zoo, sp.nan)):
+            expression = merged
+    return expression if expression.has(sp.Float) else tidy(expression)

@@ -2,13 +2,13 @@
 
 import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.deferred import Deferred
-from symreliab.symbolic.precise import context, value_or_limit
+from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
 
 
 def sample_points(symbols: Sequence[sp.Symbol], count: int) -> Iterator[list[float]]:
@@ -26,11 +26,10 @@ def sample_points(symbols: Sequence[sp.Symbol], count: int) -> Iterator[list[flo
         yield point
 
 
-def sampled_values(expression: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> Iterator[complex]:
-    """Values at the sample points, NaN where there is no trustworthy one."""
+def _values_at(expression: sp.Expr, symbols: Sequence[sp.Symbol], points: Iterable) -> Iterator[complex]:
     mp = context()
     deferred = expression.has(Deferred)
-    for point in sample_points(symbols, count):
+    for point in points:
         try:
             with collect_errors() as errors, mp.workprec(80):
                 if deferred:
@@ -44,13 +43,44 @@ def sampled_values(expression: sp.Expr, symbols: Sequence[sp.Symbol], count: int
         yield math.nan if errors else value
 
 
+def sampled_values(expression: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> Iterator[complex]:
+    """Values at the sample points, NaN where there is no trustworthy one."""
+    return _values_at(expression, symbols, sample_points(symbols, count))
+
+
+def _points_for(formula: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> list[list[float]]:
+    """Sample points at which a formula claims a value, with one more for each branch that they all miss."""
+    tests = sp.ordered(test for test in formula.atoms(sp.Rel) if not test.has(Deferred))
+    cases = sp.Tuple(*(sp.Piecewise((1, test), (0, True)) for test in tests))
+    if not cases:
+        return list(sample_points(symbols, count))
+    partial = [part for part in formula.atoms(sp.Piecewise) if len(part.args) == 1]
+    claimed = sp.Tuple(*(sp.Piecewise((1, part.args[0].cond), (0, True)) for part in partial))
+    mp, seen = context(), set()
+    chosen: list[list[float]] = []
+    for turn, point in enumerate(sample_points(symbols, 3000)):
+        scope = dict(zip(symbols, map(mp.mpf, point), strict=True))
+        try:
+            if not all(evaluate_precisely(claimed, scope) if claimed else ()):
+                continue
+            case = tuple(evaluate_precisely(cases, scope))
+        except (ArithmeticError, ValueError, TypeError):  # a pole, or a comparison of complex numbers
+            case = ()
+        if len(chosen) < count or case not in seen:
+            chosen.append(point)
+            seen.add(case)
+        if len(chosen) >= 3 * count or (turn > 60 and len(chosen) >= count) or not symbols:
+            break
+    return chosen
+
+
 def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5) -> bool:
     """Whether a formula matches its definition wherever that can be computed, and it can be somewhere."""
     symbols = list(sp.ordered(formula.free_symbols | definition.free_symbols))
-    count = count if symbols else 1
+    points = _points_for(formula, symbols, count if symbols else 1)
     checked = 0
     for value, truth in zip(
-        sampled_values(formula, symbols, count), sampled_values(definition, symbols, count), strict=True
+        _values_at(formula, symbols, points), _values_at(definition, symbols, points), strict=True
     ):
         if truth == truth:
             if not (value == truth or abs(value - truth) <= 1e-7 * min(abs(truth), abs(value)) + 1e-290):
