@@ -42,12 +42,14 @@ def gradient_of(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: 
 
 def range_of(expression: sp.Expr, unknowns: Unknowns, values: Array, estimate: float) -> tuple[float, float]:
     """Whether an expression keeps its sign, or is a probability, judging by moving each parameter far."""
-    moves = (0.5, 2.0, 6.0) if expression.has(Deferred) else (0.5, 2.0, 6.0, 40.0)
-    found = [estimate]
+    costly, found = expression.has(Deferred), [estimate]
     with np.errstate(all="ignore"), collect_errors():
         point = unknowns.point(values)
         axes = np.diag(np.where(unknowns.real, np.maximum(abs(point), 1), 1))
-        for move in moves:
+        for move in (0.5, 2.0, 6.0) if costly else (0.5, 2.0, 6.0, 40.0):
+            # Kernels are slow far out, so only what may still be a probability is followed there.
+            if costly and move > 2 and np.nanmax(np.abs(found)) > 1:
+                break
             with suppress(ModelError):
                 probes = unknowns.values(point + move * np.vstack([axes, -axes]))
                 found += list(plain_values(unknowns.symbols, expression, list(probes.T)).real)

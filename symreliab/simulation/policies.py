@@ -12,10 +12,11 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
+from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import COUNT, Domain
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.roots import first_crossing
+from symreliab.numeric.roots import narrow
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement, FailureCountReplacement
 from symreliab.policies.by_time import AgeReplacement, BlockReplacement, MinimalRepair
 from symreliab.policies.core import Policy
@@ -27,6 +28,8 @@ from symreliab.simulation.processes import counts
 from symreliab.simulation.source import STEP_LIMIT, Source, steps
 
 Cycles = tuple[list[Any], Any]
+#: Past this cumulative hazard, a probability of failure is too near one to give the age.
+QUANTILE_LEVEL = 10.0
 _AGE = Domain("positive", 0, open_below=True, open_above=False)
 _COUNT = Domain(COUNT.rule, 1, open_above=False, integer=True)
 
@@ -58,11 +61,24 @@ def _minimal_repair(policy: MinimalRepair, interval: float, source: Source, size
     return [float(policy.planned_cost), (price := float(policy.repair_cost)) and price * repairs], interval
 
 
-def _failure_count(policy: FailureCountReplacement, count: float, source: Source, size: int) -> Cycles:
-    def excess(age: Array, level: Array) -> Array:
-        return policy.lifetime.cumulative_hazard(age) - level
+def _ages_at(law: Lifetime, levels: Array) -> Array:
+    """The ages at which the cumulative hazard reaches these levels."""
+    ages = law.quantile(-np.expm1(-np.minimum(levels, QUANTILE_LEVEL)))
+    short = late = np.flatnonzero((levels > QUANTILE_LEVEL) & (ages < np.inf))
+    while short.size:
+        with np.errstate(over="ignore"):
+            ages[short] *= 2
+        short = short[ages[short] < np.inf]
+        short = short[law.cumulative_hazard(ages[short]) < levels[short]]
+    if (late := late[ages[late] < np.inf]).size:
+        ages[late] = narrow(
+            lambda age, level: law.cumulative_hazard(age) - level, ages[late] / 2, ages[late], [levels[late]]
+        )
+    return ages
 
-    ends = first_crossing(excess, [source.arrival(count, size)])
+
+def _failure_count(policy: FailureCountReplacement, count: float, source: Source, size: int) -> Cycles:
+    ends = _ages_at(policy.lifetime, source.arrival(count, size))
     return [float(policy.planned_cost), float(policy.repair_cost) * (count - 1)], ends
 
 

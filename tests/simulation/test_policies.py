@@ -59,6 +59,14 @@ def test_never_replacing_early(name):
     assert abs(sr.simulate(policy, seed=2).cost_rate(sp.oo).z_score(policy.cost_rate(np.inf))) < 4
 
 
+def test_late_failures_in_any_unit():
+    def rate(unit):
+        policy = sr.FailureCountReplacement(sr.InverseGaussian(mean=unit, shape=8 * unit), **REPAIRING)
+        return sr.simulate(policy, replications=200, seed=1).cost_rate(10).value * unit
+
+    assert rate(1e-9) == pytest.approx(rate(1.0), rel=1e-9)
+
+
 def test_takes_a_deferred_optimum():
     policy = CASES["age"][0]
     best = policy.optimum()
