@@ -4,11 +4,16 @@ import runpy
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PUBLISHED = {
     "tire_retreading": ["9.332%", "7.466%", "6.066", "7.582"],
+    "gear_train": ["444.6", "396.0", "301.8", "395.1", "1183.1", "1389.2", "2024.3", "2639.3"],
+    "three_failure_types": ["T = 5.511188", "C = 165.90309", "230.465"],
+    "counted_events": ["2.8124", "13.2955", "6.0682", "3.1043"],
 }
 
 
@@ -22,3 +27,16 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     assert printed
     assert [figure for figure in PUBLISHED.get(script.stem, []) if figure not in printed] == []
     assert bool(list(tmp_path.glob("*.png"))) == ("savefig" in script.read_text("utf-8"))
+
+
+def test_the_notebook_runs_and_renders_mathematics(tmp_path, monkeypatch):
+    monkeypatch.delenv("MPLBACKEND")
+    notebook = nbformat.read(EXAMPLES / "tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    kinds = [
+        kind
+        for cell in notebook.cells
+        for output in cell.get("outputs", [])
+        for kind in output.get("data", {})
+    ]
+    assert kinds.count("text/latex") == 4 and "image/png" in kinds

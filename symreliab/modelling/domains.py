@@ -52,6 +52,13 @@ class Domain:
             raise ModelError(f"{name} must be {self.rule}, got {value}")
         return result
 
+    def number(self, value: Any, name: str) -> float:
+        """The value as one float that lies inside."""
+        result = self.expression(value, name)
+        if not result.is_number:
+            raise ModelError(f"{name} must be a number, got {value}")
+        return float(result)
+
     def array(self, value: Any, name: str) -> np.ndarray:
         """The value as an array, all of whose elements lie inside."""
         result = as_numbers(value, name)

@@ -62,12 +62,12 @@ class Derivation:
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
         try:
-            result = close(self.formula.xreplace(mapping))
+            result = polish(close(self.formula.xreplace(mapping)))
         except (TypeError, ValueError):  # a comparison with NaN, at a singular point
             result = sp.nan
         if result.has(sp.nan, sp.zoo):
             return self._singular(mapping, points, values)
-        return polish(result)
+        return result
 
     def _singular(self, mapping: dict, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
         """The limit at a point, such as zero, where the formula is undefined."""
@@ -76,7 +76,7 @@ class Derivation:
                 [str(point)[1:] for point in self.points], [complex(point).real for point in points], values
             )
             return sp.Integer(int(value)) if value in (0, 1) else sp.sympify(value)
-        if len(points) == 1:
+        if len(points) == 1 and points != self.points:
             (x,), (point,) = self.points, points
             general = self.expression([x], values)
             near = general.xreplace(

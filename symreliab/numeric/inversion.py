@@ -66,14 +66,14 @@ class Inversion:
         s = DAMPING / window.period / WINDOW_RATIO ** np.arange(1, 4) + 0j
         return not np.any(abs(s * self.transform(s)) > leak)
 
-    def march(self, times: Array, known: Array) -> tuple[Array, Array, Array]:
+    def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
         """Values, errors and the function's recent size, at positive finite times."""
         values, errors, levels = np.zeros((3, times.size))
 
         def cover(here: Array, horizon: float, count: int) -> Window:
             values[here], errors[here], window = self.solve(times[here], known[here], horizon, count)
-            # Growth beyond the horizon must not excuse an error in a function that has already begun.
-            levels[here] = np.where(known[here] == 0, window.level, window.size_so_far())
+            # Exponential growth beyond the horizon must not excuse an error before it.
+            levels[here] = window.size_so_far() if explosive else window.level
             self.resolve_small(times, known, values, errors, here, window)
             return window
 
@@ -192,7 +192,8 @@ def invert_laplace(
             end, sampled = 1.001 * CUT_OFF * PERIOD * points.max(), None
             if functions(points[:1], *values):
                 sampled = SampledFunctions(sample, corners, points.min(), end)
-            rest, errors, levels = Inversion(bound, sampled, corners).march(points, result[inside])
+            explosive = bool(np.isinf(known(1e6 * end, *values)))
+            rest, errors, levels = Inversion(bound, sampled, corners).march(points, result[inside], explosive)
             result[inside] += rest
             size = np.maximum(abs(result[inside]), 1e-290 if relative else 1e-3 * levels + 1e-290)
             warn_if_inaccurate(

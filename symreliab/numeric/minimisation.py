@@ -134,7 +134,7 @@ class CostCurves:
         if usable.any() and not usable[-1]:
             table = self.before_overflow(asset, table[0, usable][-1], table[1, usable][0])
         _, cost, length, marginal = table[:, np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)]
-        if sequence_limit(length)[0] < np.inf:
+        if sequence_limit(length)[0] < np.inf or sequence_limit(cost / length)[0] == np.inf:
             return sequence_limit(cost / length)
         return sequence_limit(marginal if np.isfinite(marginal).sum() > 2 else cost / length)
 

@@ -69,7 +69,8 @@ class SampledFunctions:
         self.functions = functions
         nodes, weights, analysis = gauss_rule(CELL_ORDER)
         ladder = end / 4.0 ** np.arange(max(int(np.log(end / shortest) / np.log(4)), 0) + 2)
-        edges = np.unique(np.concatenate([[0.0], ladder, kinks[kinks < end]]))
+        starts = np.append(0.0, kinks[kinks < end])[:, None]
+        edges = np.union1d(starts, ladder)
         for turn in range(60):
             width = np.diff(edges)
             times = edges[:-1, None] + width[:, None] * nodes
@@ -79,14 +80,18 @@ class SampledFunctions:
             mass = np.maximum(mass, mass[:, np.searchsorted(edges[1:], shortest), None]) + 1e-290
             doubt = (abs(coefficients[..., -6:]).max(axis=2) * width / mass).max(axis=0)
             rough = (doubt > 1e-13) & (width > 1e-14 * edges[1:])
-            # A whole law can hide before the first node, so probe the first panel far down.
-            probes = edges[1] * PROBES
-            misfit = abs(functions(probes) - coefficients[:, 0] @ probe_basis()) * probes / mass[:, :1]
-            depth = 1 + np.flatnonzero(misfit.max(axis=0) > 1e-14).max(initial=0 if rough[0] else -1)
-            if not (rough.any() or depth) or edges.size > 1000 or turn == 59:
+            # A whole law can hide before a panel's first node, so probe far down after zero and each kink.
+            after = np.searchsorted(edges, starts[:, 0])
+            probes = starts + width[after, None] * PROBES
+            offsets = np.where(probes > starts * (1 + 1e-14), probes - starts, 0)
+            misfit = abs(functions(probes) - coefficients[:, after] @ probe_basis()) * offsets
+            needed = (misfit > 1e-14 * mass[:, after, None]).any(axis=0)
+            needed[:, 0] |= rough[after]
+            if not (rough.any() or needed.any()) or edges.size > 1000 + kinks.size or turn == 59:
                 break
-            rough[0] = False
-            edges = np.unique(np.concatenate([edges, (edges[:-1] + width / 2)[rough], probes[:depth]]))
+            rough[after] = False
+            needed = np.logical_or.accumulate(needed[:, ::-1], axis=1)[:, ::-1]
+            edges = np.unique(np.concatenate([edges, (edges[:-1] + width / 2)[rough], probes[needed]]))
         self.error = float(doubt.max())
         variation = np.cumsum(abs(np.diff(values.reshape(len(values), -1))), axis=1)
         halfway = np.argmax(variation >= variation[:, -1:] / 2, axis=1)[variation[:, -1] > 0]

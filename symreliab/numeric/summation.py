@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, filled, flatten, piecewise, stack, take
+from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, piecewise, stack, take
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 from symreliab.numeric.quadrature import integrate
 
@@ -26,6 +26,7 @@ def accumulate(operation: Any, term: Function, lower: Any, upper: Any, parameter
     result = np.where(np.isnan(count), np.nan, float(operation.identity))
     running = np.full((*rows, 1), float(operation.identity))
     block = max(16, 2**21 // max(running.size, 1))
+    sizes, loss = np.zeros((*rows, 1)), 0.0
     for first in range(0, longest, block):
         steps = np.arange(first, min(first + block, longest))
         terms = filled(term(lower + steps, *parameters), (*rows, steps.size))
@@ -33,7 +34,13 @@ def accumulate(operation: Any, term: Function, lower: Any, upper: Any, parameter
         running = table[..., -1:]
         here = (count > first) & (count <= first + steps.size)
         result = result.astype(table.dtype, copy=False)
-        result[here] = table.reshape(-1, steps.size)[row[here], count[here].astype(int) - first - 1]
+        places = row[here], count[here].astype(int) - first - 1
+        result[here] = table.reshape(-1, steps.size)[places]
+        if operation is np.add and (terms.real < 0).any():
+            sizes = np.maximum(sizes[..., -1:], np.maximum.accumulate(abs(terms), axis=-1))
+            ratios = sizes.reshape(-1, steps.size)[places] / abs(result[here])
+            loss = max(loss, ratios[np.isfinite(ratios)].max(initial=0.0))
+    warn_if_inaccurate("a sum whose terms cancel", min(loss * EPSILON, 1.0))
     return result
 
 

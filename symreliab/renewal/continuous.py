@@ -172,7 +172,7 @@ class RenewalProcess(Process):
         .. math:: P(N(t) \ge n) = (F_1 * F_2^{*(n-1)})(t)
         """
         self._require_numbers("count_distribution")
-        t = float(NONNEGATIVE.expression(t, "t"))
+        t = NONNEGATIVE.number(t, "t")
         middle = int(self.expected_count(t))
         reach = 8 + int(4 * np.sqrt(max(self.count_variance(t), 0)))
         tails = np.ones(0)

@@ -204,7 +204,7 @@ class DiscreteRenewalProcess(Process):
     def count_distribution(self, t: float) -> np.ndarray:
         """P(N(t) = n) for n = 0, 1, ..., until the rest is negligible."""
         self._require_numbers("count_distribution")
-        steps = whole_steps(float(NONNEGATIVE.expression(t, "t")) / float(self.interval))
+        steps = whole_steps(NONNEGATIVE.number(t, "t") / float(self.interval))
         if steps * (1 + self.expected_count(float(t))) > 10**8:
             raise ModelError(
                 "steps times replacements is past the limit of 1e8; "

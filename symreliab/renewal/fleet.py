@@ -152,10 +152,7 @@ class Fleet(Model):
 
         It comes from the exact distribution of the count, not from a normal approximation.
         """
-        end, level = (
-            float(NONNEGATIVE.array(horizon, "horizon")),
-            float(FRACTION.array(confidence, "confidence")),
-        )
+        end, level = (NONNEGATIVE.number(horizon, "horizon"), FRACTION.number(confidence, "confidence"))
         if level > 1 - 1e-9:
             raise ModelError(f"confidence must be at most 1 - 1e-9, got {confidence}")
         if symbols := sp.Tuple(

@@ -31,10 +31,11 @@ def _plan(body: Body) -> Plan:
     names: dict[sp.Expr, sp.Symbol] = {}
     functions = []
     for node in sp.ordered(transform.atoms(LaplaceTransform)):
-        shift = node.operands[0] - s
-        if not shift.has(s) and not any(value.has(s) for value in node.values):
+        stretch, shift = node.operands[0].diff(s), node.operands[0].xreplace({s: sp.S.Zero})
+        if stretch.is_positive and not any(value.has(s) for value in (stretch, *node.values)):
             names[node] = sp.Symbol(f"_spectrum{len(names)}")
-            functions.append(node.opened([x])[1] * sp.exp(-shift * x))
+            function = node.opened([x])[1] * sp.exp(-shift * x)
+            functions.append(function.xreplace({x: x / stretch}) / stretch)
     formula = transform.xreplace(names)
     delays = [
         -slope

@@ -13,11 +13,19 @@ from symreliab.numeric.errors import ModelError
 Number = Any
 Scope = Mapping[sp.Basic, Number]
 EXTRA_BITS_LIMIT = 3000
-EXPONENT_BITS_LIMIT = 20_000  # mpmath stores every digit of an exponent
+EXPONENT_BITS_LIMIT = 3000  # mpmath stores every digit of an exponent
 
 _local = threading.local()
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
-_RENAMED = {"Abs": "fabs", "ceiling": "ceil", "Ei": "ei", "Si": "si", "Ci": "ci"}
+_RENAMED = {
+    "RisingFactorial": "rf",
+    "FallingFactorial": "ff",
+    "Abs": "fabs",
+    "ceiling": "ceil",
+    "Ei": "ei",
+    "Si": "si",
+    "Ci": "ci",
+}
 
 
 class PrecisionUnavailable(ArithmeticError):

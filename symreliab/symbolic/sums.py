@@ -53,7 +53,12 @@ class _Fold(Reduction):
             return None
         unwelcome = (sp.Sum, sp.Product, sp.hyper, sp.I, sp.nan, sp.zoo, sp.RootSum)
         return attempt(
-            self.notation(term, (n, *self.operands)).doit,
+            # SymPy cannot differentiate a rising factorial.
+            lambda: (
+                self.notation(term, (n, *self.operands))
+                .doit()
+                .replace(sp.rf, lambda x, k: sp.gamma(x + k) / sp.gamma(x))
+            ),
             lambda found: not found.has(*unwelcome) and agrees(found, self),
             200_000,
         )

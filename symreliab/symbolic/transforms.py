@@ -58,6 +58,13 @@ def inverse_laplace(F: Any, s: sp.Symbol, t: Any) -> sp.Expr:
     return sp.S.Zero if t.is_negative else close(node)
 
 
+def _is_positive(value: sp.Expr) -> sp.Basic:
+    """The condition that a factored quotient is positive, without the factors whose sign is known."""
+    factors = (factor.as_base_exp() for factor in sp.Mul.make_args(value))
+    signed = (base if power.is_odd else base**power for base, power in factors)
+    return sp.Mul(*(-1 if part.is_negative else part for part in signed if not part.is_positive)) > 0
+
+
 def _stability(factor: Polynomial) -> sp.Basic:
     """The condition that all roots lie left of the imaginary axis, by Routh's array."""
     upper, lower = factor[::-1][0::2], factor[::-1][1::2]
@@ -66,7 +73,7 @@ def _stability(factor: Polynomial) -> sp.Basic:
         if not lower[0]:
             return sp.false
         ratio = upper[0] / lower[0]
-        conditions.append(ratio.expression() > 0)
+        conditions.append(_is_positive(ratio.expression()))
         upper, lower = (
             lower,
             [a - ratio * b for a, b in zip(upper[1:], [*lower[1:], lower[0] * 0], strict=False)],
