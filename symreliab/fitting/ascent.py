@@ -66,6 +66,8 @@ def climb(objective: Objective, point: Array, real: Array) -> Climb:
     while evaluations < EVALUATION_LIMIT and wall_steps < WALL_LIMIT:
         step, curvature = _newton_step(gradient, hessian)
         gain, length = float(gradient @ step), abs(step[~real]).max(initial=0)
+        # On a plateau the curvature is rounding noise, which looks like a peak's once it is scaled.
+        curvature = min(curvature, -hessian.diagonal()[~real].max(initial=-np.inf))
         if gain < 1e-16 and length < 1e-5 and curvature > LEAST_CURVATURE:
             return Climb(Outcome.PEAK, point + step, value, hessian)
         # Near a peak the gain is squared at each step. On the way to a limit it only shrinks by a factor.

@@ -6,50 +6,88 @@ from symreliab.fitting.records import Records
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import warn_if_inaccurate
 
-#: Turnbull's iteration is for the eye, and stops at this change in any probability or this much work.
-TOLERANCE, STEP_LIMIT, WORK_LIMIT = 1e-7, 20_000, 2 * 10**8
+#: Turnbull's iteration stops at this change in any probability, or at this much work.
+TOLERANCE, STEP_LIMIT, WORK_LIMIT = 1e-8, 2000, 3 * 10**7
+#: A hazard this near one stands for a certain failure, whose cumulative hazard would be infinite.
+CERTAIN = 1 - 1e-12
 
 
 def _from_here_on(amounts: Array) -> Array:
     return np.cumsum(amounts[::-1])[::-1]
 
 
+class _Risks:
+    """The data by position among the times at which failures are placed."""
+
+    def __init__(self, records: Records) -> None:
+        (exact, exact_counts), (low, high, self.counts) = records.exact, records.intervals
+        ends, weights = records.survivals
+        # A failure in an interval may have come just before another unit's entry.
+        entries = ends[weights < 0] if low.size else np.empty(0)
+        self.times = np.unique(np.concatenate([exact, high, entries, [records.landmarks[2]]]))
+        self.known = self._tally(np.searchsorted(self.times, exact), exact_counts)[:-1]
+        # A censored unit is at risk up to its time, and a truncated one only after its entry.
+        self.leaving = self._tally(np.searchsorted(self.times, ends, "right"), weights)
+        self.first, self.last = (np.searchsorted(self.times, part, "right") for part in (low, high))
+
+    def _tally(self, positions: Array, amounts: Array | None) -> Array:
+        return np.bincount(positions, amounts, self.times.size + 1).astype(float)
+
+    def shared(self, hazard: Array) -> Array:
+        """Kaplan and Meier's hazards, with each interval's failures shared out by the given hazards."""
+        # A certain failure ends the intervals that hold it. Units that enter later start from a fresh scale.
+        certain = hazard > 1 - 1e-9
+        walls = np.append(np.flatnonzero(certain), hazard.size)
+        last = np.minimum(self.last, walls[np.searchsorted(walls, self.first)] + 1)
+        masses = hazard * np.append(1, np.cumprod(np.where(certain, 0.5, 1 - hazard)))[:-1]
+        tails = np.append(_from_here_on(masses), 0)
+        shares = self.counts / np.maximum(tails[self.first] - tails[last], 1e-300)
+        cover = np.cumsum(self._tally(self.first, shares) - self._tally(last, shares))[:-1]
+        failures = self.known + masses * np.maximum(cover, 0)
+        at_risk = np.maximum(_from_here_on(failures) + _from_here_on(self.leaving)[1:], failures)
+        return np.divide(failures, at_risk, out=np.zeros(self.times.size), where=at_risk > 0)
+
+    def improved(self, hazard: Array) -> Array:
+        """A step of the iterative convex minorant method: Newton's, with the cumulative hazard kept rising.
+
+        Sharing alone takes millions of steps where intervals overlap much.
+        """
+        from scipy.optimize import isotonic_regression
+
+        exact = np.flatnonzero(self.known)
+        first, last = np.append(self.first, exact), np.append(self.last, exact + 1)
+        counts = np.append(self.counts, self.known[exact])
+        exposure = self.leaving + self._tally(first, counts)
+
+        def height(levels: Array) -> float:
+            return counts @ np.log(-np.expm1(levels[first] - levels[last])) - exposure @ levels
+
+        levels = np.append(0, np.cumsum(-np.log1p(-np.minimum(hazard, CERTAIN))))
+        odds = 1 / np.expm1(levels[last] - levels[first])
+        slopes = self._tally(last, counts * odds) - self._tally(first, counts * odds) - exposure
+        weights = counts * odds * (1 + odds)
+        bends = self._tally(first, weights) + self._tally(last, weights) + 1e-6
+        if not np.isfinite(bends).all():
+            return hazard
+        goal = isotonic_regression((levels + slopes / bends)[1:], weights=bends[1:]).x
+        step, before = np.append(0, np.maximum(goal, 0)) - levels, height(levels)
+        for share in 0.5 ** np.arange(12):
+            if height(levels + share * step) > before:
+                return np.maximum(-np.expm1(-np.diff(levels + share * step)), 0)
+        return hazard
+
+
 def product_limit(records: Records) -> tuple[Array, Array]:
     """The times at which failures are placed, then the last time, and the survival just after each."""
-    (exact, exact_counts), (low, high, interval_counts) = records.exact, records.intervals
-    ends, weights = records.survivals
-    # A failure in an interval may have come just before another unit's entry.
-    entries = ends[weights < 0] if low.size else np.empty(0)
-    times = np.unique(np.concatenate([exact, high, entries, [records.landmarks[2]]]))
-    known = np.bincount(np.searchsorted(times, exact), exact_counts, times.size).astype(float)
-    # A censored unit is at risk up to its time, and a truncated one only after its entry.
-    leaving = np.bincount(np.searchsorted(times, ends, "right"), weights, times.size + 1)
-    others = _from_here_on(leaving)[1:]
-    first, last = np.searchsorted(times, low, "right"), np.searchsorted(times, high, "right")
-
-    def hazards(failures: Array) -> Array:
-        at_risk = np.maximum(_from_here_on(failures) + others, failures)
-        return np.divide(failures, at_risk, out=np.zeros(times.size), where=at_risk > 0)
-
-    def spread(amounts: Array) -> Array:
-        """For each time, the sum over the intervals that hold it."""
-        changes = np.bincount(first, amounts, times.size + 1) - np.bincount(last, amounts, times.size + 1)
-        return np.maximum(np.cumsum(changes)[:-1], 0)
-
-    # Only Turnbull's innermost intervals get probability: those that start where some unit was last seen.
-    innermost = np.isin(np.arange(times.size), [*first, *np.searchsorted(times, ends[weights > 0], "right")])
-    places = np.append(0, np.cumsum(allowed := innermost | (known > 0)))
-    hazard = hazards(known + allowed * spread(interval_counts / (places[last] - places[first])))
+    risks = _Risks(records)
+    hazard = risks.shared(1 / np.arange(risks.times.size + 1.0, 1, -1))  # equal shares
     survival, change = np.cumprod(1 - hazard), 0.0
-    for _ in range(min(STEP_LIMIT, WORK_LIMIT // (times.size + low.size)) if low.size else 0):
-        # Each interval's failures are shared among its times as the estimate so far has it. Units that enter
-        # after all earlier ones have failed still need shares, so a certain failure counts as an even chance.
-        alive = np.append(1, np.cumprod(np.where(hazard < 1 - 1e-9, 1 - hazard, 0.5)))
-        masses = alive[:-1] * hazard
-        tails = np.append(_from_here_on(masses), 0)
-        hazard = hazards(known + masses * spread(interval_counts / (tails[first] - tails[last])))
+    steps = np.clip(WORK_LIMIT // (risks.times.size + risks.counts.size), 10, STEP_LIMIT)
+    for _ in range(steps if risks.counts.size else 0):
+        with np.errstate(all="ignore"):
+            hazard = risks.shared(risks.improved(hazard))
         previous, survival = survival, np.cumprod(1 - hazard)
         if (change := abs(survival - previous).max()) < TOLERANCE:
             break
-    warn_if_inaccurate("Turnbull's estimate", change, 1e-4)
-    return times, survival
+    warn_if_inaccurate("Turnbull's estimate", change, 1e-6)
+    return risks.times, survival

@@ -142,6 +142,12 @@ def test_a_flat_law_is_not_the_only_start(scale):
     assert fitted.parameters["shape"] == pytest.approx(0.2, abs=0.04)
 
 
+def test_a_plateau_is_not_a_peak():
+    # Far below the entries, the scale has no effect on a truncated log-logistic law.
+    fitted = sr.fit(sr.LogLogistic, **study(sr.LogLogistic(shape=50, scale=1e9), "truncated", 4000))
+    assert_recovers(fitted, {"shape": 50, "scale": 1e9})
+
+
 @given(st.sampled_from(list(TRUTHS)), st.integers(0, 1000))
 def test_log_likelihood_equals_the_symbolic_one(kind, seed):
     data = study(kind(**TRUTHS[kind]), "right", 400, seed)

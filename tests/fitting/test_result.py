@@ -140,11 +140,17 @@ def test_turnbull_for_single_inspections_is_isotonic_regression():
     from scipy.optimize import isotonic_regression
 
     generator = np.random.default_rng(3)
-    visits = np.sort(generator.uniform(0, 3, 80))
-    failed = generator.exponential(size=80) < visits
+    visits = np.sort(generator.uniform(0, 3, 5000))
+    failed = generator.exponential(size=5000) < visits
     places, survival = sr.fit(sr.Exponential, visits, observed=failed, since=0).kaplan_meier()
     expected = 1 - isotonic_regression(failed.astype(float)).x
-    assert survival == pytest.approx(expected[np.searchsorted(visits, places)], abs=2e-3)
+    assert survival == pytest.approx(expected[np.searchsorted(visits, places)], abs=1e-6)
+
+
+def test_turnbull_for_overlapping_intervals():
+    # The likelihood is p^2 (1 - p), and the last interval holds both places, so it adds nothing.
+    result = sr.fit(sr.Exponential, [1, 1, 3, 4], since=[0, 0, 2, 0])
+    assert result.kaplan_meier()[1] == pytest.approx([1 / 3, 0, 0], abs=1e-7)
 
 
 def test_turnbull_places_a_failure_before_a_later_entry():
