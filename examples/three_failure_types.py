@@ -21,7 +21,7 @@ print(f"Optimum: T = {age:.6f}, C = {float(best.cost_rate):.5f}, which saves {po
 for name, rate in policy.cost_components(age).items():
     print(f"  {name:<9} {rate:8.3f}")
 print(
-    f"The paper prints T = 1.7 and C = 89.71, but its own equation (14) gives {policy.cost_rate(1.7):.3f} there; "
+    f"The paper prints T = 1.7 and C = 89.71, but its equation (14) gives {policy.cost_rate(1.7):.3f} there; "
     f"89.71 is near the marginal cost, {policy.marginal_cost(1.7):.2f}."
 )
 

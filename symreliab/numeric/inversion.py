@@ -56,7 +56,7 @@ class Inversion:
                 # What cannot be told from zero is zero, so that noise never becomes a tail.
                 values[(abs(values) < 4 * errors) & (errors < 1e-9 * window.level)] = 0.0
                 return values, errors, window
-            count, previous = min(4 * count, MOST_TERMS), worst
+            count, previous = int(np.clip(4 * count, FEWEST_TERMS, MOST_TERMS)), worst
 
     def grows_too_fast(self, window: Window) -> bool:
         """Whether a pole lies right of the line. A function that has yet to rise leaks too, but far less."""
@@ -105,7 +105,10 @@ class Inversion:
             if early.size:
                 horizon = times[early].max()
                 near = times[early] > horizon / WINDOW_RATIO
-                window, early = cover(early[near], horizon, FEWEST_TERMS), early[~near]
+                # A small correction to the known part needs few digits, and so few terms.
+                slight = abs(values[early]).max() < 1e-5 * abs(known[early]).max()
+                window = cover(early[near], horizon, FEWEST_TERMS // (8 if slight else 1))
+                early = early[~near]
         return values, errors, levels
 
     def resolve_small(

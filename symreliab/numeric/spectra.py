@@ -119,8 +119,11 @@ class SampledFunctions:
         gaps[gaps == 0] = 1e-100
         basis = np.divide(analysis[:, -1], gaps, out=gaps)
         shares = masses[:, pieces] / (basis @ np.ones(CELL_ORDER))
-        masses[:, pieces] = (shares.transpose(1, 0, 2) @ basis).transpose(1, 0, 2)
-        masses = np.add.reduceat(masses, np.searchsorted(cell, np.arange(used)), axis=1) @ spreading
+        moved, cut = shares.transpose(1, 0, 2) @ basis, cell[pieces]
+        masses = masses[:, np.searchsorted(cell, np.arange(used))]
+        masses[:, cut] = 0
+        np.add.at(masses.transpose(1, 0, 2), cut, moved)
+        masses = masses @ spreading
         if early:
             powers = np.vander(self.times[:early].ravel() / (step * EARLY_PART), EARLY_MOMENTS, True)
             moments = self.masses[:, :early].reshape(len(masses), -1) @ powers / step

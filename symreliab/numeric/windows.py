@@ -5,7 +5,6 @@ the error. Next to a kink, the value is extrapolated from the clean points on it
 """
 
 from functools import cache, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +30,13 @@ def low_pass(count: int) -> Array:
     return np.concatenate([np.ones(count - width), np.cumsum(bump[::-1])[::-1] / bump.sum()])
 
 
+@lru_cache(maxsize=8)
+def filter_pair(count: int) -> Array:
+    """The filter for a value, and its difference from the lower one that gives the error."""
+    upper = low_pass(count)
+    return np.array([upper, upper - np.pad(low_pass(3 * count // 4), (0, count - 3 * count // 4))])
+
+
 @cache
 def stencil_matrix() -> Array:
     """Takes values at equally spaced points to the polynomial's coefficients about their middle."""
@@ -45,9 +51,11 @@ class Window:
     def __init__(self, spectrum: Array, horizon: float) -> None:
         self.spectrum, self.horizon, self.period = spectrum, horizon, PERIOD * horizon
         self.count = count = spectrum.size
-        self.signal = self.filtered(count, 4 * count)
+        self.signal, gap = np.fft.irfft(
+            spectrum * (filter_pair(count) / self.period), 4 * count, norm="forward"
+        )
         self.level = float(abs(self.signal).max())
-        gap = abs(self.signal[: count + 16] - self.filtered(3 * count // 4, 4 * count)[: count + 16])
+        gap = abs(gap[: count + 16])
         # The gap oscillates through zero, so take its envelope.
         for reach in (1, 2, 4):
             gap[reach:] = np.maximum(gap[reach:], gap[:-reach])
@@ -64,15 +72,15 @@ class Window:
         position = times * (self.signal.size / self.period)
         cell = position.astype(int)
         offsets = np.arange(STENCIL)[:, None] - (STENCIL // 2 - 1)
-        if times.size > self.gap.size:
-            table = stencil_matrix() @ self.signal[np.arange(self.gap.size) + offsets]
-            coefficients: Any = (row.take(cell) for row in table)
-        else:
-            coefficients = iter(stencil_matrix() @ self.signal[cell + offsets])
-        fraction, values = position - cell - 0.5, next(coefficients)
-        for row in coefficients:
+        first, last = cell.min(initial=self.count), cell.max(initial=0)
+        shared = times.size > 2 * (last - first) >= 0
+        table = stencil_matrix() @ self.signal[(np.arange(first, last + 1) if shared else cell) + offsets]
+        # Where the function is smooth, the highest powers are below its rounding error.
+        needed = abs(table).max(axis=1, initial=0) > self.noise * 2.0 ** np.arange(STENCIL - 5, -5, -1)
+        fraction, values, place = position - cell - 0.5, np.zeros(times.size), cell - first
+        for row in table[needed.argmax() :]:
             values *= fraction
-            values += row
+            values += row.take(place) if shared else row
         growth = np.exp(times * (DAMPING / self.period))
         return values * growth, self.gap.take(cell) * growth, self.noise * growth
 

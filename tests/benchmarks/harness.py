@@ -1,5 +1,7 @@
 """Timing for the benchmarks."""
 
+import subprocess
+import sys
 import time
 from typing import NamedTuple
 
@@ -27,3 +29,20 @@ def best_time(call, repeats=7):
         call(1 + repeat * 1e-4)
         times.append(time.perf_counter() - start)
     return min(times), result
+
+
+def in_new_process(setup, work):
+    """The seconds that ``work`` takes in a fresh interpreter after ``setup``, and the peak memory in MB."""
+    code = "\n".join(
+        [
+            "import time",
+            setup,
+            "start = time.perf_counter()",
+            work,
+            "seconds = time.perf_counter() - start",
+            "peak = next(line for line in open('/proc/self/status') if line.startswith('VmHWM'))",
+            "print(seconds, int(peak.split()[1]) / 1024)",
+        ]
+    )
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    return tuple(map(float, printed.split()))
