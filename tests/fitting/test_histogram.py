@@ -35,7 +35,7 @@ def test_covariance_is_that_of_repeated_samples():
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 def test_same_answer_in_any_unit(unit):
-    plain, other = (sr.fit_histogram(sr.Gamma, COUNTS, edges=size * np.arange(8)) for size in (1, unit))
+    plain, other = (sr.fit_histogram(sr.LogNormal, COUNTS, edges=size * np.arange(8)) for size in (1, unit))
     assert other.lifetime.quantile(0.3) / unit == pytest.approx(plain.lifetime.quantile(0.3), rel=1e-9)
 
 
