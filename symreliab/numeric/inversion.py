@@ -67,7 +67,7 @@ class Inversion:
         return not np.any(abs(s * self.transform(s)) > leak)
 
     def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
-        """Values, errors and the function's recent size, at positive finite times."""
+        """Values, errors and the size below which an error counts as absolute, at positive finite times."""
         values, errors, levels = np.zeros((3, times.size))
 
         def cover(here: Array, horizon: float, count: int) -> Window:
@@ -75,6 +75,7 @@ class Inversion:
             # Exponential growth beyond the horizon must not excuse an error before it.
             levels[here] = window.size_so_far() if explosive else window.level
             self.resolve_small(times, known, values, errors, here, window)
+            levels[here[values[here] != 0]] *= 1e-3
             return window
 
         top = times.max()
@@ -147,7 +148,9 @@ def final_value(function: Function) -> float:
     with collect_errors() as errors:
         values = function(np.concatenate([[1e-12], 1e24 * 64.0 ** np.arange(5)]))[1:]
     if max(errors, default=0) > 1e-3:
-        raise NoSteadyStateError("there is no value at infinity: the function oscillates or grows too fast")
+        raise NoSteadyStateError(
+            "found no value at infinity: the function oscillates or grows, or its transform cancels near s = 0"
+        )
     settled = abs(values[-1] - values[-2]) <= 1e-10 * abs(values[-1])
     limit, error = (values[-1], 0.0) if settled else sequence_limit(values)
     warn_if_inaccurate("a limit at infinity", max([error, *errors]))
@@ -166,7 +169,8 @@ def invert_laplace(
     """``known(t)`` plus the inverse of ``transform(s, *spectra)``, with the spectra of ``functions(t)``.
 
     Every function also takes the parameters. The error is judged against the larger of the value and a
-    thousandth of the function's recent size or, if ``relative``, against the value alone.
+    thousandth of the function's recent size (the whole size, where the inverse is zero) or, if ``relative``,
+    against the value alone.
     """
 
     def solve(times: Array, values: Sequence[Any]) -> Array:
@@ -198,7 +202,7 @@ def invert_laplace(
             explosive = bool(np.isinf(known(1e6 * end, *values)))
             rest, errors, levels = Inversion(bound, sampled, corners).march(points, result[inside], explosive)
             result[inside] += rest
-            size = np.maximum(abs(result[inside]), 1e-290 if relative else 1e-3 * levels + 1e-290)
+            size = np.maximum(abs(result[inside]), 1e-290 if relative else levels + 1e-290)
             warn_if_inaccurate(
                 "an inverse Laplace transform", max((errors / size).max(), sampled.error if sampled else 0)
             )

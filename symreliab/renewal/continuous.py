@@ -63,7 +63,10 @@ class RenewalProcess(Process):
     @quantity(s=TRANSFORM_VARIABLE)
     def rate_transform(self, s: Argument) -> Value:
         r"""The transform of the rate, :math:`m^*(s) = f_1^*(s) / (1 - f_2^*(s))`."""
-        return equivalent(self._textbook(s), self._stable(s))
+        first, law = self._original, self.lifetime
+        return equivalent(first.laplace(s), first._transforms(s)[0]) / equivalent(
+            1 - law.laplace(s), s * law._transforms(s)[1]
+        )
 
     @quantity(s=TRANSFORM_VARIABLE)
     def expected_count_transform(self, s: Argument) -> Value:

@@ -9,6 +9,7 @@ from symreliab.symbolic.integrals import Reduction
 from symreliab.symbolic.kinks import kinks_of
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, evaluate_precisely
 from symreliab.symbolic.sums import adopt
+from symreliab.symbolic.tidying import size
 
 
 class Equivalent(Deferred):
@@ -43,12 +44,13 @@ class Equivalent(Deferred):
         mapping = dict(zip(self.body.parameters, self.values, strict=True))
         if not thorough:  # numbers come from the stable form, whether or not the other has a formula
             return close(self.computation(), thorough)
-        for form in self.body.expressions[:2]:
-            if not (formula := close(form.xreplace(mapping))).has(Deferred):
-                return formula
-            if not form.has(Reduction):  # an inverse transform would not close in another form either
-                break
-        return None
+        definition, computation = self.body.expressions[:2]
+        formulas = [first := close(definition.xreplace(mapping))]
+        # An inverse transform would not close in another form, but a sum of special functions may shrink.
+        special = first.is_Add and first.has(sp.uppergamma, sp.expint, sp.erfc)
+        if definition.has(Reduction) if first.has(Deferred) else special:
+            formulas.append(close(computation.xreplace(mapping)))
+        return min((formula for formula in formulas if not formula.has(Deferred)), key=size, default=None)
 
     def doit(self, **hints: Any) -> sp.Expr:
         result = close(self)

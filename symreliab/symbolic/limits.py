@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache, partial, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -24,7 +24,7 @@ class _NoSeries(Exception):
 class _Laurent(NamedTuple):
     """The sum of term(j) s**(order + j). Terms are found on demand, since later moments may be infinite."""
 
-    order: int
+    order: Any  # a fraction
     term: Callable[[int], sp.Expr]
 
 
@@ -45,15 +45,18 @@ def _cancels(parts: list[sp.Expr]) -> bool:
     return bool(np.all(abs(values.sum(axis=0)) <= rounding * abs(values).max(axis=0)))
 
 
-def _terms(parts: list[_Laurent], power: int) -> list[sp.Expr]:
-    return [part.term(power - part.order) for part in parts if power >= part.order]
+def _terms(parts: list[_Laurent], power: Any) -> list[sp.Expr]:
+    gaps = [(part, power - part.order) for part in parts if power >= part.order]
+    if any(gap != int(gap) for _, gap in gaps):
+        raise _NoSeries
+    return [part.term(int(gap)) for part, gap in gaps]
 
 
 def _sum(parts: list[_Laurent]) -> _Laurent:
     """The sum, starting at its first term that is not zero."""
     terms = partial(_terms, parts)
     lowest = min(part.order for part in parts)
-    orders = (order for order in range(lowest, lowest + CANCELLATION_LIMIT) if not _cancels(terms(order)))
+    orders = (lowest + n for n in range(CANCELLATION_LIMIT) if not _cancels(terms(lowest + n)))
     if (first := next(orders, None)) is None:
         raise _NoSeries
     return _Laurent(first, cache(lambda j: sp.Add(*terms(first + j))))
@@ -67,7 +70,7 @@ def _product(a: _Laurent, b: _Laurent) -> _Laurent:
 
 def _power(base: _Laurent, exponent: sp.Expr) -> _Laurent:
     """J. C. P. Miller's recurrence."""
-    if not (order := base.order * exponent).is_Integer:
+    if not (order := base.order * exact(exponent)).is_Rational:
         raise _NoSeries
 
     @cache
@@ -77,7 +80,18 @@ def _power(base: _Laurent, exponent: sp.Expr) -> _Laurent:
         parts = ((exponent * i - j + i) * base.term(i) * term(j - i) for i in range(1, j + 1))
         return sp.Add(*parts) / (j * base.term(0))
 
-    return _Laurent(int(order), term)
+    return _Laurent(order, term)
+
+
+def _gamma_tail(order: sp.Expr, rate: sp.Expr) -> _Laurent:
+    """The terms of uppergamma(order, rate s) that are unbounded at s = 0."""
+
+    def term(j: int) -> sp.Expr:
+        if order + j >= 0:
+            raise _NoSeries
+        return (-1) ** (j + 1) * rate ** (order + j) / (sp.factorial(j) * (order + j))
+
+    return _Laurent(exact(order), term)
 
 
 def _taylor(function: sp.Expr, s: sp.Symbol) -> _Laurent:
@@ -105,6 +119,13 @@ def _series(function: sp.Expr, s: sp.Symbol) -> _Laurent:
             return reduce(_product, map(expand, part.args))
         if part.is_Pow and not part.exp.has(s):
             return _power(expand(part.base), part.exp)
+        if (
+            isinstance(part, sp.uppergamma)
+            and part.args[0].is_Number
+            and part.args[0] < 0
+            and not (rate := part.args[1] / s).has(s)
+        ):
+            return _gamma_tail(part.args[0], rate)
         return _sum([_taylor(part, s)])
 
     return expand(function)

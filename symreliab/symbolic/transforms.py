@@ -160,7 +160,9 @@ def steady_state(F: Any, s: sp.Symbol) -> sp.Expr:
     if value is None:
         value = limit_at_zero(point * transform, point)
         if value is not sp.oo and not is_abstract(transform) and _keeps_moving(transform, point, value):
-            raise NoSteadyStateError("there is no steady state: the function oscillates or grows")
+            raise NoSteadyStateError(
+                "found no steady state: the function oscillates or grows, or its transform cancels near s = 0"
+            )
         if value is None and is_abstract(transform):
             raise ModelError("cannot find the limit of s F(s) at s = 0 for these abstract laws")
         if value is None:

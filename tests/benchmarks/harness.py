@@ -20,7 +20,7 @@ class Row(NamedTuple):
 def best_time(call, repeats=7):
     """The shortest time of ``call(nudge)`` after a warm-up, and its result for a nudge of exactly 1.
 
-    The call multiplies a number of its model by the nudge, which differs each time, so no cached result helps.
+    The call multiplies a number of its model by the nudge, which differs each time, so no cache helps.
     """
     result = call(1.0)
     times = []
@@ -32,7 +32,7 @@ def best_time(call, repeats=7):
 
 
 def in_new_process(setup, work):
-    """The seconds that ``work`` takes in a fresh interpreter after ``setup``, and the peak memory in MB."""
+    """The seconds that ``work`` takes in a new interpreter after ``setup``, and the peak memory in MB."""
     code = "\n".join(
         [
             "import time",

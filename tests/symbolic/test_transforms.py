@@ -143,7 +143,8 @@ def test_stability_that_depends_on_a_parameter_is_a_condition():
         sr.Gamma(shape=k, rate=lam),
         sr.Uniform(low=0.1, high=0.7),
         sr.Lomax(shape=3, scale=1),
-        sr.Gompertz(shape=1, rate=2),
+        sr.Lomax(shape=2.5, scale=1),
+        sr.Gompertz(shape=0.1, rate=2),
     ],
     ids=repr,
 )
