@@ -149,7 +149,7 @@ def final_value(function: Function) -> float:
         values = function(np.concatenate([[1e-12], 1e24 * 64.0 ** np.arange(5)]))[1:]
     if max(errors, default=0) > 1e-3:
         raise NoSteadyStateError(
-            "found no value at infinity: the function oscillates or grows, or its transform cancels near s = 0"
+            "found no value at infinity: the function oscillates or grows, or its transform cancels"
         )
     settled = abs(values[-1] - values[-2]) <= 1e-10 * abs(values[-1])
     limit, error = (values[-1], 0.0) if settled else sequence_limit(values)

@@ -13,7 +13,7 @@ def convolution(law, function, t, kinks=()):
     cuts = [0, *(t - x for x in sums if x < t), *(x for x in kinks if x < t), *(t * np.arange(1, 8) / 8)]
     edges = np.unique([*law.cdf(np.array(cuts, float)), *(p for p in (1e-6, 0.01, 0.5) if p < law.cdf(t))])
     widths = np.diff(edges)[:, None]
-    ages = law.quantile(np.minimum(edges[:-1, None] + widths * NODES, edges[-1]))
+    ages = law.quantile(np.minimum(edges[:-1, None] + widths * NODES, min(edges[-1], 1)))
     return float((function(np.maximum(t - ages, 0)) * widths * WEIGHTS).sum())
 
 
