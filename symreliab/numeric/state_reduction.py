@@ -41,8 +41,8 @@ def chain_rows(chain: SparseChain, values: Sequence[Any], order: int, number: Fu
     """The rows in the arithmetic of ``number``. For derivatives, ``values`` has 2**order parts."""
     count, parts = len(values) >> order, [number(value) for value in values]
     table = [nested_dual(parts[slot::count]) for slot in range(count)]
-    slopes = [number(0)] * ((1 << order) - 1)
-    table += [nested_dual([number(constant), *slopes]) for constant in chain.constants]
+    constants, slopes = map(number, chain.constants), [number(0)] * ((1 << order) - 1)
+    table += (nested_dual([constant, *slopes]) for constant in constants) if order else constants
     rows: Rows = {state: {} for state in range(chain.size)}
     for state, column, slot in zip(chain.rows, chain.columns, chain.slots, strict=True):
         if column != state:
@@ -129,19 +129,19 @@ def last_reward(rows: Rows) -> Any:
 
 def unbounded_reward(chain: SparseChain, infinite: dict[int, Any], order: int) -> Any:
     """The answer when the values in some slots are infinite, as an activity's mean may be."""
-    earned = [
-        infinite[slot]
-        for slot, column in zip(chain.slots, chain.columns, strict=True)
-        if column == REWARD and slot in infinite
-    ]
+    places = list(zip(chain.rows, chain.columns, chain.slots, strict=True))
+    earned, held = (
+        sorted((row, slot) for row, column, slot in places if column == kind and slot in infinite)
+        for kind in (REWARD, HOLDING)
+    )
     if START in chain.rows:
-        return next(iter(infinite.values())) if order else sum(earned)
-    if earned or order:
+        return next(iter(infinite.values())) if order else sum(infinite[slot] for _, slot in earned)
+    if earned and earned != held:
         raise ModelError(
-            "an activity has an infinite mean, so the states in which it runs share all the time between "
-            "them; give it a law with a finite mean"
+            "the states in which an activity with an infinite mean runs take all the time between them; "
+            "ask for the probability of all of them, or give it a law with a finite mean"
         )
-    return 0
+    return int(bool(earned) and not order)
 
 
 def reduce_at_point(chain: SparseChain, order: int, values: Sequence[float]) -> float:

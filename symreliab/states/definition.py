@@ -6,9 +6,11 @@ from typing import Any
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime
+from symreliab.lifetimes.mixtures import Deterministic
 from symreliab.modelling.domains import PROBABILITY, check_total
 from symreliab.modelling.model import Model
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.inputs import assume_positive
 
 State = Hashable
 
@@ -135,11 +137,21 @@ def check_overlaps(activities: Sequence[Activity], flows: Iterable[tuple[State, 
                 )
 
 
-def always_loses(position: int, rivals: Sequence[int], laws: Sequence[Lifetime]) -> bool:
-    """Whether another activity is sure to end first. In a tie, the one listed first wins."""
-    for rival in rivals:
-        if rival != position and (end := laws[rival]._upper()).is_number and end.is_finite:
-            chance = sp.S(laws[position].cdf(float(end) * (1 - 1e-15 * (rival < position))))
-            if chance.is_zero:
-                return True
+def always_loses(position: int, rivals: Sequence[int], laws: Sequence[Lifetime], state: State) -> bool:
+    """Whether another activity is sure to end first in a state. In a tie, the one listed first wins."""
+    law = laws[position]
+    for rival in set(rivals) - {position}:
+        end = laws[rival]._upper()
+        if isinstance(law, Deterministic) and isinstance(laws[rival], Deterministic):
+            lead, _ = assume_positive(law.value - end)
+            if (loses := lead.is_nonnegative if rival < position else lead.is_positive) is None:
+                raise ModelError(
+                    f"the fixed durations {law.value} and {end} race in state {state!r}, but which is "
+                    "shorter is not known; keep only the shorter, or give numbers"
+                )
+        else:
+            known = end.is_number and end.is_finite
+            loses = known and sp.S(law.cdf(float(end) * (1 - 1e-15 * (rival < position)))).is_zero
+        if loses:
+            return True
     return False

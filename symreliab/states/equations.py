@@ -58,7 +58,7 @@ def state_equations(process: Process, names: Sequence[Name], t: sp.Symbol, x: sp
         if state in clocks:
             differential.append((change + sp.Derivative(present(state), x), continuing[state] - loss))
             boundary.append((name(t, zero), entering[state]))
-            initial.append((name(zero, x), start.get(state, zero) * sp.DiracDelta(x)))
+            initial.append((name(zero, x), start.get(state, zero) * sp.DiracDelta(x, evaluate=False)))
         else:
             differential.append((change, entering[state] - loss))
             initial.append((name(zero), start.get(state, zero)))

@@ -4,25 +4,38 @@ With K the transforms of the moves from entry to entry and r those of a spell's 
 rate of reward is  initial (I - K)**-1 r.  A row of I - K sums to s times the spell's stay.
 """
 
+import gc
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import variable
-from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIABLE
+from symreliab.lifetimes.base import Atoms, variable
+from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity
+from symreliab.numeric.errors import ModelError
 from symreliab.numeric.state_reduction import EXIT, HOLDING, REWARD, START
 from symreliab.states.process import ONE, STAYING, Cell, Process, Spell, reached, tabulate, times
 from symreliab.states.textbook import Label, Solution
-from symreliab.symbolic.deferred import Data
+from symreliab.symbolic.deferred import Data, Notation
+from symreliab.symbolic.integrals import LaplaceTransform
 from symreliab.symbolic.inverse import inverse_of
-from symreliab.symbolic.sparse_chains import UTMOST, ChainReward, ChainTransient, Entry, sparse_chain
+from symreliab.symbolic.sparse_chains import (
+    UTMOST,
+    ChainReward,
+    ChainTransient,
+    Entry,
+    Occupancy,
+    sparse_chain,
+)
 
 ZERO = sp.S.Zero
+INTEGRAL_LIMIT = 650
+INVERTED_INTEGRAL_LIMIT = 150
 
 
 class Name(NamedTuple):
@@ -32,10 +45,13 @@ class Name(NamedTuple):
     text: str = ""
     latex: str = ""
 
-    def __call__(self, *arguments: sp.Expr, star: bool = False) -> sp.Expr:
+    def __call__(self, *arguments: sp.Expr, star: bool = False, integrated: bool = False) -> sp.Expr:
         text = self.letter + "*" * star + (f"[{self.text}]" if self.text else "")
         latex = self.letter + "^{*}" * star + (f"_{{{self.latex}}}" if self.latex else "")
-        return Label(text, latex, *arguments)
+        if not integrated:
+            return Label(text, latex, *arguments)
+        patterns = "Integral(#0, (u, 0, #1))", r"\int\limits_{0}^{#1} #0\, du"
+        return Notation(*patterns, Label(text, latex, Label("u", "u")), *arguments)
 
 
 class Row(NamedTuple):
@@ -44,6 +60,18 @@ class Row(NamedTuple):
     moves: list[tuple[int, Cell]]
     stays: list[Cell]
     rewards: list[Cell]
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Pause Python's cycle collector, which would take two fifths of a large chain's time in vain."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def _leading_to_rewards(rows: Mapping[int, Row]) -> dict[int, int]:
@@ -71,6 +99,23 @@ def _closed_classes(rows: Mapping[int, Row]) -> list[list[int]]:
         if label not in left:
             classes.setdefault(label, []).append(entry)
     return list(classes.values())
+
+
+def _earns_for_ever(rows: Mapping[int, Row]) -> bool:
+    return any(rows[entry].rewards for members in _closed_classes(rows) for entry in members)
+
+
+def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
+    """Refuse too many integrals over a matrix exponential, before any is computed."""
+    nodes = set().union(*(transform.atoms(LaplaceTransform) for transform in transforms))
+    count = sum(node.body.expressions[0].has(Occupancy) for node in nodes)
+    if count > (limit := INVERTED_INTEGRAL_LIMIT if inverting else INTEGRAL_LIMIT):
+        raise ModelError(
+            f"activities run on through so many states that this result needs {count} integrals, past the "
+            f"limit of {limit}; merge states, or replace the laws by exponential phases"
+            + " (the steady state and mean times have a higher limit)"
+            * inverting
+        )
 
 
 def _entries(rows: Mapping[int, Row], index: Mapping[int, int]) -> Iterator[Entry]:
@@ -102,11 +147,15 @@ class Measure(Model):
         values = (*self.values, *self.process.values)
         return bool(large and not self.process.laws and all(value.is_number for value in values))
 
-    def _rows(self, s: sp.Expr) -> dict[int, Row]:
-        """The spells that can occur."""
+    @cached_property
+    def _rewards(self) -> dict[Any, Cell]:
         earned, constants = self.earned.content
         cells = (*self.values, *constants, ONE)
-        rewards, rows = {key: cells[slot] for key, slot in earned}, {}
+        return {key: cells[slot] for key, slot in earned}
+
+    def _rows(self, s: sp.Expr) -> dict[int, Row]:
+        """The spells that can occur."""
+        rewards, rows = self._rewards, {}
 
         def follow(entry: int) -> list[int]:
             row = rows[entry] = Row([], [], [])
@@ -177,11 +226,9 @@ class Measure(Model):
         inverting: bool = False,
     ) -> sp.Expr:
         """The result whose formula in the spells' transforms this is, after ``finish``."""
-        spells, process = formula.atoms(Spell), self.process
-        forms = (
-            formula.xreplace({spell: process.textbook(spell) for spell in spells}),
-            formula.xreplace({spell: process.stable(spell, inverting) for spell in spells}),
-        )
+        pairs = {spell: self.process.forms(spell, inverting) for spell in formula.atoms(Spell)}
+        _check_overlap_count({stable for _, stable in pairs.values()}, inverting)
+        forms = (formula.xreplace({spell: pair[n] for spell, pair in pairs.items()}) for n in (0, 1))
         description, computation = map(finish, forms) if finish else forms
         return Solution.of(description, computation, name)
 
@@ -202,18 +249,21 @@ class Measure(Model):
         formula = self._discounted(self._rows(s), s)
         return self._solution(formula, self.name.content(s, star=True), inverting=inverting)
 
-    def time_formula(
-        self, t: sp.Expr, order: int = 0, invert: Callable[..., sp.Expr] = inverse_of
-    ) -> sp.Expr:
-        """The rate of reward or, for order -1, its integral."""
-        s, u = variable(), variable()
-        rows, name = self._rows(s), self.name.content
-        label = (
-            Label("Integral of " + str(name(u).args[0]), rf"\int {name(u).args[1]}", t) if order else name(t)
-        )
+    def impulses(self) -> Atoms | None:
+        """The times at which a fixed amount may be earned, with its expected size; None if too many."""
+        return self.process.impulses(self._rewards)
+
+    def time_formula(self, t: sp.Expr, order: int = 0, invert: Callable = inverse_of) -> sp.Expr:
+        """The rate of reward apart from its impulses or, for order -1, the whole reward up to t."""
+        rows, label = self._rows(s := variable()), self.name.content(t, integrated=order < 0)
         if (formula := self._markov(rows, order, t)) is not None:
             return self._solution(formula, label)
-        formula = s**order * self._discounted(rows, s)
+        if (impulses := () if order else self.impulses()) is None:
+            raise ModelError(
+                "fixed durations alone lead to these transitions again and again, so their rate is a train "
+                "of impulses; ask for a total up to t (expected_transitions, expected_reward, cdf) instead"
+            )
+        formula = s**order * self._discounted(rows, s) - sum(size * sp.exp(-s * at) for at, size in impulses)
         return self._solution(formula, label, lambda transform: invert(transform, s, t), inverting=True)
 
     def steady_formula(self) -> sp.Expr:
@@ -222,22 +272,23 @@ class Measure(Model):
 
     def goes_on_for_ever(self) -> bool:
         """Whether something is still earned in the steady state."""
-        rows = self._rows(ZERO)
-        return any(rows[entry].rewards for members in _closed_classes(rows) for entry in members)
+        return _earns_for_ever(self._rows(ZERO))
 
-    def total_formula(self, power: int = 0) -> sp.Expr:
-        """The integral over all time of t**power times the rate of reward."""
-        if self.goes_on_for_ever():
+    def total_formula(self, order: int = 1, name: sp.Expr | None = None) -> sp.Expr:
+        """The integral over all time of the rate of reward, against the differential of t**order."""
+        s = variable() if order > 1 else ZERO
+        if _earns_for_ever(rows := self._rows(s)):
             if not (self.values or self.earned.content[1]):
                 return sp.oo
             rate = self.steady_formula()
             return sp.Piecewise((sp.oo, rate > 0), (-sp.oo, rate < 0))
-        s = variable() if power else ZERO
-        formula = self._discounted(self._rows(s), s)
-        for _ in range(power):
+        formula = self._discounted(rows, s)
+        for _ in range(order - 1):
             formula = -formula.diff(s)
-        name = self.name.content._replace(letter=f"t^{power} " * bool(power) + self.name.content.letter)
-        return self._solution(formula.xreplace({s: ZERO}) if power else formula, name(ZERO, star=True))
+        if formula.is_Number:
+            return formula
+        name = self.name.content(sp.oo, integrated=True) if name is None else name
+        return self._solution(order * formula.xreplace({s: ZERO}), name)
 
     def _aged(self, rows: Mapping[int, Row], state: int, x: sp.Expr) -> dict[int, Row]:
         """The rows that earn the chance of being in a state at elapsed time x, were no activity to fire."""
@@ -266,7 +317,8 @@ class Measure(Model):
 
     @quantity(t=TIME)
     def _in_time(self, t: Argument, order: int) -> Value:
-        return self.time_formula(t, order)
+        formula, impulses = self.time_formula(t, order), None if order else self.impulses()
+        return formula + sum(size * sp.DiracDelta(t - at) for at, size in impulses or ())
 
     @quantity()
     def _steady(self) -> sp.Expr:
@@ -278,11 +330,11 @@ class Measure(Model):
 
     def steady(self) -> sp.Expr:
         """The long-run rate of reward."""
-        return self.steady_formula() if self._is_bulk else self._steady()
+        return _without_collection()(self.steady_formula)() if self._is_bulk else self._steady()
 
     def total(self) -> sp.Expr:
         """The reward over all time."""
-        return self.total_formula() if self._is_bulk else self._total()
+        return _without_collection()(self.total_formula)() if self._is_bulk else self._total()
 
     def transform(self, s: Argument) -> Value:
         """The transform of the rate of reward."""
@@ -310,7 +362,7 @@ class Measure(Model):
         self,
         point: Argument,
         name: str,
-        domain: Any,
+        domain: Domain,
         end: float,
         general: Callable,
         limit: Callable[[], sp.Expr],

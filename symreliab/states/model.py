@@ -231,7 +231,7 @@ class StateModel(Model):
             (index[source], position, index[target], chance)
             for position, activity in enumerate(self.activities)
             for source, targets in activity.moves
-            if not always_loses(position, running[source], laws)
+            if not always_loses(position, running[source], laws, source)
             for target, chance in targets
         ]
         items = [*self.speeds, *(chance for _, chance in self.start), *(firing[3] for firing in firings)]
@@ -315,7 +315,7 @@ class StateModel(Model):
 
     def _summary_rows(self) -> Iterable[tuple[str, Any]]:
         left = {source for source, _ in self._process.moves()}
-        for state in self.states[:SUMMARY_STATES]:
+        for state in self.states[: SUMMARY_STATES if len(self.states) <= DISPLAY_LIMIT else 1]:
             yield (
                 f"steady probability of {state_text(state)}",
                 lambda state=state: self.steady_probability([state]),

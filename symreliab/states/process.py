@@ -9,29 +9,32 @@ spell stays in state j, and ends there by firing, with the transforms
 These solve the supplementary-variable equations along their characteristics.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.mixtures import Deterministic
 from symreliab.lifetimes.named import Exponential
-from symreliab.lifetimes.transformed import TransformLaw
+from symreliab.lifetimes.transformed import FromTransform, TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE, Domain
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.state_reduction import EXIT, REWARD, START
-from symreliab.states.textbook import SpellFormula
+from symreliab.states.textbook import SpellFormula, in_values_of_transform
 from symreliab.symbolic.deferred import Data
 from symreliab.symbolic.integrals import integral, transform_of
+from symreliab.symbolic.kinks import split_impulses
 from symreliab.symbolic.sparse_chains import Occupancy, sparse_chain
 
 ONE = sp.S.One
 STAYING = -1
 PARAMETER_LIMIT = 256
-SPAN_LIMIT = 30
+SPAN_LIMIT = 25
+IMPULSE_LIMIT = 200
+NEGLIGIBLE = sp.Rational(1, 10**300)
 #: An expression or, in a model with very many numbers, one of Python's floats.
 Cell = Any
 
@@ -174,6 +177,33 @@ class Process(Model):
         yield from ((source, target) for source, target, _ in graph.flows)
         yield from ((source, target) for source, _, target, _ in graph.firings)
 
+    def impulses(self, rewards: Mapping[Any, Cell]) -> Atoms | None:
+        """The times and sizes of rewards for moves that fixed durations alone lead to; None if too many."""
+        x = variable()
+        jumps = {
+            entry: [
+                (target, time, mass * chance * self.occupancy(entry, j, time), rewards.get((j, target), 0))
+                for j in self.span(entry)
+                for activity, target, chance in self.firings[j]
+                if self.laws[activity]._atoms()
+                for time, mass in split_impulses(self.weight(j, activity, x), x)[1]
+            ]
+            for entry in self.clocks
+        }
+        paying = (entry for entry in jumps if any(jump[3] != 0 for jump in jumps[entry]))
+        useful = reached(paying, lambda k: (j for j in jumps if any(jump[0] == k for jump in jumps[j])))
+        paths = [(entry, sp.S.Zero, chance) for entry, chance in self.start if entry in useful]
+        found: dict[sp.Expr, sp.Expr] = {}
+        for entry, elapsed, weight in paths:
+            if len(paths) > IMPULSE_LIMIT:
+                return None
+            for target, time, mass, reward in jumps[entry]:
+                if reward != 0:
+                    found[elapsed + time] = found.get(elapsed + time, 0) + weight * mass * reward
+                if target in useful:
+                    paths.append((target, elapsed + time, weight * mass))
+        return tuple(found.items())
+
     def runs_on(self, source: int, target: int) -> bool:
         """Whether an activity keeps its elapsed time over a rate transition."""
         return source in self.clocks and self.clocks[source] == self.clocks.get(target)
@@ -203,8 +233,10 @@ class Process(Model):
 
     def _decay(self, entry: int, state: int) -> sp.Expr | None:
         """The rate of leaving, if a spell is in this state only until its first move."""
-        returns = any(k == entry and self.runs_on(j, k) for j in self.span(entry) for k, _ in self.flows[j])
-        return None if state != entry or returns else sp.Add(*(rate for _, rate in self.flows[entry]))
+        moves = ((j, k) for j in self.span(entry) for k, _ in self.flows[j])
+        if state != entry or any(k == entry and self.runs_on(j, k) for j, k in moves):
+            return None
+        return sp.Add(*(rate for _, rate in self.flows[entry]))
 
     def occupancy(self, entry: int, state: int, x: sp.Expr) -> sp.Expr:
         """exp(Q x)[entry, state]: the chance of being in a state after x, were no activity to fire."""
@@ -250,21 +282,39 @@ class Process(Model):
             return self._race_transform(state, fired, power, sp.S.Zero)
         return law.moment(power + 1) / (power + 1) if fired == STAYING else law.moment(power)
 
-    def stable(self, spell: Spell, inverting: bool) -> sp.Expr:
+    def forms(self, spell: Spell, inverting: bool) -> tuple[sp.Expr, sp.Expr]:
+        """A spell's transform for reading, and for computing or, if ``inverting``, for inverting."""
+        (entry, state, fired, power), s = map(int, spell.args[:4]), spell.args[4]
+        rate, law = self._decay(entry, state), self._only_law(state)
+        if rate is None or law is None:
+            return self._textbook(spell), self._stable(spell, inverting)
+        shape, values = law._structure
+        symbols, forms = _lone_forms(shape, fired == STAYING, power, rate == 0, s == 0, inverting)
+        mapping = dict(zip(symbols, (rate, s, *values), strict=True))
+        return forms[0].xreplace(mapping), forms[1].xreplace(mapping)
+
+    def _stable(self, spell: Spell, inverting: bool) -> sp.Expr:
         """A spell's transform as the integral of a positive function, in which stiff rates cancel nothing."""
         (entry, state, fired, power), s, x = map(int, spell.args[:4]), spell.args[4], variable()
         rate, law = self._decay(entry, state), self._only_law(state)
+        if isinstance(law, FromTransform) and not inverting:
+            # Its survival function has a floor of noise, which an integral over all time would gather.
+            return in_values_of_transform(self._textbook(spell))
         if rate is None:
-            return transform_of(
-                x**power * self.weight(state, fired, x) * self.occupancy(entry, state, x), x, s
-            )
+            weight, law = x**power * self.weight(state, fired, x), self.laws[self.clocks[state][0]]
+            function = weight * self.occupancy(entry, state, x)
+            if not weight.has(sp.DiracDelta) and function != 0:
+                # The occupancy is dear, so it is not computed where the activity has surely ended.
+                running = x < law._upper() if law._upper() is not sp.oo else law._sf(x) > NEGLIGIBLE
+                function = sp.Piecewise((function, running), (0, True))
+            return transform_of(function, x, s)
         if s + rate == 0:
             return self._moment(state, fired, power)
         if law and not power and not law._atoms() and (inverting or isinstance(law, TransformLaw)):
             return law._transforms(s + rate)[fired == STAYING]
         return transform_of(x**power * self.weight(state, fired, x), x, s + rate)
 
-    def textbook(self, spell: Spell) -> sp.Expr:
+    def _textbook(self, spell: Spell) -> sp.Expr:
         """A spell's transform, to be written in terms of the law's own."""
         (entry, state, fired, power), s = map(int, spell.args[:4]), spell.args[4]
         x, z, law = variable(), variable(), self._only_law(state)
@@ -274,3 +324,16 @@ class Process(Model):
         at_zero = self._moment(state, fired, power) if s == 0 else 0
         parts = [self.occupancy(entry, state, x), weight, transform, staying, at_zero, power]
         return SpellFormula.build([x, z], parts, s)
+
+
+@lru_cache(maxsize=256)
+def _lone_forms(
+    shape: Shape, staying: bool, power: int, undisturbed: bool, at_zero: bool, inverting: bool
+) -> tuple[list[sp.Symbol], tuple[sp.Expr, sp.Expr]]:
+    """The symbols and forms of a spell in one state, which all laws of a structure share."""
+    (law, parameters), rate, s = template(shape), variable(), variable()
+    process = Process(
+        Graph(2, (), () if undisturbed else ((0, 1, 0),), ((0, 0),), (), ()), (rate,), (law,), False
+    )
+    spell = Spell(0, 0, STAYING if staying else 0, power, 0 if at_zero else s)
+    return [rate, s, *parameters], (process._textbook(spell), process._stable(spell, inverting))

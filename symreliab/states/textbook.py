@@ -4,17 +4,20 @@ The formulas hold differences such as 1 - g*(rate), which lose every digit for a
 does not close exactly stays a ``Solution``, which prints the formula and computes by another way.
 """
 
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
+from symreliab.numeric.cancellation import cancelling_sum
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.algebra import TooLarge, exact
-from symreliab.symbolic.deferred import Data, Deferred, Notation, close, is_abstract
+from symreliab.symbolic.deferred import Body, Data, Deferred, Notation, close, is_abstract
 from symreliab.symbolic.equivalent import Equivalent
 from symreliab.symbolic.inputs import assume_positive
-from symreliab.symbolic.integrals import transform_of
+from symreliab.symbolic.integrals import Reduction, transform_of
 from symreliab.symbolic.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.partial_fractions import invert_rational, rational_parts
 from symreliab.symbolic.precise import Number
@@ -74,6 +77,11 @@ def _exponentials(function: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Exp
     return found
 
 
+def _may_cancel(formula: sp.Expr) -> bool:
+    """Whether a sum of rounded exponentials is long, or has needed extra digits for its close exponents."""
+    return len(formula.atoms(sp.exp)) > 3 or any(x != sp.Float(x, 15) for x in formula.atoms(sp.Float))
+
+
 class Writer:
     """Solves the chains in an expression exactly, or raises ``TooLarge``."""
 
@@ -81,6 +89,8 @@ class Writer:
         self.effort, self.numeric = effort, numeric
         #: Symbols for the laws' transforms that hold floats or integrals, which algebra must leave whole.
         self.inexact: dict[sp.Expr, sp.Symbol] = {}
+        #: Whether rounded terms cancel, so that the formula is fit to read but not to compute with.
+        self.cancels = False
 
     def write(self, expression: sp.Expr) -> sp.Expr:
         if isinstance(expression, ChainReward):
@@ -105,20 +115,20 @@ class Writer:
     def _whole(self, value: sp.Expr) -> sp.Expr:
         return self.inexact.setdefault(value, sp.Dummy()) if value.has(sp.Float, Deferred) else value
 
+    def is_too_long(self, expression: sp.Expr) -> bool:
+        """Whether an activity runs on through more states than a formula can show."""
+        occupancies = (spell.body.expressions[0] for spell in expression.atoms(SpellFormula))
+        spans = [part.chain.size for part in occupancies if isinstance(part, ChainTransient)]
+        return self.effort is READABLE and max(spans, default=0) > READABLE_SPAN
+
     def _check_size(self, node: ChainReward | ChainTransient) -> None:
-        spans = [
-            occupancy.chain.size
-            for spell in node.atoms(SpellFormula)
-            if isinstance(occupancy := spell.body.expressions[0], ChainTransient)
-        ]
-        long = self.effort is READABLE and max(spans, default=0) > READABLE_SPAN
-        if long or node.chain.size > self.effort.states or node.chain.constants:
+        if self.is_too_long(node) or node.chain.size > self.effort.states or node.chain.constants:
             raise TooLarge
 
     def _inverse(self, transform: sp.Expr, s: sp.Symbol, t: sp.Expr, numeric: bool | None = None) -> sp.Expr:
         """The inverse of a transform: in closed form, if its poles can be written down."""
         transform, x = self.write(transform), sp.Dummy(positive=True)
-        if self.inexact.keys() and transform.has(*self.inexact.values()):
+        if transform.has(*self.inexact.values()):
             return inverse_of(self.restored(transform), s, t)
         try:
             parts = rational_parts(transform, s)
@@ -132,12 +142,17 @@ class Writer:
         formula = invert_rational(transform, s, x, True, numeric)
         if formula is None or any(size(part) > ROOT_SUM_SIZE for part in formula.atoms(sp.RootSum)):
             return inverse_of(transform, s, t)
+        # Impulses are added apart, and only the rounding of their weights would be left here.
+        formula = formula.replace(lambda part: isinstance(part, sp.DiracDelta), lambda _: sp.S.Zero)
+        self.cancels |= numeric and _may_cancel(formula)
         return formula.subs(x, t)
 
     def _spell(self, spell: SpellFormula) -> sp.Expr:
         """By partial fractions of the occupancy, each of which shifts the weight's transform."""
         x, z, occupancy, weight, transform, staying, at_zero, power = spell.opened()
-        s, occupancy, transform = exact(spell.operands[0]), exact(occupancy), close(transform)
+        s, occupancy = exact(spell.operands[0]), exact(occupancy)
+        # An integral with floats is only shown, so no search for its formula is worth the wait.
+        transform = close(transform, not (transform.has(sp.Float) and transform.has(Reduction)))
         if isinstance(occupancy, ChainTransient):
             occupancy = self._inverse(occupancy.transform(z), z, x, numeric=False)
         if (terms := _exponentials(occupancy, x)) is None:
@@ -165,6 +180,36 @@ class Writer:
         return sp.Add(*parts)
 
 
+class CancellingSum(Deferred):
+    """The sum of its values, which warns if they cancel in float64."""
+
+    kernel = staticmethod(cancelling_sum)
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        return []
+
+    def display(self) -> sp.Expr:
+        return sp.Add(*self.values)
+
+    def precise(self, *values: Number) -> Number:
+        return sum(values)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return CancellingSum(self.body, *(value.diff(symbol) for value in self.values))
+
+
+def in_values_of_transform(spell: sp.Expr) -> sp.Expr:
+    """A ``SpellFormula`` in a form to compute with, for a law that is known by nothing but its transform."""
+    writer = Writer(READABLE, numeric=False)
+    if writer.is_too_long(spell):
+        raise ModelError(
+            f"a law given by its transform may run on through at most {READABLE_SPAN} states; "
+            "give it by its density or survival function"
+        )
+    terms = sp.Add.make_args(writer.restored(sp.expand_mul(writer.write(spell))))
+    return CancellingSum(Body((), sp.symbols(f"_p:{len(terms)}"), ()), *terms)
+
+
 @lru_cache(maxsize=256)
 def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | None:
     """The formula, and whether it may stand in the solution's place; None if it is too large."""
@@ -178,7 +223,7 @@ def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | Non
         return None
     if formula.has(sp.nan, sp.zoo):
         return None
-    closed = not (writer.inexact or formula.has(Deferred))
+    closed = not (writer.inexact or writer.cancels or formula.has(Deferred))
     plain = not formula.has(sp.Function) and all(part.exp.is_Integer for part in formula.atoms(sp.Pow))
     if closed and plain and writer.numeric and not is_abstract(formula):
         formula = sp.nfloat(formula)
@@ -196,11 +241,13 @@ class Label(sp.Expr):
         return super().__new__(cls, *(sp.core.symbol.Str(str(name)) for name in (text, latex)), *arguments)
 
     def _sympystr(self, printer: Any) -> str:
-        return f"{self.args[0]}({', '.join(map(printer._print, self.args[2:]))})"
+        arguments = ", ".join(map(printer._print, self.args[2:]))
+        return self.args[0].name + (f"({arguments})" if arguments else "")
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = rf"{self.args[1]}\left({', '.join(map(printer._print, self.args[2:]))}\right)"
-        return f"{text}^{{{exp}}}" if exp else text
+        arguments = ", ".join(map(printer._print, self.args[2:]))
+        text = self.args[1].name + (rf"\left({arguments}\right)" if arguments else "")
+        return f"{{{text}}}^{{{exp}}}" if exp else text
 
 
 class Solution(Equivalent):
@@ -217,12 +264,18 @@ class Solution(Equivalent):
     def _is_float(self) -> bool:
         return bool(self.is_number and self.has(sp.Float))
 
-    def _shown(self) -> Any:
-        if self._is_float():
-            with collect_errors():
-                return sp.Float(float(self))
+    def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[sp.Expr, sp.Expr]:
+        """The definition and the computation, as for any ``Equivalent``."""
         found = _formula(self, READABLE)
-        return self.body.at(*self.values, position=2) if found is None else found[0]
+        return found[0] if found else self.computation(), self.computation()
+
+    def _shown(self) -> Any:
+        if not self._is_float() and (found := _formula(self, READABLE)):
+            return found[0]
+        if self.is_number:
+            with collect_errors(), suppress(ModelError):
+                return sp.Float(float(self))
+        return self.body.at(*self.values, position=2)
 
     def precise(self, *values: Number) -> Number:
         return self.functions(values)[1]()
@@ -245,11 +298,9 @@ class Solution(Equivalent):
 
     def doit(self, **hints: Any) -> sp.Expr:
         """The formula, however long, up to a limit."""
-        if (result := close(self)) is not self:
-            return result
-        if _formula(self, READABLE):  # it prints in full already
-            return self
-        if (found := _formula(self, UTMOST)) is None:
+        if self._is_float() or (self.is_number and not _formula(self, UTMOST)):
+            return close(self)
+        if (found := _formula(self, READABLE) or _formula(self, UTMOST)) is None:
             raise ModelError(
                 f"the formula for {self} is too large to write out (the limits are {UTMOST.states} states "
                 f"and {UTMOST.terms} terms); keep it as it is, and use subs, diff, float or lambdify on it"
