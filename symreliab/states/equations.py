@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symreliab.states.measure import Name
+from symreliab.states.names import Name
 from symreliab.states.process import Process
 from symreliab.symbolic.unknowns import safe_latex
 

@@ -8,7 +8,7 @@ import gc
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -18,10 +18,20 @@ from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIA
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.state_reduction import EXIT, HOLDING, REWARD, START
-from symreliab.states.process import ONE, STAYING, Cell, Process, Spell, reached, tabulate, times
-from symreliab.states.textbook import Label, Solution
-from symreliab.symbolic.deferred import Data, Notation
+from symreliab.numeric.state_reduction import EXIT, HOLDING, START
+from symreliab.states.cells import ONE, ZERO, Cell, tabulate, times
+from symreliab.states.names import Name
+from symreliab.states.process import STAYING, Process, Spell
+from symreliab.states.rows import (
+    Row,
+    chain_entries,
+    closed_classes,
+    earns_for_ever,
+    leading_to_rewards,
+    reached,
+)
+from symreliab.states.solution import Solution
+from symreliab.symbolic.deferred import Data
 from symreliab.symbolic.integrals import LaplaceTransform
 from symreliab.symbolic.inverse import inverse_of
 from symreliab.symbolic.sparse_chains import (
@@ -33,33 +43,8 @@ from symreliab.symbolic.sparse_chains import (
     sparse_chain,
 )
 
-ZERO = sp.S.Zero
 INTEGRAL_LIMIT = 650
 INVERTED_INTEGRAL_LIMIT = 150
-
-
-class Name(NamedTuple):
-    """What a reward is called where its formula is too long: a letter, and a subscript as text and LaTeX."""
-
-    letter: str
-    text: str = ""
-    latex: str = ""
-
-    def __call__(self, *arguments: sp.Expr, star: bool = False, integrated: bool = False) -> sp.Expr:
-        text = self.letter + "*" * star + (f"[{self.text}]" if self.text else "")
-        latex = self.letter + "^{*}" * star + (f"_{{{self.latex}}}" if self.latex else "")
-        if not integrated:
-            return Label(text, latex, *arguments)
-        patterns = "Integral(#0, (u, 0, #1))", r"\int\limits_{0}^{#1} #0\, du"
-        return Notation(*patterns, Label(text, latex, Label("u", "u")), *arguments)
-
-
-class Row(NamedTuple):
-    """A spell: the entries that can follow it, with weights, and the terms of its time and its reward."""
-
-    moves: list[tuple[int, Cell]]
-    stays: list[Cell]
-    rewards: list[Cell]
 
 
 @contextmanager
@@ -74,37 +59,6 @@ def _without_collection() -> Iterator[None]:
             gc.enable()
 
 
-def _leading_to_rewards(rows: Mapping[int, Row]) -> dict[int, int]:
-    """The entries after which something is still earned, numbered."""
-    sources: dict[int, list[int]] = {entry: [] for entry in rows}
-    for entry, row in rows.items():
-        for target, _ in row.moves:
-            if target in sources:
-                sources[target].append(entry)
-    return reached((entry for entry, row in rows.items() if row.rewards), sources.__getitem__)
-
-
-def _closed_classes(rows: Mapping[int, Row]) -> list[list[int]]:
-    """The sets of entries that lead to each other and nowhere else."""
-    from scipy.sparse import csgraph, csr_array
-
-    index = {entry: position for position, entry in enumerate(rows)}
-    sources = np.repeat(np.arange(len(rows)), [len(row.moves) for row in rows.values()])
-    targets = np.array([index[target] for row in rows.values() for target, _ in row.moves], int)
-    pattern = csr_array((np.ones(sources.size), (sources, targets)), (len(rows), len(rows)))
-    labels = csgraph.connected_components(pattern, connection="strong")[1]
-    left = set(labels[sources[labels[sources] != labels[targets]]].tolist())
-    classes: dict[int, list[int]] = {}
-    for entry, label in zip(rows, labels.tolist(), strict=True):
-        if label not in left:
-            classes.setdefault(label, []).append(entry)
-    return list(classes.values())
-
-
-def _earns_for_ever(rows: Mapping[int, Row]) -> bool:
-    return any(rows[entry].rewards for members in _closed_classes(rows) for entry in members)
-
-
 def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
     """Refuse too many integrals over a matrix exponential, before any is computed."""
     nodes = set().union(*(transform.atoms(LaplaceTransform) for transform in transforms))
@@ -116,14 +70,6 @@ def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
             + " (the steady state and mean times have a higher limit)"
             * inverting
         )
-
-
-def _entries(rows: Mapping[int, Row], index: Mapping[int, int]) -> Iterator[Entry]:
-    for entry, position in index.items():
-        for target, weight in rows[entry].moves:
-            yield position, index.get(target, EXIT), weight
-        for reward in rows[entry].rewards:
-            yield position, REWARD, reward
 
 
 class Measure(Model):
@@ -185,9 +131,9 @@ class Measure(Model):
 
     def _discounted(self, rows: Mapping[int, Row], s: sp.Expr) -> sp.Expr:
         """initial (I - K)**-1 r."""
-        if not (index := _leading_to_rewards(rows)):
+        if not (index := leading_to_rewards(rows)):
             return ZERO
-        entries = [(START, HOLDING, ONE), *self._starts(index), *_entries(rows, index)]
+        entries = [(START, HOLDING, ONE), *self._starts(index), *chain_entries(rows, index)]
         if s != 0:
             entries += [(index[entry], EXIT, times(s, stay)) for entry in index for stay in rows[entry].stays]
         return self._reduced(len(index), entries)
@@ -200,11 +146,11 @@ class Measure(Model):
             return ONE
         index = {entry: position for position, entry in enumerate(members)}
         stays = [(index[entry], HOLDING, stay) for entry in members for stay in rows[entry].stays]
-        return self._reduced(len(index), [*_entries(rows, index), *stays])
+        return self._reduced(len(index), [*chain_entries(rows, index), *stays])
 
     def _long_run(self, rows: Mapping[int, Row]) -> sp.Expr:
         """The rate in each closed class, weighted by the chance of ending there."""
-        classes = _closed_classes(rows)
+        classes = closed_classes(rows)
         rates = [self._class_rate(rows, members) for members in classes]
         if len(set(rates)) == 1:
             return rates[0]
@@ -234,11 +180,11 @@ class Measure(Model):
 
     def _markov(self, rows: Mapping[int, Row], order: int, t: sp.Expr) -> sp.Expr | None:
         """The result at time t, if no activity bears on it."""
-        if not (index := _leading_to_rewards(rows)):
+        if not (index := leading_to_rewards(rows)):
             return ZERO
         if any(entry in self.process.clocks for entry in index):
             return None
-        chain, values = sparse_chain(len(index), [*self._starts(index), *_entries(rows, index)])
+        chain, values = sparse_chain(len(index), [*self._starts(index), *chain_entries(rows, index)])
         return ChainTransient.of(chain, order, values, t)
 
     # The formulas. A law that is built on a measure calls these.
@@ -272,12 +218,12 @@ class Measure(Model):
 
     def goes_on_for_ever(self) -> bool:
         """Whether something is still earned in the steady state."""
-        return _earns_for_ever(self._rows(ZERO))
+        return earns_for_ever(self._rows(ZERO))
 
     def total_formula(self, order: int = 1, name: sp.Expr | None = None) -> sp.Expr:
         """The integral over all time of the rate of reward, against the differential of t**order."""
         s = variable() if order > 1 else ZERO
-        if _earns_for_ever(rows := self._rows(s)):
+        if earns_for_ever(rows := self._rows(s)):
             if not (self.values or self.earned.content[1]):
                 return sp.oo
             rate = self.steady_formula()

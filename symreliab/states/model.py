@@ -12,6 +12,7 @@ from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import Argument, Value
 from symreliab.numeric.errors import ModelError
+from symreliab.states.cells import ONE, tabulate
 from symreliab.states.definition import (
     Activity,
     State,
@@ -27,9 +28,10 @@ from symreliab.states.definition import (
 )
 from symreliab.states.drawing import graphviz_text
 from symreliab.states.equations import Equations, state_equations
-from symreliab.states.measure import Measure, Name
+from symreliab.states.measure import Measure
+from symreliab.states.names import Name
 from symreliab.states.passage import FirstPassage, survival_measure
-from symreliab.states.process import ONE, Graph, Process, tabulate
+from symreliab.states.process import Graph, Process
 from symreliab.symbolic.inputs import as_expression
 from symreliab.symbolic.unknowns import latex_text
 

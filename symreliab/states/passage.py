@@ -6,9 +6,11 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.transformed import TransformLaw
-from symreliab.states.measure import Measure, Name
-from symreliab.states.process import ONE, Process, reached
-from symreliab.states.textbook import Label
+from symreliab.states.cells import ONE
+from symreliab.states.measure import Measure
+from symreliab.states.names import Label, Name
+from symreliab.states.process import Process
+from symreliab.states.rows import reached
 from symreliab.symbolic.deferred import Data
 from symreliab.symbolic.inverse import RelativeInverseLaplace
 

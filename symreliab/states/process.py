@@ -9,7 +9,7 @@ spell stays in state j, and ends there by firing, with the transforms
 These solve the supplementary-variable equations along their characteristics.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -19,67 +19,22 @@ from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.mixtures import Deterministic
 from symreliab.lifetimes.named import Exponential
 from symreliab.lifetimes.transformed import FromTransform, TransformLaw
-from symreliab.modelling.domains import NONNEGATIVE, Domain
+from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.state_reduction import EXIT, REWARD, START
+from symreliab.states.cells import ONE, Cell
+from symreliab.states.rows import reached
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
 from symreliab.symbolic.deferred import Data
 from symreliab.symbolic.integrals import integral, transform_of
 from symreliab.symbolic.kinks import split_impulses
 from symreliab.symbolic.sparse_chains import Occupancy, sparse_chain
 
-ONE = sp.S.One
 STAYING = -1
-PARAMETER_LIMIT = 256
 SPAN_LIMIT = 25
 IMPULSE_LIMIT = 200
 NEGLIGIBLE = sp.Rational(1, 10**300)
-#: An expression or, in a model with very many numbers, one of Python's floats.
-Cell = Any
-
-
-def tabulate(
-    items: Sequence[Any], domain: Domain, name: Callable[[int], str]
-) -> tuple[list[int | None], tuple[sp.Expr, ...], tuple[float, ...]]:
-    """A slot for each item, or None for a zero, and the distinct expressions and then floats in the slots.
-
-    Numbers stay Python's floats when they are too many to be parameters.
-    """
-    keys = [
-        (type(item), item) if isinstance(item, (int, float, sp.Expr)) else n for n, item in enumerate(items)
-    ]
-    first = {key: n for n, key in reversed(list(enumerate(keys)))}
-    many = len(first) > PARAMETER_LIMIT
-    cells: dict[Any, Cell] = {}
-    for key, position in reversed(first.items()):
-        item = items[position]
-        if many and isinstance(item, (int, float)) and type(item) is not bool and domain.contains(item):
-            cells[key] = float(item)
-        else:
-            cell = domain.expression(item, name(position))
-            cells[key] = float(cell) if many and cell.is_Number else cell
-    constants = tuple(dict.fromkeys(cell for cell in cells.values() if type(cell) is float and cell))
-    values = tuple(dict.fromkeys(x for x in cells.values() if type(x) is not float and not x.is_zero))
-    slots = {cell: slot for slot, cell in enumerate((*values, *constants))}
-    return [slots.get(cells[key]) for key in keys], values, constants
-
-
-def times(first: Cell, second: Cell) -> Cell:
-    """The product, which leaves one of Python's floats as it is where it can."""
-    return second if first is ONE else first if second is ONE else first * second
-
-
-def reached(starts: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> dict[int, int]:
-    """The states that can be reached, numbered in the order in which they are found."""
-    queue = list(dict.fromkeys(starts))
-    found = {state: position for position, state in enumerate(queue)}
-    for state in queue:
-        for neighbour in neighbours(state):
-            if neighbour not in found:
-                found[neighbour] = len(queue)
-                queue.append(neighbour)
-    return found
 
 
 class Graph(NamedTuple):

@@ -1,27 +1,19 @@
-"""A state model's results as formulas, found on demand beside the form that computes them.
-
-The formulas hold differences such as 1 - g*(rate), which lose every digit for a small rate. So a result that
-does not close exactly stays a ``Solution``, which prints the formula and computes by another way.
-"""
+"""A state model's results as a textbook's formulas: in lowest terms, and in the laws' own transforms."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 import sympy as sp
 
 from symreliab.numeric.cancellation import cancelling_sum
-from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import TooLarge, exact
-from symreliab.symbolic.deferred import Body, Data, Deferred, Notation, close, is_abstract
-from symreliab.symbolic.equivalent import Equivalent
-from symreliab.symbolic.inputs import assume_positive
+from symreliab.symbolic.deferred import Body, Deferred, close
 from symreliab.symbolic.integrals import Reduction, transform_of
 from symreliab.symbolic.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.partial_fractions import invert_rational, rational_parts
 from symreliab.symbolic.precise import Number
-from symreliab.symbolic.sparse_chains import READABLE, UTMOST, ChainReward, ChainTransient, Effort
+from symreliab.symbolic.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
 from symreliab.symbolic.tidying import size
 
 READABLE_SPAN = 6  # states that an activity runs on through
@@ -40,12 +32,13 @@ class SpellFormula(Deferred):
     operand_count = 1
 
 
-def _is_rational(expression: sp.Expr, z: sp.Symbol) -> bool:
-    """Whether z occurs in whole powers only, asked before any float becomes an exact exponent."""
-    return not any(part.has(z) for part in expression.atoms(sp.Function, Deferred)) and all(
-        part.exp.is_number and float(part.exp).is_integer()
-        for part in expression.atoms(sp.Pow)
-        if part.has(z)
+def is_rational(expression: sp.Expr, *symbols: sp.Symbol) -> bool:
+    """Whether the symbols, or else all parts, are in whole powers only, even where those are floats."""
+    parts = expression.atoms(sp.Function, Deferred, sp.Pow)
+    return all(
+        part.is_Pow and part.exp.is_number and float(part.exp).is_integer()
+        for part in parts
+        if not symbols or part.has(*symbols)
     )
 
 
@@ -157,7 +150,7 @@ class Writer:
             occupancy = self._inverse(occupancy.transform(z), z, x, numeric=False)
         if (terms := _exponentials(occupancy, x)) is None:
             return transform_of(x**power * weight * occupancy, x, s)
-        if _is_rational(transform, z):
+        if is_rational(transform, z):
             transform = exact(transform)
 
         def derivative(order: int, point: sp.Expr) -> sp.Expr:
@@ -208,101 +201,3 @@ def in_values_of_transform(spell: sp.Expr) -> sp.Expr:
         )
     terms = sp.Add.make_args(writer.restored(sp.expand_mul(writer.write(spell))))
     return CancellingSum(Body((), sp.symbols(f"_p:{len(terms)}"), ()), *terms)
-
-
-@lru_cache(maxsize=256)
-def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | None:
-    """The formula, and whether it may stand in the solution's place; None if it is too large."""
-    values, restore = assume_positive(sp.Tuple(*solution.values))
-    if isinstance(solution.body.expressions[0], Data):
-        return None
-    writer = Writer(effort, solution.has(sp.Float))
-    try:
-        formula = writer.write(solution.body.at(*values))
-    except TooLarge:
-        return None
-    if formula.has(sp.nan, sp.zoo):
-        return None
-    closed = not (writer.inexact or writer.cancels or formula.has(Deferred))
-    plain = not formula.has(sp.Function) and all(part.exp.is_Integer for part in formula.atoms(sp.Pow))
-    if closed and plain and writer.numeric and not is_abstract(formula):
-        formula = sp.nfloat(formula)
-    formula = writer.restored(formula).xreplace(restore)
-    return formula, closed or is_abstract(solution)
-
-
-class Label(sp.Expr):
-    """Printing only: a function's name as text and as LaTeX, then its arguments."""
-
-    is_commutative = True
-    is_number = False
-
-    def __new__(cls, text: Any, latex: Any, *arguments: Any) -> "Label":
-        return super().__new__(cls, *(sp.core.symbol.Str(str(name)) for name in (text, latex)), *arguments)
-
-    def _sympystr(self, printer: Any) -> str:
-        arguments = ", ".join(map(printer._print, self.args[2:]))
-        return self.args[0].name + (f"({arguments})" if arguments else "")
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        arguments = ", ".join(map(printer._print, self.args[2:]))
-        text = self.args[1].name + (rf"\left({arguments}\right)" if arguments else "")
-        return f"{{{text}}}^{{{exp}}}" if exp else text
-
-
-class Solution(Equivalent):
-    """A result of a state model: its description for ``Writer``, its computation, and its name."""
-
-    @classmethod
-    def of(cls, description: sp.Basic, computation: sp.Expr, name: sp.Expr) -> sp.Expr:
-        return (
-            cls.build([], [description, computation, name])
-            if computation.has(Deferred) or description.has(Deferred)
-            else computation
-        )
-
-    def _is_float(self) -> bool:
-        return bool(self.is_number and self.has(sp.Float))
-
-    def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[sp.Expr, sp.Expr]:
-        """The definition and the computation, as for any ``Equivalent``."""
-        found = _formula(self, READABLE)
-        return found[0] if found else self.computation(), self.computation()
-
-    def _shown(self) -> Any:
-        if not self._is_float() and (found := _formula(self, READABLE)):
-            return found[0]
-        if self.is_number:
-            with collect_errors(), suppress(ModelError):
-                return sp.Float(float(self))
-        return self.body.at(*self.values, position=2)
-
-    def precise(self, *values: Number) -> Number:
-        return self.functions(values)[1]()
-
-    def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        _, computation, name = self.body.expressions
-        patterns = "Derivative(#0, #1)", r"\frac{\partial #0}{\partial \left(#1\right)}"
-        return Solution.of(Data(None), computation.diff(symbol), Notation(*patterns, name, symbol))
-
-    def closed_form(self, thorough: bool) -> sp.Expr | None:
-        if not thorough:
-            return self.computation()
-        if self._is_float():
-            # A number that comes with a warning stays deferred, so that it warns whenever it is used.
-            with collect_errors() as errors:
-                value = float(self)
-            return None if errors else sp.Float(value)
-        found = _formula(self, READABLE)
-        return found[0] if found and found[1] else None
-
-    def doit(self, **hints: Any) -> sp.Expr:
-        """The formula, however long, up to a limit."""
-        if self._is_float() or (self.is_number and not _formula(self, UTMOST)):
-            return close(self)
-        if (found := _formula(self, READABLE) or _formula(self, UTMOST)) is None:
-            raise ModelError(
-                f"the formula for {self} is too large to write out (the limits are {UTMOST.states} states "
-                f"and {UTMOST.terms} terms); keep it as it is, and use subs, diff, float or lambdify on it"
-            )
-        return found[0]

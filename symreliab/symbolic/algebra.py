@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, cmp_to_key
 from typing import Any
 
 import sympy as sp
@@ -109,13 +109,14 @@ class Field:
 
     def expanded(self, polynomial: Any) -> sp.Expr:
         """A polynomial as a SymPy sum."""
-        power = cache(lambda position, exponent: self.generators[position] ** exponent)
-        return sp.Add(
-            *(
-                sp.Mul(sp.Integer(int(coefficient)), *(power(k, int(n)) for k, n in enumerate(powers) if n))
-                for powers, coefficient in polynomial.terms()
-            )
-        )
+        power = cache(lambda position, exponent: self.generators[position] ** int(exponent))
+        terms = [
+            [sp.Integer(int(coefficient)), *(power(k, n) for k, n in enumerate(powers) if n)]
+            for powers, coefficient in polynomial.terms()
+        ]
+        if len(terms) > 100 and all(generator.is_Symbol for generator in self.generators):
+            return _sum_of_monomials(terms)
+        return sp.Add(*(sp.Mul(*factors) for factors in terms))
 
     def factored(self, polynomial: Any, oriented: bool = False) -> list[sp.Expr]:
         """The factors of a polynomial, with their powers; or itself, where that is shorter.
@@ -133,6 +134,21 @@ class Field:
                 factor, constant = -factor, constant * (-1) ** int(power)
             parts.append(self.expanded(factor) ** int(power))
         return [sp.Integer(int(constant)), *parts]
+
+
+def _sum_of_monomials(terms: list[list[sp.Expr]]) -> sp.Expr:
+    """The sum of unlike terms, each led by its coefficient, as SymPy would build it but far sooner."""
+    canonical = cmp_to_key(sp.Basic.compare)
+    factors = sorted(set().union(*terms), key=canonical)
+    ranks = {factor: rank for rank, factor in enumerate(factors)}
+    rows = [
+        [ranks[number]] * (number is not sp.S.One or not powers) + sorted(map(ranks.__getitem__, powers))
+        for number, *powers in terms
+    ]
+    rows.sort(key=lambda row: (len(row), row))
+    products = [sp.Mul(*map(factors.__getitem__, row), evaluate=False) for row in rows]
+    # They are nearly in order, so the last sort needs few of SymPy's comparisons.
+    return sp.Add(*sorted(products, key=canonical), evaluate=False)
 
 
 def _is_backwards(polynomial: Any) -> bool:

@@ -1,0 +1,42 @@
+"""The names under which unknown functions and long results print."""
+
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symreliab.symbolic.deferred import Notation
+
+
+class Label(sp.Expr):
+    """Printing only: a function's name as text and as LaTeX, then its arguments."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, text: Any, latex: Any, *arguments: Any) -> "Label":
+        return super().__new__(cls, *(sp.core.symbol.Str(str(name)) for name in (text, latex)), *arguments)
+
+    def _sympystr(self, printer: Any) -> str:
+        arguments = ", ".join(map(printer._print, self.args[2:]))
+        return self.args[0].name + (f"({arguments})" if arguments else "")
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        arguments = ", ".join(map(printer._print, self.args[2:]))
+        text = self.args[1].name + (rf"\left({arguments}\right)" if arguments else "")
+        return f"{{{text}}}^{{{exp}}}" if exp else text
+
+
+class Name(NamedTuple):
+    """What a reward is called where its formula is too long: a letter, and a subscript as text and LaTeX."""
+
+    letter: str
+    text: str = ""
+    latex: str = ""
+
+    def __call__(self, *arguments: sp.Expr, star: bool = False, integrated: bool = False) -> sp.Expr:
+        text = self.letter + "*" * star + (f"[{self.text}]" if self.text else "")
+        latex = self.letter + "^{*}" * star + (f"_{{{self.latex}}}" if self.latex else "")
+        if not integrated:
+            return Label(text, latex, *arguments)
+        patterns = "Integral(#0, (u, 0, #1))", r"\int\limits_{0}^{#1} #0\, du"
+        return Notation(*patterns, Label(text, latex, Label("u", "u")), *arguments)
