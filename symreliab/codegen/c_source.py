@@ -45,6 +45,7 @@ _CALLS = {
     "log_one_plus": "log1p({})",
     "special.erf": "erf({})",
     "special.erfc": "erfc({})",
+    "special.erfcx": "exp(log_scaled_erfc({}))",
     "special.log_ndtr": "log_normal_cdf({})",
     "log_gamma": "lgamma({})",
     "special.gammainc": "lower_gamma_ratio({})",

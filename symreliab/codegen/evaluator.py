@@ -15,7 +15,7 @@ from symreliab.codegen.rewriting import Call, rewrite
 from symreliab.codegen.source import Module, domain_rules, prepare
 from symreliab.codegen.writer import identifiers
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.evaluation import as_numbers, assemble, evaluate, require
+from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
 from symreliab.symbolic.deferred import Deferred, is_simple
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
@@ -43,6 +43,7 @@ def write_formula(symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Mod
     """Add the expression to a module as a function, and say whether it is a closed form."""
     expression = prepare(expression)
     closed = all(isinstance(node, Sealed) for node in expression.atoms(Deferred))
+    closed &= not expression.has(sp.DiracDelta)  # its infinite value is meant, and must not be mended
     module.function(symbols, expression if closed else _guarded(expression), checked=closed, name=name)
     return closed
 
@@ -61,7 +62,11 @@ class Compiled:
         self.formula = scope["formula"]
 
     def __call__(
-        self, names: Sequence[str], arguments: Sequence[Any], constants: Sequence[sp.Expr] = ()
+        self,
+        names: Sequence[str],
+        arguments: Sequence[Any],
+        constants: Sequence[sp.Expr] = (),
+        rules: Sequence[Sequence[str]] = (),
     ) -> Any:
         """The value, given the named arguments and then exact values for the remaining symbols."""
 
@@ -79,7 +84,7 @@ class Compiled:
                 )
 
         floats = [float(constant) or (0.0 if constant.is_zero else np.nan) for constant in constants]
-        return evaluate(self.formula, names, [*arguments, *floats], self.closed, precise)
+        return evaluate(self.formula, names, [*arguments, *floats], self.closed, precise, rules)
 
 
 compiled = lru_cache(maxsize=512)(Compiled)
@@ -149,7 +154,7 @@ class Evaluator:
         self.arguments, self.expression, self.digits = arguments_of(args), expr, digits
         self._layout, self._parts = parts_of(expr, self.arguments)
         self._names = [symbol.name for symbol in self.arguments]
-        self._rules = [(n, rule) for n, symbol in enumerate(self.arguments) for rule in domain_rules(symbol)]
+        self._rules = [domain_rules(symbol) for symbol in self.arguments]
         if digits is not None and (
             isinstance(digits, bool) or not isinstance(digits, int) or not 1 <= digits <= 1000
         ):
@@ -179,35 +184,48 @@ class Evaluator:
     def __call__(self, *values: Any, **named: Any) -> Any:
         if named or len(values) != len(self.arguments):
             values = self.__signature__.bind(*values, **named).args
-        for position, rule in self._rules:
-            require(as_numbers(values[position], self._names[position]), rule, self._names[position])
         if self.digits is None:
-            results = [function(self._names, values, constants) for function, constants in self._compiled]
+            results = [
+                function(self._names, values, constants, self._rules)
+                for function, constants in self._compiled
+            ]
         else:
+            for value, name, rules in zip(values, self._names, self._rules, strict=True):
+                if rules:
+                    as_numbers(value, name, rules)
             results = [self._precisely(part, values) for part in self._parts]
         return assemble(self._layout, results)
 
     def _precisely(self, part: sp.Expr, values: Sequence[Any]) -> Any:
-        mp, expression = context(), prepare(part)
+        expression = prepare(part)
 
         def at(*point: Any) -> Any:
-            with mp.workdps((self.digits or 0) + 10):
-                numbers = [
-                    evaluate_precisely(as_expression(x, name), {})
-                    for x, name in zip(point, self._names, strict=True)
-                ]
-                value = value_or_limit(expression, dict(zip(self.arguments, numbers, strict=True)))
-                if mp.isnan(value):
-                    raise ModelError(f"the expression has no value to {self.digits} digits at {point}")
-                with mp.workdps(self.digits):
-                    value = +value
-            return mpmath.mp.make_mpc(value._mpc_) if value.imag else mpmath.mp.make_mpf(value.real._mpf_)
+            exact = [as_expression(x, name) for x, name in zip(point, self._names, strict=True)]
+            return _to_digits(expression, dict(zip(self.arguments, exact, strict=True)), self.digits or 0)
 
-        return (
-            np.frompyfunc(at, len(values), 1)(*(np.asarray(value, object) for value in values))
-            if values
-            else at()
-        )
+        if not values:
+            return at()
+        return np.frompyfunc(at, len(values), 1)(*(np.asarray(value, object) for value in values))
+
+
+def _to_digits(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int) -> Any:
+    """The value as a number of mpmath's global context. A closed form is repeated until it settles."""
+    mp = context()
+    previous = mp.nan
+    for extra in (10, 30, 100, 400):
+        with mp.workdps(digits + extra):
+            value = value_or_limit(expression, {x: evaluate_precisely(y, {}) for x, y in point.items()})
+            if mp.isnan(value):
+                break
+            if extra == 400 and abs(value) < abs(previous) / 10**250:  # rounding noise, as in sin(pi)
+                value = previous = mp.zero
+            close = abs(value - previous) <= abs(value) / 10 ** (digits + 1)
+        if close or value == previous or expression.has(Deferred):
+            with mp.workdps(digits):
+                value = +value
+            return mpmath.mp.make_mpc(value._mpc_) if value.imag else mpmath.mp.make_mpf(value.real._mpf_)
+        previous = value
+    raise ModelError(f"the expression has no value to {digits} digits at {point}")
 
 
 def arguments_of(args: Any) -> tuple[sp.Symbol, ...]:

@@ -72,17 +72,16 @@ def _joined(blocks: Sequence[str]) -> str:
 def _entry_point(arguments: Sequence[sp.Symbol], layout: Any, closed: list[bool], name: str) -> list[str]:
     """The public function's parameter list, then its statements."""
     # The arguments keep the names that ``lambdify`` gives them, unless the statements need those.
-    names = identifiers(arguments, {*keyword.kwlist, "as_numbers", "require", "evaluate", "assemble", name})
+    names = identifiers(arguments, {*keyword.kwlist, "domains", "evaluate", "assemble", name})
     listed = ", ".join(names)
-    checks = [
-        f"require(as_numbers({label}, {label!r}), {rule!r}, {label!r})"
-        for symbol, label in zip(arguments, names, strict=True)
-        for rule in domain_rules(symbol)
+    domains = f"domains = {[domain_rules(symbol) for symbol in arguments]}"
+    calls = [
+        f"evaluate(formula_{n}, {names}, [{listed}], closed={flag}, rules=domains)"
+        for n, flag in enumerate(closed)
     ]
-    calls = [f"evaluate(formula_{n}, {names}, [{listed}], closed={flag})" for n, flag in enumerate(closed)]
     if layout == 0:
-        return [listed, *checks, f"return {calls[0]}"]
-    return [listed, *checks, f"return assemble({layout}, [", *(f"    {call}," for call in calls), "])"]
+        return [listed, domains, f"return {calls[0]}"]
+    return [listed, domains, f"return assemble({layout}, [", *(f"    {call}," for call in calls), "])"]
 
 
 def python_source(

@@ -31,6 +31,9 @@ _EXPONENTIAL_KINDS = (
     sp.beta,
     sp.RisingFactorial,
 )
+_NEVER_NEGATIVE = {"np.exp", "exp_of_sum", "power_from_log"} | {
+    f"special.{name}" for name in ("gammainc", "gammaincc", "erfc", "erfcx")
+}
 
 
 def _as_gammas(factor: sp.Expr) -> sp.Expr:
@@ -223,7 +226,14 @@ def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: d
         Call("log_power", rewrite(power), rewrite(base)) for base, power in powers.items() if power
     ]
     total = sp.Add(rewrite(exponent), *logarithms)
+    if isinstance(total, Call) and total.args[0].name == "log_scaled_erfc":
+        return Call("special.erfcx", total.args[1])
     return sp.Mul(*signs) * Call("exp_of_sum" if special and total.is_Add else "np.exp", total)
+
+
+def _has_logarithm(base: sp.Expr, power: sp.Expr) -> bool:
+    """Whether a power's base is at least zero, as a real result needs unless the power is whole."""
+    return bool(base.is_nonnegative or not (power.is_integer or base.is_negative))
 
 
 def _decay(term: sp.Expr) -> sp.Expr:
@@ -281,7 +291,7 @@ def _product(expression: sp.Expr) -> sp.Expr:
             and (isinstance(base, sp.gamma) or _scaled_logarithm(base))
         ):
             special[base] = special.get(base, 0) + power
-        elif (not power.is_Number or abs(power) > 12) and base.is_nonnegative:
+        elif (not power.is_Number or abs(power) > 12) and _has_logarithm(base, power):
             powers[base] = powers.get(base, 0) + power
         else:
             plain.append(rewrite(factor))
@@ -336,15 +346,5 @@ def sign_of(term: sp.Expr) -> int:
     if isinstance(term, Call):
         if term.args[0].name in ("np.expm1", "log_one_plus"):
             return sign_of(term.args[1])
-        return int(
-            term.args[0].name
-            in (
-                "np.exp",
-                "exp_of_sum",
-                "power_from_log",
-                "special.gammainc",
-                "special.gammaincc",
-                "special.erfc",
-            )
-        )
+        return int(term.args[0].name in _NEVER_NEGATIVE)
     return 1 if isinstance(term, sp.exp) or term.is_nonnegative else -1 if term.is_nonpositive else 0

@@ -99,17 +99,18 @@ class FromSciPy(Lifetime):
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._inside(t, 0, self._method("pdf", "pdf", t), 0)
 
-    def _past_underflow(self, t: sp.Expr, plain: sp.Expr, late: sp.Expr) -> sp.Expr:
-        """A quantity that comes from SciPy's logarithms, if it has them, once survival is tiny."""
-        reached = (sealed(self._sf(t)) < 1e-250) & (self._method("logsf", "logccdf", t) > -sp.oo)
-        return equivalent(plain, sp.Piecewise((late, reached), (plain, True)))
+    def _past_underflow(self, t: sp.Expr, plain: sp.Expr, late: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """A quantity that, once survival is tiny, is a function of the logarithm of survival."""
+        theirs, ours = self._method("logsf", "logccdf", t), sp.log(self._method("sf", "ccdf", t))
+        branches = (plain, sealed(self._sf(t)) > 1e-250), (late(theirs), theirs > -sp.oo), (late(ours), True)
+        return equivalent(plain, sp.Piecewise(*branches))
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        late = sp.exp(self._method("logpdf", "logpdf", t) - self._method("logsf", "logccdf", t))
-        return self._past_underflow(t, super()._hazard(t), late)
+        density = self._method("logpdf", "logpdf", t)
+        return self._past_underflow(t, super()._hazard(t), lambda survival: sp.exp(density - survival))
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        return self._past_underflow(t, super()._cumulative_hazard(t), -self._method("logsf", "logccdf", t))
+        return self._past_underflow(t, super()._cumulative_hazard(t), lambda survival: -survival)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self._method("ppf", "icdf", p)

@@ -227,7 +227,7 @@ class Discrete(Mixture):
         # The sums of the probabilities must not miss p by their rounding errors.
         level = p * (1 - sp.Rational(len(self.laws) + 4, 2**52))
         crossing = FirstCrossing.build([x := variable()], [self._cdf(x) - level])
-        computation = sp.Piecewise((crossing, p > 0), (self.laws[0].value, True))
+        computation = sp.Piecewise((crossing, p > 1e-300), (self.laws[0].value, True))
         if len(self.laws) > 20:
             return computation
         tests = [*(p <= total for total in accumulate(self.weights[:-1])), True]

@@ -263,17 +263,20 @@ class LogLogistic(Lifetime):
         power = 1 / self.shape
         beyond = sp.betainc_regularized(1 - power, power, 0, self._sf(t))
         mean = self.scale * sp.pi * power / sp.sin(sp.pi * power)
-        formula = mean * beyond / self._sf(t)
+        late = mean * beyond / self._sf(t)
         # Near zero the survival function is rounded to one, so there the other side of the integral serves.
         early = mean * (1 - sp.betainc_regularized(power, 1 - power, 0, self._cdf(t))) / self._sf(t)
         spent = self._cumulative_hazard(t)
         computation = sp.Piecewise(
             (mean - t, spent < 1e-17),
             (early, t < self.scale),
-            (formula, spent < 40),
+            (late, spent < 40),
             (t / (self.shape - 1), True),
         )
-        return sp.Piecewise((equivalent(formula, computation), self.shape > 1), (sp.oo, True))
+        odds = (t / self.scale) ** -self.shape
+        # SymPy cannot substitute shape = 1 into the beta function, even in a branch that is not taken.
+        shown = t * (1 + odds) / (self.shape - 1) * sp.hyper([1, 1 - power], [2 - power], -odds)
+        return sp.Piecewise((equivalent(shown, computation), self.shape > 1), (sp.oo, True))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         angle = sp.pi * order / self.shape

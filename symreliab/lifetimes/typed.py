@@ -192,7 +192,10 @@ class FromDensity(Typed):
 
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         x = variable()
-        return t * self._sf(t) + integral(x * self._formula(x), x, 0, t)
+        by_density = t * self._sf(t) + integral(x * self._formula(x), x, 0, t)
+        return (
+            by_density if self._sf(x).has(Deferred) else equivalent(by_density, super()._restricted_mean(t))
+        )
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         x = variable()

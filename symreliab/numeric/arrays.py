@@ -19,7 +19,7 @@ def flatten(*values: Any) -> tuple[tuple[int, ...], list[Array]]:
 
 def take(values: Sequence[Any], index: Any) -> list[Any]:
     """Index the vectors among flattened values, and leave the scalars."""
-    return [value[index] if np.ndim(value) else value for value in values]
+    return [value[index] if getattr(value, "ndim", 0) else value for value in values]
 
 
 def filled(value: Any, shape: tuple[int, ...]) -> Array:

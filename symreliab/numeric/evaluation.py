@@ -4,6 +4,7 @@ A formula marks an element as NaN where a sum cancels or a divisor underflows. T
 those that overflowed, are recomputed by slower means.
 """
 
+import math
 import time
 from collections.abc import Sequence
 from contextvars import ContextVar
@@ -15,7 +16,7 @@ from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, 
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 
 LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
-BLOCK_SIZE = 16384  # temporaries of this size stay in the processor's cache
+BLOCK_SIZE = 32768  # temporaries of this size stay in the processor's cache
 PRECISE_SECONDS = 10.0
 
 DOMAIN_TESTS: dict[str, Function] = {
@@ -34,8 +35,8 @@ def require(value: Any, rule: str, name: str) -> Any:
     return value
 
 
-def as_numbers(value: Any, name: str) -> Array:
-    """An argument as a float or complex array without NaN."""
+def as_numbers(value: Any, name: str, rules: Sequence[str] = ()) -> Array:
+    """An argument as a float or complex array that obeys the rules and holds no NaN."""
     try:
         array = np.asarray(value)
         if array.dtype.kind in "USMm" or value is None:
@@ -43,8 +44,11 @@ def as_numbers(value: Any, name: str) -> Array:
         array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError):
         raise ModelError(f"{name} must be a number or an array of numbers, got {value!r:.60}") from None
-    if np.isnan(array).any():
+    least = array.min(initial=np.inf)  # one pass over a long array finds a NaN, and settles the usual rules
+    if np.isnan(least):
         raise ModelError(f"{name} must be a number, got nan")
+    for rule in rules:
+        require(least if rule in ("positive", "at least zero") else array, rule, name)
     return array
 
 
@@ -61,8 +65,10 @@ def checked_sum(*terms: Any) -> Any:
 def checked_exp(*terms: Any) -> Any:
     """The exponential of the sum, or NaN where the terms are so large that their rounding spoils it."""
     total, limit = sum(terms[1:], terms[0]), 10 * LOSS_LIMIT.get()
-    if all(np.max(abs(term), initial=0) <= limit for term in terms[:-1]):
-        return np.exp(total)
+    # The last term needs no look: if it alone is large, the result is zero or infinite.
+    arrays = [np.asarray(term).real for term in terms[:-1]]
+    if all(-limit <= array.min(initial=0) and array.max(initial=0) <= limit for array in arrays):
+        return np.exp(total, out=total if np.ndim(total) and len(terms) > 1 else None)
     size = sum(map(abs, terms))
     lost = (size > limit) & (abs(np.real(total)) < 745 + 4 * EPSILON * size)
     return np.where(lost, np.nan, np.exp(total))[()]
@@ -239,29 +245,32 @@ def evaluate(
     arguments: Sequence[Any],
     closed: bool,
     precise: Function | None = None,
+    rules: Sequence[Sequence[str]] = (),
 ) -> Any:
     """The formula's value at the broadcast arguments: a float for scalars, otherwise an array.
 
     ``closed`` says that the formula is elementwise and cheap. ``precise`` computes one point in higher
-    precision. Arguments past the named ones are constants that are known to be good.
+    precision. ``rules`` gives what each named argument must be. Arguments past the named ones are
+    constants that are known to be good.
     """
-    arrays = [as_numbers(value, name) for value, name in zip(arguments, names, strict=False)]
+    demands = rules or [()] * len(names)
+    arrays = [as_numbers(*given) for given in zip(arguments, names, demands, strict=False)]
     try:
         shape, values = flatten(*arrays, *arguments[len(names) :])
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(names, arrays, strict=True))
         raise ModelError(f"the arguments' shapes do not broadcast: {shapes}") from None
-    result = np.empty(shape).ravel()
-    if result.size:
-        with np.errstate(all="ignore"):
-            result = first_values(formula, values, result.size, closed)
-            if not np.isfinite(result.sum()):
-                settled = mend(result, formula, values, closed, precise)
-                if np.isnan(result).any():
-                    point = take(values, np.flatnonzero(np.isnan(result))[0])
-                    where = ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))
-                    doubt = "" if settled else ", or none that float64 can reach"
-                    raise ModelError(f"the expression has no real value{where and ' at '}{where}{doubt}")
+    if not (size := math.prod(shape)):
+        return np.empty(shape)
+    with np.errstate(all="ignore"):
+        result = first_values(formula, values, size, closed)
+        if not np.isfinite(result.sum()):
+            settled = mend(result, formula, values, closed, precise)
+            if np.isnan(result).any():
+                point = take(values, np.flatnonzero(np.isnan(result))[0])
+                where = ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))
+                doubt = "" if settled else ", or none that float64 can reach"
+                raise ModelError(f"the expression has no real value{where and ' at '}{where}{doubt}")
     return result.reshape(shape) if shape else result[0].item()
 
 

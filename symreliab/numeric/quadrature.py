@@ -17,6 +17,7 @@ from symreliab.numeric.errors import warn_if_inaccurate
 QUADRATURE_TOLERANCE = 1e-11
 FINITE_EDGES = np.array([-110, -80, -58, -42, -30, -22, -16, -11, -7, -4, -2, 0, 2, 5, 10, 18, 30.0])
 INFINITE_EDGES = np.concatenate([[-110, -85, -65, -50], np.arange(-40, 41, 4.0), [50, 65, 85, 110]])
+VAST_CUTS = 10.0 ** np.arange(20, 300, 30)
 
 
 @cache
@@ -36,7 +37,7 @@ def mapped_integrand(
     # Far from the origin, an infinite piece takes its unit from its start.
     unit = np.where(infinite, np.sign(width) * np.where(start == 0, 1, abs(start)), width)
     damping = np.where(infinite, 1.0, 1 / (1 + growth))
-    offset = unit * growth * damping
+    offset = unit * (growth * damping)
     x = start + offset
     values = filled(integrand(x, *parameters), x.shape) * abs(offset * damping)
     # Points that round onto an end, and overflow times underflow far out in a tail, carry no mass.
@@ -48,14 +49,21 @@ def mapped_integrand(
     return values
 
 
-def geometric_remainder(values: Array, step: float) -> tuple[Array, Array]:
-    """The integral beyond the first of three values that are ``step`` apart, and its error."""
+def geometric_remainder(values: Array) -> tuple[Array, Array]:
+    """The integral beyond the first of some values that are one unit apart, and its error."""
     size = abs(values)
-    rate, next_rate = np.log(size[:, 1] / size[:, 0]) / step, np.log(size[:, 2] / size[:, 1]) / step
-    remainder = np.where(rate > 1e-9, values[:, 0] / rate, np.sign(values[:, 0].real) * np.inf)
-    error = abs(remainder) * np.minimum(1, abs(next_rate / rate - 1))
-    vanished = (size == 0).any(axis=1)
-    return np.where(vanished, 0.0, remainder), np.where(vanished | np.isinf(remainder), 0.0, error)
+    rates = np.log(size[:, 1:] / size[:, :-1])
+    falling = rates[:, 0] > 1e-9
+    remainder = np.where(falling, values[:, 0] / rates[:, 0], 0.0)
+    error = np.where(
+        falling, abs(remainder) * np.minimum(1, abs(rates[:, 1] / rates[:, 0] - 1)), size.max(axis=1)
+    )
+    # Only steady growth shows that an integral diverges. An integrand that oscillates is merely unresolved.
+    one_sign = np.all(np.sign(values.real) == np.sign(values[:, :1].real), axis=1)
+    diverges = one_sign & ~np.any(rates > 1e-9, axis=1)
+    remainder = np.where(diverges, np.sign(values[:, 0].real) * np.inf, remainder)
+    vanished = (size[:, :3] == 0).any(axis=1)
+    return np.where(vanished, 0.0, remainder), np.where(vanished | diverges, 0.0, error)
 
 
 def integrate_pieces(
@@ -85,9 +93,11 @@ def integrate_pieces(
     left, width, piece = left[width > 0], width[width > 0], piece[width > 0]
 
     everything = np.arange(start.size)
-    ends = sample(np.hstack([lowest[:, None] + [0, 1, 2], highest[:, None] - [0, 1, 2]]), everything)
-    tails = [geometric_remainder(ends[:, :3], 1.0), geometric_remainder(ends[:, 3:], 1.0)]
+    steps = np.arange(6)
+    ends = np.hsplit(sample(np.hstack([lowest[:, None] + steps, highest[:, None] - steps]), everything), 2)
 
+    # On a piece only a few floats long, the rounding of its limits is an error that no rule is to blame for.
+    blur = 100 * EPSILON * abs(start / (end - start))
     nodes, weights, analysis = gauss_rule(24)
     total: Any = np.zeros(size)
     magnitude, error = np.zeros(size), np.zeros(size)
@@ -99,19 +109,19 @@ def integrate_pieces(
         # The rule is exact to twice the degree, so fast decay of the coefficients carries on.
         doubt = width * last * np.clip(np.nan_to_num(100 * last / middle), 1e-3, 1)
         scale = (magnitude + by_owner(mass, piece))[owner[piece]]
-        split = doubt > QUADRATURE_TOLERANCE * scale
+        split = doubt > QUADRATURE_TOLERANCE * scale + mass * blur[piece]
         if depth == 49 or split.sum() > 4000 + 40 * start.size:
             split[:] = False
         done = ~split
         total = total + by_owner(part[done], piece[done])
         magnitude += by_owner(mass[done], piece[done])
-        error += by_owner(doubt[done], piece[done])
+        error += by_owner((doubt - mass * blur[piece])[done], piece[done])
         if not split.any():
             break
         left, width, piece = left[split], width[split] / 2, piece[split]
         left, width, piece = np.concatenate([left, left + width]), np.tile(width, 2), np.tile(piece, 2)
-    for (remainder, doubt), edge in zip(tails, (ends[:, 0], ends[:, 3]), strict=True):
-        matters = abs(edge) > 1e-18 * magnitude[owner]
+    for edge in ends:
+        (remainder, doubt), matters = geometric_remainder(edge), abs(edge[:, 0]) > 1e-18 * magnitude[owner]
         total = total + by_owner(np.where(matters, remainder, 0.0), everything)
         error += by_owner(np.where(matters, doubt, 0.0), everything)
     usable = np.isfinite(total) & (magnitude > 1e-290)
@@ -127,7 +137,13 @@ def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, para
         count = min(256, size - first)
         a, b, *values = take([lower, upper, *parameters], slice(first, first + count))
         low, high = np.minimum(a, b), np.maximum(a, b)
-        cuts = stack([low, 0.0, *kinks(*values), high], (count,)).real
+        # One piece resolves 48 decades below its end, so a vast finite range is cut every 30.
+        vast = [
+            np.where(np.isfinite(high), cut, 0.0)
+            for cut in VAST_CUTS
+            if np.any(np.isfinite(high) & (high > cut))
+        ]
+        cuts = stack([low, 0.0, *kinks(*values), *vast, high], (count,)).real
         cuts = np.sort(np.clip(np.where(np.isnan(cuts), 0.0, cuts), cuts[:, :1], cuts[:, -1:]), axis=1)
         owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
         start, end = cuts[owner, column], cuts[owner, column + 1]

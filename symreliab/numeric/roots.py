@@ -13,7 +13,7 @@ def narrow(function: Function, low: Array, high: Array, parameters: Sequence[Any
     """The first float in (low, high] at which the function is at least zero, given that it is at high."""
     # Positive floats are ordered like their bit patterns, so this halves the exponent's range first.
     below, above = low.view(np.int64).copy(), high.view(np.int64).copy()
-    sections = int(np.clip(2048 // max(low.size, 1), 2, 128))
+    sections = int(np.clip(64 // max(low.size, 1), 2, 16))
     rows, values = np.arange(low.size), take(parameters, np.s_[:, None])
     while np.any(above - below > 1):
         stride = np.maximum((above - below) // sections, 1)[:, None]

@@ -157,7 +157,7 @@ def log_one_minus_exp(x: Any) -> Any:
 
 def log_power(exponent: Any, base: Any) -> Any:
     """exponent * log(base), where 0**0 is 1."""
-    return exponent * np.log(base) if np.all(exponent) else special.xlogy(exponent, base)
+    return exponent * np.log(base) if np.asarray(exponent).all() else special.xlogy(exponent, base)
 
 
 def impulse(x: Any) -> Any:

@@ -16,7 +16,7 @@ from symreliab.symbolic.piecewise_integration import integrate_by_rule
 from symreliab.symbolic.precise import Number, context, evaluate_precisely
 from symreliab.symbolic.precise_quadrature import integrate_precisely
 from symreliab.symbolic.tidying import tidy
-from symreliab.symbolic.verification import agrees
+from symreliab.symbolic.verification import agrees, is_stable
 
 _UNWELCOME = (
     sp.Integral,
@@ -75,6 +75,12 @@ class Reduction(Deferred):
     def by_search(self) -> sp.Expr | None:
         """A checked formula from SymPy's general algorithm."""
         return None
+
+    def accepted(self, formula: sp.Expr | None, thorough: bool) -> sp.Expr | None:
+        """The formula, tidied, if it equals this node and, unless it is for the reader, is stable."""
+        if formula is None or not agrees(formula := tidy(formula), self):
+            return None
+        return formula if thorough or is_stable(formula, sp.Tuple(*self.operands).free_symbols) else None
 
     def generalised(self, keep_numbers: bool) -> tuple["Reduction", dict[sp.Symbol, sp.Expr]]:
         """This node with symbols for the arguments that do not decide its formula, and their values."""
@@ -135,7 +141,12 @@ def _formula(node: Reduction, thorough: bool, search: bool) -> sp.Expr | None:
 
 
 def _searched_integral(integrand: sp.Expr, limits: tuple, node: Deferred) -> sp.Expr | None:
-    if integrand.has(Deferred, sp.Piecewise):
+    # Where the variable has a symbolic exponent inside a function, or a sum in it has one, the table knows
+    # what there is to know. SymPy would spend its budget, and end with a Meijer function at best.
+    x = limits[0]
+    raised = [part for part in integrand.atoms(sp.Pow) if part.base.has(x) and not part.exp.is_Number]
+    inner = sp.Tuple(*integrand.atoms(sp.Function), *(part.base for part in integrand.atoms(sp.Pow)))
+    if integrand.has(Deferred, sp.Piecewise) or any(part.base.is_Add or inner.has(part) for part in raised):
         return None
     return attempt(
         lambda: sp.integrate(integrand, limits, conds="piecewise"),
@@ -179,7 +190,7 @@ class Quadrature(Reduction):
         x, integrand = self.opened([sp.Dummy(positive=True)])
         low, high = self.operands
         formula = integrate_by_rule(close(integrand, thorough), x, low, high, thorough)
-        return formula if formula is not None and agrees(formula := tidy(formula), self) else None
+        return self.accepted(formula, thorough)
 
     def by_search(self) -> sp.Expr | None:
         x, integrand = self.opened()
@@ -303,7 +314,7 @@ class LaplaceTransform(Reduction):
             return _formal_transform(function, x, s)
         except NoRule:
             formula = integrate_by_rule(function * sp.exp(-s * x), x, sp.S.Zero, sp.oo, thorough)
-        return formula if formula is not None and agrees(formula := tidy(formula), self) else None
+        return self.accepted(formula, thorough)
 
     def by_search(self) -> sp.Expr | None:
         x, function = self.opened()

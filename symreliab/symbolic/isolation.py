@@ -144,8 +144,26 @@ def _quantile_branches(survival: sp.Expr, x: sp.Symbol, p: sp.Symbol) -> list[tu
     return branches if level == 0 else [*branches, (sp.oo, sp.true)]
 
 
+def _given_order(survival: sp.Expr, order: sp.Basic, x: sp.Symbol, p: sp.Symbol) -> sp.Expr | None:
+    """The formula for breakpoints in a stated order, by way of the gaps between them, which are positive."""
+    gaps: dict[sp.Symbol, sp.Expr] = {}
+    for test in sp.ordered(sp.And.make_args(order)):
+        if not (isinstance(test, (sp.Lt, sp.Gt)) and test.gts.is_Symbol) or test.has(x):
+            return None
+        gaps[sp.Dummy(positive=True)] = test
+    for _ in gaps:  # each round replaces one more link of the chain
+        survival = survival.xreplace({test.gts: test.lts + gap for gap, test in gaps.items()})
+    if (formula := quantile_formula(survival, x, p)) is None:
+        return None
+    formula = formula.xreplace({gap: test.gts - test.lts for gap, test in gaps.items()})
+    formula = formula.xreplace({test: test.func(*map(tidy, test.args)) for test in formula.atoms(sp.Rel)})
+    return sp.Piecewise((tidy(formula), order))
+
+
 def quantile_formula(survival: sp.Expr, x: sp.Symbol, p: sp.Symbol) -> sp.Expr | None:
     """A checked formula for the least x at which the survival function is at most 1 - p."""
+    if isinstance(survival, sp.Piecewise) and len(survival.args) == 1:
+        return _given_order(survival.args[0].expr, survival.args[0].cond, x, p)
     try:
         *earlier, (last, _) = _quantile_branches(survival, x, p)
     except NoRule:

@@ -85,6 +85,9 @@ def _plainer(part: sp.Basic) -> sp.Basic:
         return _merge_gammas(merged) if merged.is_Mul else merged
     if _is_power_of_power(part):
         return part.base.base ** (part.base.exp * part.exp)
+    if part.is_Pow and part.base.is_Add and not part.exp.is_Integer:
+        base = min(part.base, lowest_terms(part.base), key=size)
+        return base**part.exp
     if isinstance(part, sp.exp) and part.has(sp.log):
         return min(_as_powers(part), part, key=size)
     if isinstance(part, sp.expint) and part.args[1] == 0 and (part.args[0] - 1).is_positive:

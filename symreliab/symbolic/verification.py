@@ -2,13 +2,14 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.deferred import Deferred
 from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
+from symreliab.symbolic.sealed import Sealed
 
 
 def sample_points(symbols: Sequence[sp.Symbol], count: int) -> Iterator[list[float]]:
@@ -87,3 +88,28 @@ def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5) -> bool:
                 return False
             checked += 1
     return checked > 0
+
+
+def is_stable(formula: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
+    """Whether float64 alone keeps a formula's digits from very small to very large values of its variables.
+
+    That is what a kernel needs of a formula that it calls, since it cannot fall back on high precision.
+    """
+    if not formula.has(sp.Add):
+        return True
+    symbols = list(sp.ordered(formula.free_symbols))
+    points = [
+        [
+            value * stretch if symbol in variables else value
+            for symbol, value in zip(symbols, point, strict=True)
+        ]
+        for point in _points_for(formula, symbols, 2)[:2]
+        for stretch in ((1e-12, 1e-6, 1e-3, 1e2, 1e6, 1e12) if formula.has(*variables) else (1,))
+    ]
+    plain = _values_at(Sealed.build([], [formula]), symbols, points)
+    # Near underflow there are no digits to keep, and a large exponent's rounding is no fault of the formula.
+    return all(
+        abs(value - truth) <= 1e-9 * abs(truth)
+        for value, truth in zip(plain, _values_at(formula, symbols, points), strict=True)
+        if 1e-200 < abs(truth) < 1e200
+    )
