@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, stack, take
-from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
+from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.numeric.extrapolation import sequence_limit
 
 SEARCH_RANGE = 4.0**30  # on either side of the problem's own scale
@@ -128,15 +128,15 @@ class CostCurves:
         return table[:, max(end - 1, 0) :: -max((end - start) // 7, 1)][:, 6::-1]
 
     def limit(self, asset: int) -> tuple[float, float]:
-        """The rate at infinity, from the samples: the marginal cost's if the length is unbounded."""
+        """The rate at infinity, from the samples: that of the later steps if the length is unbounded."""
         table = self.table[:, self.owner == asset]
         usable = np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)
         if usable.any() and not usable[-1]:
             table = self.before_overflow(asset, table[0, usable][-1], table[1, usable][0])
-        _, cost, length, marginal = table[:, np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)]
+        _, cost, length, _ = table[:, np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)]
         if sequence_limit(length)[0] < np.inf or sequence_limit(cost / length)[0] == np.inf:
             return sequence_limit(cost / length)
-        return sequence_limit(marginal if np.isfinite(marginal).sum() > 2 else cost / length)
+        return sequence_limit(np.diff(cost) / np.diff(length))
 
 
 def scan_optimum(cycle: Function, kinks: Function, ends: Array, limit: Array, values: Sequence[Any]) -> Any:
@@ -188,6 +188,10 @@ def scan_optimum(cycle: Function, kinks: Function, ends: Array, limit: Array, va
         rising = np.all(excess[1:][np.isfinite(excess[1:])] > 1e-9) and np.isfinite(excess[1:]).any()
         if never[asset] and rising and root_rate[candidate] <= limit[asset] * (1 + 1e-10):
             never[asset], at[asset], rate[asset] = False, root[candidate], root_rate[candidate]
+    if (beyond := ~never & (at == last) & np.isinf(high)).any():
+        raise ModelError(
+            f"the search cannot decide: the cost rate still falls at {last[beyond][0]:.3g}, where it ends"
+        )
     for asset in np.flatnonzero(~never & (at == first) & (low == 0)):
         with collect_errors():
             _, cost, length, _ = curves.sample(

@@ -17,6 +17,7 @@ from symreliab.symbolic.verification import agrees
 
 PRECISE_TERM_LIMIT = 20_000
 WRITTEN_OUT_LIMIT = 60
+POWER_LIMIT = 8
 FINITE_SUPPORT_LIMIT = 500
 
 
@@ -147,9 +148,12 @@ class Series(_Fold):
         (n, term), (low, high) = self.opened(), self.operands
         total = sp.S.Zero
         try:
-            for coefficient, power, exponent, others in terms_of(close(term, thorough), n):
+            terms = list(terms_of(close(term, thorough), n))
+            if not all(power.is_Integer and 0 <= power <= POWER_LIMIT for _, power, _, _ in terms):
+                return None
+            for coefficient, power, exponent, others in terms:
                 rates = monomials(exponent, n)
-                if others or not (power.is_Integer and power >= 0 and set(rates) <= {1}):
+                if others or not set(rates) <= {1}:
                     return None
                 if not rates and high != sp.oo:
                     total += (

@@ -25,8 +25,9 @@ def test_a_count():
     assert policy.optimum().at == min(range(1, 50), key=lambda n: (1000 + n**3) / n)
 
 
-def test_a_search_that_cannot_decide_says_so():
-    policy = sr.RenewalReward(cycle_cost=sp.Integer(10) ** 24 + N**3, cycle_length=N, variable=N)
+@pytest.mark.parametrize("x", [N, T])
+def test_a_search_that_cannot_decide_says_so(x):
+    policy = sr.RenewalReward(cycle_cost=sp.Integer(10) ** 60 + x**2 + x**3, cycle_length=x, variable=x)
     with pytest.raises(sr.ModelError, match="cannot decide"):
         policy.optimum()
 

@@ -124,3 +124,10 @@ def test_the_steady_rate_falls_when_the_interval_is_multiplied(shape, interval, 
     rate = sr.lambdify([k, T], population(k, 1, T).steady_rate())
     assert rate(shape, interval) == approx(float(population(shape, 1, interval).steady_rate()), rel=1e-11)
     assert rate(shape, factor * interval) < rate(shape, interval)
+
+
+def test_a_long_erlang_sum_stays_deferred():
+    process = sr.DiscreteRenewalProcess(sr.Gamma(shape=50, rate=1), interval=7)
+    assert float(process.steady_rate()) == approx(
+        1 / (7 * special.gammaincc(50, 7 * np.arange(99)).sum()), rel=1e-11
+    )
