@@ -10,16 +10,11 @@ from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
 from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import ModelError
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, Policy, step_ratio
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy
 from symreliab.policies.periods import PerPeriod, each_period
 from symreliab.symbolic.deferred import close
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import Quadrature, integral
-from symreliab.symbolic.integration_rules import NoRule, monomials
+from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.sums import product, summation
-
-#: Periods near this still differ from their neighbours in float64.
-PROBE_LIMIT = 2**48
 
 
 def _period() -> sp.Symbol:
@@ -360,71 +355,4 @@ class EventMinimalRepair(_EventPolicy):
     def _marginal(self, x: sp.Expr) -> sp.Expr:
         return (self.repair_cost * self.expected_repairs.at(x + 1) + self.event_cost) / self.mean_duration.at(
             x + 1
-        )
-
-
-class FailureCountReplacement(Policy):
-    r"""Replace at the N-th failure, and repair the earlier ones minimally.
-
-    .. math:: C(N) = \frac{(N - 1) c_m + c_p}{\sum_{j=0}^{N-1} \int_0^\infty H(t)^j e^{-H(t)} / j!\,dt}
-
-    Parameters
-    ----------
-    lifetime : Lifetime
-        The law whose cumulative hazard H counts the failures.
-    repair_cost, planned_cost : number or expression
-        The costs :math:`c_m` of a repair and :math:`c_p` of the replacement.
-    """
-
-    domains = dict.fromkeys(("repair_cost", "planned_cost"), NONNEGATIVE)
-    _positional = 1
-    _counts = True
-
-    def __init__(self, lifetime: Lifetime, *, repair_cost: Argument, planned_cost: Argument) -> None:
-        self._store(
-            lifetime=as_lifetime(lifetime, "lifetime"), repair_cost=repair_cost, planned_cost=planned_cost
-        )
-
-    def _components(self) -> tuple[str, ...]:
-        return "planned", "repair"
-
-    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
-        return {"planned": self.planned_cost, "repair": (x - 1) * self.repair_cost}
-
-    def _power(self) -> tuple[sp.Expr, sp.Expr] | None:
-        """k and b, if H(t) = (t / b)**k."""
-        t = variable()
-        try:
-            ((power, factor),) = monomials(self.lifetime.cumulative_hazard(t), t).items()
-        except (NoRule, ValueError):
-            return None
-        return power, sp.powdenest(factor ** (-1 / power))
-
-    def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
-        t = variable()
-        # Built directly, since the gamma function must stay inside to keep the integrand in range.
-        return Quadrature.build(
-            [t], [sp.uppergamma(n, self.lifetime.cumulative_hazard(t)) / sp.gamma(n)], 0, sp.oo
-        )
-
-    def _length(self, x: sp.Expr) -> sp.Expr:
-        if law := self._power():
-            return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
-        length = self._time_to_failure(x)
-        if self.lifetime._upper() is not sp.oo:
-            return length
-        # An H that is the logarithm of a survival function ends near 745 in float64, and cuts the integral.
-        intact = self.lifetime.cumulative_hazard(13 * length / 10) < 10**300
-        return equivalent(length, length * sp.Piecewise((1, x <= 512), (1, intact)))
-
-    def _marginal(self, x: sp.Expr) -> sp.Expr:
-        if law := self._power():
-            return self.repair_cost * law[0] * x / self._length(x)
-        return step_ratio(self.repair_cost, self._time_to_failure, x)
-
-    def _extent(self) -> list[Any]:
-        return (
-            [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
-            if self._power()
-            else [sp.oo, 2**18, 2**22, 64]
         )

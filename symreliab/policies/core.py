@@ -21,6 +21,8 @@ from symreliab.symbolic.sums import adopt
 
 COUNT_SEARCH_LIMIT = 2**22
 DENSE_COUNTS = 1024
+#: Periods near this still differ from their neighbours in float64.
+PROBE_LIMIT = 2**48
 
 
 @dataclass(frozen=True, repr=False)

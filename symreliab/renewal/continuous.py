@@ -13,6 +13,7 @@ from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.renewal.equation import renewed, require_aperiodic, solve
 from symreliab.symbolic.crossings import LastCrossing
+from symreliab.symbolic.deferred import close
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.inverse import inverse_of
@@ -28,6 +29,18 @@ class Process(Model):
     @property
     def _original(self) -> Lifetime:
         return self.first or self.lifetime
+
+    def _ever_replaced(self) -> sp.Expr:
+        """The chance that the original part fails at all."""
+        if self.first is None or self.first._has_all_moments():
+            return sp.S.One
+        survivors = self.first._sf(sp.oo)
+        return self.first.laplace(0) if survivors.has(sp.nan, sp.oo, sp.zoo) else 1 - survivors
+
+    def _unless_ages_diverge(self, age: sp.Expr) -> sp.Expr:
+        """The steady average age, unless a heavy tail makes it infinite."""
+        age = self.lifetime._if_finite(self.lifetime.moment(2), age)
+        return self.first._if_finite(self.first.mean(), age) if self.first else age
 
     def _summary_rows(self) -> Iterable[tuple[str, Any]]:
         return ("steady rate", self.steady_rate), ("steady average age", self.steady_average_age)
@@ -145,6 +158,8 @@ class RenewalProcess(Process):
         count, (density, survival) = self.expected_count(t), law._transforms(s)
         pairs = inverse_of(2 * self._textbook(s) * law.laplace(s) / (1 - law.laplace(s)) / s, s, t)
         early = inverse_of(2 * self._stable(s) * density / (s**2 * survival), s, t) + count - count**2
+        if law._is_discrete() or close(mean, thorough=False) is sp.oo:
+            return equivalent(pairs + count - count**2, early)
         # Late on the two squares cancel, so the trend t / mean is taken out of both beforehand.
         excess = law.equilibrium()._transforms(s)[1] / survival
         own = excess - self._original._transforms(s)[1] / survival
@@ -157,9 +172,7 @@ class RenewalProcess(Process):
         )
         return equivalent(
             pairs + count - count**2,
-            early
-            if law._is_discrete()
-            else sp.Piecewise((early, t < 100 * mean), (late, t < 10**300), (sp.oo, True)),
+            sp.Piecewise((early, t < 100 * mean), (late, t < 10**300), (sp.oo, True)),
         )
 
     @quantity(n=COUNT, t=TIME)
@@ -193,8 +206,8 @@ class RenewalProcess(Process):
 
     @quantity()
     def steady_rate(self) -> sp.Expr:
-        r"""The long-run rate, :math:`1 / E[X_2]`, whatever the original part was, provided that it fails."""
-        return 1 / self.lifetime.mean()
+        r"""The long-run rate, :math:`1 / E[X_2]`, times the chance that the original part ever fails."""
+        return self._ever_replaced() / self.lifetime.mean()
 
     def steady_age(self) -> Lifetime:
         r"""The law of the age in the steady state, with density :math:`\bar F_2(x) / E[X_2]`."""
@@ -208,8 +221,7 @@ class RenewalProcess(Process):
 
     @quantity()
     def _steady_average_age(self) -> sp.Expr:
-        second = self.lifetime.moment(2)
-        return self.lifetime._if_finite(second, second / (2 * self.lifetime.mean()))
+        return self._unless_ages_diverge(self.lifetime.moment(2) / (2 * self.lifetime.mean()))
 
     def count_asymptote(self, t: Argument) -> Value:
         r"""The line that the count approaches, :math:`(t - E[X_1]) / E[X_2] + E[X_2^2] / (2 E[X_2]^2)`."""
@@ -229,7 +241,7 @@ class RenewalProcess(Process):
     def settling_time(self, tolerance: Argument = 0.01) -> Value:
         r"""The time from which the rate stays within a relative tolerance of its steady value.
 
-        .. math:: \sup\{t : |m(t)\,E[X_2] - 1| > \text{tolerance}\}
+        .. math:: \sup\{t : |m(t) / m(\infty) - 1| > \text{tolerance}\}
         """
         self.steady_age()
         if isinstance(tolerance, float) and 0 < tolerance < 1e-9:
@@ -241,7 +253,7 @@ class RenewalProcess(Process):
         x, mean = variable(), self.lifetime.mean()
         return LastCrossing.build(
             [x],
-            [(self.rate(x) * mean - 1) ** 2 - tolerance**2],
+            [(self.rate(x) / self.steady_rate() - 1) ** 2 - tolerance**2],
             sp.Max(mean, self._original.quantile(sp.S.Half) / 4, evaluate=False),
         )
 

@@ -146,7 +146,7 @@ class DiscreteRenewalProcess(Process):
     @quantity()
     def steady_rate(self) -> sp.Expr:
         r"""The long-run rate, :math:`1 / (\Delta \sum_{i \ge 0} \bar F_2(i\Delta))`."""
-        return 1 / (self.interval * self._total(self.lifetime))
+        return self._ever_replaced() / (self.interval * self._total(self.lifetime))
 
     @quantity(step=INDEX)
     def _mass(self, step: Argument, original: bool) -> Value:
@@ -182,9 +182,11 @@ class DiscreteRenewalProcess(Process):
 
     @quantity(step=INDEX)
     def _steady_age_fraction(self, step: Argument) -> Value:
-        return equivalent(
-            self.lifetime._sf(step * self.interval), self._survival(self.lifetime, step)
-        ) / self._total(self.lifetime)
+        return (
+            self._ever_replaced()
+            * equivalent(self.lifetime._sf(step * self.interval), self._survival(self.lifetime, step))
+            / self._total(self.lifetime)
+        )
 
     def steady_average_age(self) -> sp.Expr:
         r"""The limit of the average age.
@@ -197,9 +199,7 @@ class DiscreteRenewalProcess(Process):
     @quantity()
     def _steady_average_age(self) -> sp.Expr:
         ages = self._total(self.lifetime, lambda n: n)
-        return self.lifetime._if_finite(
-            self.lifetime.moment(2), self.interval * ages / self._total(self.lifetime)
-        )
+        return self._unless_ages_diverge(self.interval * ages / self._total(self.lifetime))
 
     def count_distribution(self, t: float) -> np.ndarray:
         """P(N(t) = n) for n = 0, 1, ..., until the rest is negligible."""

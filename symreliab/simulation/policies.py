@@ -17,7 +17,8 @@ from symreliab.modelling.domains import COUNT, Domain
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.roots import narrow
-from symreliab.policies.by_count import EventMinimalRepair, EventReplacement, FailureCountReplacement
+from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
+from symreliab.policies.by_failures import FailureCountReplacement
 from symreliab.policies.by_time import AgeReplacement, BlockReplacement, MinimalRepair
 from symreliab.policies.core import Policy
 from symreliab.policies.periods import PerPeriod

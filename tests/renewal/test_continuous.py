@@ -256,3 +256,12 @@ def test_symbolic_then_substituted_equals_numeric(shape, scale, time):
     count, values = general.expected_count(t), {k: shape, b: scale, t: time}
     assert float(count.subs(values)) == approx(special.expected_count(time), rel=1e-10)
     assert sr.lambdify([k, b, t], count.diff(t))(shape, scale, time) == approx(special.rate(time), rel=1e-9)
+
+
+def test_a_part_that_may_never_fail():
+    immortal = sr.Lifetime.from_sf((1 + sp.exp(-t)) / 2, t)
+    process = sr.RenewalProcess(sr.Exponential(rate=2), first=immortal)
+    assert process.steady_rate() == 1 and process.rate(100.0) == approx(1, rel=1e-11)
+    assert process.steady_average_age() is sp.oo
+    # The count is geometric.
+    assert sr.RenewalProcess(immortal).count_variance(200.0) == approx(2, rel=1e-10)

@@ -1,0 +1,80 @@
+"""The policy that replaces at the N-th failure."""
+
+from typing import Any
+
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.modelling.domains import NONNEGATIVE
+from symreliab.modelling.quantity import Argument
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy, step_ratio
+from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.integrals import Quadrature
+from symreliab.symbolic.integration_rules import NoRule, monomials
+
+
+class FailureCountReplacement(Policy):
+    r"""Replace at the N-th failure, and repair the earlier ones minimally.
+
+    .. math:: C(N) = \frac{(N - 1) c_m + c_p}{\sum_{j=0}^{N-1} \int_0^\infty H(t)^j e^{-H(t)} / j!\,dt}
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The law whose cumulative hazard H counts the failures.
+    repair_cost, planned_cost : number or expression
+        The costs :math:`c_m` of a repair and :math:`c_p` of the replacement.
+    """
+
+    domains = dict.fromkeys(("repair_cost", "planned_cost"), NONNEGATIVE)
+    _positional = 1
+    _counts = True
+
+    def __init__(self, lifetime: Lifetime, *, repair_cost: Argument, planned_cost: Argument) -> None:
+        self._store(
+            lifetime=as_lifetime(lifetime, "lifetime"), repair_cost=repair_cost, planned_cost=planned_cost
+        )
+
+    def _components(self) -> tuple[str, ...]:
+        return "planned", "repair"
+
+    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
+        return {"planned": self.planned_cost, "repair": (x - 1) * self.repair_cost}
+
+    def _power(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """k and b, if H(t) = (t / b)**k."""
+        t = variable()
+        try:
+            ((power, factor),) = monomials(self.lifetime.cumulative_hazard(t), t).items()
+        except (NoRule, ValueError):
+            return None
+        return power, sp.powdenest(factor ** (-1 / power))
+
+    def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
+        t = variable()
+        # Built directly, since the gamma function must stay inside to keep the integrand in range.
+        return Quadrature.build(
+            [t], [sp.uppergamma(n, self.lifetime.cumulative_hazard(t)) / sp.gamma(n)], 0, sp.oo
+        )
+
+    def _length(self, x: sp.Expr) -> sp.Expr:
+        if law := self._power():
+            return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
+        length = self._time_to_failure(x)
+        if self.lifetime._upper() is not sp.oo:
+            return length
+        # An H that is the logarithm of a survival function ends near 745 in float64, and cuts the integral.
+        intact = self.lifetime.cumulative_hazard(13 * length / 10) < 10**300
+        return equivalent(length, length * sp.Piecewise((1, x <= 512), (1, intact)))
+
+    def _marginal(self, x: sp.Expr) -> sp.Expr:
+        if law := self._power():
+            return self.repair_cost * law[0] * x / self._length(x)
+        return step_ratio(self.repair_cost, self._time_to_failure, x)
+
+    def _extent(self) -> list[Any]:
+        return (
+            [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
+            if self._power()
+            else [sp.oo, 2**18, 2**22, 64]
+        )
