@@ -41,6 +41,7 @@ _FUNCTIONS = {
 #: The calls that ``rewrite`` makes. Those that are missing here have a helper of their own name.
 _CALLS = {
     "np.exp": "exp({})",
+    "np.arctanh": "atanh({})",
     "np.expm1": "expm1({})",
     "log_one_plus": "log1p({})",
     "special.erf": "erf({})",
@@ -152,7 +153,7 @@ class _CWriter(Writer):
         name, parts = type(expression).__name__, expression.args
         if isinstance(expression, sp.Piecewise):
             steps = [
-                ("" if test == sp.true else f"{self.code(test)} ? ") + self._branch(value, checked)
+                ("" if test == sp.true else f"{self.code(rewrite(test))} ? ") + self._branch(value, checked)
                 for value, test in parts
             ]
             return f"({' : '.join(steps + ['NAN'] * (parts[-1].cond != sp.true))})"

@@ -43,8 +43,9 @@ def write_formula(symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Mod
     """Add the expression to a module as a function, and say whether it is a closed form."""
     expression = prepare(expression)
     closed = all(isinstance(node, Sealed) for node in expression.atoms(Deferred))
-    closed &= not expression.has(sp.DiracDelta)  # its infinite value is meant, and must not be mended
     module.function(symbols, expression if closed else _guarded(expression), checked=closed, name=name)
+    if closed and expression.has(sp.oo, -sp.oo, sp.DiracDelta):
+        module.definitions[-1] += f"\n\n\n{name}.states_infinity = True"
     return closed
 
 

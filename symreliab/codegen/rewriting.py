@@ -37,14 +37,8 @@ _NEVER_NEGATIVE = {"np.exp", "exp_of_sum", "power_from_log"} | {
 
 
 def _as_gammas(factor: sp.Expr) -> sp.Expr:
-    if factor.is_Pow and isinstance(factor.base, (sp.factorial, sp.expint)):
-        return _as_gammas(factor.base) ** factor.exp
-    if isinstance(factor, sp.factorial):
-        return sp.gamma(factor.args[0] + 1, evaluate=False)
-    if isinstance(factor, sp.expint):
-        order, x = factor.args
-        return x ** (order - 1) * sp.Function.__new__(sp.uppergamma, 1 - order, x, evaluate=False)
-    return factor
+    base, power = factor.as_base_exp()
+    return sp.gamma(base.args[0] + 1, evaluate=False) ** power if isinstance(base, sp.factorial) else factor
 
 
 def _regularised(product: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
@@ -173,6 +167,9 @@ def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     parts = [rewrite(part) for part in base.args]
     if isinstance(base, sp.uppergamma):
         return -base.args[1], Call("log_scaled_upper_gamma", *parts), Call("log_upper_gamma", *parts)
+    if isinstance(base, sp.expint):
+        reduced = Call("log_reduced_upper_gamma", 1 - parts[0], parts[1])
+        return -base.args[1], reduced, reduced - parts[1]
     if isinstance(base, sp.lowergamma):
         return sp.S.Zero, Call("log_lower_gamma", *parts), Call("log_lower_gamma", *parts)
     if isinstance(base, sp.beta) and all(part.is_positive for part in base.args):
@@ -205,6 +202,8 @@ def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: d
     gammas = [(base.args[0], power) for base, power in special.items() if isinstance(base, sp.gamma)]
     signs = [Call("gamma_sign", rewrite(x)) for x, power in gammas if power % 2 and not x.is_positive]
     logarithms = list(_log_gammas(gammas))
+    decays = [_decay(base**power) for base, power in special.items()]
+    all_cancel = sp.expand(exponent + sp.Add(*decays), power_base=False, log=False) == 0
     for base, power in special.items():
         if not (forms := _scaled_logarithm(base)):
             continue
@@ -217,7 +216,9 @@ def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: d
             # The function's own power of x cancels exactly, where two large logarithms would not.
             exponent, powers[x] = after, (powers[x] + power * a).expand()
             logarithms.append(power * Call("log_reduced_upper_gamma", rewrite(a), rewrite(x)))
-        elif 0 not in (leading, exponent) and sp.count_ops(after) < sp.count_ops([before, leading]):
+        elif (all_cancel and _decay(base) != 0) or (
+            0 not in (leading, exponent) and sp.count_ops(after) < sp.count_ops([before, leading])
+        ):
             exponent = after
             logarithms.append(power * scaled)
         else:
@@ -315,7 +316,9 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         return _product(expression)
     if isinstance(expression, sp.log):
         return _logarithm(expression.args[0])
-    if isinstance(expression, sp.Piecewise):
+    if isinstance(expression, sp.ITE):
+        return rewrite(expression.to_nnf())
+    if isinstance(expression, sp.Piecewise):  # the writer rewrites its conditions, or SymPy would rework them
         return sp.Piecewise(
             *((rewrite(value), condition) for value, condition in expression.args), evaluate=False
         )
@@ -323,7 +326,7 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         shape = expression.args[0].doit()
         return sp.gamma(shape) * Call("special.gammainc", shape, rewrite(expression.args[1]))
     if isinstance(expression, sp.expint):
-        return rewrite(_as_gammas(expression))
+        return _in_logarithms(sp.S.Zero, {}, {expression: sp.S.One})
     if isinstance(expression, sp.erfinv) and abs(end := expression.args[0].as_coeff_Add()[0]) == 1:
         return end * Call("special.erfcinv", rewrite(1 - end * expression.args[0]))
     if (

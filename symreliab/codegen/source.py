@@ -201,7 +201,7 @@ class _NumPyWriter(Writer):
         if isinstance(expression, sp.Piecewise):
             free = self.free(sp.Tuple(*(value for value, _ in parts)))
             branches = ", ".join(self.module.branch(free, value, checked) for value, _ in parts)
-            conditions = self.listed([rewrite(test) if test.is_Relational else test for _, test in parts])
+            conditions = self.listed([rewrite(test) for _, test in parts])
             return f"piecewise([{conditions}], [{branches}], [{self.listed(free)}])"
         if isinstance(expression, sp.RootSum):
             free = self.free(expression.fun)

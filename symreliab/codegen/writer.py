@@ -90,13 +90,15 @@ class Writer:
             return self._kernel_call(expression.args[0].name, expression.args[1:], checked), ATOM
         if checked and isinstance(expression, sp.log) and expression.args[0].has(sp.Add, sp.Function, Call):
             return f"checked_log({self.code(expression.args[0], True)})", ATOM
+        if isinstance(expression, sp.atanh):
+            return self._kernel_call("np.arctanh", expression.args, checked), ATOM
         return self.call(expression, checked), ATOM
 
     def _kernel_call(self, name: str, arguments: Sequence[sp.Expr], checked: bool) -> str:
         if name == "exp_of_sum" and checked:
             terms = sorted(sp.Add.make_args(arguments[0]), key=self._lateness)
             return self.variadic("checked_exp", [self.code(term) for term in terms])
-        passes_on = checked and name in ("np.expm1", "log_one_plus")
+        passes_on = checked and name in ("np.expm1", "np.arctanh", "log_one_plus")
         listed = ", ".join(self.code(argument, passes_on) for argument in arguments)
         return self.named("np.exp" if name == "exp_of_sum" else name, listed)
 

@@ -1,6 +1,7 @@
 """The base class of lifetime laws."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,27 @@ def tabulated_integral(integrand: sp.Expr, x: sp.Symbol, low: Any, high: Any) ->
     return result.xreplace({t: time})
 
 
+def minus_log(survival: sp.Expr, failure: sp.Expr) -> sp.Expr:
+    """-log(survival), computed from the probability of failure while that is the smaller."""
+    # This is -log(1 - failure), in a form that SymPy does not turn back into the survival function.
+    early = 2 * sp.atanh(failure / (2 - failure), evaluate=False)
+    late = -sp.log(survival)
+    return equivalent(late, sp.Piecewise((early, sealed(failure) < sp.S.Half), (late, True)))
+
+
+def _probability(method: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep a quantity's numbers from being rounded to just outside the range from 0 to 1."""
+
+    @wraps(method)
+    def clipped(*arguments: Any, **named: Any) -> Value:
+        value = method(*arguments, **named)
+        if isinstance(value, np.ndarray):
+            return value.clip(0, 1, out=value)
+        return min(max(value, 0.0), 1.0) if isinstance(value, float) else value
+
+    return clipped
+
+
 class Lifetime(Model):
     """The law of a positive random time X.
 
@@ -44,11 +66,13 @@ class Lifetime(Model):
     derived. To type in a law without a subclass, use ``from_pdf`` and its siblings.
     """
 
+    @_probability
     @quantity(t=SURVIVAL_TIME)
     def sf(self, t: Argument) -> Value:
         r"""The survival function, :math:`\bar F(t) = P(X > t)`."""
         return self._sf(t)
 
+    @_probability
     @quantity(t=TIME)
     def cdf(self, t: Argument) -> Value:
         r"""The distribution function, :math:`F(t) = P(X \le t)`."""
@@ -260,13 +284,7 @@ class Lifetime(Model):
         return self._density(t) / self._sf(t)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        survival, failure = self._sf(t), self._cdf(t)
-        return equivalent(
-            -sp.log(survival),
-            sp.Piecewise(
-                (-sp.log(1 - failure, evaluate=False), sealed(failure) < sp.S.Half), (-sp.log(survival), True)
-            ),
-        )
+        return minus_log(self._sf(t), self._cdf(t))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         x, q = variable(), variable()

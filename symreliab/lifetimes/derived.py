@@ -9,6 +9,7 @@ from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integ
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
 from symreliab.modelling.quantity import Argument, after
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.kinks import kinks_of
@@ -217,8 +218,11 @@ class Equilibrium(_Derived):
         return self.law._restricted_mean(t) / self.law.mean()
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
-        x = variable()
-        return tabulated_integral(self.law._sf(x), x, t, sp.oo) / self.law.mean()
+        x, survival, left = variable(), self.law._sf(t), self.law.mean_residual_life(t)
+        tail = tabulated_integral(self.law._sf(x), x, t, sp.oo)
+        if tail.has(Deferred) and not close(survival * left, thorough=False).has(Deferred):
+            tail = equivalent(tail, sp.Piecewise((survival * left, sealed(survival) > 1e-300), (0, True)))
+        return tail / self.law.mean()
 
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         x = variable()

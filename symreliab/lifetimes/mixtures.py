@@ -118,11 +118,13 @@ class Mixture(Lifetime):
 
     def _among_survivors(self, t: sp.Expr, formula: Callable[[Lifetime], sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
         """The least cumulative hazard, and an average weighted by survival relative to that law's."""
-        least = sp.Min(*(law.cumulative_hazard(t) for law in self.laws), evaluate=False)
+        # Sealed, so that the least of these huge numbers less itself is exactly zero.
+        spent = {law: sealed(law.cumulative_hazard(t), always=True) for law in self.laws}
+        least = sp.Min(*spent.values(), evaluate=False)
 
         def share(law: Lifetime) -> sp.Expr:
-            excess = law.cumulative_hazard(t) - least
-            return sp.Piecewise((sp.exp(-excess) * formula(law), sealed(excess) < 700), (0, True))
+            excess = sealed(spent[law] - least)
+            return sp.Piecewise((sp.exp(-excess) * formula(law), excess < 700), (0, True))
 
         return least, self._average(share)
 

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, minus_log, variable
 from symreliab.lifetimes.typed import Typed
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.inverse import RelativeInverseLaplace, inverse_of
 from symreliab.symbolic.limits import limit_at_zero
-from symreliab.symbolic.sealed import sealed
 
 
 class TransformLaw(Lifetime):
@@ -44,10 +43,7 @@ class TransformLaw(Lifetime):
         return self._density(t) / self._divisor(t)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        failure, late = self._cdf(t), -sp.log(self._divisor(t))
-        return equivalent(
-            late, sp.Piecewise((-sp.log(1 - failure), sealed(failure) < sp.S.Half), (late, True))
-        )
+        return minus_log(self._divisor(t), self._cdf(t))
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         s, mean = variable(), self._moment(sp.S.One)
@@ -72,6 +68,9 @@ class FromTransform(Typed, TransformLaw):
             limit_at_zero((-1) ** order * self._formula(s).diff(s, order), s) if order.is_Integer else None
         )
         return super()._moment(order) if found is None else found
+
+    def _has_all_moments(self) -> bool:
+        return False  # the formula is not a function of time, so it shows no tail
 
     def _fault(self, times: np.ndarray) -> str | None:
         values = self.laplace(np.concatenate([[1e-200], times]))

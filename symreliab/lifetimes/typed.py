@@ -17,7 +17,7 @@ from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.integrals import integral, jump
 from symreliab.symbolic.kinks import kinks_of, split_impulses
 from symreliab.symbolic.sums import adopt
-from symreliab.symbolic.verification import sample_points
+from symreliab.symbolic.verification import sample_points, sampled_values
 
 PROBE_TIMES = np.logspace(-15, 15, 601)
 _BELOW_ZERO = "a lifetime has no mass below zero, but this formula's support starts there"
@@ -116,6 +116,19 @@ class Typed(Lifetime):
                 return sp.Max(*ends, *(kinks_of(condition, x) if value == self._outside[1] else [sp.oo]))
             ends += kinks_of(condition, x) if value != self._outside[1] else []
         return sp.oo
+
+    def _has_all_moments(self) -> bool:
+        """Whether the tail has ended, or has fallen far below any power, by t = 1e100 at all trial values."""
+        x, far = variable(), sp.UnevaluatedExpr(sp.Float(1e100))
+        if (depth := self._depth(x)).has(Deferred) or is_abstract(depth):
+            return False
+        symbols = list(sp.ordered(self.free_symbols))
+        depths = sampled_values(depth.xreplace({x: far}), symbols, 6 if symbols else 1)
+        return self._upper() is not sp.oo or all(value.real > 1e6 for value in depths)
+
+    def _depth(self, t: sp.Expr) -> sp.Expr:
+        """A measure of how far the tail has fallen, of the order of the cumulative hazard."""
+        return -sp.log(self._formula(t))
 
     def _may_last_for_ever(self) -> bool:
         """Whether survival is seen to level off above zero, which makes every moment infinite."""
@@ -296,6 +309,9 @@ class FromHazard(Typed, HazardLaw):
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return self._formula(t)
+
+    def _depth(self, t: sp.Expr) -> sp.Expr:
+        return t * self._formula(t)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         x = variable()

@@ -200,20 +200,30 @@ def accept_loss(result: Array, index: Array, formula: Function, values: Sequence
     warn_if_inaccurate("a formula that cancels in float64", error)
 
 
-def warn_of_overflow(formula: Function, values: Sequence[Any]) -> None:
-    """Warn if infinite values may be due to a step's overflow, as in log(1 + exp(1000))."""
+def raises_flag(formula: Function, values: Sequence[Any], **flags: Any) -> bool:
+    """Whether a step of the formula raises one of the given floating-point flags."""
     try:
-        with np.errstate(over="raise"):
+        with np.errstate(**flags):
             formula(*values)
     except FloatingPointError:
-        warn_if_inaccurate("a formula that overflows in float64", np.inf)
+        return True
+    return False
+
+
+def suspect_elements(result: Array, formula: Function, values: Sequence[Any]) -> Array:
+    """The index of the elements that are NaN, or infinite unless the formula itself says so."""
+    infinite = np.flatnonzero(np.isinf(result))
+    meant = getattr(formula, "states_infinity", False) and not (
+        infinite.size and raises_flag(formula, take(values, infinite), over="raise", divide="raise")
+    )
+    return np.flatnonzero(np.isnan(result) if meant else ~np.isfinite(result))
 
 
 def mend(
     result: Array, formula: Function, values: Sequence[Any], closed: bool, precise: Function | None
 ) -> bool:
     """Recompute in place what is NaN or may have overflowed; say if what is left surely has no value."""
-    index = np.flatnonzero(~np.isfinite(result) if closed else np.isnan(result))
+    index = suspect_elements(result, formula, values) if closed else np.flatnonzero(np.isnan(result))
     if closed and (precise is None or index.size > 16):
         index = mend_in_float64(result, index, formula, values, (in_complex_arithmetic, from_neighbours))
     if precise is not None:
@@ -222,8 +232,9 @@ def mend(
         index = mend_in_float64(result, index, formula, values, (from_above_zero,))
     if closed and index.size:
         accept_loss(result, index, formula, values)
-        if (infinite := index[np.isinf(result[index])]).size:
-            warn_of_overflow(formula, take(values, infinite))
+        infinite = index[np.isinf(result[index])]
+        if infinite.size and raises_flag(formula, take(values, infinite), over="raise"):
+            warn_if_inaccurate("a formula that overflows in float64", np.inf)
     return closed and precise is not None and not index.size
 
 

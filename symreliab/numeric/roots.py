@@ -10,20 +10,27 @@ from symreliab.numeric.errors import ModelError
 
 
 def narrow(function: Function, low: Array, high: Array, parameters: Sequence[Any]) -> Array:
-    """The first float in (low, high] at which the function is at least zero, given that it is at high."""
-    # Positive floats are ordered like their bit patterns, so this halves the exponent's range first.
-    below, above = low.view(np.int64).copy(), high.view(np.int64).copy()
-    sections = int(np.clip(64 // max(low.size, 1), 2, 16))
-    rows, values = np.arange(low.size), take(parameters, np.s_[:, None])
-    while np.any(above - below > 1):
-        stride = np.maximum((above - below) // sections, 1)[:, None]
-        grid = np.minimum(below[:, None] + stride * np.arange(sections + 1), above[:, None])
-        grid[:, -1] = above
-        inner = np.ascontiguousarray(grid[:, 1:-1]).view(float)
-        reached = filled(function(inner, *values), inner.shape) >= 0
-        first = np.where(reached.any(axis=1), reached.argmax(axis=1), sections - 1)
-        below, above = grid[rows, first], grid[rows, first + 1]
-    return above.view(float)
+    """The first float in (low, high] at which the function is at least zero, given that it is at high.
+
+    It takes secant steps, with the Illinois rule, and bisects where those do not halve the bracket.
+    """
+    # Positive floats are ordered like their bit patterns, so bisection halves the exponent's range first.
+    ends = np.array([low, high], float).view(np.int64)
+    values, moved = np.full(ends.shape, np.nan), np.full(low.size, -1)
+    widths = np.full((3, low.size), np.iinfo(np.int64).max)
+    while (rows := np.flatnonzero(ends[1] - ends[0] > 1)).size:
+        width = ends[1, rows] - ends[0, rows]
+        with np.errstate(all="ignore"):
+            share = values[0, rows] / (values[0, rows] - values[1, rows])
+        by_secant = (share > 0) & (width < 2**53) & (width <= widths[0, rows] // 2)
+        step = np.where(by_secant, width * np.where(by_secant, share, 0), width // 2).astype(np.int64)
+        trial = ends[0, rows] + np.clip(step, 1, width - 1)
+        value = filled(function(trial.view(float), *take(parameters, rows)), rows.shape)
+        side = (value >= 0).astype(int)
+        values[1 - side, rows] /= np.where(by_secant & (side == moved[rows]), 2, 1)
+        ends[side, rows], values[side, rows], moved[rows] = trial, value, side
+        widths[:, rows] = [*widths[1:, rows], width]
+    return ends[1].view(float)
 
 
 def first_crossing(function: Function, parameters: Sequence[Any]) -> Any:

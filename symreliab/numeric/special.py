@@ -65,8 +65,10 @@ def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
     if np.iscomplexobj(a) or np.iscomplexobj(x):
         return a * np.log(x) + log_reduced_upper_gamma(a, x)
     return piecewise(
-        [(a > 0) & (x <= a + 30 + 20 * np.sqrt(abs(a))), x == 0, True],
+        [(a > 0.05) & (x < 1.2), (a > 0) & (x <= a + 30 + 20 * np.sqrt(abs(a))), x == 0, True],
         [
+            # Here SciPy's lower function is far faster than its upper one, and nothing much cancels.
+            lambda a, x: np.log1p(-special.gammainc(a, x)) + special.gammaln(a) + x,
             lambda a, x: np.log(special.gammaincc(a, x)) + special.gammaln(a) + x,
             lambda a, x: np.inf,
             lambda a, x: a * np.log(x) + log_reduced_upper_gamma(a, x),

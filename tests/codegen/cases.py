@@ -39,6 +39,12 @@ CLOSED = [
     ),
     (exp(t) * sp.uppergamma(FIFTH, t), lambda t: mp.exp(t) * mp.gammainc(mp.one / 5, t), [1e-3, 900]),
     (sp.uppergamma(-FIFTH, t), lambda t: mp.gammainc(-mp.one / 5, t), [1e-9, 0.9, 5]),
+    (
+        sp.uppergamma(-FIFTH, t) / sp.uppergamma(FIFTH, t),
+        lambda t: mp.gammainc(-mp.one / 5, t) / mp.gammainc(mp.one / 5, t),
+        [1, 1e12],
+    ),
+    (sp.expint(3, t), lambda t: mp.expint(3, t), [1e-9, 5]),
     (exp(t) * sp.expint(1, t), lambda t: mp.exp(t) * mp.e1(t), [1e-9, 900]),
     (sp.lowergamma(t, t) / sp.gamma(t), lambda t: mp.gammainc(t, 0, t, regularized=True), [0.01, 200]),
     (sp.gamma(t + FIFTH) / sp.gamma(t), lambda t: mp.rf(t, mp.one / 5), [1e-9, 1, 500, 1e12]),

@@ -96,7 +96,7 @@ def test_numbers_formulas_and_evalf_agree(kind, data, level):
         **dict.fromkeys(OF_TIME, t),
         "laplace": 1 / t,
         "quantile": level,
-        "moment": level,
+        "moment": 1 + level,
     }.items():
         formula, number = getattr(general, name)(x), getattr(law, name)(point)
         assert sr.lambdify([x, *values], formula)(point, *values.values()) == near(number), name

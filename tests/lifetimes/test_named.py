@@ -83,6 +83,35 @@ def test_far_hazards_hold_inside_a_kernel(make):
         assert law.given_age(age).restricted_mean(1.0) == near(float(truth))
 
 
+def test_a_mixture_follows_its_longest_lived_part():
+    law = sr.Mixture([(0.5, sr.Weibull(shape=3, scale=1)), (0.5, sr.Weibull(shape=3, scale=5))])
+    times = np.array([1e2, 1e4, 1e6, 1e8])
+    assert law.hazard(times) == near(0.024 * times**2)
+
+
+def test_the_hazard_is_infinite_from_the_end_of_the_support():
+    assert sr.Deterministic(value=0.2).cumulative_hazard([0.1, 0.2]).tolist() == [0, np.inf]
+    assert np.isinf(sr.Uniform(low=0, high=1).hazard(np.linspace(1, 2, 100_000))).all()
+
+
+def test_probabilities_never_pass_one():
+    law = sr.Weibull(shape=50, scale=1e9).equilibrium()
+    assert law.cdf(np.linspace(1e9, 3e9, 50)).max() == law.cdf(3e9) == 1
+
+
+def test_a_small_cumulative_hazard_is_the_probability_of_failure():
+    law = sr.InverseGaussian(mean=1.0, shape=3.0)
+    times = np.geomspace(1e-6, 0.03, 300)
+    assert law.cumulative_hazard(times) == pytest.approx(
+        stats.invgauss(1 / 3, scale=3).cdf(times), rel=1e-9, abs=1e-290
+    )
+
+
+def test_the_equilibrium_tail_of_a_heavy_tailed_law():
+    times = np.array([0.1, 1e6, 1e30])
+    assert sr.LogLogistic(shape=2, scale=1).equilibrium().sf(times) == near(np.arctan(1 / times) * 2 / np.pi)
+
+
 def test_gamma_hazard_far_in_the_tail():
     assert sr.Gamma(shape=2.5, rate=3).hazard(600.0) == near(2.9975013885027657)
 

@@ -114,6 +114,11 @@ def test_a_formula_carries_the_order_of_symbolic_breakpoints():
     assert law.subs({a: 2, b: 1}).sf(3) == exp(-5)
 
 
+def test_only_a_tail_that_may_be_heavy_makes_a_variance_conditional():
+    assert not Lifetime.from_hazard(a * t**b * exp(t), t).variance().has(Piecewise)
+    assert Lifetime.from_sf(1 - (1 - (1 + t) ** -a) ** b, t).variance().has(Piecewise)
+
+
 def test_float_breakpoints_close():
     law = Lifetime.from_pdf(Piecewise((t / 0.84, t < 0.7), ((2.4 - t) / 2.04, t < 2.4), (0, True)), t)
     assert law.mean().is_Float
