@@ -87,9 +87,8 @@ class CostCurves:
             bracket = (
                 (self.excess[:-1] < 0) & (self.excess[1:] > 0) & (width < 0.01) & (spread < 0.5 * abs(lowest))
             )
-            split = np.flatnonzero(
-                self.joined & (bound < best - 1e-9 * abs(best)) & (width > 1e-13) & ~bracket
-            )
+            room = (width > 1e-13) & (gain > 1e-13 * self.length[1:])
+            split = np.flatnonzero(self.joined & (bound < best - 1e-9 * abs(best)) & room & ~bracket)
             if not split.size or self.x.size > 20000 * self.size:
                 return
             inner = self.x[split, None] * (1 + width[split, None]) ** (np.arange(1, 8) / 8)

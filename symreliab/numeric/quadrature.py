@@ -128,10 +128,10 @@ def integrate_pieces(
     return total, float(np.max(error[usable] / magnitude[usable], initial=0.0))
 
 
-def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Any:
-    """The integral of ``integrand(x, *parameters)``, which is smooth except at ``kinks(*parameters)``."""
-    shape, (lower, upper, *parameters) = flatten(lower, upper, *parameters)
-    size = int(np.prod(shape))
+def integrate_separately(
+    integrand: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any], size: int
+) -> Array:
+    """Integrals with flattened limits and parameters."""
     results, worst = [np.empty(0)], 0.0
     for first in range(0, size, 256):
         count = min(256, size - first)
@@ -153,7 +153,43 @@ def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, para
         results.append(np.where(np.isnan(low), np.nan, np.where(b < a, -total, total)))
         worst = max(worst, error)
     warn_if_inaccurate("an integral", worst)
-    return np.concatenate(results).reshape(shape)[()]
+    return np.concatenate(results)
+
+
+def integrate_running(
+    integrand: Function, kinks: Function, fixed: float, ends: Array, parameters: Sequence[Any]
+) -> Array:
+    """Integrals of one function from a fixed limit. Most go on from the nearest one by a single panel."""
+    order = np.argsort(abs(ends - fixed) if np.isfinite(fixed) else -np.sign(fixed) * ends)
+    x, corners = ends[order], np.sort(np.real([0.0, *kinks(*parameters)]))
+    width, zone = np.diff(x), np.searchsorted(corners, x)
+    short = np.flatnonzero((abs(width) < abs(x[1:]) / 4) & (zone[1:] == zone[:-1]))
+    nodes, weights, analysis = gauss_rule(16)
+    steps, linked = np.zeros(x.size), np.zeros(x.size, bool)
+    for block in np.split(short, range(4096, short.size, 4096)) if short.size else ():
+        points = x[block, None] + width[block, None] * nodes
+        values = filled(integrand(points, *parameters), points.shape)
+        smooth = abs(values @ analysis[:, -2:]).sum(1) <= QUADRATURE_TOLERANCE * (abs(values) @ weights)
+        smooth &= np.isfinite(values).all(axis=1)
+        steps = steps.astype(np.result_type(steps, values), copy=False)
+        steps[block + 1], linked[block + 1] = np.where(smooth, values @ weights * width[block], 0), smooth
+    first, running = np.flatnonzero(~linked), np.cumsum(steps)
+    starts = integrate_separately(integrand, kinks, fixed, x[first], parameters, first.size)
+    run = np.cumsum(~linked) - 1
+    return (starts[run] + (running - running[first][run]))[np.argsort(order)]
+
+
+def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Any:
+    """The integral of ``integrand(x, *parameters)``, which is smooth except at ``kinks(*parameters)``."""
+    shape, (lower, upper, *parameters) = flatten(lower, upper, *parameters)
+    size = int(np.prod(shape))
+    if size < 16 or any(map(np.ndim, parameters)) or np.ndim(lower) == np.ndim(upper):
+        result = integrate_separately(integrand, kinks, lower, upper, parameters, size)
+    elif np.ndim(upper):
+        result = integrate_running(integrand, kinks, lower, upper, parameters)
+    else:
+        result = -integrate_running(integrand, kinks, upper, lower, parameters)
+    return result.reshape(shape)[()]
 
 
 def laplace_integral(function: Function, kinks: Function, s: Any, parameters: Sequence[Any]) -> Any:

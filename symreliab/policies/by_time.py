@@ -17,14 +17,12 @@ from symreliab.symbolic.integrals import integral
 
 class _TimePolicy(Policy):
     _positional = 1
-    #: How many median lives to search.
-    _reach = SEARCH_RANGE
 
     def _length(self, x: sp.Expr) -> sp.Expr:
         return x
 
     def _extent(self) -> list[Any]:
-        return [self.lifetime.quantile(sp.Rational(1, 3)), self._reach, 0, sp.oo]
+        return [self.lifetime.quantile(sp.Rational(1, 3)), SEARCH_RANGE, 0, sp.oo]
 
 
 class AgeReplacement(_TimePolicy):
@@ -141,8 +139,6 @@ class BlockReplacement(_TimePolicy):
     """
 
     domains = dict.fromkeys(("failure_cost", "planned_cost"), NONNEGATIVE)
-    # Farther out the count is a straight line, to within less than the rate can show.
-    _reach = 4.0**6
 
     def __init__(self, lifetime: Lifetime, *, failure_cost: Argument, planned_cost: Argument) -> None:
         self._store(
@@ -164,6 +160,12 @@ class BlockReplacement(_TimePolicy):
 
     def _limit(self) -> sp.Expr:
         return self.failure_cost / self.lifetime.mean()
+
+    def _extent(self) -> list[Any]:
+        # Past the longest life, M(T) - T / mean is an average of its earlier values, so the best T is before.
+        typical, widest, *bounds = super()._extent()
+        longest = self.lifetime.quantile(1 - sp.Rational(1, 10**9))
+        return [typical, sp.Min(2 * longest / typical, widest, evaluate=False), *bounds]
 
 
 class MinimalRepair(_TimePolicy):

@@ -74,6 +74,15 @@ def test_block_replacement():
     assert policy.saving(1.0954453839161085) == approx(1 - 1.640379104709112 * 3 / 8, rel=1e-9)
 
 
+def test_a_block_interval_far_beyond_the_typical_life():
+    # Nine parts in ten fail at once, and the others last about 100.
+    law = sr.Mixture([(0.9, sr.Exponential(rate=1e3)), (0.1, weibull(200, 100))])
+    policy = sr.BlockReplacement(law, failure_cost=1, planned_cost=0.1)
+    ages = np.linspace(90, 100, 2001)
+    scan = policy.cost_rate(ages)
+    assert best(policy) == approx([ages[scan.argmin()], scan.min()], rel=1e-4)
+
+
 def test_minimal_repair_in_closed_form():
     optimum = sr.MinimalRepair(weibull(k, b), repair_cost=a, planned_cost=c).optimum()
     assert closed(optimum.at, {k: R(5, 2), b: 1000, a: 5, c: 1}) == approx(446.6583884415239, rel=1e-14)
