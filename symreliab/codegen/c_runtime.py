@@ -78,6 +78,12 @@ static double log_one_minus_exp(double x)
 {
     return x > -0.7 ? log(-expm1(x)) : log1p(-exp(x));
 }""",
+    "log_either_way": """
+/* The logarithm of value = 1 + excess, from whichever of the two has kept its digits. */
+static double log_either_way(double value, double excess)
+{
+    return value < 0.5 ? log(value) : log1p(excess);
+}""",
     "gamma_sign": """
 static double gamma_sign(double x)
 {

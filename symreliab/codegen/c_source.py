@@ -8,6 +8,7 @@ import sympy as sp
 
 from symreliab.codegen.c_runtime import HELPERS
 from symreliab.codegen.evaluator import abstract_numbers
+from symreliab.codegen.identities import past_underflow
 from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.source import domain_rules, prepare
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
@@ -208,7 +209,7 @@ def c_source(
     if name in _RESERVED or name in _EXTENSIONS or re.fullmatch(r"function_\d+|_\w*", name):
         raise ModelError(f"name must not be one that C or its library reserves, got {name!r}")
     structure, numbers = abstract_numbers(sp.Tuple(*map(_expressible, parts)))
-    unit, parts = _Unit(arguments, numbers), [rewrite(part) for part in structure]
+    unit, parts = _Unit(arguments, numbers), [rewrite(past_underflow(part)) for part in structure]
     writer = _CWriter(unit, arguments, parts)
     results = [f"checked_result({writer.code(part, True)})" for part in parts]
     valid = " && ".join(

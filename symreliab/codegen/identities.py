@@ -1,8 +1,10 @@
-"""Functions that have no float64 form of their own, written through those that do."""
+"""Identities that put an expression in terms of what float64 can compute."""
 
 from collections.abc import Callable
 
 import sympy as sp
+
+from symreliab.symbolic.deferred import Deferred
 
 
 def _lerch(z: sp.Expr, order: sp.Expr, offset: sp.Expr) -> sp.Expr:
@@ -37,3 +39,28 @@ def in_basic_functions(expression: sp.Basic) -> sp.Basic:
     return expression.replace(
         lambda part: type(part) in _IDENTITIES, lambda part: _IDENTITIES[type(part)](*part.args)
     )
+
+
+def past_underflow(expression: sp.Basic) -> sp.Basic:
+    """The expression with a branch for where a power inside an incomplete gamma function underflows.
+
+    For a shape of 1/50, that function still differs from its value at zero in the seventh digit.
+    """
+    functions = [
+        function
+        for function in sp.ordered(expression.atoms(sp.uppergamma, sp.lowergamma))
+        if function.args[0].is_positive
+        and not (function.args[0] - sp.Rational(1, 16)).is_nonnegative
+        and function.args[1].is_nonnegative
+        and not function.has(sp.Piecewise, Deferred)
+        and any(not power.exp.is_Number or abs(power.exp) > 2 for power in function.args[1].atoms(sp.Pow))
+    ]
+    if not isinstance(expression, sp.Expr) or not functions:
+        return expression
+    x, leading = functions[0].args[1], {}
+    for function in functions:
+        if function.args[1] == x:
+            shape = function.args[0]
+            lower = sp.Mul(*(base ** (power * shape) for base, power in x.as_powers_dict().items())) / shape
+            leading[function] = lower if isinstance(function, sp.lowergamma) else sp.gamma(shape) - lower
+    return sp.Piecewise((expression.xreplace(leading), x < 1e-280), (expression, True))

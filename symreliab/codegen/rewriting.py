@@ -88,7 +88,9 @@ def _logarithm(value: sp.Expr) -> sp.Expr:
     if not value.is_Add and (excess := _near_one(1 / value)) is not None and excess.is_nonnegative:
         return -Call("log_one_plus", rewrite(excess))
     if (excess := _near_one(value)) is not None:
-        return Call("log_one_plus", rewrite(excess))
+        if excess.is_nonnegative or (-excess).is_Symbol:
+            return Call("log_one_plus", rewrite(excess))
+        return Call("log_either_way", rewrite(value), rewrite(excess))
     if value.is_Mul and value.has(sp.exp, *_EXPONENTIAL_KINDS):
         exponentials, rest = sp.sift(value.args, lambda factor: isinstance(factor, sp.exp), binary=True)
         if exponentials:

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symreliab.codegen.identities import in_basic_functions
+from symreliab.codegen.identities import in_basic_functions, past_underflow
 from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
@@ -130,7 +130,8 @@ class Module:
         key = (tuple(variables), tuple(content) if many else content, checked)
         if name or key not in self._known:
             parts = [
-                rewrite(prepare(sp.sympify(part, strict=True))) for part in (content if many else [content])
+                rewrite(past_underflow(prepare(sp.sympify(part, strict=True))))
+                for part in (content if many else [content])
             ]
             writer = _NumPyWriter(self, variables, parts)
             results = ", ".join(writer.code(part, checked) for part in parts)

@@ -98,7 +98,7 @@ class Writer:
         if name == "exp_of_sum" and checked:
             terms = sorted(sp.Add.make_args(arguments[0]), key=self._lateness)
             return self.variadic("checked_exp", [self.code(term) for term in terms])
-        passes_on = checked and name in ("np.expm1", "np.arctanh", "log_one_plus")
+        passes_on = checked and name in ("np.expm1", "np.arctanh", "log_one_plus", "log_either_way")
         listed = ", ".join(self.code(argument, passes_on) for argument in arguments)
         return self.named("np.exp" if name == "exp_of_sum" else name, listed)
 

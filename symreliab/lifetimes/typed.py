@@ -8,8 +8,9 @@ import sympy as sp
 
 from symreliab.codegen.evaluator import plain_values
 from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
-from symreliab.modelling.domains import FREE, NONNEGATIVE
+from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
 from symreliab.modelling.model import assemble
+from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.deferred import Deferred, bind, is_abstract, is_simple
 from symreliab.symbolic.equivalent import equivalent
@@ -166,6 +167,11 @@ class Typed(Lifetime):
         """What is wrong with a law without symbols, judging by these times."""
         raise NotImplementedError
 
+    @quantity(t=TIME)
+    def _typed_value(self, t: Argument) -> Value:
+        """The formula by the careful evaluator."""
+        return self._formula(t)
+
     def _probe(self, times: np.ndarray) -> np.ndarray:
         """The formula in plain float64, which is NaN where it overflows or is not real."""
         return plain_values(
@@ -178,7 +184,7 @@ class Typed(Lifetime):
         values = self._probe(times)
         for position in [*np.flatnonzero(values < 0)[:400:40], *np.flatnonzero(np.isnan(values))[:1]]:
             # Rounding can make a tiny value negative, so the careful evaluator has the last word.
-            if getattr(self, "pdf" if what == "density" else what)(float(times[position])) < 0:
+            if self._typed_value(float(times[position])) < 0:
                 return f"the {what} is negative at t = {times[position]:.6g}"
         return None
 
@@ -221,10 +227,15 @@ class FromDensity(Typed):
         x = variable()
         return integral(x**order * self._formula(x), x, 0, sp.oo)
 
+    @quantity(t=TIME)
+    def _mass_below(self, t: Argument) -> Value:
+        """``cdf``, but not kept from passing one."""
+        return integral(self._formula(x := variable()), x, 0, t)
+
     def _fault(self, times: np.ndarray) -> str | None:
         if fault := self._negative(times, "density"):
             return fault
-        total = float(integral(self._formula(x := variable()), x, 0, sp.oo))
+        total = self._mass_below(np.inf)
         hint = "; is there mass below zero?" if total < 1 else ""
         return (
             None
@@ -287,7 +298,7 @@ class FromSurvival(Typed):
         )
 
     def _fault(self, times: np.ndarray) -> str | None:
-        if abs((start := self.sf(0.0)) - 1) > 1e-9:
+        if abs((start := self._typed_value(0.0)) - 1) > 1e-9:
             return f"the survival function must be 1 at t = 0, but is {start:.9g}" + (
                 "; that is mass at or below zero" if start < 1 else ""
             )

@@ -186,6 +186,11 @@ def log_one_plus(x: Any) -> Any:
     return special.log1p(x) if np.iscomplexobj(x) else np.log1p(x)
 
 
+def log_either_way(value: Any, excess: Any) -> Any:
+    """The logarithm of value = 1 + excess, from whichever of the two has kept its digits."""
+    return np.where((abs(1 + excess) < 0.5) | (abs(value) < 0.5), np.log(value), log_one_plus(excess))[()]
+
+
 def power_from_log(exponent: Any, logarithm: Any) -> Any:
     """exp(exponent * logarithm), where 0**0 is 1."""
     result = np.exp(exponent * logarithm)

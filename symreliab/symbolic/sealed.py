@@ -29,4 +29,8 @@ def sealed(value: sp.Expr, always: bool = False) -> sp.Expr:
     SymPy would call its solver, without a limit, on a ``Piecewise`` inside a condition.
     """
     value = close(value, thorough=False)
-    return Sealed.build([], [value]) if always or value.has(sp.Piecewise, Deferred) else value
+    return (
+        Sealed.build([], [value])
+        if always or value.has(sp.Piecewise, sp.UnevaluatedExpr, Deferred)
+        else value
+    )

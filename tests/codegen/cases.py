@@ -44,6 +44,7 @@ CLOSED = [
         lambda t: mp.gammainc(-mp.one / 5, t) / mp.gammainc(mp.one / 5, t),
         [1, 1e12],
     ),
+    (sp.lowergamma(FIFTH / 10, t**50), lambda t: mp.gammainc(mp.one / 50, 0, t**50), [1e-9, 0.9]),
     (sp.expint(3, t), lambda t: mp.expint(3, t), [1e-9, 5]),
     (exp(t) * sp.expint(1, t), lambda t: mp.exp(t) * mp.e1(t), [1e-9, 900]),
     (sp.lowergamma(t, t) / sp.gamma(t), lambda t: mp.gammainc(t, 0, t, regularized=True), [0.01, 200]),
@@ -106,6 +107,7 @@ DEFERRED = [
 MENDED = [
     (1 - (1 + t) * exp(-t), lambda t: mp.gammainc(2, 0, t), [0, 1e-3, 1e-9]),
     ((1 - sp.cos(t)) / t**2, lambda t: mp.sinc(t / 2) ** 2 / 2, [0, 1e-9]),
+    (log(1 - (1 + t) * exp(-t)), lambda t: mp.log(mp.gammainc(2, 0, t)), [50, 1e-7]),
     (log(1 + exp(t)), lambda t: mp.log(1 + mp.exp(t)), [1000]),
     (exp(t) / (1 + exp(t)), lambda t: 1 / (1 + mp.exp(-t)), [1000]),
     (sp.hyper([1, 2, 3], [3.5, 4.5], -t), lambda t: mp.hyp3f2(1, 2, 3, 3.5, 4.5, -t), [5]),

@@ -52,6 +52,17 @@ def test_formulas_and_numbers_match_mpmath(name):
     assert {*truths, "renewal"} == set(QUANTITIES)
 
 
+def test_both_tails_keep_their_digits(name):
+    law, sf = law_of(name).subs(VALUES), GALLERY[name].sf
+    early, late = law.quantile([1e-5, 1 - 1e-10])
+    assert law.cdf(early) == near(1 - sf(mp.mpf(early)))
+    for time in (early, late):
+        assert law.cumulative_hazard(time) == near(-mp.log(sf(mp.mpf(time))))
+    if not GALLERY[name].kinks:
+        relative = integral(name, lambda u: sf(late * (1 + u / 9)) / sf(mp.mpf(late)), 0)
+        assert law.mean_residual_life(late) == near(relative * late / 9, 1e-8)
+
+
 def test_the_renewal_function_solves_its_equation(name):
     """The integral of sf(t - u) dM(u) is F(t), here by the midpoint rule."""
     edges = 2 * TIME * np.linspace(0, 1, 2001) ** 2

@@ -112,6 +112,14 @@ def test_the_equilibrium_tail_of_a_heavy_tailed_law():
     assert sr.LogLogistic(shape=2, scale=1).equilibrium().sf(times) == near(np.arctan(1 / times) * 2 / np.pi)
 
 
+def test_a_steep_law_early_in_life():
+    """(t / b)**50 underflows here, but the mean residual life has already fallen by t."""
+    law = sr.Weibull(shape=50, scale=1.0)
+    mean = float(mp.gamma(1.02))
+    assert law.mean_residual_life([0.0, 2e-7]) == near([mean, mean - 2e-7])
+    assert law.equilibrium().sf(2e-7) == near(1 - 2e-7 / mean)
+
+
 def test_gamma_hazard_far_in_the_tail():
     assert sr.Gamma(shape=2.5, rate=3).hazard(600.0) == near(2.9975013885027657)
 

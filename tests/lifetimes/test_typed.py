@@ -34,6 +34,7 @@ def near(value, tolerance=1e-10):
         (lambda: Lifetime.from_hazard(1 / t, t), "not integrable"),
         (lambda: Lifetime.from_hazard(sqrt(t - 1), t), "no real value"),
         (lambda: Lifetime.from_sf((1 + 2 * t) * exp(-t), t), "rises"),
+        (lambda: Lifetime.from_sf(2 * exp(-t), t), "must be 1 at t = 0"),
         (lambda: Lifetime.from_sf(exp(-t) / 2, t), "must be 1 at t = 0"),
         (lambda: Lifetime.from_sf(1 - t, t), "negative"),
         (lambda: Lifetime.from_sf(1 - t, t, support=(1, 0)), "end after"),
@@ -149,6 +150,10 @@ def test_typed_laws_work_in_any_unit(scale):
     law = Lifetime.from_sf(exp(-((t / scale) ** 50)), t)
     assert float(law.mean()) == near(stats.weibull_min(50, scale=scale).mean())
     assert law.hazard(2 * scale) == near(50 * 2.0**49 / scale)
+    density = Lifetime.from_pdf(c / b * (t / b) ** (c - 1) * exp(-((t / b) ** c)), t).subs(
+        {b: scale, c: 50.0}
+    )
+    assert density.sf(scale) == near(np.exp(-1))
     assert Lifetime.from_pdf(exp(-t / scale) / scale, t).quantile(0.5) == near(scale * np.log(2))
 
 
