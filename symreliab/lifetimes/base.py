@@ -328,6 +328,10 @@ class Lifetime(Model):
         second = self._moment(sp.Integer(2))
         return self._if_finite(second, second - self._moment(sp.S.One) ** 2)
 
+    def _under_integrals(self) -> "Lifetime":
+        """The same law in a form that is cheap at very many times, though its far tail may lose digits."""
+        return self
+
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr | None:
         """The renewal function, or its density, as an exact series or formula."""
         return None

@@ -112,6 +112,9 @@ class Standby(TransformLaw):
             law._atoms() or isinstance(law, TransformLaw) for law in self.laws
         )
 
+    def _under_integrals(self) -> Lifetime:
+        return _InvertedStandby(self.laws)
+
     def _convolution(self, function: Callable[[sp.Expr], sp.Expr], t: sp.Expr) -> sp.Expr:
         """The first part's density convolved with a function."""
         density, x = self.laws[0]._density, variable()
@@ -177,6 +180,13 @@ class Standby(TransformLaw):
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return np.sum([law._sample(generator, count) for law in self.laws], axis=0)
+
+
+class _InvertedStandby(Standby):
+    """One inversion serves all times, where each would need a convolution of its own."""
+
+    def _is_pair(self) -> bool:
+        return False
 
 
 def as_parts(laws: Any) -> tuple[Lifetime, ...]:

@@ -156,6 +156,16 @@ def integrate_separately(
     return np.concatenate(results)
 
 
+def distinct(values: Sequence[Any], size: int) -> tuple[Array, Array]:
+    """The index of each different combination of flattened values, and the place of every element there."""
+    vectors = [value for value in values if np.ndim(value)]
+    if size < 64 or not vectors:
+        return np.arange(size), np.arange(size)
+    order = np.lexsort(vectors)
+    new = np.append(True, np.any([vector[order[1:]] != vector[order[:-1]] for vector in vectors], axis=0))
+    return order[new], (np.cumsum(new) - 1)[np.argsort(order)]
+
+
 def integrate_running(
     integrand: Function, kinks: Function, fixed: float, ends: Array, parameters: Sequence[Any]
 ) -> Array:
@@ -184,7 +194,10 @@ def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, para
     shape, (lower, upper, *parameters) = flatten(lower, upper, *parameters)
     size = int(np.prod(shape))
     if size < 16 or any(map(np.ndim, parameters)) or np.ndim(lower) == np.ndim(upper):
-        result = integrate_separately(integrand, kinks, lower, upper, parameters, size)
+        # Inside another integral, the same arguments come many times.
+        chosen, places = distinct([lower, upper, *parameters], size)
+        lower, upper, *parameters = take([lower, upper, *parameters], chosen)
+        result = integrate_separately(integrand, kinks, lower, upper, parameters, chosen.size)[places]
     elif np.ndim(upper):
         result = integrate_running(integrand, kinks, lower, upper, parameters)
     else:

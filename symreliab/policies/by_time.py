@@ -85,8 +85,8 @@ class AgeReplacement(_TimePolicy):
         return "planned", "failure", *(f"repair {n}" for n in range(len(self.repairs)))
 
     def _while_in_use(self, age: sp.Expr, intensity: Any = lambda t: 1) -> sp.Expr:
-        t = variable()
-        return integral(intensity(t) * self.lifetime.sf(t) * sp.exp(-self.discount * t), t, 0, age)
+        t, law = variable(), self.lifetime._under_integrals()
+        return integral(intensity(t) * law.sf(t) * sp.exp(-self.discount * t), t, 0, age)
 
     def _repair_costs(self, age: sp.Expr) -> dict[str, sp.Expr]:
         return {
@@ -97,7 +97,7 @@ class AgeReplacement(_TimePolicy):
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
         law, t, worth = self.lifetime, variable(), sp.exp(-self.discount * x)
         failures = worth * law.cdf(x) + integral(
-            self.discount * sp.exp(-self.discount * t) * law.cdf(t), t, 0, x
+            self.discount * sp.exp(-self.discount * t) * law._under_integrals().cdf(t), t, 0, x
         )
         return {
             "planned": self.planned_cost * worth * law.sf(x),
