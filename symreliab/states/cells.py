@@ -1,14 +1,18 @@
 """The numbers of a diagram: SymPy's where they are few, and Python's floats where they are very many."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symreliab.modelling.domains import Domain
 
 ZERO, ONE = sp.S.Zero, sp.S.One
 PARAMETER_LIMIT = 256
+#: The numbers that need not become SymPy's.
+PLAIN = (float, int, np.float64)
 #: An expression or, in a model with very many numbers, one of Python's floats.
 Cell = Any
 
@@ -20,23 +24,26 @@ def tabulate(
 
     Numbers stay Python's floats when they are too many to be parameters.
     """
-    keys = [
-        (type(item), item) if isinstance(item, (int, float, sp.Expr)) else n for n, item in enumerate(items)
-    ]
-    first = {key: n for n, key in reversed(list(enumerate(keys)))}
-    many = len(first) > PARAMETER_LIMIT
-    cells: dict[Any, Cell] = {}
-    for key, position in reversed(first.items()):
-        item = items[position]
-        if many and isinstance(item, (int, float)) and type(item) is not bool and domain.contains(item):
-            cells[key] = float(item)
-        else:
+    many = len({item for item in items if isinstance(item, (int, float, sp.Number))}) > PARAMETER_LIMIT
+    checked: dict[tuple[type, Any], Cell] = {}
+
+    def check(item: Any, position: int) -> Cell:
+        key = type(item), item if isinstance(item, Hashable) else position
+        if key not in checked:
             cell = domain.expression(item, name(position))
-            cells[key] = float(cell) if many and cell.is_Number else cell
-    constants = tuple(dict.fromkeys(cell for cell in cells.values() if type(cell) is float and cell))
-    values = tuple(dict.fromkeys(x for x in cells.values() if type(x) is not float and not x.is_zero))
+            checked[key] = float(cell) if many and cell.is_Number else cell
+        return checked[key]
+
+    cells = [
+        float(item)
+        if many and type(item) in PLAIN and domain.low < item < math.inf
+        else check(item, position)
+        for position, item in enumerate(items)
+    ]
+    values = tuple(dict.fromkeys(x for x in checked.values() if type(x) is not float and not x.is_zero))
+    constants = tuple(dict.fromkeys(cell for cell in cells if type(cell) is float and cell))
     slots = {cell: slot for slot, cell in enumerate((*values, *constants))}
-    return [slots.get(cells[key]) for key in keys], values, constants
+    return [*map(slots.get, cells)], values, constants
 
 
 def times(first: Cell, second: Cell) -> Cell:

@@ -43,8 +43,8 @@ from symreliab.symbolic.sparse_chains import (
     sparse_chain,
 )
 
-INTEGRAL_LIMIT = 650
-INVERTED_INTEGRAL_LIMIT = 150
+INTEGRAL_LIMIT = 420
+INVERTED_INTEGRAL_LIMIT = 110
 
 
 @contextmanager

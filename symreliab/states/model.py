@@ -12,7 +12,7 @@ from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import Argument, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.states.cells import ONE, tabulate
+from symreliab.states.cells import ONE, PLAIN, tabulate
 from symreliab.states.definition import (
     Activity,
     State,
@@ -78,14 +78,13 @@ class StateModel(Model):
                     f"a rate must lead to another state, but one leads from {source!r} to itself"
                 )
         moves = [(source, *dict(targets)) for activity in activities for source, targets in activity.moves]
-        states = tuple(dict.fromkeys(chain(dict(start), *flows, *moves)))
-        if len(states) > len(start) or flows or activities:
-            named = set(chain(*flows, *moves))
-            if not any(state in named for state, _ in start):
-                raise ModelError(f"the initial state {start[0][0]!r} is in no transition; check its spelling")
+        named = dict.fromkeys(chain.from_iterable(chain(flows, moves)))
+        if named and not any(state in named for state, _ in start):
+            raise ModelError(f"the initial state {start[0][0]!r} is in no transition; check its spelling")
+        states = tuple(dict(start) | named)
         # Plain numbers are kept as they are, since SymPy's take too long to make by the million.
         kept = [
-            rate if type(rate) in (int, float) else as_expression(rate, f"rates[{pair!r}]")
+            rate if type(rate) in PLAIN else as_expression(rate, f"rates[{pair!r}]")
             for pair, rate in flows.items()
         ]
         self._store(states=states, start=start, pairs=tuple(flows), speeds=tuple(kept), activities=activities)
@@ -237,9 +236,9 @@ class StateModel(Model):
             for target, chance in targets
         ]
         items = [*self.speeds, *(chance for _, chance in self.start), *(firing[3] for firing in firings)]
-        found, values, constants = tabulate(
-            items, NONNEGATIVE, lambda n: f"rates[{self.pairs[n]!r}]" if n < len(self.pairs) else ""
-        )
+        # The probabilities are checked already, so only a rate can be refused.
+        labels = [*self.pairs, *[None] * (len(items) - len(self.pairs))]
+        found, values, constants = tabulate(items, NONNEGATIVE, lambda n: f"rates[{labels[n]!r}]")
         slots = iter(found)
 
         def with_slots(places: Iterable[tuple]) -> tuple:
@@ -255,9 +254,8 @@ class StateModel(Model):
 
     def _position(self, state: State) -> int:
         if as_state(state, "each of states") not in self._index:
-            known = ", ".join(map(repr, self.states[:SUMMARY_STATES])) + ", ..." * (
-                len(self.states) > SUMMARY_STATES
-            )
+            known = repr(list(self.states[:SUMMARY_STATES]))[1:-1]
+            known += ", ..." if self.states[SUMMARY_STATES:] else ""
             hint = " (several states go in a list or a set)" * isinstance(state, tuple)
             raise ModelError(f"there is no state {state!r:.80}{hint}; the states are {known}")
         return self._index[state]

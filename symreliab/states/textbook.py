@@ -8,7 +8,7 @@ import sympy as sp
 from symreliab.numeric.cancellation import cancelling_sum
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import TooLarge, exact
-from symreliab.symbolic.deferred import Body, Deferred, close
+from symreliab.symbolic.deferred import Body, Deferred, close, is_abstract
 from symreliab.symbolic.integrals import Reduction, transform_of
 from symreliab.symbolic.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.partial_fractions import invert_rational, rational_parts
@@ -154,6 +154,8 @@ class Writer:
             transform = exact(transform)
 
         def derivative(order: int, point: sp.Expr) -> sp.Expr:
+            if self.numeric and is_abstract(transform):  # g*(0.1), as it was typed
+                point = point.xreplace({q: sp.Float(q) for q in point.atoms(sp.Rational) if not q.is_Integer})
             return self._whole(transform.diff(z, order).xreplace({z: point}))
 
         # A float for a law's own moment is as good as its parameters, but a closed integral may cancel.

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import count
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -47,17 +48,16 @@ UTMOST = Effort(states=1000, work=40_000_000, terms=100_000, bits=14_000)
 def sparse_chain(size: int, entries: Iterable[Entry]) -> tuple[SparseChain, list[sp.Expr]]:
     """The chain with these entries, and its distinct values."""
     rows, columns, cells = zip(*entries, strict=True)
-    values = list(dict.fromkeys(cell for cell in cells if type(cell) is not float))
-    constants = tuple(dict.fromkeys(cell for cell in cells if type(cell) is float))
-    by_value = {value: slot for slot, value in enumerate(values)}
-    by_constant = {constant: slot for slot, constant in enumerate(constants, len(values))}
-    slots = tuple((by_constant if type(cell) is float else by_value)[cell] for cell in cells)
-    return SparseChain(size, rows, columns, slots, constants), values
+    values: dict[sp.Expr, int] = {}
+    found = [None if type(cell) is float else values.setdefault(cell, len(values)) for cell in cells]
+    constants, later = tuple([cell for cell in cells if type(cell) is float]), count(len(values))
+    slots = tuple([next(later) if slot is None else slot for slot in found])
+    return SparseChain(size, rows, columns, slots, constants), list(values)
 
 
 @lru_cache(maxsize=64)
-def _parameters(count: int) -> tuple[sp.Symbol, ...]:
-    return tuple(sp.Symbol(f"_p{n}") for n in range(count))
+def _parameters(size: int) -> tuple[sp.Symbol, ...]:
+    return tuple(sp.Symbol(f"_p{n}") for n in range(size))
 
 
 class ChainNode(Deferred):

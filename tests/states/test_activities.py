@@ -235,3 +235,7 @@ def test_the_final_value_of_a_deferred_transform_is_the_steady_probability(stand
     assert float(sr.steady_state(model.transform(0, s), s)) == pytest.approx(
         float(model.steady_probability(0))
     )
+
+
+def test_a_float_rate_stays_a_float_in_an_abstract_transform(standby):
+    assert standby(G, 0.1).mean_time_to(2).has(G.laplace(0.1))
