@@ -10,8 +10,8 @@ from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
 from symreliab.modelling.quantity import Argument, after
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.deferred import Deferred, close
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.equivalent import Equivalent, equivalent
+from symreliab.symbolic.integrals import Reduction, integral
 from symreliab.symbolic.kinks import kinks_of
 from symreliab.symbolic.sealed import sealed
 
@@ -220,7 +220,7 @@ class Equilibrium(_Derived):
     def _sf(self, t: sp.Expr) -> sp.Expr:
         x, survival, left = variable(), self.law._sf(t), self.law.mean_residual_life(t)
         tail = tabulated_integral(self.law._sf(x), x, t, sp.oo)
-        if tail.has(Deferred) and not close(survival * left, thorough=False).has(Deferred):
+        if tail.has(Deferred) and not close(survival * left, thorough=False).has(Reduction, Equivalent):
             tail = equivalent(tail, sp.Piecewise((survival * left, sealed(survival) > 1e-300), (0, True)))
         return tail / self.law.mean()
 

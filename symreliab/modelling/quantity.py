@@ -23,6 +23,13 @@ Argument = Any
 Value = Any
 
 _DERIVING = ContextVar("deriving", default=False)
+WIDE_BITS = 300
+
+
+def _with_precision(expression: sp.Expr, old: int, new: int) -> sp.Expr:
+    """Change the floats of one precision, which SymPy may have rounded to a whole number of digits."""
+    floats = (number for number in expression.atoms(sp.Float) if abs(number._prec - old) < 4)
+    return expression.xreplace({number: sp.Float(number, precision=new) for number in floats})
 
 
 class Derivation:
@@ -61,8 +68,10 @@ class Derivation:
             # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
+        # A formula may cancel, so floats go in with spare digits, which the result then drops.
+        wide = {symbol: _with_precision(value, 53, WIDE_BITS) for symbol, value in mapping.items()}
         try:
-            result = polish(close(self.formula.xreplace(mapping)))
+            result = _with_precision(polish(close(self.formula.xreplace(wide))), WIDE_BITS, 53)
         except (TypeError, ValueError):  # a comparison with NaN, at a singular point
             result = sp.nan
         if result.has(sp.nan, sp.zoo):

@@ -37,7 +37,9 @@ def search_counts(cycle: Function, marginal: Function, extent: Sequence[float], 
     def rises(counts: Array, rate: Array) -> Array:
         return marginal(counts) >= rate - COST_TIE / 10 * abs(rate)
 
-    (last, effort, reach, dense), top = extent, 16.0
+    (last, effort, reach, dense, known), top = extent, 16.0
+    if limit_only and not np.isnan(known):
+        return np.inf, known
     while True:
         top = min(4 * top if top < 1024 else 16 * top, last, effort)
         counts = counts_up_to(top, dense)
@@ -60,7 +62,7 @@ def search_counts(cycle: Function, marginal: Function, extent: Sequence[float], 
                 at, best = count, value
         if top == last:
             return at, best
-        if 0 <= rate[-1] < min(1e-15 * rate[0], best) and not rising[-1]:
+        if known == 0 < best or 0 <= rate[-1] < min(1e-15 * rate[0], best) and not rising[-1]:
             return np.inf, 0.0
 
         probes = np.unique(
@@ -68,8 +70,13 @@ def search_counts(cycle: Function, marginal: Function, extent: Sequence[float], 
         )
         ahead = marginal(probes)
         probes, ahead = probes[~np.isnan(ahead)], ahead[~np.isnan(ahead)]
-        if ahead.size and best <= min(ahead.min(), rate.min()) + COST_TIE * abs(best) < np.inf:
+        if (
+            ahead.size
+            and best <= np.fmin(min(ahead.min(), rate.min()), known) + COST_TIE * abs(best) < np.inf
+        ):
             return at, best
+        if ahead.size and known < rate.min() and known * (1 - 1e-6) <= ahead.min():
+            return np.inf, known
         middle = np.searchsorted(counts, top / 2)
         if all(abs(row[-1] - row[middle]) <= 1e-15 * abs(row[-1]) for row in (cost, length)):
             limit = rate[-1]
@@ -93,6 +100,7 @@ def search_counts(cycle: Function, marginal: Function, extent: Sequence[float], 
         limit, doubt = sequence_limit(
             ahead[::4] if ahead.size > 16 else (np.diff(cost[doubled]) / np.diff(length[doubled]))
         )
+        limit, doubt = (limit, doubt) if np.isnan(known) else (known, 0.0)
         falls = np.all(ahead >= min(limit, rate[-1]) * (1 - 1e-9)) and rate[-1] >= min(limit, best) * (
             1 - 1e-9
         )
@@ -112,7 +120,7 @@ def minimise_count(
     """Result 0 is the best count, 1 the rate there, and 2 the rate at infinity.
 
     ``cycle(n)`` gives K and L. ``extent()`` gives the last count allowed, the last to try, the last at
-    which to probe ``marginal(n)``, and the count up to which none is skipped.
+    which to probe ``marginal(n)``, the count up to which none is skipped, and the rate at infinity or NaN.
     """
 
     def solve(points: Array, values: Sequence[Any]) -> float:

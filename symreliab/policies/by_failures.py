@@ -7,6 +7,7 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.quantity import Argument
+from symreliab.policies.by_time import MinimalRepair
 from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy, step_ratio
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import Quadrature
@@ -72,9 +73,17 @@ class FailureCountReplacement(Policy):
             return self.repair_cost * law[0] * x / self._length(x)
         return step_ratio(self.repair_cost, self._time_to_failure, x)
 
+    def _limit(self) -> sp.Expr:
+        if law := self._power():
+            shape, scale = law
+            steady = (self.repair_cost / scale, sp.Eq(shape, 1))
+            return sp.Piecewise((sp.oo, (shape > 1) & (self.repair_cost > 0)), steady, (0, True))
+        costs = {"repair_cost": self.repair_cost, "planned_cost": self.planned_cost}
+        return MinimalRepair(self.lifetime, **costs).cost_rate(sp.oo)
+
     def _extent(self) -> list[Any]:
         return (
             [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
             if self._power()
-            else [sp.oo, 2**18, 2**22, 64]
+            else [sp.oo, 2**18, 2**9, 64]
         )

@@ -151,7 +151,7 @@ class Policy(Model):
         x = sp.Dummy(positive=True, integer=self._counts or None)
         cycle = [self._cost(x), self._length(x), self._marginal(x)]
         if self._counts:
-            return IntegerOptimum.build([x], [*cycle, *self._extent()], result)
+            return IntegerOptimum.build([x], [*cycle, *self._extent(), self._limit()], result)
         return ContinuousOptimum.build([x], [*cycle, self._limit(), *self._extent()], result)
 
     def optimum(self) -> Optimum:

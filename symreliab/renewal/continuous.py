@@ -15,8 +15,9 @@ from symreliab.renewal.equation import renewed, require_aperiodic, solve
 from symreliab.symbolic.crossings import LastCrossing
 from symreliab.symbolic.deferred import close
 from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.integrals import integral, transform_of
 from symreliab.symbolic.inverse import inverse_of
+from symreliab.symbolic.sealed import sealed
 
 COUNT_RANGE_LIMIT = 3000
 
@@ -161,7 +162,10 @@ class RenewalProcess(Process):
         if law._is_discrete() or close(mean, thorough=False) is sp.oo:
             return equivalent(pairs + count - count**2, early)
         # Late on the two squares cancel, so the trend t / mean is taken out of both beforehand.
-        excess = law.equilibrium()._transforms(s)[1] / survival
+        x = variable()
+        matters = sealed((1 + x / mean) * law._under_integrals()._sf(x)) > 1e-15
+        tail = sp.Piecewise((1 - law.restricted_mean(x) / mean, matters), (0, True))
+        excess = transform_of(tail, x, s) / survival
         own = excess - self._original._transforms(s)[1] / survival
         lead = inverse_of(own / s, s, t)
         late = (

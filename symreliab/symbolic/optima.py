@@ -229,7 +229,7 @@ class IntegerOptimum(_Optimum):
         # The limit of the slope is that of a rate whose cycle cost is slope times length.
         moved = slope * length
         step = (moved.xreplace({n: n + 1}) - moved) / (length.xreplace({n: n + 1}) - length)
-        far = IntegerOptimum.build([n], [moved, length, step, sp.oo, 2**17, 1, 1024], LIMIT)
+        far = IntegerOptimum.build([n], [moved, length, step, sp.oo, 2**17, 1, 1024, sp.nan], LIMIT)
         y = sp.Dummy()
         return (
             far

@@ -86,3 +86,8 @@ def test_a_bad_time_is_refused(time):
 def test_substitution_checks_the_domain():
     with pytest.raises(sr.ModelError, match="shape"):
         sr.RenewalProcess(sr.Weibull(shape=k, scale=1)).subs({k: -1})
+
+
+def test_floats_do_not_cancel_in_a_closed_form():
+    variance = sr.LogNormal(mu=0, sigma=1e-9).variance()
+    assert float(variance) == approx(1e-18, rel=1e-14, abs=0) and str(variance) == "1.00000000000000e-18"

@@ -72,6 +72,11 @@ def test_optima(build, expected):
     assert best(build()) == approx(expected, rel=1e-10, abs=0)
 
 
+def test_a_hazard_that_levels_off_gives_the_limit_of_the_failure_count():
+    policy = sr.FailureCountReplacement(sr.Gamma(shape=0.5, rate=3), repair_cost=2, planned_cost=5)
+    assert best(policy) == approx([np.inf, 6], rel=1e-10)
+
+
 def test_uses_need_not_have_a_finite_optimum():
     policy = Events.after_uses(
         lambda j: sr.Exponential(rate=j),

@@ -265,3 +265,9 @@ def test_a_part_that_may_never_fail():
     assert process.steady_average_age() is sp.oo
     # The count is geometric.
     assert sr.RenewalProcess(immortal).count_variance(200.0) == approx(2, rel=1e-10)
+
+
+def test_the_late_variance_of_a_law_without_formulas():
+    law = sr.parallel(weibull(3.5, 1), weibull(0.7, 1))
+    slope = np.diff(sr.RenewalProcess(law).count_variance([1e6, 2e6]))[0] / 1e6
+    assert slope == approx(float(law.variance() / law.mean() ** 3), rel=1e-9)
