@@ -3,6 +3,7 @@ import os
 from hypothesis import HealthCheck, Phase, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # each core already runs a worker
 settings.register_profile(
     "quick",
     derandomize=True,

@@ -41,4 +41,6 @@ def test_importing_loads_nothing_heavy_or_optional():
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()
-    assert not {"matplotlib", "tqdm", "scipy.stats", "scipy.optimize", "scipy.sparse"} & set(loaded)
+    assert not {"matplotlib", "tqdm", "scipy.special", "scipy.stats", "scipy.optimize", "scipy.sparse"} & set(
+        loaded
+    )

@@ -45,13 +45,13 @@ _CALLS = {
     "np.arctanh": "atanh({})",
     "np.expm1": "expm1({})",
     "log_one_plus": "log1p({})",
-    "special.erf": "erf({})",
-    "special.erfc": "erfc({})",
-    "special.erfcx": "exp(log_scaled_erfc({}))",
-    "special.log_ndtr": "log_normal_cdf({})",
+    "scipy.special.erf": "erf({})",
+    "scipy.special.erfc": "erfc({})",
+    "scipy.special.erfcx": "exp(log_scaled_erfc({}))",
+    "scipy.special.log_ndtr": "log_normal_cdf({})",
     "log_gamma": "lgamma({})",
-    "special.gammainc": "lower_gamma_ratio({})",
-    "special.gammaincc": "exp(log_upper_gamma_ratio({}))",
+    "scipy.special.gammainc": "lower_gamma_ratio({})",
+    "scipy.special.gammaincc": "exp(log_upper_gamma_ratio({}))",
 }
 _FOLDS = {"And": "({} && {})", "Or": "({} || {})", "Min": "fmin({}, {})", "Max": "fmax({}, {})"}
 _BY_GAMMAS = (sp.binomial, sp.beta, sp.RisingFactorial)

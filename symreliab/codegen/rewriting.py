@@ -32,7 +32,7 @@ _EXPONENTIAL_KINDS = (
     sp.RisingFactorial,
 )
 _NEVER_NEGATIVE = {"np.exp", "exp_of_sum", "power_from_log"} | {
-    f"special.{name}" for name in ("gammainc", "gammaincc", "erfc", "erfcx")
+    f"scipy.special.{name}" for name in ("gammainc", "gammaincc", "erfc", "erfcx")
 }
 
 
@@ -76,7 +76,7 @@ def _logarithm(value: sp.Expr) -> sp.Expr:
     ):
         return Call("log_one_minus_exp", rewrite(inner.args[0]))
     if isinstance(2 * value, sp.erfc):
-        return Call("special.log_ndtr", rewrite(-sp.sqrt(2) * (2 * value).args[0]))
+        return Call("scipy.special.log_ndtr", rewrite(-sp.sqrt(2) * (2 * value).args[0]))
     if isinstance(value, sp.erfc):
         return Call("log_erfc", rewrite(value.args[0]))
     if isinstance(value, sp.gamma) and value.args[0].is_positive:
@@ -120,7 +120,7 @@ def _split_exponential(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def _complement(term: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """A limit that the term approaches, and the term less that limit in a form that does not cancel."""
     if found := _regularised(term):
-        other = "special.gammainc" if isinstance(found[0], sp.uppergamma) else "special.gammaincc"
+        other = "scipy.special.gammainc" if isinstance(found[0], sp.uppergamma) else "scipy.special.gammaincc"
         return found[1], -rewrite(found[1]) * Call(other, *map(rewrite, found[0].args))
     for factor in sp.Mul.make_args(term):
         if isinstance(factor, sp.erfc) and term.has(sp.exp) and _decay(term) == 0:
@@ -129,7 +129,7 @@ def _complement(term: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
             limit /= sp.sqrt(sp.pi)
             return limit, -rewrite(limit) * Call("erfc_shortfall", rewrite(z))
         if isinstance(factor, (sp.erf, sp.erfc)):
-            other = "special.erfc" if isinstance(factor, sp.erf) else "special.erf"
+            other = "scipy.special.erfc" if isinstance(factor, sp.erf) else "scipy.special.erf"
             return term / factor, -rewrite(term / factor) * Call(other, rewrite(factor.args[0]))
     rest, exponent = _split_exponential(term)
     return (rest, rewrite(rest) * Call("np.expm1", exponent)) if exponent != 0 else None
@@ -146,12 +146,12 @@ def _sum(expression: sp.Expr) -> sp.Expr:
         if isinstance(tail, sp.erfc) and -2 * term / tail in terms:
             limit, difference = (
                 2 * term / tail,
-                -rewrite(term / tail) * Call("special.erfc", rewrite(-tail.args[0])),
+                -rewrite(term / tail) * Call("scipy.special.erfc", rewrite(-tail.args[0])),
             )
         elif isinstance(tail, sp.erf) and term / tail in terms:
             limit, difference = (
                 -term / tail,
-                rewrite(term / tail) * Call("special.erfc", rewrite(-tail.args[0])),
+                rewrite(term / tail) * Call("scipy.special.erfc", rewrite(-tail.args[0])),
             )
         elif found := _complement(term):
             limit, difference = found
@@ -175,13 +175,13 @@ def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     if isinstance(base, sp.lowergamma):
         return sp.S.Zero, Call("log_lower_gamma", *parts), Call("log_lower_gamma", *parts)
     if isinstance(base, sp.beta) and all(part.is_positive for part in base.args):
-        return sp.S.Zero, Call("special.betaln", *parts), Call("special.betaln", *parts)
+        return sp.S.Zero, Call("scipy.special.betaln", *parts), Call("scipy.special.betaln", *parts)
     if isinstance(base, sp.binomial) and all(part.is_integer and part.is_nonnegative for part in base.args):
         return sp.S.Zero, Call("log_binomial", *parts), Call("log_binomial", *parts)
     if isinstance(base, sp.erfc):
         return -(base.args[0] ** 2), Call("log_scaled_erfc", *parts), Call("log_erfc", *parts)
     if isinstance(base, (sp.besselk, sp.besseli)):
-        sign, name = (-1, "special.kve") if isinstance(base, sp.besselk) else (1, "special.ive")
+        sign, name = (-1, "scipy.special.kve") if isinstance(base, sp.besselk) else (1, "scipy.special.ive")
         return sign * base.args[1], sp.log(Call(name, *parts)), sp.log(Call(name, *parts)) + sign * parts[1]
     return None
 
@@ -230,7 +230,7 @@ def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: d
     ]
     total = sp.Add(rewrite(exponent), *logarithms)
     if isinstance(total, Call) and total.args[0].name == "log_scaled_erfc":
-        return Call("special.erfcx", total.args[1])
+        return Call("scipy.special.erfcx", total.args[1])
     return sp.Mul(*signs) * Call("exp_of_sum" if special and total.is_Add else "np.exp", total)
 
 
@@ -276,7 +276,9 @@ def _product(expression: sp.Expr) -> sp.Expr:
             isinstance(factor.as_base_exp()[0], _EXPONENTIAL_KINDS) or isinstance(factor, sp.exp)
             for factor in sp.Mul.make_args(rest)
         ):
-            name = "special.gammaincc" if isinstance(function, sp.uppergamma) else "special.gammainc"
+            name = (
+                "scipy.special.gammaincc" if isinstance(function, sp.uppergamma) else "scipy.special.gammainc"
+            )
             return rewrite(rest) * Call(name, *map(rewrite, function.args))
     exponent, plain = sp.S.Zero, []
     powers: dict[sp.Expr, sp.Expr] = {}
@@ -326,11 +328,11 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         )
     if isinstance(expression, sp.lowergamma) and isinstance(expression.args[0], sp.UnevaluatedExpr):
         shape = expression.args[0].doit()
-        return sp.gamma(shape) * Call("special.gammainc", shape, rewrite(expression.args[1]))
+        return sp.gamma(shape) * Call("scipy.special.gammainc", shape, rewrite(expression.args[1]))
     if isinstance(expression, sp.expint):
         return _in_logarithms(sp.S.Zero, {}, {expression: sp.S.One})
     if isinstance(expression, sp.erfinv) and abs(end := expression.args[0].as_coeff_Add()[0]) == 1:
-        return end * Call("special.erfcinv", rewrite(1 - end * expression.args[0]))
+        return end * Call("scipy.special.erfcinv", rewrite(1 - end * expression.args[0]))
     if (
         expression.is_Pow
         and not expression.exp.is_Number

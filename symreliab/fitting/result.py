@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy import special
 
 from symreliab.codegen.evaluator import lambdify
 from symreliab.fitting.delta import gradient_of, interval_within, range_of
@@ -132,7 +132,7 @@ class Fit:
             as_expression(bounds[0], "bounds") < estimate < as_expression(bounds[1], "bounds")
         ):
             raise ModelError(f"bounds must be a pair on either side of the estimate {estimate}, got {bounds}")
-        margin = -float(special.ndtri((1 - level) / 2)) * error
+        margin = -float(scipy.special.ndtri((1 - level) / 2)) * error
         return interval_within(estimate, margin, float(bounds[0]), float(bounds[1]))
 
     def kaplan_meier(self) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,8 @@ from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy import special
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import FRACTION, FREE, POSITIVE, REAL, Domain
@@ -36,13 +36,13 @@ class Unknowns:
 
     def values(self, point: Array) -> Array:
         """The parameters at a point, or at each row of points."""
-        sized = np.where(self.fraction, special.expit(point), np.exp(np.where(self.real, 0, point)))
+        sized = np.where(self.fraction, scipy.special.expit(point), np.exp(np.where(self.real, 0, point)))
         return np.where(self.real, point, self.sign * sized)
 
     def point(self, values: Array) -> Array:
         """The inverse of ``values``."""
         sized = np.where(self.real, 1, abs(values))
-        return np.where(self.real, values, np.where(self.fraction, special.logit(sized), np.log(sized)))
+        return np.where(self.real, values, np.where(self.fraction, scipy.special.logit(sized), np.log(sized)))
 
     def slopes(self, values: Array) -> Array:
         """The derivative of each parameter by its coordinate."""

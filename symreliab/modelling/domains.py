@@ -62,8 +62,10 @@ class Domain:
     def array(self, value: Any, name: str) -> np.ndarray:
         """The value as an array, all of whose elements lie inside."""
         result = as_numbers(value, name)
-        inside = self.contains(result.real) & ((result.imag == 0) | (self is TRANSFORM_VARIABLE))
-        if not np.all(inside):
+        inside = self.contains(result.real)
+        if result.dtype.kind == "c" and self is not TRANSFORM_VARIABLE:
+            inside = inside & (result.imag == 0)
+        if not inside.all():
             raise ModelError(f"{name} must be {self.rule}, got {result[~inside].flat[0]}")
         return result
 

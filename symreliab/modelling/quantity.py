@@ -13,7 +13,7 @@ from symreliab.codegen.evaluator import Compiled, compiled
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import close, is_abstract, is_simple
+from symreliab.symbolic.deferred import Deferred, close, is_abstract, is_simple
 from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.tidying import polish
 from symreliab.symbolic.verification import agrees
@@ -28,8 +28,15 @@ WIDE_BITS = 300
 
 def _with_precision(expression: sp.Expr, old: int, new: int) -> sp.Expr:
     """Change the floats of one precision, which SymPy may have rounded to a whole number of digits."""
-    floats = (number for number in expression.atoms(sp.Float) if abs(number._prec - old) < 4)
-    return expression.xreplace({number: sp.Float(number, precision=new) for number in floats})
+    if expression.is_Atom:
+        return (
+            sp.Float(expression, precision=new)
+            if expression.is_Float and abs(expression._prec - old) < 4
+            else expression
+        )
+    return expression.xreplace(
+        {number: _with_precision(number, old, new) for number in expression.atoms(sp.Float)}
+    )
 
 
 class Derivation:
@@ -68,10 +75,14 @@ class Derivation:
             # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
-        # A formula may cancel, so floats go in with spare digits, which the result then drops.
-        wide = {symbol: _with_precision(value, 53, WIDE_BITS) for symbol, value in mapping.items()}
         try:
-            result = _with_precision(polish(close(self.formula.xreplace(wide))), WIDE_BITS, 53)
+            # A formula may cancel, so floats go in with spare digits, which the result then drops.
+            result = (
+                polish(close(self.formula.xreplace(mapping))) if isinstance(self.formula, Deferred) else None
+            )
+            if not isinstance(result, Deferred):
+                wide = {symbol: _with_precision(value, 53, WIDE_BITS) for symbol, value in mapping.items()}
+                result = _with_precision(polish(close(self.formula.xreplace(wide))), WIDE_BITS, 53)
         except (TypeError, ValueError):  # a comparison with NaN, at a singular point
             result = sp.nan
         if result.has(sp.nan, sp.zoo):

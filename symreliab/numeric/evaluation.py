@@ -16,7 +16,7 @@ from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, 
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 
 LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
-BLOCK_SIZE = 32768  # temporaries of this size stay in the processor's cache
+BLOCK_SIZE = 65536  # temporaries of this size stay in the processor's cache
 PRECISE_SECONDS = 10.0
 
 DOMAIN_TESTS: dict[str, Function] = {
@@ -275,7 +275,7 @@ def evaluate(
         return np.empty(shape)
     with np.errstate(all="ignore"):
         result = first_values(formula, values, size, closed)
-        if not np.isfinite(result.sum()):
+        if not np.isfinite(np.einsum("i->", result)):  # the quickest pass that a NaN or an infinity spoils
             settled = mend(result, formula, values, closed, precise)
             if np.isnan(result).any():
                 point = take(values, np.flatnonzero(np.isnan(result))[0])

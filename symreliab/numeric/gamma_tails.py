@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.special import log_lower_gamma, log_upper_gamma_ratio
@@ -44,8 +44,8 @@ def gamma_tail_by_series(a: Array, x: Array) -> tuple[Array, Array]:
 def log_gamma_tail(side: float, order: float, a: Any, x: Any) -> Any:
     """log Q(a, x) for side 1, log P(a, x) for side -1, or their first or second derivative by a."""
     if not order:
-        return log_upper_gamma_ratio(a, x) if side > 0 else log_lower_gamma(a, x) - special.gammaln(a)
-    centre, spread = special.digamma(a), special.zeta(2, a)
+        return log_upper_gamma_ratio(a, x) if side > 0 else log_lower_gamma(a, x) - scipy.special.gammaln(a)
+    centre, spread = scipy.special.digamma(a), scipy.special.zeta(2, a)
     a, x = np.broadcast_arrays(np.asarray(a, float), np.asarray(x, float))
     outer = np.where(x > np.maximum(a, 1), 1.0, -1.0)
     small = (outer < 0) & (a < 10)
@@ -54,6 +54,6 @@ def log_gamma_tail(side: float, order: float, a: Any, x: Any) -> Any:
     mean[~small], variance[~small] = gamma_tail_by_quadrature(a[~small], x[~small], outer[~small])
     first, second = np.log(x) + mean - centre, variance - spread
     # The other tail follows from P + Q = 1.
-    odds = (special.gammaincc(a, x) / special.gammainc(a, x)) ** outer
+    odds = (scipy.special.gammaincc(a, x) / scipy.special.gammainc(a, x)) ** outer
     other = -odds * first if order == 1 else -odds * (second + first**2) - (odds * first) ** 2
     return np.where(outer == side, first if order == 1 else second, np.where(odds == 0, 0.0, other))[()]

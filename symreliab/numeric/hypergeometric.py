@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from symreliab.numeric.arrays import Array, Function, for_each_parameter_set, stack
 from symreliab.numeric.evaluation import LOSS_LIMIT, checked_sum
@@ -15,13 +15,15 @@ from symreliab.numeric.evaluation import LOSS_LIMIT, checked_sum
 
 def hypergeometric(upper: Sequence[Any], lower: Sequence[Any], z: Any) -> Any:
     """pFq(upper; lower; z)."""
-    known = {(0, 1): special.hyp0f1, (1, 1): special.hyp1f1}
+    known = {(0, 1): scipy.special.hyp0f1, (1, 1): scipy.special.hyp1f1}
     if (len(upper), len(lower)) == (2, 1):
         # SciPy's transformations for large and for near-unit z cancel when these gaps are nearly whole.
         gap = np.where(np.real(z) < 0, upper[0] - upper[1], lower[0] - upper[0] - upper[1])
         distance = abs(gap - np.rint(np.real(gap)))
         doubtful = (abs(z) > 0.9) & (distance < 1e-4) & ((distance > 0) | (abs(z) > 1e4))
-        return np.where(doubtful & (LOSS_LIMIT.get() < np.inf), np.nan, special.hyp2f1(*upper, *lower, z))[()]
+        return np.where(
+            doubtful & (LOSS_LIMIT.get() < np.inf), np.nan, scipy.special.hyp2f1(*upper, *lower, z)
+        )[()]
     if (len(upper), len(lower)) in known:
         return known[len(upper), len(lower)](*upper, *lower, z)
     term = total = size = np.ones(np.broadcast_shapes(*map(np.shape, (*upper, *lower, z))))
@@ -43,11 +45,11 @@ def mellin_barnes(counts: Sequence[int], z: Array, parameters: Sequence[float]) 
     a, a_rest, b, b_rest = np.split(np.array(parameters, float)[:, None, None], np.cumsum(counts)[:-1])
 
     def log_integrand(s: Array, x: Array) -> Array:
-        above = special.loggamma(b + s).sum(0) + special.loggamma(1 - a - s).sum(0)
+        above = scipy.special.loggamma(b + s).sum(0) + scipy.special.loggamma(1 - a - s).sum(0)
         return (
             above
-            - special.loggamma(1 - b_rest - s).sum(0)
-            - special.loggamma(a_rest + s).sum(0)
+            - scipy.special.loggamma(1 - b_rest - s).sum(0)
+            - scipy.special.loggamma(a_rest + s).sum(0)
             - s * np.log(x)
         )
 

@@ -41,7 +41,7 @@ class Inversion:
             window = self.window(horizon, count)
             values, errors, noise = window.at(times)
             allowed = np.maximum(INVERSION_TOLERANCE * abs(values + known), 8 * noise)
-            bad = np.flatnonzero(errors > allowed)
+            (bad,) = (errors > allowed).nonzero()
             if bad.size and self.kinks.size and count > FEWEST_TERMS:
                 mended, mended_errors = mend_near_kinks(window, times[bad], self.kinks)
                 better = mended_errors < errors[bad]
@@ -67,27 +67,30 @@ class Inversion:
         return not np.any(abs(s * self.transform(s)) > leak)
 
     def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
-        """Values, errors and the size below which an error counts as absolute, at positive finite times."""
+        """Values, errors and the size below which an error counts as absolute, at sorted positive times."""
         values, errors, levels = np.zeros((3, times.size))
 
-        def cover(here: Array, horizon: float, count: int) -> Window:
+        def cover(here: Any, horizon: float, count: int) -> Window:
             values[here], errors[here], window = self.solve(times[here], known[here], horizon, count)
             # Exponential growth beyond the horizon must not excuse an error before it.
-            levels[here] = window.size_so_far() if explosive else window.level
-            self.resolve_small(times, known, values, errors, here, window)
-            levels[here[values[here] != 0]] *= 1e-3
+            level = window.size_so_far() if explosive else window.level
+            values[here], errors[here] = self.resolve_small(
+                times[here], known[here], values[here], errors[here], window
+            )
+            levels[here] = np.where(values[here] == 0, level, 1e-3 * level)
             return window
 
-        top = times.max()
-        quiet = 4 * self.functions.scale if self.functions else times.min() / WINDOW_RATIO**6
+        top = times[-1]
+        quiet = 4 * self.functions.scale if self.functions else times[0] / WINDOW_RATIO**6
         start = max(int(np.log(top / quiet) / np.log(WINDOW_RATIO)), 0)
         count, unseen = FEWEST_TERMS, 0.0
         for step in range(start, -1, -1):
             horizon = top / WINDOW_RATIO**step
-            here = np.flatnonzero((times <= horizon) & (times > horizon / WINDOW_RATIO))
+            here = slice(*times.searchsorted([horizon / WINDOW_RATIO, horizon], "right"))
             window = cover(here, horizon, count)
             unseen = np.inf if self.grows_too_fast(window) else unseen
-            errors[here] += unseen * window.level
+            if unseen:
+                errors[here] += unseen * window.level
             if step == start:
                 first = window
             if step:
@@ -97,7 +100,7 @@ class Inversion:
                     count, unseen = FEWEST_TERMS, max(unseen, size)
 
         # Earlier times need windows of their own only where the last one is not good enough.
-        early, window = np.flatnonzero(times <= first.horizon / WINDOW_RATIO), first
+        early, window = np.arange(times.searchsorted(first.horizon / WINDOW_RATIO, "right")), first
         while early.size:
             values[early], truncation, noise = window.at(times[early])
             errors[early] = truncation + noise
@@ -113,22 +116,20 @@ class Inversion:
         return values, errors, levels
 
     def resolve_small(
-        self, times: Array, known: Array, values: Array, errors: Array, here: Array, window: Window
-    ) -> None:
+        self, times: Array, known: Array, values: Array, errors: Array, window: Window
+    ) -> tuple[Array, Array]:
         """Give shorter windows to early values that a steep rise has buried in rounding error."""
         horizon = window.horizon
-        if abs(window.signal).argmax() < window.signal.size / (PERIOD * WINDOW_RATIO):
-            return
-        for _ in range(3):
-            here = here[
-                (errors[here] > 1e-10 * abs(values[here] + known[here])) & (times[here] < horizon / 1.6)
-            ]
-            if not here.size or window.count > 8 * FEWEST_TERMS:
-                return
-            horizon = times[here].max()
+        for _ in range(3 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
+            end = times.searchsorted(horizon / 1.6)
+            here = np.flatnonzero(errors[:end] > 1e-10 * abs(values[:end] + known[:end]))
+            if not here.size:
+                break
+            horizon = times[here[-1]]
             again, again_errors, _ = self.solve(times[here], known[here], horizon, window.count)
             better = again_errors < errors[here]
             values[here[better]], errors[here[better]] = again[better], again_errors[better]
+        return values, errors
 
 
 def limit_of_transform(transform: Function, functions: Function, points: Sequence[float]) -> float:
@@ -186,23 +187,27 @@ def invert_laplace(
         def bound(s: Array, *spectra: Array) -> Array:
             return transform(s, *spectra, *values)
 
-        result = np.where(times < 0, 0.0, known(times, *values))
-        if (times == 0).any():
-            result[times == 0] += limit_of_transform(bound, sample, (1e100, 1e120, 1e30, 1e36))
-        if np.isposinf(times).any():
-            result[np.isposinf(times)] = final_value(lambda points: solve(points, values))
-        inside = np.flatnonzero((times > 0) & (times < np.inf))
-        if inside.size:
-            points = times[inside]
-            corners = np.unique(np.array(kinks(*values), float))
-            corners = corners[(corners > 0) & (corners < np.inf)]
-            end, sampled = 1.001 * CUT_OFF * PERIOD * points.max(), None
+        if np.isnan(times[-1]) or not (times[1:] >= times[:-1]).all():
+            order, result = np.argsort(times)[: np.count_nonzero(times == times)], np.full(times.size, np.nan)
+            result[order] = solve(times[order], values) if order.size else 0
+            return result
+        zero, positive, infinite = times.searchsorted([0, 5e-324, np.inf])
+        result = np.array(filled(known(times, *values), times.shape), float)
+        result[:zero] = 0.0
+        if zero < positive:
+            result[zero:positive] += limit_of_transform(bound, sample, (1e100, 1e120, 1e30, 1e36))
+        if infinite < times.size:
+            result[infinite:] = final_value(lambda points: solve(points, values))
+        if positive < infinite:
+            points, inside = times[positive:infinite], result[positive:infinite]
+            corners = np.array(sorted({float(x) for x in kinks(*values) if 0 < x < np.inf}))
+            end, sampled = 1.001 * CUT_OFF * PERIOD * points[-1], None
             if functions(points[:1], *values):
-                sampled = SampledFunctions(sample, corners, points.min(), end)
+                sampled = SampledFunctions(sample, corners, points[0], end)
             explosive = bool(np.isinf(known(1e6 * end, *values)))
-            rest, errors, levels = Inversion(bound, sampled, corners).march(points, result[inside], explosive)
-            result[inside] += rest
-            size = np.maximum(abs(result[inside]), 1e-290 if relative else levels + 1e-290)
+            rest, errors, levels = Inversion(bound, sampled, corners).march(points, inside, explosive)
+            inside += rest
+            size = np.maximum(abs(inside), 1e-290 if relative else levels + 1e-290)
             warn_if_inaccurate(
                 "an inverse Laplace transform", max((errors / size).max(), sampled.error if sampled else 0)
             )

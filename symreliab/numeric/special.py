@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from symreliab.numeric.arrays import EPSILON, Array, filled, flatten, piecewise, take
 
@@ -36,9 +36,9 @@ def upper_gamma_near_zero(a: Any, x: Any) -> Array:
         gap = a + n
         share = (scale - power) / gap
         if np.any(close := abs(gap) < 0.5):
-            exact = np.where(gap == 0, -log_x, special.expm1(-gap * log_x) / gap) * power
+            exact = np.where(gap == 0, -log_x, scipy.special.expm1(-gap * log_x) / gap) * power
             share = np.where(close, exact, share)
-        total, power = total + (-1) ** n / special.factorial(n) * share, power * x
+        total, power = total + (-1) ** n / scipy.special.factorial(n) * share, power * x
     return total
 
 
@@ -53,7 +53,8 @@ def log_reduced_upper_gamma(a: Any, x: Any) -> Any:
             lambda a, x: np.log(upper_gamma_fraction(a, x)),
             lambda a, x: np.log(upper_gamma_near_zero(a, x)) + x,
             lambda a, x: np.log(
-                np.exp(special.gammaln(a.real) + x - a * np.log(x)) - special.hyp1f1(1, a.real + 1, x) / a
+                np.exp(scipy.special.gammaln(a.real) + x - a * np.log(x))
+                - scipy.special.hyp1f1(1, a.real + 1, x) / a
             ),
         ],
         (a, x),
@@ -68,8 +69,8 @@ def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
         [(a > 0.05) & (x < 1.2), (a > 0) & (x <= a + 30 + 20 * np.sqrt(abs(a))), x == 0, True],
         [
             # Here SciPy's lower function is far faster than its upper one, and nothing much cancels.
-            lambda a, x: np.log1p(-special.gammainc(a, x)) + special.gammaln(a) + x,
-            lambda a, x: np.log(special.gammaincc(a, x)) + special.gammaln(a) + x,
+            lambda a, x: np.log1p(-scipy.special.gammainc(a, x)) + scipy.special.gammaln(a) + x,
+            lambda a, x: np.log(scipy.special.gammaincc(a, x)) + scipy.special.gammaln(a) + x,
             lambda a, x: np.inf,
             lambda a, x: a * np.log(x) + log_reduced_upper_gamma(a, x),
         ],
@@ -87,8 +88,8 @@ def log_upper_gamma_ratio(a: Any, x: Any) -> Any:
     return piecewise(
         [x < a, True],
         [
-            lambda a, x: np.log1p(-special.gammainc(a, x)),
-            lambda a, x: log_upper_gamma(a, x) - special.gammaln(a),
+            lambda a, x: np.log1p(-scipy.special.gammainc(a, x)),
+            lambda a, x: log_upper_gamma(a, x) - scipy.special.gammaln(a),
         ],
         (a, x),
     )
@@ -96,12 +97,12 @@ def log_upper_gamma_ratio(a: Any, x: Any) -> Any:
 
 def log_lower_gamma(a: Any, x: Any) -> Any:
     """The logarithm of the lower incomplete gamma function."""
-    ratio = special.gammainc(a, x)
+    ratio = scipy.special.gammainc(a, x)
     return piecewise(
         [ratio < 1e-280, True],
         [
-            lambda a, x, ratio: a * np.log(x) - x - np.log(a) + np.log(special.hyp1f1(1, a + 1, x)),
-            lambda a, x, ratio: np.log(ratio) + special.gammaln(a),
+            lambda a, x, ratio: a * np.log(x) - x - np.log(a) + np.log(scipy.special.hyp1f1(1, a + 1, x)),
+            lambda a, x, ratio: np.log(ratio) + scipy.special.gammaln(a),
         ],
         (a, x, ratio),
     )
@@ -109,13 +110,17 @@ def log_lower_gamma(a: Any, x: Any) -> Any:
 
 def log_erfc(x: Any) -> Any:
     """log(erfc(x))."""
-    far = special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
-    return np.where(abs(x) < 0.01, special.log1p(-special.erf(x)), far)[()] if np.any(abs(x) < 0.01) else far
+    far = scipy.special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
+    return (
+        np.where(abs(x) < 0.01, scipy.special.log1p(-scipy.special.erf(x)), far)[()]
+        if np.any(abs(x) < 0.01)
+        else far
+    )
 
 
 def log_scaled_erfc(x: Any) -> Any:
     """log(exp(x**2) erfc(x))."""
-    return np.where(np.real(x) < -20, x * x + np.log(2), np.log(special.erfcx(x)))[()]
+    return np.where(np.real(x) < -20, x * x + np.log(2), np.log(scipy.special.erfcx(x)))[()]
 
 
 def erfc_shortfall(x: Any) -> Any:
@@ -124,12 +129,12 @@ def erfc_shortfall(x: Any) -> Any:
     for n in range(20, 0, -1):
         series = (n - 0.5) / (x * x) * (1 - series)
     far = (abs(x) > 9) & (np.real(x) >= 0)
-    return np.where(far, series, 1 - np.sqrt(np.pi) * x * special.erfcx(x))[()]
+    return np.where(far, series, 1 - np.sqrt(np.pi) * x * scipy.special.erfcx(x))[()]
 
 
 def log_gamma(x: Any) -> Any:
     """The logarithm of Gamma(x) / gamma_sign(x)."""
-    return special.loggamma(x) if np.iscomplexobj(x) else special.gammaln(x)
+    return scipy.special.loggamma(x) if np.iscomplexobj(x) else scipy.special.gammaln(x)
 
 
 def gamma_sign(x: Any) -> Any:
@@ -148,18 +153,20 @@ def log_gamma_ratio(x: Any, y: Any, offset: Any) -> Any:
 
 def log_binomial(n: Any, k: Any) -> Any:
     """The logarithm of a binomial coefficient of whole numbers."""
-    direct = special.binom(n, k)
-    return np.where(np.isinf(direct), -np.log1p(n) - special.betaln(n - k + 1, k + 1), np.log(direct))[()]
+    direct = scipy.special.binom(n, k)
+    return np.where(np.isinf(direct), -np.log1p(n) - scipy.special.betaln(n - k + 1, k + 1), np.log(direct))[
+        ()
+    ]
 
 
 def log_one_minus_exp(x: Any) -> Any:
     """log(1 - exp(x)) for x <= 0."""
-    return np.where(np.real(x) > -0.7, np.log(-np.expm1(x)), special.log1p(-np.exp(x)))[()]
+    return np.where(np.real(x) > -0.7, np.log(-np.expm1(x)), scipy.special.log1p(-np.exp(x)))[()]
 
 
 def log_power(exponent: Any, base: Any) -> Any:
     """exponent * log(base), where 0**0 is 1."""
-    return exponent * np.log(base) if np.asarray(exponent).all() else special.xlogy(exponent, base)
+    return exponent * np.log(base) if np.asarray(exponent).all() else scipy.special.xlogy(exponent, base)
 
 
 def impulse(x: Any) -> Any:
@@ -169,21 +176,21 @@ def impulse(x: Any) -> Any:
 
 def lambert_w(x: Any, branch: Any = 0) -> Any:
     """Lambert's W where it is real."""
-    value = special.lambertw(x, int(branch))
+    value = scipy.special.lambertw(x, int(branch))
     value = np.where(abs(np.e * x + 1) < 4 * EPSILON, -1.0, value)  # the branch point, within rounding
     return np.where(value.imag == 0, value.real, np.nan)[()]
 
 
 def incomplete_beta(a: Any, b: Any, low: Any, high: Any) -> Any:
     """The regularised integral of the beta density from low to high."""
-    upper = special.betaincc(a, b, low) - special.betaincc(a, b, high)
-    lower = special.betainc(a, b, high) - special.betainc(a, b, low)
+    upper = scipy.special.betaincc(a, b, low) - scipy.special.betaincc(a, b, high)
+    lower = scipy.special.betainc(a, b, high) - scipy.special.betainc(a, b, low)
     return np.where(low > a / (a + b), upper, lower)[()]
 
 
 def log_one_plus(x: Any) -> Any:
     """log(1 + x). NumPy's own is fastest for real x, and inexact for complex x."""
-    return special.log1p(x) if np.iscomplexobj(x) else np.log1p(x)
+    return scipy.special.log1p(x) if np.iscomplexobj(x) else np.log1p(x)
 
 
 def log_either_way(value: Any, excess: Any) -> Any:
@@ -199,10 +206,10 @@ def power_from_log(exponent: Any, logarithm: Any) -> Any:
 
 def unscaled_incomplete_beta(a: Any, b: Any, low: Any, high: Any) -> Any:
     """The integral of x**(a - 1) (1 - x)**(b - 1) from low to high."""
-    return special.beta(a, b) * incomplete_beta(a, b, low, high)
+    return scipy.special.beta(a, b) * incomplete_beta(a, b, low, high)
 
 
 def harmonic(n: Any, order: Any = 1) -> Any:
     """The sum of k**-order for k from 1 to n."""
-    first = special.digamma(n + 1) + np.euler_gamma
-    return np.where(order == 1, first, special.zeta(order) - special.zeta(order, n + 1))[()]
+    first = scipy.special.digamma(n + 1) + np.euler_gamma
+    return np.where(order == 1, first, scipy.special.zeta(order) - scipy.special.zeta(order, n + 1))[()]

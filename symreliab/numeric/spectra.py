@@ -7,7 +7,6 @@ built from them by convolution. So they may grow, or have heavy tails.
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy import special
 
 from symreliab.numeric.arrays import Array, Function
 from symreliab.numeric.quadrature import gauss_rule
@@ -51,7 +50,12 @@ def gridding(count: int) -> tuple[Array, Array, Array]:
     damping = np.exp(-DAMPING / cells * np.arange(int(CUT_OFF * cells)))
     distance = 2 * (np.arange(2 * CELL_POINTS) / CELL_POINTS - nodes[:, None]) - 1
     root = np.sqrt(np.maximum(1 - distance**2, 0))
-    kernel = special.i0e(sharpness * root) * np.exp(-sharpness * distance**2 / (1 + root)) * (root > 0)
+    kernel = (
+        np.i0(sharpness * root)
+        * np.exp(-sharpness * root)
+        * np.exp(-sharpness * distance**2 / (1 + root))
+        * (root > 0)
+    )
     frequency = np.pi * np.arange(count) / cells
     root = np.sqrt(sharpness**2 - frequency**2)
     undoing = 2 / CELL_POINTS * root * np.exp(frequency**2 / (sharpness + root) + 1j * frequency)
@@ -68,18 +72,19 @@ class SampledFunctions:
     def __init__(self, functions: Function, kinks: Array, shortest: float, end: float) -> None:
         self.functions = functions
         nodes, weights, analysis = gauss_rule(CELL_ORDER)
-        ladder = end / 4.0 ** np.arange(max(int(np.log(end / shortest) / np.log(4)), 0) + 2)
+        # Closer at the top, where most laws would need a second turn.
+        ladder = end / 2.0 ** np.append([1, 3, 5, 7], np.arange(0, max(np.log2(end / shortest), 0) + 2, 2))
         starts = np.append(0.0, kinks[kinks < end])[:, None]
-        edges = np.union1d(starts, ladder)
+        edges = np.array(sorted({*starts[:, 0].tolist(), *ladder.tolist()}))
         for turn in range(60):
-            width = np.diff(edges)
+            width = edges[1:] - edges[:-1]
             times = edges[:-1, None] + width[:, None] * nodes
             values = functions(times)
             coefficients = values @ analysis
             mass = np.cumsum(abs(values) @ weights * width, axis=1)
             mass = np.maximum(mass, mass[:, np.searchsorted(edges[1:], shortest), None]) + 1e-290
             doubt = (abs(coefficients[..., -6:]).max(axis=2) * width / mass).max(axis=0)
-            rough = (doubt > 1e-13) & (width > 1e-14 * edges[1:])
+            rough = (doubt > 1e-12) & (width > 1e-14 * edges[1:])
             # A whole law can hide before a panel's first node, so probe far down after zero and each kink.
             after = np.searchsorted(edges, starts[:, 0])
             probes = starts + width[after, None] * PROBES
@@ -106,21 +111,23 @@ class SampledFunctions:
         used, step = damping.size, period / (count // CYCLES_PER_CELL)
 
         # The cells are cut at the mesh's edges. The panels close to zero enter by their moments.
-        early = max(int(np.searchsorted(self.edges, step * EARLY_PART)) - 1, 0)
-        inner = self.edges[early : np.searchsorted(self.edges, used * step)] / step
-        cuts = np.sort(np.concatenate([inner, np.arange(1.0, used + 1)]))
-        cell, width = cuts[:-1].astype(int), np.diff(cuts)
+        first, last = self.edges.searchsorted([step * EARLY_PART, used * step])
+        early = max(first - 1, 0)
+        cuts = np.concatenate([self.edges[early:last] / step, np.arange(1.0, used + 1)])
+        cuts.sort()
+        cell, width = cuts[:-1].astype(int), cuts[1:] - cuts[:-1]
         points = cuts[:-1, None] + width[:, None] * nodes
         masses = self.functions(points * step) * (width[:, None] * weights)
 
         # Interpolation moves the masses of a piece to the nodes of its cell.
-        pieces = np.flatnonzero(width < 1)
-        gaps = (points[pieces] - cell[pieces, None])[:, :, None] - nodes
+        (pieces,) = (width < 1).nonzero()
+        cut = cell[pieces]
+        gaps = (points[pieces] - cut[:, None])[:, :, None] - nodes
         gaps[gaps == 0] = 1e-100
         basis = np.divide(analysis[:, -1], gaps, out=gaps)
         shares = masses[:, pieces] / (basis @ np.ones(CELL_ORDER))
-        moved, cut = shares.transpose(1, 0, 2) @ basis, cell[pieces]
-        masses = masses[:, np.searchsorted(cell, np.arange(used))]
+        moved = shares.transpose(1, 0, 2) @ basis
+        masses = masses[:, cell.searchsorted(np.arange(used))]
         masses[:, cut] = 0
         np.add.at(masses.transpose(1, 0, 2), cut, moved)
         masses = masses @ spreading
@@ -130,7 +137,7 @@ class SampledFunctions:
             masses[:, 0] += moments @ early_basis() @ spreading
 
         masses *= (damping * step)[:, None]
-        grid = np.zeros((len(masses), used + 1, CELL_POINTS))
-        grid[:, :-1] = masses[..., :CELL_POINTS]
-        grid[:, 1:] += masses[..., CELL_POINTS:]
-        return np.fft.rfft(grid.reshape(len(masses), -1), 4 * count)[:, :count] * undoing
+        grid = np.zeros((len(masses), count // CYCLES_PER_CELL, CELL_POINTS))
+        grid[:, :used] = masses[..., :CELL_POINTS]
+        grid[:, 1 : used + 1] += masses[..., CELL_POINTS:]
+        return np.fft.rfft(grid.reshape(len(masses), -1))[:, :count] * undoing

@@ -15,6 +15,8 @@ PERIOD = 5.0  # in windows
 FEWEST_TERMS = 1024
 FILTER_SHARPNESS = 30.0
 STENCIL = 14
+STENCIL_OFFSETS = np.arange(STENCIL)[:, None] - (STENCIL // 2 - 1)
+POWER_WEIGHTS = 2.0 ** -np.arange(STENCIL - 1, -1, -1)  # the largest value of each power in a cell
 
 
 def transition_width(count: int) -> int:
@@ -54,12 +56,14 @@ class Window:
         self.signal, gap = np.fft.irfft(
             spectrum * (filter_pair(count) / self.period), 4 * count, norm="forward"
         )
-        self.level = float(abs(self.signal).max())
-        gap = abs(gap[: count + 16])
+        peak = abs(self.signal).argmax()
+        self.level = float(abs(self.signal[peak]))
+        #: Whether the damped function peaks after the first eighth of the window.
+        self.rises = 8 * PERIOD * peak >= self.signal.size
+        gap = abs(np.concatenate([gap[7:0:-1], gap[: count + 23]]))
         # The gap oscillates through zero, so take its envelope.
-        for reach in (1, 2, 4):
-            gap[reach:] = np.maximum(gap[reach:], gap[:-reach])
-            gap[:-reach] = np.maximum(gap[reach:], gap[:-reach])
+        for reach in (1, 2, 4, 7):
+            gap = np.maximum(gap[reach:], gap[:-reach])
         self.gap = gap
         self.noise = 4 * EPSILON * float(abs(spectrum).sum()) / self.period
 
@@ -71,16 +75,18 @@ class Window:
         """Values, their truncation errors, and their rounding errors."""
         position = times * (self.signal.size / self.period)
         cell = position.astype(int)
-        offsets = np.arange(STENCIL)[:, None] - (STENCIL // 2 - 1)
-        first, last = cell.min(initial=self.count), cell.max(initial=0)
-        shared = times.size > 2 * (last - first) >= 0
-        table = stencil_matrix() @ self.signal[(np.arange(first, last + 1) if shared else cell) + offsets]
-        # Where the function is smooth, the highest powers are below its rounding error.
-        needed = abs(table).max(axis=1, initial=0) > self.noise * 2.0 ** np.arange(STENCIL - 5, -5, -1)
-        fraction, values, place = position - cell - 0.5, np.zeros(times.size), cell - first
-        for row in table[needed.argmax() :]:
-            values *= fraction
-            values += row.take(place) if shared else row
+        if times.size < 200:
+            table = stencil_matrix() @ self.signal[cell + STENCIL_OFFSETS]
+            values = (np.vander(position - cell - 0.5, STENCIL) * table.T).sum(axis=1)
+        else:
+            first, fraction = cell.min(), position - cell - 0.5
+            table = stencil_matrix() @ self.signal[np.arange(first, cell.max() + 1) + STENCIL_OFFSETS]
+            # Where the function is smooth, the highest powers are below its rounding error.
+            highest = (abs(table).max(axis=1) * POWER_WEIGHTS > self.noise / 4).argmax()
+            values = table[highest].take(place := cell - first)
+            for row in table[highest + 1 :]:
+                values *= fraction
+                values += row.take(place, mode="clip")
         growth = np.exp(times * (DAMPING / self.period))
         return values * growth, self.gap.take(cell) * growth, self.noise * growth
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from symreliab.modelling.domains import FRACTION
 from symreliab.numeric.arrays import Array
@@ -35,7 +35,7 @@ class Estimate:
     def confidence_interval(self, *, confidence: float = 0.95) -> tuple[Any, Any]:
         r"""The ends :math:`\hat\theta \pm z \sigma` of the normal approximation's interval."""
         level = FRACTION.number(confidence, "confidence")
-        margin = -float(special.ndtri((1 - level) / 2)) * self.standard_error
+        margin = -float(scipy.special.ndtri((1 - level) / 2)) * self.standard_error
         return self.value - margin, self.value + margin
 
     def z_score(self, expected: Any) -> Any:

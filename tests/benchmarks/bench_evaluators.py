@@ -5,7 +5,7 @@ Compiling is not timed. The compiled functions also check their arguments and th
 
 import numpy as np
 import sympy as sp
-from harness import Row, best_time
+from harness import Row, best_times
 from scipy import special
 
 import symreliab as sr
@@ -59,8 +59,9 @@ CASES = [
 def row(work, symbols, formula, values, by_hand):
     expression = formula()
     function, (*fixed, last) = sr.lambdify([t, *symbols], expression), values
-    ours, result = best_time(lambda nudge: function(TIMES, *fixed, last * nudge))
-    theirs, their_result = best_time(lambda nudge: by_hand(*fixed, last * nudge))
+    (ours, result), (theirs, their_result) = best_times(
+        lambda nudge: function(TIMES, *fixed, last * nudge), lambda nudge: by_hand(*fixed, last * nudge)
+    )
     sample = np.s_[::49_999]
     truth = sr.lambdify([t, *symbols], expression, digits=20)(TIMES[sample], *values).astype(float)
     error, their_error = (float(np.max(abs(found[sample] / truth - 1))) for found in (result, their_result))

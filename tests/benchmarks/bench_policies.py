@@ -3,7 +3,7 @@
 import mpmath
 import numpy as np
 import sympy as sp
-from harness import Row, best_time
+from harness import Row, best_times
 
 import symreliab as sr
 
@@ -33,7 +33,7 @@ def one_asset():
         return asset.find_optimal_replacement()
 
     exact = exact_age(2.5, 1000, 5)
-    (time, age), (their_time, their_age) = best_time(ours, 30), best_time(theirs, 30)
+    (time, age), (their_time, their_age) = best_times(ours, theirs)
     return Row(
         "One age replacement optimum",
         time,
@@ -61,7 +61,7 @@ def many_assets():
             cf=ratios, cp=1.0
         )
 
-    (time, ages), (their_time, their_ages) = best_time(ours, 15), best_time(theirs)
+    (time, ages), (their_time, their_ages) = best_times(ours, theirs, rounds=5)
     errors = [abs(np.ravel(values)[:200] / exact - 1).max() for values in (ages, their_ages)]
     return Row("10,000 age replacement optima", time, errors[0], "relife", their_time, errors[1])
 

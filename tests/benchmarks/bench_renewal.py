@@ -2,7 +2,7 @@
 
 import flint
 import numpy as np
-from harness import Row, best_time, in_new_process
+from harness import Row, best_times, in_new_process
 
 import symreliab as sr
 
@@ -33,10 +33,6 @@ def renewal_rows(shape, scale, end):
     times, checked = np.linspace(0, end, POINTS), np.arange(10, POINTS, 37)
     exact = smith_leadbetter(shape, scale, times[checked])
 
-    def measured(call):
-        seconds, counts = best_time(call, 15)
-        return seconds, abs(np.ravel(counts)[checked] - exact).max()
-
     def by_repyability(nudge):
         part = {
             "reliability": surpyval.Weibull.from_params([scale * nudge, shape]),
@@ -47,13 +43,15 @@ def renewal_rows(shape, scale, end):
     def by_relife(nudge):
         return RenewalProcess(Weibull(shape, 1 / (scale * nudge))).renewal_function(end, POINTS)[1]
 
-    ours = measured(
-        lambda nudge: sr.RenewalProcess(sr.Weibull(shape=shape, scale=scale * nudge)).expected_count(times)
+    def by_us(nudge):
+        return sr.RenewalProcess(sr.Weibull(shape=shape, scale=scale * nudge)).expected_count(times)
+
+    ours, *peers = (
+        (seconds, abs(np.ravel(counts)[checked] - exact).max())
+        for seconds, counts in best_times(by_us, by_repyability, by_relife)
     )
-    for peer, call in (("repyability", by_repyability), ("relife", by_relife)):
-        yield Row(
-            f"Weibull({shape}, {scale}) renewal function, 10,000 times to {end}", *ours, peer, *measured(call)
-        )
+    for name, peer in zip(("repyability", "relife"), peers, strict=True):
+        yield Row(f"Weibull({shape}, {scale}) renewal function, 10,000 times to {end}", *ours, name, *peer)
 
 
 def erlang_row():

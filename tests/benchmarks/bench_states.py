@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 import sympy as sp
-from harness import Row, best_time, in_new_process
+from harness import Row, best_times, in_new_process
 from sympy.polys.matrices import DomainMatrix
 
 import symreliab as sr
@@ -71,11 +71,10 @@ def standby_transient(nudge):
 
 
 def rows():
-    ours, found = best_time(lambda _: expanded(3))
-    peers = {
-        method: best_time(lambda _, m=method: by_domain_matrix(3, m), 1)
-        for method in ("lu_solve", "solve_den")
-    }
+    methods = "lu_solve", "solve_den"
+    calls = (lambda _, method=method: by_domain_matrix(3, method) for method in methods)
+    (ours, found), *others = best_times(lambda _: expanded(3), *calls, rounds=1)
+    peers = dict(zip(methods, others, strict=True))
     method = min(peers, key=lambda name: peers[name][0])
     (theirs, their_result), expected = peers[method], steady_by_numpy(3)
     work, peer = "Steady state in 6 symbols, 8 states, written out", f"SymPy DomainMatrix.{method}"
@@ -91,5 +90,6 @@ def rows():
         yield Row(f"Steady state of a birth-death chain, {size:,} states ({memory:.0f} MB)", seconds)
 
     yield Row(
-        "Standby pair with Weibull repair, 1,000 times and the steady state", *best_time(standby_transient)
+        "Standby pair with Weibull repair, 1,000 times and the steady state",
+        *best_times(standby_transient, rounds=2)[0],
     )

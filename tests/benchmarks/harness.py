@@ -17,18 +17,20 @@ class Row(NamedTuple):
     their_error: float | None = None
 
 
-def best_time(call, repeats=7):
-    """The shortest time of ``call(nudge)`` after a warm-up, and its result for a nudge of exactly 1.
+def best_times(*calls, rounds=15):
+    """For each ``call(nudge)``, its shortest time after a warm-up, and its result for a nudge of exactly 1.
 
-    The call multiplies a number of its model by the nudge, which differs each time, so no cache helps.
+    A call multiplies a number of its model by the nudge, which differs each time, so no cache helps. The calls
+    take turns, five times each, so that a machine whose speed drifts treats them alike.
     """
-    result = call(1.0)
-    times = []
-    for repeat in range(1, repeats + 1):
-        start = time.perf_counter()
-        call(1 + repeat * 1e-4)
-        times.append(time.perf_counter() - start)
-    return min(times), result
+    results, times = [call(1.0) for call in calls], [[] for _ in calls]
+    for _ in range(rounds):
+        for call, seconds in zip(calls, times, strict=True):
+            for _ in range(5):
+                start = time.perf_counter()
+                call(1 + (len(seconds) + 1) * 1e-6)
+                seconds.append(time.perf_counter() - start)
+    return list(zip(map(min, times), results, strict=True))
 
 
 def in_new_process(setup, work):
