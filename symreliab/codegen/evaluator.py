@@ -16,7 +16,8 @@ from symreliab.codegen.source import Module, domain_rules, prepare
 from symreliab.codegen.writer import identifiers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
-from symreliab.symbolic.deferred import Deferred, is_simple
+from symreliab.symbolic.bodies import is_simple
+from symreliab.symbolic.deferred import Deferred
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
 from symreliab.symbolic.sealed import Sealed

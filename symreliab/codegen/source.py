@@ -12,7 +12,8 @@ from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Data, Deferred, Parameter, is_abstract
+from symreliab.symbolic.bodies import Data, Parameter
+from symreliab.symbolic.deferred import Deferred, is_abstract
 from symreliab.symbolic.equivalent import expand_equivalents
 from symreliab.symbolic.sums import adopt
 

@@ -14,10 +14,12 @@ from symreliab.lifetimes.transformed import standby
 from symreliab.modelling.quantity import after
 from symreliab.numeric.distributions import distribution_method
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Data, Deferred, Notation
+from symreliab.symbolic.bodies import Data
+from symreliab.symbolic.deferred import Deferred
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.sealed import sealed
 
 #: SciPy's laws that are ours too, from their shapes and scale. These get closed forms and any precision.

@@ -14,7 +14,7 @@ from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.diagrams import Diagram
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import Field, TooLarge
-from symreliab.symbolic.deferred import Data
+from symreliab.symbolic.bodies import Data
 from symreliab.symbolic.diagrams import Decision, minimal_cuts, path_diagram, threshold_diagram
 
 POLYNOMIAL_TERM_LIMIT = 20_000

@@ -12,7 +12,8 @@ from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
 from symreliab.modelling.model import assemble
 from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.symbolic.deferred import Deferred, bind, is_abstract, is_simple
+from symreliab.symbolic.bodies import bind, is_simple
+from symreliab.symbolic.deferred import Deferred, is_abstract
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.integrals import integral, jump

@@ -9,7 +9,7 @@ import sympy as sp
 from symreliab.modelling.domains import FREE, Domain
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Parameter
+from symreliab.symbolic.bodies import Parameter
 from symreliab.symbolic.unknowns import latex_text, safe_latex
 
 

@@ -13,7 +13,8 @@ from symreliab.codegen.evaluator import Compiled, compiled
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Deferred, close, is_abstract, is_simple
+from symreliab.symbolic.bodies import is_simple
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.tidying import polish
 from symreliab.symbolic.verification import agrees

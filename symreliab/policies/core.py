@@ -13,7 +13,8 @@ from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.minimisation import SEARCH_RANGE
-from symreliab.symbolic.deferred import Deferred, bind
+from symreliab.symbolic.bodies import bind
+from symreliab.symbolic.deferred import Deferred
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.optima import LIMIT, PLACE, RATE, ContinuousOptimum, IntegerOptimum

@@ -10,7 +10,8 @@ from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import Argument, Value, quantity
 from symreliab.numeric.errors import NoSteadyStateError
-from symreliab.symbolic.deferred import bind, close
+from symreliab.symbolic.bodies import bind
+from symreliab.symbolic.deferred import close
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.integrals import integral, transform_of

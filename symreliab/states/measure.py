@@ -31,7 +31,7 @@ from symreliab.states.rows import (
     reached,
 )
 from symreliab.states.solution import Solution
-from symreliab.symbolic.deferred import Data
+from symreliab.symbolic.bodies import Data
 from symreliab.symbolic.integrals import LaplaceTransform
 from symreliab.symbolic.inverse import inverse_of
 from symreliab.symbolic.sparse_chains import (

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symreliab.symbolic.deferred import Notation
+from symreliab.symbolic.notation import Notation
 
 
 class Label(sp.Expr):

@@ -11,7 +11,7 @@ from symreliab.states.measure import Measure
 from symreliab.states.names import Label, Name
 from symreliab.states.process import Process
 from symreliab.states.rows import reached
-from symreliab.symbolic.deferred import Data
+from symreliab.symbolic.bodies import Data
 from symreliab.symbolic.inverse import RelativeInverseLaplace
 
 MOMENT_LIMIT = 6

@@ -26,7 +26,7 @@ from symreliab.numeric.state_reduction import EXIT, REWARD, START
 from symreliab.states.cells import ONE, Cell
 from symreliab.states.rows import reached
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
-from symreliab.symbolic.deferred import Data
+from symreliab.symbolic.bodies import Data
 from symreliab.symbolic.integrals import integral, transform_of
 from symreliab.symbolic.kinks import split_impulses
 from symreliab.symbolic.sparse_chains import Occupancy, sparse_chain

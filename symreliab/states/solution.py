@@ -14,9 +14,11 @@ import sympy as sp
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.states.textbook import Writer, is_rational
 from symreliab.symbolic.algebra import TooLarge
-from symreliab.symbolic.deferred import Data, Deferred, Notation, close, is_abstract
+from symreliab.symbolic.bodies import Data
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.equivalent import Equivalent
 from symreliab.symbolic.inputs import assume_positive
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.precise import Number
 from symreliab.symbolic.sparse_chains import READABLE, UTMOST, Effort
 

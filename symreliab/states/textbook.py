@@ -8,7 +8,8 @@ import sympy as sp
 from symreliab.numeric.cancellation import cancelling_sum
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import TooLarge, exact
-from symreliab.symbolic.deferred import Body, Deferred, close, is_abstract
+from symreliab.symbolic.bodies import Body
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.integrals import Reduction, transform_of
 from symreliab.symbolic.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.partial_fractions import invert_rational, rational_parts

@@ -7,8 +7,9 @@ import sympy as sp
 
 from symreliab.numeric.matrices import chain_resolvent, chain_transient
 from symreliab.symbolic.algebra import Field, TooLarge, exact
-from symreliab.symbolic.deferred import Deferred, Notation, close
+from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.inverse import inverse_of
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.partial_fractions import invert_rational
 from symreliab.symbolic.precise import Number, context
 

@@ -6,9 +6,10 @@ from typing import Any
 import sympy as sp
 
 from symreliab.numeric.roots import first_crossing, last_crossing
-from symreliab.symbolic.deferred import Deferred, Notation, close, is_abstract
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.inputs import assume_positive
 from symreliab.symbolic.isolation import quantile_formula
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context
 
 

@@ -9,7 +9,9 @@ import sympy as sp
 
 from symreliab.numeric.diagrams import Diagram, decide, walk_diagram
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Body, Data, Deferred, Notation
+from symreliab.symbolic.bodies import Body, Data
+from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.precise import Number, context
 
 WORK_LIMIT = 1_000_000

@@ -4,9 +4,10 @@ from typing import Any
 
 import sympy as sp
 
-from symreliab.symbolic.deferred import Deferred, close, with_plain_names
+from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.integrals import Reduction
 from symreliab.symbolic.kinks import kinks_of
+from symreliab.symbolic.notation import with_plain_names
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, evaluate_precisely
 from symreliab.symbolic.sums import adopt
 from symreliab.symbolic.tidying import size

@@ -8,7 +8,8 @@ import sympy as sp
 from sympy.simplify.fu import TR8
 
 from symreliab.numeric.quadrature import integrate, laplace_integral
-from symreliab.symbolic.deferred import Body, Deferred, close, is_abstract, is_simple, placeholder
+from symreliab.symbolic.bodies import Body, is_simple, placeholder
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.integration_rules import NoRule, monomials, terms_of
 from symreliab.symbolic.kinks import kinks_of, moved_kinks, peaks_of, split_impulses

@@ -7,10 +7,12 @@ from typing import Any, ClassVar, NamedTuple
 import sympy as sp
 
 from symreliab.numeric.inversion import invert_laplace
-from symreliab.symbolic.deferred import Body, Deferred, Notation, close, is_abstract, is_simple, placeholder
+from symreliab.symbolic.bodies import Body, is_simple, placeholder
+from symreliab.symbolic.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.equivalent import expand_equivalents
 from symreliab.symbolic.integrals import LaplaceTransform
 from symreliab.symbolic.kinks import kinks_of, moved_kinks
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.partial_fractions import invert_rational
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely
 from symreliab.symbolic.precise_inversion import invert_precisely

@@ -8,11 +8,13 @@ import sympy as sp
 
 from symreliab.numeric.integer_minimisation import look_up, minimise_count
 from symreliab.numeric.minimisation import minimise_rate
+from symreliab.symbolic.bodies import Body
 from symreliab.symbolic.crossings import polish_root
-from symreliab.symbolic.deferred import Body, Deferred, Notation, close
+from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.equivalent import expand_equivalents
 from symreliab.symbolic.integration_rules import NoRule, monomials
 from symreliab.symbolic.kinks import kinks_of
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely
 from symreliab.symbolic.tidying import tidy
 

@@ -7,8 +7,8 @@ from math import comb, factorial
 import sympy as sp
 
 from symreliab.symbolic.algebra import Field, Ratio, TooLarge, factorise
-from symreliab.symbolic.deferred import Bound
 from symreliab.symbolic.limits import without_rounding
+from symreliab.symbolic.notation import Bound
 from symreliab.symbolic.precise import context, evaluate_precisely, to_sympy
 
 Polynomial = list[Ratio]  # lowest power first

@@ -8,8 +8,10 @@ import sympy as sp
 from symreliab.numeric.arrays import whole_steps
 from symreliab.numeric.sequences import common_span, count_steps, solve_sequence
 from symreliab.symbolic.algebra import exact
-from symreliab.symbolic.deferred import Body, Deferred, Notation, close, placeholder
+from symreliab.symbolic.bodies import Body, placeholder
+from symreliab.symbolic.deferred import Deferred, close
 from symreliab.symbolic.kinks import kinks_of
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context, evaluate_precisely
 
 WRITTEN_OUT_STEPS = 10

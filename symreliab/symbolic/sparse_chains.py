@@ -22,8 +22,10 @@ from symreliab.numeric.state_reduction import (
 )
 from symreliab.numeric.uniformisation import follow_chain
 from symreliab.symbolic.algebra import Field, Ratio, TooLarge, exact
-from symreliab.symbolic.deferred import Body, Data, Deferred, Notation
+from symreliab.symbolic.bodies import Body, Data
+from symreliab.symbolic.deferred import Deferred
 from symreliab.symbolic.inverse import inverse_of
+from symreliab.symbolic.notation import Notation
 from symreliab.symbolic.precise import Number, PrecisionUnavailable, context
 
 #: A row, a column and a value. Python's floats are numbers too many to become SymPy's.

@@ -20,8 +20,8 @@ class Row(NamedTuple):
 def best_times(*calls, rounds=15):
     """For each ``call(nudge)``, its shortest time after a warm-up, and its result for a nudge of exactly 1.
 
-    A call multiplies a number of its model by the nudge, which differs each time, so no cache helps. The calls
-    take turns, five times each, so that a machine whose speed drifts treats them alike.
+    A call multiplies a number of its model by the nudge, which differs each time, so no cache helps. The
+    calls take turns, five times each, so that a machine whose speed drifts treats them alike.
     """
     results, times = [call(1.0) for call in calls], [[] for _ in calls]
     for _ in range(rounds):

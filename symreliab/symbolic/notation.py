@@ -1,0 +1,46 @@
+"""Expressions that exist only to print well."""
+
+from typing import Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+
+class Bound(sp.Dummy):
+    """A bound variable in a result. No substitution can capture it, yet it prints as a plain name."""
+
+    __slots__ = ()
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+
+def with_plain_names(expression: sp.Basic) -> sp.Basic:
+    """The expression with ``Bound`` for the dummies that its sums and integrals run over."""
+    taken, names = {symbol.name for symbol in expression.free_symbols}, {}
+    for dummy in sp.ordered(expression.atoms(sp.Dummy) - expression.free_symbols):
+        name = dummy.name
+        while name in taken:
+            name += "'"
+        names[dummy] = Bound(name, **dummy.assumptions0)
+    return expression.xreplace(names)
+
+
+class Notation(sp.Expr):
+    """Printing only: text and LaTeX patterns, whose ``#n`` stand for the other arguments."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, text: Any, latex: Any, *parts: Any) -> "Notation":
+        return super().__new__(cls, *(sp.core.symbol.Str(str(pattern)) for pattern in (text, latex)), *parts)
+
+    def _filled(self, pattern: sp.Basic, printer: Any) -> str:
+        head, *pieces = pattern.name.split("#")
+        return head + "".join(printer.doprint(self.args[2 + int(piece[0])]) + piece[1:] for piece in pieces)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self._filled(self.args[0], sp.StrPrinter(printer._settings))
+
+    def _latex(self, printer: Any) -> str:
+        return self._filled(self.args[1], LatexPrinter({"symbol_names": printer._settings["symbol_names"]}))
