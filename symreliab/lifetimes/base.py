@@ -328,6 +328,11 @@ class Lifetime(Model):
         second = self._moment(sp.Integer(2))
         return self._if_finite(second, second - self._moment(sp.S.One) ** 2)
 
+    def _discounted_cdf(self, t: sp.Expr, rate: sp.Expr) -> sp.Expr:
+        """The integral of exp(-rate u) dF(u) up to t."""
+        x = variable()
+        return sp.exp(-rate * t) * self.cdf(t) + integral(rate * sp.exp(-rate * x) * self.cdf(x), x, 0, t)
+
     def _under_integrals(self) -> "Lifetime":
         """The same law in a form that is cheap at very many times, though its far tail may lose digits."""
         return self

@@ -34,6 +34,10 @@ class TransformLaw(Lifetime):
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         return inverse_of(self._transforms(s := variable())[1] / s, s, t)
 
+    def _discounted_cdf(self, t: sp.Expr, rate: sp.Expr) -> sp.Expr:
+        s = variable()
+        return inverse_of(self._transforms(s + rate)[0] / s, s, t) if rate else self.cdf(t)
+
     def _divisor(self, t: sp.Expr) -> sp.Expr:
         """The survival function, in a form that warns when its tail has lost its digits."""
         s = variable()

@@ -95,13 +95,9 @@ class AgeReplacement(_TimePolicy):
         }
 
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
-        law, t, worth = self.lifetime, variable(), sp.exp(-self.discount * x)
-        failures = worth * law.cdf(x) + integral(
-            self.discount * sp.exp(-self.discount * t) * law._under_integrals().cdf(t), t, 0, x
-        )
         return {
-            "planned": self.planned_cost * worth * law.sf(x),
-            "failure": self.failure_cost * failures,
+            "planned": self.planned_cost * sp.exp(-self.discount * x) * self.lifetime.sf(x),
+            "failure": self.failure_cost * self.lifetime._discounted_cdf(x, self.discount),
             **self._repair_costs(x),
         }
 
@@ -123,6 +119,12 @@ class AgeReplacement(_TimePolicy):
             else (1, self.lifetime.mean())
         )
         return (self.failure_cost * failures + sp.Add(*self._repair_costs(sp.oo).values())) / length
+
+    def _extent(self) -> list[Any]:
+        typical, reach, *bounds = super()._extent()
+        if self.discount:  # later costs are worth less than float64 can hold
+            reach = sp.Min(750 / (self.discount * typical), reach, evaluate=False)
+        return [typical, reach, *bounds]
 
 
 class BlockReplacement(_TimePolicy):

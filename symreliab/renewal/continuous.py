@@ -167,10 +167,14 @@ class RenewalProcess(Process):
         tail = sp.Piecewise((1 - law.restricted_mean(x) / mean, matters), (0, True))
         excess = transform_of(tail, x, s) / survival
         own = excess - self._original._transforms(s)[1] / survival
-        lead = inverse_of(own / s, s, t)
+        lead = (
+            inverse_of(own / s, s, t, known=lambda _: 2) - 2
+        )  # it may be zero, so judge its error absolutely
         late = (
-            inverse_of(2 * (own + excess - 1) / (mean * s**2) + 2 * own * (excess - 1) / s, s, t)
-            + t / mean * (1 - 2 * lead)
+            inverse_of(
+                2 * (own + excess - 1) / (mean * s**2) + 2 * own * (excess - 1) / s, s, t, lambda x: x / mean
+            )
+            - 2 * t / mean * lead
             + lead
             - lead**2
         )

@@ -115,6 +115,12 @@ def test_the_optimum_differentiates_implicitly():
     )
 
 
+def test_discounting_a_standby_pair_agrees_with_its_gamma_law():
+    pair = sr.standby(sr.Gamma(shape=2.5, rate=1), sr.Gamma(shape=0.75, rate=1))
+    one, other = (age_policy(law, 5, discount=0.1) for law in (pair, sr.Gamma(shape=3.25, rate=1)))
+    assert_allclose(one.cost_rate([0.1, 2, 50]), other.cost_rate([0.1, 2, 50]), rtol=1e-10)
+
+
 def test_the_discounted_rate_is_an_annuity():
     # With no wear and no planned replacement, failures cost c times their rate for ever.
     policy = age_policy(sr.Exponential(rate=2), 5, discount=0.3)

@@ -190,6 +190,7 @@ def test_transforms_are_those_of_the_time_functions():
 def test_the_count_distribution_and_variance():
     chances = sr.RenewalProcess(sr.Exponential(rate=2)).count_distribution(3.0)
     assert_allclose(chances, stats.poisson.pmf(np.arange(chances.size), 6), atol=1e-12)
+    assert sr.RenewalProcess(sr.Exponential(rate=2)).count_variance(1e6) == approx(2e6, rel=1e-10)
     process = sr.RenewalProcess(weibull(3, 15), first=weibull(2, 5))
     chances = process.count_distribution(40.0)
     n = np.arange(chances.size)
