@@ -3,7 +3,7 @@
 import inspect
 import keyword
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import mpmath
@@ -18,6 +18,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
 from symreliab.symbolic.bodies import is_simple
 from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.gate import attempt
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
 from symreliab.symbolic.sealed import Sealed
@@ -81,9 +82,12 @@ class Compiled:
                 ]
                 with mp.workprec(400):
                     values += [evaluate_precisely(constant, {}) for constant in constants]
-                return complex(
-                    value_or_limit(prepare(self.expression), dict(zip(self.symbols, values, strict=True)))
+                work = partial(
+                    value_or_limit, prepare(self.expression), dict(zip(self.symbols, values, strict=True))
                 )
+                # Deferred nodes, nested, can take minutes in mpmath.
+                value = work() if self.closed else attempt(work, lambda _: True, 10**9, seconds=15)
+                return complex(np.nan if value is None else value)
 
         floats = [float(constant) or (0.0 if constant.is_zero else np.nan) for constant in constants]
         return evaluate(self.formula, names, [*arguments, *floats], self.closed, precise, rules)

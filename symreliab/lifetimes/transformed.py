@@ -14,6 +14,7 @@ from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import integral
 from symreliab.symbolic.inverse import RelativeInverseLaplace, inverse_of
 from symreliab.symbolic.limits import limit_at_zero
+from symreliab.symbolic.sealed import sealed
 
 
 class TransformLaw(Lifetime):
@@ -148,6 +149,13 @@ class Standby(TransformLaw):
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._convolved(super()._density(t), t, "_density")
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        hazard = super()._hazard(t)
+        if not self._is_pair():
+            return hazard
+        # Where the convolution underflows, float64 has no value.
+        return equivalent(hazard, hazard * sp.Piecewise((1, sealed(self._sf(t)) > sp.Rational(1, 10**250))))
 
     def _divisor(self, t: sp.Expr) -> sp.Expr:
         return self._convolved(super()._divisor(t), t, "_sf")

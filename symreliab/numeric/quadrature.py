@@ -110,6 +110,7 @@ def integrate_pieces(
         doubt = width * last * np.clip(np.nan_to_num(100 * last / middle), 1e-3, 1)
         scale = (magnitude + by_owner(mass, piece))[owner[piece]]
         split = doubt > QUADRATURE_TOLERANCE * scale + mass * blur[piece]
+        split &= scale > 1e-280  # below this an integrand's factors underflow, and no split mends that
         if depth == 49 or split.sum() > 4000 + 40 * start.size:
             split[:] = False
         done = ~split

@@ -12,6 +12,10 @@ from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMI
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.integrals import Quadrature
 from symreliab.symbolic.integration_rules import NoRule, monomials
+from symreliab.symbolic.sealed import sealed
+
+#: An H that is the logarithm of a survival function ends near 745 in float64, and cuts off later failures.
+SAFE_COUNT = 512
 
 
 class FailureCountReplacement(Policy):
@@ -51,6 +55,10 @@ class FailureCountReplacement(Policy):
             return None
         return power, sp.powdenest(factor ** (-1 / power))
 
+    def _spent(self, age: sp.Expr) -> sp.Expr:
+        """H(age), in a form that is safe to compare."""
+        return sealed(self.lifetime.cumulative_hazard(t := variable()), always=True).xreplace({t: age})
+
     def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
         t = variable()
         # Built directly, since the gamma function must stay inside to keep the integrand in range.
@@ -64,9 +72,8 @@ class FailureCountReplacement(Policy):
         length = self._time_to_failure(x)
         if self.lifetime._upper() is not sp.oo:
             return length
-        # An H that is the logarithm of a survival function ends near 745 in float64, and cuts the integral.
-        intact = self.lifetime.cumulative_hazard(13 * length / 10) < 10**300
-        return equivalent(length, length * sp.Piecewise((1, x <= 512), (1, intact)))
+        intact = self._spent(13 * length / 10) < 10**300
+        return equivalent(length, length * sp.Piecewise((1, x <= SAFE_COUNT), (1, intact)))
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
         if law := self._power():
@@ -82,8 +89,12 @@ class FailureCountReplacement(Policy):
         return MinimalRepair(self.lifetime, **costs).cost_rate(sp.oo)
 
     def _extent(self) -> list[Any]:
-        return (
-            [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
-            if self._power()
-            else [sp.oo, 2**18, 2**9, 64]
-        )
+        if self._power():
+            return [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
+        effort: Any = 2**18
+        if self.lifetime._upper() is sp.oo:
+            late = self.lifetime.quantile(1 - sp.Rational(1, 10**12))
+            far, farther = (self._spent(factor * late) for factor in (40, 10**12))
+            intact = (far > 800) & (far < 10**300) | (farther < 10**300)
+            effort = sp.Piecewise((effort, intact), (SAFE_COUNT, True))
+        return [sp.oo, effort, SAFE_COUNT, 64]

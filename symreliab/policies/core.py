@@ -18,6 +18,7 @@ from symreliab.symbolic.deferred import Deferred
 from symreliab.symbolic.equivalent import equivalent
 from symreliab.symbolic.inputs import as_expression, as_symbol
 from symreliab.symbolic.optima import LIMIT, PLACE, RATE, ContinuousOptimum, IntegerOptimum
+from symreliab.symbolic.sealed import sealed
 from symreliab.symbolic.sums import adopt
 
 COUNT_SEARCH_LIMIT = 2**22
@@ -54,8 +55,11 @@ class Optimum:
 
 def step_ratio(extra_cost: sp.Expr, length: Callable[[sp.Expr], sp.Expr], n: sp.Expr) -> sp.Expr:
     """The cost per unit time of period n + 1; undefined in float64 where rounding hides its length."""
-    gain = length(n + 1) - length(n)
-    return equivalent(extra_cost / gain, sp.Piecewise((extra_cost / gain, abs(gain) > length(n) / 10**9)))
+    before, after = sp.Dummy(positive=True), sp.Dummy(positive=True)
+    lengths, per_time = {before: length(n), after: length(n + 1)}, 1 / (after - before)
+    # Sealed, each length is computed once.
+    guarded = sealed(sp.Piecewise((per_time, abs(after - before) > before / 10**9)))
+    return equivalent(*(extra_cost * form.xreplace(lengths) for form in (per_time, guarded)))
 
 
 class Policy(Model):

@@ -14,13 +14,18 @@ class _OutOfBudget(BaseException):
     """Not an Exception, so that SymPy's own handlers let it through."""
 
 
-def attempt(work: Callable[[], Any], accept: Callable[[Any], bool], calls: int = CALL_BUDGET) -> Any:
+def attempt(
+    work: Callable[[], Any],
+    accept: Callable[[Any], bool],
+    calls: int = CALL_BUDGET,
+    seconds: float = BACKSTOP_SECONDS,
+) -> Any:
     """The result of ``work`` if it ends within the budget and ``accept`` approves of it, else None.
 
     The budget counts Python calls through this thread's trace hook. That needs no signals, works in any
     thread, and does not depend on the machine's load. The clock is only a backstop.
     """
-    deadline = time.monotonic() + BACKSTOP_SECONDS
+    deadline = time.monotonic() + seconds
 
     def count(frame: FrameType, event: str, argument: Any) -> None:
         nonlocal calls

@@ -205,3 +205,9 @@ def test_symbolic_then_substituted_equals_numeric(kind, shape, ratio, age):
     formula = POLICIES[kind](weibull(k, 2), c, 1).cost_rate(T)
     number = POLICIES[kind](weibull(shape, 2), ratio, 1).cost_rate(age)
     assert float(formula.subs({k: shape, c: ratio, T: age})) == approx(number, rel=1e-10)
+
+
+def test_a_hazard_by_convolution_is_not_followed_into_underflow():
+    pair = sr.standby(sr.Gamma(shape=0.2, rate=1e-9), sr.Gamma(shape=0.75, rate=1e-9))
+    at, rate = best(sr.MinimalRepair(pair, repair_cost=5, planned_cost=1))
+    assert at == np.inf and rate == approx(5e-9, rel=1e-8, abs=0)
