@@ -1,4 +1,4 @@
-"""Every law against every model, at extreme shapes, scales, costs and times.
+"""Continuous laws against the models that take one, at extreme shapes, scales, costs and times.
 
     python -m tests.stress.sweep [words that a case's name must hold]
 
