@@ -36,15 +36,21 @@ def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
     return result
 
 
+def equal_runs(vectors: Sequence[Array]) -> tuple[Array, Array]:
+    """An order that puts equal combinations of the vectors together, and where in it each run starts."""
+    order = np.lexsort(vectors)
+    changes = np.any([vector[order[1:]] != vector[order[:-1]] for vector in vectors], axis=0)
+    return order, np.append(True, changes)
+
+
 def parameter_sets(parameters: Sequence[Any]) -> Iterator[tuple[Any, list[Any]]]:
     """Each distinct combination of flattened parameters, with the index of the elements that have it."""
     vectors = [value for value in parameters if np.ndim(value)]
     if not vectors:
         yield slice(None), list(parameters)
         return
-    order = np.lexsort(vectors)
-    changes = np.any([np.diff(vector[order]) != 0 for vector in vectors], axis=0)
-    for index in np.split(order, np.flatnonzero(changes) + 1):
+    order, starts = equal_runs(vectors)
+    for index in np.split(order, np.flatnonzero(starts)[1:]):
         if index.size:
             yield index, take(parameters, index[0])
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, stack, take
+from symreliab.numeric.arrays import EPSILON, Array, Function, equal_runs, filled, flatten, stack, take
 from symreliab.numeric.errors import warn_if_inaccurate
 
 QUADRATURE_TOLERANCE = 1e-11
@@ -162,9 +162,8 @@ def distinct(values: Sequence[Any], size: int) -> tuple[Array, Array]:
     vectors = [value for value in values if np.ndim(value)]
     if size < 64 or not vectors:
         return np.arange(size), np.arange(size)
-    order = np.lexsort(vectors)
-    new = np.append(True, np.any([vector[order[1:]] != vector[order[:-1]] for vector in vectors], axis=0))
-    return order[new], (np.cumsum(new) - 1)[np.argsort(order)]
+    order, starts = equal_runs(vectors)
+    return order[starts], (np.cumsum(starts) - 1)[np.argsort(order)]
 
 
 def integrate_running(
