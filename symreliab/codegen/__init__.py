@@ -3,7 +3,7 @@
 from symreliab.codegen.checking import FormulaCheck, check_formula
 from symreliab.codegen.evaluator import lambdify
 from symreliab.codegen.exporting import export
-from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.core.border import provide_compiler
 
-Deferred.compile = staticmethod(lambdify)
+provide_compiler(lambdify)
 __all__ = ["FormulaCheck", "check_formula", "export", "lambdify"]

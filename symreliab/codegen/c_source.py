@@ -13,7 +13,7 @@ from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.source import domain_rules, prepare
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.core.deferred import Deferred
 
 _HEADER = "/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>"
 _SAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh erf erfc"

@@ -14,8 +14,8 @@ from symreliab.codegen.evaluator import lambdify
 from symreliab.codegen.source import domain_rules, prepare
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.evaluation import require
-from symreliab.symbolic.deferred import Deferred
-from symreliab.symbolic.inputs import as_expression
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.inputs import as_expression
 
 PRECISE_DIGITS = 17
 

@@ -16,12 +16,12 @@ from symreliab.codegen.source import Module, domain_rules, prepare
 from symreliab.codegen.writer import identifiers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
-from symreliab.symbolic.bodies import is_simple
-from symreliab.symbolic.deferred import Deferred
-from symreliab.symbolic.gate import attempt
-from symreliab.symbolic.inputs import as_expression, as_symbol
-from symreliab.symbolic.precise import context, evaluate_precisely, value_or_limit
-from symreliab.symbolic.sealed import Sealed
+from symreliab.symbolic.core.bodies import is_simple
+from symreliab.symbolic.core.budget import attempt
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.core.sealed import Sealed
+from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, value_or_limit
 
 
 def _guarded(expression: sp.Expr) -> sp.Expr:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.core.deferred import Deferred
 
 
 def _lerch(z: sp.Expr, order: sp.Expr, offset: sp.Expr) -> sp.Expr:

@@ -17,8 +17,8 @@ from symreliab import numeric
 def kernel_modules() -> list[ModuleType]:
     """Every module of the numeric package."""
     return [
-        importlib.import_module(f"{numeric.__name__}.{found.name}")
-        for found in pkgutil.iter_modules(numeric.__path__)
+        importlib.import_module(found.name)
+        for found in pkgutil.walk_packages(numeric.__path__, f"{numeric.__name__}.")
     ]
 
 

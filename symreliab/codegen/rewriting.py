@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy as sp
 
-from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.core.deferred import Deferred
 
 
 class Call(sp.Expr):

@@ -12,10 +12,10 @@ from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.rewriting import rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.bodies import Data, Parameter
-from symreliab.symbolic.deferred import Deferred, is_abstract
-from symreliab.symbolic.equivalent import expand_equivalents
-from symreliab.symbolic.sums import adopt
+from symreliab.symbolic.core.bodies import Data, Parameter
+from symreliab.symbolic.core.deferred import Deferred, is_abstract
+from symreliab.symbolic.nodes.equivalent import expand_equivalents
+from symreliab.symbolic.nodes.sums import adopt
 
 _NUMPY = "exp log sin cos tan sinh cosh tanh sign"
 _SCIPY = "gamma erf erfc erfi erfinv erfcinv beta"

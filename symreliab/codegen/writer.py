@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 import sympy as sp
 
 from symreliab.codegen.rewriting import Call, sign_of
-from symreliab.symbolic.bodies import leaves
+from symreliab.symbolic.core.bodies import leaves
 
 #: How tightly a piece of source binds.
 SUM, PRODUCT, POWER, ATOM = range(4)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symreliab.fitting.unknowns import Unknowns
+from symreliab.fitting.parameters import Unknowns
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 

@@ -7,10 +7,10 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify, plain_values
-from symreliab.fitting.unknowns import Unknowns
+from symreliab.fitting.parameters import Unknowns
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.symbolic.deferred import Deferred
+from symreliab.symbolic.core.deferred import Deferred
 
 
 def _differences(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: Array) -> Array:

@@ -10,15 +10,15 @@ import sympy as sp
 from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.source import Module, prepare
 from symreliab.fitting.derivatives import jet, logarithm, with_gamma_tails, with_kernel_calls
-from symreliab.fitting.unknowns import NEGATIVE, open_parameters, unknowns_of
+from symreliab.fitting.parameters import NEGATIVE, open_parameters, unknowns_of
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import FRACTION, REAL, Domain
 from symreliab.modelling.model import Shape
 from symreliab.modelling.quantity import Derivation
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.kinks import kinks_of
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 
 _TIME = (("t", REAL),)
 _DIFFERENCE_STEP = 2e-3

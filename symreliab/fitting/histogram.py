@@ -8,10 +8,10 @@ import numpy as np
 from symreliab.fitting.ascent import climb, highest, require_peak
 from symreliab.fitting.family import family_of
 from symreliab.fitting.likelihood import log_likelihood
+from symreliab.fitting.parameters import as_family
 from symreliab.fitting.records import Records, column, refuse_rows
 from symreliab.fitting.result import Fit, covariance_of
 from symreliab.fitting.search import starting_points
-from symreliab.fitting.unknowns import as_family
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import INDEX
 from symreliab.numeric.arrays import Array

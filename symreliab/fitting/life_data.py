@@ -9,10 +9,10 @@ import numpy as np
 from symreliab.fitting.ascent import Outcome, require_peak
 from symreliab.fitting.family import family_of
 from symreliab.fitting.likelihood import log_likelihood
+from symreliab.fitting.parameters import as_family
 from symreliab.fitting.records import Records
 from symreliab.fitting.result import Fit, covariance_of
 from symreliab.fitting.search import maximum_at_edges, search, starting_points
-from symreliab.fitting.unknowns import as_family
 from symreliab.lifetimes.base import Lifetime
 from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
 

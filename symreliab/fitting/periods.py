@@ -7,9 +7,9 @@ import numpy as np
 import sympy as sp
 
 from symreliab.fitting.ascent import climb, require_peak
+from symreliab.fitting.parameters import Unknowns
 from symreliab.fitting.records import column, refuse_rows
 from symreliab.fitting.result import Fit, covariance_of
-from symreliab.fitting.unknowns import Unknowns
 from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import POSITIVE
 from symreliab.numeric.arrays import Array

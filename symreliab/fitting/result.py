@@ -8,14 +8,14 @@ import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
 from symreliab.fitting.delta import gradient_of, interval_within, range_of
+from symreliab.fitting.parameters import Unknowns
 from symreliab.fitting.product_limit import product_limit
 from symreliab.fitting.records import Records
-from symreliab.fitting.unknowns import Unknowns
 from symreliab.modelling.domains import FRACTION
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.inputs import as_expression
+from symreliab.symbolic.core.inputs import as_expression
 
 
 def covariance_of(information: Array, slopes: Array) -> Array:

@@ -1,1 +1,41 @@
 """Lifetime laws: the base class, the named laws, users' own, and systems of them."""
+
+from symreliab.lifetimes import abstract, derived, foreign  # noqa: F401 (they enter their builders)
+from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.mixtures import Deterministic, Discrete, Mixture
+from symreliab.lifetimes.named import (
+    Exponential,
+    Gamma,
+    Gompertz,
+    InverseGaussian,
+    LogLogistic,
+    LogNormal,
+    Lomax,
+    Uniform,
+    Weibull,
+)
+from symreliab.lifetimes.phase_type import PhaseType
+from symreliab.lifetimes.systems import BlockDiagram, k_out_of_n, parallel, series
+from symreliab.lifetimes.transformed import standby
+
+__all__ = [
+    "BlockDiagram",
+    "Deterministic",
+    "Discrete",
+    "Exponential",
+    "Gamma",
+    "Gompertz",
+    "InverseGaussian",
+    "Lifetime",
+    "LogLogistic",
+    "LogNormal",
+    "Lomax",
+    "Mixture",
+    "PhaseType",
+    "Uniform",
+    "Weibull",
+    "k_out_of_n",
+    "parallel",
+    "series",
+    "standby",
+]

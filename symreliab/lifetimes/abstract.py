@@ -5,11 +5,13 @@ from typing import Any
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.builders import builds
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.integrals import integral
-from symreliab.symbolic.unknowns import Unknown
+from symreliab.symbolic.core.abstract_functions import Unknown
+from symreliab.symbolic.nodes.integrals import integral
 
 
+@builds("abstract")
 class Abstract(Lifetime):
     """See ``Lifetime.abstract``."""
 

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.builders import builder
 from symreliab.modelling.domains import AGE, NONNEGATIVE, PROBABILITY, SURVIVAL_TIME, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity, unless_infinite
+from symreliab.modelling.quantity import is_numeric, quantity, unless_infinite
+from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.crossings import FirstCrossing, Quantile
-from symreliab.symbolic.deferred import Deferred, close
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import integral, transform_of
-from symreliab.symbolic.sealed import sealed
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.crossings import FirstCrossing, Quantile
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral, transform_of
 
 Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
 
@@ -68,23 +70,23 @@ class Lifetime(Model):
 
     @_probability
     @quantity(t=SURVIVAL_TIME)
-    def sf(self, t: Argument) -> Value:
+    def sf(self, t: Time) -> Value:
         r"""The survival function, :math:`\bar F(t) = P(X > t)`."""
         return self._sf(t)
 
     @_probability
     @quantity(t=TIME)
-    def cdf(self, t: Argument) -> Value:
+    def cdf(self, t: Time) -> Value:
         r"""The distribution function, :math:`F(t) = P(X \le t)`."""
         return self._cdf(t)
 
     @quantity(t=TIME)
-    def pdf(self, t: Argument) -> Value:
+    def pdf(self, t: Time) -> Value:
         r"""The density, :math:`f(t) = F'(t)`. An atom is a Dirac delta, whose numeric value is infinite."""
         return self._density(t) + sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in self._atoms()))
 
     @quantity(t=TIME)
-    def hazard(self, t: Argument) -> Value:
+    def hazard(self, t: Time) -> Value:
         r"""The failure rate, :math:`h(t) = f(t) / \bar F(t)`; infinite once failure is certain."""
         atoms = [(time, mass) for time, mass in self._atoms() if time != self._upper()]
         if len(atoms) <= 20:
@@ -99,27 +101,27 @@ class Lifetime(Model):
         return self._while_alive(t, self._hazard(t) + impulses, sp.oo)
 
     @quantity(t=TIME)
-    def cumulative_hazard(self, t: Argument) -> Value:
+    def cumulative_hazard(self, t: Time) -> Value:
         r""":math:`H(t) = -\log \bar F(t)`."""
         return self._while_alive(t, self._cumulative_hazard(t), sp.oo)
 
     @quantity(p=PROBABILITY)
-    def quantile(self, p: Argument) -> Value:
+    def quantile(self, p: Time) -> Value:
         r"""The least t with :math:`F(t) \ge p`."""
         return self._quantile(p)
 
     @quantity(s=TRANSFORM_VARIABLE)
-    def laplace(self, s: Argument) -> Value:
+    def laplace(self, s: Time) -> Value:
         r"""The transform of the density, :math:`f^*(s) = E[e^{-sX}]`."""
         return self._laplace(s)
 
     @quantity(t=TIME)
-    def restricted_mean(self, t: Argument) -> Value:
+    def restricted_mean(self, t: Time) -> Value:
         r"""The mean time lived up to t, :math:`E[\min(X, t)] = \int_0^t \bar F(u)\,du`."""
         return self._restricted_mean(t)
 
     @quantity(t=AGE)
-    def mean_residual_life(self, t: Argument) -> Value:
+    def mean_residual_life(self, t: Time) -> Value:
         r"""The mean of what is left at age t; zero once failure is certain.
 
         .. math:: E[X - t \mid X > t] = \int_t^\infty \bar F(u)\,du / \bar F(t)
@@ -155,7 +157,7 @@ class Lifetime(Model):
         return self._moment(order)
 
     @quantity(order=NONNEGATIVE)
-    def _any_moment(self, order: Argument) -> Value:
+    def _any_moment(self, order: Time) -> Value:
         return self._moment(order)
 
     def sample(self, size: int | tuple[int, ...] | None = None, seed: Any = None) -> Any:
@@ -178,78 +180,56 @@ class Lifetime(Model):
         values = np.asarray(self._sample(generator, int(np.prod(shape))), float).reshape(shape)
         return float(values) if size is None else values
 
-    def shifted(self, delay: Argument) -> "Lifetime":
+    def shifted(self, delay: Scalar) -> "Lifetime":
         """The law of X + delay."""
-        from symreliab.lifetimes.derived import Shifted
+        return builder("shifted")(self, delay)
 
-        return Shifted(self, delay)
-
-    def scaled(self, factor: Argument) -> "Lifetime":
+    def scaled(self, factor: Scalar) -> "Lifetime":
         """The law of factor * X."""
-        from symreliab.lifetimes.derived import Scaled
+        return builder("scaled")(self, factor)
 
-        return Scaled(self, factor)
-
-    def given_age(self, age: Argument) -> "Lifetime":
+    def given_age(self, age: Scalar) -> "Lifetime":
         r"""The life that remains at an age a, with survival :math:`\bar F(a + t) / \bar F(a)`."""
-        from symreliab.lifetimes.derived import GivenAge
-
-        return GivenAge(self, age)
+        return builder("given_age")(self, age)
 
     def equilibrium(self) -> "Lifetime":
         r"""The law with density :math:`\bar F(t) / E[X]`: the age in a steady population."""
-        from symreliab.lifetimes.derived import Equilibrium
-
-        return Equilibrium(self)
+        return builder("equilibrium")(self)
 
     @staticmethod
     def abstract(name: str) -> "Lifetime":
         """An unspecified law with finite moments, whose functions and moments appear in results by name."""
-        from symreliab.lifetimes.abstract import Abstract
-
-        return Abstract(name)
+        return builder("abstract")(name)
 
     @staticmethod
     def from_pdf(expr: Any, t: sp.Symbol, *, support: tuple[Any, Any] = (0, sp.oo)) -> "Lifetime":
         """The law with this density in t, which is zero outside ``support`` and must integrate to one."""
-        from symreliab.lifetimes.typed import FromDensity
-
-        return FromDensity(expr, t, support)
+        return builder("from_pdf")(expr, t, support)
 
     @staticmethod
     def from_sf(expr: Any, t: sp.Symbol, *, support: tuple[Any, Any] = (0, sp.oo)) -> "Lifetime":
         """The law with this survival function in t on ``support``. It may jump, and level off above zero."""
-        from symreliab.lifetimes.typed import FromSurvival
-
-        return FromSurvival(expr, t, support)
+        return builder("from_sf")(expr, t, support)
 
     @staticmethod
     def from_hazard(expr: Any, t: sp.Symbol, *, support: tuple[Any, Any] = (0, sp.oo)) -> "Lifetime":
         r"""The law with this hazard in t on ``support``: :math:`\bar F(t) = \exp(-\int_0^t h(u)\,du)`."""
-        from symreliab.lifetimes.typed import FromHazard
-
-        return FromHazard(expr, t, support)
+        return builder("from_hazard")(expr, t, support)
 
     @staticmethod
     def from_laplace(expr: Any, s: sp.Symbol) -> "Lifetime":
         """The law whose density has this Laplace transform in s."""
-        from symreliab.lifetimes.transformed import FromTransform
-
-        return FromTransform(expr, s)
+        return builder("from_laplace")(expr, s)
 
     @staticmethod
     def from_sympy(rv: Any) -> "Lifetime":
         """The law of a continuous or finite random variable from ``sympy.stats``."""
-        from symreliab.lifetimes.foreign import from_sympy
-
-        return from_sympy(rv)
+        return builder("from_sympy")(rv)
 
     @staticmethod
     def from_scipy(frozen: Any) -> "Lifetime":
         """The law of a continuous SciPy distribution: a classic frozen one, or a new-style one."""
-        from symreliab.lifetimes.foreign import from_scipy
-
-        return from_scipy(frozen)
+        return builder("from_scipy")(frozen)
 
     # The formulas that a law may supply.
 

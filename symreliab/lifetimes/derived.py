@@ -6,14 +6,16 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
+from symreliab.lifetimes.builders import builds
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
-from symreliab.modelling.quantity import Argument, after
+from symreliab.modelling.quantity import after
+from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
-from symreliab.symbolic.deferred import Deferred, close
-from symreliab.symbolic.equivalent import Equivalent, equivalent
-from symreliab.symbolic.integrals import Reduction, integral
-from symreliab.symbolic.kinks import kinks_of
-from symreliab.symbolic.sealed import sealed
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.equivalent import Equivalent, equivalent
+from symreliab.symbolic.nodes.integrals import Reduction, integral
 
 
 class _Derived(Lifetime):
@@ -29,13 +31,14 @@ class _Derived(Lifetime):
         return self.law._has_all_moments()
 
 
+@builds("shifted")
 class Shifted(_Derived):
     """See ``Lifetime.shifted``."""
 
     domains = {"delay": NONNEGATIVE}
     _method = "shifted"
 
-    def __init__(self, law: Lifetime, delay: Argument) -> None:
+    def __init__(self, law: Lifetime, delay: Scalar) -> None:
         self._store(law=law, delay=delay)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
@@ -90,13 +93,14 @@ class Shifted(_Derived):
         return self.law._sample(generator, count) + float(self.delay)
 
 
+@builds("scaled")
 class Scaled(_Derived):
     """See ``Lifetime.scaled``."""
 
     domains = {"factor": POSITIVE}
     _method = "scaled"
 
-    def __init__(self, law: Lifetime, factor: Argument) -> None:
+    def __init__(self, law: Lifetime, factor: Scalar) -> None:
         self._store(law=law, factor=factor)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
@@ -146,13 +150,14 @@ class Scaled(_Derived):
         return self.law._sample(generator, count) * float(self.factor)
 
 
+@builds("given_age")
 class GivenAge(_Derived, HazardLaw):
     """See ``Lifetime.given_age``."""
 
     domains = {"age": NONNEGATIVE}
     _method = "given_age"
 
-    def __init__(self, law: Lifetime, age: Argument) -> None:
+    def __init__(self, law: Lifetime, age: Scalar) -> None:
         self._store(law=law, age=age)
         self._check()
 
@@ -192,6 +197,7 @@ class GivenAge(_Derived, HazardLaw):
         return self.law._mean_residual_life(self.age) if order == 1 else super()._moment(order)
 
 
+@builds("equilibrium")
 class Equilibrium(_Derived):
     """See ``Lifetime.equilibrium``."""
 

@@ -9,18 +9,19 @@ import sympy as sp
 
 from symreliab.lifetimes import named
 from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.mixtures import Discrete
 from symreliab.lifetimes.transformed import standby
 from symreliab.modelling.quantity import after
 from symreliab.numeric.distributions import distribution_method
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.bodies import Data
-from symreliab.symbolic.deferred import Deferred
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.gate import attempt
-from symreliab.symbolic.integrals import integral
-from symreliab.symbolic.notation import Notation
-from symreliab.symbolic.sealed import sealed
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.budget import attempt
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral
 
 #: SciPy's laws that are ours too, from their shapes and scale. These get closed forms and any precision.
 _SHARED: dict[str, Callable[..., Lifetime]] = {
@@ -122,6 +123,7 @@ class FromSciPy(Lifetime):
         return integral((x := variable()) ** order * self._density(x), x, 0, sp.oo)
 
 
+@builds("from_scipy")
 def from_scipy(frozen: Any) -> Lifetime:
     """See ``Lifetime.from_scipy``."""
     from scipy import stats
@@ -152,6 +154,7 @@ def from_scipy(frozen: Any) -> Lifetime:
     return FromSciPy(source, classic, (float(low), float(high)))
 
 
+@builds("from_sympy")
 def from_sympy(rv: Any) -> Lifetime:
     """See ``Lifetime.from_sympy``."""
     from sympy import stats

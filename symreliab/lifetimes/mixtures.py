@@ -9,12 +9,12 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import POSITIVE, PROBABILITY, check_total
-from symreliab.modelling.quantity import Argument
+from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.crossings import FirstCrossing
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.sealed import sealed
-from symreliab.symbolic.sequences import whole_floor
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.crossings import FirstCrossing
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.sequences import whole_floor
 
 ATOM_LIMIT = 1000
 
@@ -30,7 +30,7 @@ class Deterministic(Lifetime):
 
     domains = {"value": POSITIVE}
 
-    def __init__(self, *, value: Argument) -> None:
+    def __init__(self, *, value: Scalar) -> None:
         self._store(value=value)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
@@ -83,7 +83,7 @@ class Mixture(Lifetime):
     domains = {"weights": PROBABILITY}
     _nested = ("weights",)
 
-    def __init__(self, components: Iterable[tuple[Argument, Lifetime]]) -> None:
+    def __init__(self, components: Iterable[tuple[Scalar, Lifetime]]) -> None:
         try:
             weights, laws = zip(*components, strict=True)
         except (TypeError, ValueError):
@@ -205,7 +205,7 @@ class Discrete(Mixture):
         The probability of each positive time. They sum to one.
     """
 
-    def __init__(self, probabilities: Mapping[Argument, Argument]) -> None:
+    def __init__(self, probabilities: Mapping[Scalar, Scalar]) -> None:
         if not isinstance(probabilities, Mapping) or not probabilities:
             raise ModelError(
                 f"probabilities must be a dict from times to probabilities, got {probabilities!r:.80}"

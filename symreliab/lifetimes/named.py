@@ -5,9 +5,9 @@ import sympy as sp
 
 from symreliab.lifetimes.base import HazardLaw, Lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
-from symreliab.modelling.quantity import Argument
+from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.equivalent import equivalent
+from symreliab.symbolic.nodes.equivalent import equivalent
 
 Generator = np.random.Generator
 
@@ -36,10 +36,10 @@ class Exponential(_LightTailed, HazardLaw):
 
     domains = {"rate": POSITIVE}
 
-    def __init__(self, *, rate: Argument) -> None:
+    def __init__(self, *, rate: Scalar) -> None:
         self._store(rate=rate)
 
-    def given_age(self, age: Argument) -> Lifetime:
+    def given_age(self, age: Scalar) -> Lifetime:
         """The same law, since it has no memory."""
         NONNEGATIVE.expression(age, "age")
         return self
@@ -86,7 +86,7 @@ class Weibull(_LightTailed, HazardLaw):
 
     domains = {"shape": POSITIVE, "scale": POSITIVE}
 
-    def __init__(self, *, shape: Argument, scale: Argument) -> None:
+    def __init__(self, *, shape: Scalar, scale: Scalar) -> None:
         self._store(shape=shape, scale=scale)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
@@ -127,7 +127,7 @@ class Gamma(_LightTailed):
 
     domains = {"shape": POSITIVE, "rate": POSITIVE}
 
-    def __init__(self, *, shape: Argument, rate: Argument) -> None:
+    def __init__(self, *, shape: Scalar, rate: Scalar) -> None:
         self._store(shape=shape, rate=rate)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
@@ -180,7 +180,7 @@ class LogNormal(_LightTailed):
 
     domains = {"mu": REAL, "sigma": POSITIVE}
 
-    def __init__(self, *, mu: Argument, sigma: Argument) -> None:
+    def __init__(self, *, mu: Scalar, sigma: Scalar) -> None:
         self._store(mu=mu, sigma=sigma)
 
     def _score(self, t: sp.Expr) -> sp.Expr:
@@ -235,7 +235,7 @@ class LogLogistic(Lifetime):
 
     domains = {"shape": POSITIVE, "scale": POSITIVE}
 
-    def __init__(self, *, shape: Argument, scale: Argument) -> None:
+    def __init__(self, *, shape: Scalar, scale: Scalar) -> None:
         self._store(shape=shape, scale=scale)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
@@ -304,7 +304,7 @@ class InverseGaussian(_LightTailed):
 
     domains = {"mean": POSITIVE, "shape": POSITIVE}
 
-    def __init__(self, *, mean: Argument, shape: Argument) -> None:
+    def __init__(self, *, mean: Scalar, shape: Scalar) -> None:
         self._store(mean=mean, shape=shape)
 
     def _parts(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -388,7 +388,7 @@ class Gompertz(_LightTailed, HazardLaw):
 
     domains = {"shape": POSITIVE, "rate": POSITIVE}
 
-    def __init__(self, *, shape: Argument, rate: Argument) -> None:
+    def __init__(self, *, shape: Scalar, rate: Scalar) -> None:
         self._store(shape=shape, rate=rate)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
@@ -424,7 +424,7 @@ class Lomax(HazardLaw):
 
     domains = {"shape": POSITIVE, "scale": POSITIVE}
 
-    def __init__(self, *, shape: Argument, scale: Argument) -> None:
+    def __init__(self, *, shape: Scalar, scale: Scalar) -> None:
         self._store(shape=shape, scale=scale)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
@@ -486,7 +486,7 @@ class Uniform(_LightTailed):
 
     domains = {"low": NONNEGATIVE, "high": POSITIVE}
 
-    def __init__(self, *, low: Argument, high: Argument) -> None:
+    def __init__(self, *, low: Scalar, high: Scalar) -> None:
         self._store(low=low, high=high)
         self._check()
 
@@ -494,7 +494,7 @@ class Uniform(_LightTailed):
         if (self.high - self.low).is_nonpositive:
             raise ModelError(f"high must be above low, got low = {self.low} and high = {self.high}")
 
-    def _by_range(self, t: sp.Expr, before: Argument, within: sp.Expr, beyond: Argument) -> sp.Expr:
+    def _by_range(self, t: sp.Expr, before: Scalar, within: sp.Expr, beyond: Scalar) -> sp.Expr:
         early = [(before, t < self.low)] if self.low != 0 else []
         return sp.Piecewise(*early, (within, t < self.high), (beyond, True))
 
@@ -507,7 +507,7 @@ class Uniform(_LightTailed):
     def _cdf(self, t: sp.Expr) -> sp.Expr:
         return self._by_range(t, 0, (t - self.low) / (self.high - self.low), 1)
 
-    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Argument) -> sp.Expr:
+    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
         return value  # each formula here already covers the times beyond the range
 
     def _density(self, t: sp.Expr) -> sp.Expr:

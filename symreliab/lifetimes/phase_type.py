@@ -8,7 +8,7 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, REAL, check_total
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.chains import Absorbed, Resolvent, Transient, pack
+from symreliab.symbolic.nodes.chains import Absorbed, Resolvent, Transient, pack
 
 
 def _rows(matrix: Any) -> list:

@@ -10,12 +10,13 @@ from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime
 from symreliab.lifetimes.transformed import as_parts
 from symreliab.modelling.domains import COUNT, PROBABILITY, TIME
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.modelling.quantity import quantity
+from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.diagrams import Diagram
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.algebra import Field, TooLarge
-from symreliab.symbolic.bodies import Data
-from symreliab.symbolic.diagrams import Decision, minimal_cuts, path_diagram, threshold_diagram
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
+from symreliab.symbolic.nodes.diagrams import Decision, minimal_cuts, path_diagram, threshold_diagram
 
 POLYNOMIAL_TERM_LIMIT = 20_000
 
@@ -201,7 +202,7 @@ class BlockDiagram(Model):
         return self.system
 
     @quantity(t=TIME)
-    def importance(self, name: Hashable, t: Argument) -> Value:
+    def importance(self, name: Hashable, t: Time) -> Value:
         r"""Birnbaum's importance of a component: the chance that it is critical.
 
         .. math:: I_i(t) = \partial R / \partial R_i
@@ -215,7 +216,7 @@ class BlockDiagram(Model):
         cuts = sorted(minimal_cuts(self.system.diagram.content), key=lambda cut: (len(cut), sorted(cut)))
         return [frozenset(self.names.content[part] for part in cut) for cut in cuts]
 
-    def structure_polynomial(self, reliabilities: Mapping[Hashable, Argument] | None = None) -> sp.Expr:
+    def structure_polynomial(self, reliabilities: Mapping[Hashable, Scalar] | None = None) -> sp.Expr:
         """The network's reliability as a polynomial in those of its components.
 
         Parameters

@@ -8,13 +8,14 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, minus_log, variable
+from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.typed import Typed
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import integral
-from symreliab.symbolic.inverse import RelativeInverseLaplace, inverse_of
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.limits import limit_at_zero
-from symreliab.symbolic.sealed import sealed
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace, inverse_of
 
 
 class TransformLaw(Lifetime):
@@ -56,6 +57,7 @@ class TransformLaw(Lifetime):
         return self._if_finite(mean, beyond / self._divisor(t))
 
 
+@builds("from_laplace")
 class FromTransform(Typed, TransformLaw):
     """See ``Lifetime.from_laplace``."""
 

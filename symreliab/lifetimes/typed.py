@@ -8,18 +8,20 @@ import sympy as sp
 
 from symreliab.codegen.evaluator import plain_values
 from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
+from symreliab.lifetimes.builders import builds
 from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
 from symreliab.modelling.model import assemble
-from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.modelling.quantity import quantity
+from symreliab.modelling.types import Time, Value
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.symbolic.bodies import bind, is_simple
-from symreliab.symbolic.deferred import Deferred, is_abstract
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.inputs import as_expression, as_symbol
-from symreliab.symbolic.integrals import integral, jump
-from symreliab.symbolic.kinks import kinks_of, split_impulses
-from symreliab.symbolic.sums import adopt
-from symreliab.symbolic.verification import sample_points, sampled_values
+from symreliab.symbolic.core.bodies import bind, is_simple
+from symreliab.symbolic.core.breakpoints import kinks_of, split_impulses
+from symreliab.symbolic.core.deferred import Deferred, is_abstract
+from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.core.verification import sample_points, sampled_values
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral, jump
+from symreliab.symbolic.nodes.sums import adopt
 
 PROBE_TIMES = np.logspace(-15, 15, 601)
 _BELOW_ZERO = "a lifetime has no mass below zero, but this formula's support starts there"
@@ -169,7 +171,7 @@ class Typed(Lifetime):
         raise NotImplementedError
 
     @quantity(t=TIME)
-    def _typed_value(self, t: Argument) -> Value:
+    def _typed_value(self, t: Time) -> Value:
         """The formula by the careful evaluator."""
         return self._formula(t)
 
@@ -190,6 +192,7 @@ class Typed(Lifetime):
         return None
 
 
+@builds("from_pdf")
 class FromDensity(Typed):
     """See ``Lifetime.from_pdf``."""
 
@@ -229,7 +232,7 @@ class FromDensity(Typed):
         return integral(x**order * self._formula(x), x, 0, sp.oo)
 
     @quantity(t=TIME)
-    def _mass_below(self, t: Argument) -> Value:
+    def _mass_below(self, t: Time) -> Value:
         """``cdf``, but not kept from passing one."""
         return integral(self._formula(x := variable()), x, 0, t)
 
@@ -245,6 +248,7 @@ class FromDensity(Typed):
         )
 
 
+@builds("from_sf")
 class FromSurvival(Typed):
     """See ``Lifetime.from_sf``."""
 
@@ -313,6 +317,7 @@ class FromSurvival(Typed):
         )
 
 
+@builds("from_hazard")
 class FromHazard(Typed, HazardLaw):
     """See ``Lifetime.from_hazard``."""
 

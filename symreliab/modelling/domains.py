@@ -9,7 +9,7 @@ import sympy as sp
 
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
-from symreliab.symbolic.inputs import as_expression
+from symreliab.symbolic.core.inputs import as_expression
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import sympy as sp
 from symreliab.modelling.domains import FREE, Domain
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.bodies import Parameter
-from symreliab.symbolic.unknowns import latex_text, safe_latex
+from symreliab.symbolic.core.abstract_functions import latex_text, safe_latex
+from symreliab.symbolic.core.bodies import Parameter
 
 
 class Slot(NamedTuple):

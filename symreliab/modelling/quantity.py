@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cached_property, lru_cache, wraps
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import sympy as sp
@@ -12,16 +12,13 @@ import sympy as sp
 from symreliab.codegen.evaluator import Compiled, compiled
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.model import Model, Shape, template
+from symreliab.modelling.types import Quantity, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.bodies import is_simple
-from symreliab.symbolic.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.gate import attempt
-from symreliab.symbolic.tidying import polish
-from symreliab.symbolic.verification import agrees
-
-#: A symbol, an int or a Rational gives an expression; a float, a list or an array gives numbers.
-Argument = Any
-Value = Any
+from symreliab.symbolic.core.bodies import is_simple
+from symreliab.symbolic.core.budget import attempt
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.tidying import polish
 
 _DERIVING = ContextVar("deriving", default=False)
 WIDE_BITS = 300
@@ -138,7 +135,7 @@ def _numbers(derivation: Derivation, model: Model, points: dict[str, Any], domai
     return derivation.compiled(names, arrays, values)
 
 
-def quantity(**domains: Domain) -> Callable[[Callable], Callable[..., Value]]:
+def quantity(**domains: Domain) -> Callable[[Callable], Quantity]:
     """Declare a method a quantity, with the domains of the arguments that may be symbols or arrays.
 
     The method's body runs once for each structure of model, on symbols, and returns a formula. Other
@@ -146,7 +143,7 @@ def quantity(**domains: Domain) -> Callable[[Callable], Callable[..., Value]]:
     count as structure.
     """
 
-    def decorate(method: Callable) -> Callable[..., Value]:
+    def decorate(method: Callable) -> Quantity:
         signature = inspect.signature(method)
         names = list(signature.parameters)[1:]
 
@@ -192,7 +189,7 @@ def quantity(**domains: Domain) -> Callable[[Callable], Callable[..., Value]]:
                     return sp.Integer(domains[name].before)
             return derivation.expression(exact, values)
 
-        return serve
+        return cast(Quantity, serve)
 
     return decorate
 

@@ -7,8 +7,8 @@ from typing import Any
 import sympy as sp
 
 from symreliab.numeric.errors import NoSteadyStateError
-from symreliab.symbolic.deferred import Deferred
-from symreliab.symbolic.unknowns import latex_text, safe_latex
+from symreliab.symbolic.core.abstract_functions import latex_text, safe_latex
+from symreliab.symbolic.core.deferred import Deferred
 
 
 def _forms(value: sp.Expr) -> list[sp.Expr]:

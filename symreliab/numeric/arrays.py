@@ -1,11 +1,13 @@
 """Array plumbing that the kernels share."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-Array = np.ndarray[Any, Any]
+Array: TypeAlias = np.ndarray
+#: What a kernel computes with: an array, or a scalar that broadcasts.
+Numbers: TypeAlias = Array | float
 Function = Callable[..., Any]
 EPSILON = 2.0**-52
 

@@ -95,7 +95,7 @@ def age_fractions(
         steady = process.steady_age_fraction(steps)
         marker = "." if steps.size < 60 else ""
         ax.plot(interval * steps, steady, color="0.2", linewidth=1, marker=marker, label="Steady state")
-        top = max(top, steady.max())
+        top = max(top, np.max(steady))
     finish(ax, "Age", "Fraction of the population", end, top).set_xlim(left=-0.6 * interval)
     return ax
 

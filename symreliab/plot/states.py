@@ -52,7 +52,7 @@ def _settling_time(model: StateModel, groups: list[Any], limits: list[float]) ->
     for start in range(-6, 90, 2):
         batch = quickest * 2 ** np.arange(start, start + 2, 0.2)
         found = [abs(model.probability(group, batch) - x) for group, x in zip(groups, limits, strict=True)]
-        times, gaps = np.append(times, batch), np.hstack([gaps, found])
+        times, gaps = np.append(times, batch), np.hstack([gaps, np.array(found)])
         floors = np.maximum(SETTLED * gaps.max(axis=1), 1e-6 * np.array(limits))
         end = times[(gaps > floors[:, None]).any(axis=0)].max(initial=quickest)
         if max(end, sum(delays)) < batch[0]:  # a state behind fixed delays is still for as long
@@ -91,5 +91,5 @@ def probability(
         (line,) = ax.plot(times, values, label=label)
         if 0 < limit < 1:
             ax.axhline(limit, color=line.get_color(), linestyle="--", linewidth=1)
-        top = max(top, values.max(), limit)
+        top = max(top, np.max(values), limit)
     return finish(ax, "Time", "Probability", end, top)

@@ -8,13 +8,14 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
-from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.modelling.quantity import quantity
+from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy
 from symreliab.policies.periods import PerPeriod, each_period
-from symreliab.symbolic.deferred import close
-from symreliab.symbolic.integrals import integral
-from symreliab.symbolic.sums import product, summation
+from symreliab.symbolic.core.deferred import close
+from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.sums import product, summation
 
 
 def _period() -> sp.Symbol:
@@ -61,7 +62,7 @@ class _EventPolicy(Policy):
         return self._period_cost(N), self.marginal_cost(N)
 
     @quantity(N=COUNT)
-    def _period_cost(self, N: Argument) -> Value:
+    def _period_cost(self, N: Time) -> Value:
         return self._marginal(N - 1)
 
 
@@ -91,9 +92,9 @@ class EventReplacement(_EventPolicy):
         *,
         failure_probability: Any,
         mean_duration: Any,
-        failure_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        failure_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> None:
         chance, duration = (
             PerPeriod(failure_probability, "failure_probability"),
@@ -265,7 +266,7 @@ class EventReplacement(_EventPolicy):
         ) / self.mean_duration.at(x + 1)
 
     @quantity(N=COUNT)
-    def threshold(self, N: Argument) -> Value:
+    def threshold(self, N: Time) -> Value:
         """Nakagawa's L(N) of equation 6: ``optimality_condition(N) + planned_cost``.
 
         If it rises with N, the optimum is the first N at which it reaches the planned cost.
@@ -295,9 +296,9 @@ class EventMinimalRepair(_EventPolicy):
         *,
         expected_repairs: Any,
         mean_duration: Any,
-        repair_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        repair_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> None:
         repairs, duration = (
             PerPeriod(expected_repairs, "expected_repairs"),

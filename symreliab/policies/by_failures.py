@@ -6,13 +6,13 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
-from symreliab.modelling.quantity import Argument
+from symreliab.modelling.types import Scalar
 from symreliab.policies.by_time import MinimalRepair
 from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy, step_ratio
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import Quadrature
-from symreliab.symbolic.integration_rules import NoRule, monomials
-from symreliab.symbolic.sealed import sealed
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.formulas.integration_rules import NoRule, monomials
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import Quadrature
 
 #: An H that is the logarithm of a survival function ends near 745 in float64, and cuts off later failures.
 SAFE_COUNT = 512
@@ -35,7 +35,7 @@ class FailureCountReplacement(Policy):
     _positional = 1
     _counts = True
 
-    def __init__(self, lifetime: Lifetime, *, repair_cost: Argument, planned_cost: Argument) -> None:
+    def __init__(self, lifetime: Lifetime, *, repair_cost: Scalar, planned_cost: Scalar) -> None:
         self._store(
             lifetime=as_lifetime(lifetime, "lifetime"), repair_cost=repair_cost, planned_cost=planned_cost
         )

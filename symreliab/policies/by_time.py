@@ -7,12 +7,12 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
-from symreliab.modelling.quantity import Argument
+from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.minimisation import SEARCH_RANGE
+from symreliab.numeric.search.minimisation import SEARCH_RANGE
 from symreliab.policies.core import Policy
 from symreliab.renewal.continuous import RenewalProcess
-from symreliab.symbolic.integrals import integral
+from symreliab.symbolic.nodes.integrals import integral
 
 
 class _TimePolicy(Policy):
@@ -56,10 +56,10 @@ class AgeReplacement(_TimePolicy):
         self,
         lifetime: Lifetime,
         *,
-        failure_cost: Argument,
-        planned_cost: Argument,
-        repairs: Iterable[tuple[Lifetime, Argument]] = (),
-        discount: Argument = 0,
+        failure_cost: Scalar,
+        planned_cost: Scalar,
+        repairs: Iterable[tuple[Lifetime, Scalar]] = (),
+        discount: Scalar = 0,
     ) -> None:
         try:
             pairs = [(law, cost) for law, cost in repairs]
@@ -142,7 +142,7 @@ class BlockReplacement(_TimePolicy):
 
     domains = dict.fromkeys(("failure_cost", "planned_cost"), NONNEGATIVE)
 
-    def __init__(self, lifetime: Lifetime, *, failure_cost: Argument, planned_cost: Argument) -> None:
+    def __init__(self, lifetime: Lifetime, *, failure_cost: Scalar, planned_cost: Scalar) -> None:
         self._store(
             lifetime=as_lifetime(lifetime, "lifetime"), failure_cost=failure_cost, planned_cost=planned_cost
         )
@@ -185,7 +185,7 @@ class MinimalRepair(_TimePolicy):
 
     domains = dict.fromkeys(("repair_cost", "planned_cost"), NONNEGATIVE)
 
-    def __init__(self, lifetime: Lifetime, *, repair_cost: Argument, planned_cost: Argument) -> None:
+    def __init__(self, lifetime: Lifetime, *, repair_cost: Scalar, planned_cost: Scalar) -> None:
         self._store(
             lifetime=as_lifetime(lifetime, "lifetime"), repair_cost=repair_cost, planned_cost=planned_cost
         )

@@ -9,17 +9,18 @@ import sympy as sp
 
 from symreliab.modelling.domains import AGE, COUNT, FREE, NONNEGATIVE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.modelling.quantity import quantity
 from symreliab.modelling.summary import Summary
+from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.minimisation import SEARCH_RANGE
-from symreliab.symbolic.bodies import bind
-from symreliab.symbolic.deferred import Deferred
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.inputs import as_expression, as_symbol
-from symreliab.symbolic.optima import LIMIT, PLACE, RATE, ContinuousOptimum, IntegerOptimum
-from symreliab.symbolic.sealed import sealed
-from symreliab.symbolic.sums import adopt
+from symreliab.numeric.search.minimisation import SEARCH_RANGE
+from symreliab.symbolic.core.bodies import bind
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.optima import LIMIT, PLACE, RATE, ContinuousOptimum, IntegerOptimum
+from symreliab.symbolic.nodes.sums import adopt
 
 COUNT_SEARCH_LIMIT = 2**22
 DENSE_COUNTS = 1024
@@ -111,11 +112,11 @@ class Policy(Model):
         return 1 - rate / self._search(LIMIT) if name == "saving" else rate
 
     @quantity(x=AGE)
-    def _by_time(self, name: str, x: Argument) -> Value:
+    def _by_time(self, name: str, x: Time) -> Value:
         return self._formula(name, x)
 
     @quantity(N=COUNT)
-    def _by_count(self, name: str, N: Argument) -> Value:
+    def _by_count(self, name: str, N: Time) -> Value:
         return self._formula(name, N)
 
     def _value(self, name: str, x: Argument) -> Value:
@@ -201,10 +202,10 @@ class RenewalReward(Policy):
     def __init__(
         self,
         *,
-        cycle_cost: Argument,
-        cycle_length: Argument,
+        cycle_cost: Scalar,
+        cycle_length: Scalar,
         variable: sp.Symbol,
-        bounds: tuple[Argument, Argument] = (0, sp.oo),
+        bounds: tuple[Scalar, Scalar] = (0, sp.oo),
     ) -> None:
         counts = bool(as_symbol(variable, "variable").is_integer)
         x = sp.Dummy(positive=True, integer=counts or None)

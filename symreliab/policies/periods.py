@@ -10,11 +10,11 @@ from symreliab.codegen.evaluator import lambdify
 from symreliab.modelling.domains import FREE, Domain
 from symreliab.modelling.model import Model
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.bodies import bind
-from symreliab.symbolic.deferred import Deferred, is_abstract
-from symreliab.symbolic.inputs import as_expression
-from symreliab.symbolic.optima import Entry
-from symreliab.symbolic.sums import adopt
+from symreliab.symbolic.core.bodies import bind
+from symreliab.symbolic.core.deferred import Deferred, is_abstract
+from symreliab.symbolic.core.inputs import as_expression
+from symreliab.symbolic.nodes.optima import Entry
+from symreliab.symbolic.nodes.sums import adopt
 
 SEQUENCE_LIMIT = 5000
 

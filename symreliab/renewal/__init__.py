@@ -1,1 +1,8 @@
-"""Renewal processes, continuous and discrete, and fleets of them."""
+"""Renewal processes, their equations, and fleets."""
+
+from symreliab.renewal.continuous import RenewalProcess
+from symreliab.renewal.discrete import DiscreteRenewalProcess
+from symreliab.renewal.equation import RenewalEquation
+from symreliab.renewal.fleet import Fleet, Socket
+
+__all__ = ["DiscreteRenewalProcess", "Fleet", "RenewalEquation", "RenewalProcess", "Socket"]

@@ -9,15 +9,16 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.modelling.quantity import quantity
+from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.renewal.equation import renewed, require_aperiodic, solve
-from symreliab.symbolic.crossings import LastCrossing
-from symreliab.symbolic.deferred import close
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.integrals import integral, transform_of
-from symreliab.symbolic.inverse import inverse_of
-from symreliab.symbolic.sealed import sealed
+from symreliab.symbolic.core.deferred import close
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.crossings import LastCrossing
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral, transform_of
+from symreliab.symbolic.nodes.inverse import inverse_of
 
 COUNT_RANGE_LIMIT = 3000
 
@@ -75,7 +76,7 @@ class RenewalProcess(Process):
         return self._original._transforms(s)[0] / (s * self.lifetime._transforms(s)[1])
 
     @quantity(s=TRANSFORM_VARIABLE)
-    def rate_transform(self, s: Argument) -> Value:
+    def rate_transform(self, s: Time) -> Value:
         r"""The transform of the rate, :math:`m^*(s) = f_1^*(s) / (1 - f_2^*(s))`."""
         first, law = self._original, self.lifetime
         return equivalent(first.laplace(s), first._transforms(s)[0]) / equivalent(
@@ -83,7 +84,7 @@ class RenewalProcess(Process):
         )
 
     @quantity(s=TRANSFORM_VARIABLE)
-    def expected_count_transform(self, s: Argument) -> Value:
+    def expected_count_transform(self, s: Time) -> Value:
         r""":math:`M^*(s) = m^*(s) / s`."""
         return self.rate_transform(s) / s
 
@@ -95,7 +96,7 @@ class RenewalProcess(Process):
         )
 
     @quantity(s=TRANSFORM_VARIABLE)
-    def average_age_transform(self, s: Argument) -> Value:
+    def average_age_transform(self, s: Time) -> Value:
         r""":math:`A^*(s) = -\frac{d}{ds}\bar F_1^*(s) - m^*(s) \frac{d}{ds}\bar F_2^*(s)`."""
         textbook, replaced = self._age_transforms(x := variable())
         return equivalent(textbook, replaced - self._original._transforms(x)[1].diff(x)).xreplace({x: s})
@@ -115,19 +116,19 @@ class RenewalProcess(Process):
         return equivalent(inverse_of(self._textbook(s) / (1 if density else s), s, t), computation, exact)
 
     @quantity(t=TIME)
-    def rate(self, t: Argument) -> Value:
+    def rate(self, t: Time) -> Value:
         r"""Replacements per unit time, :math:`m(t) = f_1(t) + \int_0^t m(t - u)\,dF_2(u)`."""
         if self.lifetime._is_discrete() and self._original._atoms():
             raise ModelError("the rate of a discrete law is a train of impulses; use expected_count")
         return self._renewals(t, density=True)
 
     @quantity(t=TIME)
-    def expected_count(self, t: Argument) -> Value:
+    def expected_count(self, t: Time) -> Value:
         r"""The renewal function, :math:`M(t) = F_1(t) + \int_0^t M(t - u)\,dF_2(u)`."""
         return self._renewals(t, density=False)
 
     @quantity(t=TIME)
-    def average_age(self, t: Argument) -> Value:
+    def average_age(self, t: Time) -> Value:
         r"""The mean age of the part in use.
 
         .. math:: A(t) = t \bar F_1(t) + \int_0^t (t - u) \bar F_2(t - u)\,dM(u)
@@ -148,7 +149,7 @@ class RenewalProcess(Process):
         return equivalent(inverse_of(textbook, s, t), computation)
 
     @quantity(t=TIME)
-    def count_variance(self, t: Argument) -> Value:
+    def count_variance(self, t: Time) -> Value:
         r"""The variance of the count, :math:`2 \int_0^t M_2(t - u)\,dM(u) + M(t) - M(t)^2`.
 
         :math:`M_2` is the renewal function of a socket that starts with a replacement part.
@@ -184,7 +185,7 @@ class RenewalProcess(Process):
         )
 
     @quantity(n=COUNT, t=TIME)
-    def _at_least(self, n: Argument, t: Argument) -> Value:
+    def _at_least(self, n: Time, t: Time) -> Value:
         s = variable()
         return inverse_of(
             self._original._transforms(s)[0] * self.lifetime._transforms(s)[0] ** (n - 1) / s, s, t
@@ -199,7 +200,7 @@ class RenewalProcess(Process):
         t = NONNEGATIVE.number(t, "t")
         middle = int(self.expected_count(t))
         reach = 8 + int(4 * np.sqrt(max(self.count_variance(t), 0)))
-        tails = np.ones(0)
+        tails: Any = np.ones(0)
         while reach <= COUNT_RANGE_LIMIT:
             low = max(middle - reach, 0)
             tails = self._at_least(np.arange(low + 1.0, middle + reach), t)
@@ -242,7 +243,7 @@ class RenewalProcess(Process):
         return self._count_asymptote(t)
 
     @quantity(t=NONNEGATIVE)
-    def _count_asymptote(self, t: Argument) -> Value:
+    def _count_asymptote(self, t: Time) -> Value:
         mean = self.lifetime.mean()
         return t / mean + (self.lifetime.moment(2) / (2 * mean**2) - self._original.mean() / mean)
 
@@ -257,7 +258,7 @@ class RenewalProcess(Process):
         return self._settling_time(tolerance)
 
     @quantity(tolerance=FRACTION)
-    def _settling_time(self, tolerance: Argument) -> Value:
+    def _settling_time(self, tolerance: Time) -> Value:
         x, mean = variable(), self.lifetime.mean()
         return LastCrossing.build(
             [x],

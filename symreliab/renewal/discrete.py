@@ -7,15 +7,16 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime
 from symreliab.modelling.domains import INDEX, NONNEGATIVE, POSITIVE, PROBABILITY, TIME
-from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity
+from symreliab.modelling.quantity import is_numeric, quantity
+from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import whole_steps
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.numeric.sequences import STEP_LIMIT, count_distribution
 from symreliab.renewal.continuous import Process
 from symreliab.renewal.equation import on_grid, step_mass
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.sequences import renewal_sequence, whole_floor
-from symreliab.symbolic.sums import summation
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.sequences import renewal_sequence, whole_floor
+from symreliab.symbolic.nodes.sums import summation
 
 EXACT_BIN_LIMIT = 2000
 
@@ -44,7 +45,7 @@ class DiscreteRenewalProcess(Process):
 
     domains = {"interval": POSITIVE}
 
-    def __init__(self, lifetime: Lifetime, *, interval: Argument, first: Lifetime | None = None) -> None:
+    def __init__(self, lifetime: Lifetime, *, interval: Scalar, first: Lifetime | None = None) -> None:
         lifetime = as_lifetime(lifetime, "lifetime")
         self._store(
             lifetime=lifetime,
@@ -69,16 +70,16 @@ class DiscreteRenewalProcess(Process):
         return whole_floor(t / self.interval)
 
     @quantity(step=INDEX)
-    def _replaced(self, step: Argument) -> Value:
+    def _replaced(self, step: Time) -> Value:
         return self._sequence(n := _index(), step_mass(self._original, self.interval, n), step)
 
     @quantity(t=TIME)
-    def rate(self, t: Argument) -> Value:
+    def rate(self, t: Time) -> Value:
         r"""Replacements per unit time at the last inspection, :math:`q(n) / \Delta`."""
         return self._replaced(self._step(t)) / self.interval
 
     @quantity(t=TIME)
-    def expected_count(self, t: Argument) -> Value:
+    def expected_count(self, t: Time) -> Value:
         r"""Replacements so far in each socket, :math:`\sum_{i \le n} q(i)`."""
         n = _index()
         return self._sequence(
@@ -88,7 +89,7 @@ class DiscreteRenewalProcess(Process):
         )
 
     @quantity(t=TIME)
-    def average_age(self, t: Argument) -> Value:
+    def average_age(self, t: Time) -> Value:
         r"""The mean age after the last inspection, :math:`\Delta \sum_i i\, q_i(n)`."""
         n, step = _index(), self._step(t)
         replaced = self._sequence(
@@ -97,7 +98,7 @@ class DiscreteRenewalProcess(Process):
         return self.interval * (replaced + step * on_grid(self._original._sf, step * self.interval))
 
     @quantity(step=INDEX, age=INDEX)
-    def _fraction(self, step: Argument, age: Argument) -> Value:
+    def _fraction(self, step: Time, age: Time) -> Value:
         replaced = self._replaced(step - age) * self._survival(self.lifetime, age)
         return sp.Piecewise(
             (replaced, age < step), (self._survival(self._original, step), sp.Eq(age, step)), (0, True)
@@ -131,7 +132,7 @@ class DiscreteRenewalProcess(Process):
         return weight(0) + summation(weight(n) * on_grid(law._sf, n * self.interval), n, 1, sp.oo)
 
     @quantity(z=PROBABILITY)
-    def generating_function(self, z: Argument) -> Value:
+    def generating_function(self, z: Time) -> Value:
         r""":math:`\sum_n q(n) z^n = P_1(z) / (1 - P_2(z))`, where :math:`P_k(z) = \sum_i p_k(i) z^i`."""
         n, decay = _index(), sp.Dummy(positive=True)
 
@@ -149,7 +150,7 @@ class DiscreteRenewalProcess(Process):
         return self._ever_replaced() / (self.interval * self._total(self.lifetime))
 
     @quantity(step=INDEX)
-    def _mass(self, step: Argument, original: bool) -> Value:
+    def _mass(self, step: Time, original: bool) -> Value:
         return step_mass(self._original if original else self.lifetime, self.interval, step)
 
     def _require_aperiodic(self) -> None:
@@ -181,7 +182,7 @@ class DiscreteRenewalProcess(Process):
         return self._steady_age_fraction(step)
 
     @quantity(step=INDEX)
-    def _steady_age_fraction(self, step: Argument) -> Value:
+    def _steady_age_fraction(self, step: Time) -> Value:
         return (
             self._ever_replaced()
             * equivalent(self.lifetime._sf(step * self.interval), self._survival(self.lifetime, step))

@@ -8,16 +8,17 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, quantity
+from symreliab.modelling.quantity import quantity
+from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import NoSteadyStateError
-from symreliab.symbolic.bodies import bind
-from symreliab.symbolic.deferred import close
-from symreliab.symbolic.equivalent import equivalent
-from symreliab.symbolic.inputs import as_expression, as_symbol
-from symreliab.symbolic.integrals import integral, transform_of
-from symreliab.symbolic.inverse import inverse_of
-from symreliab.symbolic.sequences import CommonSpan, renewal_sequence, whole_floor
-from symreliab.symbolic.sums import adopt
+from symreliab.symbolic.core.bodies import bind
+from symreliab.symbolic.core.deferred import close
+from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral, transform_of
+from symreliab.symbolic.nodes.inverse import inverse_of
+from symreliab.symbolic.nodes.sequences import CommonSpan, renewal_sequence, whole_floor
+from symreliab.symbolic.nodes.sums import adopt
 
 Function = Callable[[sp.Expr], sp.Expr]
 LATTICE_STEPS = 10**7
@@ -100,7 +101,7 @@ class RenewalEquation(Model):
     domains = {"values": FREE}
     _nested = ("values",)
 
-    def __init__(self, lifetime: Lifetime, *, forcing: Argument, variable: sp.Symbol) -> None:
+    def __init__(self, lifetime: Lifetime, *, forcing: Scalar, variable: sp.Symbol) -> None:
         x = sp.Dummy(positive=True)
         body, values = bind(
             [x], [adopt(as_expression(forcing, "forcing")).xreplace({as_symbol(variable, "variable"): x})]
@@ -118,7 +119,7 @@ class RenewalEquation(Model):
         return transform_of(self._forcing(x := variable()), x, s)
 
     @quantity(s=TRANSFORM_VARIABLE)
-    def transform(self, s: Argument) -> Value:
+    def transform(self, s: Time) -> Value:
         r""":math:`z^*(s) = g^*(s) / (1 - f^*(s))`."""
         forcing = self._forcing_transform(s)
         return equivalent(
@@ -126,7 +127,7 @@ class RenewalEquation(Model):
         )
 
     @quantity(t=TIME)
-    def solution(self, t: Argument) -> Value:
+    def solution(self, t: Time) -> Value:
         """z(t)."""
         s = variable()
         definition = inverse_of(self._forcing_transform(s) / (1 - self.lifetime.laplace(s)), s, t)

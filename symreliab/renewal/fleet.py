@@ -7,7 +7,8 @@ import sympy as sp
 
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, after, quantity
+from symreliab.modelling.quantity import after, quantity
+from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.sequences import quantile_of_total
 from symreliab.renewal.continuous import Process
@@ -29,7 +30,7 @@ class Socket(Model):
     domains = {"cost": NONNEGATIVE, "count": COUNT}
     _positional = 1
 
-    def __init__(self, process: Process, *, cost: Argument, count: Argument = 1) -> None:
+    def __init__(self, process: Process, *, cost: Scalar, count: Scalar = 1) -> None:
         if not isinstance(process, Process):
             raise ModelError(
                 f"process must be a RenewalProcess or a DiscreteRenewalProcess, got {process!r:.80}"
@@ -37,12 +38,12 @@ class Socket(Model):
         self._store(process=process, cost=cost, count=count)
 
     @quantity(t=TIME)
-    def rate(self, t: Argument) -> Value:
+    def rate(self, t: Time) -> Value:
         """Replacements per unit time in these positions, n m(t)."""
         return self.count * self.process.rate(t)
 
     @quantity(t=TIME)
-    def cumulative_cost(self, t: Argument) -> Value:
+    def cumulative_cost(self, t: Time) -> Value:
         """The expected cost of parts up to t, n c M(t)."""
         return self.count * self.cost * self.process.expected_count(t)
 
@@ -77,8 +78,8 @@ class Fleet(Model):
         self,
         sockets: Iterable[Socket],
         *,
-        labor: Argument = 0,
-        batches: Mapping[Argument, Argument] | None = None,
+        labor: Scalar = 0,
+        batches: Mapping[Scalar, Scalar] | None = None,
     ) -> None:
         parts = tuple(sockets) if isinstance(sockets, Iterable) else ()
         if not parts or not all(isinstance(socket, Socket) for socket in parts):
@@ -121,17 +122,17 @@ class Fleet(Model):
         )
 
     @quantity(t=TIME)
-    def rate(self, t: Argument, *, socket: int | None = None) -> Value:
+    def rate(self, t: Time, *, socket: int | None = None) -> Value:
         r"""Replacements per unit time, :math:`\sum_b u_b \sum_i n_i\, m_i(t - t_b)`."""
         return self._over_batches(t, socket, lambda part, age: part.process.rate(age))
 
     @quantity(t=TIME)
-    def expected_count(self, t: Argument, *, socket: int | None = None) -> Value:
+    def expected_count(self, t: Time, *, socket: int | None = None) -> Value:
         r"""Replacements up to t, :math:`\sum_b u_b \sum_i n_i\, M_i(t - t_b)`."""
         return self._over_batches(t, socket, lambda part, age: part.process.expected_count(age))
 
     @quantity(t=TIME)
-    def cumulative_cost(self, t: Argument, *, socket: int | None = None) -> Value:
+    def cumulative_cost(self, t: Time, *, socket: int | None = None) -> Value:
         r"""The expected cost up to t, :math:`\sum_b u_b \sum_i n_i (c_i + \ell) M_i(t - t_b)`."""
         return self._over_batches(
             t, socket, lambda part, age: (part.cost + self.labor) * part.process.expected_count(age)

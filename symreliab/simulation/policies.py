@@ -16,7 +16,7 @@ from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import COUNT, Domain
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.roots import narrow
+from symreliab.numeric.search.roots import narrow
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
 from symreliab.policies.by_time import AgeReplacement, BlockReplacement, MinimalRepair

@@ -10,7 +10,7 @@ from symreliab.lifetimes.mixtures import Deterministic
 from symreliab.modelling.domains import PROBABILITY, check_total
 from symreliab.modelling.model import Model
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.inputs import assume_positive
+from symreliab.symbolic.core.inputs import assume_positive
 
 State = Hashable
 

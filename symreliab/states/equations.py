@@ -6,7 +6,7 @@ import sympy as sp
 
 from symreliab.states.names import Name
 from symreliab.states.process import Process
-from symreliab.symbolic.unknowns import safe_latex
+from symreliab.symbolic.core.abstract_functions import safe_latex
 
 
 class Equations(tuple[sp.Eq, ...]):

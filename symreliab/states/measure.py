@@ -16,13 +16,11 @@ import sympy as sp
 from symreliab.lifetimes.base import Atoms, variable
 from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value, is_numeric, quantity
+from symreliab.modelling.quantity import is_numeric, quantity
+from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.state_reduction import EXIT, HOLDING, START
-from symreliab.states.cells import ONE, ZERO, Cell, tabulate, times
-from symreliab.states.names import Name
-from symreliab.states.process import STAYING, Process, Spell
-from symreliab.states.rows import (
+from symreliab.numeric.markov.state_reduction import EXIT, HOLDING, START
+from symreliab.states.embedded_chain import (
     Row,
     chain_entries,
     closed_classes,
@@ -30,11 +28,14 @@ from symreliab.states.rows import (
     leading_to_rewards,
     reached,
 )
+from symreliab.states.names import Name
+from symreliab.states.process import STAYING, Process, Spell
+from symreliab.states.rate_table import ONE, ZERO, Cell, tabulate, times
 from symreliab.states.solution import Solution
-from symreliab.symbolic.bodies import Data
-from symreliab.symbolic.integrals import LaplaceTransform
-from symreliab.symbolic.inverse import inverse_of
-from symreliab.symbolic.sparse_chains import (
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.nodes.integrals import LaplaceTransform
+from symreliab.symbolic.nodes.inverse import inverse_of
+from symreliab.symbolic.nodes.sparse_chains import (
     UTMOST,
     ChainReward,
     ChainTransient,
@@ -246,23 +247,23 @@ class Measure(Model):
     # The quantities.
 
     @quantity(s=TRANSFORM_VARIABLE, x=NONNEGATIVE)
-    def density_transform(self, state: int, s: Argument, x: Argument) -> Value:
+    def density_transform(self, state: int, s: Time, x: Time) -> Value:
         formula = self._discounted(self._aged(self._rows(s), state, x), s)
         factor = sp.exp(-s * x) * self.process.weight(state, STAYING, x)
         return factor * self._solution(formula, self.name.content(s, x, star=True) / factor)
 
     @quantity(x=NONNEGATIVE)
-    def steady_density(self, state: int, x: Argument) -> Value:
+    def steady_density(self, state: int, x: Time) -> Value:
         formula = self._long_run(self._aged(self._rows(ZERO), state, x))
         factor = self.process.weight(state, STAYING, x)
         return factor * self._solution(formula, self.name.content(sp.oo, x) / factor)
 
     @quantity(s=TRANSFORM_VARIABLE)
-    def _transform(self, s: Argument) -> Value:
+    def _transform(self, s: Time) -> Value:
         return self.transform_formula(s)
 
     @quantity(t=TIME)
-    def _in_time(self, t: Argument, order: int) -> Value:
+    def _in_time(self, t: Time, order: int) -> Value:
         formula, impulses = self.time_formula(t, order), None if order else self.impulses()
         return formula + sum(size * sp.DiracDelta(t - at) for at, size in impulses or ())
 

@@ -10,9 +10,8 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value
+from symreliab.modelling.types import Argument, Scalar, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.states.cells import ONE, PLAIN, tabulate
 from symreliab.states.definition import (
     Activity,
     State,
@@ -32,8 +31,9 @@ from symreliab.states.measure import Measure
 from symreliab.states.names import Name
 from symreliab.states.passage import FirstPassage, survival_measure
 from symreliab.states.process import Graph, Process
-from symreliab.symbolic.inputs import as_expression
-from symreliab.symbolic.unknowns import latex_text
+from symreliab.states.rate_table import ONE, PLAIN, tabulate
+from symreliab.symbolic.core.abstract_functions import latex_text
+from symreliab.symbolic.core.inputs import as_expression
 
 #: One state, or a list, set or range of several.
 States = Any
@@ -67,7 +67,7 @@ class StateModel(Model):
         self,
         *,
         initial: Any,
-        rates: Mapping[tuple[State, State], Argument] | None = None,
+        rates: Mapping[tuple[State, State], Scalar] | None = None,
         activities: Iterable[Activity] = (),
     ) -> None:
         start, activities = as_distribution(initial, "initial"), as_list(activities, Activity, "activities")

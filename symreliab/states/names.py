@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symreliab.symbolic.notation import Notation
+from symreliab.symbolic.core.notation import Notation
 
 
 class Label(sp.Expr):

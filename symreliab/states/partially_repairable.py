@@ -10,7 +10,7 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime, as_lifetime
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import Argument, Value
+from symreliab.modelling.types import Argument, Scalar, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.states.definition import Activity, State, as_list
 from symreliab.states.model import StateModel
@@ -33,7 +33,7 @@ class RepairableMode(Model):
 
     domains = {"rate": NONNEGATIVE}
 
-    def __init__(self, *, rate: Argument, inspection: Lifetime, repair: Lifetime) -> None:
+    def __init__(self, *, rate: Scalar, inspection: Lifetime, repair: Lifetime) -> None:
         self._store(
             rate=rate, inspection=as_lifetime(inspection, "inspection"), repair=as_lifetime(repair, "repair")
         )
@@ -58,7 +58,7 @@ class PartiallyRepairable(Model):
     domains = {"fatal_rates": NONNEGATIVE}
     _nested = ("fatal_rates",)
 
-    def __init__(self, *, modes: Iterable[RepairableMode], fatal_rates: Iterable[Argument]) -> None:
+    def __init__(self, *, modes: Iterable[RepairableMode], fatal_rates: Iterable[Scalar]) -> None:
         if not isinstance(fatal_rates, Iterable):
             raise ModelError(f"fatal_rates must be a list of rates, got {fatal_rates!r:.60}")
         self._store(

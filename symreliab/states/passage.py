@@ -6,13 +6,13 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.transformed import TransformLaw
-from symreliab.states.cells import ONE
+from symreliab.states.embedded_chain import reached
 from symreliab.states.measure import Measure
 from symreliab.states.names import Label, Name
 from symreliab.states.process import Process
-from symreliab.states.rows import reached
-from symreliab.symbolic.bodies import Data
-from symreliab.symbolic.inverse import RelativeInverseLaplace
+from symreliab.states.rate_table import ONE
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace
 
 MOMENT_LIMIT = 6
 

@@ -22,14 +22,14 @@ from symreliab.lifetimes.transformed import FromTransform, TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.state_reduction import EXIT, REWARD, START
-from symreliab.states.cells import ONE, Cell
-from symreliab.states.rows import reached
+from symreliab.numeric.markov.state_reduction import EXIT, REWARD, START
+from symreliab.states.embedded_chain import reached
+from symreliab.states.rate_table import ONE, Cell
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
-from symreliab.symbolic.bodies import Data
-from symreliab.symbolic.integrals import integral, transform_of
-from symreliab.symbolic.kinks import split_impulses
-from symreliab.symbolic.sparse_chains import Occupancy, sparse_chain
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.breakpoints import split_impulses
+from symreliab.symbolic.nodes.integrals import integral, transform_of
+from symreliab.symbolic.nodes.sparse_chains import Occupancy, sparse_chain
 
 STAYING = -1
 SPAN_LIMIT = 25

@@ -13,14 +13,14 @@ import sympy as sp
 
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.states.textbook import Writer, is_rational
-from symreliab.symbolic.algebra import TooLarge
-from symreliab.symbolic.bodies import Data
-from symreliab.symbolic.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.equivalent import Equivalent
-from symreliab.symbolic.inputs import assume_positive
-from symreliab.symbolic.notation import Notation
-from symreliab.symbolic.precise import Number
-from symreliab.symbolic.sparse_chains import READABLE, UTMOST, Effort
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.inputs import assume_positive
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.formulas.rational_functions import TooLarge
+from symreliab.symbolic.nodes.equivalent import Equivalent
+from symreliab.symbolic.nodes.sparse_chains import READABLE, UTMOST, Effort
+from symreliab.symbolic.precise.evaluation import Number
 
 
 @lru_cache(maxsize=256)

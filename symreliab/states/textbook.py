@@ -7,15 +7,15 @@ import sympy as sp
 
 from symreliab.numeric.cancellation import cancelling_sum
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.algebra import TooLarge, exact
-from symreliab.symbolic.bodies import Body
-from symreliab.symbolic.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.integrals import Reduction, transform_of
-from symreliab.symbolic.inverse import InverseLaplace, inverse_of
-from symreliab.symbolic.partial_fractions import invert_rational, rational_parts
-from symreliab.symbolic.precise import Number
-from symreliab.symbolic.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
-from symreliab.symbolic.tidying import size
+from symreliab.symbolic.core.bodies import Body
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.formulas.partial_fractions import invert_rational, rational_parts
+from symreliab.symbolic.formulas.rational_functions import TooLarge, exact
+from symreliab.symbolic.formulas.tidying import size
+from symreliab.symbolic.nodes.integrals import Reduction, transform_of
+from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
+from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
+from symreliab.symbolic.precise.evaluation import Number
 
 READABLE_SPAN = 6  # states that an activity runs on through
 NUMERIC_DEGREE = 12  # of a polynomial whose roots a formula may sum over

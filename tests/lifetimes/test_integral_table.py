@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy import Piecewise, exp, log, oo
 
-from symreliab.symbolic.cases import by_cases
-from symreliab.symbolic.piecewise_integration import integrate_by_rule
-from symreliab.symbolic.verification import agrees, is_stable
+from symreliab.symbolic.core.verification import agrees, is_stable
+from symreliab.symbolic.formulas.cases import by_cases
+from symreliab.symbolic.formulas.piecewise_integration import integrate_by_rule
 
 x, t, a, b = sp.symbols("x t a b", positive=True)
 INTEGRANDS = [

@@ -1,0 +1,216 @@
+"""Numerical inversion of Laplace transforms, with an estimate of its own error.
+
+Time is split into windows (T/8, T], so a density that is infinite at zero costs nothing, and a million
+lives take seven windows. In each, the number of terms grows until two filters agree. An oscillation
+above both would go unseen, so the windows are taken in order, and each hands on the frequency that was
+still alive at its end.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array, Function, filled, for_each_parameter_set
+from symreliab.numeric.errors import NoSteadyStateError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.laplace.spectra import CUT_OFF, DAMPING, SampledFunctions
+from symreliab.numeric.laplace.windows import FEWEST_TERMS, PERIOD, Window, mend_near_kinks
+from symreliab.numeric.search.extrapolation import sequence_limit
+
+WINDOW_RATIO = 8.0
+MOST_TERMS = 2**19
+INVERSION_TOLERANCE = 2e-11
+
+
+class Inversion:
+    """The inverse of ``transform(s, *spectra)``, where the spectra are the transforms of ``functions``."""
+
+    def __init__(self, transform: Function, functions: SampledFunctions | None, kinks: Array) -> None:
+        self.transform, self.functions, self.kinks = transform, functions, kinks
+
+    def window(self, horizon: float, count: int) -> Window:
+        period = PERIOD * horizon
+        s = (DAMPING + 2j * np.pi * np.arange(count)) / period
+        spectra = self.functions.transforms(period, count) if self.functions else ()
+        return Window(filled(self.transform(s, *spectra), s.shape), horizon)
+
+    def solve(self, times: Array, known: Array, horizon: float, count: int) -> tuple[Array, Array, Window]:
+        """Values and errors at the times within one window, with as many terms as they need."""
+        previous = np.inf
+        while True:
+            window = self.window(horizon, count)
+            values, errors, noise = window.at(times)
+            allowed = np.maximum(INVERSION_TOLERANCE * abs(values + known), 8 * noise)
+            (bad,) = (errors > allowed).nonzero()
+            if bad.size and self.kinks.size and count > FEWEST_TERMS:
+                mended, mended_errors = mend_near_kinks(window, times[bad], self.kinks)
+                better = mended_errors < errors[bad]
+                values[bad[better]], errors[bad[better]] = mended[better], mended_errors[better]
+                allowed[bad[better]] *= 10
+                noise[bad[better]] *= 100
+                bad = bad[errors[bad] > allowed[bad]]
+            worst = errors[bad].max(initial=0.0)
+            stalled = worst > previous / 4 and worst < 1e-9 * window.level
+            if not bad.size or count >= MOST_TERMS or stalled:
+                errors += noise
+                # What cannot be told from zero is zero, so that noise never becomes a tail.
+                values[(abs(values) < 4 * errors) & (errors < 1e-9 * window.level)] = 0.0
+                return values, errors, window
+            count, previous = int(np.clip(4 * count, FEWEST_TERMS, MOST_TERMS)), worst
+
+    def grows_too_fast(self, window: Window) -> bool:
+        """Whether a pole lies right of the line. A function that has yet to rise leaks too, but far less."""
+        leak = 1e7 * window.leak()
+        if self.functions or leak <= window.level + 1e-280:
+            return False
+        s = DAMPING / window.period / WINDOW_RATIO ** np.arange(1, 4) + 0j
+        return not np.any(abs(s * self.transform(s)) > leak)
+
+    def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
+        """Values, errors and the size below which an error counts as absolute, at sorted positive times."""
+        values, errors, levels = np.zeros((3, times.size))
+
+        def cover(here: Any, horizon: float, count: int) -> Window:
+            values[here], errors[here], window = self.solve(times[here], known[here], horizon, count)
+            # Exponential growth beyond the horizon must not excuse an error before it.
+            level = window.size_so_far() if explosive else window.level
+            values[here], errors[here] = self.resolve_small(
+                times[here], known[here], values[here], errors[here], window
+            )
+            levels[here] = np.where(values[here] == 0, level, 1e-3 * level)
+            return window
+
+        top = times[-1]
+        quiet = 4 * self.functions.scale if self.functions else times[0] / WINDOW_RATIO**6
+        start = max(int(np.log(top / quiet) / np.log(WINDOW_RATIO)), 0)
+        count, unseen = FEWEST_TERMS, 0.0
+        for step in range(start, -1, -1):
+            horizon = top / WINDOW_RATIO**step
+            here = slice(*times.searchsorted([horizon / WINDOW_RATIO, horizon], "right"))
+            window = cover(here, horizon, count)
+            unseen = np.inf if self.grows_too_fast(window) else unseen
+            if unseen:
+                errors[here] += unseen * window.level
+            if step == start:
+                first = window
+            if step:
+                live, size = window.live_terms()
+                count = max(int(live * WINDOW_RATIO), FEWEST_TERMS)
+                if count > MOST_TERMS:
+                    count, unseen = FEWEST_TERMS, max(unseen, size)
+
+        # Earlier times need windows of their own only where the last one is not good enough.
+        early, window = np.arange(times.searchsorted(first.horizon / WINDOW_RATIO, "right")), first
+        while early.size:
+            values[early], truncation, noise = window.at(times[early])
+            errors[early] = truncation + noise
+            allowed = INVERSION_TOLERANCE * abs(values[early] + known[early])
+            early = early[~(errors[early] < allowed) | (times[early] < window.horizon / 256)]
+            if early.size:
+                horizon = times[early].max()
+                near = times[early] > horizon / WINDOW_RATIO
+                # A small correction to the known part needs few digits, and so few terms.
+                slight = abs(values[early]).max() < 1e-5 * abs(known[early]).max()
+                window = cover(early[near], horizon, FEWEST_TERMS // (8 if slight else 1))
+                early = early[~near]
+        return values, errors, levels
+
+    def resolve_small(
+        self, times: Array, known: Array, values: Array, errors: Array, window: Window
+    ) -> tuple[Array, Array]:
+        """Give shorter windows to early values that a steep rise has buried in rounding error."""
+        horizon = window.horizon
+        for _ in range(3 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
+            end = times.searchsorted(horizon / 1.6)
+            here = np.flatnonzero(errors[:end] > 1e-10 * abs(values[:end] + known[:end]))
+            if not here.size:
+                break
+            horizon = times[here[-1]]
+            again, again_errors, _ = self.solve(times[here], known[here], horizon, window.count)
+            better = again_errors < errors[here]
+            values[here[better]], errors[here[better]] = again[better], again_errors[better]
+        return values, errors
+
+
+def limit_of_transform(transform: Function, functions: Function, points: Sequence[float]) -> float:
+    """The limit of s F(s) along the first usable pair of points that head for infinity."""
+    for pair in zip(points[::2], points[1::2], strict=True):
+        s = np.array(pair)
+        first, second = filled(s * transform(s, *(functions(1 / s) / s)), (2,)).real
+        if np.isfinite(first) and not np.isnan(second):
+            if abs(second - first) <= 1e-3 * abs(first):
+                return second
+            return 0.0 if abs(second) < abs(first) else np.sign(second) * np.inf
+    return np.nan
+
+
+def final_value(function: Function) -> float:
+    """The limit of a function of time, from times beyond any model's own."""
+    with collect_errors() as errors:
+        values = function(np.concatenate([[1e-12], 1e24 * 64.0 ** np.arange(5)]))[1:]
+    if max(errors, default=0) > 1e-3:
+        raise NoSteadyStateError(
+            "found no value at infinity: the function oscillates or grows, or its transform cancels"
+        )
+    settled = abs(values[-1] - values[-2]) <= 1e-10 * abs(values[-1])
+    limit, error = (values[-1], 0.0) if settled else sequence_limit(values)
+    warn_if_inaccurate("a limit at infinity", max([error, *errors]))
+    return limit
+
+
+def invert_laplace(
+    transform: Function,
+    functions: Function,
+    kinks: Function,
+    known: Function,
+    relative: bool,
+    time: Any,
+    parameters: Sequence[Any],
+) -> Any:
+    """``known(t)`` plus the inverse of ``transform(s, *spectra)``, with the spectra of ``functions(t)``.
+
+    Every function also takes the parameters. The error is judged against the larger of the value and a
+    thousandth of the function's recent size (the whole size, where the inverse is zero) or, if ``relative``,
+    against the value alone.
+    """
+
+    def solve(times: Array, values: Sequence[Any]) -> Array:
+        def sample(points: Array) -> Array:
+            parts = functions(points, *values)
+            rows = np.empty((len(parts), *points.shape))
+            for row, part in zip(rows, parts, strict=True):
+                row[:] = part
+            if not np.isfinite(rows.sum()):
+                rows[~np.isfinite(rows)] = 0.0  # overflow times underflow, far out in a tail
+            return rows
+
+        def bound(s: Array, *spectra: Array) -> Array:
+            return transform(s, *spectra, *values)
+
+        if np.isnan(times[-1]) or not (times[1:] >= times[:-1]).all():
+            order, result = np.argsort(times)[: np.count_nonzero(times == times)], np.full(times.size, np.nan)
+            result[order] = solve(times[order], values) if order.size else 0
+            return result
+        zero, positive, infinite = times.searchsorted([0, 5e-324, np.inf])
+        result = np.array(filled(known(times, *values), times.shape), float)
+        result[:zero] = 0.0
+        if zero < positive:
+            result[zero:positive] += limit_of_transform(bound, sample, (1e100, 1e120, 1e30, 1e36))
+        if infinite < times.size:
+            result[infinite:] = final_value(lambda points: solve(points, values))
+        if positive < infinite:
+            points, inside = times[positive:infinite], result[positive:infinite]
+            corners = np.array(sorted({float(x) for x in kinks(*values) if 0 < x < np.inf}))
+            end, sampled = 1.001 * CUT_OFF * PERIOD * points[-1], None
+            if functions(points[:1], *values):
+                sampled = SampledFunctions(sample, corners, points[0], end)
+            explosive = bool(np.isinf(known(1e6 * end, *values)))
+            rest, errors, levels = Inversion(bound, sampled, corners).march(points, inside, explosive)
+            inside += rest
+            size = np.maximum(abs(inside), 1e-290 if relative else levels + 1e-290)
+            warn_if_inaccurate(
+                "an inverse Laplace transform", max((errors / size).max(), sampled.error if sampled else 0)
+            )
+        return result
+
+    return for_each_parameter_set(solve, time, parameters)[()]

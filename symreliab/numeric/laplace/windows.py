@@ -1,0 +1,154 @@
+"""One window of an inverse Laplace transform: a damped Fourier series, summed by FFT under a filter.
+
+The filter confines the effect of a singularity to its neighbourhood, and a second, lower filter gives
+the error. Next to a kink, the value is extrapolated from the clean points on its own side.
+"""
+
+from functools import cache, lru_cache
+
+import numpy as np
+
+from symreliab.numeric.arrays import EPSILON, Array
+from symreliab.numeric.laplace.spectra import DAMPING
+
+PERIOD = 5.0  # in windows
+FEWEST_TERMS = 1024
+FILTER_SHARPNESS = 30.0
+STENCIL = 14
+STENCIL_OFFSETS = np.arange(STENCIL)[:, None] - (STENCIL // 2 - 1)
+POWER_WEIGHTS = 2.0 ** -np.arange(STENCIL - 1, -1, -1)  # the largest value of each power in a cell
+
+
+def transition_width(count: int) -> int:
+    """The number of terms over which the filter for ``count`` terms falls from one to zero."""
+    return max(FEWEST_TERMS // 2, count // 2) if count > FEWEST_TERMS // 2 else count
+
+
+@lru_cache(maxsize=32)
+def low_pass(count: int) -> Array:
+    """The integral of a Kaiser-like window: nearly the most local filter of its width."""
+    width = transition_width(count)
+    bump = np.exp(FILTER_SHARPNESS * np.sqrt(1 - np.linspace(-1, 1, width) ** 2))
+    return np.concatenate([np.ones(count - width), np.cumsum(bump[::-1])[::-1] / bump.sum()])
+
+
+@lru_cache(maxsize=8)
+def filter_pair(count: int) -> Array:
+    """The filter for a value, and its difference from the lower one that gives the error."""
+    upper = low_pass(count)
+    return np.array([upper, upper - np.pad(low_pass(3 * count // 4), (0, count - 3 * count // 4))])
+
+
+@cache
+def stencil_matrix() -> Array:
+    """Takes values at equally spaced points to the polynomial's coefficients about their middle."""
+    points = np.arange(STENCIL) - (STENCIL - 1) / 2
+    rows = [np.poly(points[points != x]) / np.prod(x - points[points != x]) for x in points]
+    return np.array(rows).T
+
+
+class Window:
+    """The inverse transform up to ``horizon``, from one spectrum."""
+
+    def __init__(self, spectrum: Array, horizon: float) -> None:
+        self.spectrum, self.horizon, self.period = spectrum, horizon, PERIOD * horizon
+        self.count = count = spectrum.size
+        self.signal, gap = np.fft.irfft(
+            spectrum * (filter_pair(count) / self.period), 4 * count, norm="forward"
+        )
+        peak = abs(self.signal).argmax()
+        self.level = float(abs(self.signal[peak]))
+        #: Whether the damped function peaks after the first eighth of the window.
+        self.rises = 8 * PERIOD * peak >= self.signal.size
+        gap = abs(np.concatenate([gap[7:0:-1], gap[: count + 23]]))
+        # The gap oscillates through zero, so take its envelope.
+        for reach in (1, 2, 4, 7):
+            gap = np.maximum(gap[reach:], gap[:-reach])
+        self.gap = gap
+        self.noise = 4 * EPSILON * float(abs(spectrum).sum()) / self.period
+
+    def filtered(self, count: int, points: int) -> Array:
+        """The damped function over one period, from the first ``count`` terms."""
+        return np.fft.irfft(self.spectrum[:count] * low_pass(count), points) * (points / self.period)
+
+    def at(self, times: Array) -> tuple[Array, Array, Array]:
+        """Values, their truncation errors, and their rounding errors."""
+        position = times * (self.signal.size / self.period)
+        cell = position.astype(int)
+        if times.size < 200:
+            table = stencil_matrix() @ self.signal[cell + STENCIL_OFFSETS]
+            values = (np.vander(position - cell - 0.5, STENCIL) * table.T).sum(axis=1)
+        else:
+            first, fraction = cell.min(), position - cell - 0.5
+            table = stencil_matrix() @ self.signal[np.arange(first, cell.max() + 1) + STENCIL_OFFSETS]
+            # Where the function is smooth, the highest powers are below its rounding error.
+            highest = (abs(table).max(axis=1) * POWER_WEIGHTS > self.noise / 4).argmax()
+            values = table[highest].take(place := cell - first)
+            for row in table[highest + 1 :]:
+                values *= fraction
+                values += row.take(place, mode="clip")
+        growth = np.exp(times * (DAMPING / self.period))
+        return values * growth, self.gap.take(cell) * growth, self.noise * growth
+
+    def from_side(self, times: Array, kinks: Array, side: Array) -> tuple[Array, Array]:
+        """Values and errors, extrapolated to each time from beyond the reach of its kink."""
+        reach = 1.05 * FILTER_SHARPNESS * self.period / (np.pi * transition_width(3 * self.count // 4))
+        nodes = np.cos(np.pi * np.arange(9) / 8)
+        points = kinks[:, None] + side[:, None] * reach * (5 + 4 * nodes)
+        inside = (points.min(axis=1) > 0) & (points.max(axis=1) < 1.24 * self.horizon)
+        values, errors, _ = (
+            part.reshape(-1, 9) for part in self.at(np.clip(points, 0, 1.24 * self.horizon).ravel())
+        )
+        series = values @ np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, 8)).T
+        terms = series * np.polynomial.chebyshev.chebvander((abs(times - kinks) / reach - 5) / 4, 8)
+        error = abs(terms[:, -1]) + 0.1 * abs(terms[:, -2]) + errors.max(axis=1)
+        return terms.sum(axis=1), np.where(inside, error, np.inf)
+
+    def live_terms(self) -> tuple[int, float]:
+        """How many terms the strongest oscillation at the window's end needs, and its relative size."""
+        count, first = 64, None
+        probes = slice(int(0.152 * self.signal.size), int(0.158 * self.signal.size))
+        size = max(abs(self.signal[probes]).max(), 1e-3 * self.level, 1e-290)
+        while count < self.count:
+            gap = abs(self.filtered(count, self.signal.size)[probes] - self.signal[probes]).max() / size
+            first = gap if first is None else first
+            if gap <= max(2e-11, first / 2):
+                break
+            count *= 2
+        return count, float(first or 0.0)
+
+    def size_so_far(self) -> float:
+        """The damped function's size up to the horizon."""
+        return float(abs(self.signal[: int(self.signal.size / PERIOD) + 1]).max())
+
+    def leak(self) -> float:
+        """The signal before time zero, which a pole right of the line would cause."""
+        return float(abs(self.signal[int(0.8 * self.signal.size) : int(0.95 * self.signal.size)]).max())
+
+
+def kink_lattice(kinks: Array, horizon: float) -> Array:
+    """The sums of kinks, where convolutions have theirs. Long sums are smooth, unless of one atom."""
+    kinks = kinks[kinks <= horizon]
+    sums = np.zeros(1)
+    for _ in range(10):
+        if sums.size * kinks.size > 20000:
+            break
+        sums = np.union1d(sums, sums[:, None] + kinks)
+        sums = sums[sums <= horizon]
+    multiples = [kink * np.arange(min(horizon / kink + 1, 20000)) for kink in kinks[:50]]
+    return np.unique(np.concatenate([sums, kinks, *multiples]))
+
+
+def mend_near_kinks(window: Window, times: Array, kinks: Array) -> tuple[Array, Array]:
+    """One-sided values and errors for times that lie next to a kink. At a jump, the right side counts."""
+    lattice = kink_lattice(kinks, 1.25 * window.horizon)
+    nearest = lattice[np.searchsorted((lattice[1:] + lattice[:-1]) / 2, times)]
+    side = np.where(times >= nearest * (1 - 16 * EPSILON), 1.0, -1.0)
+    values, errors = window.from_side(times, nearest, side)
+    # On a kink that is no jump, the left side will do, and it is often the smooth one.
+    other, other_errors = window.from_side(times, nearest, -side)
+    on_kink = abs(times - nearest) <= 16 * EPSILON * times
+    swap = on_kink & (other_errors < errors) & (abs(other - values) < 1e3 * errors) & (errors < np.inf)
+    swap &= errors > 1e-9 * abs(values)
+    swap &= abs(other - values) < 1e-3 * window.level
+    return np.where(swap, other, values), np.where(swap, other_errors, errors)

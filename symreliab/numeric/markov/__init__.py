@@ -1,0 +1,1 @@
+"""Transients and rewards of Markov chains."""

@@ -1,0 +1,204 @@
+"""The reward of a sparse Markov chain in time, by sums of positive terms (Jensen's uniformisation)."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symreliab.numeric.arrays import EPSILON, Array, for_each_parameter_set
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.markov.matrices import transient_distribution
+from symreliab.numeric.markov.state_reduction import EXIT, REWARD, START, SparseChain, chain_rows, row_pivot
+
+SMALL_CHAIN = 60
+DENSE_STATE_LIMIT = 1100
+JUMP_WORK_LIMIT = 4e9  # in products of one entry
+JUMP_COST = 10000  # of one jump, beside its entries
+JUMPS_BETWEEN_CHECKS = 32
+EARLY_TICKS = 30
+
+
+class MarkovChain(NamedTuple):
+    """A chain of numbers. ``rates`` is a dense or a sparse matrix, with nothing on its diagonal."""
+
+    initial: Array
+    rates: Any
+    exits: Array
+    rewards: Array
+
+
+def squared_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
+    """The reward by repeated squaring, whose cost does not grow with the stiffness."""
+    initial, rates, exits, rewards = chain
+    if not integrated:
+        return transient_distribution(initial, rates, exits, times)[:, :-1] @ rewards
+    # The integral is what a leak in proportion to the reward would drain, were it too slow to matter.
+    size, result = initial.size, np.zeros(times.size)
+    closed = np.zeros((size + 1, size + 1))
+    closed[:size, :size], closed[:size, size] = rates, exits
+    for sign in (1, -1):
+        if (part := np.maximum(sign * rewards, 0)).any():
+            leak = 1e-18 / (part.max() * max(times.max(), 1e-100))
+            drained = transient_distribution(np.append(initial, 0), closed, np.append(part * leak, 0), times)
+            result += sign * drained[:, -1] / leak
+    return result
+
+
+def small_reward(chain: MarkovChain, times: Array) -> Array:
+    """The reward at many times. The early ones share one power series, and equal late ones one squaring."""
+    leaving, size = chain.exits + chain.rates.sum(axis=1), chain.initial.size
+    clock = leaving.max() or 1.0
+    jump, current, terms = (chain.rates + np.diag(clock - leaving)) / clock, chain.rewards, []
+    for step in range(1, 3 * EARLY_TICKS + size + 2):
+        terms.append(chain.initial @ current)
+        current = jump @ current * (EARLY_TICKS / step)
+    early, result = clock * times <= EARLY_TICKS, np.empty(times.size)
+    ticks = clock * times[early]
+    result[early] = np.polynomial.polynomial.polyval(ticks / EARLY_TICKS, terms) * np.exp(-ticks)
+    if not early.all():
+        late, positions = np.unique(times[~early], return_inverse=True)
+        result[~early] = squared_reward(chain, False, late)[positions]
+    return result
+
+
+def one_step_reward(chain: SparseChain, time: Any, parameters: Sequence[Any]) -> Any:
+    """The reward of the second of two states, in a formula that serves all sets of parameters at once."""
+    rows = chain_rows(chain, parameters, 0, np.float64)
+    first, second = row_pivot(rows[0]), row_pivot(rows[1])
+    gap = abs(first - second)
+    spread = np.where(gap * time > 1e-17, -np.expm1(-gap * time) / gap, time)
+    return rows[START][0] * rows[0][1] * rows[1][REWARD] * spread * np.exp(-np.minimum(first, second) * time)
+
+
+def poisson_reach(mean: float) -> float:
+    """How far from its mean a Poisson count has a probability that float64 can hold."""
+    return 40 * np.sqrt(mean) + 200
+
+
+def poisson_average(values: Array, mean: float) -> Any:
+    """The mean of a sequence at a Poisson index."""
+    mode, reach = int(mean), poisson_reach(mean)
+    below, above = np.arange(mode, max(int(mean - reach), 0), -1), np.arange(mode + 1, int(mean + reach))
+    weights = np.concatenate([np.cumprod(below / mean)[::-1], [1.0], np.cumprod(mean / above)])
+    return weights @ values[mode - below.size :][: weights.size] / weights.sum()
+
+
+def follow_jumps(
+    chain: MarkovChain, clock: float, count: float, work: float
+) -> tuple[Array, Array | None] | None:
+    """After each jump: the weight that still moves, its reward, and the reward of the absorbed weight.
+
+    Once the moving weight keeps its shape, it stops early and gives that shape too. None past ``work``.
+    """
+    from scipy import sparse
+
+    # In the order of their distance from the start, the states not yet reached cost nothing.
+    starts = np.flatnonzero(chain.initial)
+    distance = sparse.csgraph.dijkstra(chain.rates, indices=starts, unweighted=True, min_only=True)
+    order, leaving = np.argsort(distance), chain.exits + chain.rates.sum(axis=1)
+    jump = sparse.csr_array((chain.rates.T + sparse.diags_array(clock - leaving)) / clock)[order][:, order]
+    moving, distance, current = leaving[order] > 0, distance[order], chain.initial[order]
+    probes = np.array([moving, chain.rewards[order] * moving, chain.rewards[order] * ~moving])
+    found: list[Array] = []
+    while len(found) < count:
+        farthest = distance[np.flatnonzero(current).max(initial=0)]
+        size = distance.searchsorted(farthest + JUMPS_BETWEEN_CHECKS, "right")
+        active, part = jump[:size, :size], current[:size]
+        if (work := work - JUMPS_BETWEEN_CHECKS * (active.nnz + 3 * size + JUMP_COST)) < 0:
+            return None
+        for _ in range(JUMPS_BETWEEN_CHECKS):
+            found.append(probes[:, :size] @ part)
+            part, previous = active @ part, part
+        current[:size] = np.where(part < 1e-300, 0.0, part)  # subnormal numbers are slow
+        before, after = (weights * moving[:size] for weights in (previous, part))
+        shapes = [weights / (weights.sum() or 1) for weights in (before, after)]
+        if np.all(abs(shapes[1] - shapes[0]) <= 32 * EPSILON * shapes[0] + 1e-290 / (after.sum() or 1e-290)):
+            shape = np.zeros(order.size)
+            shape[order[:size]] = shapes[1]
+            return np.array([*found, probes @ current]), shape
+    return np.array(found), None
+
+
+def jumped_reward(chain: MarkovChain, integrated: bool, times: Array, work: float) -> Array | None:
+    """The reward from the jumps at the ticks of a Poisson clock; None if they take more than ``work``."""
+    leaving = chain.exits + chain.rates.sum(axis=1)
+    clock = 1.05 * leaving.max() or 1.0  # every state keeps a chance of staying, so the jumps have no period
+    last = times.max()
+    if (jumps := follow_jumps(chain, clock, clock * last + poisson_reach(clock * last), work)) is None:
+        return None
+    found, shape = jumps
+    if shape is not None:
+        # From then on the chain is one state that drains, into absorbing states or out of the chain.
+        absorbing = leaving == 0
+        drain = shape @ (chain.exits + chain.rates @ absorbing)
+        gain = shape @ (chain.rates @ (chain.rewards * absorbing))
+        ticks = (20 + np.sqrt(600 + len(found))) ** 2
+        left = np.exp(np.arange(ticks + poisson_reach(ticks) - len(found) + 2) * np.log1p(-drain / clock))
+        weight, earning, absorbed = found[-1]
+        absorbed = absorbed + weight * gain / clock * np.cumsum(left[:-1])
+        found = np.vstack([found, np.column_stack([weight * left[1:], earning * left[1:], absorbed])])
+        last = min(last, ticks / clock)
+    values = found[:, 1] + found[:, 2]
+    values = np.append(0, np.cumsum(values)) / clock if integrated else values
+    distinct, positions = np.unique(np.minimum(times, last), return_inverse=True)
+    result = np.array([poisson_average(values, clock * time) for time in distinct])[positions]
+    if shape is not None and (late := times > last).any():
+        weight, _, absorbed = poisson_average(found, clock * last)
+        rewards = np.array([shape @ chain.rewards, gain / (drain or 1)])
+        lumped = MarkovChain(np.array([weight, 0]), np.array([[0, drain], [0, 0]]), np.zeros(2), rewards)
+        rest = squared_reward(lumped, integrated, since := times[late] - last)
+        result[late] = rest + (result[late] + absorbed * since if integrated else absorbed)
+    return result
+
+
+def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
+    """The reward by jumps or, where those would cost more, by squaring."""
+    size = chain.initial.size
+    work = JUMP_WORK_LIMIT if size > DENSE_STATE_LIMIT else min(5.0 * size**3, JUMP_WORK_LIMIT / 4)
+    if (result := jumped_reward(chain, integrated, times, work)) is not None:
+        return result
+    if size > DENSE_STATE_LIMIT:
+        raise ModelError(
+            f"a chain of {size} states takes too many transitions to reach t = {times.max():g} or to settle; "
+            f"ask for the steady state or a mean time, or merge it into at most {DENSE_STATE_LIMIT} states"
+        )
+    return squared_reward(chain._replace(rates=chain.rates.toarray()), integrated, times)
+
+
+def follow_chain(chain: SparseChain, order: int, time: Any, parameters: Sequence[Any]) -> Any:
+    """The rate of reward at a time, or a derivative of it; for order -1, its integral from time zero."""
+    size, time = chain.size, np.clip(time, 0, 1e200)
+    pattern = set(zip(chain.rows, chain.columns, strict=True)) if size == 2 else set()
+    if not order and pattern - {(0, EXIT), (1, EXIT)} == {(START, 0), (0, 1), (1, REWARD)}:
+        return one_step_reward(chain, time, parameters)
+    rows, columns, slots = (np.array(part) for part in chain[1:4])
+    moves, starts = (rows >= 0) & (columns >= 0) & (rows != columns), (rows == START) & (columns >= 0)
+
+    def solve(times: Array, values: Sequence[Any]) -> Array:
+        entries = np.array([*values, *chain.constants], float)[slots]
+        if size <= SMALL_CHAIN:
+            rates = np.zeros((size, size))
+            np.add.at(rates, (rows[moves], columns[moves]), entries[moves])
+        else:
+            from scipy import sparse
+
+            rates = sparse.csr_array((entries[moves], (rows[moves], columns[moves])), (size, size))
+        exits, rewards = (
+            np.bincount(rows[columns == k], entries[columns == k], size) for k in (EXIT, REWARD)
+        )
+        leaving = exits + rates.sum(axis=1)
+        for _ in range(order):
+            rewards = rates @ rewards - leaving * rewards
+        markov = MarkovChain(np.bincount(columns[starts], entries[starts], size), rates, exits, rewards)
+        if size > SMALL_CHAIN:
+            return large_reward(markov, order < 0, times)
+        if order >= 0 and np.all(rows[moves] < columns[moves]) and leaving.any():
+            # In a chain without cycles, all that still moves by then has underflowed.
+            times = np.minimum(times, (800 + 4 * size) / leaving[leaving > 0].min())
+        return (
+            small_reward(markov, times)
+            if order >= 0 and times.size > 200
+            else squared_reward(markov, order < 0, times)
+        )
+
+    return for_each_parameter_set(solve, time, parameters)[()]

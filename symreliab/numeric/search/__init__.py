@@ -1,0 +1,1 @@
+"""Roots, minima and limits of sequences."""

@@ -1,0 +1,1 @@
+"""What a node is: bodies, inputs, printing, numerical checks and the budget round SymPy."""

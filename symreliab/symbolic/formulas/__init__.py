@@ -1,0 +1,1 @@
+"""Rules that find closed forms, and that tidy them."""

@@ -1,0 +1,1 @@
+"""The deferred nodes, one family to a file."""

@@ -1,0 +1,85 @@
+"""Deferred roots: quantiles and settling times."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+from symreliab.numeric.search.roots import first_crossing, last_crossing
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.inputs import assume_positive
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.formulas.quantile_rules import quantile_formula
+from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
+
+
+def polish_root(function: Any, estimate: float) -> Number:
+    """A simple root to the context's precision, by secant steps from a float64 one."""
+    mp = context()
+    x = mp.mpf(estimate)
+    if x == 0 or mp.isinf(x):
+        return x
+    previous = x * (1 - mp.mpf(1e-9))
+    before = function(previous)
+    for _ in range(12):
+        value = function(x)
+        if value == before:
+            break
+        previous, before, x = x, value, x - value * (x - previous) / (value - before)
+        if abs(x / estimate - 1) > 1e-6:
+            break
+        if abs(x - previous) <= mp.ldexp(abs(x), 18 - mp.prec):
+            return x
+    raise PrecisionUnavailable
+
+
+class _Crossing(Deferred):
+    def precise(self, *arguments: Number) -> Number:
+        return polish_root(self.functions(arguments[self.operand_count :])[0], self.estimate(*arguments))
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (x,), function = self.body.variables, self.body.expressions[0]
+        return (-function.diff(symbol) / function.diff(x)).xreplace({x: self})
+
+
+class FirstCrossing(_Crossing):
+    """The least x >= 0 at which a nondecreasing expression is at least zero."""
+
+    variable_names = "x"
+    kernel = staticmethod(first_crossing)
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        return [(self.body.variables, self.body.expressions[0])]
+
+    def display(self, x: sp.Symbol, function: sp.Expr, *rest: sp.Expr) -> sp.Expr:
+        return Notation("Least(#0, #1 >= 0)", r"\inf\left\{#0 : #1 \geq 0\right\}", x, function)
+
+
+class Quantile(FirstCrossing):
+    """The least x at which a distribution function F reaches p. The body holds F - p, 1 - F and p."""
+
+    def display(self, x: sp.Symbol, function: sp.Expr, *rest: sp.Expr) -> sp.Expr:
+        p = rest[-1]
+        patterns = "Least(#0, #1 >= #2)", r"\inf\left\{#0 : #1 \geq #2\right\}"
+        return Notation(*patterns, x, close(function + p), p)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if not thorough or is_abstract(self):
+            return None
+        x, _, survival, p = self.opened([sp.Dummy(positive=True)])
+        survival, symbols = assume_positive(survival)
+        if (survival := close(survival)).has(Deferred):
+            return None
+        formula = quantile_formula(survival, x, level := sp.Dummy(positive=True))
+        return None if formula is None else formula.xreplace({**symbols, level: p})
+
+
+class LastCrossing(_Crossing):
+    """The last x at which an expression is positive. The operand is the length over which it varies."""
+
+    operand_count = 1
+    variable_names = "x"
+    kernel = staticmethod(last_crossing)
+
+    def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
+        return Notation("Greatest(#0, #1 > 0)", r"\sup\left\{#0 : #1 > 0\right\}", x, function)

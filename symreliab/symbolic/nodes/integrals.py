@@ -1,0 +1,330 @@
+"""Deferred integrals and Laplace transforms."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+from sympy.simplify.fu import TR8
+
+from symreliab.numeric.quadrature import integrate, laplace_integral
+from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
+from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of, split_impulses
+from symreliab.symbolic.core.budget import attempt
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.verification import agrees, is_stable
+from symreliab.symbolic.formulas.integration_rules import NoRule, monomials, terms_of
+from symreliab.symbolic.formulas.piecewise_integration import integrate_by_rule
+from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
+from symreliab.symbolic.precise.quadrature import integrate_precisely
+
+_UNWELCOME = (
+    sp.Integral,
+    sp.meijerg,
+    sp.hyper,
+    sp.I,
+    sp.exp_polar,
+    sp.polar_lift,
+    sp.arg,
+    sp.nan,
+    sp.zoo,
+    sp.RootSum,
+)
+
+
+@lru_cache(maxsize=1024)
+def body_kinks(body: Body) -> list[sp.Expr]:
+    """The kinks of a body's first expression in its first variable."""
+    return kinks_of(body.expressions[0], body.variables[0])
+
+
+@lru_cache(maxsize=1024)
+def _cuts(body: Body) -> list[sp.Expr]:
+    """Where a kernel cuts the range: at kinks, and at peaks, which may be too narrow for it to find."""
+    return list(dict.fromkeys([*body_kinks(body), *peaks_of(body.expressions[0], body.variables[0])]))
+
+
+@lru_cache(maxsize=1024)
+def _structural_parameters(body: Body) -> set[sp.Symbol]:
+    """The parameters whose values decide a formula's shape: exponents, and orders of special functions."""
+    found = set()
+    for part in sp.preorder_traversal(sp.Tuple(*body.expressions)):
+        if part.is_Pow:
+            found |= part.exp.free_symbols
+        elif isinstance(part, (sp.uppergamma, sp.lowergamma)):
+            found |= part.args[0].free_symbols
+        elif isinstance(part, Deferred):
+            found |= part.free_symbols
+    return found
+
+
+class Reduction(Deferred):
+    """A node that reduces one expression over one variable, and looks for closed forms by structure."""
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        return [(self.body.variables, self.body.expressions[0]), ((), _cuts(self.body))]
+
+    def precise_kinks(self, values: Sequence[Number]) -> list[Number]:
+        scope = dict(zip(self.body.parameters, values, strict=True))
+        return [evaluate_precisely(point, scope).real for point in _cuts(self.body)]
+
+    def by_rule(self, thorough: bool) -> sp.Expr | None:
+        """A checked formula from the package's own rules."""
+        raise NotImplementedError
+
+    def by_search(self) -> sp.Expr | None:
+        """A checked formula from SymPy's general algorithm."""
+        return None
+
+    def accepted(self, formula: sp.Expr | None, thorough: bool) -> sp.Expr | None:
+        """The formula, tidied, if it equals this node and, unless it is for the reader, is stable."""
+        if formula is None or not agrees(formula := tidy(formula), self):
+            return None
+        return formula if thorough or is_stable(formula, sp.Tuple(*self.operands).free_symbols) else None
+
+    def generalised(self, keep_numbers: bool) -> tuple["Reduction", dict[sp.Symbol, sp.Expr]]:
+        """This node with symbols for the arguments that do not decide its formula, and their values."""
+        structural = _structural_parameters(self.body)
+        names: dict[sp.Expr, sp.Symbol] = {}
+        arguments = []
+        roles = [None] * self.operand_count + list(self.body.parameters)
+        for role, value in zip(roles, self.args[1:], strict=True):
+            if value.is_Float and float(value).is_integer() and role in structural:
+                value = sp.Integer(int(value))
+            fixed = (
+                value.is_zero
+                or value.is_infinite
+                or (
+                    is_simple(value)
+                    and (role in structural or (role is None and value == 1 and self.operand_count == 2))
+                )
+            )
+            if not (fixed or (keep_numbers and value.is_Rational)):
+                known = value.is_positive or value.is_negative or (role is None and value.is_nonnegative)
+                like = (
+                    value
+                    if known
+                    else role
+                    if role is not None and role.is_real
+                    else value
+                    if value.is_extended_real and value.is_Symbol
+                    else sp.S.One
+                )
+                value = names.setdefault(
+                    value,
+                    placeholder(
+                        f"_g{len(names)}", like if not like.is_nonnegative or like.is_integer else sp.S.One
+                    ),
+                )
+            arguments.append(sp.S.Zero if value.is_zero else value)
+        return sp.Expr.__new__(type(self), self.body, *arguments), {
+            name: value for value, name in names.items()
+        }
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if is_abstract(self):
+            return None
+        for keep_numbers in (False, True):
+            node, values = self.generalised(keep_numbers)
+            formula = _formula(node, thorough, thorough and not keep_numbers)
+            if formula is not None and not (formula := formula.xreplace(values)).has(sp.nan, sp.zoo):
+                return formula
+            if not (thorough and (formula is not None or body_kinks(self.body))):
+                break
+        return None
+
+
+@lru_cache(maxsize=1024)
+def _formula(node: Reduction, thorough: bool, search: bool) -> sp.Expr | None:
+    formula = node.by_rule(thorough)
+    return node.by_search() if formula is None and search else formula
+
+
+def _searched_integral(integrand: sp.Expr, limits: tuple, node: Deferred) -> sp.Expr | None:
+    # Where the variable has a symbolic exponent inside a function, or a sum in it has one, the table knows
+    # what there is to know. SymPy would spend its budget, and end with a Meijer function at best.
+    x = limits[0]
+    raised = [part for part in integrand.atoms(sp.Pow) if part.base.has(x) and not part.exp.is_Number]
+    inner = sp.Tuple(*integrand.atoms(sp.Function), *(part.base for part in integrand.atoms(sp.Pow)))
+    if integrand.has(Deferred, sp.Piecewise) or any(part.base.is_Add or inner.has(part) for part in raised):
+        return None
+    return attempt(
+        lambda: sp.integrate(integrand, limits, conds="piecewise"),
+        lambda found: not found.has(*_UNWELCOME) and agrees(found, node, 8),
+    )
+
+
+class Quadrature(Reduction):
+    """The integral of an expression between two limits."""
+
+    operand_count = 2
+    kernel = staticmethod(integrate)
+
+    def __new__(cls, body: Body, low: Any, high: Any, *values: Any) -> sp.Expr:
+        return (
+            sp.S.Zero
+            if low == high or body.expressions[0] == 0
+            else super().__new__(cls, body, low, high, *values)
+        )
+
+    def display(self, x: sp.Symbol, integrand: sp.Expr) -> sp.Expr:
+        return sp.Integral(close(integrand), (x, *self.operands))
+
+    def precise(self, low: Number, high: Number, *values: Number) -> Number:
+        if context().isinf(estimate := self.estimate(low, high, *values)):
+            return context().mpf(estimate)
+        return integrate_precisely(self.functions(values)[0], low, high, self.precise_kinks(values))
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (x,), (integrand,), (low, high) = self.body.variables, self.body.expressions, self.operands
+        if symbol in (low, high):
+            return integrand.xreplace({x: symbol}) * (1 if symbol == high else -1)
+        return integral(derivative_with_jumps(integrand, x, symbol), x, low, high)
+
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        x, integrand = self.opened()
+        points = [*kinks_of(integrand, x), *(end for end in self.operands if not end.is_infinite)]
+        return [zero for n, point in enumerate(points) for zero in moved_kinks(points[:n], point, variable)]
+
+    def by_rule(self, thorough: bool) -> sp.Expr | None:
+        x, integrand = self.opened([sp.Dummy(positive=True)])
+        low, high = self.operands
+        formula = integrate_by_rule(close(integrand, thorough), x, low, high, thorough)
+        return self.accepted(formula, thorough)
+
+    def by_search(self) -> sp.Expr | None:
+        x, integrand = self.opened()
+        return _searched_integral(integrand, (x, *self.operands), self)
+
+
+def derivative_with_jumps(expression: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative by ``symbol``, with an impulse for each jump in ``x`` that the symbol moves."""
+    result = expression.diff(symbol)
+    for point in kinks_of(expression, x):
+        if point.has(symbol):
+            speed = 1 if symbol == x else -point.diff(symbol)
+            result += speed * jump(expression, x, point) * sp.DiracDelta(x - point)
+    return result
+
+
+def jump(expression: sp.Expr, x: sp.Symbol, point: sp.Expr) -> sp.Expr:
+    """The value just right of a point less the value just left of it."""
+    sides = []
+    for side in (1, -1):
+        tests = {}
+        for test in expression.atoms(sp.Rel):
+            gap = test.lhs - test.rhs
+            if test.has(x) and sp.expand(gap.xreplace({x: point})) == 0:
+                tests[test] = test.func(side * gap.diff(x).xreplace({x: point}), 0)
+        sides.append(expression.xreplace(tests).xreplace({x: point}))
+    return sides[0] - sides[1]
+
+
+def _constant_factor(function: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """A constant and the rest. One that shares symbols with the rest, as a density's does, stays inside."""
+    constant, rest = function.as_independent(x, as_Add=False)
+    if constant.free_symbols & rest.free_symbols and not constant.has(Deferred, sp.Piecewise):
+        return sp.S.One, function
+    return constant, rest
+
+
+def integral(integrand: sp.Expr, x: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    """The deferred integral over (low, high], with impulses sifted out and constants in front."""
+    integrand, impulses = split_impulses(sp.sympify(integrand, strict=True), x)
+    sifted = sp.Add(
+        *(sp.Piecewise((weight, (point > low) & (point <= high)), (0, True)) for point, weight in impulses)
+    )
+    constant, rest = _constant_factor(integrand, x)
+    return sifted + constant * Quadrature.build([x], [rest], low, high)
+
+
+def _formal_transform(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
+    """The transform of powers times exponentials and waves, continued to every s."""
+    total = sp.S.Zero
+    for coefficient, power, exponent, others in terms_of(
+        function.replace(
+            lambda part: isinstance(part, (sp.cosh, sp.sinh)), lambda part: part.rewrite(sp.exp)
+        ),
+        x,
+    ):
+        rates = monomials(exponent, x)
+        if not (set(rates) <= {1} and (power + 1).is_positive):
+            raise NoRule
+        shifted, wave = s - rates.get(1, 0), sp.Mul(*others)
+        if wave == 1:
+            total += coefficient * sp.gamma(power + 1) / shifted ** (power + 1)
+        elif (
+            isinstance(wave, (sp.sin, sp.cos))
+            and power.is_Integer
+            and set(phase := monomials(wave.args[0], x)) <= {0, 1}
+        ):
+            z, frequency, start = sp.Dummy(), phase[1], wave.xreplace({x: 0})
+            slope = wave.diff(x).xreplace({x: 0})
+            total += coefficient * sp.factor(
+                (-1) ** power * ((z * start + slope) / (z**2 + frequency**2)).diff(z, power)
+            ).xreplace({z: shifted})
+        elif wave.has(sp.sin, sp.cos) and (summed := sp.expand(TR8(wave))).is_Add:
+            total += coefficient * _formal_transform(x**power * sp.exp(exponent) * summed, x, s)
+        else:
+            raise NoRule
+    return total
+
+
+class LaplaceTransform(Reduction):
+    """The integral of exp(-s t) f(t) over positive t."""
+
+    operand_count = 1
+    kernel = staticmethod(laplace_integral)
+
+    def __new__(cls, body: Body, s: Any, *values: Any) -> sp.Expr:
+        return sp.S.Zero if body.expressions[0] == 0 else super().__new__(cls, body, s, *values)
+
+    def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
+        return sp.Integral(sp.exp(-self.operands[0] * x) * close(function), (x, 0, sp.oo))
+
+    def precise(self, s: Number, *values: Number) -> Number:
+        mp, (function,) = context(), self.functions(values)
+        return integrate_precisely(
+            lambda x: function(x) * mp.exp(-s * x) if (s * x).real < 1e15 else mp.zero,
+            mp.zero,
+            mp.inf,
+            self.precise_kinks(values),
+        )
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (x,), (function,), (s,) = self.body.variables, self.body.expressions, self.operands
+        return transform_of(
+            -x * function if symbol == s else derivative_with_jumps(function, x, symbol), x, s
+        )
+
+    def rational_form(self, thorough: bool) -> sp.Expr | None:
+        """The formula, if the function is of a kind whose transform can be rational with delays."""
+        x, function = self.opened([sp.Dummy(positive=True)])
+        if thorough and body_kinks(self.body):
+            return _formula(self, True, False)
+        try:
+            return _formal_transform(close(function, thorough), x, *self.operands)
+        except NoRule:
+            return None
+
+    def by_rule(self, thorough: bool) -> sp.Expr | None:
+        x, function = self.opened([sp.Dummy(positive=True)])
+        function, (s,) = close(function, thorough), self.operands
+        try:
+            return _formal_transform(function, x, s)
+        except NoRule:
+            formula = integrate_by_rule(function * sp.exp(-s * x), x, sp.S.Zero, sp.oo, thorough)
+        return self.accepted(formula, thorough)
+
+    def by_search(self) -> sp.Expr | None:
+        x, function = self.opened()
+        return _searched_integral(function * sp.exp(-self.operands[0] * x), (x, 0, sp.oo), self)
+
+
+def transform_of(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
+    """The deferred Laplace transform, with impulses sifted out and constants in front."""
+    function, impulses = split_impulses(sp.sympify(function, strict=True), x)
+    sifted = sp.Add(*(weight * sp.exp(-s * point) for point, weight in impulses if not point.is_negative))
+    constant, rest = _constant_factor(function, x)
+    return sifted + (constant / s if rest == 1 else constant * LaplaceTransform.build([x], [rest], s))

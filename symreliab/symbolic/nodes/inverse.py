@@ -1,0 +1,197 @@
+"""The deferred inverse Laplace transform."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple
+
+import sympy as sp
+
+from symreliab.numeric.laplace.inversion import invert_laplace
+from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
+from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.formulas.partial_fractions import invert_rational
+from symreliab.symbolic.nodes.equivalent import expand_equivalents
+from symreliab.symbolic.nodes.integrals import LaplaceTransform
+from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
+from symreliab.symbolic.precise.inversion import invert_precisely
+
+
+class Plan(NamedTuple):
+    """A transform as a formula in s and in the spectra of functions of time."""
+
+    formula: sp.Expr
+    spectra: list[sp.Symbol]
+    functions: list[sp.Expr]
+    kinks: list[sp.Expr]
+
+
+@lru_cache(maxsize=256)
+def _plan(body: Body) -> Plan:
+    (s, x), transform = body.variables, expand_equivalents(body.expressions[0])
+    names: dict[sp.Expr, sp.Symbol] = {}
+    functions = []
+    for node in sp.ordered(transform.atoms(LaplaceTransform)):
+        stretch, shift = node.operands[0].diff(s), node.operands[0].xreplace({s: sp.S.Zero})
+        if stretch.is_positive and not any(value.has(s) for value in (stretch, *node.values)):
+            names[node] = sp.Symbol(f"_spectrum{len(names)}")
+            function = node.opened([x])[1] * sp.exp(-shift * x)
+            functions.append(function.xreplace({x: x / stretch}) / stretch)
+    formula = transform.xreplace(names)
+    delays = [
+        -slope
+        for part in sp.ordered(formula.atoms(sp.exp))
+        if not (slope := part.args[0].diff(s)).has(s, *names.values())
+    ]
+    return Plan(formula, list(names.values()), functions, [*kinks_of(sp.Tuple(*functions), x), *delays])
+
+
+class InverseLaplace(Deferred):
+    """A known function of time plus the inverse transform of a function of s."""
+
+    operand_count = 1
+    variable_names = "s u"
+    kernel = staticmethod(invert_laplace)
+    relative: ClassVar[bool] = False
+    is_dear = True
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        plan, (s, x) = _plan(self.body), self.body.variables
+        return [
+            ((s, *plan.spectra), plan.formula),
+            ((x,), plan.functions),
+            ((), plan.kinks),
+            ((x,), self.body.expressions[1]),
+            self.relative,
+        ]
+
+    def display(self, s: sp.Symbol, x: sp.Symbol, transform: sp.Expr, known: sp.Expr) -> sp.Expr:
+        (t,) = self.operands
+        patterns = "InverseLaplace(#0, #1, #2)", r"\mathcal{L}^{-1}_{#1}\left[#0\right]\left(#2\right)"
+        return known.xreplace({x: t}) + Notation(*patterns, transform, s, t)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (s, x), (transform, known) = self.body.variables, self.body.expressions
+        # The initial value adds only an impulse at time zero, which no method here sees.
+        parts = (
+            (s * transform, known.diff(x))
+            if symbol in self.operands
+            else (transform.diff(symbol), known.diff(symbol))
+        )
+        return InverseLaplace.build([s, x], parts, *self.operands)
+
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        values = dict(zip(self.body.parameters, self.values, strict=True))
+        points = [sp.S.Zero, *(point.xreplace(values) for point in _plan(self.body).kinks[:6])]
+        return moved_kinks(
+            [a + b for n, a in enumerate(points) for b in points[: n + 1]], self.operands[0], variable
+        )
+
+    def precise(self, t: Number, *values: Number) -> Number:
+        mp, plan, (s, x) = context(), _plan(self.body), self.body.variables
+        estimate = self.estimate(t, *values)
+        if t <= 0 or mp.isinf(estimate):
+            return mp.mpf(estimate)
+        if mp.isinf(t):
+            raise PrecisionUnavailable
+        scope, bits = dict(zip(self.body.parameters, values, strict=True)), mp.prec - 12
+
+        def function_of(part: sp.Expr, *names: sp.Symbol) -> Callable:
+            return lambda *point: evaluate_precisely(part, {**scope, **dict(zip(names, point, strict=True))})
+
+        with mp.workprec(3 * bits // 2 + 30):
+            known = function_of(self.body.expressions[1], x)(t)
+            functions = [function_of(part, x) for part in plan.functions]
+            kinks = [function_of(point)().real for point in plan.kinks]
+            for rest, error in invert_precisely(
+                function_of(plan.formula, s, *plan.spectra), functions, kinks, t, bits
+            ):
+                result = known + rest
+                # A wave above all the terms fools both sums, but not the float64 kernel.
+                confirmed = abs(result - estimate) < 1e-7 * abs(result) + 1e-12 * abs(rest)
+                if confirmed and error <= mp.ldexp(abs(result), 12 - bits):
+                    return result
+        raise PrecisionUnavailable
+
+    def _initial_value(self) -> sp.Expr | None:
+        """The limit of s F(s) at infinity, if the functions' own initial values decide it."""
+        plan, (s, x), u = _plan(self.body), self.body.variables, sp.Dummy()
+        leading = plan.formula.xreplace({s: 1 / u, **{name: name * u for name in plan.spectra}}) / u
+        if not plan.spectra or not leading.is_rational_function(u) or leading.count_ops() > 100:
+            return None
+        values = dict(zip(self.body.parameters, self.values, strict=True))
+        starts = dict(zip(plan.spectra, plan.functions, strict=True))
+        result = self.body.expressions[1] + sp.cancel(leading).xreplace({u: sp.S.Zero}).xreplace(starts)
+        result = close(result.xreplace(values).xreplace({x: sp.S.Zero}))
+        return None if result.has(sp.nan, sp.zoo) else result
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if is_abstract(self):
+            return None
+        if self.operands[0].is_zero and (start := self._initial_value()) is not None:
+            return start
+        # Symbols stay generic unless their values are known to lie in their domains.
+        hidden = {}
+        for symbol in self.free_symbols - self.operands[0].free_symbols:
+            if symbol.is_real is None:
+                hidden[symbol] = sp.Dummy(positive=True)
+        values = [
+            sp.Integer(int(value)) if value.is_Float and float(value).is_integer() else value.xreplace(hidden)
+            for value in self.values
+        ]
+        if any(value.is_Rational and not is_simple(value) for value in values) and not _looks_rational(
+            self.body, tuple(v if is_simple(v) else placeholder(f"_v{n}", v) for n, v in enumerate(values))
+        ):
+            return None
+        t = sp.Dummy(positive=True)
+        s, _, transform, known = sp.Expr.__new__(type(self), self.body, t, *values).opened(
+            [sp.Dummy(positive=True), t]
+        )
+        transform = _closed_transform(transform, thorough)
+        formula = (
+            None if transform is None else invert_rational(transform, s, t, thorough, self.has(sp.Float))
+        )
+        if formula is None:
+            return None
+        formula = (close(known, thorough) + formula).xreplace(
+            {dummy: symbol for symbol, dummy in hidden.items()}
+        )
+        return (
+            formula.subs(t, self.operands[0])
+            if formula.has(sp.RootSum)
+            else formula.xreplace({t: self.operands[0]})
+        )
+
+
+def _looks_rational(body: Body, values: tuple[sp.Expr, ...]) -> bool:
+    """Whether the transform is rational for generic values, asked before exact powers of large numbers."""
+    s, _, transform, _ = sp.Expr.__new__(InverseLaplace, body, sp.S.One, *values).opened()
+    transform = _closed_transform(transform, True)
+    return transform is not None and not any(
+        part.has(s) and not part.exp.is_Integer for part in transform.atoms(sp.Pow)
+    )
+
+
+def _closed_transform(transform: sp.Expr, thorough: bool) -> sp.Expr | None:
+    """The transform with its parts closed by rule. SymPy's search would not give a rational one."""
+    transform = expand_equivalents(transform)
+    forms = {}
+    for node in transform.atoms(LaplaceTransform):
+        generic, values = node.generalised(False)
+        if (formula := generic.rational_form(thorough)) is None:
+            return None
+        forms[node] = formula.xreplace(values)
+    return close(transform.xreplace(forms), thorough)
+
+
+class RelativeInverseLaplace(InverseLaplace):
+    """An inverse transform that is about to be divided by, and so warns when its relative error is large."""
+
+    relative = True
+
+
+def inverse_of(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, known: Any = None) -> sp.Expr:
+    """The deferred inverse at time t, plus ``known(t)``: a part that needs no inverting."""
+    x = sp.Dummy(positive=True)
+    return InverseLaplace.build([s, x], [transform, known(x) if known else 0], t)

@@ -1,0 +1,280 @@
+"""Deferred optima of cost rates."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import sympy as sp
+
+from symreliab.numeric.search.integer_minimisation import look_up, minimise_count
+from symreliab.numeric.search.minimisation import minimise_rate
+from symreliab.symbolic.core.bodies import Body
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.formulas.integration_rules import NoRule, monomials
+from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.nodes.crossings import polish_root
+from symreliab.symbolic.nodes.equivalent import expand_equivalents
+from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
+
+#: The operand that selects a node's result.
+PLACE, RATE, LIMIT = range(3)
+
+
+def _power_law(body: Body) -> tuple[sp.Expr, ...] | None:
+    """c, d, e and p, if the rate is c / x + d + e x**(p - 1)."""
+    (x,), (cost, length) = body.variables, body.expressions[:2]
+    try:
+        terms, lengths = (monomials(close(part, thorough=False), x) for part in (cost, length))
+    except NoRule:
+        return None
+    if set(lengths) != {1}:
+        return None
+    terms = {power: value / lengths[1] for power, value in terms.items()}
+    fixed, linear = terms.pop(0, sp.S.Zero), terms.pop(1, sp.S.Zero)
+    if len(terms) > 1:
+        return None
+    return (fixed, linear, *(next(iter(terms.items()))[::-1] if terms else (sp.S.Zero, sp.Integer(2))))
+
+
+def _root(value: sp.Expr, degree: sp.Expr) -> sp.Expr:
+    """The root of a positive product, with the factors that are powers of that degree in front."""
+    powers = [
+        part
+        for part in sp.Mul.make_args(value)
+        if part.is_Pow and part.base.is_positive and part.exp in (degree, -degree)
+    ]
+    return sp.Mul(*(part.base ** (part.exp / degree) for part in powers)) * tidy(value / sp.Mul(*powers)) ** (
+        1 / degree
+    )
+
+
+class _Optimum(Deferred):
+    """The body holds the cycle cost K, the cycle length L, the marginal cost, and the search's settings."""
+
+    operand_count = 1
+
+    def result(self, which: int) -> sp.Expr:
+        """Another result of the same search."""
+        return self.func(self.body, which, *self.values)
+
+    def display(self, x: sp.Symbol, cost: sp.Expr, length: sp.Expr, *settings: Any) -> sp.Expr:
+        patterns = [
+            ("argmin(#0, #1)", r"\operatorname*{arg\,min}_{#1} #0"),
+            ("min(#0, #1)", r"\min_{#1} #0"),
+            ("Limit(#0, #1, oo)", r"\lim_{#1 \to \infty} #0"),
+        ]
+        return Notation(*patterns[int(self.operands[0])], cost / length, x)
+
+    def _formulas(self) -> Sequence[sp.Expr | None]:
+        raise NotImplementedError
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        # The operand selects a formula, so it must stay a number.
+        generic = sp.Expr.__new__(type(self), self.body, *self.operands, *self.body.parameters)
+        mapping = dict(zip(self.body.parameters, self.values, strict=True))
+        slopes = ((name, value.diff(symbol)) for name, value in mapping.items())
+        return sp.Add(
+            *(generic.partial(name).xreplace(mapping) * slope for name, slope in slopes if slope != 0)
+        )
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        kind: type = type(self)
+        formula = _formulas(kind, self.body)[int(self.operands[0])] if thorough else None
+        if formula is None:
+            return None
+        formula = formula.xreplace(dict(zip(self.body.parameters, self.values, strict=True)))
+        return None if formula.has(sp.nan, sp.zoo) else close(formula)
+
+
+@lru_cache(maxsize=256)
+def _formulas(kind: Any, body: Body) -> Sequence[sp.Expr | None]:
+    return sp.Expr.__new__(kind, body, sp.S.Zero, *body.parameters)._formulas()
+
+
+@lru_cache(maxsize=256)
+def _monotone_parts(body: Body) -> list[sp.Expr]:
+    """q' and K(0), if the marginal cost q is smooth and its slope has one sign for all x."""
+    (x,), (cost, _, marginal, _, _, _, low, high) = body.variables, body.expressions
+    if marginal.has(Deferred, sp.Piecewise) or low != 0 or high is not sp.oo or marginal.count_ops() > 60:
+        return []
+    slope = marginal.diff(x)
+    if not (slope == 0 or sp.factor_terms(slope).as_independent(x, as_Add=False)[1].is_positive):
+        return []
+    fixed = expand_equivalents(cost).xreplace({x: sp.S.Zero})
+    return [] if fixed.has(sp.nan, sp.zoo) or kinks_of(cost, x) else [slope, fixed]
+
+
+class ContinuousOptimum(_Optimum):
+    """Its settings: the rate at infinity or NaN, a typical x, how many times that to search, the bounds."""
+
+    variable_names = "T"
+    kernel = staticmethod(minimise_rate)
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        body, extra = self.body, _monotone_parts(self.body)
+        cycle = [close(part, thorough=False) for part in body.expressions]
+        return [
+            (body.variables, [*cycle[:3], *extra]),
+            ((), cycle[4:]),
+            ((), [] if extra else self._corners()),
+            ((), cycle[3]),
+            bool(extra),
+        ]
+
+    def _corners(self) -> list[sp.Expr]:
+        return kinks_of(sp.Tuple(*self.body.expressions[:3]), *self.body.variables)
+
+    def _excess(self) -> sp.Expr:
+        cost, length, marginal = self.body.expressions[:3]
+        return marginal * length - cost
+
+    def precise(self, which: Number, *values: Number) -> Number:
+        mp, (cost, length, marginal, limit, *_) = context(), self.functions(values)
+        at = mp.inf if which == LIMIT else mp.mpf(self.estimate(mp.zero, *values))
+        if which == PLACE and (at == 0 or mp.isinf(at)):
+            return at
+        if at == 0 or (mp.isinf(at) and self.body.expressions[3] is sp.nan):
+            raise PrecisionUnavailable
+        if mp.isinf(at):
+            return limit()
+        scope = dict(zip(self.body.parameters, values, strict=True))
+        corners = (
+            evaluate_precisely(point, scope) for point in (*self._corners(), *self.body.expressions[-2:])
+        )
+        if (corner := next((point for point in corners if point == at), None)) is None:
+            corner = polish_root(lambda x: marginal(x) * length(x) - cost(x), at)
+        return corner if which == PLACE else cost(corner) / length(corner)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (x,), (cost, length, marginal, limit, *_, low, high) = self.body.variables, self.body.expressions
+        which, at = self.operands[0], self.result(PLACE)
+        if which == LIMIT:
+            return limit.diff(symbol)
+        # By the envelope theorem the rate ignores the optimum's own motion, unless a kink or bound holds it.
+        slope = (
+            (cost / length).diff(symbol)
+            if which == RATE
+            else -self._excess().diff(symbol) / (marginal.diff(x) * length)
+        )
+        corners = [point for point in (*self._corners(), low, high) if point not in (0, sp.oo)]
+        held = [
+            (
+                point.diff(symbol)
+                if which == PLACE
+                else slope + (cost / length).diff(x) * point.diff(symbol),
+                abs(x - point) < point / 10**11,
+            )
+            for point in corners
+        ]
+        ends = (
+            (limit.diff(symbol) if limit is not sp.nan else limit) if which == RATE else 0,
+            x >= sp.Float(1e300),
+        )
+        y = sp.Dummy()
+        branches = [(value, test.xreplace({x: y})) for value, test in (ends, *held)]
+        return sp.Piecewise(*branches, (0, y <= 0), (slope, True)).xreplace({x: at, y: at})
+
+    def _formulas(self) -> Sequence[sp.Expr | None]:
+        (x,), (_, _, marginal, limit, _, _, low, high) = self.body.variables, self.body.expressions
+        known = None if limit is sp.nan else limit
+        if low == 0 and high is sp.oo and (law := _power_law(self.body)):
+            fixed, linear, factor, power = law
+            if fixed.is_positive and factor.is_nonnegative and power.is_positive:
+                wears = (power > 1) if factor != 0 else sp.false
+                never = (linear + factor.subs(power, 1), sp.Eq(power, 1)), (linear, True)
+                at = _root(fixed / (factor * (power - 1)), power) if factor != 0 else sp.oo
+                rate = linear + fixed * power / ((power - 1) * at)
+                return (
+                    sp.Piecewise((at, wears), (sp.oo, True)),
+                    sp.Piecewise((rate, wears), *never),
+                    sp.Piecewise((sp.oo, wears), *never),
+                )
+        if (
+            not marginal.has(x)
+            and _monotone_parts(self.body)
+            and _monotone_parts(self.body)[1].is_nonnegative
+        ):
+            return sp.oo, known, known
+        return None, None, known
+
+
+class IntegerOptimum(_Optimum):
+    """Its settings are those of the ``extent`` of ``minimise_count``."""
+
+    variable_names = "N"
+    kernel = staticmethod(minimise_count)
+
+    def kernel_arguments(self) -> Sequence[Any]:
+        variables, parts = self.body.variables, self.body.expressions
+        return [(variables, list(parts[:2])), (variables, parts[2]), ((), list(parts[3:]))]
+
+    def precise(self, which: Number, *values: Number) -> Number:
+        mp, (cost, length, *_) = context(), self.functions(values)
+        at = mp.inf if which == LIMIT else mp.mpf(self.estimate(mp.zero, *values))
+        if which == PLACE:
+            return at
+        previous = mp.inf
+        for count in [at] if at < mp.inf else map(mp.mpf, (20, 40, 80, 160, 320)):
+            rate = cost(count) / length(count)
+            if count == at or abs(rate - previous) < mp.ldexp(abs(rate), 16 - mp.prec):
+                return rate
+            previous = rate
+        raise PrecisionUnavailable
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        if self.operands[0] == PLACE:
+            return sp.S.Zero
+        (n,), (cost, length) = self.body.variables, self.body.expressions[:2]
+        slope, at = (cost / length).diff(symbol), self.result(PLACE)
+        # The limit of the slope is that of a rate whose cycle cost is slope times length.
+        moved = slope * length
+        step = (moved.xreplace({n: n + 1}) - moved) / (length.xreplace({n: n + 1}) - length)
+        far = IntegerOptimum.build([n], [moved, length, step, sp.oo, 2**17, 1, 1024, sp.nan], LIMIT)
+        y = sp.Dummy()
+        return (
+            far
+            if self.operands[0] == LIMIT
+            else sp.Piecewise((slope, y < 10**300), (far, True)).xreplace({n: at, y: at})
+        )
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        # With numbers the search is quick, and settles a tie whatever the rounding.
+        return None if self.is_number else super().closed_form(thorough)
+
+    def _formulas(self) -> Sequence[sp.Expr | None]:
+        law = _power_law(self.body) if self.body.expressions[3] is sp.oo else None
+        if not (law and law[3] == 2 and law[2].is_positive):
+            return None, None, None
+        fixed, linear, factor, _ = law
+        at = sp.Max(1, sp.ceiling(sp.sqrt(sp.Rational(1, 4) + sp.Max(0, tidy(fixed / factor))) - sp.S.Half))
+        return at, fixed / at + linear + factor * at, sp.oo
+
+
+class Entry(Deferred):
+    """The j-th of its values, counting from one."""
+
+    operand_count = 1
+    kernel = staticmethod(look_up)
+
+    @classmethod
+    def of(cls, entries: Sequence[sp.Expr], index: sp.Expr) -> sp.Expr:
+        return cls(Body((), tuple(sp.Symbol(f"_p{n}") for n in range(len(entries))), ()), index, *entries)
+
+    def display(self) -> sp.Expr:
+        return Notation("#0[#1]", "{#0}_{#1}", sp.Tuple(*self.values), *self.operands)
+
+    def precise(self, index: Number, *values: Number) -> Number:
+        return values[int(index) - 1] if 1 <= index <= len(values) else context().nan
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        return (
+            sp.KroneckerDelta(*self.operands, self.values.index(symbol) + 1)
+            if symbol in self.values
+            else sp.S.Zero
+        )
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        (index,) = self.operands
+        return self.values[index - 1] if index.is_Integer and 1 <= index <= len(self.values) else None

@@ -1,0 +1,236 @@
+"""Deferred sums and products."""
+
+from typing import Any
+
+import sympy as sp
+
+from symreliab.numeric import summation as kernels
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.budget import attempt
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.integration_rules import NoRule, monomials, terms_of
+from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.nodes.integrals import Reduction, integral
+from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
+from symreliab.symbolic.precise.quadrature import integrate_precisely
+
+PRECISE_TERM_LIMIT = 20_000
+WRITTEN_OUT_LIMIT = 60
+POWER_LIMIT = 8
+FINITE_SUPPORT_LIMIT = 500
+
+
+class _Fold(Reduction):
+    operand_count = 2
+    variable_names = "j"
+    operation: Any
+    notation: Any
+
+    def display(self, n: sp.Symbol, term: sp.Expr) -> sp.Expr:
+        return self.notation(close(term), (n, *self.operands))
+
+    def generalised(self, keep_numbers: bool) -> tuple[Reduction, dict[sp.Symbol, sp.Expr]]:
+        node, values = super().generalised(keep_numbers)
+        # A formula is checked at sample values, and holds only for whole limits.
+        whole = {
+            end: sp.Symbol(end.name, integer=True, positive=True) for end in node.operands if end.is_Symbol
+        }
+        return node.xreplace(whole), {whole.get(name, name): value for name, value in values.items()}
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        low, high = self.operands
+        if (high - low).is_Integer and high - low < WRITTEN_OUT_LIMIT:
+            n, term = self.opened()
+            return self.operation(
+                *(close(term.xreplace({n: low + k}), thorough) for k in range(high - low + 1))
+            )
+        return super().closed_form(thorough)
+
+    def by_search(self) -> sp.Expr | None:
+        n, term = self.opened()
+        term = close(term)
+        if term.has(Deferred, sp.Piecewise) or not term.is_rational_function(n):
+            return None
+        unwelcome = (sp.Sum, sp.Product, sp.hyper, sp.I, sp.nan, sp.zoo, sp.RootSum)
+        return attempt(
+            # SymPy cannot differentiate a rising factorial.
+            lambda: (
+                self.notation(term, (n, *self.operands))
+                .doit()
+                .replace(sp.rf, lambda x, k: sp.gamma(x + k) / sp.gamma(x))
+            ),
+            lambda found: not found.has(*unwelcome) and agrees(found, self),
+            200_000,
+        )
+
+
+def _geometric_tail(power: int, ratio: sp.Expr, start: sp.Expr) -> sp.Expr:
+    """The sum of n**power ratio**n from ``start`` on."""
+    z = sp.Dummy(positive=True)
+    total = 1 / (1 - z)
+    for _ in range(power):
+        total = sp.factor(start * total + z * total.diff(z))
+    return ratio**start * total.xreplace({z: ratio})
+
+
+class Series(_Fold):
+    """The sum of a term over consecutive integers. The upper limit may be infinite."""
+
+    kernel = staticmethod(kernels.summation)
+    operation, notation = sp.Add, sp.Sum
+
+    def precise(self, low: Number, high: Number, *values: Number) -> Number:
+        mp, (term,) = context(), self.functions(values)
+        if not mp.isinf(high):
+            if high - low > PRECISE_TERM_LIMIT:
+                raise PrecisionUnavailable
+            # Alternating terms can be far larger than their sum.
+            extra = 0
+            while extra < 4000:
+                with mp.extraprec(extra):
+                    terms = [term(low + k) for k in range(int(mp.floor(high - low)) + 1)]
+                    total = mp.fsum(terms)
+                if not total or mp.mag(max(map(abs, terms))) - mp.mag(total) <= extra + 8:
+                    return total
+                extra = 2 * extra + 100
+            raise PrecisionUnavailable
+        total, last, smooth = mp.zero, mp.inf, max([low, *self.precise_kinks(values)])
+        for k in range(PRECISE_TERM_LIMIT):
+            total += (value := term(low + k))
+            if (
+                low + k > smooth
+                and total
+                and abs(value) <= abs(last)
+                and abs(value) * (k + 1) < mp.ldexp(abs(total), -mp.prec)
+            ):
+                return total
+            if low + k > smooth + 10 * mp.prec and 0.9 < value / last < 1:
+                return total + self._precise_remainder(term, low + k + 1)
+            last = value or mp.inf
+        raise PrecisionUnavailable
+
+    def _precise_remainder(self, term: Any, start: Number) -> Number:
+        """Gregory's formula: the integral, corrected by forward differences."""
+        mp = context()
+        if any(isinstance(part, Deferred) for part in sp.preorder_traversal(self.body.expressions[0])):
+            raise PrecisionUnavailable
+        total, order = integrate_precisely(term, start, mp.inf, []), mp.prec // 3
+        with mp.extraprec(2 * order):
+            differences, weights = [term(start + k) for k in range(order)], [mp.one]
+            for n in range(1, order + 1):
+                weights.append(
+                    -mp.fsum(weight * (-1) ** (n - k) / mp.mpf(n - k + 1) for k, weight in enumerate(weights))
+                )
+                total += (correction := weights[n] * differences[0])
+                differences = [b - a for a, b in zip(differences, differences[1:], strict=False)]
+        if abs(correction) > mp.ldexp(abs(total), 20 - mp.prec):
+            raise PrecisionUnavailable
+        return total
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        (n, term), (low, high) = self.opened(), self.operands
+        ends = kinks_of(term := close(term), n) if thorough and high is sp.oo and low.is_Integer else []
+        if ends and all(end.is_Rational and end < FINITE_SUPPORT_LIMIT for end in ends):
+            last = int(max(ends)) + 1
+            late = term.xreplace({test: test.xreplace({n: sp.Integer(last)}) for test in term.atoms(sp.Rel)})
+            if late == 0 and not term.has(Deferred):
+                return sp.Add(*(term.xreplace({n: sp.Integer(k)}) for k in range(low, last)))
+        return super().closed_form(thorough)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        if symbol in self.operands:
+            return sp.S.Zero
+        return summation(self.body.expressions[0].diff(symbol), *self.body.variables, *self.operands)
+
+    def by_rule(self, thorough: bool) -> sp.Expr | None:
+        """Polynomials times geometric terms."""
+        (n, term), (low, high) = self.opened(), self.operands
+        total = sp.S.Zero
+        try:
+            terms = list(terms_of(close(term, thorough), n))
+            if not all(power.is_Integer and 0 <= power <= POWER_LIMIT for _, power, _, _ in terms):
+                return None
+            for coefficient, power, exponent, others in terms:
+                rates = monomials(exponent, n)
+                if others or not set(rates) <= {1}:
+                    return None
+                if not rates and high != sp.oo:
+                    total += (
+                        coefficient
+                        * (sp.bernoulli(power + 1, high + 1) - sp.bernoulli(power + 1, low))
+                        / (power + 1)
+                    )
+                elif rates and (rates[1].is_negative or (thorough and high != sp.oo)):
+                    ratio = sp.exp(rates[1])
+                    tails = [
+                        0 if end == sp.oo else _geometric_tail(int(power), ratio, end)
+                        for end in (low, high + 1)
+                    ]
+                    total += coefficient * (tails[0] - tails[1])
+                else:
+                    return None
+        except NoRule:
+            return None
+        return total if agrees(total := tidy(total), self) else None
+
+
+class SeriesProduct(_Fold):
+    """The product of a term over consecutive integers."""
+
+    kernel = staticmethod(kernels.product)
+    operation, notation = sp.Mul, sp.Product
+
+    def precise(self, low: Number, high: Number, *values: Number) -> Number:
+        mp, (term,) = context(), self.functions(values)
+        if high - low > PRECISE_TERM_LIMIT // 10:
+            raise PrecisionUnavailable
+        return mp.fprod(term(low + k) for k in range(int(mp.floor(high - low)) + 1))
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        if symbol in self.operands:
+            return sp.S.Zero
+        (term,) = self.body.expressions
+        return self * summation(term.diff(symbol) / term, *self.body.variables, *self.operands)
+
+    def by_rule(self, thorough: bool) -> sp.Expr | None:
+        """Constants, and exponentials of what ``Series`` can sum."""
+        (n, term), (low, high) = self.opened(), self.operands
+        constant, rest = close(term, thorough).as_independent(n, as_Add=False)
+        if high == sp.oo or not (rest == 1 or isinstance(rest, sp.exp)):
+            return None
+        exponent = sp.S.Zero if rest == 1 else close(summation(rest.args[0], n, low, high), thorough)
+        return None if exponent.has(Series) else constant ** (high - low + 1) * sp.exp(exponent)
+
+
+def summation(term: sp.Expr, n: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    """The deferred sum for n from low to high; zero when high is below low."""
+    constant, rest = sp.sympify(term, strict=True).as_independent(n, as_Add=False)
+    return constant * Series.build([n], [rest], low, high) if constant != 0 else constant
+
+
+def product(term: sp.Expr, n: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+    """The deferred product for n from low to high; one when high is below low."""
+    return SeriesProduct.build([n], [term], low, high)
+
+
+def adopt(expression: sp.Basic) -> sp.Basic:
+    """Replace SymPy's own ``Integral``, ``Sum`` and ``Product`` by the deferred nodes."""
+
+    def convert(node: sp.Basic) -> sp.Expr:
+        build = (
+            integral if isinstance(node, sp.Integral) else summation if isinstance(node, sp.Sum) else product
+        )
+        result = node.function
+        for limits in node.limits:
+            if len(limits) != 3:
+                return node
+            result = build(result, *limits)
+        return result
+
+    kinds = (sp.Integral, sp.Sum, sp.Product)
+    return (
+        expression.replace(lambda part: isinstance(part, kinds), convert)
+        if expression.has(*kinds)
+        else expression
+    )

@@ -1,0 +1,1 @@
+"""Evaluation in mpmath, with a context of its own for each thread."""
