@@ -16,6 +16,7 @@ from symreliab.modelling.quantity import after
 from symreliab.numeric.distributions import distribution_method
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.breakpoints import moved_kinks
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.notation import Notation
@@ -23,6 +24,8 @@ from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 
+#: The mass below zero that is ignored, since it is below the accuracy of any result.
+NEGLIGIBLE_MASS = 1e-12
 #: SciPy's laws that are ours too, from their shapes and scale. These get closed forms and any precision.
 _SHARED: dict[str, Callable[..., Lifetime]] = {
     "expon": lambda b: named.Exponential(rate=1 / b),
@@ -39,7 +42,7 @@ _SHARED: dict[str, Callable[..., Lifetime]] = {
 
 
 class SciPyMethod(Deferred):
-    """A method of a SciPy distribution. The body holds the distribution and the method's name."""
+    """A method of a SciPy distribution. The body holds it, the method's name, and where its mass is."""
 
     operand_count = 1
     kernel = staticmethod(distribution_method)
@@ -47,16 +50,21 @@ class SciPyMethod(Deferred):
     def kernel_arguments(self) -> Sequence[Any]:
         return [self.body.expressions[0], self.body.expressions[1].content]
 
-    def display(self, distribution: Data, method: Data) -> sp.Expr:
+    def display(self, distribution: Data, method: Data, landmarks: Data) -> sp.Expr:
         return Notation(
             f"scipy_{method.content}(#0)",
             rf"\operatorname{{{method.content}}}\left(#0\right)",
             *self.operands,
         )
 
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        _, method, landmarks = (part.content for part in self.body.expressions)
+        times = [] if method in ("ppf", "icdf") else [sp.Float(time) for time in landmarks]
+        return moved_kinks(times, self.operands[0], variable)
+
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        distribution, method = self.body.expressions
-        density = SciPyMethod.build([], [distribution, Data("pdf")], symbol)
+        distribution, method, landmarks = self.body.expressions
+        density = SciPyMethod.build([], [distribution, Data("pdf"), landmarks], symbol)
         if method.content in ("cdf", "sf", "ccdf"):
             return density if method.content == "cdf" else -density
         if method.content in ("logsf", "logccdf"):
@@ -72,14 +80,18 @@ class SciPyMethod(Deferred):
 class FromSciPy(Lifetime):
     """See ``Lifetime.from_scipy``. ``source`` is the distribution, or its name and arguments."""
 
-    def __init__(self, source: Any, classic: bool, support: tuple[float, float]) -> None:
-        self._store(source=Data(source), classic=classic, support=support)
+    def __init__(
+        self, source: Any, classic: bool, support: tuple[float, float], landmarks: tuple[float, ...]
+    ) -> None:
+        self._store(source=Data(source), classic=classic, support=support, landmarks=landmarks)
 
     def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
         return "Lifetime.from_scipy", [self.source.content], {}
 
     def _method(self, classic: str, new: str, x: sp.Expr) -> sp.Expr:
-        return SciPyMethod.build([], [self.source, Data(classic if self.classic else new)], x)
+        return SciPyMethod.build(
+            [], [self.source, Data(classic if self.classic else new), Data(self.landmarks)], x
+        )
 
     def _inside(self, t: sp.Expr, before: int, value: sp.Expr, beyond: int) -> sp.Expr:
         """The value, with its kinks at the ends of the support in plain sight."""
@@ -116,7 +128,8 @@ class FromSciPy(Lifetime):
         return self._past_underflow(t, super()._cumulative_hazard(t), lambda survival: -survival)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self._method("ppf", "icdf", p)
+        time = self._method("ppf", "icdf", p)
+        return time if self.support[0] else sp.Max(0, time, evaluate=False)
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         # Many of SciPy's survival functions are 1 - cdf, whose tail is rounding noise.
@@ -138,20 +151,29 @@ def from_scipy(frozen: Any) -> Lifetime:
     low, high = frozen.support()
     if np.ndim(low) or np.isnan(low):
         raise ModelError("frozen must have one valid value for each parameter")
-    if low < 0:
+    if low < 0 and (below := frozen.cdf(0)) > NEGLIGIBLE_MASS:
         raise ModelError(
-            f"a lifetime has no mass below zero, but this distribution's support starts at {low}"
+            f"a lifetime has no mass below zero, but this distribution has {below:.3g} there; "
+            "truncate it at zero"
         )
     source = frozen
     if classic and isinstance(frozen.dist, type(vars(stats).get(frozen.dist.name))):
         names = [*(frozen.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
         given = {"loc": 0, "scale": 1, **dict(zip(names, frozen.args, strict=False)), **frozen.kwds}
         *shapes, location, scale = (np.asarray(given[name]).item() for name in names)
-        if frozen.dist.name in _SHARED:
+        if frozen.dist.name in _SHARED and low >= 0:
             law = _SHARED[frozen.dist.name](*shapes, sp.Integer(scale) if isinstance(scale, int) else scale)
             return law.shifted(location) if location else law
         source = (frozen.dist.name, *shapes, location, scale)
-    return FromSciPy(source, classic, (float(low), float(high)))
+    return FromSciPy(source, classic, (max(float(low), 0.0), float(high)), _landmarks(frozen, classic))
+
+
+def _landmarks(frozen: Any, classic: bool) -> tuple[float, ...]:
+    """Quantiles round the mass of a law so narrow for its distance from zero that it could be missed."""
+    low, lower, middle, upper, high = (frozen.ppf if classic else frozen.icdf)(
+        [1e-12, 0.25, 0.5, 0.75, 1 - 1e-12]
+    )
+    return (float(low), float(middle), float(high)) if upper - lower < middle / 5 else ()
 
 
 @builds("from_sympy")

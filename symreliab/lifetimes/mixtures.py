@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
-from symreliab.modelling.domains import POSITIVE, PROBABILITY, check_total
+from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, check_total
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.sealed import sealed
@@ -25,10 +25,10 @@ class Deterministic(Lifetime):
     Parameters
     ----------
     value : number or expression
-        The duration, positive.
+        The duration. Zero, in a mixture, is a share that is dead on arrival.
     """
 
-    domains = {"value": POSITIVE}
+    domains = {"value": NONNEGATIVE}
 
     def __init__(self, *, value: Scalar) -> None:
         self._store(value=value)
@@ -57,6 +57,9 @@ class Deterministic(Lifetime):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return self.value
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        return sp.exp(-s * self.value)
 
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         return sp.Piecewise((t, t < self.value), (self.value, True))
@@ -202,7 +205,7 @@ class Discrete(Mixture):
     Parameters
     ----------
     probabilities : dict
-        The probability of each positive time. They sum to one.
+        The probability of each time. They sum to one.
     """
 
     def __init__(self, probabilities: Mapping[Scalar, Scalar]) -> None:
@@ -214,7 +217,7 @@ class Discrete(Mixture):
             raise ModelError(
                 f"a discrete law may have {ATOM_LIMIT} times, got {len(probabilities)}; group them"
             )
-        pairs = [(POSITIVE.expression(time, "each time"), p) for time, p in probabilities.items()]
+        pairs = [(NONNEGATIVE.expression(time, "each time"), p) for time, p in probabilities.items()]
         ordered = all(time.is_number for time, _ in pairs)
         pairs = sorted(pairs, key=lambda pair: float(pair[0])) if ordered else pairs
         super().__init__([(p, Deterministic(value=time)) for time, p in pairs])

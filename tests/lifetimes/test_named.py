@@ -242,7 +242,7 @@ def test_shapes_of_results_and_copies():
     [
         (lambda: sr.Uniform(low=2, high=1), "above low"),
         (lambda: sr.Discrete({1: 0.5}), "sum to 1"),
-        (lambda: sr.Discrete({0: 1}), "each time"),
+        (lambda: sr.Discrete({-1: 1}), "each time"),
         (lambda: sr.Mixture([(1, "weibull")]), "must be a Lifetime"),
         (lambda: sr.PhaseType(initial=[1, 0], generator=[[-1, 1], [1, -1]]), "absorption"),
         (lambda: sr.PhaseType(initial=[1], generator=[[1]]), "row 0"),

@@ -35,7 +35,7 @@ class PrecisionUnavailable(ArithmeticError):
 def context() -> Any:
     """This thread's own mpmath context, since the global precision belongs to the user."""
     if not hasattr(_local, "context"):
-        _local.context = mpmath.mp.clone()
+        _local.context = mpmath.MPContext()
     return _local.context
 
 
