@@ -19,7 +19,8 @@ from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred
-from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.core.floats import refold, widen
+from symreliab.symbolic.core.inputs import StandIn, as_expression, as_symbol, without_indexed
 from symreliab.symbolic.core.sealed import Sealed
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, value_or_limit
 
@@ -81,7 +82,7 @@ class Compiled:
                     for x in point[: len(arguments)]
                 ]
                 with mp.workprec(400):
-                    values += [evaluate_precisely(constant, {}) for constant in constants]
+                    values += [evaluate_precisely(widen(constant), {}) for constant in constants]
                 work = partial(
                     value_or_limit, prepare(self.expression), dict(zip(self.symbols, values, strict=True))
                 )
@@ -104,12 +105,12 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp
     def symbol_for(number: sp.Expr, share: bool) -> sp.Expr:
         size = abs(number)
         key = size if share else sp.Tuple(size, len(constants))
-        name = constants.setdefault(key, sp.Symbol(f"_c{len(constants)}", positive=True))
+        name = constants.setdefault(key, StandIn(f"_c{len(constants)}", positive=True))
         return name if number > 0 else -name
 
     def visit(part: sp.Basic) -> sp.Basic:
         if part.is_Number:
-            if part.is_Float and float(part) in (0.0, 1.0, -1.0):
+            if part.is_Float and (part.is_zero or (abs(part) - 1).is_zero):
                 return sp.Integer(int(part))
             return (
                 symbol_for(part, True)
@@ -125,7 +126,7 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp
                     for x in part.args[1:]
                 ]
                 done[part] = sp.Expr.__new__(type(part), part.body, *parts)
-            elif part.is_Mul and (refolded := _refold(part)) is not None:
+            elif part.is_Mul and (refolded := refold(part)) is not None:
                 done[part] = visit(refolded[0]) * (visit(refolded[1]) * visit(refolded[2])) ** symbol_for(
                     refolded[3], True
                 )
@@ -138,26 +139,12 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp
     return structure, {name: key[0] if isinstance(key, sp.Tuple) else key for key, name in constants.items()}
 
 
-def _refold(product: sp.Expr) -> tuple[sp.Expr, ...] | None:
-    """Undo SymPy's (t/b)**k = t**k / b**k where b**k is near the end of float64's range."""
-    coefficient, rest = product.as_coeff_Mul()
-    if abs(coefficient) < 1e-100 or abs(coefficient) > 1e100:
-        for factor in sp.Mul.make_args(rest):
-            if factor.is_Pow and factor.base.is_Symbol and factor.exp.is_Number and abs(factor.exp) > 5:
-                return (
-                    sp.sign(coefficient) * rest / factor,
-                    sp.Float(abs(coefficient), 30) ** (1 / factor.exp),
-                    factor.base,
-                    factor.exp,
-                )
-    return None
-
-
 class Evaluator:
     """A compiled expression. ``lambdify`` makes these, and describes them."""
 
     def __init__(self, args: Any, expr: Any, digits: int | None = None) -> None:
         self.arguments, self.expression, self.digits = arguments_of(args), expr, digits
+        self._given = args
         self._layout, self._parts = parts_of(expr, self.arguments)
         self._names = [symbol.name for symbol in self.arguments]
         self._rules = [domain_rules(symbol) for symbol in self.arguments]
@@ -174,7 +161,7 @@ class Evaluator:
     def __signature__(self) -> inspect.Signature:
         kind = inspect.Parameter.POSITIONAL_OR_KEYWORD
         return inspect.Signature(
-            [inspect.Parameter(name, kind) for name in identifiers(self.arguments, keyword.kwlist)]
+            [inspect.Parameter(name, kind) for name in identifiers(self.arguments, keyword.kwlist, True)]
         )
 
     @property
@@ -185,11 +172,19 @@ class Evaluator:
         return f"lambdify({list(self.arguments)}, {self.expression})"
 
     def __reduce__(self) -> tuple:
-        return Evaluator, (self.arguments, self.expression, self.digits)
+        return Evaluator, (self._given, self.expression, self.digits)
 
     def __call__(self, *values: Any, **named: Any) -> Any:
         if named or len(values) != len(self.arguments):
-            values = self.__signature__.bind(*values, **named).args
+            signature = self.__signature__
+            # A keyword may also be the symbol's very name, or that name in ASCII.
+            aliases = {
+                alias: name
+                for spelling in (identifiers(self.arguments, keyword.kwlist), self._names)
+                for alias, name in zip(spelling, signature.parameters, strict=True)
+                if alias not in signature.parameters
+            }
+            values = signature.bind(*values, **{aliases.get(key, key): named[key] for key in named}).args
         if self.digits is None:
             results = [
                 function(self._names, values, constants, self._rules)
@@ -239,7 +234,7 @@ def arguments_of(args: Any) -> tuple[sp.Symbol, ...]:
     if isinstance(args, (set, frozenset)):
         raise ModelError("args must be in a fixed order: give a list, not a set")
     symbols = tuple(
-        as_symbol(value, "each of args")
+        without_indexed(as_symbol(value, "each of args"))[0]
         for value in (args if isinstance(args, (list, tuple, sp.Tuple)) else [args])
     )
     if len(set(symbols)) < len(symbols):
@@ -256,7 +251,7 @@ def parts_of(expr: Any, arguments: Sequence[sp.Symbol]) -> tuple[Any, list[sp.Ex
             return {"shape": item.shape, "entries": [visit(entry) for entry in item]}
         if isinstance(item, (list, tuple, sp.Tuple)):
             return [visit(entry) for entry in item]
-        parts.append(as_expression(item, "expr"))
+        parts.append(without_indexed(as_expression(item, "expr"))[0])
         return len(parts) - 1
 
     layout = visit(expr)

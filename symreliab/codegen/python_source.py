@@ -72,7 +72,7 @@ def _joined(blocks: Sequence[str]) -> str:
 def _entry_point(arguments: Sequence[sp.Symbol], layout: Any, closed: list[bool], name: str) -> list[str]:
     """The public function's parameter list, then its statements."""
     # The arguments keep the names that ``lambdify`` gives them, unless the statements need those.
-    names = identifiers(arguments, {*keyword.kwlist, "domains", "evaluate", "assemble", name})
+    names = identifiers(arguments, {*keyword.kwlist, "domains", "evaluate", "assemble", name}, True)
     listed = ", ".join(names)
     domains = f"domains = {[domain_rules(symbol) for symbol in arguments]}"
     calls = [

@@ -1,6 +1,7 @@
 """Write an expression as statements: what Python and C have in common."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 
@@ -14,12 +15,17 @@ SUM, PRODUCT, POWER, ATOM = range(4)
 LINE_LENGTH = 100
 
 
-def identifiers(symbols: Sequence[sp.Symbol], reserved: Collection[str]) -> list[str]:
-    """Distinct, harmless names that resemble the symbols' own."""
+def identifiers(
+    symbols: Sequence[sp.Symbol], reserved: Collection[str], any_script: bool = False
+) -> list[str]:
+    """Distinct, harmless names that resemble the symbols' own: in ASCII, unless ``any_script``."""
     names: list[str] = []
     for symbol in symbols:
         name = re.sub(r"[^A-Za-z0-9]+", "_", symbol.name).strip("_")[:30] or "argument"
         name = f"argument_{name}" if name[0].isdigit() else name
+        # Python reads a keyword in this normal form, in which the micro sign is the Greek mu.
+        written = unicodedata.normalize("NFKC", symbol.name)
+        name = written if any_script and written.isidentifier() and not written.isascii() else name
         while name in reserved or name in names or re.fullmatch(r"(part|(function|data|formula)_?)\d+", name):
             name += "_"
         names.append(name)

@@ -16,25 +16,13 @@ from symreliab.modelling.types import Quantity, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.deferred import close, is_abstract
+from symreliab.symbolic.core.floats import settle, widen
+from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.tidying import polish
 
 _DERIVING = ContextVar("deriving", default=False)
-WIDE_BITS = 300
-
-
-def _with_precision(expression: sp.Expr, old: int, new: int) -> sp.Expr:
-    """Change the floats of one precision, which SymPy may have rounded to a whole number of digits."""
-    if expression.is_Atom:
-        return (
-            sp.Float(expression, precision=new)
-            if expression.is_Float and abs(expression._prec - old) < 4
-            else expression
-        )
-    return expression.xreplace(
-        {number: _with_precision(number, old, new) for number in expression.atoms(sp.Float)}
-    )
 
 
 class Derivation:
@@ -68,19 +56,18 @@ class Derivation:
 
     def expression(self, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
         """The formula for these values, closed where it can be."""
+        plain, restore = without_indexed(sp.Tuple(*points, *values))
+        if restore:
+            return self.expression(list(plain[: len(points)]), plain.args[len(points) :]).xreplace(restore)
         mapping = dict(zip((*self.points, *self.parameters), (*points, *values), strict=True))
         for symbol in self.exponents & mapping.keys():
             # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
         try:
-            # A formula may cancel, so floats go in with spare digits, which the result then drops.
-            result = (
-                polish(close(self.formula.xreplace(mapping))) if isinstance(self.formula, Deferred) else None
-            )
-            if not isinstance(result, Deferred):
-                wide = {symbol: _with_precision(value, 53, WIDE_BITS) for symbol, value in mapping.items()}
-                result = _with_precision(polish(close(self.formula.xreplace(wide))), WIDE_BITS, 53)
+            # A formula may cancel, so floats go in with spare digits, which the result drops if it can.
+            wide = {symbol: widen(value) for symbol, value in mapping.items()}
+            result = settle(polish(close(self.formula.xreplace(wide))), points)
         except (TypeError, ValueError):  # a comparison with NaN, at a singular point
             result = sp.nan
         if result.has(sp.nan, sp.zoo):

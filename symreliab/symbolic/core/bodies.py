@@ -6,9 +6,12 @@ take exact powers, and all nodes of one structure share their derivations and co
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from hashlib import blake2b
 from typing import Any
 
 import sympy as sp
+
+from symreliab.symbolic.core.inputs import without_indexed
 
 _DOMAINS = ("positive", "nonnegative", "negative", "nonpositive", "real")
 
@@ -44,15 +47,25 @@ def leaves(expression: sp.Basic) -> Iterator[sp.Basic]:
                 yield part
 
 
+def _fingerprint(content: object) -> str:
+    """Text that is the same for equal content in every process."""
+    if isinstance(content, frozenset):
+        return repr(sorted(map(_fingerprint, content)))
+    if isinstance(content, tuple):
+        return blake2b(repr(list(map(_fingerprint, content))).encode(), digest_size=12).hexdigest()
+    return repr(content)
+
+
 class Data(sp.Atom):
     """Any hashable Python object, carried in a body for a kernel's use."""
 
-    __slots__ = ("content",)
+    __slots__ = ("content", "rank")
+    rank: str | None
     is_commutative = True
 
     def __new__(cls, content: Any) -> "Data":
         data = super().__new__(cls)
-        data.content = content
+        data.content, data.rank = content, None
         return data
 
     def __getnewargs__(self) -> tuple:
@@ -63,10 +76,16 @@ class Data(sp.Atom):
     def compare(self, other: sp.Basic) -> int:
         if not isinstance(other, Data):
             return super().compare(other)
-        return (hash(self) > hash(other)) - (hash(self) < hash(other))
+        return 0 if self == other else (self._rank() > other._rank()) - (self._rank() < other._rank())
 
-    def sort_key(self, order: Any = None) -> Any:
-        return sp.Symbol(str(hash(self))).sort_key()
+    def sort_key(self, order: str | None = None) -> tuple:
+        return sp.Symbol(self._rank()).sort_key()
+
+    def _rank(self) -> str:
+        """A key to sort by. Python's own hash of text changes from one process to the next."""
+        if self.rank is None:
+            self.rank = _fingerprint(self.content)
+        return self.rank
 
     def _sympystr(self, printer: Any) -> str:
         return f"Data({self.content!r:.60})"
@@ -116,7 +135,7 @@ def _as_tuple(body: Body) -> sp.Tuple:
 
 def bind(variables: Sequence[sp.Symbol], expressions: Sequence[Any]) -> tuple[Body, list[sp.Expr]]:
     """Close expressions over everything but ``variables``; give the body and its parameters' values."""
-    whole = sp.Tuple(*expressions)
+    whole, restore = without_indexed(sp.Tuple(*expressions))
     free = whole.free_symbols - set(variables)
     values = [leaf for leaf in leaves(whole) if leaf in free or leaf.is_Float]
     values = list(dict.fromkeys(abs(value) if value.is_Float else value for value in values))
@@ -124,4 +143,6 @@ def bind(variables: Sequence[sp.Symbol], expressions: Sequence[Any]) -> tuple[Bo
     bound = {variable: placeholder(f"_x{n}", variable) for n, variable in enumerate(variables)}
     negatives = {-value: -name for value, name in names.items() if value.is_Float}
     closed = whole.xreplace({**negatives, **names, **bound})
-    return Body(tuple(bound.values()), tuple(names.values()), tuple(closed)), values
+    return Body(tuple(bound.values()), tuple(names.values()), tuple(closed)), [
+        restore.get(value, value) for value in values
+    ]

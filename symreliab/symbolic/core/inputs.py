@@ -2,16 +2,22 @@
 
 from fractions import Fraction
 from numbers import Integral, Real
-from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError
 
 
-def as_expression(value: Any, name: str) -> sp.Expr:
+class StandIn(sp.Symbol):
+    """A symbol of the package's own. Its class keeps it apart from a user's symbol of the same name."""
+
+    __slots__ = ()
+
+
+def as_expression(value: object, name: str) -> sp.Expr:
     """A number or a scalar SymPy expression."""
-    if getattr(value, "shape", None) == () and not isinstance(value, sp.Basic):
+    if isinstance(value, (np.ndarray, np.generic)) and not value.ndim:
         value = value.item()
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         result = value
@@ -28,18 +34,31 @@ def as_expression(value: Any, name: str) -> sp.Expr:
     return result
 
 
-def as_symbol(value: Any, name: str) -> sp.Symbol:
-    """A SymPy symbol."""
-    if not isinstance(value, sp.Symbol):
+def as_symbol(value: object, name: str) -> sp.Symbol:
+    """A SymPy symbol, plain or indexed."""
+    if not isinstance(value, (sp.Symbol, sp.Indexed)):
         raise ModelError(f"{name} must be a SymPy Symbol, got {value!r:.60}")
     return value
 
 
+def without_indexed(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Symbol]]:
+    """The expression with a plain symbol for each ``Indexed``, and the way back."""
+    stand_ins = {
+        part: StandIn(str(part), **part.assumptions0)
+        for part in expression.atoms(sp.Indexed)
+        if not sp.Tuple(*part.indices).free_symbols - expression.free_symbols  # not a sum's own index
+    }
+    return expression.xreplace(stand_ins), {new: old for old, new in stand_ins.items()}
+
+
 def assume_positive(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Symbol]]:
     """The expression with positive stand-ins for symbols without assumptions, and the way back."""
+    expression, restore = without_indexed(expression)
     stand_ins = {
         symbol: sp.Dummy(symbol.name, positive=True)
         for symbol in sp.ordered(expression.free_symbols)
         if symbol.is_real is None
     }
-    return expression.xreplace(stand_ins), {new: old for old, new in stand_ins.items()}
+    return expression.xreplace(stand_ins), restore | {
+        new: restore.get(old, old) for old, new in stand_ins.items()
+    }

@@ -1,11 +1,11 @@
 """Inverse Laplace transforms of rational functions with delays, in real form."""
 
 from collections.abc import Iterator
-from itertools import combinations
 from math import comb, factorial
 
 import sympy as sp
 
+from symreliab.symbolic.core.floats import WIDE_BITS, in_floats_of
 from symreliab.symbolic.core.notation import Bound
 from symreliab.symbolic.formulas.power_series import without_rounding
 from symreliab.symbolic.formulas.rational_functions import Field, Ratio, TooLarge, factorise
@@ -143,12 +143,12 @@ def _modes(factor: Polynomial, weights: list[Polynomial], t: sp.Expr, numeric: b
             return
         for root in _roots(factor):
             if root.imag >= 0:
-                with context().workprec(400):
+                with context().workprec(2 * WIDE_BITS):
                     parts = [
-                        to_sympy(evaluate_precisely(amplitude, {r: root}), 200).as_real_imag()
+                        to_sympy(evaluate_precisely(amplitude, {r: root}), WIDE_BITS).as_real_imag()
                         for amplitude in amplitudes
                     ]
-                decay, frequency = to_sympy(root, 200).as_real_imag()
+                decay, frequency = to_sympy(root, WIDE_BITS).as_real_imag()
                 real, imaginary = (in_time(list(part)) for part in zip(*parts, strict=True))
                 wave = (
                     2 * (real * sp.cos(frequency * t) - imaginary * sp.sin(frequency * t))
@@ -160,29 +160,9 @@ def _modes(factor: Polynomial, weights: list[Polynomial], t: sp.Expr, numeric: b
 
 def _roots(factor: Polynomial) -> list:
     mp = context()
-    with mp.workprec(400):
+    with mp.workprec(2 * WIDE_BITS):
         coefficients = [evaluate_precisely(value.expression(), {}) for value in reversed(factor)]
         return mp.polyroots(coefficients, maxsteps=2000, extraprec=800)
-
-
-def _digits_needed(factors: list[tuple[Polynomial, int]]) -> int:
-    """Floats keep more digits when close or repeated poles make the terms cancel."""
-    known = [factor for factor, _ in factors if all(value.expression().is_number for value in factor)]
-    roots = [root for factor in known for root in _roots(factor)]
-    gaps = [abs(a - b) / max(abs(a), abs(b)) for a, b in combinations(roots, 2)]
-    repeats = max((order for _, order in factors), default=1)
-    lost = -sum(float(context().log10(gap)) for gap in gaps if gap < 0.3) * (2 * repeats - 1)
-    return 15 if lost < 3 else 17 + min(int(lost), 40)
-
-
-def _rounded(expression: sp.Expr, digits: int) -> sp.Expr:
-    if expression.is_number:
-        return expression if expression.is_Integer and abs(expression) < 1000 else expression.evalf(digits)
-    if isinstance(expression, sp.RootSum) or not expression.args:
-        return expression
-    if expression.is_Pow:
-        return _rounded(expression.base, digits) ** expression.exp
-    return expression.func(*(_rounded(part, digits) for part in expression.args))
 
 
 def rational_parts(
@@ -258,8 +238,7 @@ def invert_rational(
                 terms += _modes(factor, weights, t, numeric)
         except (TooLarge, ZeroDivisionError):
             return None
-        smooth = _rounded(sp.Add(*terms), _digits_needed(factors)) if numeric else sp.Add(*terms)
-        delay = _rounded(delay, 15) if numeric else delay
+        smooth = sp.Add(*terms)
         result += smooth if delay == 0 else sp.Piecewise((0, t < delay), (smooth.subs(t, t - delay), True))
         result += sp.Add(
             *(
@@ -267,4 +246,4 @@ def invert_rational(
                 for n, value in enumerate(_divide(top, bottom)[0])
             )
         )
-    return result
+    return in_floats_of(function if function.has(sp.Float) or not numeric else sp.Float(1), result)

@@ -7,6 +7,8 @@ from typing import Any
 
 import sympy as sp
 
+from symreliab.symbolic.core.floats import exact as exact
+
 PRODUCT_LIMIT = 2_000_000
 DEGREE_LIMIT = 200
 FACTORING_LIMIT = 3000
@@ -15,11 +17,6 @@ CALL_COST = 50  # what a product costs beside its terms
 
 class TooLarge(Exception):
     """The exact result would be too large to be of use. FLINT cannot be interrupted, so we ask first."""
-
-
-def exact(expression: sp.Basic) -> sp.Basic:
-    """The expression with each float replaced by the decimal that it prints as."""
-    return expression.xreplace({x: sp.Rational(f"{float(x):.15g}") for x in expression.atoms(sp.Float)})
 
 
 def factorise(polynomial: Any) -> tuple[int, list[tuple[Any, int]]]:

@@ -1,0 +1,177 @@
+"""Floats inside formulas.
+
+Terms that should cancel no longer do once their coefficients are rounded. So a user's float enters the
+algebra as the decimal that it prints as, with spare digits, and a result drops only those digits that it
+can do without.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from fractions import Fraction
+
+import sympy as sp
+
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.precise.evaluation import Number, context, value_or_limit
+
+WIDE_BITS = 400
+#: The digits that a formula keeps where fifteen are too few, and where it also has close poles.
+KEPT_DIGITS = (50, 100)
+#: Down to this size a probability, or its complement, keeps twelve digits.
+SMALLEST_KEPT = 1e-35
+_PROBES = (1e-20, 1e-9, 0.013, 1e5, 1e14)
+
+
+def _is_wide(number: sp.Float) -> bool:
+    return bool(number._prec > WIDE_BITS - 8)
+
+
+def _with_floats(expression: sp.Basic, change: Callable[[sp.Float], sp.Expr]) -> sp.Basic:
+    if expression.is_Float:
+        return change(expression)
+    return expression.xreplace({number: change(number) for number in expression.atoms(sp.Float)})
+
+
+def _fraction(number: sp.Float) -> sp.Rational | None:
+    """The short fraction that a float of many digits stands for, if there is one."""
+    if not 1e-300 < abs(number) < 1e300:
+        return sp.S.Zero if number.is_zero else None
+    binary = sp.Rational(number)
+    value, digits = Fraction(binary.p, binary.q), int(0.3 * number._prec)
+    unit = Fraction(10) ** int(context().log10(abs(float(number))))
+    short = (value / unit).limit_denominator(10 ** (digits * 2 // 5)) * unit
+    return sp.Rational(short) if abs(short - value) <= abs(value) / 10 ** (digits - 12) else None
+
+
+def exact(expression: sp.Basic) -> sp.Basic:
+    """The expression with a fraction for each float: the decimal that it prints as, or stands for."""
+
+    def fraction(number: sp.Float) -> sp.Expr:
+        if number._prec < 100:
+            return sp.Rational(str(sp.Float(number, 15)))
+        found = _fraction(number)
+        return sp.Rational(str(number)) if found is None else found
+
+    return _with_floats(expression, fraction)
+
+
+def widen(expression: sp.Basic) -> sp.Basic:
+    """The expression with spare digits for each float64, which is read as its shortest decimal."""
+
+    def wide(number: sp.Float) -> sp.Expr:
+        if number._prec > 56 or not 1e-300 < abs(value := float(number)) < 1e300:
+            return number
+        return sp.Float(repr(value), precision=WIDE_BITS)
+
+    return _with_floats(expression, wide)
+
+
+def _rounded(expression: sp.Basic) -> sp.Basic:
+    return _with_floats(expression, lambda x: sp.Float(x, precision=53) if _is_wide(x) else x)
+
+
+def _kept(expression: sp.Basic, digits: int, outside: bool = True) -> sp.Basic:
+    """The expression with this many digits, and short fractions for coefficients that have no last digit.
+
+    Whatever meets a symbol stays a float, so that SymPy computes with its digits after ``subs``.
+    """
+    if expression.is_Float and _is_wide(expression):
+        found = _fraction(expression) if outside else None
+        endless = found is not None and pow(10, 200, found.q) and len(str(found)) < 30
+        return found if endless else sp.Float(expression, digits)
+    if not expression.has(sp.Float) or not expression.args:
+        return expression
+    bare = expression.is_Mul and any(part.as_base_exp()[0].is_Symbol for part in expression.args)
+    outside = outside and not bare and (expression.is_Add or expression.is_Mul)
+    return expression.func(*(_kept(part, digits, outside) for part in expression.args))
+
+
+def _probed(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[float]) -> list[Number]:
+    mp, values, symbols = context(), [], list(sp.ordered(expression.free_symbols))
+    for time in probes:
+        with mp.workprec(170):
+            scope = {x: mp.mpf(time if x in times else 1 if x.is_integer else 0.7) for x in symbols}
+            values.append(value_or_limit(expression, scope))
+    return values
+
+
+def _keeps_digits(values: Sequence[Number], truths: Sequence[Number], probes: Sequence[float]) -> bool:
+    """Whether the values are right, and so are their distances from one and from the time itself."""
+    mp = context()
+    known = [row for row in zip(values, truths, probes, strict=True) if mp.isfinite(row[1])]
+    size = min(1, max((abs(truth) for _, truth, _ in known), default=0))
+    with mp.workprec(170):
+        return all(
+            abs(value - truth) <= 1e-12 * max(abs(truth - level), SMALLEST_KEPT * (level or size))
+            or abs(truth) > 1e100
+            for value, truth, time in known
+            for level in (0, 1, time)
+        )
+
+
+def _constant(value: sp.Float, levels: Iterable[sp.Expr]) -> sp.Expr:
+    """A number with fifteen digits of its distance from a level that it is very near to."""
+    gaps = [abs(value / level - 1) for level in levels if level.is_Number and level.is_positive]
+    lost = max((-context().log10(float(gap)) for gap in gaps if SMALLEST_KEPT < gap < 1e-5), default=0)
+    return sp.Float(value, 16 + int(lost)) if lost else sp.Float(value, precision=53)
+
+
+def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """A result of widened floats, with the fewest digits that keep small probabilities accurate.
+
+    ``points`` are the times at which it was taken. Without them, any symbol may be one.
+    """
+    if not any(map(_is_wide, expression.atoms(sp.Float))):
+        return expression
+    if expression.has(Deferred, sp.core.function.AppliedUndef, sp.RootSum):
+        return _rounded(expression)
+    if not expression.free_symbols:
+        value = expression if expression.is_Float else expression.evalf(60, maxn=150)
+        # Constants such as pi stay in sight, unless rounding would spoil the terms that they are in.
+        if not value.is_Float or (not expression.is_Float and abs(_rounded(expression) / value - 1) < 1e-14):
+            return _rounded(expression)
+        return _constant(value, [sp.S.One, *points])
+    times = sp.Tuple(*points).free_symbols or expression.free_symbols
+    starts = [point for time in sp.ordered(times) for point in kinks_of(expression, time) if point.is_Number]
+    probes = [*_PROBES, *(1.001 * float(point) for point in starts[:3] if point.is_finite and point > 0)]
+    try:
+        truths = _probed(expression, times, probes)
+    except ModelError:  # it has no numeric definition
+        return _rounded(expression)
+    for form in (_rounded(expression), _kept(expression, KEPT_DIGITS[0])):
+        if _keeps_digits(_probed(form, times, probes), truths, probes):
+            return form
+    return _kept(expression, KEPT_DIGITS[1])
+
+
+def _in_floats(expression: sp.Basic) -> sp.Basic:
+    if expression.is_number and not expression.has(sp.RootSum):
+        small = expression.is_Integer and abs(expression) < 1000
+        return expression if small else expression.evalf(WIDE_BITS * 3 // 10, maxn=400)
+    if isinstance(expression, (sp.RootSum, Deferred)) or not expression.args or expression.is_Indexed:
+        return expression
+    if expression.is_Pow:
+        return _in_floats(expression.base) ** expression.exp
+    return expression.func(*map(_in_floats, expression.args))
+
+
+def in_floats_of(source: sp.Basic, formula: sp.Expr) -> sp.Expr:
+    """A formula that was derived from ``exact(source)``, in floats again if the source has any."""
+    if not (floats := source.atoms(sp.Float)):
+        return formula
+    wide = _in_floats(formula)
+    return wide if any(map(_is_wide, floats)) else settle(wide)
+
+
+def refold(product: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Symbol, sp.Expr] | None:
+    """Undo SymPy's (t/b)**k = t**k / b**k where b**k is near the end of float64's range.
+
+    It gives the other factors, 1 / b, t and k.
+    """
+    coefficient, rest = product.as_coeff_Mul()
+    if coefficient.is_finite and not 1e-100 < abs(size := sp.Float(coefficient, 40)) < 1e100:
+        for factor in sp.Mul.make_args(rest):
+            if factor.is_Pow and factor.base.is_Symbol and factor.exp.is_Number and abs(factor.exp) > 5:
+                return sp.sign(size) * rest / factor, abs(size) ** (1 / factor.exp), factor.base, factor.exp
+    return None
