@@ -15,7 +15,7 @@ from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.nodes.crossings import FirstCrossing, Quantile
+from symreliab.symbolic.nodes.crossings import Quantile
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 
@@ -267,20 +267,21 @@ class Lifetime(Model):
         return minus_log(self._sf(t), self._cdf(t))
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        x, q = variable(), variable()
+        x, q = variable(), sp.Dummy(nonnegative=True)
         # A stepped distribution function must not miss p by a rounding error.
         slack = sp.Rational(1, 2**50) if self._atoms() else 0
         nearer_tail = sp.Piecewise(
-            (self._cdf(x) - p * (1 - slack), p < sp.S.Half), (q + slack - self._sf(x), True)
+            (self._cdf(x) - p * (1 - slack), p < sp.S.Half),
+            (q + slack - self._sf(x), q > 0),
+            (x - self._upper(), True),
         )
-        # 1 - p enters as one number, or the order of the additions could lose the survival function.
-        crossing = FirstCrossing.build([x], [nearer_tail]).xreplace({q: 1 - p})
-        computation = sp.Piecewise((crossing, p < 1), (self._upper(), True))
-        return equivalent(Quantile.build([x], [self._cdf(x) - p, self._sf(x), p]), computation)
+        # 1 - p enters as one number, which keeps its digits even where p is rounded to one.
+        return Quantile.build([x], [self._cdf(x) - p, self._sf(x), p, nearer_tail]).xreplace({q: 1 - p})
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         x = variable()
-        return transform_of(self.pdf(x), x, s)
+        atoms = sp.Add(*(mass * sp.exp(-s * time) for time, mass in self._atoms()))
+        return transform_of(self._density(x), x, s) + atoms
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The transforms of the density and of the survival function, in the forms that invert best."""
@@ -305,8 +306,15 @@ class Lifetime(Model):
         return integral(order * x ** (order - 1) * self._sf(x), x, 0, sp.oo)
 
     def _variance(self) -> sp.Expr:
-        second = self._moment(sp.Integer(2))
-        return self._if_finite(second, second - self._moment(sp.S.One) ** 2)
+        x, mean, second = variable(), self._moment(sp.S.One), self._moment(sp.Integer(2))
+        difference = second - mean**2
+        if not second.has(Deferred):
+            return self._if_finite(second, difference)
+        # For a narrow law the difference cancels, and these two positive parts do not.
+        below = integral(2 * (mean - x) * self._cdf(x), x, 0, mean)
+        above = integral(2 * (x - mean) * self._sf(x), x, mean, self._upper())
+        stable = sp.Piecewise((difference, sealed(difference / second) > 1e-3), (below + above, True))
+        return self._if_finite(second, equivalent(difference, self._if_finite(second, stable)))
 
     def _discounted_cdf(self, t: sp.Expr, rate: sp.Expr) -> sp.Expr:
         """The integral of exp(-rate u) dF(u) up to t."""

@@ -1,6 +1,7 @@
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -8,6 +9,8 @@ from numpy.testing import assert_array_equal
 from pytest import approx
 
 import symreliab as sr
+from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.inverse import InverseLaplace
 from tests.expressions import N, T, a, b, c, k, t
 
 WEIBULL = sr.Weibull(shape=k, scale=b)
@@ -79,3 +82,57 @@ def test_threads_get_the_answers_of_one_thread():
     shapes = np.linspace(1.5, 6, 24)
     with ThreadPoolExecutor(6) as pool:
         assert_array_equal(list(pool.map(work, shapes)), list(map(work, shapes)))
+
+
+def test_a_constant_rounds_and_formats():
+    age = sr.AgeReplacement(sr.Weibull(shape=2.5, scale=1000), failure_cost=5, planned_cost=1).optimum().at
+    assert (float(round(age, 2)), int(age), f"{age:.1f}", f"{age:10.3g}") == (
+        493.05,
+        493,
+        "493.0",
+        "       493",
+    )
+    assert str(round(1000 / age, 3)) == "2.028" and int(sp.sqrt(age)) == 22
+    assert f"{sp.log(age) - 1:.2f}" == "5.20" and f"{age}" == str(age)
+
+
+def test_a_node_is_real_only_at_real_arguments():
+    law, z = sr.Weibull(shape=3, scale=2), sp.Symbol("z")
+    assert sp.im(law.laplace(t)) == 0
+    assert float(sp.im(law.laplace(z)).subs(z, 1 + sp.I)) == approx(law.laplace(1 + 1j).imag, rel=1e-10)
+
+
+def test_evalf_is_float64_up_to_15_digits_even_where_a_sum_cancels(monkeypatch):
+    process = sr.RenewalProcess(sr.Weibull(shape=3, scale=12))
+    monkeypatch.setattr(InverseLaplace, "precise", None)
+    late, later = process.rate(2000), process.rate(3000)
+    assert abs(float(late - later)) < 1e-11
+    assert (1 / sp.sqrt(1 + 2 * (1 + 3 * (late + later)))).evalf() == approx(
+        (3 + 12 * 0.0933205434768488) ** -0.5
+    )
+
+
+@pytest.mark.parametrize("digits", [17, 20, 30])
+def test_evalf_gives_the_digits_asked(digits):
+    x = sp.Symbol("x", positive=True)
+    node = integral(1 / (1 + x**2), x, 0, 1)
+    assert abs(node.evalf(digits) - sp.pi.evalf(40) / 4) < 10.0**-digits
+    if digits >= 20:
+        assert abs((1 + 4 * node).evalf(digits) - 1 - sp.pi.evalf(40)) < 10.0 ** (1 - digits)
+
+
+def test_the_callers_mpmath_precision_does_not_stick():
+    count = sr.RenewalProcess(sr.Weibull(shape=3, scale=12)).expected_count(21)
+    with mpmath.workdps(3):
+        count.evalf()
+    assert float(count.evalf(15)) == approx(1.5200072083186176, rel=1e-9)
+
+
+def test_a_quantile_at_an_exact_probability_next_to_one():
+    quantiles = [float(sr.Gamma(shape=5, rate=1).quantile(1 - sp.Rational(1, 10**n))) for n in (12, 17)]
+    assert quantiles == approx([39.23582328141924, 51.83693694738435], rel=1e-10)
+
+
+def test_the_variance_of_a_defective_law_is_infinite():
+    law = sr.Lifetime.from_sf(1 - a + a * sp.exp(-((t / b) ** k)), t).subs({a: 0.3, b: 28.4, k: 1.5})
+    assert float(law.variance()) == np.inf

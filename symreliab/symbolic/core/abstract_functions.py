@@ -1,11 +1,11 @@
 """The functions and moments of a law that is left unspecified."""
 
 import re
-from typing import Any
 
 import sympy as sp
 from sympy.core.symbol import Str
 from sympy.printing.latex import greek_letters_set
+from sympy.printing.printer import Printer
 
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 
@@ -33,7 +33,9 @@ class Unknown(sp.Expr):
     is_number = False
     is_abstract = True
 
-    def __new__(cls, name: Any, kind: Any, order: Any, argument: Any) -> sp.Expr:
+    def __new__(
+        cls, name: str | Str, kind: str | Str, order: int | sp.Expr, argument: int | sp.Expr
+    ) -> sp.Expr:
         name, kind, order, argument = (
             Str(str(name)),
             Str(str(kind)),
@@ -41,10 +43,10 @@ class Unknown(sp.Expr):
             sp.sympify(argument, strict=True),
         )
         if argument.is_zero:
-            if kind.name == "transform":
+            if str(kind) == "transform":
                 return (-1) ** order * cls(name, "moment", 0, order)
-            if kind.name != "pdf":
-                return sp.S.Zero if kind.name == "cdf" else sp.S.One
+            if str(kind) != "pdf":
+                return sp.S.Zero if str(kind) == "cdf" else sp.S.One
         return super().__new__(cls, name, kind, order, argument)
 
     def _eval_is_positive(self) -> bool | None:
@@ -61,7 +63,7 @@ class Unknown(sp.Expr):
             slope = Unknown(name, kind, order + 1, argument)
         return slope * argument.diff(symbol)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         name, kind, order, argument = self.args
         text, primes = printer._print(argument), "'" * int(order)
         if kind.name == "moment":
@@ -74,7 +76,7 @@ class Unknown(sp.Expr):
         }
         return f"{head[kind.name]}{primes}({text})"
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         name, kind, order, argument = self.args
         upper, lower, text, primes = (
             latex_name(name.name),

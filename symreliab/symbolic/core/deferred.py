@@ -4,18 +4,19 @@ A node's arguments are a ``Body``, then its operands (limits, a time), then the 
 parameters.
 """
 
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
 from sympy.core.cache import cacheit
-from sympy.core.evalf import EvalfMixin
+from sympy.core.evalf import evalf, evalf_table
 from sympy.printing.precedence import precedence
+from sympy.printing.printer import Printer
 
-from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
+from symreliab.numeric.arrays import Function
+from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.symbolic.core.bodies import Body, bind, placeholder
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.precise.evaluation import (
@@ -26,19 +27,25 @@ from symreliab.symbolic.precise.evaluation import (
     to_sympy,
 )
 
-Function = Callable[..., Any]
+#: A 15-digit ``evalf`` works with fewer bits than this, its guard bits included. One of 20 digits does not.
+PRECISE_BITS = 74
+PRECISE_DIGITS = 20
+
 _ESTIMATING = ContextVar("estimating", default=False)
 
 
-def _digits_asked() -> float:
-    """The digits that the outermost ``evalf`` was asked for. SymPy passes down only its working precision."""
-    frame: Any = sys._getframe()
-    digits = 0
-    while frame:
-        if frame.f_code is EvalfMixin.evalf.__code__:
-            digits = frame.f_locals["n"] or 15
-        frame = frame.f_back
-    return digits
+def _evalf_step(node: "Deferred", precision: int, options: dict) -> tuple:
+    """A node's entry in SymPy's table for ``evalf``, which decides once for each call if float64 will do.
+
+    The working precision does not tell: it rises in each sum, and without end in one that cancels. So the
+    first request counts, less what sums have added. The outermost sum's precision is half of ``maxprec``.
+    """
+    ceiling = options.get("maxprec", 0)
+    wanted = options.setdefault("wanted", min(precision, ceiling // 2) if ceiling > precision else precision)
+    point = node.subs(options["subs"]) if "subs" in options else node
+    if (value := point._eval_evalf(precision if wanted >= PRECISE_BITS else 53)) is None:
+        raise NotImplementedError
+    return evalf(value, precision, options)
 
 
 class Deferred(sp.Expr):
@@ -51,15 +58,21 @@ class Deferred(sp.Expr):
     is_commutative = True
     operand_count: ClassVar[int] = 0
     variable_names: ClassVar[str] = "u"
-    kernel: ClassVar[Any]
+    kernel: ClassVar[Function]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        evalf_table[cls] = _evalf_step
 
     @classmethod
-    def build(cls, variables: Sequence[sp.Symbol], expressions: Sequence[Any], *operands: Any) -> sp.Expr:
+    def build(
+        cls, variables: Sequence[sp.Symbol], expressions: Sequence[object], *operands: object
+    ) -> sp.Expr:
         """The node for expressions in the given bound variables."""
         body, values = bind(variables, expressions)
         return cls(body, *operands, *values)
 
-    def __new__(cls, body: Body, *arguments: Any) -> sp.Expr:
+    def __new__(cls, body: Body, *arguments: object) -> sp.Expr:
         return super().__new__(cls, body, *(sp.sympify(argument, strict=True) for argument in arguments))
 
     @property
@@ -78,7 +91,7 @@ class Deferred(sp.Expr):
     def is_number(self) -> bool:
         return all(argument.is_number for argument in self.args[1:]) and not _is_abstract(self.body)
 
-    def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[Any, ...]:
+    def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[sp.Expr, ...]:
         """The bound variables, fresh unless given, then the expressions with their values filled in."""
         body = self.body
         variables = variables or [sp.Dummy(**variable.assumptions0) for variable in body.variables]
@@ -96,7 +109,7 @@ class Deferred(sp.Expr):
             for part in body.expressions
         ]
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         """The kernel's leading arguments: constants, or pairs of variables and what to compile in them.
 
         The kernel then receives the operands, and the parameters as a tuple.
@@ -111,7 +124,7 @@ class Deferred(sp.Expr):
         """The derivative by one argument, for a node whose values are its body's own parameters."""
         raise NotImplementedError
 
-    def display(self, *parts: Any) -> Any:
+    def display(self, *parts: Any, **_: Any) -> sp.Expr:
         """What prints in this node's place, given the parts from ``opened``."""
         raise NotImplementedError
 
@@ -152,37 +165,66 @@ class Deferred(sp.Expr):
             raise TypeError(
                 f"Cannot convert an expression in {self.free_symbols or 'abstract laws'} to float"
             )
-        return _float_value(self)
+        return float(_float_value(self))
+
+    def __int__(self) -> int:
+        return int(float(self))
+
+    def round(self, n: int | None = None) -> sp.Expr:
+        """The value to n decimal places, or as a whole number."""
+        return sp.sympify(round(float(self), n)) if self.is_extended_real else super().round(n)
+
+    __round__ = round
+
+    def __format__(self, specification: str) -> str:
+        return format(float(self) if specification and self.is_number else str(self), specification)
+
+    def evalf(self, n: int | None = 15, *arguments: object, **options: object) -> sp.Expr:
+        """The value to n digits: from float64 up to 15, and from mpmath beyond."""
+        if n is not None and 15 < n < PRECISE_DIGITS:
+            return super().evalf(PRECISE_DIGITS, *arguments, **options).evalf(n)
+        return super().evalf(n, *arguments, **options)
+
+    n = evalf
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         if not self.is_number:
             return None
         mp = context()
-        if _digits_asked() > 15:
+        if precision >= PRECISE_BITS - 4:
             try:
                 with mp.workprec(precision + 20):
                     return to_sympy(evaluate_precisely(self, {}), precision)
             except PrecisionUnavailable:
                 warn_if_inaccurate(f"{type(self).__name__}, which only float64 could compute,", 1e-10, 0.0)
-        return to_sympy(mp.mpmathify(_float_value(self)), precision)
+        with mp.workprec(53):
+            return to_sympy(mp.mpmathify(_float_value(self)), precision)
 
-    # SymPy would compute the node to answer these, and asks them in every product.
-    def _eval_is_extended_positive(self) -> None:
-        return None
+    def _eval_is_extended_real(self) -> bool | None:
+        real = all(argument.is_extended_real for argument in self.args[1:])
+        return True if real and not _is_complex(self.body) else None
 
-    def _eval_is_extended_negative(self) -> None:
-        return None
+    def _sign(self) -> float | None:
+        """The value of a real constant, if it is sure enough to have a sign. ``round`` needs that of 1/x."""
+        if not (self.is_number and self._eval_is_extended_real()):
+            return None
+        try:
+            value, error = _value_and_error(self)
+        except ModelError:
+            return None
+        return value if value and error < 0.1 else None  # a zero may have underflowed
 
-    def as_real_imag(self, deep: bool = True, **hints: Any) -> tuple[sp.Expr, sp.Expr]:
-        if any(argument.has(sp.I) for argument in self.args[1:]):
-            return super().as_real_imag(deep, **hints)
-        return self, sp.S.Zero
+    def _eval_is_extended_positive(self) -> bool | None:
+        return None if (value := self._sign()) is None else value > 0
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def _eval_is_extended_negative(self) -> bool | None:
+        return None if (value := self._sign()) is None else value < 0
+
+    def doit(self, **hints: object) -> sp.Expr:
         return close(self)
 
     @cacheit
-    def _shown(self) -> Any:
+    def _shown(self) -> sp.Expr:
         taken = {symbol.name for symbol in self.free_symbols}
         variables = []
         for name, variable in zip(self.variable_names.split(), self.body.variables, strict=False):
@@ -195,7 +237,7 @@ class Deferred(sp.Expr):
             taken.add(variables[-1].name)
         return self.display(*self.opened(variables))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return printer._print(self._shown())
 
     @property
@@ -203,31 +245,34 @@ class Deferred(sp.Expr):
         """Tells SymPy's printers where to put parentheses."""
         return precedence(self._shown())
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         shown = self._shown()
         text = printer._print(shown)
         if exp or (printer._print_level > 1 and shown.has(sp.Sum, sp.Product) and not shown.is_Add):
             text = rf"\left({text}\right)"
         return f"{text}^{{{exp}}}" if exp else text
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: Printer) -> object:
         return printer._print(self._shown())
 
 
-_recent_values: dict[Deferred, float] = {}
+@lru_cache(maxsize=256)
+def _value_and_error(node: Deferred) -> tuple[float, float]:
+    with collect_errors() as errors:
+        return compile_expression((), node)(), max(errors, default=0.0)
 
 
 def _float_value(node: Deferred) -> float:
-    """The float64 value. The last few are kept, unless they came with a warning that must come again."""
-    if (value := _recent_values.get(node)) is None:
-        with collect_errors() as errors:
-            value = compile_expression((), node)()
-        warn_if_inaccurate(f"the value of a deferred {type(node).__name__}", max(errors, default=0.0))
-        if len(_recent_values) > 64:
-            _recent_values.clear()
-        if not errors:
-            _recent_values[node] = value
+    """The float64 value. Its warning comes each time."""
+    value, error = _value_and_error(node)
+    warn_if_inaccurate(f"the value of a deferred {type(node).__name__}", error)
     return value
+
+
+@lru_cache(maxsize=1024)
+def _is_complex(body: Body) -> bool:
+    parts = (part for expression in body.expressions for part in sp.preorder_traversal(expression))
+    return any(_is_complex(part) if isinstance(part, Body) else part is sp.I for part in parts)
 
 
 @lru_cache(maxsize=1024)

@@ -1,9 +1,8 @@
 """Expressions that exist only to print well."""
 
-from typing import Any
-
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.printer import Printer
 
 
 class Bound(sp.Dummy):
@@ -11,7 +10,7 @@ class Bound(sp.Dummy):
 
     __slots__ = ()
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return self.name
 
 
@@ -32,15 +31,15 @@ class Notation(sp.Expr):
     is_commutative = True
     is_number = False
 
-    def __new__(cls, text: Any, latex: Any, *parts: Any) -> "Notation":
+    def __new__(cls, text: object, latex: object, *parts: sp.Basic) -> "Notation":
         return super().__new__(cls, *(sp.core.symbol.Str(str(pattern)) for pattern in (text, latex)), *parts)
 
-    def _filled(self, pattern: sp.Basic, printer: Any) -> str:
+    def _filled(self, pattern: sp.Basic, printer: Printer) -> str:
         head, *pieces = pattern.name.split("#")
         return head + "".join(printer.doprint(self.args[2 + int(piece[0])]) + piece[1:] for piece in pieces)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return self._filled(self.args[0], sp.StrPrinter(printer._settings))
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return self._filled(self.args[1], LatexPrinter({"symbol_names": printer._settings["symbol_names"]}))

@@ -1,7 +1,6 @@
 """Deferred roots: quantiles and settling times."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 
@@ -13,7 +12,7 @@ from symreliab.symbolic.formulas.quantile_rules import quantile_formula
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 
 
-def polish_root(function: Any, estimate: float) -> Number:
+def polish_root(function: Callable[[Number], Number], estimate: float) -> Number:
     """A simple root to the context's precision, by secant steps from a float64 one."""
     mp = context()
     x = mp.mpf(estimate)
@@ -33,52 +32,68 @@ def polish_root(function: Any, estimate: float) -> Number:
     raise PrecisionUnavailable
 
 
-class _Crossing(Deferred):
+class Crossing(Deferred):
+    """A point at which an expression, the last in the body, changes sign."""
+
+    variable_names = "x"
+
+    def kernel_arguments(self) -> Sequence[object]:
+        return [(self.body.variables, self.body.expressions[-1])]
+
     def precise(self, *arguments: Number) -> Number:
-        return polish_root(self.functions(arguments[self.operand_count :])[0], self.estimate(*arguments))
+        return polish_root(self.functions(arguments[self.operand_count :])[-1], self.estimate(*arguments))
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         (x,), function = self.body.variables, self.body.expressions[0]
         return (-function.diff(symbol) / function.diff(x)).xreplace({x: self})
 
 
-class FirstCrossing(_Crossing):
+class FirstCrossing(Crossing):
     """The least x >= 0 at which a nondecreasing expression is at least zero."""
 
-    variable_names = "x"
     kernel = staticmethod(first_crossing)
-
-    def kernel_arguments(self) -> Sequence[Any]:
-        return [(self.body.variables, self.body.expressions[0])]
 
     def display(self, x: sp.Symbol, function: sp.Expr, *rest: sp.Expr) -> sp.Expr:
         return Notation("Least(#0, #1 >= 0)", r"\inf\left\{#0 : #1 \geq 0\right\}", x, function)
 
 
 class Quantile(FirstCrossing):
-    """The least x at which a distribution function F reaches p. The body holds F - p, 1 - F and p."""
+    """The least x at which a distribution function F reaches p.
+
+    The body holds F - p, 1 - F, p, and F - p again in the form that keeps its digits in both tails.
+    """
 
     def display(self, x: sp.Symbol, function: sp.Expr, *rest: sp.Expr) -> sp.Expr:
-        p = rest[-1]
+        p = rest[1]
         patterns = "Least(#0, #1 >= #2)", r"\inf\left\{#0 : #1 \geq #2\right\}"
         return Notation(*patterns, x, close(function + p), p)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (x,), (function, survival, p, _) = self.body.variables, self.body.expressions
+        slope = function.diff(symbol)
+        if survival.has(symbol) and survival.has(Deferred):  # an integral from zero would cancel far out
+            slope = sp.Piecewise((slope, p < sp.S.Half), (-(survival + p).diff(symbol), True))
+        return (-slope / function.diff(x)).xreplace({x: self})
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if not thorough or is_abstract(self):
             return None
-        x, _, survival, p = self.opened([sp.Dummy(positive=True)])
+        x, _, survival, p, _ = self.opened([sp.Dummy(positive=True)])
         survival, symbols = assume_positive(survival)
         if (survival := close(survival)).has(Deferred):
             return None
-        formula = quantile_formula(survival, x, level := sp.Dummy(positive=True))
-        return None if formula is None else formula.xreplace({**symbols, level: p})
+        if (formula := quantile_formula(survival, x, level := sp.Dummy(positive=True))) is None:
+            return None
+        formula = formula.xreplace({**symbols, level: p})
+        at_zero = (1 - survival.xreplace({x: sp.S.Zero})).xreplace(symbols)
+        has_atom = not at_zero.has(sp.nan, sp.zoo, sp.oo) and at_zero.is_positive
+        return sp.Piecewise((0, p <= at_zero), (formula, True)) if has_atom else formula
 
 
-class LastCrossing(_Crossing):
+class LastCrossing(Crossing):
     """The last x at which an expression is positive. The operand is the length over which it varies."""
 
     operand_count = 1
-    variable_names = "x"
     kernel = staticmethod(last_crossing)
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:

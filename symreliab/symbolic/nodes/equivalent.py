@@ -1,7 +1,5 @@
 """A node that keeps a quantity's textbook form apart from the form that computes it."""
 
-from typing import Any
-
 import sympy as sp
 
 from symreliab.symbolic.core.breakpoints import kinks_of
@@ -53,7 +51,7 @@ class Equivalent(Deferred):
             formulas.append(close(computation.xreplace(mapping)))
         return min((formula for formula in formulas if not formula.has(Deferred)), key=size, default=None)
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         result = close(self)
         return self._shown() if result is self and len(self.body.expressions) > 2 else result
 
