@@ -1,14 +1,13 @@
 """Special functions in forms that neither overflow nor lose their tails."""
 
-from typing import Any
-
 import numpy as np
 import scipy
 
-from symreliab.numeric.arrays import EPSILON, Array, filled, flatten, piecewise, take
+from symreliab.numeric.arrays import EPSILON, Array, Numbers, filled, flatten, piecewise, take
+from symreliab.numeric.special.gamma_ratios import lower_gamma_ratio, upper_gamma_ratio
 
 
-def upper_gamma_fraction(a: Any, x: Any) -> Array:
+def upper_gamma_fraction(a: Numbers, x: Numbers) -> Array:
     """exp(x) x**-a Gamma(a, x) by Legendre's continued fraction, for |x| >= 1 and |x| >= a."""
     shape, (a, x) = flatten(a, x)
     b = filled(x + 1 - a, (int(np.prod(shape)),))
@@ -27,7 +26,7 @@ def upper_gamma_fraction(a: Any, x: Any) -> Array:
     return np.where(np.isinf(x), 0.0, result).reshape(shape)
 
 
-def upper_gamma_near_zero(a: Any, x: Any) -> Array:
+def upper_gamma_near_zero(a: Numbers, x: Numbers) -> Array:
     """x**-a Gamma(a, x) for a <= 1 and |x| < 1: the value at 1 plus the integral from x to 1, by terms."""
     log_x = np.log(x)
     scale, power = np.exp(-a * log_x), 1.0
@@ -42,7 +41,7 @@ def upper_gamma_near_zero(a: Any, x: Any) -> Array:
     return total
 
 
-def log_reduced_upper_gamma(a: Any, x: Any) -> Any:
+def log_reduced_upper_gamma(a: Numbers, x: Numbers) -> Numbers:
     """log(exp(x) x**-a Gamma(a, x)). For transforms, a or x may be complex, x with a positive real part."""
     if np.iscomplexobj(a) or np.iscomplexobj(x):
         a, x = a + 0j, x + 0j
@@ -61,7 +60,7 @@ def log_reduced_upper_gamma(a: Any, x: Any) -> Any:
     )
 
 
-def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
+def log_scaled_upper_gamma(a: Numbers, x: Numbers) -> Numbers:
     """log(exp(x) Gamma(a, x)) for any a."""
     if np.iscomplexobj(a) or np.iscomplexobj(x):
         return a * np.log(x) + log_reduced_upper_gamma(a, x)
@@ -70,7 +69,7 @@ def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
         [
             # Here SciPy's lower function is far faster than its upper one, and nothing much cancels.
             lambda a, x: np.log1p(-scipy.special.gammainc(a, x)) + scipy.special.gammaln(a) + x,
-            lambda a, x: np.log(scipy.special.gammaincc(a, x)) + scipy.special.gammaln(a) + x,
+            lambda a, x: np.log(upper_gamma_ratio(a, x)) + scipy.special.gammaln(a) + x,
             lambda a, x: np.inf,
             lambda a, x: a * np.log(x) + log_reduced_upper_gamma(a, x),
         ],
@@ -78,26 +77,27 @@ def log_scaled_upper_gamma(a: Any, x: Any) -> Any:
     )
 
 
-def log_upper_gamma(a: Any, x: Any) -> Any:
+def log_upper_gamma(a: Numbers, x: Numbers) -> Numbers:
     """log Gamma(a, x) for any a."""
     return np.where(x == np.inf, -np.inf, log_scaled_upper_gamma(a, x) - x)[()]
 
 
-def log_upper_gamma_ratio(a: Any, x: Any) -> Any:
+def log_upper_gamma_ratio(a: Numbers, x: Numbers) -> Numbers:
     """log(Gamma(a, x) / Gamma(a)), with all its digits at both ends."""
     return piecewise(
-        [x < a, True],
+        [x < a, (a > 100) & (x < a + 30 * np.sqrt(abs(a))), True],
         [
-            lambda a, x: np.log1p(-scipy.special.gammainc(a, x)),
+            lambda a, x: np.log1p(-lower_gamma_ratio(a, x)),
+            lambda a, x: np.log(scipy.special.gammaincc(a, x)),
             lambda a, x: log_upper_gamma(a, x) - scipy.special.gammaln(a),
         ],
         (a, x),
     )
 
 
-def log_lower_gamma(a: Any, x: Any) -> Any:
+def log_lower_gamma(a: Numbers, x: Numbers) -> Numbers:
     """The logarithm of the lower incomplete gamma function."""
-    ratio = scipy.special.gammainc(a, x)
+    ratio = lower_gamma_ratio(a, x)
     return piecewise(
         [ratio < 1e-280, True],
         [
@@ -108,7 +108,7 @@ def log_lower_gamma(a: Any, x: Any) -> Any:
     )
 
 
-def log_erfc(x: Any) -> Any:
+def log_erfc(x: Numbers) -> Numbers:
     """log(erfc(x))."""
     far = scipy.special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
     return (
@@ -118,12 +118,12 @@ def log_erfc(x: Any) -> Any:
     )
 
 
-def log_scaled_erfc(x: Any) -> Any:
+def log_scaled_erfc(x: Numbers) -> Numbers:
     """log(exp(x**2) erfc(x))."""
     return np.where(np.real(x) < -20, x * x + np.log(2), np.log(scipy.special.erfcx(x)))[()]
 
 
-def erfc_shortfall(x: Any) -> Any:
+def erfc_shortfall(x: Numbers) -> Numbers:
     """1 - sqrt(pi) x exp(x**2) erfc(x), by its asymptotic series where that difference cancels."""
     series = 0.0
     for n in range(20, 0, -1):
@@ -132,17 +132,17 @@ def erfc_shortfall(x: Any) -> Any:
     return np.where(far, series, 1 - np.sqrt(np.pi) * x * scipy.special.erfcx(x))[()]
 
 
-def log_gamma(x: Any) -> Any:
+def log_gamma(x: Numbers) -> Numbers:
     """The logarithm of Gamma(x) / gamma_sign(x)."""
     return scipy.special.loggamma(x) if np.iscomplexobj(x) else scipy.special.gammaln(x)
 
 
-def gamma_sign(x: Any) -> Any:
+def gamma_sign(x: Numbers) -> Numbers:
     """The sign of Gamma(x), which a complex logarithm does not need."""
     return 1.0 if np.iscomplexobj(x) else np.where((x < 0) & (np.floor(x) % 2 == 1), -1.0, 1.0)[()]
 
 
-def log_gamma_ratio(x: Any, y: Any, offset: Any) -> Any:
+def log_gamma_ratio(x: Numbers, y: Numbers, offset: Numbers) -> Numbers:
     """log_gamma(y) - log_gamma(x) for y = x + offset, without the cancellation of two large logarithms."""
     stirling = (y - 0.5) * log_one_plus(offset / x) + offset * (np.log(x) - 1)
     for power, coefficient in ((1, 1 / 12), (3, -1 / 360), (5, 1 / 1260)):
@@ -151,7 +151,7 @@ def log_gamma_ratio(x: Any, y: Any, offset: Any) -> Any:
     return np.where(large, stirling, log_gamma(y) - log_gamma(x))[()]
 
 
-def log_binomial(n: Any, k: Any) -> Any:
+def log_binomial(n: Numbers, k: Numbers) -> Numbers:
     """The logarithm of a binomial coefficient of whole numbers."""
     direct = scipy.special.binom(n, k)
     return np.where(np.isinf(direct), -np.log1p(n) - scipy.special.betaln(n - k + 1, k + 1), np.log(direct))[
@@ -159,57 +159,75 @@ def log_binomial(n: Any, k: Any) -> Any:
     ]
 
 
-def log_one_minus_exp(x: Any) -> Any:
+def log_one_minus_exp(x: Numbers) -> Numbers:
     """log(1 - exp(x)) for x <= 0."""
     return np.where(np.real(x) > -0.7, np.log(-np.expm1(x)), scipy.special.log1p(-np.exp(x)))[()]
 
 
-def log_power(exponent: Any, base: Any) -> Any:
+def log_power(exponent: Numbers, base: Numbers) -> Numbers:
     """exponent * log(base), where 0**0 is 1."""
     return exponent * np.log(base) if np.asarray(exponent).all() else scipy.special.xlogy(exponent, base)
 
 
-def impulse(x: Any) -> Any:
+def impulse(x: Numbers) -> Numbers:
     """Dirac's delta as a density: infinite at its point and zero elsewhere."""
     return np.where(x == 0, np.inf, 0.0)[()]
 
 
-def lambert_w(x: Any, branch: Any = 0) -> Any:
-    """Lambert's W where it is real."""
-    value = scipy.special.lambertw(x, int(branch))
-    value = np.where(abs(np.e * x + 1) < 4 * EPSILON, -1.0, value)  # the branch point, within rounding
-    return np.where(value.imag == 0, value.real, np.nan)[()]
+def lambert_w(x: Numbers, branch: float = 0) -> Numbers:
+    """Lambert's W where it is real. SciPy's own loses its digits next to the branch point."""
+    if np.iscomplexobj(x) or branch not in (0, -1):
+        return x * np.nan
+    gap = np.e * ((x + 0.36787944117144233) - 1.2428753672788363e-17)  # e x + 1, with 1/e in two floats
+    root = np.sqrt(2 * np.where(abs(gap) < 4 * EPSILON, 0.0, gap)) * (-1 if branch else 1)
+    near = np.polyval([680863 / 43545600, -221 / 8505, 769 / 17280, -43 / 540, 11 / 72, -1 / 3, 1, -1], root)
+    if branch:
+        value = np.where(x > -0.25, np.log(-x) - np.log(-np.log(-x)), near)
+    else:
+        value = np.where(x > -0.25, np.log1p(x) * (1 - np.log1p(np.log1p(x)) / (2 + np.log1p(x))), near)
+    for _ in range(3):  # the steps of Fritsch, Shafer and Crowley, each of which quadruples the digits
+        error = (np.log(-x) - np.log(-value) if branch else np.log(x / value)) - value
+        bend = 2 * (1 + value) * (1 + value + 2 * error / 3)
+        value = value * (1 + error / (1 + value) * (bend - error) / (bend - 2 * error))
+    ends = np.where(x == 0, -np.inf, np.nan) if branch else x
+    return np.where(abs(root) < 0.02, near, np.where((x == 0) | (x == np.inf), ends, value))[()]
 
 
-def incomplete_beta(a: Any, b: Any, low: Any, high: Any) -> Any:
+def cosine_integral(x: Numbers) -> Numbers:
+    """Ci(x). SciPy's own drops the imaginary part that it has for a negative x."""
+    value = scipy.special.sici(x)[1]
+    return value if np.iscomplexobj(x) else np.where(x < 0, np.nan, value)[()]
+
+
+def incomplete_beta(a: Numbers, b: Numbers, low: Numbers, high: Numbers) -> Numbers:
     """The regularised integral of the beta density from low to high."""
     upper = scipy.special.betaincc(a, b, low) - scipy.special.betaincc(a, b, high)
     lower = scipy.special.betainc(a, b, high) - scipy.special.betainc(a, b, low)
     return np.where(low > a / (a + b), upper, lower)[()]
 
 
-def log_one_plus(x: Any) -> Any:
+def log_one_plus(x: Numbers) -> Numbers:
     """log(1 + x). NumPy's own is fastest for real x, and inexact for complex x."""
     return scipy.special.log1p(x) if np.iscomplexobj(x) else np.log1p(x)
 
 
-def log_either_way(value: Any, excess: Any) -> Any:
+def log_either_way(value: Numbers, excess: Numbers) -> Numbers:
     """The logarithm of value = 1 + excess, from whichever of the two has kept its digits."""
     return np.where((abs(1 + excess) < 0.5) | (abs(value) < 0.5), np.log(value), log_one_plus(excess))[()]
 
 
-def power_from_log(exponent: Any, logarithm: Any) -> Any:
+def power_from_log(exponent: Numbers, logarithm: Numbers) -> Numbers:
     """exp(exponent * logarithm), where 0**0 is 1."""
     result = np.exp(exponent * logarithm)
     return result if np.all(exponent) else np.where(exponent == 0, 1.0, result)[()]
 
 
-def unscaled_incomplete_beta(a: Any, b: Any, low: Any, high: Any) -> Any:
+def unscaled_incomplete_beta(a: Numbers, b: Numbers, low: Numbers, high: Numbers) -> Numbers:
     """The integral of x**(a - 1) (1 - x)**(b - 1) from low to high."""
     return scipy.special.beta(a, b) * incomplete_beta(a, b, low, high)
 
 
-def harmonic(n: Any, order: Any = 1) -> Any:
+def harmonic(n: Numbers, order: Numbers = 1) -> Numbers:
     """The sum of k**-order for k from 1 to n."""
     first = scipy.special.digamma(n + 1) + np.euler_gamma
     return np.where(order == 1, first, scipy.special.zeta(order) - scipy.special.zeta(order, n + 1))[()]

@@ -1,13 +1,13 @@
 """Derivatives of the incomplete gamma functions by their shape."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 import scipy
 
-from symreliab.numeric.arrays import Array
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.special.functions import log_lower_gamma, log_upper_gamma_ratio
+from symreliab.numeric.special.gamma_ratios import lower_gamma_ratio, upper_gamma_ratio
 
 
 @cache
@@ -41,7 +41,7 @@ def gamma_tail_by_series(a: Array, x: Array) -> tuple[Array, Array]:
     return first / total, second / total - (first / total) ** 2
 
 
-def log_gamma_tail(side: float, order: float, a: Any, x: Any) -> Any:
+def log_gamma_tail(side: float, order: float, a: Numbers, x: Numbers) -> Numbers:
     """log Q(a, x) for side 1, log P(a, x) for side -1, or their first or second derivative by a."""
     if not order:
         return log_upper_gamma_ratio(a, x) if side > 0 else log_lower_gamma(a, x) - scipy.special.gammaln(a)
@@ -54,6 +54,6 @@ def log_gamma_tail(side: float, order: float, a: Any, x: Any) -> Any:
     mean[~small], variance[~small] = gamma_tail_by_quadrature(a[~small], x[~small], outer[~small])
     first, second = np.log(x) + mean - centre, variance - spread
     # The other tail follows from P + Q = 1.
-    odds = (scipy.special.gammaincc(a, x) / scipy.special.gammainc(a, x)) ** outer
+    odds = (upper_gamma_ratio(a, x) / lower_gamma_ratio(a, x)) ** outer
     other = -odds * first if order == 1 else -odds * (second + first**2) - (odds * first) ** 2
     return np.where(outer == side, first if order == 1 else second, np.where(odds == 0, 0.0, other))[()]

@@ -4,18 +4,34 @@ Each gives NaN where it cannot vouch for its digits, so that the caller recomput
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy
 
-from symreliab.numeric.arrays import Array, Function, for_each_parameter_set, stack
+from symreliab.numeric.arrays import Array, Function, Numbers, for_each_parameter_set, stack
 from symreliab.numeric.evaluation import LOSS_LIMIT, checked_sum
+from symreliab.numeric.quadrature import integrate
 
 
-def hypergeometric(upper: Sequence[Any], lower: Sequence[Any], z: Any) -> Any:
+def tricomi_series(first: Numbers, second: Numbers, z: Numbers) -> Array:
+    """2F0(first, second; ; z) for z <= 0: the mean of (1 - z X)**-b for a gamma variable X of shape a."""
+
+    def integrand(x: Array, a: Numbers, b: Numbers, z: Numbers) -> Array:
+        return np.exp((a - 1) * np.log(x) - x - b * np.log1p(-z * x) - scipy.special.gammaln(a))
+
+    if any(map(np.iscomplexobj, (first, second, z))):
+        return np.asarray(first * second * z * np.nan)
+    a, b = np.maximum(first, second), np.minimum(first, second)
+    valid = (a > 0) & (z <= 0) & np.isfinite(z)
+    arguments = [np.where(valid, value, safe) for value, safe in ((a, 1.0), (b, 1.0), (z, 0.0))]
+    return np.where(valid, integrate(integrand, lambda a, *_: [a], 0.0, np.inf, arguments), np.nan)[()]
+
+
+def hypergeometric(upper: Sequence[Numbers], lower: Sequence[Numbers], z: Numbers) -> Numbers:
     """pFq(upper; lower; z)."""
     known = {(0, 1): scipy.special.hyp0f1, (1, 1): scipy.special.hyp1f1}
+    if (len(upper), len(lower)) == (2, 0):
+        return tricomi_series(upper[0], upper[1], z)
     if (len(upper), len(lower)) == (2, 1):
         # SciPy's transformations for large and for near-unit z cancel when these gaps are nearly whole.
         gap = np.where(np.real(z) < 0, upper[0] - upper[1], lower[0] - upper[0] - upper[1])
@@ -73,7 +89,7 @@ def mellin_barnes(counts: Sequence[int], z: Array, parameters: Sequence[float]) 
     return np.where(good & (z > 0), fine, np.nan)
 
 
-def meijer_g(upper: Sequence[Sequence[Any]], lower: Sequence[Sequence[Any]], z: Any) -> Any:
+def meijer_g(upper: Sequence[Sequence[Numbers]], lower: Sequence[Sequence[Numbers]], z: Numbers) -> Numbers:
     """Meijer's G function, with the parameters grouped as SymPy groups them."""
     groups = [*upper, *lower]
     if np.iscomplexobj(z):
@@ -88,7 +104,7 @@ def meijer_g(upper: Sequence[Sequence[Any]], lower: Sequence[Sequence[Any]], z: 
     return for_each_parameter_set(solve, z, [value for group in groups for value in group])[()]
 
 
-def root_sum(coefficients: Sequence[Any], term: Function, arguments: Sequence[Any]) -> Any:
+def root_sum(coefficients: Sequence[Numbers], term: Function, arguments: Sequence[Numbers]) -> Numbers:
     """The sum of ``term(root, *arguments)`` over the roots of a real polynomial, highest power first."""
     table = stack(coefficients)
     degree = table.shape[-1] - 1

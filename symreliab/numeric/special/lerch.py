@@ -1,0 +1,68 @@
+"""Lerch's transcendent, and the polylogarithm, eta and polygamma functions, which are cases of it.
+
+Each gives NaN outside the range that it can vouch for, so that the caller recomputes those elements.
+"""
+
+import numpy as np
+import scipy
+
+from symreliab.numeric.arrays import Array, Numbers, piecewise
+from symreliab.numeric.quadrature import integrate
+
+
+def lerch_by_series(z: Numbers, order: Numbers, offset: Numbers) -> Array:
+    """The defining sum, or NaN if its terms cancel or have not died out."""
+    total = size = term = np.power(offset, -order)
+    for n in range(1, 400):
+        term = np.power(z, n) * np.power(n + offset, -order)
+        total, size = total + term, size + abs(term)
+        if np.all(abs(term) <= 1e-18 * size):
+            break
+    return np.where((abs(term) <= 1e-18 * size) & (size < 1e4 * abs(total)), total, np.nan)
+
+
+def lerch_by_integral(z: Numbers, order: Numbers, offset: Numbers) -> Array:
+    """The integral of Bose and Fermi, taken by parts so that it holds from an order of -1 on."""
+
+    def integrand(x: Array, z: Numbers, order: Numbers, offset: Numbers) -> Array:
+        share = z * np.exp(-x)
+        below = np.where(z > 0, 1 - z - z * np.expm1(-x), 1 - share)
+        weight = np.exp(order * np.log(x) - offset * x - scipy.special.gammaln(order + 1))
+        return weight * (offset + share / below) / below
+
+    return integrate(integrand, lambda z, *_: [np.log(abs(z))], 0.0, np.inf, (z, order, offset))
+
+
+def lerch(z: Numbers, order: Numbers, offset: Numbers) -> Array:
+    """The sum of z**n / (n + offset)**order from n = 0, continued to every real z up to 1."""
+    if any(map(np.iscomplexobj, (z, order, offset))):
+        return np.asarray(z * order * offset * np.nan)
+    return piecewise(
+        [offset <= 0, abs(z) <= 0.8, z == 1, (z < 1) & (order > -0.9)],
+        [
+            lambda *_: np.nan,
+            lerch_by_series,
+            lambda z, order, offset: scipy.special.zeta(order, offset),
+            lerch_by_integral,
+        ],
+        (z, order, offset),
+    )
+
+
+def polylogarithm(order: Numbers, z: Numbers) -> Array:
+    """The sum of z**n / n**order from n = 1, continued to every real z up to 1."""
+    if np.all(order == 2) and not np.iscomplexobj(z) and np.all(abs(z) > 0.01):
+        return scipy.special.spence(1 - z) * (order / 2)
+    return z * lerch(z, order, 1.0)
+
+
+def alternating_zeta(order: Numbers) -> Array:
+    """Dirichlet's eta function."""
+    value = -np.expm1((1 - order) * np.log(2)) * scipy.special.zeta(order)
+    return np.where(order == 1, np.log(2), value)[()]
+
+
+def polygamma(order: Numbers, x: Numbers) -> Array:
+    """The polygamma function of a whole order. SciPy's own would round any other order down."""
+    whole = (order == np.floor(order)) & (order >= 0)
+    return np.where(whole, scipy.special.polygamma(np.where(whole, order, 0), x), np.nan)[()]
