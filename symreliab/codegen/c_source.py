@@ -51,6 +51,7 @@ _CALLS = {
     "scipy.special.log_ndtr": "log_normal_cdf({})",
     "log_gamma": "lgamma({})",
     "scipy.special.gammainc": "lower_gamma_ratio({})",
+    "upper_gamma_ratio": "exp(log_upper_gamma_ratio({}))",
     "scipy.special.gammaincc": "exp(log_upper_gamma_ratio({}))",
 }
 _FOLDS = {"And": "({} && {})", "Or": "({} || {})", "Min": "fmin({}, {})", "Max": "fmax({}, {})"}

@@ -40,7 +40,9 @@ def _polygamma(mp: Context, order: Value, x: Value) -> Value:
     """For a fractional order, SymPy takes the definition of Espinosa and Moll."""
     if mp.isint(order) and order >= 0:
         return mp.psi(int(order), x)
-    return (mp.zeta(order + 1, x, 1) + (mp.euler + mp.psi(0, -order)) * mp.zeta(order + 1, x)) * mp.rgamma(-order)
+    return (mp.zeta(order + 1, x, 1) + (mp.euler + mp.psi(0, -order)) * mp.zeta(order + 1, x)) * mp.rgamma(
+        -order
+    )
 
 
 def _lerch(mp: Context, z: Value, order: Value, offset: Value) -> Value:
