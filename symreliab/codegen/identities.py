@@ -6,15 +6,6 @@ import sympy as sp
 
 from symreliab.symbolic.core.deferred import Deferred
 
-
-def _lerch(z: sp.Expr, order: sp.Expr, offset: sp.Expr) -> sp.Expr:
-    """The sum of z**n / (n + offset)**order from n = 0, as an integral, where that converges."""
-    x = sp.Dummy(positive=True)
-    integrand = x ** (order - 1) * sp.exp(-offset * x) / (1 - z + z * sp.UnevaluatedExpr(1 - sp.exp(-x)))
-    valid = (z <= 1) & (order > 0) & (offset > 0)
-    return sp.Piecewise((sp.Integral(integrand, (x, 0, sp.oo)) / sp.gamma(order), valid))
-
-
 _IDENTITIES: dict[type, Callable[..., sp.Expr]] = {
     sp.frac: lambda x: x - sp.floor(x),
     sp.sinc: lambda x: sp.Piecewise((1, sp.Eq(x, 0)), (sp.sin(x) / x, True)),
@@ -27,8 +18,6 @@ _IDENTITIES: dict[type, Callable[..., sp.Expr]] = {
     sp.Chi: lambda x: (sp.Ei(x) + sp.Ei(-x)) / 2,
     sp.erf2: lambda x, y: sp.erf(y) - sp.erf(x),
     sp.FallingFactorial: lambda x, k: sp.RisingFactorial(x - k + 1, k),
-    sp.lerchphi: _lerch,
-    sp.polylog: lambda order, z: z * _lerch(z, order, sp.S.One),
 }
 
 

@@ -31,8 +31,8 @@ _EXPONENTIAL_KINDS = (
     sp.beta,
     sp.RisingFactorial,
 )
-_NEVER_NEGATIVE = {"np.exp", "exp_of_sum", "power_from_log"} | {
-    f"scipy.special.{name}" for name in ("gammainc", "gammaincc", "erfc", "erfcx")
+_NEVER_NEGATIVE = {"np.exp", "exp_of_sum", "power_from_log", "lower_gamma_ratio", "upper_gamma_ratio"} | {
+    f"scipy.special.{name}" for name in ("erfc", "erfcx")
 }
 
 
@@ -120,7 +120,7 @@ def _split_exponential(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 def _complement(term: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """A limit that the term approaches, and the term less that limit in a form that does not cancel."""
     if found := _regularised(term):
-        other = "scipy.special.gammainc" if isinstance(found[0], sp.uppergamma) else "scipy.special.gammaincc"
+        other = "lower_gamma_ratio" if isinstance(found[0], sp.uppergamma) else "upper_gamma_ratio"
         return found[1], -rewrite(found[1]) * Call(other, *map(rewrite, found[0].args))
     for factor in sp.Mul.make_args(term):
         if isinstance(factor, sp.erfc) and term.has(sp.exp) and _decay(term) == 0:
@@ -276,9 +276,7 @@ def _product(expression: sp.Expr) -> sp.Expr:
             isinstance(factor.as_base_exp()[0], _EXPONENTIAL_KINDS) or isinstance(factor, sp.exp)
             for factor in sp.Mul.make_args(rest)
         ):
-            name = (
-                "scipy.special.gammaincc" if isinstance(function, sp.uppergamma) else "scipy.special.gammainc"
-            )
+            name = "upper_gamma_ratio" if isinstance(function, sp.uppergamma) else "lower_gamma_ratio"
             return rewrite(rest) * Call(name, *map(rewrite, function.args))
     exponent, plain = sp.S.Zero, []
     powers: dict[sp.Expr, sp.Expr] = {}
@@ -328,7 +326,7 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
         )
     if isinstance(expression, sp.lowergamma) and isinstance(expression.args[0], sp.UnevaluatedExpr):
         shape = expression.args[0].doit()
-        return sp.gamma(shape) * Call("scipy.special.gammainc", shape, rewrite(expression.args[1]))
+        return sp.gamma(shape) * Call("lower_gamma_ratio", shape, rewrite(expression.args[1]))
     if isinstance(expression, sp.expint):
         return _in_logarithms(sp.S.Zero, {}, {expression: sp.S.One})
     if isinstance(expression, sp.erfinv) and abs(end := expression.args[0].as_coeff_Add()[0]) == 1:

@@ -3,12 +3,14 @@
 import operator
 import threading
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, TypeAlias
 
 import mpmath
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.precise.special_functions import SPECIAL_FUNCTIONS, gamma_tail, has_large_shape
 
 Number: TypeAlias = mpmath.mpf | mpmath.mpc
 Scope = Mapping[sp.Basic, Number]
@@ -70,7 +72,14 @@ def _upper_gamma(a: Number, x: Number) -> Number:
         return mp.inf
     if _is_far(x):
         return mp.zero if mp.isinf(x) else x ** (a - 1) * _exp(-x)
-    return mp.gammainc(a, x)
+    return gamma_tail(mp, a, x, True) if has_large_shape(mp, a, x) else mp.gammainc(a, x)
+
+
+def _lower_gamma(a: Number, x: Number) -> Number:
+    mp = context()
+    if x.real > 1e17:
+        return mp.gamma(a)
+    return gamma_tail(mp, a, x, False) if has_large_shape(mp, a, x) else mp.gammainc(a, 0, x)
 
 
 def _erfc(x: Number) -> Number:
@@ -99,10 +108,8 @@ _FUNCTIONS: dict[type, Callable[..., Number]] = {
     sp.erfc: _erfc,
     sp.expint: lambda order, x: _exp(-x) / x if _is_far(x) else context().expint(order, x),
     sp.uppergamma: _upper_gamma,
-    sp.lowergamma: lambda a, x: context().gamma(a) if x.real > 1e17 else context().gammainc(a, 0, x),
+    sp.lowergamma: _lower_gamma,
     sp.erfcinv: _erfcinv,
-    sp.betainc_regularized: lambda *values: context().betainc(*values, regularized=True),
-    sp.polygamma: lambda order, x: context().psi(int(order), x),
     sp.Heaviside: lambda x, at_zero: at_zero if x == 0 else context().mpf(int(x > 0)),
     sp.DiracDelta: lambda x, *order: context().inf if x == 0 else context().zero,
     sp.KroneckerDelta: lambda i, j: context().mpf(int(i == j)),
@@ -200,13 +207,16 @@ def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
         return parts if isinstance(expression, sp.Tuple) else parts[0]
     name = type(expression).__name__
     function = _FUNCTIONS.get(type(expression))
+    if special := SPECIAL_FUNCTIONS.get(type(expression)):
+        function = partial(special, mp)
     if function is None and type(expression).__module__.startswith("sympy.functions"):
         function = getattr(mp, _RENAMED.get(name, name), None)
     if not (function or expression.is_Mul or expression.is_Pow):
         raise ModelError(f"cannot compute {expression}: {name} has no numeric definition")
     values = [evaluate_precisely(part, scope) for part in expression.args]
     if function:
-        return function(*values)
+        # Several of mpmath's series never end on NaN.
+        return mp.nan if any(map(mp.isnan, sp.flatten(values))) else function(*values)
     if expression.is_Mul:
         return mp.fprod(values)
     base, exponent = values
