@@ -1,75 +1,127 @@
 """The delta method: how an expression varies with the estimates, and the range that it can never leave."""
 
-import math
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify, plain_values
 from symreliab.fitting.parameters import Unknowns
-from symreliab.numeric.arrays import Array
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.deferred import Deferred
 
+#: How many directions stand for the surface of the confidence ellipsoid.
+DIRECTION_COUNT = 64
 
-def _differences(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: Array) -> Array:
-    """The derivatives by five-point differences; NaN if the expression jumps or bends sharply nearby."""
-    steps = 0.01 * np.where(unknowns.real, errors, np.minimum(errors, abs(unknowns.slopes(values))))
-    points = values + np.multiply.outer([-2, -1, 1, 2], np.diag(steps))
-    a, b, c, d = lambdify(unknowns.symbols, expression)(*np.moveaxis(points, -1, 0))
-    with np.errstate(invalid="ignore"):
-        near, far = (c - b) / 2, (d - a) / 4
-        return (
-            (4 * near - far) / (3 * steps)
-            if abs(near - far).max() <= 0.05 * abs(near).max()
-            else steps * np.nan
+
+def principal_moves(covariance: Array, slopes: Array) -> Array:
+    """Independent changes of the coordinates, one to a row, each of one standard deviation."""
+    errors = np.sqrt(covariance.diagonal())
+    varying = np.flatnonzero(errors)
+    correlation = covariance[np.ix_(varying, varying)] / np.outer(errors[varying], errors[varying])
+    variances, axes = np.linalg.eigh(correlation)
+    moves = np.zeros((varying.size, errors.size))
+    moves[:, varying] = (axes * np.sqrt(variances.clip(0))).T * (errors[varying] / slopes[varying])
+    return moves
+
+
+class Curve:
+    """An expression in the parameters, at each of some values of one more variable."""
+
+    def __init__(
+        self, expression: sp.Expr, variable: sp.Symbol, places: Array, unknowns: Unknowns, values: Array
+    ) -> None:
+        self.expression, self.variable, self.places = expression, variable, places
+        self.unknowns, self.values, self.symbols = unknowns, values, [variable, *unknowns.symbols]
+        self._evaluator = lambdify(self.symbols, expression)
+        with np.errstate(divide="ignore"):
+            self.point = unknowns.point(values)
+
+    def _columns(self, points: Array) -> list[Array]:
+        with np.errstate(all="ignore"):
+            values = self.unknowns.values(points).clip(*self.unknowns.ends)
+        return [self.places, *np.moveaxis(values[..., None], -2, 0)]
+
+    def at(self, points: Array) -> Array:
+        """The curve, along a last axis, for each point."""
+        return self._evaluator(*self._columns(points))
+
+    @cached_property
+    def estimates(self) -> Array:
+        """The curve at the estimates."""
+        return self._evaluator(self.places, *self.values)
+
+    def _by_differences(self, moves: Array) -> Array:
+        """Five-point differences; NaN where the expression jumps or bends sharply nearby."""
+        steps = 0.01 / np.maximum(abs(moves[:, ~self.unknowns.real]).max(axis=1, initial=0), 1)[:, None]
+        a, b, c, d = self.at(self.point + np.multiply.outer([-2, -1, 1, 2], steps * moves))
+        with np.errstate(invalid="ignore"):
+            near, far = (c - b) / 2, (d - a) / 4
+            smooth = abs(near - far).max(axis=0, initial=0) <= 0.05 * abs(near).max(axis=0, initial=0)
+            return np.where(smooth, (4 * near - far) / (3 * steps), np.nan)
+
+    def changes(self, moves: Array) -> Array:
+        """The derivative along each move: exact for a closed form, else by differences.
+
+        A kernel's values are checked and fast, where its derivative by a shape may need Meijer functions.
+        """
+        if not self.expression.has(Deferred):
+            with suppress(ModelError, NotImplementedError):
+                slopes = [self.expression.diff(symbol) for symbol in self.unknowns.symbols]
+                if not any(slope.has(sp.meijerg) for slope in slopes):
+                    gradient = np.array(lambdify(self.symbols, slopes)(self.places, *self.values))
+                    with np.errstate(invalid="ignore"):
+                        return (moves * self.unknowns.slopes(self.values)) @ gradient
+        return self._by_differences(moves)
+
+    def errors(self, moves: Array) -> Array:
+        """The standard errors; NaN where the expression is infinite or has no slope."""
+        errors = np.hypot.reduce(self.changes(moves), axis=0, initial=0.0)
+        return np.where(np.isfinite(self.estimates) & (errors > 0) & (errors < np.inf), errors, np.nan)
+
+    def only(self, chosen: Array) -> "Curve":
+        """The same at some of the places."""
+        return Curve(self.expression, self.variable, self.places[chosen], self.unknowns, self.values)
+
+    def envelope(self, moves: Array) -> Array:
+        """The least and the greatest values on the ellipsoid that has these moves as its half axes."""
+        directions = np.random.default_rng(0).normal(size=(DIRECTION_COUNT // 2, len(moves)))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        found = np.vstack(
+            [self.estimates, self.at(self.point + np.vstack([directions, -directions]) @ moves)]
         )
+        return np.array([found.min(axis=0), found.max(axis=0)])
 
-
-def gradient_of(expression: sp.Expr, unknowns: Unknowns, values: Array, errors: Array) -> Array:
-    """The derivatives by the parameters: exact for a closed form, else by differences.
-
-    A kernel's values are checked and fast, where its derivative by a shape may need Meijer functions.
-    """
-    if not expression.has(Deferred):
-        with suppress(ModelError, NotImplementedError):
-            slopes = [expression.diff(symbol) for symbol in unknowns.symbols]
-            if not any(slope.has(sp.meijerg) for slope in slopes):
-                return np.array(lambdify(unknowns.symbols, slopes)(*values))
-    return _differences(expression, unknowns, values, errors)
-
-
-def range_of(expression: sp.Expr, unknowns: Unknowns, values: Array, estimate: float) -> tuple[float, float]:
-    """Whether an expression keeps its sign, or is a probability, judging by moving each parameter far."""
-    costly, found = expression.has(Deferred), [estimate]
-    with np.errstate(all="ignore"), collect_errors():
-        point = unknowns.point(values)
-        axes = np.diag(np.where(unknowns.real, np.maximum(abs(point), 1), 1))
+    def ranges(self) -> tuple[Array, Array]:
+        """Whether the expression keeps its sign, or is a probability, when each parameter moves far."""
+        costly, estimates = self.expression.has(Deferred), self.estimates
+        least, greatest = estimates, estimates
+        axes = np.diag(np.where(self.unknowns.real, np.maximum(abs(self.point), 1), 1))
+        axes = axes[[self.expression.has(symbol) for symbol in self.unknowns.symbols]]
         for move in (0.5, 2.0, 6.0) if costly else (0.5, 2.0, 6.0, 40.0):
             # Kernels are slow far out, so only what may still be a probability is followed there.
-            if costly and move > 2 and np.nanmax(np.abs(found)) > 1:
+            if costly and move > 2 and np.all(np.maximum(-least, greatest) > 1):
                 break
-            with suppress(ModelError):
-                probes = unknowns.values(point + move * np.vstack([axes, -axes]))
-                found += list(plain_values(unknowns.symbols, expression, list(probes.T)).real)
-    least, greatest, rounding = np.nanmin(found), np.nanmax(found), 1e-9 * abs(estimate)
-    if estimate > 0 and least >= -rounding:
-        return 0.0, 1.0 if greatest <= 1 + 1e-9 and estimate < 1 else math.inf
-    return -math.inf, 0.0 if estimate < 0 and greatest <= rounding else math.inf
+            with suppress(ModelError), collect_errors():
+                probes = self._columns(self.point + move * np.vstack([axes, -axes]))
+                found = plain_values(self.symbols, self.expression, probes).real
+                least, greatest = np.fmin.reduce([least, *found]), np.fmax.reduce([greatest, *found])
+        rounding = 1e-9 * abs(estimates)
+        positive, negative = (estimates > 0) & (least >= -rounding), (estimates < 0) & (greatest <= rounding)
+        chance = positive & (greatest <= 1 + 1e-9) & (estimates < 1)
+        return np.where(positive, 0, -np.inf), np.select([chance, negative], [1, 0], np.inf)
 
 
-def interval_within(estimate: float, margin: float, low: float, high: float) -> tuple[float, float]:
-    """The estimate plus and minus a margin, on the scale that sends finite bounds to infinity."""
-    if math.isinf(low) and math.isinf(high):
-        return estimate - margin, estimate + margin
-    below, above = estimate - low, high - estimate
-    with np.errstate(over="ignore", divide="ignore"):
-        factors = np.exp(np.array([-1, 1]) * margin * (1 / below + 1 / above))
-        if math.isinf(high):
-            ends = low + below * factors
-        elif math.isinf(low):
-            ends = high - above / factors
-        else:
-            ends = low + (high - low) / (1 + above / below / factors)
-    return float(ends[0]), float(ends[1])
+def interval_within(estimate: Array, margin: Array, low: Numbers, high: Numbers) -> Array:
+    """The estimate less and plus a margin, on the scale that sends finite bounds to infinity."""
+    signs = np.array([[-1.0], [1.0]])
+    with np.errstate(all="ignore"):
+        below, above = estimate - low, high - estimate
+        factors = np.exp(signs * (margin / below + margin / above))
+        return np.select(
+            [np.isinf(below) & np.isinf(above), np.isinf(above), np.isinf(below)],
+            [estimate + signs * margin, low + below * factors, high - above / factors],
+            low + (high - low) / (1 + above / below / factors),
+        )

@@ -1,31 +1,43 @@
 """Least squares against a histogram of cycles to failure (Shu and Flowers, figures 4 and 5)."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symreliab.fitting.ascent import climb, highest, require_peak
 from symreliab.fitting.family import family_of
-from symreliab.fitting.likelihood import log_likelihood
-from symreliab.fitting.parameters import as_family
-from symreliab.fitting.records import Records, column, refuse_rows
-from symreliab.fitting.result import Fit, covariance_of
-from symreliab.fitting.search import starting_points
+from symreliab.fitting.likelihood import Likelihood
+from symreliab.fitting.parameters import Name, as_family
+from symreliab.fitting.records import Records, Rows, column, refuse_rows, too_coarse
+from symreliab.fitting.result import Fit
+from symreliab.fitting.search import Maximum, covariance_of, starting_points
 from symreliab.lifetimes.base import Lifetime
-from symreliab.modelling.domains import INDEX
+from symreliab.modelling.domains import AGE, INDEX
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
 
 
+def _bins(counts: ArrayLike, edges: ArrayLike | None, survivors: int) -> tuple[Array, Array]:
+    """The finite edges, and the count of each bin followed by that of the survivors."""
+    tally, left = column(counts, "counts"), INDEX.number(survivors, "survivors")
+    ends = np.arange(tally.size + 1.0) if edges is None else column(edges, "edges", domain=AGE)
+    if ends.size != tally.size + 1:
+        raise ModelError(f"edges must have length {tally.size + 1}, one more than counts, got {ends.size}")
+    refuse_rows(ends <= np.append(-1, ends[:-1]), ends, "edges must rise")
+    if ends[-1] < np.inf:
+        return ends, np.append(tally, left)
+    return ends[:-1], np.append(tally[:-1], tally[-1] + left)
+
+
 def fit_histogram(
     law: type[Lifetime] | Lifetime,
-    counts: Any,
+    counts: ArrayLike,
     *,
-    edges: Any = None,
+    edges: ArrayLike | None = None,
     survivors: int = 0,
     density: bool = False,
-    start: Mapping[Any, float] | None = None,
+    start: Mapping[Name, float] | None = None,
 ) -> Fit:
     r"""Estimate a law's parameters by least squares against a histogram.
 
@@ -42,38 +54,36 @@ def fit_histogram(
         The number :math:`n_i` of failures in each bin.
     edges : array_like, optional
         The bins' ends :math:`t_0 < t_1 < \dots`. By default 0, 1, 2, ...: the i-th count is for cycle i.
+        A last bin that ends at infinity holds survivors.
     survivors : int, optional
         The units that outlasted the last bin. They count in n.
     density : bool, optional
         Compare with the density at each bin's end, :math:`p_i = f(t_i) (t_i - t_{i-1})`, instead.
     start : dict, optional
         As in ``fit``.
+
+    Examples
+    --------
+    >>> round(sr.fit_histogram(sr.Weibull, [1, 4, 9, 14, 10, 5, 2]).parameters["shape"], 3)
+    3.125
     """
-    family, counts = family_of(as_family(law)), column(counts, "counts")
-    edges = np.arange(counts.size + 1.0) if edges is None else column(edges, "edges")
-    if edges.size != counts.size + 1:
-        raise ModelError(f"edges must have length {counts.size + 1}, one more than counts, got {edges.size}")
-    refuse_rows(np.diff(edges, prepend=-1) <= 0, edges, "edges must rise")
-    low, high, unknowns = edges[:-1], edges[1:], family.unknowns
-    records = Records.checked(
-        np.append(high, high[-1]),
-        np.arange(edges.size) < counts.size,
-        None,
-        edges,
-        np.append(counts, INDEX.number(survivors, "survivors")),
-    )
-    units = counts.sum() + float(survivors)
-    shares = counts / units
+    family = family_of(as_family(law), ())
+    ends, tally = _bins(counts, edges, survivors)
+    low, high, unknowns = ends[:-1], Rows(ends[1:], None), family.unknowns
+    records = Records.checked(np.append(ends[1:], np.inf), None, None, ends, tally)
+    if low.size < family.size:
+        raise too_coarse(low.size, family.size, "the squared error has no minimum")
+    likelihood, shares = Likelihood(family, records, unknowns), tally[:-1] / records.units
 
     def heights(point: Array) -> Array:
         """The jet of each bin's p."""
         values = unknowns.values(point)
         if density:
             parts = family.stacked(family.density, high, values)
-            parts[0] += np.log(high - low)
+            parts[0] += np.log(high.times - low)
         else:
             parts = family.log_interval_jet(low, high, values)
-        p = np.exp(parts[0]) if family.allows(values) else np.full(counts.size, np.inf)
+        p = np.exp(parts[0]) if family.allows(values) else np.full(low.size, np.inf)
         parts[1 + family.size :] += parts[1 + family.pairs[0]] * parts[1 + family.pairs[1]]
         parts[0] = 1
         return np.where(p > 1e-150, p * parts, 0.0)
@@ -86,15 +96,16 @@ def fit_histogram(
         return -(residuals @ residuals) / (2 * size), gradient / size, (hessian - slopes @ slopes.T) / size
 
     with np.errstate(all="ignore"), collect_errors():
-        climbs = [climb(objective, point, unknowns.real) for point in starting_points(family, records, start)]
+        climbs = [climb(objective, point, unknowns) for point in starting_points(likelihood, start)]
         found = require_peak(highest(climbs), unknowns, "the squared error has no minimum")
         parts = heights(found.point)
-        height = log_likelihood(family, records, found.point[None])[0]
+        height = likelihood.heights(found.point[None])[0]
     values, p, slopes = unknowns.values(found.point), parts[0], parts[1 : 1 + family.size]
     # The estimate moves with the shares by (J'J)^-1 J', and the shares have a multinomial covariance.
     response = covariance_of(slopes @ slopes.T, np.ones(family.size)) @ slopes
     response *= unknowns.slopes(values)[:, None]
     p = p / max(p.sum(), 1)
-    covariance = ((response * p) @ response.T - np.outer(response @ p, response @ p)) / units
+    covariance = ((response * p) @ response.T - np.outer(response @ p, response @ p)) / records.units
     error = float(np.sum((shares - parts[0]) ** 2))
-    return Fit(family.law, unknowns, values, covariance, height, records=records, squared_error=error)
+    best = Maximum(values, covariance, height, found.held)
+    return Fit(family.law, unknowns, best, records.units, likelihood=likelihood, squared_error=error)

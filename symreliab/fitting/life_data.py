@@ -1,31 +1,31 @@
 """Maximum likelihood for life data."""
 
 from collections.abc import Mapping
-from functools import partial
-from typing import Any
+from dataclasses import replace
 
-import numpy as np
+from numpy.typing import ArrayLike
 
-from symreliab.fitting.ascent import Outcome, require_peak
+from symreliab.fitting.covariates import checked_covariates
 from symreliab.fitting.family import family_of
-from symreliab.fitting.likelihood import log_likelihood
-from symreliab.fitting.parameters import as_family
+from symreliab.fitting.likelihood import Likelihood
+from symreliab.fitting.parameters import Bounds, Name, as_family
 from symreliab.fitting.records import Records
-from symreliab.fitting.result import Fit, covariance_of
-from symreliab.fitting.search import maximum_at_edges, search, starting_points
+from symreliab.fitting.result import Fit
+from symreliab.fitting.search import maximise
 from symreliab.lifetimes.base import Lifetime
-from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
 
 
 def fit(
     law: type[Lifetime] | Lifetime,
-    times: Any,
+    times: ArrayLike,
     *,
-    observed: Any = None,
-    entry: Any = None,
-    since: Any = None,
-    counts: Any = None,
-    start: Mapping[Any, float] | None = None,
+    observed: ArrayLike | None = None,
+    entry: ArrayLike | None = None,
+    since: ArrayLike | None = None,
+    counts: ArrayLike | None = None,
+    covariates: Mapping[Name, ArrayLike] | None = None,
+    bounds: Bounds | None = None,
+    start: Mapping[Name, float] | None = None,
 ) -> Fit:
     r"""Estimate a law's parameters by maximum likelihood.
 
@@ -39,7 +39,8 @@ def fit(
     law : class or Lifetime
         A class such as ``Weibull``, or a law whose symbols are estimated while its numbers stay fixed.
     times : array_like
-        The age :math:`t_i` at which each unit was found failed, or last seen.
+        The age :math:`t_i` at which each unit was found failed, or last seen. With ``since`` it may be
+        infinite, for a unit that outlasted its last inspection.
     observed : array_like of bool, optional
         True or 1 for a failure, the default; False or 0 for a unit that still works (right censoring).
     entry : array_like, optional
@@ -49,29 +50,39 @@ def fit(
         :math:`t_i`, the default, for an exact time.
     counts : array_like of int, optional
         The number :math:`n_i` of units that each row stands for.
+    covariates : dict or DataFrame, optional
+        A column for each symbol of the law that is not estimated but known in each row, such as a stress.
+        The keys are symbols or their names. The fitted law keeps these symbols.
+    bounds : dict, optional
+        A pair ``(low, high)`` for some parameters, by symbol or name; an end may be infinite or None.
+        An estimate may lie on a bound, and ``Fit.on_bounds`` then says so.
     start : dict, optional
         Starting values for some or all parameters, by name.
 
     Raises
     ------
     ModelError
-        For a bad row, for data without failures, and where the likelihood has no maximum.
+        For a bad row, for data without failures, and where the likelihood has no maximum, or none
+        that the data can fix.
+
+    Examples
+    --------
+    >>> result = sr.fit(sr.Weibull, [12, 25, 31, 38, 44, 60, 60], observed=[1, 1, 1, 1, 1, 0, 0])
+    >>> round(result.parameters["shape"], 3)
+    1.826
+
+    An inverse power law of the voltage v:
+
+    >>> k, a, n, v = sp.symbols("k a n v", positive=True)
+    >>> law = sr.Weibull(shape=k, scale=a / v**n)
+    >>> result = sr.fit(law, [90, 140, 200, 20, 33, 41], covariates={v: [10, 10, 10, 20, 20, 20]})
+    >>> round(result.parameters["n"], 2), result.lifetime.free_symbols
+    (2.23, frozenset({v}))
     """
-    family = family_of(as_family(law))
-    records = Records.checked(times, observed, entry, since, counts)
-    unknowns = family.unknowns
-    result = partial(Fit, family.law, unknowns, records=records)
-    with np.errstate(all="ignore"):
-        with collect_errors():  # errors at the points along the way do not reach the result
-            points = starting_points(family, records, start)
-            found = search(family, records, points)
-            edge = maximum_at_edges(family, records, points[0]) if family.edges else None
-        if edge and (found.outcome is not Outcome.PEAK or edge[1] > found.value):
-            return result(edge[0], None, edge[1] * records.failures)
-        values = unknowns.values(require_peak(found, unknowns, "the likelihood has no maximum").point)
-        if family.is_deferred:
-            with collect_errors() as errors:
-                log_likelihood(family, records, found.point[None])
-            warn_if_inaccurate("the likelihood", max(errors, default=0.0))
-    covariance = covariance_of(-found.hessian * records.failures, unknowns.slopes(values))
-    return result(values, covariance, found.value * records.failures)
+    law, records = as_family(law), Records.checked(times, observed, entry, since, counts)
+    if columns := checked_covariates(law, covariates, records.times.size):
+        records = replace(records, covariates=tuple(columns.values()))
+    family = family_of(law, tuple(columns))
+    records.require_resolution(family.size)
+    likelihood = Likelihood(family, records, family.unknowns.within(bounds))
+    return Fit(law, likelihood.unknowns, maximise(likelihood, start), records.units, likelihood=likelihood)

@@ -1,62 +1,103 @@
 """The log-likelihood of censored, truncated and grouped life data."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from symreliab.fitting.family import Family
-from symreliab.fitting.records import Records
+from symreliab.fitting.family import Family, Term
+from symreliab.fitting.parameters import Unknowns
+from symreliab.fitting.records import Records, Rows
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 
+#: This many rows stay in the processor's cache.
 BLOCK_SIZE = 8192
 
 
-def _blocks(*columns: Any) -> Iterator[list]:
-    """Pieces that stay in the processor's cache."""
-    for start in range(0, columns[0].size, BLOCK_SIZE):
-        yield [None if part is None else part[start : start + BLOCK_SIZE] for part in columns]
+def _blocks(rows: Rows) -> Iterator[slice]:
+    return (slice(start, start + BLOCK_SIZE) for start in range(0, rows.times.size, BLOCK_SIZE))
 
 
-def _total(part: Any, weights: Array | None, size: int) -> Any:
+def _total(part: Array, rows: Rows) -> Array:
     """The weighted sum over rows of a term, which may be the same for all."""
-    if np.shape(part)[-1:] != (size,):
-        return (part[..., 0] if np.ndim(part) else part) * (size if weights is None else weights.sum())
-    return part.sum(axis=-1) if weights is None else part @ weights
+    if np.shape(part)[-1:] != rows.times.shape:
+        return (part[..., 0] if np.ndim(part) else part) * rows.counts.sum()
+    return part.sum(axis=-1) if rows.weights is None else part @ rows.weights
 
 
-def _terms(family: Family, records: Records) -> Iterator[tuple]:
-    yield from ((family.density, *block) for block in _blocks(*records.exact))
-    yield from ((family.survival, *block) for block in _blocks(*records.survivals))
+@dataclass(frozen=True, eq=False)
+class Likelihood:
+    """A family, its data, and its unknowns with the user's bounds."""
 
+    family: Family
+    records: Records
+    unknowns: Unknowns
 
-def log_likelihood(family: Family, records: Records, points: Array) -> Array:
-    """The log-likelihood at each row of points; minus infinity where it has no finite value."""
-    values = list(family.unknowns.values(points).T[:, :, None])
-    total = np.zeros(len(points))
-    try:
-        for term, times, weights in _terms(family, records):
-            total += _total(family.value(term, times, values), weights, times.size)
-        for low, high, weights in _blocks(*records.intervals):
-            total += family.log_interval(low, high, values) @ weights
-    except ModelError:  # a kernel refuses one of the points
-        if len(points) == 1:
-            return np.full(1, -np.inf)
-        return np.concatenate([log_likelihood(family, records, half) for half in np.array_split(points, 2)])
-    return np.where(np.isfinite(total) & np.ravel(family.allows(values)), total, -np.inf)
+    def __reduce__(self) -> tuple:
+        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
+    @cached_property
+    def _terms(self) -> list[tuple[Term, Rows]]:
+        exact, survivals = self.records.exact, self.records.survivals
+        return [
+            *((self.family.density, exact.part(block)) for block in _blocks(exact)),
+            *((self.family.survival, survivals.part(block)) for block in _blocks(survivals)),
+        ]
 
-def mean_log_likelihood(family: Family, records: Records, values: Array) -> tuple[float, Array, Array]:
-    """The log-likelihood per failure, with its derivatives."""
-    total = np.zeros(1 + family.size + family.pairs[0].size)
-    if not family.allows(values):
-        return family.unpacked(total - np.inf)
-    try:
-        for term, times, weights in _terms(family, records):
-            total += [_total(part, weights, times.size) for part in family.jet(term, times, values)]
-        for low, high, weights in _blocks(*records.intervals):
-            total += family.log_interval_jet(low, high, values) @ weights
-    except ModelError:  # a kernel refuses these values
-        total -= np.inf
-    return family.unpacked(total / records.failures)
+    @cached_property
+    def _intervals(self) -> list[tuple[Array, Rows]]:
+        low, rows = self.records.intervals
+        return [(low[block], rows.part(block)) for block in _blocks(rows)]
+
+    def thinned(self, size: int) -> "Likelihood":
+        """Nearly the same, from fewer rows."""
+        records = self.records.thinned(size)
+        return self if records is self.records else replace(self, records=records)
+
+    def _heights(self, values: Sequence[Array]) -> Array:
+        """The log-likelihood for columns of values."""
+        total = np.zeros(len(values[0]))
+        for term, rows in self._terms:
+            total += _total(self.family.value(term, rows, values), rows)
+        for low, rows in self._intervals:
+            total += _total(self.family.log_interval(low, rows, values), rows)
+        return total
+
+    def heights(self, points: Array) -> Array:
+        """The log-likelihood at each row of points; minus infinity where it has no finite value."""
+        values = list(self.unknowns.values(points).T[:, :, None])
+        try:
+            total = self._heights(values)
+        except ModelError:  # a kernel refuses one of the points
+            if len(points) == 1:
+                return np.full(1, -np.inf)
+            return np.concatenate([self.heights(half) for half in np.array_split(points, 2)])
+        return np.where(
+            np.isfinite(total) & self.family.allows(values, self.records.covariates), total, -np.inf
+        )
+
+    def _jet(self, values: Array) -> Array:
+        """The log-likelihood with its derivatives, as one vector."""
+        family = self.family
+        total = np.zeros(1 + family.size + family.pairs[0].size)
+        for term, rows in self._terms:
+            total += [_total(part, rows) for part in family.jet(term, rows, values)]
+        for low, rows in self._intervals:
+            total += _total(family.log_interval_jet(low, rows, values), rows)
+        return total
+
+    def at_values(self, values: Array) -> tuple[float, Array, Array]:
+        """The log-likelihood per failure, with its gradient and Hessian in the coordinates."""
+        family = self.family
+        try:
+            if family.allows(values, self.records.covariates):
+                return family.unpacked(self._jet(values) / self.records.failures)
+        except ModelError:  # a kernel refuses these values
+            pass
+        return family.unpacked(np.full(1 + family.size + family.pairs[0].size, -np.inf))
+
+    def __call__(self, point: Array) -> tuple[float, Array, Array]:
+        """The same at a point."""
+        return self.at_values(self.unknowns.values(point))

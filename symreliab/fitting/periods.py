@@ -1,17 +1,19 @@
 """A failure rate that rises by the same amount in each period (Nakagawa, section 4)."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from symreliab.fitting.ascent import climb, require_peak
 from symreliab.fitting.parameters import Unknowns
 from symreliab.fitting.records import column, refuse_rows
-from symreliab.fitting.result import Fit, covariance_of
+from symreliab.fitting.result import Fit
+from symreliab.fitting.search import Maximum, covariance_of
 from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import POSITIVE
+from symreliab.modelling.types import Scalar
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 
@@ -23,18 +25,18 @@ class RisingRate:
     rate: sp.Expr
     rise: sp.Expr
 
-    def __call__(self, period: Any) -> Exponential:
+    def __call__(self, period: Scalar) -> Exponential:
         return Exponential(rate=self.rate + (period - 1) * self.rise)
 
     def __repr__(self) -> str:
         return f"lambda j: {self(sp.Symbol('j', integer=True, positive=True))}"
 
-    def subs(self, values: dict[sp.Symbol, Any]) -> "RisingRate":
+    def subs(self, values: dict[sp.Symbol, Scalar]) -> "RisingRate":
         """The same with values for its symbols."""
         return RisingRate(self.rate.subs(values), self.rise.subs(values))
 
 
-def fit_rising_rate(failures: Any, exposure: Any) -> Fit:
+def fit_rising_rate(failures: ArrayLike, exposure: ArrayLike) -> Fit:
     r"""Estimate the failure rate :math:`r_j = \lambda + (j - 1) \lambda_0` of periods j = 1, 2, ...
 
     .. math:: \ell = \sum_j d_j \log r_j - r_j E_j
@@ -48,6 +50,11 @@ def fit_rising_rate(failures: Any, exposure: Any) -> Fit:
         The number :math:`d_j` of failures in each period, over all units.
     exposure : array_like or number
         The total time :math:`E_j` for which units ran in each period.
+
+    Examples
+    --------
+    >>> round(sr.fit_rising_rate([3, 7, 8, 14], exposure=1000).parameters["rise"], 5)
+    0.00331
     """
     failures = column(failures, "failures")
     exposure = column(exposure, "exposure", failures.size)
@@ -72,7 +79,8 @@ def fit_rising_rate(failures: Any, exposure: Any) -> Fit:
         return (failures @ np.log(rates) - exposure @ rates) / total, gradient / total, hessian / total
 
     with np.errstate(all="ignore"):
-        found = climb(objective, np.log(total / 2 / (design @ exposure)), unknowns.real)
+        found = climb(objective, np.log(total / 2 / (design @ exposure)), unknowns)
     values = unknowns.values(require_peak(found, unknowns, "the likelihood has no maximum").point)
     covariance = covariance_of(-found.hessian * total, values)
-    return Fit(RisingRate(*unknowns.symbols), unknowns, values, covariance, found.value * total)
+    best = Maximum(values, covariance, found.value * total, found.held)
+    return Fit(RisingRate(*unknowns.symbols), unknowns, best, total)

@@ -20,18 +20,23 @@ class _Risks:
     """The data by position among the times at which failures are placed."""
 
     def __init__(self, records: Records) -> None:
-        (exact, exact_counts), (low, high, self.counts) = records.exact, records.intervals
-        ends, weights = records.survivals
+        (exact, exact_counts, _), (low, closing) = records.exact, records.intervals
+        high, self.counts = closing.times, closing.counts
+        ends, weights = records.survivals.times, records.survivals.counts
         # A failure in an interval may have come just before another unit's entry.
         entries = ends[weights < 0] if low.size else np.empty(0)
         self.times = np.unique(np.concatenate([exact, high, entries, [records.landmarks[2]]]))
         self.known = self._tally(np.searchsorted(self.times, exact), exact_counts)[:-1]
         # A censored unit is at risk up to its time, and a truncated one only after its entry.
         self.leaving = self._tally(np.searchsorted(self.times, ends, "right"), weights)
+        if records.entry is not None:  # but one that fails on entry was at risk just then
+            at_once = records.part(records.observed & (records.entry == records.times) & (records.times > 0))
+            places = np.searchsorted(self.times, at_once.times)
+            self.leaving += self._tally(places + 1, at_once.counts) - self._tally(places, at_once.counts)
         self.first, self.last = (np.searchsorted(self.times, part, "right") for part in (low, high))
 
     def _tally(self, positions: Array, amounts: Array | None) -> Array:
-        return np.bincount(positions, amounts, self.times.size + 1).astype(float)
+        return np.bincount(positions, amounts, self.times.size + 2)[:-1].astype(float)
 
     def shared(self, hazard: Array) -> Array:
         """Kaplan and Meier's hazards, with each interval's failures shared out by the given hazards."""

@@ -4,7 +4,9 @@ Each function draws on ``ax``, or on a new figure, and returns the Axes. ``until
 horizontal axis; by default it is found from the model. A dict from labels to models draws them together.
 """
 
-from symreliab.plot.laws import density, fit, hazard, survival
+from symreliab.plot.fits import fit, histogram, probability_plot, total_time_on_test
+from symreliab.plot.inference import life_stress, profile_likelihood
+from symreliab.plot.laws import density, hazard, survival
 from symreliab.plot.policies import cost_rate
 from symreliab.plot.processes import age_fractions, average_age, cumulative_cost, rate
 from symreliab.plot.states import probability
@@ -17,7 +19,12 @@ __all__ = [
     "density",
     "fit",
     "hazard",
+    "histogram",
+    "life_stress",
     "probability",
+    "probability_plot",
+    "profile_likelihood",
     "rate",
     "survival",
+    "total_time_on_test",
 ]

@@ -1,8 +1,9 @@
 """What all pictures share: their Axes, labels and ranges."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from types import UnionType
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccur
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 else:
-    Axes = Any
+    Axes = object
+
+Drawn = TypeVar("Drawn")
+#: One model, a list of them, or a dict of them by label.
+Several: TypeAlias = Drawn | Sequence[Drawn] | Mapping[str, Drawn]
 
 POINTS = 500
 VISIBLE_ERROR = 1e-3
@@ -43,7 +48,7 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def text(label: Any) -> str:
+def text(label: object) -> str:
     """A user's label, which matplotlib must neither read as mathematics nor hide for its underscore."""
     label = str(label).replace("$", r"\$")
     return " " + label if label.startswith("_") else label
@@ -52,7 +57,7 @@ def text(label: Any) -> str:
 def require_numbers(model: Model) -> None:
     """Refuse a model that has symbols or abstract laws."""
     model._require_numbers("a picture")
-    parts: list[Any] = [model]
+    parts: list[object] = [model]
     while parts:
         if isinstance(part := parts.pop(), Abstract):
             raise ModelError(f"a picture needs a law with numbers in place of the abstract {part}")
@@ -60,7 +65,7 @@ def require_numbers(model: Model) -> None:
             parts += part._fields.values() if isinstance(part, Model) else part
 
 
-def labelled(models: Any, kind: type | tuple[type, ...], name: str) -> list[tuple[str, Any]]:
+def labelled(models: object, kind: type | UnionType | tuple[type, ...], name: str) -> list[tuple[str, Any]]:
     """One model, a list or a dict of models with numbers, as pairs of a label and a model."""
     if isinstance(models, Mapping):
         pairs = [(text(label), model) for label, model in models.items()]
@@ -75,7 +80,7 @@ def labelled(models: Any, kind: type | tuple[type, ...], name: str) -> list[tupl
     return pairs
 
 
-def end_of_axis(until: Any, defaults: Iterable[float]) -> float:
+def end_of_axis(until: float | None, defaults: Iterable[float]) -> float:
     """The user's end, or else the greatest of the defaults, which are computed only then."""
     return max(defaults) if until is None else POSITIVE.number(until, "until")
 
@@ -89,7 +94,7 @@ def late_age(law: Lifetime, share: float) -> float:
     return min(law.quantile(share * failing), 6 * law.quantile(0.75 * failing))
 
 
-def grid(end: float, jumps: Iterable[Any] = ()) -> Array:
+def grid(end: float, jumps: Iterable[float] = ()) -> Array:
     """Times from just after zero, where many densities are infinite, with one on each side of each jump."""
     sides = np.multiply.outer([float(time) for time in jumps], [1 - 1e-9, 1 + 1e-9]).ravel()
     times = np.union1d(np.linspace(0, end, POINTS + 1), [*sides, end * 1e-4])

@@ -1,14 +1,13 @@
 """Pictures of lifetime laws and of fits."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
-from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (
     Axes,
+    Several,
     axes,
     end_of_axis,
     finish,
@@ -27,7 +26,9 @@ def _common_end(laws: list[Lifetime]) -> Iterator[float]:
 
 
 @to_the_eye()
-def _curves(laws: Any, function: str, y_label: str, until: Any, ax: Axes | None) -> Axes:
+def _curves(
+    laws: Several[Lifetime], function: str, y_label: str, until: float | None, ax: Axes | None
+) -> Axes:
     pairs = labelled(laws, Lifetime, "a Lifetime")
     end = end_of_axis(until, _common_end([law for _, law in pairs]))
     ax, top = axes(ax), 0.0
@@ -54,34 +55,46 @@ def _curves(laws: Any, function: str, y_label: str, until: Any, ax: Axes | None)
     return finish(ax, "Age", y_label, end, top)
 
 
-def density(laws: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The density f(t) of a law, or of a dict of laws. An atom is an arrow, marked with its probability."""
+def density(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The density :math:`f(t)`. An atom is an arrow, marked with its probability.
+
+    Parameters
+    ----------
+    laws : Lifetime, or list or dict of Lifetime
+        Laws with numbers for their parameters.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     return _curves(laws, "pdf", "Density", until, ax)
 
 
-def survival(laws: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The survival function P(X > t) of a law, or of a dict of laws."""
+def survival(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The survival function :math:`\bar F(t) = P(X > t)`.
+
+    Parameters
+    ----------
+    laws : Lifetime, or list or dict of Lifetime
+        Laws with numbers for their parameters.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     return _curves(laws, "sf", "Survival probability", until, ax)
 
 
-def hazard(laws: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The hazard h(t) of a law, or of a dict of laws. An atom is an arrow, marked with its share."""
+def hazard(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The hazard :math:`h(t) = f(t) / \bar F(t)`. An atom is an arrow, marked with its share.
+
+    Parameters
+    ----------
+    laws : Lifetime, or list or dict of Lifetime
+        Laws with numbers for their parameters.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     return _curves(laws, "hazard", "Hazard", until, ax)
-
-
-@to_the_eye()
-def fit(fits: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """A fitted survival function, or a dict of fits to the same data, against the Kaplan-Meier estimate."""
-    results = fits if isinstance(fits, Mapping) else {"Fitted law": fits}
-    if not results or not all(hasattr(result, "kaplan_meier") for result in results.values()):
-        raise ModelError(f"this picture needs a Fit, or a dict of them by label; got {fits!r:.80}")
-    first = next(iter(results.values()))
-    times, shares = first.kaplan_meier()
-    end = end_of_axis(until, [1.05 * min(times[-1], 2 * times[shares > 0.01].max(initial=0) or np.inf)])
-    ax = axes(ax)
-    if first._records.intervals[0].size:  # the estimate says nothing about times within an interval
-        ax.plot(times, shares, "o", markersize=4, color="0.2", label="Kaplan-Meier (Turnbull)")
-    else:
-        ax.step(np.append(0, times), np.append(1, shares), where="post", color="0.2", label="Kaplan-Meier")
-    laws = {label: result.lifetime for label, result in results.items()}
-    return survival(laws, until=end, ax=ax)

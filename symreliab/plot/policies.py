@@ -1,13 +1,12 @@
 """The picture of a policy's cost rate."""
 
-from typing import Any
-
 import numpy as np
 
 from symreliab.numeric.arrays import Array
 from symreliab.plot.drawing import (
     POINTS,
     Axes,
+    Several,
     axes,
     end_of_axis,
     finish,
@@ -48,10 +47,19 @@ def _decisions(policy: Policy, end: float, best: float) -> Array:
 
 
 @to_the_eye()
-def cost_rate(policies: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The cost rate C(x) of a policy, or of a dict of policies, with the optimum marked.
+def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    """The cost rate :math:`C(x) = K(x) / L(x)`, with the optimum marked.
 
     Where it is best never to replace preventively, the limit of the cost rate is a dashed line.
+
+    Parameters
+    ----------
+    policies : policy, or list or dict of policies
+        Policies with numbers for their parameters.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
     """
     pairs = labelled(policies, Policy, "a policy")
     optima = [(float(best.at), float(best.cost_rate)) for best in (policy.optimum() for _, policy in pairs)]

@@ -1,7 +1,6 @@
 """Pictures of renewal processes and fleets."""
 
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.plot.drawing import (
     POINTS,
     Axes,
+    Several,
     axes,
     end_of_axis,
     finish,
@@ -45,7 +45,9 @@ def _times(processes: list[Process], end: float) -> tuple[Array, str]:
 
 
 @to_the_eye()
-def _with_steady_state(processes: Any, name: str, y_label: str, until: Any, ax: Axes | None) -> Axes:
+def _with_steady_state(
+    processes: Several[Process], name: str, y_label: str, until: float | None, ax: Axes | None
+) -> Axes:
     pairs = labelled(processes, Process, "a RenewalProcess or a DiscreteRenewalProcess")
     end = end_of_axis(until, (_horizon(process) for _, process in pairs))
     ax, top = axes(ax), 0.0
@@ -62,13 +64,33 @@ def _with_steady_state(processes: Any, name: str, y_label: str, until: Any, ax: 
     return finish(ax, "Time", y_label, end, top)
 
 
-def rate(processes: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The replacement rate m(t) of a process, or of a dict of processes, with its steady value dashed."""
+def rate(processes: Several[Process], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The replacement rate :math:`m(t)`, with its steady value dashed.
+
+    Parameters
+    ----------
+    processes : process, or list or dict of processes
+        Renewal processes, continuous or discrete.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     return _with_steady_state(processes, "rate", "Replacements per unit time", until, ax)
 
 
-def average_age(processes: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The average age A(t) in a process, or in a dict of processes, with its steady value dashed."""
+def average_age(processes: Several[Process], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The average age :math:`A(t)`, with its steady value dashed.
+
+    Parameters
+    ----------
+    processes : process, or list or dict of processes
+        Renewal processes, continuous or discrete.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     return _with_steady_state(processes, "average_age", "Average age", until, ax)
 
 
@@ -76,7 +98,19 @@ def average_age(processes: Any, *, until: float | None = None, ax: Axes | None =
 def age_fractions(
     process: DiscreteRenewalProcess, t: float, *, until: float | None = None, ax: Axes | None = None
 ) -> Axes:
-    """The fractions of a population by age at time t, as bars, with the steady fractions as a line."""
+    r"""The fractions :math:`q_i` of a population by age, as bars, with the steady fractions as a line.
+
+    Parameters
+    ----------
+    process : DiscreteRenewalProcess
+        The population.
+    t : float
+        The time at which its ages are drawn.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
     if not isinstance(process, DiscreteRenewalProcess):
         raise ModelError(f"this picture needs a DiscreteRenewalProcess, got {process!r:.80}")
     require_numbers(process)
@@ -101,9 +135,21 @@ def age_fractions(
 
 
 @to_the_eye()
-def cumulative_cost(designs: Any, *, until: float | None = None, ax: Axes | None = None) -> Axes:
-    """The expected cost up to each time of a fleet or a socket, or of a dict of such designs."""
-    pairs = labelled(designs, (Fleet, Socket), "a Fleet or a Socket")
+def cumulative_cost(
+    designs: Several[Fleet | Socket], *, until: float | None = None, ax: Axes | None = None
+) -> Axes:
+    r"""The expected cost up to each time, :math:`\sum_i n_i c_i M_i(t)`.
+
+    Parameters
+    ----------
+    designs : Fleet or Socket, or list or dict of them
+        The designs to compare.
+    until : float, optional
+        The end of the horizontal axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
+    """
+    pairs = labelled(designs, Fleet | Socket, "a Fleet or a Socket")
     fleets = [(label, Fleet([design]) if isinstance(design, Socket) else design) for label, design in pairs]
     end = end_of_axis(
         until,

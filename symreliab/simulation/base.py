@@ -10,10 +10,10 @@ import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
+from symreliab.modelling.execution import Execution
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import AccuracyWarning, ModelError, collect_errors
 from symreliab.simulation.estimates import Estimate, Moments
-from symreliab.simulation.execution import Execution
 from symreliab.simulation.source import Source
 from symreliab.simulation.timeline import at_time, centred
 

@@ -3,16 +3,16 @@
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from symreliab.modelling.domains import Domain
+from symreliab.modelling.execution import Execution, entropy_of
+from symreliab.modelling.model import Model
+from symreliab.modelling.types import Seed
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import RenewalReward
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.simulation.base import Simulation
-from symreliab.simulation.execution import Execution
 from symreliab.simulation.fleets import FleetSimulation
 from symreliab.simulation.policies import RULES, PolicySimulation
 from symreliab.simulation.processes import DiscreteRenewalSimulation, RenewalSimulation
@@ -31,18 +31,11 @@ _TWINS: dict[type, type[Simulation]] = {
 }
 
 
-def _entropy(seed: Any) -> list[int]:
-    try:
-        return np.random.default_rng(seed).integers(2**32, size=4).tolist()
-    except (TypeError, ValueError):
-        raise ModelError(f"seed must be an int, at least 0, or a NumPy Generator, got {seed!r:.60}") from None
-
-
 def simulate(
-    model: Any,
+    model: Model,
     *,
     replications: int = 100_000,
-    seed: Any = None,
+    seed: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Any:
@@ -76,4 +69,4 @@ def simulate(
         )
     model._require_numbers("a simulation")
     count = _REPLICATIONS.number(replications, "replications")
-    return twin(model, int(count), _entropy(seed), Execution(executor, progress))
+    return twin(model, int(count), entropy_of(seed), Execution(executor, progress))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from symreliab.modelling.domains import COUNT
+from symreliab.modelling.execution import Execution
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
-from symreliab.simulation.execution import Execution
 
 POINT_LIMIT = 2 * 10**8
 CHUNK_COUNT, CHUNK_LIMIT = 64, 2**15

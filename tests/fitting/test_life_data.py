@@ -255,3 +255,53 @@ def test_no_maximum_is_an_error(law, data):
 def test_refuses_a_law_or_start_that_cannot_serve(law, options, message):
     with pytest.raises(sr.ModelError, match=message):
         sr.fit(law, HOURS, **options)
+
+
+@pytest.mark.parametrize("kind", [sr.Weibull, sr.LogNormal, sr.Gamma, sr.Lomax])
+def test_one_inspection_cannot_fix_two_parameters(kind):
+    with pytest.raises(sr.ModelError, match="1 inspection time only.*2 parameters"):
+        sr.fit(kind, [1000, 1000], since=[0, 1000], observed=[1, 0], counts=[7, 43])
+    with pytest.raises(sr.ModelError, match="1 inspection time only.*2 parameters"):
+        sr.fit_histogram(kind, [7], edges=[0, 1000], survivors=43)
+
+
+def test_entry_at_one_age_adds_no_inspection():
+    with pytest.raises(sr.ModelError, match="1 inspection time only"):
+        sr.fit(sr.Gamma, [900, 900], entry=400, since=[400, 900], observed=[1, 0], counts=[7, 43])
+
+
+@pytest.mark.parametrize("kind", [sr.Weibull, sr.LogLogistic])
+def test_a_ridge_is_not_a_peak(kind):
+    # Two stresses, each inspected at the same time, show two shares for three parameters.
+    data = {"since": [0, 9, 0, 9], "counts": [7, 43, 20, 30], "covariates": {c: [1, 1, 2, 2]}}
+    with pytest.raises(sr.ModelError, match="too few values"):
+        sr.fit(kind(shape=k, scale=b / c**p), [9, np.inf, 9, np.inf], **data)
+
+
+def test_one_inspection_fixes_one_parameter():
+    fitted = sr.fit(sr.Exponential, [1000, np.inf], since=[0, 1000], counts=[7, 43])
+    assert fitted.parameters["rate"] == pytest.approx(-np.log(0.86) / 1000, rel=1e-11)
+
+
+def test_an_interval_without_end_is_a_survivor():
+    fitted = sr.fit(sr.Weibull, [100, 200, 300, np.inf], since=[0, 100, 200, 300], counts=[4, 11, 14, 11])
+    assert fitted.parameters == pytest.approx({"shape": 2.350648, "scale": 270.3899}, rel=1e-6)
+    open_ended = sr.fit_histogram(sr.Weibull, [4, 11, 14, 11], edges=[0, 1, 2, 3, np.inf])
+    assert open_ended.parameters == sr.fit_histogram(sr.Weibull, [4, 11, 14], survivors=11).parameters
+
+
+@pytest.mark.parametrize(("origin", "unit"), [(1e3, 1), (1e6, 1), (1e4, 1e-9), (1e4, 1e9)])
+def test_a_threshold_far_from_zero(origin, unit):
+    lives = unit * (origin + 10 * np.sqrt(-np.log1p(-(np.arange(30) + 0.5) / 30)))
+    typed = sr.Lifetime.from_sf(sp.exp(-(((t - c) / b) ** k)), t, support=(c, sp.oo))
+    for law in (sr.Weibull(shape=k, scale=b).shifted(c), typed):
+        found = sr.fit(law, lives).parameters
+        expected = [1.883846325436429, 9.343257937802488, 0.5382278480366269]
+        assert [found["k"], found["b"] / unit, found["c"] / unit - origin] == pytest.approx(
+            expected, rel=1e-5
+        )
+
+
+def test_a_share_dead_on_arrival():
+    law = sr.Mixture([(p, sr.Deterministic(value=0)), (1 - p, sr.Exponential(rate=c))])
+    assert sr.fit(law, [0, 0, 1, 2, 5]).parameters == pytest.approx({"p": 0.4, "c": 3 / 8}, rel=1e-10)

@@ -156,3 +156,8 @@ def test_turnbull_for_overlapping_intervals():
 def test_turnbull_places_a_failure_before_a_later_entry():
     result = sr.fit(sr.Exponential, [10, 12, 12], observed=[1, 0, 0], since=0, entry=[0, 0, 5])
     assert result.kaplan_meier()[1] == pytest.approx(0.5)
+
+
+def test_a_unit_that_fails_on_entry_is_at_risk_then():
+    result = sr.fit(sr.Weibull, [1, 3, 3, 4, 5, 6, 6], entry=[1, 0, 0, 0, 0, 0, 6])
+    assert result.kaplan_meier()[1] == pytest.approx(np.array([5, 3, 2, 1, 0]) / 6)

@@ -10,8 +10,8 @@ import pytest
 import sympy as sp
 
 import symreliab as sr
+from symreliab.modelling import execution
 from symreliab.numeric.errors import warn_if_inaccurate
-from symreliab.simulation import execution
 from symreliab.simulation.estimates import Moments
 
 k, b, t = sp.symbols("k b t", positive=True)

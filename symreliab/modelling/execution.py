@@ -2,21 +2,33 @@
 
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Executor, Future
 from contextlib import closing
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeVar
 
+import numpy as np
+
+from symreliab.modelling.types import Seed
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 
 #: How many pieces are with the executor at once. It bounds the memory of those that wait.
 PENDING_LIMIT = 512
 #: Runs shorter than this many seconds show no bar unless asked.
 QUIET_TIME = 2.0
+Result = TypeVar("Result")
 
 
-def _with_errors(function: Callable, arguments: tuple) -> tuple[Any, float]:
+def entropy_of(seed: Seed) -> list[int]:
+    """One draw from a user's seed, from which each piece of work derives its own."""
+    try:
+        return np.random.default_rng(seed).integers(2**32, size=4).tolist()
+    except (TypeError, ValueError):
+        raise ModelError(f"seed must be an int, at least 0, or a NumPy Generator, got {seed!r:.60}") from None
+
+
+def _with_errors(function: Callable[..., Result], arguments: tuple) -> tuple[Result, float]:
     """The result and its worst error, since a warning in another process would reach nobody."""
     with collect_errors() as errors:
         return function(*arguments), max(errors, default=0.0)
@@ -38,7 +50,9 @@ class Execution:
         if not (self.progress is None or isinstance(self.progress, bool)):
             raise ModelError(f"progress must be True, False or None, got {self.progress!r:.60}")
 
-    def _results(self, function: Callable, pieces: Iterable[tuple]) -> Any:
+    def _results(
+        self, function: Callable[..., Result], pieces: Iterable[tuple]
+    ) -> Generator[tuple[Result, float]]:
         if self.executor is None:
             yield from (_with_errors(function, piece) for piece in pieces)
             return
@@ -54,7 +68,9 @@ class Execution:
             for future in pending:
                 future.cancel()
 
-    def map(self, function: Callable, pieces: Iterable[tuple], count: int, name: str) -> Iterator[Any]:
+    def map(
+        self, function: Callable[..., Result], pieces: Iterable[tuple], count: int, name: str
+    ) -> Iterator[Result]:
         """``function(*piece)`` for each of ``count`` pieces."""
         from tqdm import tqdm
 
