@@ -1,7 +1,6 @@
 """Systems of independent parts, each itself a law."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
@@ -12,13 +11,25 @@ from symreliab.modelling.domains import COUNT, PROBABILITY, TIME
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
+from symreliab.numeric.arrays import Function
 from symreliab.numeric.diagrams import Diagram
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.formulas.cut_sets import CutSets
+from symreliab.symbolic.formulas.decision_diagrams import (
+    WORK_LIMIT,
+    TooMuchWork,
+    path_diagram,
+    threshold_diagram,
+)
 from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
-from symreliab.symbolic.nodes.diagrams import Decision, minimal_cuts, path_diagram, threshold_diagram
+from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
+from symreliab.symbolic.nodes.equivalent import equivalent
 
 POLYNOMIAL_TERM_LIMIT = 20_000
+#: Below this a survival function is near the end of float64's range.
+UNDERFLOWING = sp.Rational(1, 10**200)
 
 
 class Coherent(Lifetime):
@@ -27,7 +38,7 @@ class Coherent(Lifetime):
     def __init__(self, laws: tuple[Lifetime, ...], diagram: Diagram, needed: int | None = None) -> None:
         self._store(laws=laws, diagram=Data(diagram), needed=needed)
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> tuple[str, list[object], dict[str, object]]:
         if self.needed in (1, len(self.laws)):
             return "parallel" if self.needed == 1 else "series", list(self.laws), {}
         return (
@@ -36,7 +47,7 @@ class Coherent(Lifetime):
             else ("network", list(self.laws), {})
         )
 
-    def _decision(self, kind: str, t: sp.Expr, *rates: Any) -> sp.Expr:
+    def _decision(self, kind: str, t: sp.Expr, *rates: sp.Expr | int) -> sp.Expr:
         return Decision.of(
             self.diagram.content,
             kind,
@@ -51,6 +62,19 @@ class Coherent(Lifetime):
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._decision("density", t, *(law._density(t) for law in self.laws))
+
+    def _past_underflow(self, kind: str, t: sp.Expr, plain: sp.Expr) -> sp.Expr:
+        """A quantity that divides by the survival function, from logarithms where that is too small."""
+        spent = [law._while_alive(t, law._cumulative_hazard(t), sp.oo) for law in self.laws]
+        rates = [law._while_alive(t, law._hazard(t), 0) if kind == "hazard" else 0 for law in self.laws]
+        late = LogDecision.of(self.diagram.content, kind, [*spent, *rates])
+        return equivalent(plain, sp.Piecewise((plain, sealed(self._sf(t)) > UNDERFLOWING), (late, True)))
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._past_underflow("hazard", t, super()._hazard(t))
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._past_underflow("spent", t, super()._cumulative_hazard(t))
 
     def _atoms(self) -> Atoms:
         times = list(dict.fromkeys(time for law in self.laws for time, _ in law._atoms()))
@@ -82,11 +106,12 @@ class Coherent(Lifetime):
     def _has_all_moments(self) -> bool:
         return all(law._has_all_moments() for law in self.laws)
 
-    def _ending(self, ends: list[Any], least: Any, greatest: Any) -> Any:
+    def _ending(self, ends: Sequence[Value], least: Function, greatest: Function) -> Value:
         """When the system fails, given when its parts do."""
-        times = [0, np.inf]
+        times: list[Value] = [0, np.inf]
         for part, high, low in self.diagram.content:
-            through = ends[part] if high == 1 else least(ends[part], times[high])
+            end = ends[part] if part >= 0 else times[-part]
+            through = end if high == 1 else least(end, times[high])
             times.append(through if low == 0 else greatest(through, times[low]))
         return times[-1]
 
@@ -125,7 +150,9 @@ class Series(Coherent):
 
 
 def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
-    """Independent parts, of which at least k must work: the k-th longest of their lives.
+    r"""Independent parts, of which at least k must work: the k-th longest of their lives.
+
+    .. math:: \bar F(t) = P\left(\sum_i \mathbf 1[X_i > t] \ge k\right)
 
     Parameters
     ----------
@@ -133,6 +160,11 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
         From 1 to the number of parts.
     laws : list of Lifetime
         One law for each part; they may differ.
+
+    Examples
+    --------
+    >>> sr.k_out_of_n(2, [sr.Exponential(rate=sp.Symbol("lambda", positive=True))] * 3).mean()
+    5/(6*lambda)
     """
     parts, needed = as_parts(laws), COUNT.expression(k, "k")
     if not (needed.is_Integer and needed <= len(parts)):
@@ -146,17 +178,40 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
 
 
 def series(*laws: Lifetime) -> Lifetime:
-    r"""Independent parts that must all work: :math:`\bar F(t) = \prod_i \bar F_i(t)`."""
+    r"""Independent parts that must all work.
+
+    .. math:: \bar F(t) = \prod_i \bar F_i(t)
+
+    Parameters
+    ----------
+    *laws : Lifetime
+        One law for each part.
+    """
     return k_out_of_n(len(as_parts(laws)), laws)
 
 
 def parallel(*laws: Lifetime) -> Lifetime:
-    r"""Independent parts of which one is enough: :math:`F(t) = \prod_i F_i(t)`."""
+    r"""Independent parts of which one is enough.
+
+    .. math:: F(t) = \prod_i F_i(t)
+
+    Parameters
+    ----------
+    *laws : Lifetime
+        One law for each part.
+
+    Examples
+    --------
+    >>> sr.parallel(sr.Exponential(rate=1), sr.Exponential(rate=2)).mean()
+    7/6
+    """
     return k_out_of_n(1, laws)
 
 
 class BlockDiagram(Model):
-    """A network that works while all the components of any one path do. Paths may share components.
+    r"""A network that works while all the components of any one path do. Paths may share components.
+
+    .. math:: X = \max_{\text{paths } P}\ \min_{i \in P} X_i
 
     Parameters
     ----------
@@ -164,9 +219,24 @@ class BlockDiagram(Model):
         The names of the components along each path.
     components : dict
         The law of each name. Components fail independently.
+    limit : int, optional
+        The steps that building its decision diagram may take.
+
+    Examples
+    --------
+    >>> part = sr.Exponential(rate=1)
+    >>> bridge = sr.BlockDiagram([[1, 2], [3, 4], [1, 5, 4], [3, 5, 2]], dict.fromkeys(range(1, 6), part))
+    >>> bridge.lifetime().mean()
+    49/60
     """
 
-    def __init__(self, paths: Iterable[Iterable[Hashable]], components: Mapping[Hashable, Lifetime]) -> None:
+    def __init__(
+        self,
+        paths: Iterable[Iterable[Hashable]],
+        components: Mapping[Hashable, Lifetime],
+        *,
+        limit: int = WORK_LIMIT,
+    ) -> None:
         if not isinstance(components, Mapping):
             raise ModelError(f"components must be a dict from names to laws, got {components!r:.80}")
         position = {name: n for n, name in enumerate(components)}
@@ -185,10 +255,10 @@ class BlockDiagram(Model):
         self._store(
             names=Data(tuple(components)),
             routes=Data(numbered),
-            system=Coherent(laws, path_diagram(numbered)),
+            system=Coherent(laws, path_diagram(numbered, int(COUNT.number(limit, "limit")))),
         )
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> tuple[str, list[object], dict[str, object]]:
         names = self.names.content
         paths = [[names[part] for part in path] for path in self.routes.content]
         return (
@@ -198,7 +268,10 @@ class BlockDiagram(Model):
         )
 
     def lifetime(self) -> Lifetime:
-        """The law of the time until no path is left."""
+        r"""The law of the time until no path is left.
+
+        .. math:: \bar F(t) = R(\bar F_1(t), \dots, \bar F_n(t))
+        """
         return self.system
 
     @quantity(t=TIME)
@@ -206,18 +279,33 @@ class BlockDiagram(Model):
         r"""Birnbaum's importance of a component: the chance that it is critical.
 
         .. math:: I_i(t) = \partial R / \partial R_i
+
+        Parameters
+        ----------
+        name : hashable
+            The component.
+        t : number, array or expression
+            The time.
         """
         if name not in self.names.content:
             raise ModelError(f"there is no component {name!r}")
         return self.system._decision("density", t, *(int(other == name) for other in self.names.content))
 
     def minimal_cut_sets(self) -> list[frozenset[Hashable]]:
-        """The smallest sets of components whose failure fails the network, shortest first."""
-        cuts = sorted(minimal_cuts(self.system.diagram.content), key=lambda cut: (len(cut), sorted(cut)))
+        r"""The smallest sets K of components whose failure fails the network, shortest first.
+
+        .. math:: X = \min_K \max_{i \in K} X_i
+        """
+        try:
+            cuts = CutSets(self.system.diagram.content, WORK_LIMIT).listed()
+        except TooMuchWork:
+            raise ModelError("the network has too many minimal cut sets to find") from None
         return [frozenset(self.names.content[part] for part in cut) for cut in cuts]
 
     def structure_polynomial(self, reliabilities: Mapping[Hashable, Scalar] | None = None) -> sp.Expr:
-        """The network's reliability as a polynomial in those of its components.
+        r"""The network's reliability as a polynomial in those of its components.
+
+        .. math:: R = R_i\, R|_{R_i = 1} + (1 - R_i)\, R|_{R_i = 0}
 
         Parameters
         ----------
@@ -242,5 +330,5 @@ class BlockDiagram(Model):
             )
         return field.expanded(sums[-1].top) / field.expanded(sums[-1].bottom)
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> Iterable[tuple[str, Callable[[], Value]]]:
         return ("structure", self.structure_polynomial), ("mean life", self.system.mean)

@@ -1,41 +1,162 @@
 """Evaluate a system's binary decision diagram."""
 
+import decimal
 from collections.abc import Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
-from symreliab.numeric.arrays import flatten, take
+from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, take
 
 #: Rows (part, node if it works, node if it fails), each after its children. Node 0 is failure, 1 is
-#: success, and row n is node n + 2. The last row is the root.
-Diagram = tuple[tuple[int, int, int], ...]
+#: success, and row n is node n + 2. The last row is the root. A negative part is a module: the node of that
+#: number, whose parts occur nowhere else.
+Diagram: TypeAlias = tuple[tuple[int, int, int], ...]
+#: How much larger than a difference its terms may be, before float64 is not enough for it.
+DIAGRAM_CANCELLATION = 1e4
 
 
-def walk_diagram(diagram: Diagram, kind: str, values: Sequence[Any], choose: Any = np.where) -> Any:
-    """The chance that the system works or has failed, or its density, with no subtraction that cancels.
+def node_chances(diagram: Diagram, ups: Sequence, downs: Sequence, end: int | None = None) -> list[list]:
+    """Each node's chance of failing and of working, in any arithmetic.
 
-    ``values`` holds each part's chance of working, then of having failed, then for ``"density"`` its density.
+    Given ``end``, only that list is wanted, unless modules need the other.
+    """
+    chances: list[list] = [[1, 0], [0, 1]]
+    fails, works = chances
+    wanted = chances if end is None or min(diagram)[0] < 0 else [chances[end]]
+    for part, high, low in diagram:
+        up, down = (ups[part], downs[part]) if part >= 0 else (works[-part], fails[-part])
+        for found in wanted:
+            found.append(up * found[high] + down * found[low])
+    return chances
+
+
+def choose_scalar(test: bool, first: object, second: object) -> object:
+    """``np.where`` for numbers of any kind."""
+    return first if test else second
+
+
+def critical_chances(
+    diagram: Diagram, ups: Sequence, downs: Sequence, choose: Function = choose_scalar
+) -> tuple[Numbers, list, list]:
+    """The chance of failure, its derivative by that of each part, and the terms that cancel in each.
+
+    One pass from the root down serves all parts.
+    """
+    fails, works = node_chances(diagram, ups, downs)
+    # The nodes come first, then the parts.
+    count = len(fails)
+    slopes: list = [0] * (count + len(ups))
+    doubts = slopes.copy()
+    slopes[count - 1] = 1
+    for node in range(count - 1, 1, -1):
+        part, high, low = diagram[node - 2]
+        up, down = (ups[part], downs[part]) if part >= 0 else (works[-part], fails[-part])
+        slope, doubt, place = slopes[node], doubts[node], count + part if part >= 0 else -part
+        if high == 1 or low == 0:
+            gap, lost = fails[low] if high == 1 else works[high], 0
+        else:
+            small = works[high] < fails[low]
+            lost = choose(small, works[low], fails[high])
+            gap = choose(small, works[high], fails[low]) - lost
+        slopes[place] = slopes[place] + slope * gap
+        doubts[place] = doubts[place] + doubt * abs(gap) + abs(slope) * lost
+        for child, chance in ((high, up), (low, down)):
+            if child > 1:
+                slopes[child], doubts[child] = slopes[child] + slope * chance, doubts[child] + doubt * chance
+    return fails[-1], slopes[count:], doubts[count:]
+
+
+def complementary(ups: Sequence, downs: Sequence) -> tuple[list, list]:
+    """The chances with the larger of each pair made one less the smaller, for a wider arithmetic."""
+    pairs = [(up, 1 - up) if up < down else (1 - down, down) for up, down in zip(ups, downs, strict=True)]
+    return [up for up, _ in pairs], [down for _, down in pairs]
+
+
+def diagram_differences(diagram: Diagram, kind: str, values: Sequence, choose: Function) -> tuple[list, list]:
+    """The results that hold differences, and the size of what cancels in each.
+
+    They are the ``"density"``, or for ``"sensitivities"`` each part's chance of being critical, then the
+    system's chances of failure with each part working, and then with each part failed.
     """
     parts = len(values) // (3 if kind == "density" else 2)
-    works, fails, density = [0.0, 1.0], [1.0, 0.0], [0.0, 0.0]
+    ups, downs, rates = values[:parts], values[parts : 2 * parts], values[2 * parts :]
+    failure, slopes, doubts = critical_chances(diagram, ups, downs, choose)
+    if kind == "density":
+        density = sum(rate * slope for rate, slope in zip(rates, slopes, strict=True))
+        return [density], [sum(abs(rate) * doubt for rate, doubt in zip(rates, doubts, strict=True))]
+    shifts = [*(-down for down in downs), *ups]
+    moved = [failure + shift * slope for shift, slope in zip(shifts, slopes * 2, strict=True)]
+    lost = [failure + abs(shift) * doubt for shift, doubt in zip(shifts, doubts * 2, strict=True)]
+    return slopes + moved, doubts + lost
+
+
+def wide_differences(diagram: Diagram, kind: str, values: Sequence[float]) -> list[float]:
+    """``diagram_differences`` at one point, with as many digits as cancel."""
+    parts = len(values) // (3 if kind == "density" else 2)
+    for digits in (57, 380):
+        with decimal.localcontext(decimal.Context(digits, traps=[])):
+            wide = [decimal.Decimal(float(value)) for value in values]
+            ups, downs = complementary(wide[:parts], wide[parts : 2 * parts])
+            found, lost = diagram_differences(diagram, kind, ups + downs + wide[2 * parts :], choose_scalar)
+            if all(size <= abs(value) * 10**40 for value, size in zip(found, lost, strict=True)):
+                break
+    return [float(value) + 0.0 for value in found]
+
+
+def careful_differences(diagram: Diagram, kind: str, values: Sequence[Numbers], size: int) -> Array:
+    """``diagram_differences`` with a row for each result, and a column for each of ``size`` points."""
+    if size == 1 and not any(map(np.iscomplexobj, values)):  # Python's own floats are quicker
+        parts = diagram_differences(diagram, kind, np.hstack(values).tolist(), choose_scalar)
+        found, lost = (np.array(part, float)[:, None] for part in parts)
+    else:
+        parts = diagram_differences(diagram, kind, values, np.where)
+        found, lost = (np.array([filled(row, (size,)) for row in part]) + 0.0 for part in parts)
+    for point in np.flatnonzero((lost > DIAGRAM_CANCELLATION * abs(found) + 1e-290).any(axis=0)):
+        found[:, point] = wide_differences(diagram, kind, take(values, point))
+    return found
+
+
+def log_survival(
+    diagram: Diagram, spent: Sequence[Numbers], hazards: Sequence[Numbers]
+) -> tuple[Numbers, Numbers]:
+    """A system's cumulative hazard and hazard from those of its parts, where its survival underflows."""
+    logs: list[Numbers] = [-np.inf, 0.0]
+    rates: list[Numbers] = [0.0, 0.0]
     for part, high, low in diagram:
-        up, down = values[part], values[parts + part]
-        if kind != "fails":
-            works.append(up * works[high] + down * works[low])
-        if kind != "works":
-            fails.append(up * fails[high] + down * fails[low])
-        if kind == "density":
-            critical = choose(works[high] < fails[low], works[high] - works[low], fails[low] - fails[high])
-            density.append(values[2 * parts + part] * critical + up * density[high] + down * density[low])
-    return {"works": works, "fails": fails, "density": density}[kind][-1]
+        log, rate = (-spent[part], hazards[part]) if part >= 0 else (logs[-part], rates[-part])
+        through, around = log + logs[high], np.log(-np.expm1(log)) + logs[low]
+        lead = np.where(through == -np.inf, -np.inf, through - around)
+        working, failed = 1 / (1 + np.exp(-lead)), 1 / (1 + np.exp(lead))
+        critical = -np.expm1(logs[low] - logs[high])
+        logs.append(np.minimum(np.logaddexp(through, around), 0.0))
+        rates.append(
+            np.where(working > 0, working * (rates[high] + rate * critical), 0.0) + failed * rates[low]
+        )
+    return -logs[-1], rates[-1]
 
 
-def decide(diagram: Diagram, kind: str, values: Sequence[Any]) -> Any:
-    """``walk_diagram`` on arrays, in blocks that bound the memory."""
+def decide_block(diagram: Diagram, kind: str, values: Sequence[Numbers], size: int) -> Numbers:
+    """``decide`` on flattened values."""
+    half = len(values) // 2
+    if kind in ("fails", "works"):
+        return node_chances(diagram, values[:half], values[half:], kind == "works")[kind == "works"][-1]
+    if kind in ("spent", "hazard"):
+        return log_survival(diagram, values[:half], values[half:])[kind == "hazard"]
+    return careful_differences(diagram, kind, values, size)
+
+
+def decide(diagram: Diagram, kind: str, values: Sequence[Numbers]) -> Array:
+    """A quantity of a system on arrays, in blocks that bound the memory.
+
+    For ``"works"``, ``"fails"`` and ``"sensitivities"``, the values are each part's chance of working, then
+    of having failed; for ``"density"``, their densities follow. For ``"spent"`` and ``"hazard"`` they are
+    the cumulative hazards, then the hazards.
+    """
     shape, values = flatten(*values)
-    result = np.empty(shape).ravel()
-    block = max(64, 2**22 // len(diagram))
-    for start in range(0, result.size, block):
-        result[start : start + block] = walk_diagram(diagram, kind, take(values, slice(start, start + block)))
-    return result.reshape(shape)[()]
+    size, rows = int(np.prod(shape)), 3 * len(values) // 2 if kind == "sensitivities" else 1
+    result, block = np.empty((rows, size)), max(64, 2**22 // len(diagram))
+    for start in range(0, size, block):
+        here = slice(start, start + block)
+        result[:, here] = decide_block(diagram, kind, take(values, here), min(block, size - start))
+    return result.reshape((3, rows // 3, *shape) if kind == "sensitivities" else shape)[()]

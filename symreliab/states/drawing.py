@@ -1,7 +1,6 @@
 """A state diagram as Graphviz text."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -9,12 +8,17 @@ from symreliab.lifetimes.abstract import Abstract
 from symreliab.states.definition import Activity, State, state_text
 
 
-def _quoted(item: Any) -> str:
+def quoted(item: object) -> str:
     """A label that shows the item and can do nothing else."""
     text = sp.sstr(item, full_prec=False) if isinstance(item, sp.Basic) else str(item)
     for character, escape in (("\\", "\\\\"), ('"', '\\"'), ("&", "&amp;"), ("\n", "\\n"), ("\r", "\\r")):
         text = text.replace(character, escape)
     return f'"{text}"'
+
+
+def digraph(lines: Sequence[str]) -> str:
+    """The graph with these statements."""
+    return "digraph {\n" + "".join(f"    {line};\n" for line in lines) + "}\n"
 
 
 def graphviz_text(
@@ -28,12 +32,12 @@ def graphviz_text(
     lines = ["rankdir=LR"]
     for state in states:
         border = "" if initial.get(state, sp.S.Zero).is_zero else ", peripheries=2"
-        lines.append(f"{node[state]} [label={_quoted(state_text(state))}{border}]")
-    lines += [f"{node[a]} -> {node[b]} [label={_quoted(rate)}]" for (a, b), rate in rates.items()]
+        lines.append(f"{node[state]} [label={quoted(state_text(state))}{border}]")
+    lines += [f"{node[a]} -> {node[b]} [label={quoted(rate)}]" for (a, b), rate in rates.items()]
     for activity in activities:
         law = activity.law.name if isinstance(activity.law, Abstract) else repr(activity.law)
         for source, targets in activity.transitions.items():
             for target, chance in targets.items():
                 label = law if chance == 1 else f"{law}, {sp.sstr(chance, full_prec=False)}"
-                lines.append(f"{node[source]} -> {node[target]} [label={_quoted(label)}, style=dashed]")
-    return "digraph {\n" + "".join(f"    {line};\n" for line in lines) + "}\n"
+                lines.append(f"{node[source]} -> {node[target]} [label={quoted(label)}, style=dashed]")
+    return digraph(lines)

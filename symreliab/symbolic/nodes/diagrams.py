@@ -1,141 +1,70 @@
-"""Binary decision diagrams of coherent systems, and the deferred node that evaluates them."""
+"""The deferred node that evaluates a system's decision diagram."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
-from symreliab.numeric.diagrams import Diagram, decide, walk_diagram
-from symreliab.numeric.errors import ModelError
+from symreliab.numeric.diagrams import (
+    Diagram,
+    choose_scalar,
+    complementary,
+    decide,
+    diagram_differences,
+    node_chances,
+)
 from symreliab.symbolic.core.bodies import Body, Data
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.precise.evaluation import Number, context
 
-WORK_LIMIT = 1_000_000
-CUT_SET_LIMIT = 200_000
+#: What a formula may have: rows, different products in one sum, and factors in all.
+READABLE_ROWS, READABLE_TERMS, READABLE_FACTORS = 700, 64, 150
+EXACT_BITS = 20_000
+_PATTERNS = {
+    "works": ("System#0", r"\phi #0"),
+    "fails": ("SystemFailed#0", r"\bar\phi #0"),
+    "density": ("SystemDensity#0", r"-\dot\phi #0"),
+    "spent": ("SystemCumulativeHazard#0", r"-\log\phi #0"),
+    "hazard": ("SystemHazard#0", r"-\dot\phi/\phi #0"),
+}
 
 
-class _TooMuchWork(Exception):
-    pass
+def _factors(expression: sp.Expr) -> int:
+    return sum(map(_factors, expression.args)) if expression.args else int(expression.is_Symbol)
 
 
-class _Builder:
-    def __init__(self, work: int = WORK_LIMIT) -> None:
-        self.rows: list[tuple[int, int, int]] = []
-        self.nodes: dict[tuple[int, int, int], int] = {}
-        self.unions: dict[tuple[int, int], int] = {}
-        self.work = work
-
-    def node(self, level: int, high: int, low: int) -> int:
-        if high == low:
-            return high
-        if (row := (level, high, low)) not in self.nodes:
-            self.rows.append(row)
-            self.nodes[row] = len(self.rows) + 1
-        return self.nodes[row]
-
-    def union(self, a: int, b: int) -> int:
-        a, b = min(a, b), max(a, b)
-        if a < 2 or a == b:
-            return 1 if a == 1 else b
-        if (a, b) not in self.unions:
-            if len(self.unions) > self.work:
-                raise _TooMuchWork
-            first, second = self.rows[a - 2], self.rows[b - 2]
-            level = min(first[0], second[0])
-            (a_high, a_low), (b_high, b_low) = (
-                first[1:] if first[0] == level else (a, a),
-                second[1:] if second[0] == level else (b, b),
-            )
-            self.unions[a, b] = self.node(level, self.union(a_high, b_high), self.union(a_low, b_low))
-        return self.unions[a, b]
-
-    def any_of(self, paths: list[tuple[int, ...]], depth: int = 0) -> int:
-        """The node for sorted paths that share their first ``depth`` levels, which are taken to work."""
-        groups = defaultdict(list)
-        for path in paths:
-            if len(path) == depth:
-                return 1
-            groups[path[depth]].append(path)
-        result = 0
-        for level in sorted(groups, reverse=True):
-            result = self.node(level, self.union(self.any_of(groups[level], depth + 1), result), result)
-        return result
-
-    def diagram(self, root: int, parts: Sequence[int]) -> Diagram:
-        """The rows that the root uses, with each level replaced by its part."""
-        used = {root}
-        for node in range(root, 1, -1):
-            used |= set(self.rows[node - 2][1:]) if node in used else set()
-        number = {node: n for n, node in enumerate(sorted(used | {0, 1}))}
-        return tuple(
-            (parts[level], number[high], number[low])
-            for level, high, low in (self.rows[node - 2] for node in number if node > 1)
-        )
+def sum_of_paths(
+    diagram: Diagram, ups: Sequence[sp.Expr], downs: Sequence[sp.Expr], end: int
+) -> sp.Expr | None:
+    """The paths to one end as a sum of products, with each module as a factor; None if too long to read."""
+    modules = {-part for part, _, _ in diagram if part < 0}
+    sums = {
+        side: [Counter({sp.S.One: int(side == n)}) for n in (0, 1)] for side in {end, end ^ bool(modules)}
+    }
+    totals: dict[int, dict[int, sp.Expr]] = {}
+    for node, (part, high, low) in enumerate(diagram, 2):
+        up, down = (ups[part], downs[part]) if part >= 0 else (totals[-part][1], totals[-part][0])
+        for found in sums.values():
+            found.append(Counter())
+            for factor, child in ((up, high), (down, low)):
+                found[node].update({factor * term: count for term, count in found[child].items() if count})
+            if len(found[node]) > READABLE_TERMS:
+                return None
+        if node in modules or node > len(diagram):
+            totals[node] = {
+                side: sp.Add(*(count * term for term, count in found[node].items()))
+                for side, found in sums.items()
+            }
+            if modules and max(map(_factors, totals[node].values())) > READABLE_FACTORS:
+                return None
+    return totals[len(diagram) + 1][end]
 
 
 @lru_cache(maxsize=64)
-def threshold_diagram(needed: int, count: int) -> Diagram:
-    """At least ``needed`` of ``count`` parts."""
-    builder, row = _Builder(), [1] + [0] * needed
-    for level in reversed(range(count)):
-        row = [1] + [builder.node(level, row[k - 1], row[k]) for k in range(1, needed + 1)]
-    return builder.diagram(row[-1], range(count))
-
-
-@lru_cache(maxsize=64)
-def path_diagram(paths: tuple[tuple[int, ...], ...]) -> Diagram:
-    """All the parts of any one path. The order of the parts decides the size, so several are tried."""
-    places = defaultdict(list)
-    for path in paths:
-        for position, part in enumerate(path):
-            places[part].append((position + 0.5) / len(path))
-    orders = [
-        sorted(places, key=lambda part: sum(places[part]) / len(places[part])),
-        list(places),
-        sorted(places),
-    ]
-    for work in (WORK_LIMIT // 50, WORK_LIMIT // 8, WORK_LIMIT):
-        for order in orders:
-            level, builder = {part: n for n, part in enumerate(order)}, _Builder(work)
-            try:
-                return builder.diagram(
-                    builder.any_of([tuple(sorted({level[part] for part in path})) for path in paths]), order
-                )
-            except (_TooMuchWork, RecursionError):
-                continue
-    raise ModelError(
-        "the network is too tangled for a decision diagram; group parts with series and parallel first"
-    )
-
-
-def minimal_cuts(diagram: Diagram) -> list[frozenset[int]]:
-    """The smallest sets of parts whose failure fails the system."""
-    cuts: list[set[frozenset[int]]] = [{frozenset()}, set()]
-    for part, high, low in diagram:
-        # In a coherent system, a minimal cut of the low branch that cuts the high one is minimal there too.
-        cuts.append(cuts[high] | {cut | {part} for cut in cuts[low] - cuts[high]})
-        if len(cuts[-1]) > CUT_SET_LIMIT:
-            raise ModelError(f"there are more than {CUT_SET_LIMIT} minimal cut sets")
-    return list(cuts[-1])
-
-
-def expansion(
-    diagram: Diagram, ups: Sequence[sp.Expr], downs: Sequence[sp.Expr], root: int, limit: int
-) -> Counter | None:
-    """The paths to one end as counts of products of their factors, or None past ``limit`` different ones."""
-    sums: list[Counter] = [Counter({sp.S.One: int(root == 0)}), Counter({sp.S.One: int(root == 1)})]
-    for part, high, low in diagram:
-        total: Counter = Counter()
-        for factor, child in ((ups[part], high), (downs[part], low)):
-            total.update({factor * term: count for term, count in sums[child].items() if count})
-        if len(total) > limit:
-            return None
-        sums.append(total)
-    return sums[-1]
+def _parameters(count: int) -> tuple[sp.Symbol, ...]:
+    return tuple(sp.Symbol(f"_p{n}") for n in range(count))
 
 
 class Decision(Deferred):
@@ -144,61 +73,126 @@ class Decision(Deferred):
     kernel = staticmethod(decide)
 
     @classmethod
-    def of(cls, diagram: Diagram, kind: str, values: Sequence[Any]) -> sp.Expr:
-        parameters = tuple(sp.Symbol(f"_p{n}") for n in range(len(values)))
-        return cls(Body((), parameters, (Data(diagram), Data(kind))), *values)
+    def of(cls, diagram: Diagram, kind: str, values: Sequence[sp.Expr | int]) -> sp.Expr:
+        """The node for a kind of quantity, with the values that ``decide`` takes."""
+        return cls(Body((), _parameters(len(values)), (Data(diagram), Data(kind))), *values)
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return [self.body.expressions[0], self.body.expressions[1].content]
 
     def _layout(self) -> tuple[Diagram, str, int]:
         diagram, kind = (item.content for item in self.body.expressions)
         return diagram, kind, len(self.values) // (3 if kind == "density" else 2)
 
-    def display(self, *_: Any) -> sp.Expr:
+    def display(self, *_: sp.Basic) -> sp.Expr:
         _, kind, count = self._layout()
-        patterns = {
-            "works": ("System#0", r"\phi #0"),
-            "fails": ("SystemFailed#0", r"\bar\phi #0"),
-            "density": ("SystemDensity#0", r"-\dot\phi #0"),
-        }
-        return self.closed_form(True) or Notation(*patterns[kind], sp.Tuple(*self.values[:count]))
+        shown = self.values[count : 2 * count] if kind == "fails" else self.values[:count]
+        if count > 40:
+            shown = (*shown[:3], Notation("...", r"\dots"))
+        return self.closed_form(True) or Notation(*_PATTERNS[kind], sp.Tuple(*shown))
+
+    def _walked(self, values: Sequence[Number]) -> Number:
+        """The value in the arithmetic of these values."""
+        diagram, kind, count = self._layout()
+        ups, downs = values[:count], values[count : 2 * count]
+        if kind != "density":
+            return node_chances(diagram, ups, downs, kind == "works")[kind == "works"][-1]
+        ups, downs = complementary(ups, downs)
+        return diagram_differences(diagram, kind, [*ups, *downs, *values[2 * count :]], choose_scalar)[0][0]
 
     def precise(self, *values: Number) -> Number:
-        return context().mpf(walk_diagram(*self._layout()[:2], values, lambda test, a, b: a if test else b))
+        with context().extraprec(1100 if self._layout()[1] == "density" else 0):
+            return context().mpf(self._walked(values))
 
-    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         diagram, kind, count = self._layout()
-        group, part = divmod(self.values.index(symbol), count)
-        if group == 1:  # a part's two chances sum to one, so the first carries the whole derivative
-            return sp.S.Zero
-        if kind != "density" or group == 2:
-            importance = Decision.of(
-                diagram, "density", [*self.values[: 2 * count], *(int(n == part) for n in range(count))]
-            )
-            return -importance if kind == "fails" else importance
-        up, down, density = self.values[part::count]
-        return self.xreplace({up: 1, down: 0, density: 0}) - self.xreplace({up: 0, down: 1, density: 0})
+        chances, rates = self.values[: 2 * count], self.values[2 * count :]
+        # A part's two chances sum to one, so the first carries the whole derivative.
+        slopes = [up.diff(symbol) if up.has(symbol) else sp.S.Zero for up in chances[:count]]
+
+        def density(weights: Sequence[sp.Expr]) -> sp.Expr:
+            return Decision.of(diagram, "density", [*chances, *weights]) if any(weights) else sp.S.Zero
+
+        def given(part: int, up: int) -> sp.Expr:
+            values = list(self.values)
+            values[part::count] = up, 1 - up, 0
+            return Decision.of(diagram, kind, values)
+
+        if kind != "density":
+            return density(slopes) * (1 if kind == "works" else -1)
+        moved = (slope * (given(part, 1) - given(part, 0)) for part, slope in enumerate(slopes) if slope)
+        return sp.Add(density([rate.diff(symbol) for rate in rates]), *moved)
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
-        if not thorough or len(self._layout()[0]) > 700:
-            return None
         diagram, kind, count = self._layout()
+        if not thorough:
+            return None
+        if all(value.is_Rational for value in self.values):
+            bits = sum(value.q.bit_length() for value in self.values)
+            if bits < EXACT_BITS and bits * len(diagram) < 10**7:
+                return sp.S(self._walked(self.values))
+        if len(diagram) > READABLE_ROWS:
+            return None
         names: dict[tuple, tuple[sp.Symbol, sp.Symbol]] = {}
         ups, downs = zip(
             *(names.setdefault(self.values[n::count], (sp.Dummy(), sp.Dummy())) for n in range(count)),
             strict=True,
         )
-        if (terms := expansion(diagram, ups, downs, int(kind != "fails"), 64)) is None:
+        if (total := sum_of_paths(diagram, ups, downs, int(kind != "fails"))) is None:
             return None
-        total = sp.Add(*(number * term for term, number in terms.items()))
         if kind == "density":
-            total = sp.Add(
-                *(
-                    values[2] * sp.expand(total.diff(up) - total.diff(down))
-                    for values, (up, down) in names.items()
-                )
-            )
+            slopes = {values: _slope(total, *pair) for values, pair in names.items() if values[2] != 0}
+            if None in slopes.values():
+                return None
+            total = sp.Add(*(values[2] * slope for values, slope in slopes.items()))
         return total.xreplace(
             {name: value for values, pair in names.items() for name, value in zip(pair, values, strict=False)}
         )
+
+
+def _slope(total: sp.Expr, up: sp.Symbol, down: sp.Symbol) -> sp.Expr | None:
+    """The derivative of a sum of paths by one part's chance of working; None if too long to read."""
+    slope = total.diff(up) - total.diff(down)
+    return sp.expand(slope) if _expanded_terms(slope) < 40 * READABLE_TERMS else None
+
+
+def _expanded_terms(polynomial: sp.Expr) -> int:
+    """A bound on the number of terms once a polynomial is multiplied out."""
+    if polynomial.is_Pow:
+        return _expanded_terms(polynomial.base) ** int(polynomial.exp)
+    parts = [*map(_expanded_terms, polynomial.args)]
+    return sum(parts) if polynomial.is_Add else sp.prod(parts)
+
+
+class LogDecision(Decision):
+    """A system's cumulative hazard or hazard from those of its parts, for where its survival underflows."""
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        return None
+
+    def precise(self, *values: Number) -> Number:
+        mp, (diagram, kind, count) = context(), self._layout()
+        ups, downs = [mp.exp(-spent) for spent in values[:count]], [-mp.expm1(-x) for x in values[:count]]
+        survival = node_chances(diagram, ups, downs, 1)[1][-1]
+        if kind == "spent":
+            return -mp.log(survival)
+        rates = [up * hazard if up else 0 for up, hazard in zip(ups, values[count:], strict=True)]
+        return diagram_differences(diagram, "density", ups + downs + rates, choose_scalar)[0][0] / survival
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        diagram, kind, count = self._layout()
+        spent, hazards = self.values[:count], self.values[count:]
+
+        def hazard(weights: Sequence[sp.Expr | int], failed: int = -1) -> sp.Expr:
+            ages = [sp.oo if part == failed else value for part, value in enumerate(spent)]
+            return LogDecision.of(diagram, "hazard", [*ages, *weights])
+
+        slopes = [value.diff(symbol) for value in spent]
+        if kind == "spent":
+            return hazard(slopes)
+        moved = (
+            slope * (1 - hazard([int(n == part) for n in range(count)])) * (hazard(hazards, part) - self)
+            for part, slope in enumerate(slopes)
+            if slope
+        )
+        return sp.Add(hazard([value.diff(symbol) for value in hazards]), *moved)
