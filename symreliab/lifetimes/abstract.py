@@ -15,6 +15,8 @@ from symreliab.symbolic.nodes.integrals import integral
 class Abstract(Lifetime):
     """See ``Lifetime.abstract``."""
 
+    _is_abstract = True
+
     def __init__(self, name: str) -> None:
         if not isinstance(name, str) or not name:
             raise ModelError(f"name must be a non-empty string, got {name!r}")

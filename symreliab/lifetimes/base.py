@@ -332,6 +332,10 @@ class Lifetime(Model):
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return self.quantile(generator.random(count))
 
+    def _known_function(self, kind: str, x: sp.Expr) -> sp.Expr:
+        """The function that takes the place of an abstract law's."""
+        return getattr(self, "laplace" if kind == "transform" else kind)(x)
+
     def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Any) -> sp.Expr:
         return (
             value if self._upper() is sp.oo else sp.Piecewise((value, t < self._upper()), (afterwards, True))

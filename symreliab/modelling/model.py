@@ -1,8 +1,8 @@
 """The base of all models, and their structure apart from their numbers."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import sympy as sp
 
@@ -10,7 +10,12 @@ from symreliab.modelling.domains import FREE, Domain
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import latex_text, safe_latex
-from symreliab.symbolic.core.bodies import Parameter
+from symreliab.symbolic.core.bodies import Body, Parameter, bind
+from symreliab.symbolic.core.deferred import is_abstract
+from symreliab.symbolic.nodes.abstract_laws import Law, split_replacements, with_laws
+
+Key = TypeVar("Key")
+Kind = TypeVar("Kind", bound="Model")
 
 
 class Slot(NamedTuple):
@@ -59,9 +64,10 @@ class Model:
     domains: ClassVar[dict[str, Domain]] = {}
     #: How many leading fields the constructor takes by position, for printing.
     _positional: ClassVar[int] = 0
+    _is_abstract: ClassVar[bool] = False
     _fields: dict[str, Any]
 
-    def _store(self, **fields: Any) -> None:
+    def _store(self, **fields: object) -> None:
         """Set the fields, checking those that are single parameters."""
         for name, domain in self.domains.items():
             if name in fields and not (isinstance(fields[name], tuple) and name in self._nested):
@@ -77,7 +83,7 @@ class Model:
         except KeyError:
             raise AttributeError(f"{type(self).__name__} has no attribute {name!r}") from None
 
-    def __setattr__(self, name: str, value: Any) -> None:
+    def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one")
 
     def __eq__(self, other: object) -> bool:
@@ -99,7 +105,7 @@ class Model:
         values: list[sp.Expr] = []
         seen: dict[Model, int] = {}
 
-        def visit(item: Any, domain: Domain | None) -> Any:
+        def visit(item: object, domain: Domain | None) -> object:
             if isinstance(item, Model):
                 if item in seen:
                     return Repeat(seen[item])
@@ -120,35 +126,49 @@ class Model:
             values.append(item)
             return _slot(item, domain)
 
-        return visit(self, None), tuple(values)
+        return cast(Shape, visit(self, None)), tuple(values)
 
     @cached_property
     def free_symbols(self) -> frozenset[sp.Symbol]:
         """The symbols in the parameters."""
         return frozenset().union(*(value.free_symbols for value in self._structure[1] if not value.is_Number))
 
-    def subs(self, values: dict[sp.Symbol, Any]) -> Any:
-        """The same model with values for some of its symbols."""
+    def subs(self, values: Mapping[Key, object]) -> Self:
+        """The same model with values for some of its symbols, and laws for its abstract ones.
 
-        def visit(item: Any, name: str, domain: Domain | None) -> Any:
+        Parameters
+        ----------
+        values : dict
+            A number or an expression for each symbol, and a ``Lifetime`` for each abstract law. The values
+            of symbols also reach the laws that are put in.
+
+        Examples
+        --------
+        >>> G, b = sr.Lifetime.abstract("G"), sp.Symbol("b", positive=True)
+        >>> sr.RenewalProcess(G).subs({G: sr.Exponential(rate=b), b: 2})
+        RenewalProcess(Exponential(rate=2))
+        """
+        laws, symbols = split_replacements(values)
+
+        def visit(item: object, name: str, domain: Domain | None) -> object:
             if isinstance(item, Model):
-                model = assemble(
-                    type(item),
-                    {key: visit(value, key, item.domains.get(key)) for key, value in item._fields.items()},
-                )
+                if item._is_abstract:
+                    return cast(Model, laws[item.name]).subs(symbols) if item.name in laws else item
+                fields = {
+                    key: visit(value, key, item.domains.get(key)) for key, value in item._fields.items()
+                }
+                model = assemble(type(item), fields)
+                if laws and any(isinstance(value, Body) and is_abstract(value) for value in fields.values()):
+                    model = _with_laws_in_formula(model, laws).subs(symbols)
                 model._check()
                 return model
             if type(item) is tuple:
                 return tuple(visit(part, name, domain) for part in item)
-            return (
-                domain.expression(item.subs(values), name)
-                if domain and isinstance(item, sp.Expr) and item.free_symbols
-                else item
-            )
+            if domain and isinstance(item, sp.Expr) and not item.is_number:
+                return domain.expression(with_laws(item, laws).subs(symbols), name)
+            return item
 
-        if text := [key for key, value in values.items() if isinstance(key, str) or isinstance(value, str)]:
-            raise ModelError(f"subs takes symbols and numbers, not text: {text[0]!r}")
-        return visit(self, "", None)
+        return cast(Self, visit(self, "", None))
 
     def _check(self) -> None:
         """Refuse parameters that are each in their domain but do not fit together."""
@@ -170,7 +190,7 @@ class Model:
         parts = [*map(_text, arguments), *(f"{key}={_text(value)}" for key, value in named.items())]
         return f"{name}({', '.join(parts)})"
 
-    def _latex(self, printer: Any = None) -> str:
+    def _latex(self, printer: object = None) -> str:
         name, arguments, named = self._call()
         parts = [
             *map(_latex, arguments),
@@ -196,6 +216,15 @@ class Model:
         return sp.Symbol(name, positive=True, **assumptions)
 
 
+def _with_laws_in_formula(model: Model, laws: Mapping[str, Law]) -> Model:
+    """A model that holds a typed formula as a ``body`` and its ``values``, with laws put into that."""
+    old = model.body
+    variables = [sp.Dummy(**variable.assumptions0) for variable in old.variables]
+    parts = [old.at(*variables, *model.values, position=n) for n in range(len(old.expressions))]
+    body, values = bind(variables, [with_laws(part, laws) for part in parts])
+    return assemble(type(model), {**model._fields, "body": body, "values": tuple(values)})
+
+
 def _shortened(items: Iterable[str]) -> Iterator[str]:
     for position, item in enumerate(items):
         if position == 12:
@@ -204,7 +233,7 @@ def _shortened(items: Iterable[str]) -> Iterator[str]:
         yield item
 
 
-def _text(item: Any) -> str:
+def _text(item: object) -> str:
     if isinstance(item, dict):
         return (
             "{" + ", ".join(_shortened(f"{_text(key)}: {_text(value)}" for key, value in item.items())) + "}"
@@ -216,7 +245,7 @@ def _text(item: Any) -> str:
     return sp.sstr(item, full_prec=False) if isinstance(item, sp.Basic) else repr(item)
 
 
-def _latex(item: Any) -> str:
+def _latex(item: object) -> str:
     if isinstance(item, dict):
         return (
             r"\left\{"
@@ -234,9 +263,9 @@ def _latex(item: Any) -> str:
     )
 
 
-def assemble(kind: type, fields: dict[str, Any]) -> Any:
+def assemble(kind: type[Kind], fields: Mapping[str, object]) -> Kind:
     """A model from fields that are already checked."""
-    model: Any = object.__new__(kind)
+    model = object.__new__(kind)
     model.__dict__["_fields"] = fields
     return model
 
@@ -246,7 +275,7 @@ def template(shape: Shape) -> tuple[Any, list[sp.Symbol]]:
     symbols: list[sp.Symbol] = []
     built: list[Model] = []
 
-    def visit(item: Any) -> Any:
+    def visit(item: object) -> object:
         if isinstance(item, Shape):
             built.append(assemble(item.kind, {name: visit(value) for name, value in item.fields}))
             return built[-1]

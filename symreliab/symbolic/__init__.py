@@ -1,6 +1,20 @@
-"""The verbs that work on any expression: transforms, limits and steady states."""
+"""The verbs that work on any expression: transforms, limits, expansions, roots and substitution."""
 
+from symreliab.symbolic.algebra import integrate, root, simplify, substitute
+from symreliab.symbolic.core.border import provide_expander
 from symreliab.symbolic.final_value import steady_state
+from symreliab.symbolic.limits import expansion, limit, series_to_order
 from symreliab.symbolic.transforms import inverse_laplace, laplace
 
-__all__ = ["inverse_laplace", "laplace", "steady_state"]
+provide_expander(series_to_order)
+__all__ = [
+    "expansion",
+    "integrate",
+    "inverse_laplace",
+    "laplace",
+    "limit",
+    "root",
+    "simplify",
+    "steady_state",
+    "substitute",
+]

@@ -7,6 +7,8 @@ from sympy.core.symbol import Str
 from sympy.printing.latex import greek_letters_set
 from sympy.printing.printer import Printer
 
+from symreliab.symbolic.core.hooks import Expandable
+
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textasciitilde{}"}
 
 
@@ -23,7 +25,7 @@ def latex_name(name: str) -> str:
     )
 
 
-class Unknown(sp.Expr):
+class Unknown(Expandable):
     """A function of an abstract law G: its name, the kind, the order of derivative, and the argument.
 
     The kinds are ``cdf``, ``sf``, ``pdf``, ``transform`` and ``moment``, whose argument is its order.

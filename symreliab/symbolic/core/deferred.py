@@ -19,6 +19,7 @@ from symreliab.numeric.arrays import Function
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.symbolic.core.bodies import Body, bind, placeholder
 from symreliab.symbolic.core.border import compile_expression
+from symreliab.symbolic.core.hooks import SymPyHooks
 from symreliab.symbolic.precise.evaluation import (
     Number,
     PrecisionUnavailable,
@@ -48,7 +49,7 @@ def _evalf_step(node: "Deferred", precision: int, options: dict) -> tuple:
     return evalf(value, precision, options)
 
 
-class Deferred(sp.Expr):
+class Deferred(SymPyHooks):
     """A quantity defined by a body, that prints as mathematics, differentiates and evaluates.
 
     A subclass gives ``kernel`` and ``kernel_arguments`` for float64, ``precise`` for mpmath, ``partial``

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from symreliab.numeric.search.roots import first_crossing, last_crossing
+from symreliab.numeric.search.roots import first_crossing, last_crossing, least_root
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
@@ -98,3 +98,24 @@ class LastCrossing(Crossing):
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
         return Notation("Greatest(#0, #1 > 0)", r"\sup\left\{#0 : #1 > 0\right\}", x, function)
+
+
+class Root(Crossing):
+    """The least point between its operands at which an expression changes sign."""
+
+    operand_count = 2
+    kernel = staticmethod(least_root)
+
+    def kernel_arguments(self) -> Sequence[object]:
+        (function,) = self.body.expressions
+        terms = function.args if function.is_Add else ()
+        share = sp.Rational(1, 10**11 if function.has(Deferred) else 10**15)
+        return [
+            (self.body.variables, [function, 4 * share * sp.Add(*(sp.Abs(x, evaluate=False) for x in terms))])
+        ]
+
+    def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
+        if self.operands == (0, sp.oo):
+            return Notation("Root(#1, #0)", r"\min\left\{#0 > 0 : #1 = 0\right\}", x, function)
+        patterns = "Root(#1, (#0, #2, #3))", r"\min\left\{#2 < #0 \leq #3 : #1 = 0\right\}"
+        return Notation(*patterns, x, function, *self.operands)

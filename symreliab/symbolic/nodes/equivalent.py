@@ -51,6 +51,12 @@ class Equivalent(Deferred):
             formulas.append(close(computation.xreplace(mapping)))
         return min((formula for formula in formulas if not formula.has(Deferred)), key=size, default=None)
 
+    def _eval_rewrite(self, rule: object, args: tuple, **hints: object) -> sp.Expr | None:
+        if rule not in (sp.Integral, sp.Sum, sp.Product):
+            return None
+        forms = (self._shown(), self.opened()[0]) if rule is sp.Sum else (self.opened()[0],)
+        return next((found for form in forms if (found := form.rewrite(rule, **hints)).has(rule)), None)
+
     def doit(self, **hints: object) -> sp.Expr:
         result = close(self)
         return self._shown() if result is self and len(self.body.expressions) > 2 else result

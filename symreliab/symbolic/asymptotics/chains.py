@@ -1,0 +1,48 @@
+"""The series of the nodes that solve Markov chains, by way of their exact transforms."""
+
+import sympy as sp
+
+from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
+from symreliab.symbolic.asymptotics.regions import NoSeries
+from symreliab.symbolic.asymptotics.series import Series
+from symreliab.symbolic.formulas.rational_functions import TooLarge
+from symreliab.symbolic.nodes.chains import Resolvent, Transient, unpack
+from symreliab.symbolic.nodes.inverse import inverse_of
+from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient
+
+#: A formula need not be readable to be expanded.
+EFFORT = READABLE._replace(terms=3000, bits=14_000)
+
+
+@series_of.register
+def _reward(node: ChainReward, expand: Expander) -> Series:
+    def solved() -> Series:
+        try:
+            return expand(node.solved(EFFORT))
+        except TooLarge:
+            raise NoSeries("the chain is too large to solve exactly") from None
+
+    return expand.first_of(solved, lambda: any_node(node, expand))
+
+
+@series_of.register
+def _sparse_transient(node: ChainTransient, expand: Expander) -> Series:
+    s = sp.Dummy(positive=True)
+    return expand.first_of(
+        lambda: expand(inverse_of(node.transform(s), s, *node.operands)), lambda: any_node(node, expand)
+    )
+
+
+@series_of.register
+def _transient(node: Transient, expand: Expander) -> Series:
+    s, entries = sp.Dummy(positive=True), node.opened()
+    inverse = inverse_of(Resolvent.build([], [1, *entries], s), s, *node.operands)
+    return expand.first_of(
+        lambda: expand.closed(node),
+        lambda: expand(sum(unpack(entries)[0]) - inverse if node.absorbed else inverse),
+    )
+
+
+@series_of.register
+def _resolvent(node: Resolvent, expand: Expander) -> Series:
+    return expand.first_of(lambda: expand.closed(node), lambda: any_node(node, expand))

@@ -1,0 +1,112 @@
+"""Numerical checks that an expression does approach what a derivation claims."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import sympy as sp
+
+from symreliab.symbolic.asymptotics.regions import Point, Region, noise_of, value_at
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.precise.evaluation import Number, context
+
+SMALL = 1e-5
+STEADY_FALLS = 6
+#: Logarithms of w over its first value. The steps are irrational, so that they miss every period.
+_LADDER = np.concatenate([1.4573 * np.arange(24), 35 * 1.27 ** np.arange(12)])
+_NODE_RUNGS = 27
+
+
+def _rungs(expression: sp.Expr, w: sp.Symbol, point: Point, start: float, whole: bool) -> Iterator[Point]:
+    ladder = start * np.exp(_LADDER[:_NODE_RUNGS] if expression.has(Deferred) else _LADDER)
+    for value in np.unique(np.ceil(ladder)) if whole else ladder:
+        yield {**point, w: sp.Float(value)}
+
+
+def _tends_to_zero(errors: Iterable[Number]) -> bool:
+    """Whether errors become small and stay so, or fall steadily until rounding or overflow ends them."""
+    mp = context()
+    small = falls = gaps = 0
+    previous, has_fallen = mp.nan, False
+    for error in errors:
+        if mp.isnan(error):
+            if (gaps := gaps + 1) >= (8 if mp.isnan(previous) else 2):
+                break
+            continue
+        small = small + 1 if abs(error) < SMALL else 0
+        if small == 3:
+            return True
+        ratio = error / previous if previous else mp.nan
+        falls = falls + 1 if 0 < ratio < 0.97 else 0
+        has_fallen = falls >= STEADY_FALLS or (has_fallen and not 0.97 <= ratio < 1.03)
+        previous = error
+    return has_fallen or (small > 0 and falls > 1)
+
+
+def _errors(expression: sp.Expr, terms: Sequence[sp.Expr], rungs: Iterable[Point]) -> Iterator[Number]:
+    """What the terms leave out, as a share of the last of them."""
+    mp, noise = context(), 10 * max(noise_of(part) for part in (expression, *terms))
+    before = previous = mp.nan
+    for point in rungs:
+        with mp.workprec(200):
+            value, values = value_at(expression, point), [value_at(term, point) for term in terms]
+            rest, last = value - mp.fsum(values), abs(values[-1])
+        if not (mp.isfinite(rest) and last):
+            yield mp.nan
+        elif abs(rest) > noise * abs(value):
+            before, previous = previous, rest / last
+            yield previous
+        elif noise * abs(value) > SMALL * last and 0.8 < previous / before < 1.25:
+            return  # the error had stopped falling before rounding hid it
+        else:
+            yield mp.zero
+
+
+def _shares_of_peak(values: Iterable[Number]) -> Iterator[Number]:
+    mp = context()
+    peak, zeros = mp.zero, 0
+    for value in values:
+        if mp.isfinite(value) and (peak := max(peak, abs(value))):
+            yield value / peak
+        elif value == 0:  # it may not have begun
+            zeros += 1
+        else:
+            yield mp.nan
+    if zeros and not peak:
+        yield from [mp.zero] * 3
+
+
+def _starts(terms: Sequence[sp.Expr], w: sp.Symbol, point: Point) -> Iterator[float]:
+    """Where to begin: about where the terms start to fall, which depends on the unit of time."""
+    if len(terms) > 1:
+        ratios = (
+            (start, abs(value_at(terms[-1] / terms[-2], {**point, w: sp.Float(start)})))
+            for start in np.logspace(15, -15, 31) * 1.37
+        )
+        yield next((start for start, ratio in ratios if not ratio < 0.3), 1.37)
+    yield from (1.37, 1.37e-12, 1.37e12)
+
+
+def approaches(
+    expression: sp.Expr, terms: Sequence[sp.Expr], w: sp.Symbol, region: Region, whole: bool = False
+) -> bool:
+    """Whether, at a typical point of the region, the error of the terms falls below the last of them.
+
+    No terms claim the limit zero, and one that is infinite claims that limit. ``whole`` keeps w an integer.
+    """
+
+    def errors(point: Point, start: float) -> Iterator[Number]:
+        rungs = _rungs(expression, w, point, start, whole)
+        if terms and not terms[0].is_infinite:
+            return _errors(expression, terms, rungs)
+        values = (value_at(expression, rung) for rung in rungs)
+        if not terms:
+            return _shares_of_peak(values)
+        side = int(sp.sign(terms[0]))
+        return _shares_of_peak(1 / value if side * value > 0 else context().nan for value in values)
+
+    symbols = sp.Tuple(*sp.Tuple(expression, *terms).free_symbols - {w})
+    return any(
+        _tends_to_zero(errors(point, start))
+        for point in region.points(symbols, 2 if symbols else 1)
+        for start in _starts(terms, w, point)
+    )

@@ -1,0 +1,184 @@
+"""The series of roots and optima: a dominant balance gives the first term, and Newton's steps the rest."""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import count, islice
+
+import sympy as sp
+
+from symreliab.symbolic.asymptotics.checking import approaches
+from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
+from symreliab.symbolic.asymptotics.regions import NoSeries, value_at
+from symreliab.symbolic.asymptotics.series import VANISHING, Scale, Series, Term, written
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.nodes.crossings import Crossing, Root
+from symreliab.symbolic.nodes.optima import LIMIT, PLACE, ContinuousOptimum, IntegerOptimum
+
+BALANCE_TERMS = 4
+
+
+def _newton(equation: sp.Expr, x: sp.Symbol, start: Term, expand: Expander) -> Iterator[Term]:
+    slope, term, total = equation.diff(x), start, sp.S.Zero
+    while True:
+        yield term
+        total += expand.expression(term)
+        if (residual := expand(equation.xreplace({x: total}))).bound() is None:
+            return
+        (gap, size), (steepness, scale) = residual.split()[0], expand(slope.xreplace({x: total})).split()[0]
+        step = Term(-gap / steepness, expand.over(size, scale))
+        if expand.growth(expand.over(step.scale, term.scale)) >= 0:
+            raise NoSeries("the root is not a simple one")
+        term = step
+
+
+def _inverted(scale: Scale, value: sp.Expr, expand: Expander) -> sp.Expr | None:
+    """To leading order, the w at which a scale has a value; None if only its logarithm is fixed so."""
+    key, power = expand.dominant(scale)
+    if not isinstance(key, int):
+        return _inverted(key, sp.log(value) / power, expand)
+    if key > 1:
+        return None
+    slower = tuple(pair for pair in scale if pair[0] != 1)
+    return (value / written(slower, value ** (1 / power))) ** (1 / power)
+
+
+def _balances(
+    equation: sp.Expr, x: sp.Symbol, turn: int, node: sp.Expr, expand: Expander
+) -> Iterator[Series]:
+    """The roots that grow, for a ``turn`` of 1, or fall to zero, for -1, as two terms in x cancel."""
+    w, held = expand.w, sp.Dummy(positive=True)
+    series = expand(equation.xreplace({w: held, x: w**turn}))
+    terms = (term for term in islice(series, 3 * BALANCE_TERMS) if term.coefficient not in (0, sp.nan))
+    known: list[Term] = []
+    for second in islice(terms, BALANCE_TERMS):
+        for first in known:
+            ratio, scale = (-second[0] / first[0]).xreplace({held: w}), expand.over(first[1], second[1])
+            with suppress(NoSeries):
+                if expand.limit(ratio) is not sp.oo:
+                    continue
+                if (size := _inverted(scale, ratio, expand)) is None:
+                    y = sp.Dummy(positive=True)
+                    inner = implicit(
+                        equation.xreplace({x: sp.exp(turn * y)}), y, turn * sp.log(node), expand, (1,)
+                    )
+                    yield expand.exp(expand.scaled(inner, Term(sp.Integer(turn))))
+                    continue
+                level = equation
+                if expand.as_power(scale) is None:  # Newton's steps need a function that varies gently
+                    gentle = second if expand.as_power(second.scale) else first
+                    part = gentle.coefficient.xreplace({held: w}) * written(gentle.scale, x**turn)
+                    level = sp.log((part - equation) / part)
+                yield Series(expand, _newton(level, x, expand(size**turn).split()[0], expand))
+        known.append(second)
+
+
+def _settling(equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander) -> Iterator[Series]:
+    """The root that tends to that of the limiting equation."""
+    with suppress(NoSeries):
+        yield Series(expand, _newton(equation, x, expand.at_the_end(node, "").split()[0], expand))
+    with suppress(NoSeries):
+        if (limiting := expand(equation).split()[0].coefficient).has(x):
+            end = expand.finite(Root.build([x], [limiting], 0, sp.oo))
+            yield Series(expand, _newton(equation, x, Term(end), expand))
+
+
+def implicit(
+    equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander, turns: tuple[int, ...] = (0, -1, 1)
+) -> Series:
+    """The series of the root of an equation in x that a node computes. Its numbers choose among the roots."""
+    w, (point,) = expand.w, expand.region.points(node, 1)
+    near, far = (abs(value_at(node, {**point, w: sp.Float(size)})) for size in (1e4, 1e8))
+    trend = -1 if far < 0.8 * near else 1 if far > 1.25 * near else 0
+    for turn in sorted(turns, key=lambda turn: turn != trend):
+        with suppress(NoSeries):
+            found = (
+                _balances(equation, x, turn, node, expand) if turn else _settling(equation, x, node, expand)
+            )
+            for series in found:
+                if approaches(node, [expand.expression(series.split()[0])], w, expand.region):
+                    return series
+    if near == far and far in (0, math.inf):
+        return expand.constant(sp.oo if far else sp.S.Zero)
+    raise NoSeries("no two terms of its equation balance")
+
+
+@series_of.register
+def _crossing(node: Crossing, expand: Expander) -> Series:
+    x, equation, *_ = node.opened([sp.Dummy(positive=True)])
+    return expand.first_of(
+        lambda: expand.closed(node),
+        lambda: implicit(close(equation, False), x, node, expand),
+        lambda: any_node(node, expand),
+    )
+
+
+@series_of.register(sp.erfinv)
+@series_of.register(sp.erfcinv)
+def _inverse_error_function(function: sp.Expr, expand: Expander) -> Series:
+    x, tail = (
+        sp.Dummy(positive=True),
+        function.args[0] if isinstance(function, sp.erfcinv) else 1 - function.args[0],
+    )
+    if (end := expand.limit(tail)) not in (0, 2):
+        return expand.taylor(function)
+    side, tail = (1, tail) if end == 0 else (-1, 2 - tail)
+    return expand.scaled(
+        implicit(sp.erfc(x) - tail, x, sp.erfcinv(tail), expand, (1,)), Term(sp.Integer(side))
+    )
+
+
+@series_of.register
+def _lambert(function: sp.LambertW, expand: Expander) -> Series:
+    x, (value, *branch) = sp.Dummy(positive=True), function.args
+    end, side = expand.limit(value), -1 if branch == [-1] else 1
+    if end == 0 and side > 0:
+        coefficients = (sp.Integer(-n) ** (n - 1) / sp.factorial(n) if n else sp.S.Zero for n in count())
+        return expand.power_series(coefficients, expand(value))
+    if end is not sp.oo and end != 0:
+        # At z exp(z) the value is z, which SymPy does not see if z is a symbol.
+        for z in (part.args[0] for part in sp.ordered(sp.powsimp(end).atoms(sp.exp))):
+            if expand.region.total(end, -z * sp.exp(z)) == 0 and expand.region.sign(z + 1) == side:
+                y = sp.Dummy(real=True)
+                return Series(expand, _newton(y * sp.exp(y) - value, y, Term(z), expand))
+        return expand.taylor(function)
+    level = side * x + sp.log(x) - sp.log(side * value)
+    start = expand(side * sp.log(side * value)).split()[0]
+    return expand.scaled(Series(expand, _newton(level, x, start, expand)), Term(sp.Integer(side)))
+
+
+def _least_rate(node: ContinuousOptimum | IntegerOptimum, expand: Expander) -> Series:
+    """The cost rate at the optimum, or in the limit."""
+    x, cost, length = node.opened()[:3]
+    place = node.result(PLACE)
+    if node.operands[0] != LIMIT and expand(place).infinity is None:
+        is_fixed = isinstance(node, IntegerOptimum)
+        return expand((cost / length).xreplace({x: expand.limit(place) if is_fixed else place}))
+    limit = node.opened()[4 if isinstance(node, ContinuousOptimum) else -1]
+    return _by_ends(node, expand) if limit is sp.nan else expand(limit)
+
+
+def _by_ends(node: Deferred, expand: Expander) -> Series:
+    return expand.at_the_end(node, "only the limit of this optimum is known")
+
+
+@series_of.register
+def _optimum(node: ContinuousOptimum, expand: Expander) -> Series:
+    if node.operands[0] != PLACE:
+        return _least_rate(node, expand)
+    x, cost, length, marginal, *_ = node.opened([sp.Dummy(positive=True)])
+    condition = close(marginal * length - cost)
+    return expand.first_of(lambda: implicit(condition, x, node, expand), lambda: _by_ends(node, expand))
+
+
+@series_of.register
+def _best_count(node: IntegerOptimum, expand: Expander) -> Series:
+    """A whole number that has a limit is constant in the end."""
+    if node.operands[0] != PLACE:
+        return _least_rate(node, expand)
+    if node.free_symbols != {expand.w}:
+        return expand.of(_by_ends(node, expand).split()[0], Term(sp.nan, VANISHING))
+    counts = {float(value_at(node, {expand.w: sp.Float(size)})) for size in (1e6, 1e8, 1e10)}
+    if len(counts) > 1:
+        raise NoSeries("the best count does not settle, and no rule gives its growth")
+    return expand.constant(sp.oo if math.inf in counts else sp.Integer(counts.pop()))
