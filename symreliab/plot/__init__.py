@@ -4,6 +4,7 @@ Each function draws on ``ax``, or on a new figure, and returns the Axes. ``until
 horizontal axis; by default it is found from the model. A dict from labels to models draws them together.
 """
 
+from symreliab.plot.faults import fault_tree, importance, unavailability
 from symreliab.plot.fits import fit, histogram, probability_plot, total_time_on_test
 from symreliab.plot.inference import life_stress, profile_likelihood
 from symreliab.plot.laws import density, hazard, survival
@@ -17,8 +18,10 @@ __all__ = [
     "cost_rate",
     "cumulative_cost",
     "density",
+    "fault_tree",
     "fit",
     "hazard",
+    "importance",
     "histogram",
     "life_stress",
     "probability",
@@ -26,5 +29,6 @@ __all__ = [
     "profile_likelihood",
     "rate",
     "survival",
+    "unavailability",
     "total_time_on_test",
 ]

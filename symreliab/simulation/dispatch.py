@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 from typing import Any
 
+from symreliab.faults import AlternatingRenewal, FaultTree, ProofTested
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.model import Model
@@ -13,6 +14,7 @@ from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.simulation.base import Simulation
+from symreliab.simulation.faults import TreeSimulation, UnitSimulation
 from symreliab.simulation.fleets import FleetSimulation
 from symreliab.simulation.policies import RULES, PolicySimulation
 from symreliab.simulation.processes import DiscreteRenewalSimulation, RenewalSimulation
@@ -26,6 +28,9 @@ _TWINS: dict[type, type[Simulation]] = {
     Fleet: FleetSimulation,
     Socket: FleetSimulation,
     StateModel: StateSimulation,
+    FaultTree: TreeSimulation,
+    AlternatingRenewal: UnitSimulation,
+    ProofTested: UnitSimulation,
     PartiallyRepairable: PartiallyRepairableSimulation,
     **dict.fromkeys(RULES, PolicySimulation),
 }
