@@ -14,14 +14,16 @@ from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.rewriting import Call, rewrite
 from symreliab.codegen.source import Module, domain_rules, prepare
 from symreliab.codegen.writer import identifiers
+from symreliab.numeric.arrays import Function, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
-from symreliab.symbolic.core.bodies import is_simple
+from symreliab.symbolic.core.bodies import Parameter, is_simple
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.floats import refold, widen
 from symreliab.symbolic.core.inputs import StandIn, as_expression, as_symbol, without_indexed
 from symreliab.symbolic.core.sealed import Sealed
+from symreliab.symbolic.nodes.integrals import Quadrature
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, value_or_limit
 
 
@@ -42,14 +44,60 @@ def _guarded(expression: sp.Expr) -> sp.Expr:
     )
 
 
+def _is_complement(part: sp.Basic) -> bool:
+    """Whether a part is one less a kernel's value, as a small probability often is."""
+    if not (part.is_Add and len(part.args) == 2 and part.args[0] == 1):
+        return False
+    return part.args[1].could_extract_minus_sign() and part.has(Deferred)
+
+
+def _complement(part: sp.Expr) -> sp.Expr:
+    """One less a kernel's value. One less a mean over time is the mean of one less the integrand."""
+    value = 1 - part
+    for node in sp.Mul.make_args(value):
+        if isinstance(node, Quadrature) and node.operands[0] == 0:
+            (x, integrand), weight = node.opened(), value / node * node.operands[1]
+            if weight.is_number and node.operands[1].is_Symbol:
+                return Quadrature.build([x], [1 - weight * integrand], *node.operands) / node.operands[1]
+    return Call("checked_complement", rewrite(value))
+
+
 def write_formula(symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Module, name: str) -> bool:
     """Add the expression to a module as a function, and say whether it is a closed form."""
     expression = prepare(expression)
-    closed = all(isinstance(node, Sealed) for node in expression.atoms(Deferred))
-    module.function(symbols, expression if closed else _guarded(expression), checked=closed, name=name)
-    if closed and expression.has(sp.oo, -sp.oo, sp.DiracDelta):
-        module.definitions[-1] += f"\n\n\n{name}.states_infinity = True"
-    return closed
+    if all(isinstance(node, Sealed) for node in expression.atoms(Deferred)):
+        module.function(symbols, expression, checked=True, name=name)
+        if expression.has(sp.oo, -sp.oo, sp.DiracDelta):
+            module.definitions[-1] += f"\n\n\n{name}.states_infinity = True"
+        return True
+    guarded = _guarded(expression)
+    # Only a result that is a complement needs its small values. A part of a larger formula seldom does.
+    factors = [_complement(part) if _is_complement(part) else part for part in sp.Mul.make_args(guarded)]
+    ranging = [symbol for symbol in symbols if not isinstance(symbol, Parameter) and symbol.name[:2] != "_c"]
+    module.function(symbols, sp.Mul(*factors), name=name, ranging=ranging)
+    if any(isinstance(part, Call) and part.args[0].name == "checked_complement" for part in factors):
+        module.definitions[-1] += f"\n\n\n{name}.has_complement = True"
+    return False
+
+
+def write_steadier(
+    symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Module, name: str, ranging: Sequence[sp.Symbol]
+) -> None:
+    """Add a closed form in forms that cancel less. Its numbers stay in, since they cancel exactly."""
+    module.function(symbols, widen(prepare(expression)), checked=True, name=name, ranging=ranging)
+
+
+def _loaded(module: Module, name: str) -> Function:
+    scope = {**kernel_namespace(), **module.constants}
+    # The source holds only our own templates, numbers and sanitised names.
+    exec(compile(module.source(), "<symreliab formula>", "exec"), scope)
+    return scope[name]
+
+
+@lru_cache(maxsize=64)
+def _steadier(symbols: tuple[sp.Symbol, ...], expression: sp.Expr, named: int) -> Function:
+    write_steadier(symbols, expression, module := Module(), "steadier", symbols[:named])
+    return _loaded(module, "steadier")
 
 
 class Compiled:
@@ -59,11 +107,7 @@ class Compiled:
         self.symbols, self.expression = symbols, expression
         module = Module()
         self.closed = write_formula(symbols, expression, module, "formula")
-        self.source = module.source()
-        scope = {**kernel_namespace(), **module.constants}
-        # The source holds only our own templates, numbers and sanitised names.
-        exec(compile(self.source, "<symreliab formula>", "exec"), scope)
-        self.formula = scope["formula"]
+        self.source, self.formula = module.source(), _loaded(module, "formula")
 
     def __call__(
         self,
@@ -76,7 +120,7 @@ class Compiled:
 
         def precise(point: Sequence[Any]) -> complex:
             mp = context()
-            with mp.workprec(80):
+            with mp.workprec(200 if hasattr(self.formula, "has_complement") else 80):
                 values = [
                     mp.mpmathify(complex(x) if np.iscomplexobj(x) else float(x))
                     for x in point[: len(arguments)]
@@ -90,8 +134,22 @@ class Compiled:
                 value = work() if self.closed else attempt(work, lambda _: True, 10**9, seconds=15)
                 return complex(np.nan if value is None else value)
 
+        def steadier(*values: Numbers) -> Numbers:
+            pairs = zip(self.symbols[len(arguments) :], constants, strict=True)
+            numbers = {symbol: widen(value) for symbol, value in pairs if isinstance(symbol, StandIn)}
+            return _steadier(tuple(self.symbols), self.expression.xreplace(numbers), len(arguments))(*values)
+
+        dear = hasattr(self.formula, "has_complement") and "invert_laplace" in self.source
         floats = [float(constant) or (0.0 if constant.is_zero else np.nan) for constant in constants]
-        return evaluate(self.formula, names, [*arguments, *floats], self.closed, precise, rules)
+        return evaluate(
+            self.formula,
+            names,
+            [*arguments, *floats],
+            self.closed,
+            None if dear else precise,
+            rules,
+            steadier,
+        )
 
 
 compiled = lru_cache(maxsize=512)(Compiled)

@@ -14,11 +14,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symreliab.codegen.evaluator import write_formula
+from symreliab.codegen.evaluator import write_formula, write_steadier
 from symreliab.codegen.kernels import Definition, definitions_for, global_names, kernel_namespace
 from symreliab.codegen.source import Module, domain_rules, reserved_names
 from symreliab.codegen.writer import identifiers
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.floats import widen
 
 
 def _literal(content: Any) -> str:
@@ -69,19 +70,34 @@ def _joined(blocks: Sequence[str]) -> str:
     return "\n\n\n".join(("\n\n\n" if long else "\n").join(run) for long, run in runs)
 
 
-def _entry_point(arguments: Sequence[sp.Symbol], layout: Any, closed: list[bool], name: str) -> list[str]:
+def _entry_point(arguments: Sequence[sp.Symbol], layout: Any, options: list[str], name: str) -> list[str]:
     """The public function's parameter list, then its statements."""
     # The arguments keep the names that ``lambdify`` gives them, unless the statements need those.
     names = identifiers(arguments, {*keyword.kwlist, "domains", "evaluate", "assemble", name}, True)
     listed = ", ".join(names)
     domains = f"domains = {[domain_rules(symbol) for symbol in arguments]}"
     calls = [
-        f"evaluate(formula_{n}, {names}, [{listed}], closed={flag}, rules=domains)"
-        for n, flag in enumerate(closed)
+        f"evaluate(formula_{n}, {names}, [{listed}], {option}, rules=domains)"
+        for n, option in enumerate(options)
     ]
     if layout == 0:
         return [listed, domains, f"return {calls[0]}"]
     return [listed, domains, f"return assemble({layout}, [", *(f"    {call}," for call in calls), "])"]
+
+
+def _write_part(arguments: Sequence[sp.Symbol], part: sp.Expr, module: Module, position: int) -> str:
+    """Add one scalar expression to the module, and give the options with which to evaluate it."""
+    if not write_formula(arguments, part, module, f"formula_{position}"):
+        return "closed=False"
+    whole, name = (
+        part.xreplace({key: widen(value) for key, value in module.numbers.items()}),
+        f"steadier_{position}",
+    )
+    write_steadier(arguments, whole, trial := Module({}), name, arguments)
+    if "first_sound" not in trial.source():
+        return "closed=True"
+    write_steadier(arguments, whole, module, name, arguments)
+    return f"closed=True, steadier={name}"
 
 
 def python_source(
@@ -96,8 +112,8 @@ def python_source(
     if keyword.iskeyword(name):
         raise ModelError(f"name must not be a Python keyword, got {name!r}")
     module = Module(numbers)
-    closed = [write_formula(arguments, part, module, f"formula_{n}") for n, part in enumerate(parts)]
-    parameters, *statements = _entry_point(arguments, layout, closed, name)
+    options = [_write_part(arguments, part, module, n) for n, part in enumerate(parts)]
+    parameters, *statements = _entry_point(arguments, layout, options, name)
     own = [
         *reversed(module.definitions),
         *(f"{label} = {_literal(content)}" for label, content in module.constants.items()),

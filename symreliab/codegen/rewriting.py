@@ -1,10 +1,12 @@
 """Rewrite expressions so that float64 keeps their digits and their range."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from contextvars import ContextVar
+from functools import lru_cache
 
 import sympy as sp
 
+from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.core.deferred import Deferred
 
 
@@ -14,9 +16,27 @@ class Call(sp.Expr):
     is_commutative = True
     is_number = False
 
-    def __new__(cls, name: Any, *arguments: Any) -> "Call":
+    def __new__(cls, name: object, *arguments: sp.Expr) -> "Call":
         return super().__new__(cls, sp.core.symbol.Str(str(name)), *map(sp.sympify, arguments))
 
+
+class Forms(sp.Expr):
+    """Equal forms of one value, of which the first that keeps its digits is taken.
+
+    The first argument holds the value as it was given if high precision is the last resort, else None.
+    """
+
+    is_commutative = True
+    is_number = False
+
+    @classmethod
+    def of(cls, usual: sp.Expr, others: Sequence[sp.Expr], unsolved: sp.Expr | None) -> "Forms":
+        return cls(Data(unsolved), usual, *others)
+
+
+#: Takes a sum or a logarithm and its rewritten form, and gives what stands in its place.
+Steadying = Callable[[sp.Expr, sp.Expr], sp.Expr]
+_STEADYING: ContextVar[Steadying | None] = ContextVar("steadying", default=None)
 
 _EXPONENTIAL_KINDS = (
     sp.gamma,
@@ -306,18 +326,61 @@ def _product(expression: sp.Expr) -> sp.Expr:
     return sp.Mul(*plain, *others, sp.exp(rewrite(exponent)))
 
 
-def rewrite(expression: sp.Basic) -> sp.Basic:
+def is_wave(part: sp.Basic) -> bool:
+    """Whether it is a sine or the like of an argument that may level off, perhaps at one of its zeros."""
+    return isinstance(part, (sp.sin, sp.cos, sp.tan, sp.cot, sp.acos)) and any(
+        not inner.is_number
+        and (inner.is_Function or (inner.is_Pow and inner.base.is_Add and not inner.exp.is_positive))
+        for inner in sp.preorder_traversal(part.args[0])
+    )
+
+
+def sum_divisors(product: sp.Expr) -> list[sp.Expr]:
+    """The sums below the line of a quotient that may be infinity over infinity."""
+    below = [part.base for part in product.args if part.is_Pow and part.exp.is_negative and part.base.is_Add]
+    growing = [
+        base
+        for base in below
+        if base.has(sp.exp, sp.cosh) or any(not x.exp.is_Number for x in base.atoms(sp.Pow))
+    ]
+    return growing if sum(not part.is_Atom for part in product.args) > 1 else []
+
+
+def _steadied(part: sp.Expr, rewritten: sp.Expr) -> sp.Expr:
+    if (steadying := _STEADYING.get()) is None:
+        return rewritten
+    token = _STEADYING.set(None)  # the other forms need none of their own
+    try:
+        return steadying(part, rewritten)
+    finally:
+        _STEADYING.reset(token)
+
+
+def rewrite(expression: sp.Basic, steadying: Steadying | None = None) -> sp.Basic:
     """An equal expression, with ``Call`` nodes, that float64 evaluates more safely."""
-    if not expression.args or isinstance(expression, (Call, sp.RootSum)):
+    if steadying is not None:
+        token = _STEADYING.set(steadying)
+        try:
+            return rewrite(expression)
+        finally:
+            _STEADYING.reset(token)
+    if not expression.args or isinstance(expression, (Call, Forms, sp.RootSum)):
         return expression
+    return _rewritten(expression, _STEADYING.get())
+
+
+@lru_cache(maxsize=4096)
+def _rewritten(expression: sp.Basic, steadying: Steadying | None) -> sp.Basic:
+    """The rules look at a part many times over, which without a cache grows exponentially with depth."""
     if isinstance(expression, Deferred):
         return sp.Expr.__new__(type(expression), expression.body, *map(rewrite, expression.args[1:]))
     if expression.is_Add:
-        return _sum(expression)
+        return _steadied(expression, _sum(expression))
     if expression.is_Mul:
-        return _product(expression)
+        product = _product(expression)
+        return _steadied(expression, product) if sum_divisors(expression) else product
     if isinstance(expression, sp.log):
-        return _logarithm(expression.args[0])
+        return _steadied(expression, _logarithm(expression.args[0]))
     if isinstance(expression, sp.ITE):
         return rewrite(expression.to_nnf())
     if isinstance(expression, sp.Piecewise):  # the writer rewrites its conditions, or SymPy would rework them
@@ -340,6 +403,8 @@ def rewrite(expression: sp.Basic) -> sp.Basic:
     ):
         return Call("power_from_log", rewrite(expression.exp), _logarithm(expression.base))
     parts = [rewrite(part) for part in expression.args]
+    if is_wave(expression):
+        return _steadied(expression, Call("checked_wave", expression.func(*parts, evaluate=False), *parts))
     return expression if parts == list(expression.args) else expression.func(*parts)
 
 

@@ -3,20 +3,25 @@
 import keyword
 from collections.abc import Mapping, Sequence
 from functools import cache, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from symreliab.codegen.identities import in_basic_functions, past_underflow
 from symreliab.codegen.kernels import kernel_namespace
-from symreliab.codegen.rewriting import rewrite
+from symreliab.codegen.rewriting import Forms, rewrite
+from symreliab.codegen.steadying import steady_rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, Parameter
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.sums import adopt
+from symreliab.symbolic.precise.evaluation import context, value_or_limit
 
+DEEPEST_BITS = 400
 _NUMPY = "exp log sin cos tan sinh cosh tanh sign"
 _SCIPY = "gamma erf erfc erfi erfinv erfcinv beta"
 _FUNCTIONS = {
@@ -105,14 +110,33 @@ def prepare(expression: sp.Basic) -> sp.Basic:
     return adopt(in_basic_functions(expand_equivalents(adopt(expression))))
 
 
+class InHighPrecision(NamedTuple):
+    """A sum that cancels in every form that was found, as a slow function on arrays."""
+
+    variables: tuple[sp.Symbol, ...]
+    expression: sp.Expr
+
+    def __call__(self, *values: Numbers) -> Array:
+        def at(*point: complex) -> complex:
+            mp = context()
+            with mp.workprec(DEEPEST_BITS):
+                scope = dict(zip(self.variables, map(mp.mpmathify, point), strict=True))
+                terms = [value_or_limit(term, scope) for term in sp.Add.make_args(self.expression)]
+                noise = mp.ldexp(max(*map(abs, terms), int(len(terms) == 1)), 40 - DEEPEST_BITS)
+                return complex(total if abs(total := mp.fsum(terms)) > noise else 0 * total)
+
+        result = np.vectorize(at, otypes=[complex])(*values)
+        return result if any(map(np.iscomplexobj, values)) else np.where(result.imag, np.nan, result.real)
+
+
 class Module:
     """The functions that one expression needs, in the order of their definitions.
 
-    ``numbers`` gives values for symbols that are not arguments.
+    ``numbers`` gives values for symbols that are not arguments, in a module that is to be exported.
     """
 
     def __init__(self, numbers: Mapping[sp.Symbol, sp.Expr] | None = None) -> None:
-        self.numbers = numbers or {}
+        self.numbers, self.exported = numbers or {}, numbers is not None
         self.definitions: list[str] = []
         #: Data that the functions refer to by name.
         self.constants: dict[str, Any] = {}
@@ -127,14 +151,22 @@ class Module:
         return name
 
     def function(
-        self, variables: Sequence[sp.Symbol], content: Any, checked: bool = False, name: str = ""
+        self,
+        variables: Sequence[sp.Symbol],
+        content: sp.Expr | list[sp.Expr],
+        checked: bool = False,
+        name: str = "",
+        ranging: Sequence[sp.Symbol] = (),
     ) -> str:
-        """Define a function that returns an expression, or a list of them, and give its name."""
+        """Define a function that returns an expression, or a list of them, and give its name.
+
+        It keeps its digits, as far as ``steady_rewrite`` can, where a ``ranging`` variable nears an end.
+        """
         many = isinstance(content, list)
-        key = (tuple(variables), tuple(content) if many else content, checked)
+        key = (tuple(variables), tuple(content) if many else content, checked, tuple(ranging))
         if name or key not in self._known:
             parts = [
-                rewrite(past_underflow(prepare(sp.sympify(part, strict=True))))
+                steady_rewrite(past_underflow(prepare(sp.sympify(part, strict=True))), ranging, checked)
                 for part in (content if many else [content])
             ]
             writer = _NumPyWriter(self, variables, parts)
@@ -208,6 +240,8 @@ class _NumPyWriter(Writer):
             branches = ", ".join(self.module.branch(free, value, checked) for value, _ in parts)
             conditions = self.listed([rewrite(test) for _, test in parts])
             return f"piecewise([{conditions}], [{branches}], [{self.listed(free)}])"
+        if isinstance(expression, Forms):
+            return self._forms(expression, checked)
         if isinstance(expression, sp.RootSum):
             free = self.free(expression.fun)
             term = self.module.function([*expression.fun.variables, *free], expression.fun.expr)
@@ -226,10 +260,22 @@ class _NumPyWriter(Writer):
             raise ModelError(f"cannot compile {str(expression)[:200]}: {name} has no float64 form")
         return _FUNCTIONS[name].format(self.listed(parts))
 
+    def _forms(self, forms: Forms, checked: bool) -> str:
+        unsolved, usual, *others = forms.args
+        free = self.free(forms)
+        tried = ", ".join(self.module.branch(free, form, True) for form in (usual, *others))
+        if checked or unsolved.content is None:
+            last = self.module.branch(free, usual, checked)
+        elif self.module.exported:
+            last = f"with_warning({self.module.branch(free, usual, False)})"
+        else:
+            last = self.module.constant(Data(InHighPrecision(tuple(free), unsolved.content)))
+        return f"first_sound([{tried}], {last}, [{self.listed(free)}])"
+
     def _node(self, node: Deferred) -> str:
         parameters = node.body.parameters
         arguments = [
-            self.module.function([*item[0], *parameters], item[1])
+            self.module.function([*item[0], *parameters], item[1], ranging=item[0][:1])
             if isinstance(item, tuple)
             else self.module.constant(item)
             for item in node.kernel_arguments()

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 import sympy as sp
 
-from symreliab.codegen.rewriting import Call, sign_of
+from symreliab.codegen.rewriting import Call, Forms, sign_of
 from symreliab.symbolic.core.bodies import leaves
 
 #: How tightly a piece of source binds.
@@ -26,7 +26,11 @@ def identifiers(
         # Python reads a keyword in this normal form, in which the micro sign is the Greek mu.
         written = unicodedata.normalize("NFKC", symbol.name)
         name = written if any_script and written.isidentifier() and not written.isascii() else name
-        while name in reserved or name in names or re.fullmatch(r"(part|(function|data|formula)_?)\d+", name):
+        while (
+            name in reserved
+            or name in names
+            or re.fullmatch(r"(part|(function|data|formula|steadier)_?)\d+", name)
+        ):
             name += "_"
         names.append(name)
     return names
@@ -54,7 +58,7 @@ class Writer:
         while pending:
             part = pending.pop()
             self.uses[part] += 1
-            if self.uses[part] == 1 and not isinstance(part, (sp.Piecewise, sp.RootSum)):
+            if self.uses[part] == 1 and not isinstance(part, (sp.Piecewise, sp.RootSum, Forms)):
                 pending.extend(part.args)
 
     def code(self, expression: sp.Basic, checked: bool = False, within: int = SUM) -> str:
@@ -104,7 +108,20 @@ class Writer:
         if name == "exp_of_sum" and checked:
             terms = sorted(sp.Add.make_args(arguments[0]), key=self._lateness)
             return self.variadic("checked_exp", [self.code(term) for term in terms])
-        passes_on = checked and name in ("np.expm1", "np.arctanh", "log_one_plus", "log_either_way")
+        if name == "checked_wave":  # NaN where the rounding of the argument is as large as the value
+            value = self.code(arguments[0])
+            if not checked:
+                return f"({value})"
+            angle = self.code(arguments[1], within=ATOM)
+            return f"({value} + 0.0 * {self.variadic('checked_sum', [angle, f'{value} - {angle}'])})"
+        passes_on = checked and name in (
+            "near_or_far",
+            "np.expm1",
+            "np.arctanh",
+            "log_one_plus",
+            "log_either_way",
+            "exponential_sum",
+        )
         listed = ", ".join(self.code(argument, passes_on) for argument in arguments)
         return self.named("np.exp" if name == "exp_of_sum" else name, listed)
 

@@ -6,18 +6,20 @@ those that overflowed, are recomputed by slower means.
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, take
+from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, flatten, take
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 
 LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
 BLOCK_SIZE = 65536  # temporaries of this size stay in the processor's cache
 PRECISE_SECONDS = 10.0
+KERNEL_NOISE = 100.0  # in rounding errors
 
 DOMAIN_TESTS: dict[str, Function] = {
     "positive": lambda value: value > 0,
@@ -90,6 +92,63 @@ def unless_subnormal(value: Any) -> Any:
     """The value, or NaN where it is not zero but has lost digits to underflow."""
     lost = (abs(value) < 1e-300) & (value != 0)
     return np.where(lost, np.nan, value)[()] if np.any(lost) else value
+
+
+def checked_complement(value: Numbers) -> Numbers:
+    """One less a kernel's value, or NaN where the kernel's own error would show."""
+    rest = 1 - value
+    return np.where(abs(rest) * max(LOSS_LIMIT.get(), 1e7) < KERNEL_NOISE, np.nan, rest)[()]
+
+
+@contextmanager
+def loss_limit(limit: float) -> Iterator[None]:
+    """Let checked operations lose this factor of their accuracy."""
+    token = LOSS_LIMIT.set(limit)
+    try:
+        yield
+    finally:
+        LOSS_LIMIT.reset(token)
+
+
+def first_sound(forms: Sequence[Function], last: Function, arguments: Sequence[Numbers]) -> Numbers:
+    """For each element, the value of the first of some checked forms that is not NaN, or else of ``last``."""
+    with loss_limit(1e4):
+        result = forms[0](*arguments)
+        if not (lost := np.isnan(result)).any():
+            return result
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        result, lost = np.array(filled(result, shape)), np.array(filled(lost, shape))
+        left = [np.broadcast_to(value, shape)[lost] if np.ndim(value) else value for value in arguments]
+        index, flat = np.flatnonzero(lost), result.reshape(-1)
+        for form in forms[1:]:
+            flat[index] = form(*left)
+            still = np.isnan(flat[index])
+            if not (index := index[still]).size:
+                return result[()]
+            left = take(left, still)
+    flat[index] = last(*left)
+    return result[()]
+
+
+def near_or_far(offset: Numbers, reach: Numbers, near: Numbers, far: Numbers) -> Numbers:
+    """One value where an offset is within reach, and another beyond."""
+    return np.where(abs(offset) < reach, near, far)[()]
+
+
+def with_warning(form: Function) -> Function:
+    """A form that is known to cancel wherever it is used."""
+
+    def warned(*arguments: Numbers) -> Numbers:
+        warn_if_inaccurate("a formula that cancels in float64", np.inf)
+        return form(*arguments)
+
+    return warned
+
+
+def where_finite(formula: Function, values: Sequence[Numbers], size: int) -> Array:
+    """The formula's values, with NaN for those that may have overflowed."""
+    result = filled(formula(*values), (size,))
+    return np.where(np.isfinite(result), result, np.nan)
 
 
 def in_complex_arithmetic(formula: Function, values: Sequence[Any], size: int) -> Array:
@@ -185,11 +244,8 @@ def accept_loss(result: Array, index: Array, formula: Function, values: Sequence
     """Take the float64 values after all, and warn of the digits that they have lost."""
     error = 0.0
     for limit in (1e7, 1e10, 1e13, np.inf):
-        token = LOSS_LIMIT.set(limit)
-        try:
+        with loss_limit(limit):
             result[index] = first_values(formula, take(values, index), index.size, True)
-        finally:
-            LOSS_LIMIT.reset(token)
         doubtful = np.isfinite(result[index])
         for value in take(values, index):  # where an argument is zero, terms that cancel do so exactly
             doubtful &= (value != 0) | (result[index] != 0)
@@ -220,17 +276,24 @@ def suspect_elements(result: Array, formula: Function, values: Sequence[Any]) ->
 
 
 def mend(
-    result: Array, formula: Function, values: Sequence[Any], closed: bool, precise: Function | None
+    result: Array,
+    formula: Function,
+    values: Sequence[Any],
+    closed: bool,
+    precise: Function | None,
+    steadier: Function | None,
 ) -> bool:
     """Recompute in place what is NaN or may have overflowed; say if what is left surely has no value."""
     index = suspect_elements(result, formula, values) if closed else np.flatnonzero(np.isnan(result))
     if closed and (precise is None or index.size > 16):
+        if steadier is not None:
+            index = mend_in_float64(result, index, steadier, values, (where_finite,))
         index = mend_in_float64(result, index, formula, values, (in_complex_arithmetic, from_neighbours))
     if precise is not None:
         index = mend_precisely(result, index, precise, values)
     elif closed:
         index = mend_in_float64(result, index, formula, values, (from_above_zero,))
-    if closed and index.size:
+    if index.size and (closed or getattr(formula, "has_complement", False)):
         accept_loss(result, index, formula, values)
         infinite = index[np.isinf(result[index])]
         if infinite.size and raises_flag(formula, take(values, infinite), over="raise"):
@@ -257,12 +320,13 @@ def evaluate(
     closed: bool,
     precise: Function | None = None,
     rules: Sequence[Sequence[str]] = (),
+    steadier: Function | None = None,
 ) -> Any:
     """The formula's value at the broadcast arguments: a float for scalars, otherwise an array.
 
     ``closed`` says that the formula is elementwise and cheap. ``precise`` computes one point in higher
-    precision. ``rules`` gives what each named argument must be. Arguments past the named ones are
-    constants that are known to be good.
+    precision, and ``steadier`` is the formula in dearer forms that cancel less. ``rules`` gives what each
+    named argument must be. Arguments past the named ones are constants that are known to be good.
     """
     demands = rules or [()] * len(names)
     arrays = [as_numbers(*given) for given in zip(arguments, names, demands, strict=False)]
@@ -276,7 +340,7 @@ def evaluate(
     with np.errstate(all="ignore"):
         result = first_values(formula, values, size, closed)
         if not np.isfinite(np.einsum("i->", result)):  # the quickest pass that a NaN or an infinity spoils
-            settled = mend(result, formula, values, closed, precise)
+            settled = mend(result, formula, values, closed, precise, steadier)
             if np.isnan(result).any():
                 point = take(values, np.flatnonzero(np.isnan(result))[0])
                 where = ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))

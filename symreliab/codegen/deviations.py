@@ -1,0 +1,307 @@
+"""Write a function as its limit plus what is left, so that a sum's limits cancel before any rounding.
+
+For 1 - F(x) far out, that leaves the survival function in terms that are all small. Every step is an
+identity. Values at two probes only choose among the steps, so a poor guess costs digits, never truth.
+"""
+
+from collections.abc import Callable, Iterable
+from functools import cache
+from math import factorial
+
+import numpy as np
+import sympy as sp
+from mpmath.libmp import NoConvergence
+
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
+
+#: A sum, as the coefficient of each product that depends on the variable.
+Terms = dict[sp.Expr, sp.Expr]
+TERM_LIMIT = 80
+PROBE_BITS = 420
+ONE = sp.S.One
+
+
+class Unexpandable(Exception):
+    """The expression has no value at the probes, or its expansion is too long."""
+
+
+class Step(sp.Function):
+    """A call that SymPy must leave alone, named by its first argument as in generated code."""
+
+    @classmethod
+    def of(cls, name: str, *arguments: sp.Expr) -> sp.Expr:
+        return sp.Expr.__new__(cls, sp.core.symbol.Str(name), *arguments)
+
+    is_commutative = True
+
+    def precise(self, d: Number, *choices: Number) -> Number:
+        if choices:
+            reach, near, far = choices
+            return near if abs(d) < reach else far
+        function = context().expm1 if self.args[0].name == "np.expm1" else context().log1p
+        return function(d) if abs(d) < 1e9 else context().one
+
+
+def sample_values(symbols: Iterable[sp.Symbol]) -> dict[sp.Basic, Number]:
+    """Ordinary values for parameters, with no relation among them."""
+    mp, values = context(), {}
+    for n, symbol in enumerate(sp.ordered(symbols)):
+        value = mp.mpf(2 + n % 3) if symbol.is_integer else mp.mpf(0.55 + (0.618034 * (n + 1)) % 1 * 0.4)
+        values[symbol] = -value if symbol.is_nonpositive else value
+    return values
+
+
+@cache
+def _gauss_rule() -> list[tuple[sp.Float, sp.Float]]:
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    return [(sp.Float((x + 1) / 2), sp.Float(w / 2)) for x, w in zip(nodes, weights, strict=True)]
+
+
+#: A function of a large argument of this sign, by way of one that is small there.
+_FAR: dict[type, Callable[..., sp.Expr | None]] = {
+    sp.erf: lambda sign, z: sign * (1 - sp.erfc(sign * z, evaluate=False)),
+    sp.erfc: lambda sign, z: 2 - sp.erfc(-z, evaluate=False) if sign < 0 else None,
+    sp.atan: lambda sign, z: sign * sp.pi / 2 - sp.atan(1 / z, evaluate=False),
+    sp.acot: lambda sign, z: sp.atan(1 / z, evaluate=False),
+    sp.tanh: lambda sign, z: sign * (1 - 2 / (1 + sp.exp(2 * sign * z))),
+    sp.coth: lambda sign, z: sign * (1 + 2 / (sp.exp(2 * sign * z) - 1)),
+    sp.cosh: lambda sign, z: (sp.exp(z) + sp.exp(-z)) / 2,
+    sp.sinh: lambda sign, z: (sp.exp(z) - sp.exp(-z)) / 2,
+    sp.asinh: lambda sign, z: sign * sp.log(sign * z + sp.sqrt(z**2 + 1)),
+    sp.Abs: lambda sign, z: sign * z,
+    sp.lowergamma: lambda sign, a, z: sp.gamma(a) - sp.uppergamma(a, z, evaluate=False),
+}
+#: A function at this level plus d, where it has no Taylor series.
+_SINGULAR: dict[tuple[type, int], Callable[..., sp.Expr]] = {
+    (sp.asin, 1): lambda d: sp.pi / 2 - 2 * sp.asin(sp.sqrt(-d / 2), evaluate=False),
+    (sp.acos, 1): lambda d: 2 * sp.asin(sp.sqrt(-d / 2), evaluate=False),
+    (sp.uppergamma, 0): lambda a, d: sp.gamma(a) - sp.lowergamma(a, d, evaluate=False),
+    (sp.betainc_regularized, 1): lambda a, b, low, d: (
+        1 - sp.betainc_regularized(b, a, 0, -d) - (sp.betainc_regularized(a, b, 0, low) if low else 0)
+    ),
+    (sp.betainc, 1): lambda a, b, low, d: (
+        sp.beta(a, b) - sp.betainc(b, a, 0, -d) - (sp.betainc(a, b, 0, low) if low else 0)
+    ),
+}
+
+
+def _merged(*sums: Terms) -> Terms:
+    result: Terms = {}
+    for terms in sums:
+        for product, coefficient in terms.items():
+            result[product] = result.get(product, sp.S.Zero) + coefficient
+    if len(result) > TERM_LIMIT:
+        raise Unexpandable
+    return {product: coefficient for product, coefficient in result.items() if coefficient != 0}
+
+
+class End:
+    """One end of a variable's range: infinity if ``far``, else zero.
+
+    ``order`` is how many terms of each function's Taylor series are written out, and so can cancel.
+    """
+
+    def __init__(self, whole: sp.Expr, x: sp.Symbol, far: bool, order: int = 1) -> None:
+        self.x, self.order = x, order
+        #: Whether a sum that was written still cancels.
+        self.lossy = False
+        # Nested exponentials outrun even mpmath's exponents.
+        steep = any(
+            part.has(x) and (inner.has(sp.exp) or any(power.exp.has(x) for power in inner.atoms(sp.Pow)))
+            for part in whole.atoms(sp.exp)
+            for inner in part.args
+            if not inner.has(sp.log)
+        )
+        self.sample, self.known = sample_values(whole.free_symbols - {x}), {}
+        self.probes = [self._probe(whole, 1e40 if far else 1e-40, steep)]
+        self.probes.append(context().sqrt(self.probes[0]))
+
+    def _probe(self, whole: sp.Expr, point: float, steep: bool) -> Number:
+        mp = context()
+        self.probes = [mp.mpf(point)]
+        exponents = [part.args[0] for part in whole.atoms(sp.exp)] if steep else []
+        outruns = any(not abs(self.value(exponent)) < 1e100 for exponent in exponents)
+        self.known.clear()
+        return mp.mpf(point) ** 0.05 if outruns else mp.mpf(point)
+
+    def value(self, expression: sp.Expr, probe: int = 0) -> Number:
+        """The value at a probe; the first is the one nearer to the end."""
+        if (expression, probe) not in self.known:
+            try:
+                with context().workprec(PROBE_BITS):
+                    found = evaluate_precisely(expression, {**self.sample, self.x: self.probes[probe]})
+            except (ArithmeticError, ValueError, TypeError, ModelError, NoConvergence):
+                raise Unexpandable from None
+            self.known[expression, probe] = found
+        return self.known[expression, probe]
+
+    def cancels(self, terms: Iterable[sp.Expr]) -> bool:
+        """Whether a sum is far smaller here than its terms."""
+        values = [self.value(term) for term in terms]
+        return bool(abs(context().fsum(values)) < max(map(abs, values), default=0) / 10**7)
+
+    def _trend(self, product: sp.Expr) -> int:
+        """1 if it grows without bound, -1 if it vanishes, else 0."""
+        near, before = abs(self.value(product)), abs(self.value(product, 1))
+        return -1 if near < 0.7 * before or not near else int(near > 1.4 * before or near == np.inf)
+
+    def _vanishes(self, constant: sp.Expr) -> bool:
+        values = [self.value(term) for term in sp.Add.make_args(constant)]
+        with context().workprec(PROBE_BITS):
+            return bool(abs(context().fsum(values)) <= max(map(abs, values)) / 10**100)
+
+    def joined(self, terms: Terms) -> sp.Expr:
+        """The terms as one sum, which ``lossy`` notes if it cancels."""
+        parts = [coefficient * product for product, coefficient in terms.items()]
+        self.lossy |= len(parts) > 1 and self.cancels(parts)
+        return sp.Add(*parts)
+
+    def _single(self, product: sp.Expr) -> Terms:
+        coefficient, rest = product.as_independent(self.x, as_Add=False)
+        return {rest: coefficient} if product != 0 else {}
+
+    def _times(self, first: Terms, second: Terms) -> Terms:
+        if len(first) * len(second) > 4 * TERM_LIMIT:
+            raise Unexpandable
+        return _merged(
+            *(
+                {product: a * b * factor}
+                for left, a in first.items()
+                for right, b in second.items()
+                for product, factor in self._single(left * right).items()
+            )
+        )
+
+    def terms(self, expression: sp.Expr) -> Terms:
+        """The expression as a sum in which a constant term is the limit."""
+        if not expression.has(self.x) or expression == self.x:
+            return self._single(expression)
+        if expression.is_Add:
+            total = _merged(*map(self.terms, expression.args))
+            return {product: value for product, value in total.items() if not self._vanishes(value)}
+        if expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer and 1 < expression.exp < 9):
+            result: Terms = {ONE: ONE}
+            for factor in expression.args if expression.is_Mul else [expression.base] * int(expression.exp):
+                result = self._times(result, self.terms(factor))
+            return result
+        if isinstance(expression, sp.exp):
+            return self._exponential(self.terms(expression.args[0]))
+        if isinstance(expression, sp.log):
+            return self._logarithm(self.terms(expression.args[0]))
+        if expression.is_Pow and expression.exp.has(self.x):
+            logarithm = self._logarithm(self.terms(expression.base))
+            return self._exponential(self._times(self.terms(expression.exp), logarithm))
+        if expression.is_Pow:
+            return self._power(self.terms(expression.base), expression.exp)
+        if isinstance(expression, (sp.Piecewise, Step)) or not isinstance(expression, sp.Function):
+            return {expression: ONE}
+        return self._function(expression)
+
+    def form(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with its limits cancelled, over one divisor that cannot overflow."""
+        top, bottom = sp.fraction(sp.together(expression, deep=False), exact=True)
+        scale, divisors = {ONE: ONE}, []
+        for factor in sp.Mul.make_args(bottom):
+            base, power = factor.as_base_exp()
+            size, leader, d = self._factored(self.terms(base)) if base.is_Add else (ONE, base, {})
+            raised = sp.exp(-power * leader.args[0]) if isinstance(leader, sp.exp) else leader**-power
+            scale = self._times(scale, self._single(size**-power * raised))
+            divisors.append((1 + self.joined(d)) ** power)
+        return self.joined(self._times(self.terms(top), scale)) / sp.Mul(*divisors)
+
+    def _split(self, terms: Terms) -> tuple[sp.Expr, Terms, Terms]:
+        """The constant, the terms that vanish, and the others."""
+        small = {key: value for key, value in terms.items() if key != 1 and self._trend(key) < 0}
+        others = {key: value for key, value in terms.items() if key != 1 and key not in small}
+        return terms.get(ONE, sp.S.Zero), small, others
+
+    def _factored(self, terms: Terms) -> tuple[sp.Expr, sp.Expr, Terms]:
+        """c, m and a small d such that the sum is c m (1 + d), with c positive; or else m is the sum."""
+        if not terms:
+            raise Unexpandable
+        leader = max(sp.ordered(terms), key=lambda product: abs(self.value(product)))
+        size, rest = terms[leader], {key: value for key, value in terms.items() if key != leader}
+        d = self._times(rest, self._single(1 / (size * leader)))
+        if not self.value(leader) or any(self._trend(key) >= 0 for key in d):
+            return ONE, self.joined(terms), {}
+        return (-size, -leader, d) if leader != 1 and self.value(size).real < 0 else (size, leader, d)
+
+    def _change(self, function: sp.Expr, y: sp.Symbol, level: sp.Expr, small: Terms, reach: sp.Expr) -> Terms:
+        """f(level + d) - f(level): its first Taylor terms, and their remainder as an integral."""
+        if not small:
+            return {}
+        d, order = self.joined(small), self.order
+        if order == 1 and isinstance(function, (sp.exp, sp.log)):
+            return {Step.of("np.expm1" if isinstance(function, sp.exp) else "log_one_plus", d): ONE}
+        result: Terms = {}
+        power: Terms = {ONE: ONE}
+        polynomial, slope = function.xreplace({y: level}), function
+        for n in range(1, order):
+            slope, power = slope.diff(y), self._times(power, small)
+            coefficient = slope.xreplace({y: level}) / factorial(n)
+            result = _merged(result, self._times(power, self._single(coefficient)))
+            polynomial += coefficient * d**n
+        if (slope := slope.diff(y)).has(sp.Derivative):
+            raise Unexpandable
+        mean = sp.Add(
+            *(w * (1 - u) ** (order - 1) * slope.xreplace({y: level + u * d}) for u, w in _gauss_rule())
+        )
+        near, far = d**order * mean / factorial(order - 1), function.xreplace({y: level + d}) - polynomial
+        return _merged(result, {Step.of("near_or_far", d, reach, near, far): ONE})
+
+    def _exponential(self, exponent: Terms) -> Terms:
+        constant, small, others = self._split(exponent)
+        y = sp.Dummy()
+        change = self._change(sp.exp(y), y, sp.S.Zero, small, ONE)
+        return self._times(self._single(sp.exp(constant) * sp.exp(self.joined(others))), {ONE: ONE, **change})
+
+    def _logarithm(self, terms: Terms) -> Terms:
+        size, leader, d = self._factored(terms)
+        y, parts = sp.Dummy(), [self._single(sp.log(size))]
+        factors = sp.Mul.make_args(leader)
+        for factor in factors if all(self.value(part).real > 0 for part in factors) else [leader]:
+            exponential = isinstance(factor, sp.exp)
+            parts.append(self.terms(factor.args[0]) if exponential else self._single(sp.log(factor)))
+        return _merged(*parts, self._change(sp.log(y), y, ONE, d, sp.Rational(1, 4)))
+
+    def _power(self, base: Terms, exponent: sp.Expr) -> Terms:
+        size, leader, d = self._factored(base)
+        logarithm = self._logarithm({ONE: ONE, **d})
+        raised = sp.exp(exponent * leader.args[0]) if isinstance(leader, sp.exp) else leader**exponent
+        return self._times(
+            self._single(size**exponent * raised), self._exponential(self._times(logarithm, {ONE: exponent}))
+        )
+
+    def _function(self, call: sp.Function) -> Terms:
+        *fixed, argument = call.args
+        if any(part.has(self.x) for part in fixed):
+            return {call: ONE}
+        terms = self.terms(argument)
+        level, small, others = self._split(terms)
+        if others:
+            whole = self.joined(terms)
+            rule = _FAR.get(type(call)) if self._trend(whole) > 0 else None
+            form = rule(1 if self.value(whole).real > 0 else -1, *call.args) if rule else None
+            return {call.func(*fixed, whole, evaluate=False): ONE} if form is None else self.terms(form)
+        whole_level = next((n for n in (0, 1) if self._vanishes(level - n)), None)
+        if (rule := _SINGULAR.get((type(call), whole_level))) and small:
+            return _merged(*map(self._single, sp.Add.make_args(rule(*fixed, self.joined(small)))))
+        if whole_level == 0 and (fixed or (self.order == 1 and call.func(0) == 0)):
+            return self._single(call.func(*fixed, self.joined(small)))
+        y = sp.Dummy(real=True)
+        function = call.func(*fixed, y)
+        if (start := function.xreplace({y: level})).has(sp.zoo, sp.oo, sp.nan):
+            return self._single(call.func(*fixed, self.joined(terms)))
+        reach = (sp.Min(1, abs(level), evaluate=False) if level != 0 else ONE) / 5
+        return _merged(self._single(start), self._change(function, y, level, small, reach))
+
+
+def limit_and_rest(expression: sp.Expr, x: sp.Symbol, far: bool) -> tuple[sp.Expr, sp.Expr] | None:
+    """The limit at infinity or at zero and the expression less it; None if no finite limit is in sight."""
+    try:
+        end = End(expression, x, far)
+        limit, small, others = end._split(end.terms(expression))
+        return None if others else (limit, end.joined(small))
+    except Unexpandable:
+        return None
