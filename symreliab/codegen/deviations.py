@@ -297,10 +297,12 @@ class End:
         return _merged(self._single(start), self._change(function, y, level, small, reach))
 
 
-def limit_and_rest(expression: sp.Expr, x: sp.Symbol, far: bool) -> tuple[sp.Expr, sp.Expr] | None:
+def limit_and_rest(
+    expression: sp.Expr, x: sp.Symbol, far: bool, order: int = 1
+) -> tuple[sp.Expr, sp.Expr] | None:
     """The limit at infinity or at zero and the expression less it; None if no finite limit is in sight."""
     try:
-        end = End(expression, x, far)
+        end = End(expression, x, far, order)
         limit, small, others = end._split(end.terms(expression))
         return None if others else (limit, end.joined(small))
     except Unexpandable:

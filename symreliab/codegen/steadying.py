@@ -78,7 +78,7 @@ def steady_rewrite(expression: sp.Basic, variables: Sequence[sp.Symbol], thoroug
         present = [x for x in variables if part.has(x)][:VARIABLE_LIMIT]
         if (
             not present
-            or part.has(Deferred, Call, sp.DiracDelta)
+            or part.has(Deferred, Call, sp.DiracDelta, sp.floor, sp.ceiling, sp.Mod)
             or not (is_wave(part) or part.is_Mul or _may_cancel(rewritten))
         ):
             return rewritten

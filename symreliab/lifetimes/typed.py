@@ -1,5 +1,6 @@
 """Laws that the user types as a formula, and the checks that they must pass."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +10,19 @@ import sympy as sp
 from symreliab.codegen.evaluator import plain_values
 from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
 from symreliab.lifetimes.builders import builds
+from symreliab.lifetimes.reading import (
+    in_plain_branches,
+    with_limits_at_zero,
+    with_powers_as_values,
+    within_real_range,
+    without_residue,
+)
 from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
 from symreliab.modelling.model import assemble
 from symreliab.modelling.quantity import quantity
-from symreliab.modelling.types import Time, Value
+from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.symbolic.core.bodies import bind, is_simple
+from symreliab.symbolic.core.bodies import Body, bind
 from symreliab.symbolic.core.breakpoints import kinks_of, split_impulses
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
@@ -42,21 +50,6 @@ def _has_mass_below_zero(density: sp.Expr, t: sp.Symbol) -> bool:
     return density.has(sp.Piecewise) and any(point.is_negative for point in kinks_of(density, t))
 
 
-def _in_plain_branches(expression: sp.Expr, x: sp.Symbol, otherwise: Any) -> sp.Expr:
-    """The expression with every change of formula in x as a ``Piecewise`` that has a last branch."""
-
-    def plain(part: sp.Basic) -> sp.Basic:
-        if isinstance(part, (sp.Min, sp.Max)) and part.has(x):
-            return part.rewrite(sp.Piecewise)
-        if isinstance(part, sp.Heaviside):
-            return sp.Piecewise((0, part.args[0] < 0), (1, True))
-        if isinstance(part, sp.Piecewise) and part.args[-1].cond != sp.true:
-            return sp.Piecewise(*part.args, (otherwise, True))
-        return part.rewrite(sp.gamma) if isinstance(part, sp.beta) else part  # so that it cancels in results
-
-    return expression.replace(lambda part: isinstance(part, sp.Expr), plain)
-
-
 class Typed(Lifetime):
     """A formula in one variable, closed over its parameters, with the ends of its support."""
 
@@ -75,23 +68,23 @@ class Typed(Lifetime):
             )
         if self._outside == (0, 0) and _has_mass_below_zero(expression, t):
             raise ModelError(_BELOW_ZERO)
-        expression = _in_plain_branches(expression.xreplace({t: x}), x, self._outside[1])
+        expression = in_plain_branches(expression.xreplace({t: x}), x, self._outside[1])
+        expression, values = with_powers_as_values(expression)
+        if self._method != "from_laplace":
+            expression = with_limits_at_zero(expression)
         if (low, high) != (0, sp.oo):
             before, beyond = self._outside
             expression = sp.Piecewise((before, x < low), (expression, x < high), (beyond, True))
-        # Long fractions, like floats, are values rather than structure.
-        long = {
-            number: sp.Dummy(positive=True)
-            for power in expression.atoms(sp.Pow)
-            for number in power.exp.atoms(sp.Rational)
-            if number > 0 and not is_simple(number)
-        }
-        body, values = bind([x], [expression.xreplace(long)])
-        self._store(
-            body=body,
-            values=tuple(value.xreplace({new: old for old, new in long.items()}) for value in values),
-        )
+        elif self._method != "from_laplace":
+            expression = within_real_range(expression, x, *self._outside)
+        body, parameters = bind([x], [expression])
+        parameters = [value.xreplace(values) for value in parameters]
+        self._store(body=self._mended(body, parameters), values=tuple(parameters))
         self._check()
+
+    def _mended(self, body: Body, values: Sequence[sp.Expr]) -> Body:
+        """The body without the effects of its floats' rounding, where those would matter."""
+        return body
 
     def _formula(self, t: sp.Expr) -> sp.Expr:
         return self.body.at(t, *self.values)
@@ -116,10 +109,21 @@ class Typed(Lifetime):
                 for test in condition.atoms(sp.Rel)
                 if test.has(x)
             }
-            if condition.xreplace(tests) == sp.true:
+            if (far_out := condition.xreplace(tests)) not in (sp.true, sp.false) and any(
+                side not in (sp.true, sp.false) for side in tests.values()
+            ):
+                return sp.oo  # the parameters decide whether it ends
+            if far_out == sp.true:
                 return sp.Max(*ends, *(kinks_of(condition, x) if value == self._outside[1] else [sp.oo]))
             ends += kinks_of(condition, x) if value != self._outside[1] else []
         return sp.oo
+
+    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
+        formula = self._formula(x := variable())
+        if self._end is sp.oo and formula.is_Piecewise and formula.args[-1].expr == self._outside[1]:
+            alive = sp.Or(*(test for _, test in formula.args[:-1]))
+            return sp.Piecewise((value, alive.xreplace({x: t})), (afterwards, True))
+        return super()._while_alive(t, value, afterwards)
 
     def _has_all_moments(self) -> bool:
         """Whether the tail has ended, or has fallen far below any power, by t = 1e100 at all trial values."""
@@ -255,6 +259,9 @@ class FromSurvival(Typed):
     _method = "from_sf"
     _outside = (1, 0)
 
+    def _mended(self, body: Body, values: Sequence[sp.Expr]) -> Body:
+        return without_residue(body, values)
+
     def _sf(self, t: sp.Expr) -> sp.Expr:
         formula = self._formula(t)
         # At a jump the survival function takes its later value.
@@ -305,9 +312,15 @@ class FromSurvival(Typed):
     def _fault(self, times: np.ndarray) -> str | None:
         if abs((start := self._typed_value(0.0)) - 1) > 1e-9:
             return f"the survival function must be 1 at t = 0, but is {start:.9g}" + (
-                "; that is mass at or below zero" if start < 1 else ""
+                "; that is mass at or below zero (for a share dead on arrival, mix in Deterministic(value=0))"
+                if start < 1
+                else ""
             )
-        values = self._probe(times)
+        values = self._probe(times).copy()
+        unknown = np.flatnonzero(np.isnan(values))
+        for position in unknown[2 ** np.arange(unknown.size.bit_length()) - 1]:
+            values[position] = self._typed_value(float(times[position]))
+        times, values = times[~np.isnan(values)], values[~np.isnan(values)]
         if np.any(rising := np.diff(values) > 1e-7):
             return f"the survival function rises near t = {times[rising.argmax()]:.6g}"
         return (

@@ -15,7 +15,7 @@ from symreliab.modelling.model import Model, Shape, template
 from symreliab.modelling.types import Quantity, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import is_simple
-from symreliab.symbolic.core.budget import attempt
+from symreliab.symbolic.core.budget import EXCLUSIVE, attempt
 from symreliab.symbolic.core.deferred import close, is_abstract
 from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import without_indexed
@@ -42,13 +42,15 @@ class Derivation:
         token = _DERIVING.set(True)
         try:
             arguments = {name: point for (name, _), point in zip(points, self.points, strict=True)}
-            self.formula = sp.sympify(method(model, **arguments, **dict(options)), strict=True)
+            with EXCLUSIVE:
+                self.formula = sp.sympify(method(model, **arguments, **dict(options)), strict=True)
         finally:
             _DERIVING.reset(token)
 
     @cached_property
     def compiled(self) -> Compiled:
-        return compiled((*self.points, *self.parameters), close(self.formula, thorough=False))
+        with EXCLUSIVE:
+            return compiled((*self.points, *self.parameters), close(self.formula, thorough=False))
 
     @cached_property
     def exponents(self) -> set[sp.Symbol]:
@@ -174,7 +176,8 @@ def quantity(**domains: Domain) -> Callable[[Callable], Quantity]:
             for name, value in zip(domains, exact, strict=True):
                 if domains[name].before is not None and value.is_extended_negative:
                     return sp.Integer(domains[name].before)
-            return derivation.expression(exact, values)
+            with EXCLUSIVE:
+                return derivation.expression(exact, values)
 
         return cast(Quantity, serve)
 

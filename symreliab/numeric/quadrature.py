@@ -2,7 +2,9 @@
 
 Each range is cut at the integrand's kinks, and each piece is mapped so that both of its ends are
 approached on a logarithmic scale. That makes the rule free of units, and turns an algebraic singularity
-or a heavy tail into an exponential one, whose last part is added as a geometric remainder.
+or a heavy tail into an exponential one, whose last part is added as a remainder.
+
+A complex kink a + ib recurs with the period b.
 """
 
 from collections.abc import Sequence
@@ -13,6 +15,8 @@ import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array, Function, equal_runs, filled, flatten, stack, take
 from symreliab.numeric.errors import warn_if_inaccurate
+from symreliab.numeric.periodic import FEW_PERIODS, integrate_periods, recurring_cuts
+from symreliab.numeric.remainders import geometric_remainder, slow_remainder
 
 QUADRATURE_TOLERANCE = 1e-11
 FINITE_EDGES = np.array([-110, -80, -58, -42, -30, -22, -16, -11, -7, -4, -2, 0, 2, 5, 10, 18, 30.0])
@@ -49,27 +53,19 @@ def mapped_integrand(
     return values
 
 
-def geometric_remainder(values: Array) -> tuple[Array, Array]:
-    """The integral beyond the first of some values that are one unit apart, and its error."""
-    size = abs(values)
-    rates = np.log(size[:, 1:] / size[:, :-1])
-    falling = rates[:, 0] > 1e-9
-    remainder = np.where(falling, values[:, 0] / rates[:, 0], 0.0)
-    error = np.where(
-        falling, abs(remainder) * np.minimum(1, abs(rates[:, 1] / rates[:, 0] - 1)), size.max(axis=1)
-    )
-    # Only steady growth shows that an integral diverges. An integrand that oscillates is merely unresolved.
-    one_sign = np.all(np.sign(values.real) == np.sign(values[:, :1].real), axis=1)
-    diverges = one_sign & ~np.any(rates > 1e-9, axis=1)
-    remainder = np.where(diverges, np.sign(values[:, 0].real) * np.inf, remainder)
-    vanished = (size[:, :3] == 0).any(axis=1)
-    return np.where(vanished, 0.0, remainder), np.where(vanished | diverges, 0.0, error)
-
-
 def integrate_pieces(
-    integrand: Function, start: Array, end: Array, owner: Array, size: int, parameters: Sequence[Any]
+    integrand: Function,
+    start: Array,
+    end: Array,
+    owner: Array,
+    size: int,
+    parameters: Sequence[Any],
+    beside: Array,
 ) -> tuple[Array, float]:
-    """The sum of the pieces that belong to each integral, and the worst relative error."""
+    """The sum of the pieces that belong to each integral, and the worst relative error.
+
+    ``beside`` is the size of what else belongs to each.
+    """
 
     def sample(u: Array, piece: Array) -> Array:
         arguments = take(parameters, owner[piece, None])
@@ -100,7 +96,7 @@ def integrate_pieces(
     blur = 100 * EPSILON * abs(start / (end - start))
     nodes, weights, analysis = gauss_rule(24)
     total: Any = np.zeros(size)
-    magnitude, error = np.zeros(size), np.zeros(size)
+    magnitude, error = beside.copy(), np.zeros(size)
     for depth in range(50):
         values = sample(left[:, None] + width[:, None] * nodes, piece)
         part, mass = values @ weights * width, abs(values) @ weights * width
@@ -121,12 +117,86 @@ def integrate_pieces(
             break
         left, width, piece = left[split], width[split] / 2, piece[split]
         left, width, piece = np.concatenate([left, left + width]), np.tile(width, 2), np.tile(piece, 2)
-    for edge in ends:
+    for edge, place, is_open in zip(ends, (-110, 110), (start == 0, infinite), strict=True):
         (remainder, doubt), matters = geometric_remainder(edge), abs(edge[:, 0]) > 1e-18 * magnitude[owner]
+        for slow in np.flatnonzero(is_open & matters & (doubt > QUADRATURE_TOLERANCE * magnitude[owner])):
+            found = slow_remainder(lambda u, slow=slow: sample(u[None], np.array([slow]))[0], place)
+            if found[1] < doubt[slow]:
+                remainder[slow], doubt[slow] = found
         total = total + by_owner(np.where(matters, remainder, 0.0), everything)
         error += by_owner(np.where(matters, doubt, 0.0), everything)
+    for empty in np.flatnonzero(infinite & (magnitude[owner] == 0))[:64]:  # NaN all along is not a tail
+        x = start[empty] + (abs(start[empty]) or 1.0) * np.sign(end[empty]) * np.logspace(-40, 40, 41)
+        if np.isnan(integrand(x, *take(parameters, owner[empty]))).all() and not start[empty]:
+            total[owner[empty]] = np.nan
     usable = np.isfinite(total) & (magnitude > 1e-290)
     return total, float(np.max(error[usable] / magnitude[usable], initial=0.0))
+
+
+def integrate_panels(
+    integrand: Function, start: Array, width: Array, parameters: Sequence[Any], blur: float = 0.0
+) -> tuple[Array, Array]:
+    """Integrals by one Gauss panel each, and where that is enough. ``blur`` allows for the rounding of x."""
+    nodes, weights, analysis = gauss_rule(24 if blur else 16)
+    points = start[:, None] + width[:, None] * nodes
+    values = filled(integrand(points, *take(parameters, np.s_[:, None])), points.shape)
+    tolerance = QUADRATURE_TOLERANCE + blur * abs(start / width)
+    smooth = abs(values @ analysis[:, -2:]).sum(1) <= tolerance * (abs(values) @ weights)
+    smooth &= np.isfinite(values).all(axis=1)
+    return np.where(smooth, values @ weights * width, 0), smooth
+
+
+def integrate_between(
+    integrand: Function, corners: Array, low: Array, high: Array, parameters: Sequence[Any]
+) -> tuple[Array, float]:
+    """Integrals over rising ranges of a few periods at most, given a row of kinks for each; and the error."""
+    periodic = np.iscomplexobj(corners) and corners.imag.any()
+    corners = recurring_cuts(corners, low, high) if periodic else corners.real
+    # One piece resolves 48 decades below its end, so a vast finite range is cut every 30.
+    finite = np.isfinite(high)
+    vast = [
+        np.where(finite, cut, 0.0)
+        for cut in VAST_CUTS[: np.searchsorted(VAST_CUTS, high[finite].max(initial=0))]
+    ]
+    cuts = np.column_stack([low, np.zeros(low.size), corners, *vast, high])
+    cuts = np.sort(np.clip(np.where(np.isnan(cuts), 0.0, cuts), cuts[:, :1], cuts[:, -1:]), axis=1)
+    owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
+    start, end = cuts[owner, column], cuts[owner, column + 1]
+    easy = np.zeros(low.size)
+    if periodic:  # most of these many pieces are short and plain
+        parts, smooth = integrate_panels(
+            integrand, start, end - start, take(parameters, owner), 100 * EPSILON
+        )
+        smooth &= (parts != 0) & (end - start < abs(start) / 4)
+        np.add.at(easy := easy.astype(parts.dtype), owner[smooth], parts[smooth])
+        start, end, owner = start[~smooth], end[~smooth], owner[~smooth]
+    # The start of a piece is the end that is resolved best, so it is the one nearer to zero.
+    start, end = np.where(end <= 0, end, start), np.where(end <= 0, start, end)
+    total, error = (
+        integrate_pieces(integrand, start, end, owner, low.size, parameters, abs(easy))
+        if start.size
+        else (0, 0)
+    )
+    return total + easy, error
+
+
+def integrate_long(
+    integrand: Function, corners: Array, low: float, high: float, parameters: Sequence[Any]
+) -> tuple[complex, float]:
+    """One integral over many periods, and its error."""
+    errors = []
+
+    def between(starts: Array, ends: Array) -> tuple[Array, Array]:
+        values, error = integrate_between(
+            integrand, np.tile(corners, (starts.size, 1)), starts, ends, parameters
+        )
+        samples = starts[:, None] + (ends - starts)[:, None] * gauss_rule(16)[0]
+        sizes = np.nan_to_num(abs(filled(integrand(samples, *parameters), samples.shape))).mean(axis=1)
+        errors.append(error * abs(values).max())
+        return values, np.maximum(sizes * (ends - starts), abs(values))
+
+    total, error = integrate_periods(between, low, high, abs(corners.imag).max())
+    return total, max(error, max(errors) / (abs(total) or 1))
 
 
 def integrate_separately(
@@ -137,20 +207,14 @@ def integrate_separately(
     for first in range(0, size, 256):
         count = min(256, size - first)
         a, b, *values = take([lower, upper, *parameters], slice(first, first + count))
-        low, high = np.minimum(a, b), np.maximum(a, b)
-        # One piece resolves 48 decades below its end, so a vast finite range is cut every 30.
-        vast = [
-            np.where(np.isfinite(high), cut, 0.0)
-            for cut in VAST_CUTS
-            if np.any(np.isfinite(high) & (high > cut))
-        ]
-        cuts = stack([low, 0.0, *kinks(*values), *vast, high], (count,)).real
-        cuts = np.sort(np.clip(np.where(np.isnan(cuts), 0.0, cuts), cuts[:, :1], cuts[:, -1:]), axis=1)
-        owner, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
-        start, end = cuts[owner, column], cuts[owner, column + 1]
-        # The start of a piece is the end that is resolved best, so it is the one nearer to zero.
-        start, end = np.where(end <= 0, end, start), np.where(end <= 0, start, end)
-        total, error = integrate_pieces(integrand, start, end, owner, count, values)
+        low, high = filled(np.minimum(a, b), (count,)), filled(np.maximum(a, b), (count,))
+        corners = stack(kinks(*values), (count,))
+        period = abs(corners.imag).max(axis=1, initial=0)
+        long = (period > 0) & (high - low > FEW_PERIODS * period) & np.isfinite(low)
+        total, error = integrate_between(integrand, corners, low, np.where(long, low, high), values)
+        for row in np.flatnonzero(long):
+            value, doubt = integrate_long(integrand, corners[row], low[row], high[row], take(values, row))
+            total, error = np.where(np.arange(count) == row, value, total), max(error, doubt)
         results.append(np.where(np.isnan(low), np.nan, np.where(b < a, -total, total)))
         worst = max(worst, error)
     warn_if_inaccurate("an integral", worst)
@@ -171,21 +235,25 @@ def integrate_running(
 ) -> Array:
     """Integrals of one function from a fixed limit. Most go on from the nearest one by a single panel."""
     order = np.argsort(abs(ends - fixed) if np.isfinite(fixed) else -np.sign(fixed) * ends)
-    x, corners = ends[order], np.sort(np.real([0.0, *kinks(*parameters)]))
-    width, zone = np.diff(x), np.searchsorted(corners, x)
+    x, corners = ends[order], np.array([0.0, *kinks(*parameters)])
+    width, zone = np.diff(x), np.searchsorted(np.sort(corners.real), x)
+    for corner in corners[corners.imag != 0]:
+        zone = zone + np.floor((x - corner.real) / abs(corner.imag))
     short = np.flatnonzero((abs(width) < abs(x[1:]) / 4) & (zone[1:] == zone[:-1]))
-    nodes, weights, analysis = gauss_rule(16)
     steps, linked = np.zeros(x.size), np.zeros(x.size, bool)
     for block in np.split(short, range(4096, short.size, 4096)) if short.size else ():
-        points = x[block, None] + width[block, None] * nodes
-        values = filled(integrand(points, *parameters), points.shape)
-        smooth = abs(values @ analysis[:, -2:]).sum(1) <= QUADRATURE_TOLERANCE * (abs(values) @ weights)
-        smooth &= np.isfinite(values).all(axis=1)
-        steps = steps.astype(np.result_type(steps, values), copy=False)
-        steps[block + 1], linked[block + 1] = np.where(smooth, values @ weights * width[block], 0), smooth
-    first, running = np.flatnonzero(~linked), np.cumsum(steps)
+        parts, linked[block + 1] = integrate_panels(integrand, x[block], width[block], parameters)
+        steps = steps.astype(np.result_type(steps, parts), copy=False)
+        steps[block + 1] = parts
+    first = np.flatnonzero(~linked)
+    if corners.imag.any():  # from the fixed limit, each would pass all the periods again
+        before = np.append(fixed, x[:-1])[first]
+        parts = integrate_separately(integrand, kinks, before, x[first], parameters, first.size)
+        steps = steps.astype(np.result_type(steps, parts))
+        steps[first] = parts
+        return np.cumsum(steps)[np.argsort(order)]
     starts = integrate_separately(integrand, kinks, fixed, x[first], parameters, first.size)
-    run = np.cumsum(~linked) - 1
+    run, running = np.cumsum(~linked) - 1, np.cumsum(steps)
     return (starts[run] + (running - running[first][run]))[np.argsort(order)]
 
 

@@ -1,17 +1,43 @@
 """Laplace transforms and their inverses, for users' expressions."""
 
-from typing import Any
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import overload
 
+import numpy as np
 import sympy as sp
 
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.evaluation import as_numbers
+from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.deferred import close
+from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
 from symreliab.symbolic.nodes.integrals import transform_of
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.nodes.sums import adopt
 
+Number = complex | Fraction | sp.Expr
+Several = Sequence[complex] | Array
 
-def laplace(f: Any, t: sp.Symbol, s: Any) -> sp.Expr:
+
+def _is_array(points: object) -> bool:
+    return not isinstance(points, (sp.Basic, str)) and np.ndim(points) > 0  # type: ignore[arg-type]
+
+
+def _over_array(result: sp.Expr, point: sp.Symbol, points: Array) -> Array:
+    if others := result.free_symbols - {point}:
+        names = ", ".join(sorted(map(str, others)))
+        raise ModelError(f"an array needs numbers, but this transform depends on {names}; use lambdify")
+    return compile_expression([point], result)(points)
+
+
+@overload
+def laplace(f: Number, t: sp.Symbol, s: Several) -> Array: ...
+@overload
+def laplace(f: Number, t: sp.Symbol, s: Number) -> sp.Expr: ...
+def laplace(f: Number, t: sp.Symbol, s: Number | Several) -> sp.Expr | Array:
     r"""The Laplace transform, in closed form or as a deferred node.
 
     .. math:: F(s) = \int_0^\infty e^{-st} f(t)\,dt
@@ -22,21 +48,33 @@ def laplace(f: Any, t: sp.Symbol, s: Any) -> sp.Expr:
         The function of time.
     t : Symbol
         Its variable.
-    s : expression
-        Where to take the transform.
+    s : expression or array
+        Where to take the transform. An array gives an array.
+
+    Examples
+    --------
+    >>> t, s = sp.symbols("t s", positive=True)
+    >>> sr.laplace(t * sp.exp(-2 * t), t, s)
+    (s + 2)**(-2)
     """
-    t, point, x = as_symbol(t, "t"), sp.Dummy(positive=True), sp.Dummy(real=True)
+    t, point, x = as_symbol(t, "t"), sp.Dummy("s", positive=True), sp.Dummy(real=True)
     function = adopt(as_expression(f, "f")).xreplace({t: x})
-    result = close(transform_of(function, x, point))
-    return result.xreplace({point: as_expression(s, "s")})
+    result = close(transform_of(widen(function), x, point))
+    if _is_array(s):
+        return _over_array(settle(result), point, as_numbers(s, "s"))
+    return settle(result.xreplace({point: widen(as_expression(s, "s"))}))
 
 
-def inverse_laplace(F: Any, s: sp.Symbol, t: Any) -> sp.Expr:
+@overload
+def inverse_laplace(F: Number, s: sp.Symbol, t: Several) -> Array: ...
+@overload
+def inverse_laplace(F: Number, s: sp.Symbol, t: Number) -> sp.Expr: ...
+def inverse_laplace(F: Number, s: sp.Symbol, t: Number | Several) -> sp.Expr | Array:
     r"""The inverse Laplace transform for t > 0, in real closed form or as a deferred node.
 
     .. math:: f(t) = \frac{1}{2\pi i} \int_{\gamma - i\infty}^{\gamma + i\infty} e^{st} F(s)\,ds
 
-    Rational functions close, with symbolic or float coefficients and with delays :math:`e^{-ds}`.
+    The line of integration lies right of every singularity, so the inverse may grow.
 
     Parameters
     ----------
@@ -44,9 +82,22 @@ def inverse_laplace(F: Any, s: sp.Symbol, t: Any) -> sp.Expr:
         The transform.
     s : Symbol
         Its variable.
-    t : expression
-        The time.
+    t : expression or array
+        The time. An array gives an array.
+
+    Examples
+    --------
+    >>> t, s = sp.symbols("t s", positive=True)
+    >>> sr.inverse_laplace(1 / (s * (s + 2)), s, t)
+    1/2 - exp(-2*t)/2
+    >>> sr.inverse_laplace(1 / sp.sqrt(s - 1), s, [1, 5]).round(6)
+    array([ 1.533626, 37.446607])
     """
-    t = as_expression(t, "t")
-    node = inverse_of(adopt(as_expression(F, "F")), as_symbol(s, "s"), t)
-    return sp.S.Zero if t.is_negative else close(node)
+    transform, s = adopt(as_expression(F, "F")), as_symbol(s, "s")
+    if _is_array(t):
+        times, point = as_numbers(t, "t"), sp.Dummy("t", positive=True)
+        values = _over_array(inverse_laplace(transform, s, point), point, np.where(times < 0, 1.0, times))
+        return np.where(times < 0, 0.0, values)
+    if (t := as_expression(t, "t")).is_negative:
+        return sp.S.Zero
+    return settle(close(inverse_of(transform, s, widen(t))), [t])

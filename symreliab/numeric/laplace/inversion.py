@@ -27,6 +27,8 @@ class Inversion:
 
     def __init__(self, transform: Function, functions: SampledFunctions | None, kinks: Array) -> None:
         self.transform, self.functions, self.kinks = transform, functions, kinks
+        #: After ``march``, the line of the last window before one that seemed to have a pole to its right.
+        self.safe_line = 0.0
 
     def window(self, horizon: float, count: int) -> Window:
         period = PERIOD * horizon
@@ -58,13 +60,15 @@ class Inversion:
                 return values, errors, window
             count, previous = int(np.clip(4 * count, FEWEST_TERMS, MOST_TERMS)), worst
 
-    def grows_too_fast(self, window: Window) -> bool:
+    def grows_too_fast(self, window: Window, share: float = 1e-7) -> bool:
         """Whether a pole lies right of the line. A function that has yet to rise leaks too, but far less."""
-        leak = 1e7 * window.leak()
-        if self.functions or leak <= window.level + 1e-280:
+        leak = window.leak() / share
+        if leak <= window.level + 1e-280 or window.leak() < 100 * window.noise:
             return False
+        if self.functions:
+            return window.leak() > 1e-7 * window.level and not window.is_late()
         s = DAMPING / window.period / WINDOW_RATIO ** np.arange(1, 4) + 0j
-        return not np.any(abs(s * self.transform(s)) > leak)
+        return not np.any(abs(s * self.transform(s)) > 1e7 * window.leak() + 10 * window.level)
 
     def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
         """Values, errors and the size below which an error counts as absolute, at sorted positive times."""
@@ -88,7 +92,9 @@ class Inversion:
             horizon = top / WINDOW_RATIO**step
             here = slice(*times.searchsorted([horizon / WINDOW_RATIO, horizon], "right"))
             window = cover(here, horizon, count)
-            unseen = np.inf if self.grows_too_fast(window) else unseen
+            if not self.safe_line and self.grows_too_fast(window, 1e-10):
+                self.safe_line = WINDOW_RATIO * DAMPING / window.period
+            unseen = np.inf if self.safe_line and not explosive and self.grows_too_fast(window) else unseen
             if unseen:
                 errors[here] += unseen * window.level
             if step == start:
@@ -130,6 +136,33 @@ class Inversion:
             better = again_errors < errors[here]
             values[here[better]], errors[here[better]] = again[better], again_errors[better]
         return values, errors
+
+
+def shifted_inverse(
+    at_shift: Function, times: Array, known: Array, explosive: bool
+) -> tuple[Array, Array, Array]:
+    """What ``march`` gives, on a line that is moved right of every singularity.
+
+    ``at_shift(a)`` is the ``Inversion`` of F(s + a), whose inverse is the one sought times exp(-a t).
+    """
+    inversion = at_shift(0.0)
+    plain = inversion.march(times, known, explosive)
+    if not inversion.safe_line or explosive:
+        return plain
+
+    def leaks(shift: float) -> bool:
+        (trial := at_shift(shift)).march(times[[0, -1]], np.zeros(2), False)
+        return bool(trial.safe_line)
+
+    low, high = 0.0, inversion.safe_line
+    if leaks(high):  # then it was no pole
+        return plain
+    while (high - low) * times[-1] > 1 and high - low > 1e-4 * high:
+        low, high = ((low + high) / 2, high) if leaks((low + high) / 2) else (low, (low + high) / 2)
+    growth = np.exp((shift := high + 1 / times[-1]) * times)
+    values, errors, levels = at_shift(shift).march(times, known / growth, False)
+    is_better = np.isinf(plain[1]).any() or np.all(errors <= 1e-10 * np.maximum(abs(values), levels))
+    return (values * growth, errors * growth, levels * growth) if is_better else plain
 
 
 def limit_of_transform(transform: Function, functions: Function, points: Sequence[float]) -> float:
@@ -201,16 +234,23 @@ def invert_laplace(
         if positive < infinite:
             points, inside = times[positive:infinite], result[positive:infinite]
             corners = np.array(sorted({float(x) for x in kinks(*values) if 0 < x < np.inf}))
-            end, sampled = 1.001 * CUT_OFF * PERIOD * points[-1], None
-            if functions(points[:1], *values):
-                sampled = SampledFunctions(sample, corners, points[0], end)
+            end, has_functions = 1.001 * CUT_OFF * PERIOD * points[-1], bool(functions(points[:1], *values))
+            mesh_errors = [0.0]
+
+            def at_shift(a: float) -> Inversion:
+                damped = (lambda x: sample(x) * np.exp(-a * x)) if a else sample
+                sampled = SampledFunctions(damped, corners, points[0], end) if has_functions else None
+                mesh_errors.append(sampled.error if sampled else 0.0)
+                return Inversion(
+                    (lambda s, *spectra: bound(s + a, *spectra)) if a else bound, sampled, corners
+                )
+
             explosive = bool(np.isinf(known(1e6 * end, *values)))
-            rest, errors, levels = Inversion(bound, sampled, corners).march(points, inside, explosive)
+            rest, errors, levels = shifted_inverse(at_shift, points, inside, explosive)
             inside += rest
             size = np.maximum(abs(inside), 1e-290 if relative else levels + 1e-290)
-            warn_if_inaccurate(
-                "an inverse Laplace transform", max((errors / size).max(), sampled.error if sampled else 0)
-            )
+            ratios = np.where(np.isinf(rest), 0.0, errors / size)
+            warn_if_inaccurate("an inverse Laplace transform", max(ratios.max(), mesh_errors[-1]))
         return result
 
     return for_each_parameter_set(solve, time, parameters)[()]

@@ -121,6 +121,10 @@ class Window:
         """The damped function's size up to the horizon."""
         return float(abs(self.signal[: int(self.signal.size / PERIOD) + 1]).max())
 
+    def is_late(self) -> bool:
+        """Whether the damped function peaks beyond the horizon, as one that has yet to rise does."""
+        return 1 / PERIOD < abs(self.signal).argmax() / self.signal.size < 0.99
+
     def leak(self) -> float:
         """The signal before time zero, which a pole right of the line would cause."""
         return float(abs(self.signal[int(0.8 * self.signal.size) : int(0.95 * self.signal.size)]).max())
