@@ -118,12 +118,23 @@ class Typed(Lifetime):
             ends += kinks_of(condition, x) if value != self._outside[1] else []
         return sp.oo
 
-    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
+    def _alive(self, t: sp.Expr) -> sp.Basic | None:
+        """The condition that the support has not ended, if the parameters decide whether it ever does."""
         formula = self._formula(x := variable())
-        if self._end is sp.oo and formula.is_Piecewise and formula.args[-1].expr == self._outside[1]:
-            alive = sp.Or(*(test for _, test in formula.args[:-1]))
-            return sp.Piecewise((value, alive.xreplace({x: t})), (afterwards, True))
-        return super()._while_alive(t, value, afterwards)
+        if self._end is not sp.oo or not formula.is_Piecewise or formula.args[-1].expr != self._outside[1]:
+            return None
+        alive = sp.Or(*(test for _, test in formula.args[:-1]))
+        return alive.xreplace({x: t}) if alive.xreplace({x: sp.S.Zero}) == sp.true else None
+
+    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
+        if (alive := self._alive(t)) is None:
+            return super()._while_alive(t, value, afterwards)
+        return sp.Piecewise((value, alive), (afterwards, True))
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        general, alive = super()._quantile(p), self._alive(x := variable())
+        ends = [] if alive is None else [(end, (p >= 1) & (1 / end > 0)) for end in kinks_of(alive, x)]
+        return sp.Piecewise(*ends, (general, True))
 
     def _has_all_moments(self) -> bool:
         """Whether the tail has ended, or has fallen far below any power, by t = 1e100 at all trial values."""
@@ -286,15 +297,18 @@ class FromSurvival(Typed):
         return super()._cumulative_hazard(t)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        x = variable()
-        return sp.Add(*(-factor.diff(x) / factor for factor in sp.Mul.make_args(self._sf(x)))).xreplace(
-            {x: t}
-        )
+        def rate(survival: sp.Expr) -> sp.Expr:
+            if survival.is_Piecewise:
+                return sp.Piecewise(*((rate(value), test) for value, test in survival.args))
+            factors = sp.Mul.make_args(survival)
+            return sp.Add(*(-factor.diff(x) / factor for factor in factors)) if survival != 0 else sp.oo
+
+        return rate(self._sf(x := variable())).xreplace({x: t})
 
     def _atoms(self) -> Atoms:
         formula = self._formula(x := variable())
         drops = ((point, sp.expand(-jump(formula, x, point))) for point in kinks_of(formula, x))
-        return tuple((point, drop) for point, drop in drops if drop != 0 and not drop.has(sp.nan))
+        return tuple((point, drop) for point, drop in drops if drop != 0 and not drop.has(sp.nan, sp.zoo))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         x = variable()

@@ -159,7 +159,7 @@ def shifted_inverse(
         return plain
     while (high - low) * times[-1] > 1 and high - low > 1e-4 * high:
         low, high = ((low + high) / 2, high) if leaks((low + high) / 2) else (low, (low + high) / 2)
-    growth = np.exp((shift := high + 1 / times[-1]) * times)
+    growth = np.exp((shift := high + 3 / times[-1]) * times)
     values, errors, levels = at_shift(shift).march(times, known / growth, False)
     is_better = np.isinf(plain[1]).any() or np.all(errors <= 1e-10 * np.maximum(abs(values), levels))
     return (values * growth, errors * growth, levels * growth) if is_better else plain

@@ -66,6 +66,11 @@ class Window:
             gap = np.maximum(gap[reach:], gap[:-reach])
         self.gap = gap
         self.noise = 4 * EPSILON * float(abs(spectrum).sum()) / self.period
+        # A function that grows steeply is not damped away within the period, and comes round again.
+        early, late = abs(self.signal[[int(0.6 * 4 * count), int(0.8 * 4 * count)]])
+        grows = 30 * self.noise < late < early < self.level / 10
+        #: That alias at the horizon, undamped.
+        self.alias = float(late * (late / early) ** 2 * np.exp(DAMPING / PERIOD)) if grows else 0.0
 
     def filtered(self, count: int, points: int) -> Array:
         """The damped function over one period, from the first ``count`` terms."""
@@ -88,7 +93,7 @@ class Window:
                 values *= fraction
                 values += row.take(place, mode="clip")
         growth = np.exp(times * (DAMPING / self.period))
-        return values * growth, self.gap.take(cell) * growth, self.noise * growth
+        return values * growth, self.gap.take(cell) * growth, self.noise * growth + self.alias
 
     def from_side(self, times: Array, kinks: Array, side: Array) -> tuple[Array, Array]:
         """Values and errors, extrapolated to each time from beyond the reach of its kink."""
