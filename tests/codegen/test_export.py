@@ -113,7 +113,7 @@ def test_python_refuses_or_warns_where_it_lacks_high_precision():
     with pytest.raises(ValueError, match="t must be at least zero"):
         loaded([t], t)(-1)
     with pytest.warns(UserWarning, match="cancels"):
-        loaded([t], t - sp.sin(t) - t**3 / 6)(1e-3)
+        loaded([t], sp.sin(t) - t + t**3 / 6 - t**5 / 120)(1e-2)
     with pytest.warns(UserWarning, match="overflows"):
         loaded([t], sp.log(1 + sp.exp(t)))(1000)
     with pytest.raises(ValueError, match="float64"):

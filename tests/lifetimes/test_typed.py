@@ -32,7 +32,7 @@ def near(value, tolerance=1e-10):
         (lambda: Lifetime.from_pdf(exp(-sp.Symbol("t")), t), "assumptions"),
         (lambda: Lifetime.from_hazard(1 - t, t), "hazard is negative"),
         (lambda: Lifetime.from_hazard(1 / t, t), "not integrable"),
-        (lambda: Lifetime.from_hazard(sqrt(t - 1), t), "no real value"),
+        (lambda: Lifetime.from_hazard(sqrt(exp(t) - 2), t), "no real value"),
         (lambda: Lifetime.from_sf((1 + 2 * t) * exp(-t), t), "rises"),
         (lambda: Lifetime.from_sf(2 * exp(-t), t), "must be 1 at t = 0"),
         (lambda: Lifetime.from_sf(exp(-t) / 2, t), "must be 1 at t = 0"),

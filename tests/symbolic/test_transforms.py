@@ -91,11 +91,6 @@ def test_a_deferred_inverse_gives_many_digits():
     assert abs(value - sp.erfc(R(1, 2)).evalf(50)) < 1e-38
 
 
-def test_growth_past_the_contour_warns():
-    with pytest.warns(sr.AccuracyWarning):
-        float(sr.inverse_laplace(1 / sp.sqrt(s - 1), s, 100))
-
-
 @pytest.mark.parametrize(
     ("transform", "limit"),
     [

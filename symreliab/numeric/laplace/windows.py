@@ -66,11 +66,17 @@ class Window:
             gap = np.maximum(gap[reach:], gap[:-reach])
         self.gap = gap
         self.noise = 4 * EPSILON * float(abs(spectrum).sum()) / self.period
-        # A function that grows steeply is not damped away within the period, and comes round again.
-        early, late = abs(self.signal[[int(0.6 * 4 * count), int(0.8 * 4 * count)]])
-        grows = 30 * self.noise < late < early < self.level / 10
-        #: That alias at the horizon, undamped.
-        self.alias = float(late * (late / early) ** 2 * np.exp(DAMPING / PERIOD)) if grows else 0.0
+        self.alias = self.power_alias() if self.rises else 0.0
+
+    def power_alias(self) -> float:
+        """What comes round again of a high power of time, which one period's damping does not wipe out."""
+        shares = np.array([0.4, 0.6, 0.8])
+        damped = abs(self.signal[(shares * self.signal.size).astype(int)])
+        if damped[-1] < 30 * self.noise:
+            return 0.0
+        first, second = np.diff(np.log(damped) + DAMPING * shares) / np.diff(np.log(shares))
+        steady = abs(second - first) < 0.02 * first
+        return float(damped[-1] * np.exp(-DAMPING / PERIOD) * 1.5**second) if steady else 0.0
 
     def filtered(self, count: int, points: int) -> Array:
         """The damped function over one period, from the first ``count`` terms."""
