@@ -13,14 +13,14 @@ from symreliab.codegen.evaluator import Compiled, compiled
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.modelling.types import Quantity, Value
-from symreliab.numeric.errors import ModelError
+from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
-from symreliab.symbolic.core.budget import EXCLUSIVE, attempt
+from symreliab.symbolic.core.budget import EXCLUSIVE
 from symreliab.symbolic.core.deferred import close, is_abstract
 from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import without_indexed
-from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.tidying import polish
+from symreliab.symbolic.limits import limit
 
 _DERIVING = ContextVar("deriving", default=False)
 
@@ -61,6 +61,8 @@ class Derivation:
         plain, restore = without_indexed(sp.Tuple(*points, *values))
         if restore:
             return self.expression(list(plain[: len(points)]), plain.args[len(points) :]).xreplace(restore)
+        if points == [sp.oo] and (found := self._limit(sp.oo, values)) is not None:
+            return found
         mapping = dict(zip((*self.points, *self.parameters), (*points, *values), strict=True))
         for symbol in self.exponents & mapping.keys():
             # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
@@ -76,6 +78,16 @@ class Derivation:
             return self._singular(mapping, points, values)
         return result
 
+    def _limit(self, point: sp.Expr, values: tuple[sp.Expr, ...]) -> sp.Expr | None:
+        """The limit at a point, or None if no rule gives it. A quantity that oscillates is refused."""
+        (x,) = self.points
+        try:
+            return limit(self.expression([x], values), x, point)
+        except NoSteadyStateError:
+            raise
+        except ModelError:
+            return None
+
     def _singular(self, mapping: dict, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
         """The limit at a point, such as zero, where the formula is undefined."""
         if all(value.is_number for value in mapping.values()):
@@ -83,21 +95,8 @@ class Derivation:
                 [str(point)[1:] for point in self.points], [complex(point).real for point in points], values
             )
             return sp.Integer(int(value)) if value in (0, 1) else sp.sympify(value)
-        if len(points) == 1 and points != self.points:
-            (x,), (point,) = self.points, points
-            general = self.expression([x], values)
-            near = general.xreplace(
-                {x: sp.Float(1e30 if point is sp.oo else 1e-30) + (point if point.is_finite else 0)}
-            )
-            limit = attempt(
-                lambda: sp.limit(general, x, point),
-                lambda found: (
-                    not found.has(sp.Limit, sp.nan, sp.zoo)
-                    and (found.is_infinite or agrees(found + 1, near + 1))
-                ),
-            )
-            if limit is not None:
-                return limit
+        if len(points) == 1 and points != self.points and (found := self._limit(*points, values)) is not None:
+            return found
         place = ", ".join(map(str, points or values))
         raise ModelError(f"the formula is undefined at {place}; give numbers for the symbols")
 
