@@ -1,45 +1,69 @@
-"""Numerical checks of derived formulas at sample values of their symbols."""
+"""Numerical checks of derived formulas at sample values of their symbols.
+
+A check near one alone would pass a formula that holds for one period, or for one sign. So the points also
+run over decades, past each breakpoint, and through zero for a symbol of either sign.
+"""
 
 import math
 import random
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 
 import sympy as sp
+from sympy.functions.special.hyper import TupleArg
 
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.border import compile_expression
+from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.sealed import Sealed
-from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, value_or_limit
+from symreliab.symbolic.precise.evaluation import Scope, context, evaluate_precisely, value_or_limit
+
+Point = list[float]
+Trust = Callable[[Scope, complex], bool]
+TOLERANCE = 1e-7
+#: How far a time is moved, a parameter, and a shape, whose decades no quadrature would survive.
+TIME_STRETCHES, STRETCHES, SHAPE_STRETCHES = (1e-3, 13.0, 400.0), (0.2, 13.0), (6.0,)
+#: Where a periodic function is sampled, in periods.
+TURNS = (0.7, 1.3, 4.6)
 
 
-def sample_points(symbols: Sequence[sp.Symbol], count: int) -> Iterator[list[float]]:
+def has_either_sign(symbol: sp.Symbol) -> bool:
+    """Whether a symbol is declared real and nothing more."""
+    return bool(symbol.is_real and symbol.is_nonnegative is None and symbol.is_nonpositive is None)
+
+
+def sample_points(symbols: Sequence[sp.Symbol], count: int) -> Iterator[Point]:
     """Repeatable values that obey the symbols' assumptions. A symbol with none is taken as positive."""
     generator = random.Random(1)
+    signed = [symbol for symbol in symbols if has_either_sign(symbol)]
     for turn in range(count):
         # The first points lie below one, where probabilities are valid, and the next above it.
-        low, high = ((0.15, 0.45), (2.2, 3.9), (0.3, 3.0))[min(turn, 2)]
+        low, high = ((0.15, 0.45), (2.2, 3.9), (0.3, 3.0))[min(turn, 2)] if turn < 30 else (0.03, 40.0)
         point = []
         for symbol in symbols:
             value = math.exp(generator.uniform(math.log(low), math.log(high)))
             value = float(math.ceil(2 * value)) if symbol.is_integer else value
-            either = symbol.is_real and symbol.is_nonnegative is None and turn % 2
-            point.append(-value if symbol.is_nonpositive or either else value)
+            turned = symbol in signed and turn >> signed.index(symbol) % 3 & 1
+            point.append(-value if symbol.is_nonpositive or turned else value)
         yield point
 
 
-def _values_at(expression: sp.Expr, symbols: Sequence[sp.Symbol], points: Iterable) -> Iterator[complex]:
-    mp = context()
+def _scope(symbols: Sequence[sp.Symbol], point: Point) -> Scope:
+    return dict(zip(symbols, map(context().mpf, point), strict=True))
+
+
+def values_at(
+    expression: sp.Expr, symbols: Sequence[sp.Symbol], points: Iterable[Point]
+) -> Iterator[complex]:
+    """Values at the points, NaN where there is no trustworthy one."""
     deferred = expression.has(Deferred)
     for point in points:
         try:
-            with collect_errors() as errors, mp.workprec(80):
+            with collect_errors() as errors, context().workprec(80):
                 if deferred:
                     value = compile_expression(symbols, expression)(*point)
                 else:
-                    value = complex(
-                        value_or_limit(expression, dict(zip(symbols, map(mp.mpf, point), strict=True)))
-                    )
+                    value = complex(value_or_limit(expression, _scope(symbols, point)))
         except ModelError:
             value = math.nan
         yield math.nan if errors else value
@@ -47,48 +71,117 @@ def _values_at(expression: sp.Expr, symbols: Sequence[sp.Symbol], points: Iterab
 
 def sampled_values(expression: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> Iterator[complex]:
     """Values at the sample points, NaN where there is no trustworthy one."""
-    return _values_at(expression, symbols, sample_points(symbols, count))
+    return values_at(expression, symbols, sample_points(symbols, count))
 
 
-def _points_for(formula: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> list[list[float]]:
+def _truths(tests: Iterable[sp.Basic], symbols: Sequence[sp.Symbol], point: Point) -> tuple[bool, ...]:
+    """Which tests hold at a point; nothing at a pole, or where complex numbers would be compared."""
+    scope = _scope(symbols, point)
+    try:
+        with context().workprec(60):
+            return tuple(
+                bool(evaluate_precisely(sp.Piecewise((1, test), (0, True)), scope)) for test in tests
+            )
+    except (ArithmeticError, ValueError, TypeError):
+        return ()
+
+
+def _provisos(formula: sp.Expr) -> list[sp.Basic]:
+    """The conditions outside which a formula claims no value."""
+    return [part.args[0].cond for part in sp.ordered(formula.atoms(sp.Piecewise)) if len(part.args) == 1]
+
+
+def _points_for(formula: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> list[Point]:
     """Sample points at which a formula claims a value, with one more for each branch that they all miss."""
-    tests = sp.ordered(test for test in formula.atoms(sp.Rel) if not test.has(Deferred))
-    cases = sp.Tuple(*(sp.Piecewise((1, test), (0, True)) for test in tests))
-    if not cases:
+    tests = list(sp.ordered(test for test in formula.atoms(sp.Rel) if not test.has(Deferred)))
+    if not tests:
         return list(sample_points(symbols, count))
-    partial = [part for part in formula.atoms(sp.Piecewise) if len(part.args) == 1]
-    claimed = sp.Tuple(*(sp.Piecewise((1, part.args[0].cond), (0, True)) for part in partial))
-    mp, seen = context(), set()
-    chosen: list[list[float]] = []
+    provisos, seen = _provisos(formula), set()
+    chosen: list[Point] = []
     for turn, point in enumerate(sample_points(symbols, 3000)):
-        scope = dict(zip(symbols, map(mp.mpf, point), strict=True))
-        try:
-            if not all(evaluate_precisely(claimed, scope) if claimed else ()):
-                continue
-            case = tuple(evaluate_precisely(cases, scope))
-        except (ArithmeticError, ValueError, TypeError):  # a pole, or a comparison of complex numbers
-            case = ()
-        if len(chosen) < count or case not in seen:
+        if not all(_truths(provisos, symbols, point)):
+            continue
+        if (case := _truths(tests, symbols, point)) not in seen or len(chosen) < count:
             chosen.append(point)
             seen.add(case)
-        if len(chosen) >= 3 * count or (turn > 60 and len(chosen) >= count) or not symbols:
+        enough = len(chosen) >= count and (turn > 90 or len(seen) == 2 ** len(tests))
+        if enough or len(chosen) >= 3 * count or not symbols:
             break
     return chosen
 
 
-def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5) -> bool:
-    """Whether a formula matches its definition wherever that can be computed, and it can be somewhere."""
+def _landmarks(expression: sp.Basic, symbol: sp.Symbol) -> list[sp.Expr]:
+    """Values of a symbol at which a formula changes, or by which a periodic part has come round."""
+    kinks = kinks_of(expression, symbol)
+    found = [*kinks[:4], *kinks[4:][-1:]]
+    for part in sp.ordered(expression.atoms(sp.sin, sp.cos, sp.tan, sp.Mod, sp.frac)):
+        period = part.args[1] if isinstance(part, sp.Mod) else 1 if isinstance(part, sp.frac) else 2 * sp.pi
+        found += moved_kinks([turn * period for turn in TURNS], part.args[0], symbol)
+    for node in sp.ordered(expression.atoms(Deferred)):
+        if symbol in node.operands and len(node.body.variables) == 1:
+            variable, inner, *_ = node.opened()
+            found += _landmarks(inner, variable)
+    return [point for point in dict.fromkeys(found) if not point.has(symbol, Deferred)]
+
+
+def _shapes(expression: sp.Basic) -> set[sp.Symbol]:
+    """The symbols that are exponents, orders or counts."""
+    found = {symbol for symbol in expression.free_symbols if symbol.is_integer}
+    for part in expression.atoms(sp.Pow, sp.gamma, sp.uppergamma, sp.lowergamma, TupleArg):
+        found |= (
+            part.exp if part.is_Pow else part if isinstance(part, TupleArg) else part.args[0]
+        ).free_symbols
+    return found
+
+
+def _far_points(both: sp.Tuple, symbols: Sequence[sp.Symbol], start: Point) -> Iterator[Point]:
+    """The start with one symbol at a time moved: over decades, past landmarks, across zero and onto it."""
+    times = sp.Tuple(*(operand for node in both.atoms(Deferred) for operand in node.operands)).free_symbols
+    stretches = dict.fromkeys(times, TIME_STRETCHES) | dict.fromkeys(_shapes(both), SHAPE_STRETCHES)
+    for position, (symbol, value) in enumerate(zip(symbols, start, strict=True)):
+        moves = [-value, 0.0] if has_either_sign(symbol) else []
+        if not symbol.is_integer and position < 8:
+            moves += [value * stretch for stretch in stretches.get(symbol, STRETCHES)]
+            marks = (next(values_at(mark, symbols, [start])) for mark in _landmarks(both, symbol)[:12])
+            moves += [1.07 * mark.real for mark in marks if 0 < mark.real * value < math.inf]
+        yield from ([*start[:position], move, *start[position + 1 :]] for move in dict.fromkeys(moves))
+
+
+def _is_near(value: complex, truth: complex) -> bool:
+    return value == truth or abs(value - truth) <= TOLERANCE * min(abs(truth), abs(value)) + 1e-290
+
+
+def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5, trusted: Trust | None = None) -> bool:
+    """Whether a formula matches its definition wherever that can be computed, and it can be somewhere.
+
+    ``trusted`` gives a second opinion on the definition's value where that is infinite, as an overflow is
+    too, or differs from the formula's, as it may outside the parameters' domain.
+    """
     symbols = list(sp.ordered(formula.free_symbols | definition.free_symbols))
+    confirmed: dict[bool, Point] = {}  # by whether the value is finite
+
+    def is_refuted(point: Point, truth: complex) -> bool:
+        near, finite = _is_near(next(values_at(formula, symbols, [point])), truth), abs(truth) < math.inf
+        if trusted and not (near and finite) and not trusted(_scope(symbols, point), truth):
+            return False
+        confirmed.setdefault(finite, point)
+        return not near
+
     points = _points_for(formula, symbols, count if symbols else 1)
-    checked = 0
-    for value, truth in zip(
-        _values_at(formula, symbols, points), _values_at(definition, symbols, points), strict=True
-    ):
-        if truth == truth:
-            if not (value == truth or abs(value - truth) <= 1e-7 * min(abs(truth), abs(value)) + 1e-290):
-                return False
-            checked += 1
-    return checked > 0
+    truths = zip(points, values_at(definition, symbols, points), strict=True)
+    if any(truth == truth and is_refuted(point, truth) for point, truth in truths):
+        return False
+    if True not in confirmed:  # divergence alone says nothing of a formula for the other cases
+        return bool(confirmed) and formula.is_infinite is True
+    provisos, both = _provisos(formula), sp.Tuple(formula, definition)
+    points = [
+        point
+        for point in _far_points(both, symbols, confirmed[True])
+        if all(_truths(provisos, symbols, point))
+    ]
+    truths = zip(points, values_at(definition, symbols, points), strict=True)
+    # Near the ends of its range, float64 has lost the digits of some step.
+    return not any(1e-100 < abs(truth) < 1e100 and is_refuted(point, truth) for point, truth in truths)
 
 
 def is_stable(formula: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
@@ -107,10 +200,10 @@ def is_stable(formula: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
         for point in _points_for(formula, symbols, 2)[:2]
         for stretch in ((1e-12, 1e-6, 1e-3, 1e2, 1e6, 1e12) if formula.has(*variables) else (1,))
     ]
-    plain = _values_at(Sealed.build([], [formula]), symbols, points)
+    plain = values_at(Sealed.build([], [formula]), symbols, points)
     # Near underflow there are no digits to keep, and a large exponent's rounding is no fault of the formula.
     return all(
         abs(value - truth) <= 1e-9 * abs(truth)
-        for value, truth in zip(plain, _values_at(formula, symbols, points), strict=True)
-        if 1e-200 < abs(truth) < 1e200
+        for value, truth in zip(plain, values_at(formula, symbols, points), strict=True)
+        if 1e-200 < abs(truth) < 1e200 and not truth.imag
     )

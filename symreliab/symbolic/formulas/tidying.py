@@ -1,9 +1,15 @@
 """Bounded simplification: a few cheap rewrites, of which the shortest wins."""
 
+import math
+from functools import lru_cache
+
 import sympy as sp
 
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.verification import sampled_values
 from symreliab.symbolic.formulas.cases import by_cases
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.regrouping import operations, regroupings
 
 SIZE_LIMIT = 400
 
@@ -30,7 +36,7 @@ def _squares_expanded(exponent: sp.Expr) -> sp.Expr:
 def _merge_powers(product: sp.Expr) -> sp.Expr:
     """One power for each base, and (t/b)**k for t**k / b**k."""
     powers: dict[sp.Expr, sp.Expr] = {}
-    for factor in product.args:
+    for factor in sp.Mul.make_args(product):
         base, exponent = factor.as_base_exp()
         if base.is_Pow and base.base.is_positive and base.exp.is_real:
             base, exponent = base.base, base.exp * exponent
@@ -68,6 +74,15 @@ def _merge_gammas(product: sp.Expr) -> sp.Expr:
     return _merge_gammas(best) if best is not product and best.is_Mul else best
 
 
+def _by_kummer(product: sp.Expr) -> sp.Expr:
+    """1F1(b - a; b; -z) for exp(-z) 1F1(a; b; z), which would overflow."""
+    for part in sp.Mul.make_args(product):
+        if isinstance(part, sp.hyper) and len(part.ap) == len(part.bq) == 1 and product.has(sp.exp):
+            turned = sp.hyper([part.bq[0] - part.ap[0]], part.bq, -part.argument) * sp.exp(part.argument)
+            return min(product, _merge_powers(product / part * turned), key=size)
+    return product
+
+
 def _as_powers(function: sp.exp) -> sp.Expr:
     """x**a exp(b) for exp(a log(x) + b)."""
     factors = []
@@ -82,7 +97,7 @@ def _plainer(part: sp.Basic) -> sp.Basic:
     """One node in a simpler form, given that its parts are already so."""
     if part.is_Mul:
         merged = _merge_powers(part)
-        return _merge_gammas(merged) if merged.is_Mul else merged
+        return _by_kummer(_merge_gammas(merged)) if merged.is_Mul else merged
     if _is_power_of_power(part):
         return part.base.base ** (part.base.exp * part.exp)
     if part.is_Pow and part.base.is_Add and not part.exp.is_Integer:
@@ -116,14 +131,63 @@ def _absorb_sign(expression: sp.Expr) -> sp.Expr:
     return sp.Mul(*(turned if factor is chosen else factor for factor in expression.args), -1)
 
 
-def tidy(expression: sp.Expr) -> sp.Expr:
-    """An equal expression that is no longer. Every step is an identity, and none searches."""
-    if isinstance(expression, sp.Piecewise):
-        return sp.Piecewise(*((tidy(value), condition) for value, condition in expression.args))
-    if not expression.args or size(expression) > SIZE_LIMIT:
+def _merged(expression: sp.Expr) -> sp.Expr:
+    return expression.replace(lambda part: bool(part.args), _plainer)
+
+
+def _length(expression: sp.Expr) -> int:
+    return operations(expression) + 2 * len(expression.atoms(sp.gamma))
+
+
+@lru_cache(maxsize=4096)
+def _shortened(expression: sp.Basic, outermost: bool = True) -> sp.Basic:
+    """The shortest grouping of each sum, from the inside out."""
+    if not expression.args or isinstance(expression, (Deferred, sp.RootSum, sp.Piecewise, sp.Sum)):
         return expression
-    merged = expression.replace(lambda part: bool(part.args), _plainer)
-    return _absorb_sign(min((merged, expression, lowest_terms(merged)), key=_weight))
+    is_rational = expression.is_Add or expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer)
+    parts = [_shortened(part, not is_rational) for part in expression.args]
+    best = expression if parts == list(expression.args) else _plainer(expression.func(*parts))
+    if is_rational and (outermost or expression.is_Add) and best.has(sp.Add) and operations(best) > 2:
+        best = min((best, *(_absorb_sign(_merged(form)) for form in regroupings(best))), key=_length)
+    return best if _length(best) < _length(expression) else expression
+
+
+def tidy(expression: sp.Expr, thorough: bool = True) -> sp.Expr:
+    """An equal expression that is no longer. Every step is an identity, and none searches.
+
+    Unless ``thorough``, sums are not regrouped, since a rule's own grouping is the one that keeps its digits.
+    """
+    if isinstance(expression, sp.Piecewise):
+        return sp.Piecewise(*((tidy(value, thorough), condition) for value, condition in expression.args))
+    if not expression.args or size(expression) > (3 if thorough else 1) * SIZE_LIMIT:
+        return expression
+    is_rational = not expression.has(sp.Function) and all(
+        part.exp.is_Integer for part in expression.atoms(sp.Pow)
+    )
+    if is_rational and size(expression) > SIZE_LIMIT:
+        return expression
+    merged = _merged(expression)
+    best = _absorb_sign(min((merged, expression, lowest_terms(merged)), key=_weight))
+    if not thorough or is_rational or best.has(sp.Float, sp.oo, -sp.oo, sp.nan, sp.zoo):
+        return best
+    return _shortened(best)
+
+
+def _plain_infinities(expression: sp.Expr) -> sp.Expr:
+    """``oo`` for each branch, such as oo / sf(t), that is plus infinity wherever it is taken."""
+    branches = list(expression.args) if isinstance(expression, sp.Piecewise) else [(expression, sp.true)]
+    for position, (value, test) in enumerate(branches):
+        if (
+            value.is_Atom
+            or not value.has(sp.oo, -sp.oo)
+            or value.has(Deferred, sp.Piecewise, sp.Sum, sp.Integral)
+        ):
+            continue
+        alone = sp.Piecewise(*((0, earlier) for _, earlier in branches[:position]), (value, test), (0, True))
+        values = sampled_values(alone, list(sp.ordered(alone.free_symbols)), 40)
+        if {found for found in values if found == found} - {0} == {math.inf}:
+            branches[position] = sp.oo, test
+    return sp.Piecewise(*branches)
 
 
 def polish(expression: sp.Expr) -> sp.Expr:
@@ -133,4 +197,6 @@ def polish(expression: sp.Expr) -> sp.Expr:
         # A branch that is never taken may hold an undefined value, which is worth more length to be rid of.
         if merged is not None and (size(merged) <= 2 * size(expression) or expression.has(sp.zoo, sp.nan)):
             expression = merged
+    if expression.has(sp.oo, -sp.oo) and size(expression) <= 4 * SIZE_LIMIT:
+        expression = _plain_infinities(expression)
     return expression if expression.has(sp.Float) else tidy(expression)

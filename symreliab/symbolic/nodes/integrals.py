@@ -1,8 +1,8 @@
 """Deferred integrals and Laplace transforms."""
 
-from collections.abc import Sequence
+import cmath
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 from sympy.simplify.fu import TR8
@@ -13,8 +13,9 @@ from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of,
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.verification import agrees, is_stable
-from symreliab.symbolic.formulas.integration_rules import NoRule, monomials, terms_of
-from symreliab.symbolic.formulas.piecewise_integration import integrate_by_rule
+from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
+from symreliab.symbolic.formulas.signs import for_each_sign, limit_at_zero
+from symreliab.symbolic.formulas.terms import NoRule, monomials, terms_of
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 from symreliab.symbolic.precise.quadrature import integrate_precisely
@@ -62,7 +63,7 @@ def _structural_parameters(body: Body) -> set[sp.Symbol]:
 class Reduction(Deferred):
     """A node that reduces one expression over one variable, and looks for closed forms by structure."""
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return [(self.body.variables, self.body.expressions[0]), ((), _cuts(self.body))]
 
     def precise_kinks(self, values: Sequence[Number]) -> list[Number]:
@@ -77,11 +78,38 @@ class Reduction(Deferred):
         """A checked formula from SymPy's general algorithm."""
         return None
 
-    def accepted(self, formula: sp.Expr | None, thorough: bool) -> sp.Expr | None:
-        """The formula, tidied, if it equals this node and, unless it is for the reader, is stable."""
-        if formula is None or not agrees(formula := tidy(formula), self):
-            return None
-        return formula if thorough or is_stable(formula, sp.Tuple(*self.operands).free_symbols) else None
+    def integral_by_rule(
+        self, integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
+    ) -> sp.Expr | None:
+        """A checked formula for the integral that this node is. Unless it is for the reader, a stable one."""
+        variables = sp.Tuple(*self.operands).free_symbols
+
+        def holds(formula: sp.Expr, definition: sp.Expr, case: sp.Expr, ends: list[sp.Expr]) -> bool:
+            edges = [*ends, *kinks_of(case, x)[:8]]
+            return agrees(
+                formula,
+                definition,
+                trusted=lambda scope, truth: (
+                    cmath.isfinite(truth) or diverges_at_an_end(case, x, edges, scope)
+                ),
+            )
+
+        def derive(known: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
+            case = integrand.xreplace({symbol: value for symbol, value in known.items() if value != 0})
+            for symbol in (symbol for symbol, value in known.items() if value == 0):
+                if (case := limit_at_zero(case, symbol)) is None:
+                    return None
+            ends = [low.xreplace(known), high.xreplace(known)]
+            if (formula := integrate_by_rule(case, x, ends[0], ends[1], thorough)) is None:
+                return None
+            definition = Quadrature.build([x], [case], *ends) if 0 in known.values() else self.xreplace(known)
+            return formula if holds(formula := tidy(formula, thorough), definition, case, ends) else None
+
+        symbols = list(sp.ordered(integrand.free_symbols - {x}))
+        formula = for_each_sign(derive, lambda formula: holds(formula, self, integrand, [low, high]), symbols)
+        if formula is None or thorough:
+            return formula
+        return formula if formula.is_infinite is not True and is_stable(formula, variables) else None
 
     def generalised(self, keep_numbers: bool) -> tuple["Reduction", dict[sp.Symbol, sp.Expr]]:
         """This node with symbols for the arguments that do not decide its formula, and their values."""
@@ -161,7 +189,7 @@ class Quadrature(Reduction):
     operand_count = 2
     kernel = staticmethod(integrate)
 
-    def __new__(cls, body: Body, low: Any, high: Any, *values: Any) -> sp.Expr:
+    def __new__(cls, body: Body, low: sp.Expr | int, high: sp.Expr | int, *values: sp.Expr | int) -> sp.Expr:
         return (
             sp.S.Zero
             if low == high or body.expressions[0] == 0
@@ -188,10 +216,9 @@ class Quadrature(Reduction):
         return [zero for n, point in enumerate(points) for zero in moved_kinks(points[:n], point, variable)]
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
-        x, integrand = self.opened([sp.Dummy(positive=True)])
         low, high = self.operands
-        formula = integrate_by_rule(close(integrand, thorough), x, low, high, thorough)
-        return self.accepted(formula, thorough)
+        x, integrand = self.opened([sp.Dummy(positive=True) if low.is_nonnegative else sp.Dummy(real=True)])
+        return self.integral_by_rule(close(integrand, thorough), x, low, high, thorough)
 
     def by_search(self) -> sp.Expr | None:
         x, integrand = self.opened()
@@ -229,7 +256,7 @@ def _constant_factor(function: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]
     return constant, rest
 
 
-def integral(integrand: sp.Expr, x: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+def integral(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
     """The deferred integral over (low, high], with impulses sifted out and constants in front."""
     integrand, impulses = split_impulses(sp.sympify(integrand, strict=True), x)
     sifted = sp.Add(
@@ -277,7 +304,7 @@ class LaplaceTransform(Reduction):
     operand_count = 1
     kernel = staticmethod(laplace_integral)
 
-    def __new__(cls, body: Body, s: Any, *values: Any) -> sp.Expr:
+    def __new__(cls, body: Body, s: sp.Expr | int, *values: sp.Expr | int) -> sp.Expr:
         return sp.S.Zero if body.expressions[0] == 0 else super().__new__(cls, body, s, *values)
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
@@ -314,8 +341,7 @@ class LaplaceTransform(Reduction):
         try:
             return _formal_transform(function, x, s)
         except NoRule:
-            formula = integrate_by_rule(function * sp.exp(-s * x), x, sp.S.Zero, sp.oo, thorough)
-        return self.accepted(formula, thorough)
+            return self.integral_by_rule(function * sp.exp(-s * x), x, sp.S.Zero, sp.oo, thorough)
 
     def by_search(self) -> sp.Expr | None:
         x, function = self.opened()

@@ -1,6 +1,7 @@
 """Deferred sums and products."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import ClassVar
 
 import sympy as sp
 
@@ -9,7 +10,8 @@ from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.verification import agrees
-from symreliab.symbolic.formulas.integration_rules import NoRule, monomials, terms_of
+from symreliab.symbolic.formulas.geometric_sums import geometric_sum
+from symreliab.symbolic.formulas.terms import NoRule
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.nodes.integrals import Reduction, integral
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
@@ -17,15 +19,14 @@ from symreliab.symbolic.precise.quadrature import integrate_precisely
 
 PRECISE_TERM_LIMIT = 20_000
 WRITTEN_OUT_LIMIT = 60
-POWER_LIMIT = 8
 FINITE_SUPPORT_LIMIT = 500
 
 
 class _Fold(Reduction):
     operand_count = 2
     variable_names = "j"
-    operation: Any
-    notation: Any
+    operation: ClassVar[type]
+    notation: ClassVar[type]
 
     def display(self, n: sp.Symbol, term: sp.Expr) -> sp.Expr:
         return self.notation(close(term), (n, *self.operands))
@@ -65,15 +66,6 @@ class _Fold(Reduction):
         )
 
 
-def _geometric_tail(power: int, ratio: sp.Expr, start: sp.Expr) -> sp.Expr:
-    """The sum of n**power ratio**n from ``start`` on."""
-    z = sp.Dummy(positive=True)
-    total = 1 / (1 - z)
-    for _ in range(power):
-        total = sp.factor(start * total + z * total.diff(z))
-    return ratio**start * total.xreplace({z: ratio})
-
-
 class Series(_Fold):
     """The sum of a term over consecutive integers. The upper limit may be infinite."""
 
@@ -110,7 +102,7 @@ class Series(_Fold):
             last = value or mp.inf
         raise PrecisionUnavailable
 
-    def _precise_remainder(self, term: Any, start: Number) -> Number:
+    def _precise_remainder(self, term: Callable[[Number], Number], start: Number) -> Number:
         """Gregory's formula: the integral, corrected by forward differences."""
         mp = context()
         if any(isinstance(part, Deferred) for part in sp.preorder_traversal(self.body.expressions[0])):
@@ -146,33 +138,11 @@ class Series(_Fold):
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         """Polynomials times geometric terms."""
         (n, term), (low, high) = self.opened(), self.operands
-        total = sp.S.Zero
         try:
-            terms = list(terms_of(close(term, thorough), n))
-            if not all(power.is_Integer and 0 <= power <= POWER_LIMIT for _, power, _, _ in terms):
-                return None
-            for coefficient, power, exponent, others in terms:
-                rates = monomials(exponent, n)
-                if others or not set(rates) <= {1}:
-                    return None
-                if not rates and high != sp.oo:
-                    total += (
-                        coefficient
-                        * (sp.bernoulli(power + 1, high + 1) - sp.bernoulli(power + 1, low))
-                        / (power + 1)
-                    )
-                elif rates and (rates[1].is_negative or (thorough and high != sp.oo)):
-                    ratio = sp.exp(rates[1])
-                    tails = [
-                        0 if end == sp.oo else _geometric_tail(int(power), ratio, end)
-                        for end in (low, high + 1)
-                    ]
-                    total += coefficient * (tails[0] - tails[1])
-                else:
-                    return None
+            total = geometric_sum(close(term, thorough), n, low, high, thorough)
         except NoRule:
             return None
-        return total if agrees(total := tidy(total), self) else None
+        return total if agrees(total := tidy(total, thorough), self) else None
 
 
 class SeriesProduct(_Fold):
@@ -203,13 +173,13 @@ class SeriesProduct(_Fold):
         return None if exponent.has(Series) else constant ** (high - low + 1) * sp.exp(exponent)
 
 
-def summation(term: sp.Expr, n: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+def summation(term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
     """The deferred sum for n from low to high; zero when high is below low."""
     constant, rest = sp.sympify(term, strict=True).as_independent(n, as_Add=False)
     return constant * Series.build([n], [rest], low, high) if constant != 0 else constant
 
 
-def product(term: sp.Expr, n: sp.Symbol, low: Any, high: Any) -> sp.Expr:
+def product(term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
     """The deferred product for n from low to high; one when high is below low."""
     return SeriesProduct.build([n], [term], low, high)
 

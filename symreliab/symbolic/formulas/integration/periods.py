@@ -1,0 +1,126 @@
+"""Integrals of functions with endlessly many kinks, such as ``Abs(sin(x))`` and those in ``Mod(x, P)``.
+
+With x = j P + y, one period is written as finitely many pieces in y. Whole periods are summed over j.
+"""
+
+from functools import reduce
+from itertools import pairwise
+
+import sympy as sp
+
+from symreliab.symbolic.formulas.geometric_sums import geometric_sum
+from symreliab.symbolic.formulas.integration.pieces import KINK_LIMIT, integrate_pieces
+from symreliab.symbolic.formulas.integration.ranges import require
+from symreliab.symbolic.formulas.terms import ONE, ZERO
+
+_STAIRS = {
+    sp.Mod: lambda z, size: z - size * sp.floor(z / size, evaluate=False),
+    sp.frac: lambda z: z - sp.floor(z, evaluate=False),
+    sp.ceiling: lambda z: 1 + sp.floor(z, evaluate=False),
+}
+_SWITCHES = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)
+
+
+def is_periodic(integrand: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether a function has a staircase, or a wave that decides between formulas."""
+    switches = sp.Tuple(*integrand.atoms(sp.Rel, *_SWITCHES))
+    return any(part.has(x) for part in integrand.atoms(sp.floor, *_STAIRS) | switches.atoms(sp.sin, sp.cos))
+
+
+def _cycle(part: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The period of a staircase or a wave, and the share of it that has passed at x = 0."""
+    turns = sp.expand_mul(part.args[0] / (1 if isinstance(part, sp.floor) else 2 * sp.pi))
+    speed = turns.diff(x)
+    require(speed.is_positive and not speed.has(x))
+    return 1 / speed, turns.xreplace({x: ZERO})
+
+
+def _crossings(test: sp.Basic, wave: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """The shares of a turn at which a test that is linear in a wave may change."""
+    level, slope = ((test.lhs - test.rhs).xreplace({wave: value}) for value in (ZERO, ONE))
+    height = sp.factor_terms(level / (level - slope))
+    require(height.is_number and not (test.lhs - test.rhs).xreplace({wave: ZERO}).has(x))
+    if abs(height) > 1:
+        return []
+    angles = (
+        (sp.asin(height), sp.pi - sp.asin(height))
+        if isinstance(wave, sp.sin)
+        else (sp.acos(height), -sp.acos(height))
+    )
+    return [angle / (2 * sp.pi) for angle in angles]
+
+
+def _unrolled(term: sp.Expr, x: sp.Symbol, j: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The period P, and the term at j P + x as a ``Piecewise`` that holds for x from 0 to P."""
+    stairs = [part for part in sp.ordered(term.atoms(sp.floor)) if part.has(x)]
+    tests = [
+        test for test in sp.ordered(term.atoms(sp.Rel)) if any(w.has(x) for w in test.atoms(sp.sin, sp.cos))
+    ]
+    marks = [(part, [ZERO]) for part in stairs]
+    marks += [(wave, _crossings(test, wave, x)) for test in tests for wave in test.atoms(sp.sin, sp.cos)]
+    cycles = [_cycle(part, x) for part, _ in marks]
+    ratios = [length / cycles[0][0] for length, _ in cycles]
+    require(all(ratio.is_Rational for ratio in ratios) and all(share.is_number for _, share in cycles))
+    period, cuts = cycles[0][0] * reduce(sp.lcm, ratios), {ZERO, ONE}
+    for (_, shares), (length, passed) in zip(marks, cycles, strict=True):
+        require((count := period / length) <= KINK_LIMIT)
+        cuts |= {
+            (share - passed - sp.floor(share - passed) + n) / count for share in shares for n in range(count)
+        }
+    # A wave that comes round with the period does not see j.
+    waves = {
+        part: part
+        for part in term.atoms(sp.sin, sp.cos)
+        if part.has(x) and (period / _cycle(part, x)[0]).is_Integer
+    }
+    branches = []
+    for start, end in pairwise(sorted(cuts)):
+        middle = {x: period * (start + end) / 2}
+        steps = {
+            part: j * part.args[0].diff(x) * period + sp.floor(sp.expand_mul(part.args[0].xreplace(middle)))
+            for part in stairs
+        }
+        truths = {
+            test: test.func(sp.sign(sp.factor_terms((test.lhs - test.rhs).xreplace(middle))), 0)
+            for test in tests
+        }
+        piece = term.xreplace({**waves, **steps, **truths, x: j * period + x})
+        piece = piece.replace(
+            lambda part: part.is_Add and part.has(j), lambda part: sp.expand_mul(part, deep=False)
+        )
+        branches.append((piece, x < end * period if end != 1 else True))
+    return period, sp.Piecewise(*branches)
+
+
+def _from_zero(term: sp.Expr, x: sp.Symbol, high: sp.Expr, thorough: bool) -> sp.Expr:
+    j, y = sp.Symbol("_j", integer=True, nonnegative=True), sp.Symbol("_m", positive=True)
+    period, piece = _unrolled(term, x, j)
+    partial = integrate_pieces(piece, x, ZERO, y, thorough)
+    # This form of a cosine keeps the digits of 1 - cos(z) just after the start of a period.
+    halves = {wave: 1 - 2 * sp.sin(wave.args[0] / 2) ** 2 for wave in partial.atoms(sp.cos)}
+    whole, partial = sp.piecewise_fold(partial.xreplace({y: period})), partial.xreplace(halves)
+    count = sp.oo if high == sp.oo else sp.floor(high / period)
+    cases = whole.args if isinstance(whole, sp.Piecewise) else [(whole, True)]
+    passed = sp.Piecewise(*((geometric_sum(value, j, ZERO, count - 1, True), test) for value, test in cases))
+    return passed if high == sp.oo else passed + partial.xreplace({j: count, y: high - count * period})
+
+
+def integrate_periods(
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
+) -> sp.Expr:
+    """The integral, unchecked, of a sum whose terms are periodic, or periodic times a trend."""
+    require(x.is_positive)
+    constant, rest = integrand.as_independent(x, as_Add=False)
+    total = ZERO
+    for term in sp.Add.make_args(rest):
+        if not is_periodic(term, x):
+            total += integrate_pieces(term, x, low, high, thorough)
+            continue
+        term = term.replace(
+            lambda part: type(part) in _STAIRS and part.has(x), lambda part: _STAIRS[type(part)](*part.args)
+        )
+        term = term.replace(
+            lambda part: isinstance(part, _SWITCHES) and part.has(x), lambda part: part.rewrite(sp.Piecewise)
+        )
+        total += _from_zero(term, x, high, thorough) - (0 if low == 0 else _from_zero(term, x, low, thorough))
+    return constant * total

@@ -1,0 +1,170 @@
+"""Integrate each piece of an integrand between its kinks, and state when the whole converges."""
+
+from itertools import pairwise
+
+import sympy as sp
+
+from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
+from symreliab.symbolic.core.verification import sample_points, values_at
+from symreliab.symbolic.formulas.cases import decide
+from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Limits, require
+from symreliab.symbolic.formulas.integration.search import Exhausted, Search
+from symreliab.symbolic.formulas.products import at_end
+from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.terms import ZERO, NoRule
+from symreliab.symbolic.precise.evaluation import context
+
+KINK_LIMIT = 30
+
+
+def _in_order(points: list[sp.Expr], integrand: sp.Expr, x: sp.Symbol) -> tuple[list[sp.Expr], sp.Basic]:
+    """The kinks from left to right, and the condition for that where their order depends on parameters.
+
+    What cannot be deduced is taken from the order in which the branches are written.
+    """
+    first = next(
+        (part for part in sp.preorder_traversal(integrand) if hasattr(part, "gts") and part.has(x)), None
+    )
+    waiting, ordered = points[::-1] if first is not None and first.gts.has(x) else list(points), []
+    while waiting:
+        ordered.append(
+            next(point for point in waiting if not any((point - other).is_positive for other in waiting))
+        )
+        waiting.remove(ordered[-1])
+    start = ZERO if x.is_positive else -sp.oo
+    return ordered, sp.And(*(earlier < later for earlier, later in pairwise([start, *ordered])))
+
+
+def _piece(integrand: sp.Expr, x: sp.Symbol, edges: list[sp.Expr], position: int) -> sp.Expr:
+    """The integrand just right of one of the edges."""
+    truths = {}
+    for test in integrand.atoms(sp.Rel):
+        gap = test.lhs - test.rhs
+        if test.lhs in edges and test.rhs in edges:
+            truths[test] = test.func(edges.index(test.lhs), edges.index(test.rhs))
+        elif test.has(x):
+            zeros = [zero for zero in solve_simple(gap, x) if zero in edges or zero.is_nonpositive]
+            side = -1 if zeros and zeros[0] in edges[position + 1 :] else 1
+            truths[test] = test.func(side * sp.sign(gap.diff(x)), 0)
+            require(zeros and not truths[test].is_Relational)
+    return decide(integrand, truths)
+
+
+class _Pieces:
+    """The integrals of an integrand's smooth pieces, and what they need to converge."""
+
+    def __init__(self, whole: sp.Basic, x: sp.Symbol, order: sp.Basic, thorough: bool) -> None:
+        symbols = list(sp.ordered(whole.free_symbols - {x}))
+        holds = sp.Piecewise((1, order), (0, True))
+        points = (
+            point for point in sample_points(symbols, 300) if next(values_at(holds, symbols, [point])) == 1
+        )
+        point = next(points, None)
+        require(point is not None)
+        self.search = Search(dict(zip(symbols, map(context().mpf, point or ()), strict=True)), thorough)
+        self.x = x
+        self.margins: list[sp.Expr] = []
+
+    def integrate(self, piece: sp.Expr, low: sp.Expr, high: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        # A limit that is a symbol of its own may lie anywhere. One that the piece holds is its edge.
+        if low.is_number or low.free_symbols & piece.free_symbols:
+            start = low
+        if high.is_number or high.free_symbols & piece.free_symbols:
+            end = high
+        limits = Limits(
+            low, high, start, end, POSITIVE if self.x.is_positive or start.is_nonnegative else REAL
+        )
+        if isinstance(piece, sp.Piecewise):  # its tests are on the parameters
+            return sp.Piecewise(
+                *((self._guarded(value, low, high, start, end), test) for value, test in piece.args)
+            )
+        if piece.is_infinite:
+            return piece
+        found = self.search.integrate(piece := piece.xreplace({self.x: limits.x}), limits)
+        self.margins += [*found.margins, *self._clearances(piece, limits)]
+        return found.value
+
+    def _guarded(self, piece: sp.Expr, *limits: sp.Expr) -> sp.Expr:
+        outer, self.margins = self.margins, []
+        value = where_it_converges(self.integrate(piece, *limits), self.margins)
+        self.margins = outer
+        return value
+
+    def _clearances(self, piece: sp.Expr, limits: Limits) -> list[sp.Expr]:
+        """What keeps a pole out of the range, if the integrand would stay positive and so diverge there."""
+        axis = self.search.axis(limits)
+        if piece.is_Add or not (term := axis.product(piece)).coefficient.is_positive:
+            return []
+        poles = [base for base, index in term.factors if index.is_negative and index.is_even and base.is_Add]
+        ends = (at_end(base, axis, limit) for base in poles for limit in (limits.low, limits.high))
+        return [end for end in ends if end.is_extended_nonnegative is None]
+
+    def across(self, pieces: list[tuple[sp.Expr, sp.Expr, sp.Expr]], low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """The sum over the pieces. One limit may lie in any of them, which gives a ``Piecewise``."""
+        first, upwards = pieces[0][1], low == pieces[0][1]
+        if upwards and high == sp.oo:
+            return sp.Add(*(self.integrate(piece, *ends, *ends) for piece, *ends in pieces))
+        if not upwards and high != sp.oo:
+            return self.across(pieces, first, high) - self.across(pieces, first, low)
+        total, branches = ZERO, []
+        for piece, start, end in pieces if upwards else pieces[::-1]:
+            part = self.integrate(piece, *((start, high) if upwards else (low, end)), start, end)
+            branches.append((total + part, (high if upwards else low) < end if end != sp.oo else True))
+            if (end if upwards else start) not in (first, sp.oo):
+                try:
+                    total += self.integrate(piece, start, end, start, end)
+                except NoRule:  # it may diverge there, as the hazard does where a support ends
+                    total = sp.oo
+        return sp.Piecewise(*(branches if upwards else branches[::-1]))
+
+
+def _follows(margin: sp.Expr, other: sp.Expr) -> bool:
+    """Whether one sum is positive wherever another is."""
+    ratios = (mine / theirs for mine in sp.Add.make_args(margin) for theirs in sp.Add.make_args(other))
+    return any(ratio.is_positive and sp.expand(margin - ratio * other).is_nonnegative for ratio in ratios)
+
+
+def where_it_converges(value: sp.Expr, margins: list[sp.Expr]) -> sp.Expr:
+    """The value where all the margins are positive, and infinity elsewhere."""
+    needed: list[sp.Expr] = []
+    for margin in dict.fromkeys(margins):
+        factors = sp.Mul.make_args(lowest_terms(margin))
+        margin = sp.Mul(*(-1 if part.is_negative else part for part in factors if not part.is_positive))
+        if margin.is_Mul and margin.as_coeff_Mul()[1].is_Add or margin.is_Add:
+            margin = sp.expand_mul(margin)
+        if not any(_follows(margin, other) for other in needed):
+            needed = [other for other in needed if not _follows(other, margin)] + [margin]
+    tests = []
+    for margin in needed:
+        loss, gain = sp.sift(
+            sp.Add.make_args(margin), lambda part: part.could_extract_minus_sign(), binary=True
+        )
+        tests.append(sp.Add(*gain) > -sp.Add(*loss))
+    return sp.Piecewise((value, sp.And(*tests)), (sp.oo, True))
+
+
+def integrate_pieces(
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
+) -> sp.Expr:
+    """The integral of a function with finitely many kinks, unchecked, and infinite where it diverges."""
+    integrand = integrand.replace(
+        lambda part: isinstance(part, (sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign)) and part.has(x),
+        lambda part: part.rewrite(sp.Piecewise),
+    )
+    points = [point for point in kinks_of(integrand, x) if not (x.is_positive and point.is_nonpositive)]
+    require(len(points) <= KINK_LIMIT and all(point.is_extended_real for point in points))
+    points, order = _in_order(points, integrand, x)
+    # A formula that holds for one order only is no use to code that is compiled for every parameter.
+    require(thorough or order == sp.true)
+    edges = [ZERO if x.is_positive else -sp.oo, *points, sp.oo]
+    pieces = [
+        (sp.piecewise_fold(_piece(integrand, x, edges, n)), *ends) for n, ends in enumerate(pairwise(edges))
+    ]
+    state = _Pieces(sp.Tuple(integrand, low, high), x, order, thorough)
+    try:
+        value = (
+            state.across(pieces, low, high) if points else state.integrate(pieces[0][0], low, high, *edges)
+        )
+    except Exhausted:
+        raise NoRule from None
+    return sp.Piecewise((where_it_converges(value, state.margins), order))

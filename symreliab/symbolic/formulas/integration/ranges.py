@@ -1,0 +1,104 @@
+"""What a rule of integration is given: a range, and the means to go on from there."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import sympy as sp
+
+from symreliab.symbolic.formulas.products import Axis, Product
+from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.terms import NoRule
+
+#: Every integral of a search is written in one of these, so that one met before is recognised.
+POSITIVE, REAL = sp.Symbol("_v", positive=True), sp.Symbol("_w", real=True)
+
+
+class Divergent(NoRule):
+    """The integral of a term is infinite, whatever the parameters."""
+
+
+class Limits(NamedTuple):
+    """The limits of an integral, and the ends of the stretch in which a limit that is a symbol may lie."""
+
+    low: sp.Expr
+    high: sp.Expr
+    start: sp.Expr
+    end: sp.Expr
+    x: sp.Symbol = POSITIVE
+
+
+class Found(NamedTuple):
+    """An integral's value, and the expressions that must be positive for it to converge."""
+
+    value: sp.Expr
+    margins: tuple[sp.Expr, ...]
+
+
+class Change(NamedTuple):
+    """An integral in a new variable, and how much plainer that has made it."""
+
+    gain: float
+    integrand: sp.Expr
+    limits: Limits
+
+
+class Solver(Protocol):
+    """The search that a rule is part of."""
+
+    thorough: bool
+    #: The integrands as the caller gave them, and the changes of variable found for each integral.
+    given: set[sp.Expr]
+    changes: dict[tuple[sp.Expr, Limits], list[Change]]
+
+    def axis(self, limits: Limits) -> Axis: ...
+
+    def solve(self, integrand: sp.Expr, limits: Limits, depth: int) -> Found: ...
+
+    def spend(self) -> None: ...
+
+
+@dataclass
+class Range:
+    """One try of one rule. ``depth`` is the number of further steps that it may take."""
+
+    search: Solver
+    limits: Limits
+    depth: int
+    margins: list[sp.Expr] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.low, self.high, self.start, self.end, self.x = self.limits
+        self.axis, self.thorough = self.search.axis(self.limits), self.search.thorough
+        self.is_half_line = (self.low, self.high) == (0, sp.oo)
+
+    def require_positive(self, value: sp.Expr) -> None:
+        """Note that the integral diverges unless a value is positive."""
+        if not value.is_positive and not (value := lowest_terms(value)).is_positive:
+            if value.is_nonpositive:
+                raise Divergent
+            self.margins.append(value)
+
+    def integrate(
+        self, integrand: sp.Expr, limits: Limits | None = None, depth: int | None = None
+    ) -> sp.Expr:
+        """Another integral that this one needs, by default over the same range."""
+        found = self.search.solve(integrand, limits or self.limits, self.depth if depth is None else depth)
+        self.margins += found.margins
+        return found.value
+
+    def between(self, low: sp.Expr, high: sp.Expr) -> Limits:
+        """Other limits in the same stretch."""
+        return self.limits._replace(low=low, high=high)
+
+
+#: An entry of a table gives the integral of one product, without its coefficient, or raises ``NoRule``.
+Entry = Callable[[Product, Range], sp.Expr]
+#: A step gives the integral of any expression in terms of other integrals, or raises ``NoRule``.
+Step = Callable[[sp.Expr, Range], sp.Expr]
+
+
+def require(condition: object) -> None:
+    """Leave a rule unless its pattern fits."""
+    if not condition:
+        raise NoRule

@@ -1,0 +1,230 @@
+"""Entries of the table that integrate a power series term by term, and sum the result.
+
+``SERIES`` says which functions are hypergeometric series, and ``MELLIN`` holds Mellin transforms.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import sympy as sp
+
+from symreliab.symbolic.formulas.integration.ranges import Range, require
+from symreliab.symbolic.formulas.products import Axis, Product, merged, plain
+from symreliab.symbolic.formulas.special_values import HALF, beta, hypergeometric, is_count, lerch
+from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule
+
+Row = Sequence[sp.Expr | int]
+#: For each function's arguments: a factor in front, then the parameters and the argument of a pFq.
+SERIES: dict[type, Callable[..., tuple[sp.Expr, Row, Row, sp.Expr]]] = {
+    sp.log: lambda w: (w - 1, [1, 1], [2], 1 - w),
+    sp.sin: lambda w: (w, [], [3 * HALF], -(w**2) / 4),
+    sp.cos: lambda w: (ONE, [], [HALF], -(w**2) / 4),
+    sp.atan: lambda w: (w, [HALF, 1], [3 * HALF], -(w**2)),
+    sp.asin: lambda w: (w, [HALF, HALF], [3 * HALF], w**2),
+    sp.erf: lambda w: (2 * w / sp.sqrt(sp.pi), [HALF], [3 * HALF], -(w**2)),
+    sp.lowergamma: lambda a, w: (w**a / a, [a], [a + 1], -w),
+    sp.besseli: lambda n, w: ((w / 2) ** n / sp.gamma(n + 1), [], [n + 1], w**2 / 4),
+    sp.besselj: lambda n, w: ((w / 2) ** n / sp.gamma(n + 1), [], [n + 1], -(w**2) / 4),
+    sp.betainc_regularized: lambda a, b, _, w: (w**a / (a * beta(a, b)), [a, 1 - b], [a + 1], w),
+    sp.hyper: lambda upper, lower, w: (ONE, upper, lower, w),
+}
+#: For z and a function's other arguments: the integral of w**(z - 1) f(w), and what must be positive.
+MELLIN: dict[type, Callable[..., tuple[sp.Expr, list[sp.Expr]]]] = {
+    sp.besselk: lambda z, n: (2 ** (z - 2) * sp.gamma((z - n) / 2) * sp.gamma((z + n) / 2), [z - n, z + n]),
+    sp.erfc: lambda z: (sp.gamma((z + 1) / 2) / (sp.sqrt(sp.pi) * z), [z]),
+    sp.uppergamma: lambda z, a: (sp.gamma(a + z) / z, [z, a + z]),
+    sp.expint: lambda z, n: (sp.gamma(z) / (z + n - 1), [z, z + n - 1]),
+}
+
+
+class Series(NamedTuple):
+    """pFq(upper; lower; scale * x**order)."""
+
+    upper: list[sp.Expr]
+    lower: list[sp.Expr]
+    scale: sp.Expr
+    order: sp.Expr
+
+
+def _monomial(expression: sp.Expr, axis: Axis) -> tuple[sp.Expr, sp.Expr]:
+    parts = axis.powers(expression)
+    require(len(parts) == 1 and ZERO not in parts)
+    ((order, scale),) = parts.items()
+    return scale, order
+
+
+def as_series(term: Product, axis: Axis) -> tuple[Product, Series]:
+    """A term with one factor, or with an exponential, as a power of x times a series."""
+    require(len(term.factors) + len(term.exponent) == 1)
+    rest = Product(term.coefficient, term.power)
+    if term.exponent:
+        ((order, rate),) = axis.rates(term).items()
+        return rest, Series([], [], -rate, order)
+    ((base, index),) = term.factors
+    if base.is_Add:
+        constant, slope, order = axis.binomial(base)
+        require(not constant.is_negative)
+        return rest.times(Product(constant**index)), Series([-index], [], -slope / constant, order)
+    sign, function = base.as_coeff_Mul()
+    require(index == 1 and type(function) in SERIES)
+    front, upper, lower, argument = SERIES[type(function)](*function.args)
+    series = Series([*map(sp.S, upper)], [*map(sp.S, lower)], *_monomial(argument, axis))
+    return rest.times(axis.product(sign * front)), series
+
+
+def without_logarithm(term: Product, on: Range) -> tuple[Product, sp.Expr]:
+    """The rest of a term from zero on, and its power of -log(x), which needs the range to end at one."""
+    require(on.low == 0 and on.high != sp.oo)
+    index = dict(term.factors).get(-sp.log(on.x), ZERO)
+    require(index == 0 or on.high == 1)
+    return term.without(-sp.log(on.x)), index
+
+
+def _head(rest: Product, series: Series, logarithms: sp.Expr, on: Range) -> sp.Expr:
+    require(series.order.is_positive and is_count(logarithms))
+    on.require_positive(order := plain(rest.power + 1))
+    count, ratio = logarithms + 1, order / series.order
+    upper, lower = series.upper + [ratio] * count, series.lower + [ratio + 1] * count
+    total = hypergeometric(upper, lower, series.scale * on.high**series.order)
+    return rest.coefficient * sp.factorial(logarithms) * on.high**order / order**count * total
+
+
+def series_from_zero(term: Product, on: Range) -> sp.Expr:
+    """x**p times a series, from zero; up to one, also times a whole power of log(x)."""
+    term, logarithms = without_logarithm(term.shape, on)
+    return _head(*as_series(term, on.axis), logarithms, on)
+
+
+def _one_binomial_and_series(term: Product, on: Range, base: sp.Expr) -> sp.Expr:
+    constant, slope, order = on.axis.binomial(base)
+    require(order.is_positive and plain(constant + slope * on.high**order) == 0)
+    rest, series = as_series(term.shape.without(base), on.axis)
+    steps = series.order / order
+    require(steps in (1, 2))
+    a, b = plain((rest.power + 1) / order), dict(term.factors)[base] + 1
+    on.require_positive(a)
+    on.require_positive(b)
+    upper, lower = ([(value + n) / steps for n in range(steps)] for value in (a, a + b))
+    total = hypergeometric(series.upper + upper, series.lower + lower, series.scale * on.high**series.order)
+    return rest.coefficient * constant ** (b - 1) * on.high ** (rest.power + 1) / order * beta(a, b) * total
+
+
+def euler_transform(term: Product, on: Range) -> sp.Expr:
+    """The complete beta integral of a series."""
+    require(on.low == 0 and on.high != sp.oo and len(term.factors) + len(term.exponent) == 2)
+    for base, _ in term.factors:
+        try:
+            return _one_binomial_and_series(term, on, base)
+        except NoRule:
+            continue
+    raise NoRule
+
+
+def laplace_transform(term: Product, on: Range) -> sp.Expr:
+    """The complete gamma integral of a series. That of a binomial is Tricomi's function."""
+    require(on.is_half_line and len(term.exponent) == len(term.factors) == 1)
+    ((order, rate),) = on.axis.rates(term).items()
+    rest, series = as_series(term.shape._replace(exponent=()), on.axis)
+    steps, shape = plain(series.order / order), plain((rest.power + 1) / order)
+    require(steps in (1, 2) and (order.is_positive or order.is_negative))
+    upper = series.upper + [(shape + n) / steps for n in range(steps)]
+    z, excess = series.scale * (steps / rate) ** steps, len(upper) - len(series.lower) - 1
+    # With a whole exponent, incomplete gamma functions serve better.
+    is_tricomi = (len(upper), series.lower) == (2, []) and z.is_negative and not is_count(shape)
+    require(excess <= 0 or (is_tricomi and not is_count(upper[0] - 1, 1)))
+    for margin in (rate, shape, *([1 - z] if excess == 0 else [])):
+        on.require_positive(margin)
+    return (
+        rest.coefficient
+        * sp.gamma(shape)
+        * rate**-shape
+        / abs(order)
+        * hypergeometric(upper, series.lower, z)
+    )
+
+
+def mellin_transform(term: Product, on: Range) -> sp.Expr:
+    """x**p times a function of c x**q whose Mellin transform is in the table."""
+    require(on.is_half_line and len(term.factors) == 1 and not term.exponent)
+    ((function, index),) = term.factors
+    require(index == 1 and type(function) in MELLIN)
+    scale, order = _monomial(function.args[-1], on.axis)
+    require(scale.is_positive and (order.is_positive or order.is_negative))
+    value, margins = MELLIN[type(function)](z := plain((term.power + 1) / order), *function.args[:-1])
+    for margin in margins:
+        on.require_positive(margin)
+    return value * scale**-z / abs(order)
+
+
+def bose_fermi(term: Product, on: Range) -> sp.Expr:
+    """x**p (-log(x))**r over a whole power of 1 - z x**q, or times its logarithm, from 0 to 1."""
+    term, logarithms = without_logarithm(term.shape, on)
+    rest, series = as_series(term, on.axis)
+    is_logarithm = (series.upper, series.lower, rest.power + 1) == ([1, 1], [2], series.order)
+    require(logarithms != 0 and series.order.is_positive)
+    require(is_logarithm or (len(series.upper) == 1 and not series.lower and is_count(series.upper[0], 1)))
+    offset, z, order = plain((rest.power + 1) / series.order), series.scale, logarithms + 1
+    # The series' coefficients are a polynomial in n + offset, or its reciprocal.
+    y, poles = sp.Dummy(), 0 if is_logarithm else series.upper[0]
+    weights = (
+        sp.Poly(sp.rf(y - offset + 1, poles - 1) / sp.factorial(poles - 1), y).terms()
+        if poles
+        else [((-1,), 1)]
+    )
+    on.require_positive(offset)
+    on.require_positive(order - poles if z == 1 else order)
+    total = sp.Add(*(weight * lerch(z, order - degree, offset) for (degree,), weight in weights))
+    return rest.coefficient * sp.gamma(order) * series.order**-order * total
+
+
+def cancelling_poles(integrand: sp.Expr, on: Range) -> sp.Expr:
+    """Terms f(x) / x that diverge at zero one by one: each less f(0) / x, since those parts cancel."""
+    terms = on.axis.terms(integrand)
+    require(on.low == 0 and len(terms) > 1 and any(term.power == -1 for term in terms))
+    total, poles = ZERO, []
+    for whole in terms:
+        term, logarithms = without_logarithm(whole, on)
+        rest, series = as_series(term, on.axis) if any(term[2:]) and term.power == -1 else (term, None)
+        if rest.power != -1:
+            total += on.integrate(on.axis.expression(whole))
+            continue
+        poles.append(Product(rest.coefficient, logarithms))
+        if series:
+            first = series.scale * sp.Mul(*series.upper) / sp.Mul(*series.lower)
+            upper, lower = ([value + 1 for value in row] for row in series[:2])
+            later = series._replace(upper=[*upper, ONE], lower=[*lower, sp.S(2)])
+            total += _head(rest.times(Product(first, series.order)), later, logarithms, on)
+    require(poles and not merged(poles))
+    return total
+
+
+def logarithms_by_derivative(term: Product, on: Range) -> sp.Expr:
+    """log(f)**n times the rest: the n-th derivative by e, at zero, of the integral with f**e instead."""
+    logarithms = [(base, index) for base, index in term.factors if isinstance(base.as_coeff_Mul()[1], sp.log)]
+    require(logarithms and all(is_count(index, 1) for _, index in logarithms) and on.x.is_positive)
+    tilted, counts = term.shape.without(*dict(logarithms)), {}
+    for base, index in logarithms:
+        sign, logarithm = base.as_coeff_Mul()
+        counts[tilt := sp.Symbol(f"_e{len(counts)}", positive=True)] = index
+        tilted = tilted.times(on.axis.product(logarithm.args[0]).raised(tilt)).times(Product(sign**index))
+    found = on.search.solve(on.axis.expression(tilted), on.limits, 0)
+    value, zeros = found.value, dict.fromkeys(counts, ZERO)
+    require(
+        all(isinstance(part, (sp.gamma, sp.exp)) for part in value.atoms(sp.Function) if part.has(*counts))
+    )
+    for margin in found.margins:
+        on.require_positive(margin.xreplace(zeros))
+    for tilt, count in counts.items():
+        value = _derivative_at_zero(value, tilt, int(count))
+    return value
+
+
+def _derivative_at_zero(value: sp.Expr, tilt: sp.Symbol, count: int) -> sp.Expr:
+    """A derivative of a product, by way of its logarithm. A simple zero at the point is taken out first."""
+    poles = [
+        part for part in value.atoms(sp.gamma) if part.has(tilt) and part.args[0].xreplace({tilt: ZERO}) == 0
+    ]
+    value = value.xreplace({part: sp.gamma(part.args[0] + 1) / part.args[0] for part in poles})
+    result = value.diff(tilt, count).xreplace({tilt: ZERO})
+    require(not result.has(sp.nan, sp.zoo, sp.oo))
+    return result
