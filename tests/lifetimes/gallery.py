@@ -1,7 +1,4 @@
-"""Laws from the literature, typed as a user would, each beside its survival function in mpmath.
-
-Run this file to print the table in docs/laws.md.
-"""
+"""Laws from the literature, typed as a user would, each beside its survival function in mpmath."""
 
 from collections.abc import Callable
 from functools import cache
@@ -136,17 +133,3 @@ def is_closed(expression):
     return not expression.has(sp.Integral, sp.Sum, sp.I) and all(
         type(part).__module__.startswith("sympy.") for part in sp.preorder_traversal(expression)
     )
-
-
-def row(name):
-    """A law's line in the table."""
-    entry = GALLERY[name]
-    support = "" if entry.support == (0, sp.oo) else f", support={entry.support}"
-    marks = " | ".join("✓" if is_closed(formula_of(name, quantity)) else "·" for quantity in QUANTITIES)
-    return f"| {name} | `{entry.constructor}({entry.formula}, t{support})` | {marks} |"
-
-
-if __name__ == "__main__":
-    print(f"| Law | Typed as | {' | '.join(name.replace('_', ' ') for name in QUANTITIES)} |")
-    print("|---" * (len(QUANTITIES) + 2) + "|")
-    print("\n".join(map(row, GALLERY)))

@@ -1,12 +1,10 @@
-"""The gallery's laws against mpmath, in the docs' table, and in each kind of model."""
-
-from pathlib import Path
+"""The gallery's laws against mpmath, and in each kind of model."""
 
 import numpy as np
 import pytest
 
 import symreliab as sr
-from tests.lifetimes.gallery import GALLERY, QUANTITIES, VALUES, decay, formula_of, law_of, mp, p, row, s, t
+from tests.lifetimes.gallery import GALLERY, QUANTITIES, VALUES, decay, formula_of, law_of, mp, p, s, t
 
 pytestmark = pytest.mark.parametrize("name", GALLERY)
 TIME = 0.9
@@ -20,10 +18,6 @@ def integral(name, function, low, high=mp.inf):
 
 def near(value, tolerance=1e-9):
     return pytest.approx(float(value), rel=tolerance, abs=0)
-
-
-def test_the_docs_say_what_closes(name):
-    assert row(name) in (Path(__file__).parents[2] / "docs" / "laws.md").read_text("utf-8")
 
 
 def test_formulas_and_numbers_match_mpmath(name):

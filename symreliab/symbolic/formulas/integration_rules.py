@@ -43,7 +43,7 @@ def integrate_by_rule(
 
     Unless ``thorough``, the search is short, and gives only functions that are as quick as a kernel.
     """
-    if any(node.has(x) for node in integrand.atoms(Deferred)) or size(integrand) > INTEGRAND_LIMIT:
+    if integrand.has(Deferred) or size(integrand) > INTEGRAND_LIMIT:
         return None
     y = sp.Symbol("_variable", **{"positive" if low.is_nonnegative else "real": True})
     integrand = integrand.xreplace({x: y})

@@ -20,6 +20,7 @@ from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 from symreliab.symbolic.precise.quadrature import integrate_precisely
 
+SEARCH_CALLS = 200_000
 _UNWELCOME = (
     sp.Integral,
     sp.meijerg,
@@ -170,16 +171,20 @@ def _formula(node: Reduction, thorough: bool, search: bool) -> sp.Expr | None:
 
 
 def _searched_integral(integrand: sp.Expr, limits: tuple, node: Deferred) -> sp.Expr | None:
-    # Where the variable has a symbolic exponent inside a function, or a sum in it has one, the table knows
-    # what there is to know. SymPy would spend its budget, and end with a Meijer function at best.
+    # Where functions of the variable are nested, or have symbolic exponents, the rules know what there is to
+    # know. SymPy would spend its budget, and end with a Meijer function at best.
     x = limits[0]
-    raised = [part for part in integrand.atoms(sp.Pow) if part.base.has(x) and not part.exp.is_Number]
-    inner = sp.Tuple(*integrand.atoms(sp.Function), *(part.base for part in integrand.atoms(sp.Pow)))
-    if integrand.has(Deferred, sp.Piecewise) or any(part.base.is_Add or inner.has(part) for part in raised):
+    raised = [part for part in integrand.atoms(sp.Pow) if part.has(x) and not part.exp.is_Number]
+    inner = sp.Tuple(*(part.args[0] for part in integrand.atoms(sp.Function, sp.Pow) if part.has(x)))
+    nested = [part for part in inner.atoms(sp.Function) if part.has(x)]
+    if nested or integrand.has(Deferred, sp.Piecewise, sp.Abs, sp.floor, sp.Mod):
+        return None
+    if any(part.base.is_Add or inner.has(part) for part in raised):
         return None
     return attempt(
         lambda: sp.integrate(integrand, limits, conds="piecewise"),
         lambda found: not found.has(*_UNWELCOME) and agrees(found, node, 8),
+        SEARCH_CALLS,
     )
 
 

@@ -45,9 +45,9 @@ TABLE: tuple[Entry, ...] = (
     termwise.laplace_transform,
 )
 QUICK_STEPS: tuple[Step, ...] = (
+    steps.sum_of_waves,
     steps.substitution,
     steps.product_rule,
-    steps.sum_of_waves,
     steps.parts_of_special,
 )
 STEPS: tuple[Step, ...] = (
