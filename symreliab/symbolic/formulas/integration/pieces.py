@@ -53,7 +53,7 @@ def _piece(integrand: sp.Expr, x: sp.Symbol, edges: list[sp.Expr], position: int
 class _Pieces:
     """The integrals of an integrand's smooth pieces, and what they need to converge."""
 
-    def __init__(self, whole: sp.Basic, x: sp.Symbol, order: sp.Basic, thorough: bool) -> None:
+    def __init__(self, whole: sp.Tuple, x: sp.Symbol, order: sp.Basic, thorough: bool) -> None:
         symbols = list(sp.ordered(whole.free_symbols - {x}))
         holds = sp.Piecewise((1, order), (0, True))
         points = (
@@ -61,7 +61,8 @@ class _Pieces:
         )
         point = next(points, None)
         require(point is not None)
-        self.search = Search(dict(zip(symbols, map(context().mpf, point or ()), strict=True)), thorough)
+        sample = dict(zip(symbols, map(context().mpf, point or ()), strict=True))
+        self.search = Search(sample, thorough, not all(limit.is_number for limit in whole[1:]))
         self.x = x
         self.margins: list[sp.Expr] = []
 

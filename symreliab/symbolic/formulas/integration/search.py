@@ -79,7 +79,9 @@ class _Sample(dict[sp.Symbol, Number]):
 class Search:
     """Finds integrals for one set of parameters, the fewest steps first. Its effort is counted, not timed."""
 
-    def __init__(self, sample: Mapping[sp.Symbol, Number], thorough: bool) -> None:
+    def __init__(self, sample: Mapping[sp.Symbol, Number], thorough: bool, is_function: bool) -> None:
+        # A single number is had sooner by quadrature than by a search. A function is called many times.
+        self.depth = DEPTHS[thorough] if thorough or is_function else 0
         self.sample, self.thorough, self.effort = sample, thorough, EFFORTS[thorough]
         self.given: set[sp.Expr] = set()
         self.changes: dict[tuple[sp.Expr, Limits], list[Change]] = {}
@@ -106,12 +108,12 @@ class Search:
         """An integral that the caller asks for."""
         self.given.add(integrand)
         self.effort = max(self.effort, EFFORTS[self.thorough] // 2)
-        for depth in range(DEPTHS[self.thorough]):
+        for depth in range(self.depth):
             try:
                 return self.solve(integrand, limits, depth)
             except NoRule:
                 continue
-        return self.solve(integrand, limits, DEPTHS[self.thorough])
+        return self.solve(integrand, limits, self.depth)
 
     def solve(self, integrand: sp.Expr, limits: Limits, depth: int) -> Found:
         """An integral in at most so many steps."""
