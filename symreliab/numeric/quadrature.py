@@ -7,13 +7,24 @@ or a heavy tail into an exponential one, whose last part is added as a remainder
 A complex kink a + ib recurs with the period b.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON, Array, Function, equal_runs, filled, flatten, stack, take
+from symreliab.numeric.arrays import (
+    EPSILON,
+    Array,
+    Function,
+    Numbers,
+    equal_runs,
+    filled,
+    flatten,
+    stack,
+    take,
+)
 from symreliab.numeric.errors import warn_if_inaccurate
 from symreliab.numeric.periodic import FEW_PERIODS, integrate_periods, recurring_cuts
 from symreliab.numeric.remainders import geometric_remainder, slow_remainder
@@ -134,16 +145,18 @@ def integrate_pieces(
 
 
 def integrate_panels(
-    integrand: Function, start: Array, width: Array, parameters: Sequence[Any], blur: float = 0.0
-) -> tuple[Array, Array]:
-    """Integrals by one Gauss panel each, and where that is enough. ``blur`` allows for the rounding of x."""
-    nodes, weights, analysis = gauss_rule(24 if blur else 16)
-    points = start[:, None] + width[:, None] * nodes
-    values = filled(integrand(points, *take(parameters, np.s_[:, None])), points.shape)
-    tolerance = QUADRATURE_TOLERANCE + blur * abs(start / width)
-    smooth = abs(values @ analysis[:, -2:]).sum(1) <= tolerance * (abs(values) @ weights)
-    smooth &= np.isfinite(values).all(axis=1)
-    return np.where(smooth, values @ weights * width, 0), smooth
+    integrand: Function, start: Array, end: Array, parameters: Sequence[Numbers], order: int
+) -> tuple[Array, Array, Array]:
+    """Integrals by one Gauss panel each in log |x|, those of the absolute value, and their errors."""
+    nodes, weights, analysis = gauss_rule(order)
+    width = np.log1p((end - start) / start)
+    points = start[:, None] * np.exp(width[:, None] * nodes)
+    values = filled(integrand(points, *take(parameters, np.s_[:, None])), points.shape) * points
+    terms = abs(values @ analysis[:, [order // 2 - 2, order // 2 - 1, -2, -1]])
+    last = terms[:, 2] + terms[:, 3]
+    # The rule is exact to twice the degree, so fast decay of the coefficients carries on.
+    doubt = last * np.clip(30 * np.fmin(last / (terms[:, 0] + terms[:, 1]), 1), 1e-4, 1)
+    return values @ weights * width, abs(values) @ weights * abs(width), doubt * abs(width)
 
 
 def integrate_between(
@@ -164,10 +177,9 @@ def integrate_between(
     start, end = cuts[owner, column], cuts[owner, column + 1]
     easy = np.zeros(low.size)
     if periodic:  # most of these many pieces are short and plain
-        parts, smooth = integrate_panels(
-            integrand, start, end - start, take(parameters, owner), 100 * EPSILON
-        )
-        smooth &= (parts != 0) & (end - start < abs(start) / 4)
+        parts, mass, doubt = integrate_panels(integrand, start, end, take(parameters, owner), 24)
+        blur = 100 * EPSILON * abs(start / (end - start))
+        smooth = (doubt < (QUADRATURE_TOLERANCE + blur) * mass) & (end - start < abs(start) / 4)
         np.add.at(easy := easy.astype(parts.dtype), owner[smooth], parts[smooth])
         start, end, owner = start[~smooth], end[~smooth], owner[~smooth]
     # The start of a piece is the end that is resolved best, so it is the one nearer to zero.
@@ -221,7 +233,58 @@ def integrate_separately(
     return np.concatenate(results)
 
 
-def distinct(values: Sequence[Any], size: int) -> tuple[Array, Array]:
+def running_totals(steps: Array, starts: Array) -> Array:
+    """The cumulative sums within runs, each of which begins where ``starts`` is true."""
+    if not starts[1:].any():
+        return np.cumsum(steps)
+    place = np.arange(steps.size)
+    place, totals, reach = place - np.maximum.accumulate(np.where(starts, place, 0)), steps.copy(), 1
+    # By doubling, since one sum over all runs would round the small values of the later ones away.
+    while reach <= place.max():
+        totals[reach:] += np.where(place[reach:] >= reach, totals[:-reach], 0)
+        reach *= 2
+    return totals
+
+
+def integrate_running(
+    integrand: Function, kinks: Function, fixed: float, ends: Array, parameters: Sequence[Numbers]
+) -> Array:
+    """Integrals from a fixed limit. Among equal parameters, each goes on from the nearest one before it."""
+    distance = abs(ends - fixed) if np.isfinite(fixed) else -np.sign(fixed) * ends
+    order = np.lexsort([distance, *(value for value in parameters if np.ndim(value))])
+    x, parameters = ends[order], take(parameters, order)
+    starts = np.append(True, (np.sign(x - fixed)[1:] != np.sign(x - fixed)[:-1]) | np.isinf(x[:-1]))
+    for value in filter(np.ndim, parameters):
+        starts[1:] |= value[1:] != value[:-1]
+    before = np.where(starts, fixed, np.append(fixed, x[:-1]))
+    span = np.where(starts, np.inf, abs(np.log(x / before)))
+    for corner in kinks(*parameters):
+        period = abs(np.imag(corner))
+        sides = [
+            np.floor(offset / period) if np.any(period) else offset > 0
+            for offset in (x - np.real(corner), before - np.real(corner))
+        ]
+        span[sides[0] != sides[1]] = np.inf
+    steps, masses, left = np.zeros(x.size), np.zeros(x.size), x != before
+    for points, widest in ((8, 0.5), (24, 4.0)):
+        chosen, doubts = np.flatnonzero(left & (span < widest)), np.full(x.size, np.inf)
+        for block in np.split(chosen, range(4096, chosen.size, 4096)) if chosen.size else ():
+            parts, masses[block], doubts[block] = integrate_panels(
+                integrand, before[block], x[block], take(parameters, block), points
+            )
+            steps = steps.astype(np.result_type(steps, parts), copy=False)
+            steps[block] = parts
+        # An error counts against the total so far, shared among the steps that add to it.
+        allowed = masses + running_totals(np.where(doubts < 1e-3 * masses, masses, 0), starts) / 1000
+        left &= ~(doubts <= QUADRATURE_TOLERANCE * allowed) | ~np.isfinite(steps)
+    rest = np.flatnonzero(left)
+    parts = integrate_separately(integrand, kinks, before[rest], x[rest], take(parameters, rest), rest.size)
+    steps = steps.astype(np.result_type(steps, parts), copy=False)
+    steps[rest] = parts
+    return running_totals(steps, starts)[np.argsort(order)]
+
+
+def distinct(values: Sequence[Numbers], size: int) -> tuple[Array, Array]:
     """The index of each different combination of flattened values, and the place of every element there."""
     vectors = [value for value in values if np.ndim(value)]
     if size < 64 or not vectors:
@@ -230,38 +293,17 @@ def distinct(values: Sequence[Any], size: int) -> tuple[Array, Array]:
     return order[starts], (np.cumsum(starts) - 1)[np.argsort(order)]
 
 
-def integrate_running(
-    integrand: Function, kinks: Function, fixed: float, ends: Array, parameters: Sequence[Any]
-) -> Array:
-    """Integrals of one function from a fixed limit. Most go on from the nearest one by a single panel."""
-    order = np.argsort(abs(ends - fixed) if np.isfinite(fixed) else -np.sign(fixed) * ends)
-    x, corners = ends[order], np.array([0.0, *kinks(*parameters)])
-    width, zone = np.diff(x), np.searchsorted(np.sort(corners.real), x)
-    for corner in corners[corners.imag != 0]:
-        zone = zone + np.floor((x - corner.real) / abs(corner.imag))
-    short = np.flatnonzero((abs(width) < abs(x[1:]) / 4) & (zone[1:] == zone[:-1]))
-    steps, linked = np.zeros(x.size), np.zeros(x.size, bool)
-    for block in np.split(short, range(4096, short.size, 4096)) if short.size else ():
-        parts, linked[block + 1] = integrate_panels(integrand, x[block], width[block], parameters)
-        steps = steps.astype(np.result_type(steps, parts), copy=False)
-        steps[block + 1] = parts
-    first = np.flatnonzero(~linked)
-    if corners.imag.any():  # from the fixed limit, each would pass all the periods again
-        before = np.append(fixed, x[:-1])[first]
-        parts = integrate_separately(integrand, kinks, before, x[first], parameters, first.size)
-        steps = steps.astype(np.result_type(steps, parts))
-        steps[first] = parts
-        return np.cumsum(steps)[np.argsort(order)]
-    starts = integrate_separately(integrand, kinks, fixed, x[first], parameters, first.size)
-    run, running = np.cumsum(~linked) - 1, np.cumsum(steps)
-    return (starts[run] + (running - running[first][run]))[np.argsort(order)]
-
-
-def integrate(integrand: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Any:
+def integrate(
+    integrand: Function, kinks: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
     """The integral of ``integrand(x, *parameters)``, which is smooth except at ``kinks(*parameters)``."""
     shape, (lower, upper, *parameters) = flatten(lower, upper, *parameters)
-    size = int(np.prod(shape))
-    if size < 16 or any(map(np.ndim, parameters)) or np.ndim(lower) == np.ndim(upper):
+    size = math.prod(shape)
+    if (
+        size < 16
+        or np.ndim(lower) == np.ndim(upper)
+        or any(map(np.iscomplexobj, filter(np.ndim, parameters)))
+    ):
         # Inside another integral, the same arguments come many times.
         chosen, places = distinct([lower, upper, *parameters], size)
         lower, upper, *parameters = take([lower, upper, *parameters], chosen)

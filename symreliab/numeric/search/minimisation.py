@@ -1,21 +1,26 @@
 """The global minimum of a cost rate C = K / L over a continuous variable, for many assets at once.
 
 With the marginal cost q = K' / L', the function g = q L - K has the sign of C'. If q is known to be
-monotone, Newton's method finds the only root of g. Otherwise a logarithmic grid is refined wherever a
-bound on C leaves room for something better, and every local minimum is compared with both ends.
+monotone, Newton's method finds the only root of g. Otherwise a table of the cycle decides the plain
+cases. For the rest, a logarithmic grid is refined wherever a bound on C leaves room for something
+better, and every local minimum is compared with both ends.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, stack, take
+from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, flatten, stack, take
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.search.cost_tables import table_optimum
 from symreliab.numeric.search.extrapolation import sequence_limit
+from symreliab.numeric.search.sharing import shared_search
 
 SEARCH_RANGE = 4.0**30  # on either side of the problem's own scale
 COST_TIE = 1e-12
+TABLE_BLOCK = 256  # assets, whose table then stays in the processor's cache
 
 
 def newton_optimum(cycle: Function, start: Array, low: Array, high: Array, values: Sequence[Any]) -> Any:
@@ -203,37 +208,68 @@ def scan_optimum(cycle: Function, kinks: Function, ends: Array, limit: Array, va
     return np.where(never, np.inf, at), np.where(never, limit, rate), limit
 
 
-def minimise_rate(
+def search_rates(
     cycle: Function,
     extent: Function,
     kinks: Function,
     limit: Function,
     monotone: bool,
-    result: Any,
-    parameters: Sequence[Any],
-) -> Any:
-    """Result 0 is the best x, 1 the rate there, and 2 the rate at infinity.
-
-    ``cycle(x)`` gives K, L and q, and if ``monotone`` also q' and K(0). ``extent()`` gives a typical x,
-    how many times that to search, and the bounds. ``limit()`` may be NaN for unknown.
-    """
-    shape, values = flatten(*parameters)
-    size, which = int(np.prod(shape)), int(result)
+    tabulated: tuple[Function, Function] | None,
+    only_limit: bool,
+    values: Sequence[Numbers],
+    size: int,
+) -> Array:
+    """Rows for the best x, the rate there and, if ``only_limit``, the rate at infinity."""
     ends = stack(extent(*values), (size,)).T
     ends[0] = np.where((ends[0] > 0) & (ends[0] < np.inf), ends[0], 1.0)
-    results = np.full((3, size), np.nan)
-    falling = np.zeros(size, bool)
-    if monotone and which < 2:
+    results, falling = np.full((3, size), np.nan), np.full(size, only_limit)
+    if monotone and not only_limit:
         results[0], results[1], falling = newton_optimum(
             cycle, ends[0], ends[0] / SEARCH_RANGE, ends[0] * ends[1], values
         )
-    rest = np.flatnonzero(np.isnan(results[0]))
-    if rest.size:
+    for start in range(0, size, TABLE_BLOCK) if tabulated and not only_limit else ():
+        block = slice(start, start + TABLE_BLOCK)
+        with collect_errors() as errors:
+            found = table_optimum(*tabulated, kinks, limit, ends[:, block], take(values, block))
+        results[:2, block] = found
+        if errors and (inside := start + np.flatnonzero(np.isfinite(found[0]))).size:
+            cycle(results[0, inside], *take(values, inside))  # again, now with its warnings
+    if (rest := np.flatnonzero(np.isnan(results[0]))).size:
         results[2, rest] = limit(*take(values, rest))
-        known = rest[(falling[rest] | (which == 2)) & ~np.isnan(results[2, rest])]
+        known = rest[falling[rest] & ~np.isnan(results[2, rest])]
         results[0, known], results[1, known] = np.inf, results[2, known]
         rest = np.setdiff1d(rest, known)
     for start in range(0, rest.size, 256):
-        block = rest[start : start + 256]
-        results[:, block] = scan_optimum(cycle, kinks, ends[:, block], results[2, block], take(values, block))
-    return results[which].reshape(shape)[()]
+        part = rest[start : start + 256]
+        results[:, part] = scan_optimum(cycle, kinks, ends[:, part], results[2, part], take(values, part))
+    return results
+
+
+def minimise_rate(
+    cycle: Function,
+    extent: Function,
+    kinks: Function,
+    limit: Function,
+    slopes: Function,
+    totals: Function,
+    method: str,
+    key: str,
+    result: Numbers,
+    parameters: Sequence[Numbers],
+) -> Numbers:
+    """Result 0 is the best x, 1 the rate there, and 2 the rate at infinity.
+
+    ``cycle(x)`` gives K, L and q, and for the ``method`` "newton" also q' and K(0). The method "table" uses
+    ``slopes`` and ``totals``, as ``CostTable`` takes them. ``extent()`` gives a typical x, how many times
+    that to search, and the bounds. ``limit()`` may be NaN for unknown. ``key`` names the problem.
+    """
+    shape, values = flatten(*parameters)
+    tabulated = (slopes, totals) if method == "table" else None
+
+    def search() -> Array:
+        size = math.prod(shape)
+        return search_rates(
+            cycle, extent, kinks, limit, method == "newton", tabulated, result == 2, values, size
+        )
+
+    return shared_search(key, int(result), values, search).reshape(shape)[()]

@@ -47,12 +47,21 @@ def leaves(expression: sp.Basic) -> Iterator[sp.Basic]:
                 yield part
 
 
-def _fingerprint(content: object) -> str:
+@lru_cache(maxsize=4096)
+def _digest(part: sp.Basic) -> str:
+    return fingerprint((type(part).__name__, *part._hashable_content()))
+
+
+def fingerprint(content: object) -> str:
     """Text that is the same for equal content in every process."""
+    if isinstance(content, Data):
+        return content._rank()
+    if isinstance(content, sp.Basic):
+        return _digest(content)
     if isinstance(content, frozenset):
-        return repr(sorted(map(_fingerprint, content)))
+        return repr(sorted(map(fingerprint, content)))
     if isinstance(content, tuple):
-        return blake2b(repr(list(map(_fingerprint, content))).encode(), digest_size=12).hexdigest()
+        return blake2b(repr(list(map(fingerprint, content))).encode(), digest_size=12).hexdigest()
     return repr(content)
 
 
@@ -84,7 +93,7 @@ class Data(sp.Atom):
     def _rank(self) -> str:
         """A key to sort by. Python's own hash of text changes from one process to the next."""
         if self.rank is None:
-            self.rank = _fingerprint(self.content)
+            self.rank = fingerprint(self.content)
         return self.rank
 
     def _sympystr(self, printer: Any) -> str:

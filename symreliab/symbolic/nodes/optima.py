@@ -8,7 +8,7 @@ import sympy as sp
 
 from symreliab.numeric.search.integer_minimisation import look_up, minimise_count
 from symreliab.numeric.search.minimisation import minimise_rate
-from symreliab.symbolic.core.bodies import Body
+from symreliab.symbolic.core.bodies import Body, fingerprint
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.notation import Notation
@@ -16,6 +16,7 @@ from symreliab.symbolic.formulas.integration_rules import NoRule, monomials
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.nodes.crossings import polish_root
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
+from symreliab.symbolic.nodes.integrals import Quadrature
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
 
 #: The operand that selects a node's result.
@@ -106,6 +107,18 @@ def _monotone_parts(body: Body) -> list[sp.Expr]:
     return [] if fixed.has(sp.nan, sp.zoo) or kinks_of(cost, x) else [slope, fixed]
 
 
+def _table_parts(body: Body) -> tuple[list[sp.Expr], list[sp.Expr]]:
+    """L' and q, then K and what L is for a tiny x; empty if the search is bounded or L has no slope."""
+    (x,), (cost, length, marginal, *_, low, high) = body.variables, body.expressions
+    cost, length, marginal = map(expand_equivalents, (cost, length, marginal))
+    if low != 0 or high is not sp.oo or marginal == 0 or marginal.has(sp.DiracDelta):
+        return [], []
+    pace = expand_equivalents(length.diff(x))
+    early = {node: x * node.opened([x])[1] for node in length.atoms(Quadrature) if node.operands == (0, x)}
+    parts = [close(part, thorough=False) for part in (pace, marginal, cost, length.xreplace(early))]
+    return ([], []) if pace.has(sp.DiracDelta, sp.Derivative, sp.Subs) else (parts[:2], parts[2:])
+
+
 class ContinuousOptimum(_Optimum):
     """Its settings: the rate at infinity or NaN, a typical x, how many times that to search, the bounds."""
 
@@ -113,14 +126,20 @@ class ContinuousOptimum(_Optimum):
     kernel = staticmethod(minimise_rate)
 
     def kernel_arguments(self) -> Sequence[Any]:
-        body, extra = self.body, _monotone_parts(self.body)
+        body = self.body
         cycle = [close(part, thorough=False) for part in body.expressions]
+        # Newton's method would integrate afresh at every step.
+        extra = [] if expand_equivalents(sp.Tuple(*cycle[:2])).has(Deferred) else _monotone_parts(body)
+        slopes, totals = ([], []) if extra else _table_parts(body)
         return [
             (body.variables, [*cycle[:3], *extra]),
             ((), cycle[4:]),
             ((), [] if extra else self._corners()),
             ((), cycle[3]),
-            bool(extra),
+            (body.variables, slopes),
+            (body.variables, totals),
+            "newton" if extra else "table" if slopes else "scan",
+            fingerprint(body),
         ]
 
     def _corners(self) -> list[sp.Expr]:
