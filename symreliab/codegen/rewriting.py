@@ -335,12 +335,12 @@ def is_wave(part: sp.Basic) -> bool:
     )
 
 
-def sum_divisors(product: sp.Expr) -> list[sp.Expr]:
-    """The sums below the line of a quotient that may be infinity over infinity."""
-    below = [part.base for part in product.args if part.is_Pow and part.exp.is_negative and part.base.is_Add]
+def growing_sums(product: sp.Expr) -> list[sp.Expr]:
+    """The sums in a product that may overflow, although another factor would make up for that."""
+    sums = [base for factor in product.args if (base := factor.as_base_exp()[0]).is_Add]
     growing = [
         base
-        for base in below
+        for base in sums
         if base.has(sp.exp, sp.cosh) or any(not x.exp.is_Number for x in base.atoms(sp.Pow))
     ]
     return growing if sum(not part.is_Atom for part in product.args) > 1 else []
@@ -378,7 +378,7 @@ def _rewritten(expression: sp.Basic, steadying: Steadying | None) -> sp.Basic:
         return _steadied(expression, _sum(expression))
     if expression.is_Mul:
         product = _product(expression)
-        return _steadied(expression, product) if sum_divisors(expression) else product
+        return _steadied(expression, product) if growing_sums(expression) else product
     if isinstance(expression, sp.log):
         return _steadied(expression, _logarithm(expression.args[0]))
     if isinstance(expression, sp.ITE):

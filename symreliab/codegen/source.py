@@ -17,6 +17,7 @@ from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, Parameter
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
+from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.sums import adopt
 from symreliab.symbolic.precise.evaluation import context, value_or_limit
@@ -157,16 +158,20 @@ class Module:
         checked: bool = False,
         name: str = "",
         ranging: Sequence[sp.Symbol] = (),
+        slowly: bool = True,
     ) -> str:
         """Define a function that returns an expression, or a list of them, and give its name.
 
-        It keeps its digits, as far as ``steady_rewrite`` can, where a ``ranging`` variable nears an end.
+        It keeps its digits, as far as ``steady_rewrite`` can, where a ``ranging`` variable nears an end:
+        if need be, and ``slowly`` allows it, by high precision.
         """
         many = isinstance(content, list)
-        key = (tuple(variables), tuple(content) if many else content, checked, tuple(ranging))
+        key = (tuple(variables), tuple(content) if many else content, checked, tuple(ranging), slowly)
         if name or key not in self._known:
             parts = [
-                steady_rewrite(past_underflow(prepare(sp.sympify(part, strict=True))), ranging, checked)
+                steady_rewrite(
+                    past_underflow(prepare(sp.sympify(part, strict=True))), ranging, checked, slowly
+                )
                 for part in (content if many else [content])
             ]
             writer = _NumPyWriter(self, variables, parts)
@@ -275,7 +280,9 @@ class _NumPyWriter(Writer):
     def _node(self, node: Deferred) -> str:
         parameters = node.body.parameters
         arguments = [
-            self.module.function([*item[0], *parameters], item[1], ranging=item[0][:1])
+            self.module.function(
+                [*item[0], *parameters], item[1], ranging=item[0][:1], slowly=not isinstance(node, AsInKernel)
+            )
             if isinstance(item, tuple)
             else self.module.constant(item)
             for item in node.kernel_arguments()

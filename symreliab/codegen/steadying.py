@@ -7,7 +7,7 @@ import sympy as sp
 
 from symreliab.codegen.deviations import End, Step, Unexpandable
 from symreliab.codegen.exponential_sums import newton_form
-from symreliab.codegen.rewriting import Call, Forms, is_wave, rewrite, sign_of, sum_divisors
+from symreliab.codegen.rewriting import Call, Forms, growing_sums, is_wave, rewrite, sign_of
 from symreliab.symbolic.core.bodies import leaves
 from symreliab.symbolic.core.deferred import Deferred
 
@@ -37,7 +37,7 @@ def _is_plain(part: sp.Expr) -> bool:
 def _fails(part: sp.Expr, end: End) -> bool:
     """Whether float64 loses the part at this end."""
     if part.is_Mul:
-        return any(abs(end.value(divisor)) > 1e300 for divisor in sum_divisors(part))
+        return any(abs(end.value(total)) > 1e300 for total in growing_sums(part))
     if part.is_Add:
         return end.cancels(part.args)
     return bool(abs(end.value(part)) < 1e-7 * abs(end.value(part.args[0])) < 1e-5)
@@ -68,10 +68,13 @@ def _in_calls(form: sp.Expr) -> sp.Expr:
     )
 
 
-def steady_rewrite(expression: sp.Basic, variables: Sequence[sp.Symbol], thorough: bool = False) -> sp.Basic:
+def steady_rewrite(
+    expression: sp.Basic, variables: Sequence[sp.Symbol], thorough: bool = False, slowly: bool = True
+) -> sp.Basic:
     """``rewrite``, with ``Forms`` for the sums and logarithms that cancel as a variable nears an end.
 
-    ``thorough`` adds Newton's form of a sum of exponentials, which is dear to compute.
+    ``thorough`` adds Newton's form of a sum of exponentials, which is dear to compute. ``slowly`` allows
+    high precision as the last resort.
     """
 
     def with_forms(part: sp.Expr, rewritten: sp.Expr) -> sp.Expr:
@@ -89,7 +92,7 @@ def steady_rewrite(expression: sp.Basic, variables: Sequence[sp.Symbol], thoroug
             forms = [_in_calls(form) for form, _ in found.values() if form is not None and form != part]
             # A noisy tail makes a mean infinite. Near zero, noise is not worth the time of high precision.
             (tail, lossy_tail), (_, lossy_start) = found[present[0], True], found[present[0], False]
-            unsolved = not part.is_Mul and (lossy_tail or (tail is not None and not lossy_start))
+            unsolved = slowly and not part.is_Mul and (lossy_tail or (tail is not None and not lossy_start))
         others = list(dict.fromkeys(forms))
         return Forms.of(rewritten, others, part if unsolved else None) if others or unsolved else rewritten
 

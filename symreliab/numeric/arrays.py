@@ -90,6 +90,11 @@ def call_with(function: Function, arguments: Sequence[Any]) -> Any:
     return function(*arguments)
 
 
+def call_at(function: Function, point: Numbers, parameters: Sequence[Numbers]) -> Numbers:
+    """The function's value at a point."""
+    return function(point, *parameters)
+
+
 def whole_steps(ratio: Any) -> Any:
     """The floor, forgiving the rounding that makes 0.3 / 0.1 fall short of 3."""
     nearest = np.rint(ratio)

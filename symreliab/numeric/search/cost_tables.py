@@ -191,6 +191,33 @@ class CostTable:
         return np.where(sound, at, np.nan), np.polynomial.polynomial.polyval(z, rate, tensor=False)
 
 
+def last_nodes(mask: Array, owner: Array, size: int) -> Array:
+    """For each asset, the last of its nodes at which the mask holds; -1 if there is none."""
+    nodes, last = np.flatnonzero(mask), np.full(size, -1)
+    last[owner[nodes]] = nodes
+    return last
+
+
+def best_minima(table: CostTable, owner: Array, is_clear: Array) -> tuple[Array, Array]:
+    """Rows for each asset's best local minimum and its rate, and the node before it, or -1.
+
+    Where the least rate ``is_clear`` of the last one, turns of g after the cycle is spent are ignored.
+    """
+    excess = table.excess.ravel()
+    turning = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
+    asset = owner[turning]
+    late = table.length.ravel()[turning] > table.final[1, asset] * (1 - 1e-13)
+    matters = (asset == owner[turning + 1]) & ~table.doubtful[asset] & ~(late & is_clear[asset])
+    turning, asset = turning[matters], asset[matters]
+    results, nodes = np.full((2, table.size), np.inf), np.full(table.size, -1)
+    if turning.size:
+        at, rate = table.minima(turning)
+        table.doubtful[asset[np.isnan(at)]] = True
+        order = np.argsort(-rate, kind="stable")  # so that each asset's least is written last
+        results[:, asset[order]], nodes[asset[order]] = (at[order], rate[order]), turning[order]
+    return results, nodes
+
+
 def table_optimum(
     slopes: Function,
     totals: Function,
@@ -202,48 +229,24 @@ def table_optimum(
     """Rows for the best x and its rate, NaN where the table cannot decide. ``ends`` is as for the scan."""
     size = ends.shape[1]
     table = CostTable(slopes, totals, stack(kinks(*values), (size,)).real, ends[0], ends[0] * ends[1], values)
-    excess, owner = table.excess.ravel(), np.repeat(table.owner, TABLE_ORDER)
-    turning = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0) & (owner[:-1] == owner[1:]))
-    turning = turning[np.isfinite(excess[turning + 1]) & ~table.doubtful[owner[turning]]]
-    results, best_node = np.full((2, size), np.inf), np.full(size, -1)
-    doubtful = table.doubtful | ~(table.excess[np.append(0, table.last_panel[:-1] + 1), 0] < 0)
-    if turning.size:
-        at, rate = table.minima(turning)
-        doubtful[owner[turning[np.isnan(at)]]] = True
-        order = np.argsort(-rate, kind="stable")  # so that each asset's least is written last
-        results[:, owner[turning[order]]], best_node[owner[turning[order]]] = (
-            (at[order], rate[order]),
-            turning[order],
-        )
-    # Beyond its last turn, a rate that only rises cannot come back down to a limit.
-    falling = np.flatnonzero(excess < 1e-9 * table.cost.ravel())
-    last_fall = np.full(size, -1)
-    last_fall[owner[falling]] = falling
-    rises = (
-        (best_node >= 0)
-        & (last_fall <= best_node + 1)
-        & np.isfinite(excess[np.minimum(best_node + 2, excess.size - 1)])
-    )
+    owner, first = np.repeat(table.owner, TABLE_ORDER), np.append(0, table.last_panel[:-1] + 1)
+    least = np.minimum.reduceat((table.cost / table.length).ravel(), first * TABLE_ORDER)
     far = table.final[0] / table.final[1]
+    results, nodes = best_minima(table, owner, least < far * (1 - 1e-6))
+    doubtful = table.doubtful | ~(table.excess[first, 0] < 0)
     if (unknown := np.flatnonzero(~table.spent & ~doubtful)).size:
         known = filled(limit(*take(values, unknown)), unknown.shape)
-        doubtful[unknown] |= ~((known <= far[unknown] * (1 + 1e-9)) | (results[1, unknown] < far[unknown]))
-        doubtful[unknown] |= np.isnan(known)
+        # A rate that is still falling, to below its limit, has a minimum beyond the table.
+        doubtful[unknown] |= np.isnan(known) | (
+            far[unknown] * (1 + 1e-9) < np.minimum(known, results[1, unknown])
+        )
         far[unknown] = known
-    never = ~(rises & table.spent) & (far < results[1])
-    doubtful |= ~(rises & table.spent) & (abs(far - results[1]) < 1e-9 * far)
+    # A minimum far in the tail ties with the limit in float64, but wins if the rate only rises after it.
+    if (tied := abs(far - results[1]) < 1e-9 * far).any():
+        falls = last_nodes(table.excess < 1e-9 * table.cost, owner, size)
+        doubtful |= tied & (
+            (falls > nodes + 1) | (last_nodes(np.isfinite(table.excess), owner, size) < nodes + 2)
+        )
+    never = ~tied & (far < results[1])
     results[0, never], results[1, never] = np.inf, far[never]
-    least = np.minimum.reduceat(
-        (table.cost / table.length).min(axis=1), np.append(0, table.last_panel[:-1] + 1)
-    )
-    doubtful |= ~(results[1] <= least * (1 + 1e-5)) | (
-        never & (best_node < 0) & (last_rise(table, owner) >= 0)
-    )
-    return np.where(doubtful, np.nan, results)
-
-
-def last_rise(table: CostTable, owner: Array) -> Array:
-    """For each asset, the last node at which the rate rises; -1 if there is none."""
-    rising, last = np.flatnonzero((table.excess > 0) & (table.excess < np.inf)), np.full(table.size, -1)
-    last[owner[rising]] = rising
-    return last
+    return np.where(doubtful | ~(results[1] <= least * (1 + 1e-5)), np.nan, results)

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symreliab.numeric.arrays import call_with
+from symreliab.numeric.arrays import call_at, call_with
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.precise.evaluation import Number
 
@@ -21,6 +21,16 @@ class Sealed(Deferred):
 
     def precise(self, *values: Number) -> Number:
         return self.functions(values)[0]()
+
+
+class AsInKernel(Deferred):
+    """A function at one point, as a kernel would compute it in float64 alone."""
+
+    operand_count = 1
+    kernel = staticmethod(call_at)
+
+    def display(self, x: sp.Symbol, value: sp.Expr) -> sp.Expr:
+        return value.xreplace({x: self.operands[0]})
 
 
 def sealed(value: sp.Expr, always: bool = False) -> sp.Expr:
