@@ -12,7 +12,7 @@ from symreliab.symbolic.core.bodies import Body, fingerprint
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.integration_rules import NoRule, monomials
+from symreliab.symbolic.formulas.terms import NoRule, monomials
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.nodes.crossings import polish_root
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
