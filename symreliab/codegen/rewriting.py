@@ -219,6 +219,11 @@ def _log_gammas(gammas: list[tuple[sp.Expr, sp.Expr]]) -> Iterator[sp.Expr]:
             yield power * Call("log_gamma", rewrite(x))
 
 
+def _log_power(base: sp.Expr, power: sp.Expr) -> sp.Expr:
+    call = Call("log_power", rewrite(power), rewrite(base))
+    return _steadied(sp.Pow(base, power, evaluate=False), call) if base.is_Add else call
+
+
 def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: dict) -> sp.Expr:
     """exp(exponent) times powers of positive bases and of special functions, as one exponential."""
     gammas = [(base.args[0], power) for base, power in special.items() if isinstance(base, sp.gamma)]
@@ -245,9 +250,7 @@ def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: d
             logarithms.append(power * scaled)
         else:
             logarithms.append(power * whole)
-    logarithms += [
-        Call("log_power", rewrite(power), rewrite(base)) for base, power in powers.items() if power
-    ]
+    logarithms += [_log_power(base, power) for base, power in powers.items() if power]
     total = sp.Add(rewrite(exponent), *logarithms)
     if isinstance(total, Call) and total.args[0].name == "log_scaled_erfc":
         return Call("scipy.special.erfcx", total.args[1])

@@ -60,6 +60,32 @@ def _at_end(part: sp.Expr, x: sp.Symbol, far: bool) -> tuple[sp.Expr | None, boo
     return form, lossy
 
 
+@lru_cache(maxsize=1024)
+def _vanishing_logarithm(total: sp.Expr, x: sp.Symbol, far: bool) -> sp.Expr | None:
+    """The logarithm of the leading term of a sum that vanishes so fast at an end that it may underflow."""
+    for order in range(2, HIGHEST_ORDER + 1):
+        try:
+            end = End(total, x, far, order)
+            if not end.cancels(total.args):
+                return None
+            terms = end.terms(total)
+            leader = max(sp.ordered(terms), key=lambda product, end=end: abs(end.value(product)))
+        except (Unexpandable, ValueError):
+            return None
+        if not leader.has(Step):
+            factors = (factor.as_base_exp() for factor in sp.Mul.make_args(leader))
+            logarithms = (power * sp.expand_log(sp.log(abs(base)), force=True) for base, power in factors)
+            return sp.log(abs(terms[leader])) + sp.Add(*logarithms)
+    return None
+
+
+def _with_asymptotes(power: sp.Expr, call: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """A call of ``log_power`` that knows the logarithm of its base where the base underflows."""
+    found = (_vanishing_logarithm(power.base, x, far) for far in (True, False))
+    logarithms = [rewrite(logarithm) for logarithm in found if logarithm is not None]
+    return Call("log_of_small_power", *call.args[1:], *logarithms) if logarithms else call
+
+
 def _in_calls(form: sp.Expr) -> sp.Expr:
     return rewrite(
         form.replace(
@@ -79,6 +105,9 @@ def steady_rewrite(
 
     def with_forms(part: sp.Expr, rewritten: sp.Expr) -> sp.Expr:
         present = [x for x in variables if part.has(x)][:VARIABLE_LIMIT]
+        if part.is_Pow:
+            steep = present and not part.has(Deferred, Call) and not part.exp.is_positive and not thorough
+            return _with_asymptotes(part, rewritten, present[0]) if steep else rewritten
         if (
             not present
             or part.has(Deferred, Call, sp.DiracDelta, sp.floor, sp.ceiling, sp.Mod)

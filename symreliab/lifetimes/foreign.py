@@ -12,6 +12,7 @@ from symreliab.lifetimes.base import Lifetime, variable
 from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.mixtures import Discrete
 from symreliab.lifetimes.transformed import standby
+from symreliab.lifetimes.underflow import past_underflow
 from symreliab.modelling.quantity import after
 from symreliab.numeric.distributions import distribution_method
 from symreliab.numeric.errors import ModelError
@@ -20,9 +21,8 @@ from symreliab.symbolic.core.breakpoints import moved_kinks
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.log_integrals import slope_by_differences
 
 #: The mass below zero that is ignored, since it is below the accuracy of any result.
 NEGLIGIBLE_MASS = 1e-12
@@ -59,7 +59,7 @@ class SciPyMethod(Deferred):
 
     def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
         _, method, landmarks = (part.content for part in self.body.expressions)
-        times = [] if method in ("ppf", "icdf") else [sp.Float(time) for time in landmarks]
+        times = [] if method in ("ppf", "icdf", "isf", "iccdf") else [sp.Float(time) for time in landmarks]
         return moved_kinks(times, self.operands[0], variable)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
@@ -69,12 +69,7 @@ class SciPyMethod(Deferred):
             return density if method.content == "cdf" else -density
         if method.content in ("logsf", "logccdf"):
             return -density / sp.exp(self)
-        # SciPy gives no further derivatives, so this one is a fourth-order difference.
-        step = symbol / 2000
-        return sum(
-            weight * self.xreplace({symbol: symbol + n * step})
-            for n, weight in ((-2, 1), (-1, -8), (1, 8), (2, -1))
-        ) / (12 * step)
+        return slope_by_differences(self, symbol)  # SciPy gives no further derivatives
 
 
 class FromSciPy(Lifetime):
@@ -117,8 +112,9 @@ class FromSciPy(Lifetime):
     def _past_underflow(self, t: sp.Expr, plain: sp.Expr, late: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         """A quantity that, once survival is tiny, is a function of the logarithm of survival."""
         theirs, ours = self._method("logsf", "logccdf", t), sp.log(self._method("sf", "ccdf", t))
-        branches = (plain, sealed(self._sf(t)) > 1e-250), (late(theirs), theirs > -sp.oo), (late(ours), True)
-        return equivalent(plain, sp.Piecewise(*branches))
+        return past_underflow(
+            self, t, plain, sp.Piecewise((late(theirs), theirs > -sp.oo), (late(ours), True))
+        )
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         density = self._method("logpdf", "logpdf", t)
@@ -128,8 +124,11 @@ class FromSciPy(Lifetime):
         return self._past_underflow(t, super()._cumulative_hazard(t), lambda survival: -survival)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        time = self._method("ppf", "icdf", p)
-        return time if self.support[0] else sp.Max(0, time, evaluate=False)
+        # 1 - p enters as one number, which keeps its digits even where p is rounded to one.
+        time = sp.Piecewise(
+            (self._method("ppf", "icdf", p), p < sp.S.Half), (self._method("isf", "iccdf", 1 - p), True)
+        )
+        return time if self.support[0] else sp.Piecewise((time, p > 0), (0, True))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         # Many of SciPy's survival functions are 1 - cdf, whose tail is rounding noise.

@@ -8,6 +8,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
+from symreliab.lifetimes.underflow import past_underflow
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, check_total
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
@@ -135,7 +136,7 @@ class Mixture(Lifetime):
         """A quantity that is computed another way once the survival function is too small for float64."""
         if self._atoms() or self._upper() is not sp.oo or len(self.laws) > 12:
             return plain
-        return equivalent(plain, sp.Piecewise((plain, sealed(self._sf(t)) > 1e-250), (late(), True)))
+        return past_underflow(self, t, plain, late())
 
     def _given_survival(self, t: sp.Expr, formula: Callable[[Lifetime], sp.Expr]) -> sp.Expr:
         return self._among_survivors(t, formula)[1] / self._among_survivors(t, lambda law: sp.S.One)[1]

@@ -10,12 +10,14 @@ import sympy as sp
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, minus_log, variable
 from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.typed import Typed
+from symreliab.lifetimes.underflow import past_underflow
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.limits import limit_at_zero
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace, inverse_of
+from symreliab.symbolic.nodes.log_integrals import LogQuadrature, slope_by_differences
 
 
 class TransformLaw(Lifetime):
@@ -152,12 +154,36 @@ class Standby(TransformLaw):
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._convolved(super()._density(t), t, "_density")
 
+    def _spent_in_logarithms(self, t: sp.Expr) -> sp.Expr:
+        """A pair's cumulative hazard, from the logarithms of the three terms of its survival function."""
+        (first, second), x = self.laws, variable()
+
+        age, rest = variable(), variable()
+        # Sealed, both times stay known as positive.
+        depth = sealed(
+            first.cumulative_hazard(age)
+            - sp.log(sealed(first.hazard(age), always=True))
+            + second.cumulative_hazard(rest),
+            always=True,
+        )
+        halves = (depth.xreplace({age: a, rest: b}) for a, b in ((x, t - x), (t - x, x)))
+        terms = [first.cumulative_hazard(t), *(LogQuadrature.build([x], [half], t / 2) for half in halves)]
+        names = [variable() for _ in terms]
+        least = sp.Min(*names, evaluate=False)
+        total = least - sp.log(sp.Add(*(sp.exp(sealed(least, always=True) - name) for name in names)))
+        return sealed(total, always=True).xreplace(dict(zip(names, terms, strict=True)))
+
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        hazard = super()._hazard(t)
+        x, plain = variable(), super()._hazard(t)
         if not self._is_pair():
-            return hazard
-        # Where the convolution underflows, float64 has no value.
-        return equivalent(hazard, hazard * sp.Piecewise((1, sealed(self._sf(t)) > sp.Rational(1, 10**250))))
+            return plain
+        return past_underflow(
+            self, t, plain, slope_by_differences(self._spent_in_logarithms(x), x).xreplace({x: t})
+        )
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        plain = super()._cumulative_hazard(t)
+        return past_underflow(self, t, plain, self._spent_in_logarithms(t)) if self._is_pair() else plain
 
     def _divisor(self, t: sp.Expr) -> sp.Expr:
         return self._convolved(super()._divisor(t), t, "_sf")

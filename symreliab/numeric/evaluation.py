@@ -135,6 +135,14 @@ def near_or_far(offset: Numbers, reach: Numbers, near: Numbers, far: Numbers) ->
     return np.where(abs(offset) < reach, near, far)[()]
 
 
+def log_of_small_power(exponent: Numbers, base: Numbers, *asymptotes: Numbers) -> Numbers:
+    """The logarithm of a power. Where its base has underflowed, the least asymptote is its logarithm."""
+    logarithm = np.log(base)
+    if np.any(small := abs(base) < 1e-290):
+        logarithm = np.where(small, np.fmin.reduce(np.broadcast_arrays(*asymptotes)), logarithm)
+    return exponent * logarithm if np.all(exponent) else np.where(exponent == 0, 0.0, exponent * logarithm)
+
+
 def with_warning(form: Function) -> Function:
     """A form that is known to cancel wherever it is used."""
 
