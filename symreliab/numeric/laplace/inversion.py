@@ -170,7 +170,8 @@ def limit_of_transform(transform: Function, functions: Function, points: Sequenc
     for pair in zip(points[::2], points[1::2], strict=True):
         s = np.array(pair)
         first, second = filled(s * transform(s, *(functions(1 / s) / s)), (2,)).real
-        if np.isfinite(first) and not np.isnan(second):
+        overflowed = second == 0 and abs(first) > 1e-30 and pair[1] > 1e100
+        if np.isfinite(first) and not (np.isnan(second) or overflowed):
             if abs(second - first) <= 1e-3 * abs(first):
                 return second
             return 0.0 if abs(second) < abs(first) else np.sign(second) * np.inf

@@ -143,7 +143,9 @@ class CostCurves:
         return sequence_limit(np.diff(cost) / np.diff(length))
 
 
-def scan_optimum(cycle: Function, kinks: Function, ends: Array, limit: Array, values: Sequence[Any]) -> Any:
+def scan_optimum(
+    cycle: Function, kinks: Function, ends: Array, limit: Array, values: Sequence[Numbers], only_limit: bool
+) -> Any:
     """The best x, its rate, and the limit at infinity. ``ends`` has rows for the scale, reach and bounds."""
     (scale, reach, low, high), size = ends, limit.size
     first, last = (
@@ -157,7 +159,11 @@ def scan_optimum(cycle: Function, kinks: Function, ends: Array, limit: Array, va
     limit, doubt = limit.copy(), np.zeros(size)
     for asset in np.flatnonzero(np.isnan(limit) & np.isinf(high)):
         limit[asset], doubt[asset] = curves.limit(int(asset))
+    if only_limit:
+        warn_if_inaccurate("the cost rate at the end of its range", doubt.max())
     limit[high < np.inf] = np.inf
+    if only_limit:
+        return limit, limit, limit
 
     corners = stack(kinks(*values), (size,))
     owner, column = np.nonzero((corners > first[:, None]) & (corners < last[:, None]))
@@ -241,7 +247,9 @@ def search_rates(
         rest = np.setdiff1d(rest, known)
     for start in range(0, rest.size, 256):
         part = rest[start : start + 256]
-        results[:, part] = scan_optimum(cycle, kinks, ends[:, part], results[2, part], take(values, part))
+        results[:, part] = scan_optimum(
+            cycle, kinks, ends[:, part], results[2, part], take(values, part), only_limit
+        )
     return results
 
 
