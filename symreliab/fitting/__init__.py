@@ -5,6 +5,7 @@ from symreliab.fitting.goodness import GoodnessOfFit, Statistic
 from symreliab.fitting.histogram import fit_histogram
 from symreliab.fitting.life_data import fit
 from symreliab.fitting.periods import fit_rising_rate
+from symreliab.fitting.repairs import fit_repairs
 from symreliab.fitting.result import Fit
 
 __all__ = [
@@ -15,5 +16,6 @@ __all__ = [
     "compare",
     "fit",
     "fit_histogram",
+    "fit_repairs",
     "fit_rising_rate",
 ]

@@ -1,14 +1,10 @@
 """Logarithms of formulas, and their exact derivatives, in forms that compile to fast code."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 
-import numpy as np
 import sympy as sp
 
 from symreliab.codegen.rewriting import Call, rewrite
-from symreliab.numeric.arrays import Array
-
-DIFFERENCE_STEP = 2e-3
 
 
 class GammaTail(sp.Function):
@@ -76,31 +72,3 @@ def jet(expression: sp.Expr, slopes: Sequence[tuple[sp.Symbol, sp.Expr]]) -> lis
     gradient = [_along(expression, *pair) for pair in slopes]
     hessian = [_along(entry, *pair) for row, entry in enumerate(gradient) for pair in slopes[row:]]
     return [expression, *gradient, *hessian]
-
-
-def jet_by_differences(function: Callable[[Array], Array], point: Array, real: Array) -> list[Array]:
-    """The same for a function of a point, whose values are of order one, by five-point differences."""
-    centre, axes = function(point), np.eye(point.size)
-
-    def differences(step: Array) -> tuple[Array, Array]:
-        a, b, c, d = (function(point + n * step) - centre for n in (-2, -1, 1, 2))
-        return (a - d + 8 * (c - b)) / 12, (16 * (b + c) - a - d) / 12
-
-    steps, first, second = DIFFERENCE_STEP * np.where(real & (point != 0), abs(point), 1), [], []
-    for position, axis in enumerate(axes):
-        # The step follows the function's own scale, since a coordinate may have any unit.
-        for attempt in range(8):
-            slope, bend = differences(steps[position] * axis)
-            change = np.where(np.isfinite(centre), abs(slope) + np.sqrt(abs(bend)), 0).mean()
-            too_small = change < DIFFERENCE_STEP / 20 and real[position]
-            if attempt == 7 or (change < 5 * DIFFERENCE_STEP and not too_small):
-                break
-            steps[position] *= np.clip(DIFFERENCE_STEP / change, 1e-3, 1e3) if change >= 0 else 0.01
-        first.append(slope / steps[position])
-        second.append(bend)
-    hessian = [
-        (second[i] if i == j else (differences(steps * (axes[i] + axes[j]))[1] - second[i] - second[j]) / 2)
-        / (steps[i] * steps[j])
-        for i, j in zip(*np.triu_indices(point.size), strict=True)
-    ]
-    return [centre, *first, *hessian]

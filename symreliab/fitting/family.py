@@ -11,7 +11,6 @@ from symreliab.codegen.source import Module, prepare
 from symreliab.fitting.covariates import effects_of
 from symreliab.fitting.derivatives import (
     jet,
-    jet_by_differences,
     logarithm,
     with_gamma_tails,
     with_kernel_calls,
@@ -24,6 +23,7 @@ from symreliab.modelling.model import Model, Shape
 from symreliab.modelling.quantity import Derivation
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.search.differences import jet_by_differences
 from symreliab.symbolic.core.bodies import placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract

@@ -9,7 +9,6 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.fitting.ascent import climb
 from symreliab.fitting.likelihood import Likelihood
 from symreliab.fitting.records import Records, Rows
 from symreliab.fitting.search import Maximum, maximise
@@ -17,6 +16,7 @@ from symreliab.modelling.execution import Execution
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.numeric.search.newton import climb
 
 NAMES = ("Kolmogorov-Smirnov", "Cramer-von Mises", "Anderson-Darling")
 CHUNK_SIZE, UNIT_LIMIT = 25, 10**6

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.ascent import climb, highest, require_peak
 from symreliab.fitting.family import family_of
 from symreliab.fitting.likelihood import Likelihood
 from symreliab.fitting.parameters import Name, as_family
 from symreliab.fitting.records import Records, Rows, column, refuse_rows, too_coarse
 from symreliab.fitting.result import Fit
-from symreliab.fitting.search import Maximum, covariance_of, starting_points
+from symreliab.fitting.search import Maximum, covariance_of, require_peak, starting_points
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import AGE, INDEX
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.numeric.search.newton import climb, highest_climb
 
 
 def _bins(counts: ArrayLike, edges: ArrayLike | None, survivors: int) -> tuple[Array, Array]:
@@ -97,7 +97,7 @@ def fit_histogram(
 
     with np.errstate(all="ignore"), collect_errors():
         climbs = [climb(objective, point, unknowns) for point in starting_points(likelihood, start)]
-        found = require_peak(highest(climbs), unknowns, "the squared error has no minimum")
+        found = require_peak(highest_climb(climbs), unknowns, "the squared error has no minimum")
         parts = heights(found.point)
         height = likelihood.heights(found.point[None])[0]
     values, p, slopes = unknowns.values(found.point), parts[0], parts[1 : 1 + family.size]

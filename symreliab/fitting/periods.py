@@ -6,16 +6,16 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.ascent import climb, require_peak
 from symreliab.fitting.parameters import Unknowns
 from symreliab.fitting.records import column, refuse_rows
 from symreliab.fitting.result import Fit
-from symreliab.fitting.search import Maximum, covariance_of
+from symreliab.fitting.search import Maximum, covariance_of, require_peak
 from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.search.newton import climb
 
 
 @dataclass(frozen=True, repr=False)

@@ -3,12 +3,12 @@
 import numpy as np
 import scipy
 
-from symreliab.fitting.ascent import climb
 from symreliab.fitting.delta import Curve, principal_moves
 from symreliab.fitting.likelihood import Likelihood
 from symreliab.fitting.search import Maximum
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.search.newton import climb
 
 #: The greatest logarithm, and the greatest log-odds, that float64 tells from the end of the range.
 LOG_REACH, ODDS_REACH = 300.0, 34.0

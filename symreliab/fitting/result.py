@@ -17,7 +17,7 @@ from symreliab.fitting.parameters import Name, Unknowns, by_name
 from symreliab.fitting.product_limit import product_limit
 from symreliab.fitting.profile import Profile, extremes
 from symreliab.fitting.search import Maximum
-from symreliab.modelling.domains import FRACTION, REAL, Domain
+from symreliab.modelling.domains import COUNT, FRACTION, REAL, Domain
 from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Scalar, Seed
@@ -392,6 +392,27 @@ class Fit:
         return goodness_of_fit(
             self._maximised("goodness of fit"), self._best, count, entropy_of(seed), execution
         )
+
+    def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> dict[str, Array]:
+        r"""Draws of the parameters that show their uncertainty, by name.
+
+        They are normal about the estimates, :math:`N(\hat\theta, \Sigma)`, in the logarithm of a positive
+        parameter and the log-odds of a fraction, and are kept within the bounds.
+
+        Parameters
+        ----------
+        size : int or tuple of int
+            The shape of each parameter's array.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        """
+        unknowns, values = self._unknowns, self._best.values
+        moves = principal_moves(self.covariance, unknowns.slopes(values))
+        shape = [int(COUNT.number(length, "size")) for length in np.atleast_1d(size)]
+        shifts = np.random.default_rng(entropy_of(seed)).standard_normal((*shape, len(moves))) @ moves
+        with np.errstate(divide="ignore"):
+            draws = unknowns.values(unknowns.point(values) + shifts).clip(*unknowns.ends)
+        return dict(zip(unknowns.names, np.moveaxis(draws, -1, 0), strict=True))
 
     def kaplan_meier(self) -> tuple[Array, Array]:
         r"""The data's own survival function, as times and the estimate just after each.

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symreliab.fitting.ascent import Climb, Outcome, climb, highest, require_peak
 from symreliab.fitting.covariates import refuse_confounded
 from symreliab.fitting.likelihood import Likelihood
 from symreliab.fitting.parameters import Name, Unknowns
 from symreliab.fitting.records import Rows, refuse_rows
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.search.newton import Climb, Outcome, climb, highest_climb
 
 #: How many failures rank the starting points, and how many the first climbs use.
 RANKING_ROWS, CLIMBING_ROWS = 24, 10_000
@@ -28,6 +28,22 @@ class Maximum(NamedTuple):
     covariance: Array | None
     height: float
     held: Array
+
+
+def require_peak(found: Climb, unknowns: Unknowns, failure: str) -> Climb:
+    """The climb, if it reached a peak. ``failure`` begins the message if it did not."""
+    if found.outcome is Outcome.PEAK:
+        return found
+    where = unknowns.describe(found.point)
+    if found.outcome is Outcome.LEVEL:
+        raise ModelError(
+            f"{failure}: it levels off near {where}, so a parameter runs to the end of its range or the "
+            "data cannot tell the parameters apart; fix one as a number, or choose a simpler law"
+        )
+    raise ModelError(
+        f"{failure} that could be found: it was still improving at {where}; "
+        "the data may be too few for this law, or start may help"
+    )
 
 
 def covariance_of(information: Array, slopes: Array, held: Array | None = None) -> Array:
@@ -100,9 +116,9 @@ def search(likelihood: Likelihood, points: Array) -> Climb:
     rough, unknowns, climbs = likelihood.thinned(CLIMBING_ROWS), likelihood.unknowns, []
     for point in points:
         climbs.append(climb(rough, point, unknowns))
-        if likelihood.family.has_one_peak and highest(climbs).outcome is Outcome.PEAK:
+        if likelihood.family.has_one_peak and highest_climb(climbs).outcome is Outcome.PEAK:
             break
-    best = highest(climbs)
+    best = highest_climb(climbs)
     if rough is not likelihood:
         best = climb(likelihood, best.point if best.outcome is Outcome.PEAK else points[0], unknowns)
     return _at_far_bounds(likelihood, best) if unknowns.closed.any() else best

@@ -8,6 +8,7 @@ from symreliab.plot.faults import fault_tree, importance, unavailability
 from symreliab.plot.fits import fit, histogram, probability_plot, total_time_on_test
 from symreliab.plot.inference import life_stress, profile_likelihood
 from symreliab.plot.laws import density, hazard, survival
+from symreliab.plot.maintenance import budget, expected_cost, expected_count, inspections
 from symreliab.plot.policies import cost_rate
 from symreliab.plot.processes import age_fractions, average_age, cumulative_cost, rate
 from symreliab.plot.states import probability
@@ -15,20 +16,24 @@ from symreliab.plot.states import probability
 __all__ = [
     "age_fractions",
     "average_age",
+    "budget",
     "cost_rate",
     "cumulative_cost",
     "density",
+    "expected_cost",
+    "expected_count",
     "fault_tree",
     "fit",
     "hazard",
-    "importance",
     "histogram",
+    "importance",
+    "inspections",
     "life_stress",
     "probability",
     "probability_plot",
     "profile_likelihood",
     "rate",
     "survival",
-    "unavailability",
     "total_time_on_test",
+    "unavailability",
 ]

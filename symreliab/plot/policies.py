@@ -17,6 +17,7 @@ from symreliab.plot.drawing import (
 )
 from symreliab.policies.by_time import AgeReplacement
 from symreliab.policies.core import Policy
+from symreliab.policies.inspection import DelayTimeInspection
 
 
 def _range(policy: Policy) -> tuple[float, float]:
@@ -33,7 +34,8 @@ def _default_end(policy: Policy, best: float) -> float:
     elif policy._counts:
         end = 30
     else:
-        end = 2 * late_age(policy.lifetime, 0.95) if hasattr(policy, "lifetime") else 10
+        law = getattr(policy, "lifetime", getattr(policy, "delay", None))
+        end = 10 if law is None else 2 * late_age(law, 0.95)
     return min(end, _range(policy)[1])
 
 
@@ -85,6 +87,8 @@ def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes
     counts = {policy._counts for _, policy in pairs}
     ages = all(isinstance(policy, AgeReplacement) for _, policy in pairs)
     x_label = "Replacement age" if ages else "Replacement interval"
+    if all(isinstance(policy, DelayTimeInspection) for _, policy in pairs):
+        x_label = "Inspection interval"
     if True in counts:
         x_label = "Events before replacement" if len(counts) == 1 else "Replacement time or count"
         ax.locator_params(axis="x", integer=True)

@@ -24,12 +24,15 @@ from symreliab.plot.drawing import (
 from symreliab.renewal.continuous import Process
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.fleet import Fleet, Socket
+from symreliab.renewal.imperfect import ImperfectRepairProcess
 
 BAR_LIMIT = 200
 
 
-def _horizon(process: Process) -> float:
+def _horizon(process: Process | ImperfectRepairProcess) -> float:
     """The first life and a few more: the more alike the lives, the longer the oscillations last."""
+    if isinstance(process, ImperfectRepairProcess):
+        return 4 * late_age(process.lifetime, 0.84)
     early, middle, late = (late_age(process.lifetime, share) for share in (0.16, 0.5, 0.84))
     lives = np.clip(middle / (late - early) * 3.5, 4, 12) if late > early else 5
     step = float(process.interval) if isinstance(process, DiscreteRenewalProcess) else 0
@@ -46,9 +49,13 @@ def _times(processes: list[Process], end: float) -> tuple[Array, str]:
 
 @to_the_eye()
 def _with_steady_state(
-    processes: Several[Process], name: str, y_label: str, until: float | None, ax: Axes | None
+    processes: object, name: str, y_label: str, until: float | None, ax: Axes | None
 ) -> Axes:
-    pairs = labelled(processes, Process, "a RenewalProcess or a DiscreteRenewalProcess")
+    pairs = labelled(
+        processes,
+        Process | ImperfectRepairProcess if name == "rate" else Process,
+        "a RenewalProcess or another process",
+    )
     end = end_of_axis(until, (_horizon(process) for _, process in pairs))
     ax, top = axes(ax), 0.0
     for label, process in pairs:
@@ -64,7 +71,12 @@ def _with_steady_state(
     return finish(ax, "Time", y_label, end, top)
 
 
-def rate(processes: Several[Process], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+def rate(
+    processes: Several[Process | ImperfectRepairProcess],
+    *,
+    until: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
     r"""The replacement rate :math:`m(t)`, with its steady value dashed.
 
     Parameters

@@ -10,7 +10,7 @@ from symreliab.modelling.types import Scalar
 from symreliab.policies.by_time import MinimalRepair
 from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy, step_ratio
 from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.formulas.integration_rules import NoRule, monomials
+from symreliab.symbolic.formulas.terms import NoRule, monomials
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import Quadrature
 

@@ -1,28 +1,54 @@
 """Policies that replace at an age or at intervals."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
 
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
-from symreliab.modelling.domains import NONNEGATIVE
+from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY
+from symreliab.modelling.model import assemble
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.minimisation import SEARCH_RANGE
-from symreliab.policies.core import Policy
+from symreliab.policies.core import Extent, typical_age
+from symreliab.policies.horizons import HorizonPolicy, Prices
 from symreliab.renewal.continuous import RenewalProcess
+from symreliab.renewal.equation import Call, as_lasting, dead_on_arrival
+from symreliab.renewal.imperfect import ImperfectRepairProcess
+from symreliab.symbolic.nodes.crossings import FirstCrossing
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.horizons import HorizonCost, annuity
 from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.optima import LIMIT
+from symreliab.symbolic.nodes.sequences import whole_floor
+
+#: The search for an overhaul interval ends where minimal repair would have met this many failures.
+OVERHAUL_HAZARD = 10**4
 
 
-class _TimePolicy(Policy):
+def _so_far(count: Callable[[sp.Expr], sp.Expr], law: Lifetime, age: sp.Expr) -> sp.Expr:
+    """A count up to an initial age. A new unit may yet prove dead on arrival."""
+    if age == 0:
+        return sp.S.Zero
+    return sp.Piecewise((count(age), age > 1e-300), (0, True)) if dead_on_arrival(law) != 0 else count(age)
+
+
+class _TimePolicy(HorizonPolicy):
     _positional = 1
 
-    def _length(self, x: sp.Expr) -> sp.Expr:
-        return x
+    def _call(self) -> Call:
+        name, arguments, named = super()._call()
+        return name, arguments, {key: value for key, value in named.items() if key != "discount" or value}
 
-    def _extent(self) -> list[Any]:
-        return [self.lifetime.quantile(sp.Rational(1, 3)), SEARCH_RANGE, 0, sp.oo]
+    def _reach(self, typical: sp.Expr) -> Scalar:
+        """How many typical times to search."""
+        return SEARCH_RANGE
+
+    def _extent(self) -> Extent:
+        reach = self._reach(typical := typical_age(self.lifetime))
+        if self.discount:  # later costs are worth less than float64 can hold
+            reach = sp.Min(750 / (self.discount * typical), reach, evaluate=False)
+        return [typical, reach, 0, sp.oo]
 
 
 class AgeReplacement(_TimePolicy):
@@ -47,6 +73,12 @@ class AgeReplacement(_TimePolicy):
         For each repairable type, a law whose hazard :math:`r_i` is its intensity, and the cost of one repair.
     discount : number or expression
         The continuous discount rate.
+
+    Examples
+    --------
+    >>> policy = sr.AgeReplacement(sr.Weibull(shape=2.5, scale=1000), failure_cost=5, planned_cost=1)
+    >>> round(float(policy.optimum().at), 2)
+    493.05
     """
 
     domains = dict.fromkeys(("failure_cost", "planned_cost", "repairs", "discount"), NONNEGATIVE)
@@ -70,21 +102,17 @@ class AgeReplacement(_TimePolicy):
             for law, cost in pairs
         )
         self._store(
-            lifetime=as_lifetime(lifetime, "lifetime"),
+            lifetime=as_lasting(lifetime),
             failure_cost=failure_cost,
             planned_cost=planned_cost,
             repairs=checked,
             discount=discount,
         )
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
-        name, arguments, named = super()._call()
-        return name, arguments, {key: value for key, value in named.items() if key != "discount" or value}
-
     def _components(self) -> tuple[str, ...]:
         return "planned", "failure", *(f"repair {n}" for n in range(len(self.repairs)))
 
-    def _while_in_use(self, age: sp.Expr, intensity: Any = lambda t: 1) -> sp.Expr:
+    def _while_in_use(self, age: sp.Expr, intensity: Callable[[sp.Expr], sp.Expr] = lambda t: 1) -> sp.Expr:
         t, law = variable(), self.lifetime._under_integrals()
         return integral(intensity(t) * law.sf(t) * sp.exp(-self.discount * t), t, 0, age)
 
@@ -120,17 +148,134 @@ class AgeReplacement(_TimePolicy):
         )
         return (self.failure_cost * failures + sp.Add(*self._repair_costs(sp.oo).values())) / length
 
-    def _extent(self) -> list[Any]:
-        typical, reach, *bounds = super()._extent()
-        if self.discount:  # later costs are worth less than float64 can hold
-            reach = sp.Min(750 / (self.discount * typical), reach, evaluate=False)
-        return [typical, reach, *bounds]
+    def _prices(self) -> Prices:
+        return Prices(self.discount, self.planned_cost, self.failure_cost, sp.S.One)
+
+    def _running(self, x: sp.Expr, prices: Prices) -> list[sp.Expr]:
+        """The cost of the repairs up to an age, and its rate."""
+        forms = ([cost * law.cumulative_hazard(x), cost * law._hazard(x)] for law, cost in self.repairs)
+        return [prices.running * sp.Add(*terms) for terms in zip([0, 0], *forms, strict=True)]
+
+    def _cycle(self, start: sp.Expr, age: sp.Expr, prices: Prices) -> tuple[sp.Expr, sp.Expr]:
+        """The present cost and discounted length of a cycle that begins at the age ``start``."""
+        x, law, wait = variable(), self.lifetime, age if start == 0 else sp.Max(age - start, 0)
+        spent = _so_far(law.cumulative_hazard, law, start)
+
+        def alive(time: sp.Expr) -> sp.Expr:
+            return law.sf(time) if start == 0 else sp.exp(spent - law.cumulative_hazard(start + time))
+
+        def failed(time: sp.Expr) -> sp.Expr:
+            return law.cdf(time) if start == 0 else 1 - alive(time)
+
+        def present(flow: sp.Expr) -> sp.Expr:
+            return integral(flow * sp.exp(-prices.discount * x), x, 0, wait)
+
+        ending = sp.exp(-prices.discount * wait) * (
+            prices.planned * alive(wait) + prices.failure * failed(wait)
+        )
+        if not prices.discount.is_zero:
+            ending = equivalent(ending, sp.Piecewise((ending, age < 10**300), (0, True)))
+        earlier = prices.failure * prices.discount * present(failed(x))
+        return ending + earlier + present(alive(x) * self._running(start + x, prices)[1]), present(alive(x))
+
+    def _for_ever(self, age: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
+        (first, lasts), (cost, length) = (self._cycle(begin, age, prices) for begin in (start, sp.S.Zero))
+        return first + (1 / prices.discount - lasts) * cost / length
+
+    def _until(self, age: sp.Expr, horizon: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
+        x, planned, initial, law = variable(), variable(), variable(), self.lifetime._under_integrals()
+        cost, length = self._cycle(sp.S.Zero, planned, prices)
+        parts = [law.cumulative_hazard(x), law._hazard(x), *self._running(x, prices), cost / length]
+        parts += [self._endless(planned, initial, prices), RenewalProcess(self.lifetime).expected_count(x)]
+        atoms = [time for time, _ in law._atoms()]
+        return HorizonCost.build([x, planned, initial], parts + atoms, horizon, age, start, *prices[:3])
 
 
-class BlockReplacement(_TimePolicy):
+class _PeriodicPolicy(_TimePolicy):
+    """Replace every T. A subclass states the count of failures in a cycle, and its rate."""
+
+    #: The field that holds the cost of a failure.
+    _failure = "repair_cost"
+    _replaces_failures = False
+
+    def _count(self, t: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def _rate(self, t: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def _components(self) -> tuple[str, ...]:
+        return "planned", self._failure.removesuffix("_cost")
+
+    def _prices(self) -> Prices:
+        return Prices(self.discount, self.planned_cost, self._fields[self._failure])
+
+    def _present_count(self, start: sp.Expr, t: sp.Expr, discount: sp.Expr) -> sp.Expr:
+        """The discounted failures in the time t after a cycle has reached the age ``start``."""
+        x, before = variable(), _so_far(self._count, self.lifetime, start)
+        waiting = integral(discount * sp.exp(-discount * x) * (self._count(start + x) - before), x, 0, t)
+        return sp.exp(-discount * t) * (self._count(start + t) - before) + waiting
+
+    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
+        discount, planned, failure, _ = self._prices()
+        costs = planned * sp.exp(-discount * x), failure * self._present_count(sp.S.Zero, x, discount)
+        return dict(zip(self._components(), costs, strict=True))
+
+    def _length(self, x: sp.Expr) -> sp.Expr:
+        return annuity(self.discount, x)
+
+    def _marginal(self, x: sp.Expr) -> sp.Expr:
+        return self._prices().failure * self._rate(x) - self.discount * self.planned_cost
+
+    def _undiscounted_limit(self) -> sp.Expr:
+        return sp.nan
+
+    def _limit(self) -> sp.Expr:
+        if self.discount.is_zero:
+            return self._undiscounted_limit()
+        return self._cost(60 / self.discount) * self.discount
+
+    def _lead(self, age: sp.Expr, start: sp.Expr) -> sp.Expr:
+        """How much of the first interval has passed at time zero."""
+        return sp.Min(start, age)
+
+    def _failures(self, start: sp.Expr, t: sp.Expr, prices: Prices) -> sp.Expr:
+        return prices.failure * self._present_count(start, t, prices.discount) if prices.failure != 0 else 0
+
+    def _until(self, age: sp.Expr, horizon: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
+        lead, discount, zero = self._lead(age, start), prices.discount, sp.S.Zero
+        count = whole_floor((horizon + lead) / age)
+        rest = horizon + lead - count * age
+        # Rounding must not start the next cycle, in which the hazard may be infinite.
+        rest = equivalent(abs(rest), sp.Piecewise((rest, rest > (horizon + lead) / 10**14), (0, True)))
+        first, whole = self._failures(start, age - lead, prices), self._failures(zero, age, prices)
+
+        def repeated(times: sp.Expr) -> sp.Expr:
+            return annuity(discount, times * age) / annuity(discount, age)
+
+        later = prices.planned * repeated(count) + sp.exp(-discount * age * (count - 1)) * self._failures(
+            zero, rest, prices
+        )
+        worth = sp.exp(-discount * (age - lead))
+        return sp.Piecewise(
+            (self._failures(start, horizon, prices), count < 1),
+            (first + worth * (later + whole * repeated(count - 1)), True),
+        )
+
+    def _for_ever(self, age: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
+        wait, fading = age - self._lead(age, start), sp.exp(-prices.discount * age)
+        cycles = (prices.planned + self._failures(sp.S.Zero, age, prices)) / (1 - fading)
+        planned = self._failures(start, wait, prices) + sp.exp(-prices.discount * wait) * cycles
+        never = self._failures(start, 60 / prices.discount, prices)
+        return equivalent(planned, sp.Piecewise((planned, age < 10**300), (never, True)))
+
+
+class BlockReplacement(_PeriodicPolicy):
     r"""Replace at every failure, and at times T, 2T, ... whatever the age.
 
     .. math:: C(T) = \frac{c_p + c_f M(T)}{T}
+
+    Up to a horizon, an initial age is that of the part alone: the first planned replacement is still at T.
 
     Parameters
     ----------
@@ -138,39 +283,55 @@ class BlockReplacement(_TimePolicy):
         The law of a part, whose renewal function is M.
     failure_cost, planned_cost : number or expression
         The costs :math:`c_f` and :math:`c_p` of the two kinds of replacement.
+    discount : number or expression
+        The continuous discount rate, as in ``AgeReplacement``.
+
+    Examples
+    --------
+    >>> policy = sr.BlockReplacement(sr.Weibull(shape=3, scale=12), failure_cost=5, planned_cost=1)
+    >>> round(policy.cost_rate(6.0), 4)
+    0.2652
     """
 
-    domains = dict.fromkeys(("failure_cost", "planned_cost"), NONNEGATIVE)
+    domains = dict.fromkeys(("failure_cost", "planned_cost", "discount"), NONNEGATIVE)
+    _failure = "failure_cost"
+    _replaces_failures = True
 
-    def __init__(self, lifetime: Lifetime, *, failure_cost: Scalar, planned_cost: Scalar) -> None:
+    def __init__(
+        self, lifetime: Lifetime, *, failure_cost: Scalar, planned_cost: Scalar, discount: Scalar = 0
+    ) -> None:
         self._store(
-            lifetime=as_lifetime(lifetime, "lifetime"), failure_cost=failure_cost, planned_cost=planned_cost
+            lifetime=as_lasting(lifetime),
+            failure_cost=failure_cost,
+            planned_cost=planned_cost,
+            discount=discount,
         )
 
-    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
-        return {
-            "planned": self.planned_cost,
-            "failure": self.failure_cost * RenewalProcess(self.lifetime).expected_count(x),
-        }
+    def _count(self, t: sp.Expr) -> sp.Expr:
+        return RenewalProcess(self.lifetime).expected_count(t)
 
-    def _marginal(self, x: sp.Expr) -> sp.Expr:
-        return (
-            sp.S.Zero
-            if self.lifetime._is_discrete()
-            else self.failure_cost * RenewalProcess(self.lifetime).rate(x)
-        )
+    def _rate(self, t: sp.Expr) -> sp.Expr:
+        return sp.S.Zero if self.lifetime._is_discrete() else RenewalProcess(self.lifetime).rate(t)
+
+    def _lead(self, age: sp.Expr, start: sp.Expr) -> sp.Expr:
+        return sp.S.Zero
+
+    def _failures(self, start: sp.Expr, t: sp.Expr, prices: Prices) -> sp.Expr:
+        between = AgeReplacement(self.lifetime, failure_cost=1, planned_cost=0)
+        return prices.failure * between._until(sp.oo, t, start, Prices(prices.discount, sp.S.Zero, sp.S.One))
 
     def _limit(self) -> sp.Expr:
-        return self.failure_cost / self.lifetime.mean()
+        return AgeReplacement(
+            self.lifetime, failure_cost=self.failure_cost, planned_cost=0, discount=self.discount
+        )._limit()
 
-    def _extent(self) -> list[Any]:
+    def _reach(self, typical: sp.Expr) -> Scalar:
         # Past the longest life, M(T) - T / mean is an average of its earlier values, so the best T is before.
-        typical, widest, *bounds = super()._extent()
         longest = self.lifetime.quantile(1 - sp.Rational(1, 10**9))
-        return [typical, sp.Min(2 * longest / typical, widest, evaluate=False), *bounds]
+        return sp.Min(2 * longest / typical, SEARCH_RANGE, evaluate=False)
 
 
-class MinimalRepair(_TimePolicy):
+class MinimalRepair(_PeriodicPolicy):
     r"""Replace at times T, 2T, ..., and in between repair each failure without changing the age.
 
     .. math:: C(T) = \frac{c_p + c_m H(T)}{T}
@@ -181,23 +342,123 @@ class MinimalRepair(_TimePolicy):
         The law whose cumulative hazard H counts the failures.
     repair_cost, planned_cost : number or expression
         The costs :math:`c_m` of a repair and :math:`c_p` of a replacement.
+    discount : number or expression
+        The continuous discount rate, as in ``AgeReplacement``.
+
+    Examples
+    --------
+    >>> sr.MinimalRepair(sr.Weibull(shape=2, scale=10), repair_cost=1, planned_cost=4).optimum()
+    Optimum(at=20, cost_rate=2/5)
     """
 
-    domains = dict.fromkeys(("repair_cost", "planned_cost"), NONNEGATIVE)
+    domains = dict.fromkeys(("repair_cost", "planned_cost", "discount"), NONNEGATIVE)
 
-    def __init__(self, lifetime: Lifetime, *, repair_cost: Scalar, planned_cost: Scalar) -> None:
+    def __init__(
+        self, lifetime: Lifetime, *, repair_cost: Scalar, planned_cost: Scalar, discount: Scalar = 0
+    ) -> None:
         self._store(
-            lifetime=as_lifetime(lifetime, "lifetime"), repair_cost=repair_cost, planned_cost=planned_cost
+            lifetime=as_lasting(lifetime),
+            repair_cost=repair_cost,
+            planned_cost=planned_cost,
+            discount=discount,
         )
 
-    def _components(self) -> tuple[str, ...]:
-        return "planned", "repair"
+    def _count(self, t: sp.Expr) -> sp.Expr:
+        return self.lifetime.cumulative_hazard(t)
 
-    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
-        return {"planned": self.planned_cost, "repair": self.repair_cost * self.lifetime.cumulative_hazard(x)}
+    def _rate(self, t: sp.Expr) -> sp.Expr:
+        return self.lifetime._hazard(t)
 
-    def _marginal(self, x: sp.Expr) -> sp.Expr:
-        return self.repair_cost * self.lifetime._hazard(x)
-
-    def _limit(self) -> sp.Expr:
+    def _undiscounted_limit(self) -> sp.Expr:
         return sp.nan if self.lifetime._upper() is sp.oo or not self.repair_cost else sp.oo
+
+
+class ImperfectRepair(_PeriodicPolicy):
+    r"""Overhaul to new at times T, 2T, ..., and in between repair each failure imperfectly.
+
+    .. math:: C(T) = \frac{c_p + c_m M(T)}{T}
+
+    M is the count of an ``ImperfectRepairProcess``. Up to a horizon, an initial age is the time since the
+    last overhaul, and the repairs since then are taken as unknown.
+
+    Parameters
+    ----------
+    lifetime : Lifetime
+        The law of a new unit's time to failure.
+    age_factor : number or expression
+        Kijima's q, from 0 to 1.
+    kind : {1, 2}
+        Kijima's kind.
+    repair_cost, planned_cost : number or expression
+        The costs :math:`c_m` of a repair and :math:`c_p` of an overhaul.
+    discount : number or expression
+        The continuous discount rate, as in ``AgeReplacement``.
+
+    Examples
+    --------
+    >>> law = sr.Weibull(shape=2, scale=1)
+    >>> policy = sr.ImperfectRepair(law, age_factor=0.5, kind=1, repair_cost=2, planned_cost=7)
+    >>> round(policy.cost_rate(3.0), 6)
+    6.141066
+    """
+
+    domains = {"age_factor": PROBABILITY, **MinimalRepair.domains}
+
+    def __init__(
+        self,
+        lifetime: Lifetime,
+        *,
+        age_factor: Scalar,
+        kind: int,
+        repair_cost: Scalar,
+        planned_cost: Scalar,
+        discount: Scalar = 0,
+    ) -> None:
+        process = ImperfectRepairProcess(lifetime, age_factor=age_factor, kind=kind)
+        self._store(**process._fields, repair_cost=repair_cost, planned_cost=planned_cost, discount=discount)
+
+    @property
+    def process(self) -> ImperfectRepairProcess:
+        """The failures between two overhauls."""
+        return assemble(
+            ImperfectRepairProcess, {name: self._fields[name] for name in ("lifetime", "age_factor", "kind")}
+        )
+
+    def _check(self) -> None:
+        self.process._check()
+
+    def _same_as(self) -> _PeriodicPolicy | None:
+        """The classic policy that a factor of 0 or 1 makes of this one."""
+        costs = {"planned_cost": self.planned_cost, "discount": self.discount}
+        if self.age_factor.is_zero:
+            return BlockReplacement(self.lifetime, failure_cost=self.repair_cost, **costs)
+        return (
+            MinimalRepair(self.lifetime, repair_cost=self.repair_cost, **costs)
+            if (self.age_factor - 1).is_zero
+            else None
+        )
+
+    def _search(self, result: int) -> sp.Expr:  # type: ignore[override]
+        return (self._same_as() or super())._search(result)
+
+    def _count(self, t: sp.Expr) -> sp.Expr:
+        return self.process.expected_count(t)
+
+    def _rate(self, t: sp.Expr) -> sp.Expr:
+        return self.process.rate(t)
+
+    def _undiscounted_limit(self) -> sp.Expr:
+        steady = self.repair_cost * self._rate(sp.oo)
+        if self.kind == 2:
+            return sp.Piecewise((steady, self.age_factor < 1), (sp.nan, True))
+        minimal = MinimalRepair(
+            self.lifetime, repair_cost=self.repair_cost, planned_cost=self.repair_cost
+        )._search(LIMIT)
+        return sp.Piecewise((minimal, self.age_factor > 1e-300), (steady, True))
+
+    def _reach(self, typical: sp.Expr) -> Scalar:
+        if self.kind == 2:
+            return 4**4 / (1 - self.age_factor + sp.Rational(1, 10**4))
+        x = variable()
+        oldest = FirstCrossing.build([x], [self.lifetime.cumulative_hazard(x) - OVERHAUL_HAZARD])
+        return sp.Min(oldest / (typical * (self.age_factor + sp.Rational(1, 10**4))), 4**10, evaluate=False)

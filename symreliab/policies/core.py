@@ -1,12 +1,13 @@
 """The renewal-reward core that every policy stands on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import AGE, COUNT, FREE, NONNEGATIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
@@ -14,6 +15,7 @@ from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.minimisation import SEARCH_RANGE
+from symreliab.renewal.equation import Call, SummaryRows, dead_on_arrival
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
@@ -26,6 +28,8 @@ COUNT_SEARCH_LIMIT = 2**22
 DENSE_COUNTS = 1024
 #: Periods near this still differ from their neighbours in float64.
 PROBE_LIMIT = 2**48
+#: The settings of a search, as the optimum's node takes them.
+Extent: TypeAlias = list[Scalar]
 
 
 @dataclass(frozen=True, repr=False)
@@ -43,6 +47,11 @@ class Optimum:
     at: sp.Expr
     cost_rate: sp.Expr
 
+    @property
+    def value(self) -> sp.Expr:
+        """The cost rate, by the name that a ``Minimum`` has for it."""
+        return self.cost_rate
+
     def __repr__(self) -> str:
         at, rate = (
             float(value) if value.is_number and value.has(Deferred) else value
@@ -52,6 +61,12 @@ class Optimum:
 
     def _repr_latex_(self) -> str:
         return Summary("", {"at": self.at, "cost rate": self.cost_rate})._repr_latex_()
+
+
+def typical_age(law: Lifetime) -> sp.Expr:
+    """The age by which a third have failed, of the units that are not dead on arrival."""
+    dead = dead_on_arrival(law)
+    return law.quantile(dead + (1 - dead) / 3)
 
 
 def step_ratio(extra_cost: sp.Expr, length: Callable[[sp.Expr], sp.Expr], n: sp.Expr) -> sp.Expr:
@@ -96,7 +111,7 @@ class Policy(Model):
         """The rate at infinity, or NaN to have it extrapolated."""
         return sp.nan
 
-    def _extent(self) -> list[Any]:
+    def _extent(self) -> Extent:
         """The settings of the search, as the optimum's node takes them."""
         raise NotImplementedError
 
@@ -127,28 +142,56 @@ class Policy(Model):
         return self._by_count(name, x) if self._counts else self._by_time(name, x)
 
     def cost_rate(self, x: Argument) -> Value:
-        """The long-run cost per unit time, C(x) = K(x) / L(x).
+        """The long-run cost per unit time. At ``oo`` it is that of never replacing preventively.
 
-        At ``oo`` it is that of never replacing preventively.
+        .. math:: C(x) = K(x) / L(x)
+
+        Parameters
+        ----------
+        x : number, expression or array
+            The decision: an age, an interval or a count.
         """
         return self._value("rate", x)
 
     def cost_components(self, x: Argument) -> dict[str, Value]:
-        """The parts of the cost rate, by name. They sum to it."""
+        """The parts :math:`K_i(x) / L(x)` of the cost rate, by name. They sum to it.
+
+        Parameters
+        ----------
+        x : number, expression or array
+            The decision: an age, an interval or a count.
+        """
         return {name: self._value(name, x) for name in self._components()}
 
     def saving(self, x: Argument) -> Value:
-        r"""The fraction saved against never replacing preventively, :math:`1 - C(x) / C(\infty)`."""
+        r"""The fraction saved against never replacing preventively, :math:`1 - C(x) / C(\infty)`.
+
+        Parameters
+        ----------
+        x : number, expression or array
+            The decision: an age, an interval or a count.
+        """
         return self._value("saving", x)
 
     def marginal_cost(self, x: Argument) -> Value:
-        """The cost per unit time of going on: q = K'(x) / L'(x), or for a count that of period x + 1."""
+        """The cost per unit time of going on: :math:`q = K' / L'`, or for a count that of period x + 1.
+
+        Parameters
+        ----------
+        x : number, expression or array
+            The decision: an age, an interval or a count.
+        """
         return self._value("marginal", x)
 
     def optimality_condition(self, x: Argument) -> Value:
-        """q(x) L(x) - K(x), which has the sign of the cost rate's slope.
+        """:math:`q(x) L(x) - K(x)`, which has the sign of the cost rate's slope.
 
         It is zero at an interior optimum. For a count, a local optimum is where it stops being negative.
+
+        Parameters
+        ----------
+        x : number, expression or array
+            The decision: an age, an interval or a count.
         """
         return self._value("condition", x)
 
@@ -161,7 +204,7 @@ class Policy(Model):
         return ContinuousOptimum.build([x], [*cycle, self._limit(), *self._extent()], result)
 
     def optimum(self) -> Optimum:
-        """The global minimum of the cost rate. On a tie the smaller count wins.
+        r"""The global minimum, :math:`\min_x C(x)`. On a tie the smaller count wins.
 
         It is a closed form where there is one, else a deferred node, which ``lambdify`` evaluates for
         arrays of parameters and ``diff`` differentiates implicitly.
@@ -174,7 +217,7 @@ class Policy(Model):
             return Optimum(sp.oo, self._search(LIMIT))
         return Optimum(sp.Integer(int(place)) if self._counts or place == 0 else at, self._search(RATE))
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> SummaryRows:
         x = self._variable("N", integer=True) if self._counts else self._variable("T")
         yield f"cost rate({x})", lambda: self.cost_rate(x)
         yield f"best {x}", lambda: self.optimum().at
@@ -182,7 +225,9 @@ class Policy(Model):
 
 
 class RenewalReward(Policy):
-    """Any policy whose cycles repeat independently: C(x) = K(x) / L(x).
+    """Any policy whose cycles repeat independently.
+
+    .. math:: C(x) = K(x) / L(x)
 
     Parameters
     ----------
@@ -194,6 +239,12 @@ class RenewalReward(Policy):
         The decision x. Declared an integer, it runs over 1, 2, ...; otherwise over the positive reals.
     bounds : pair of numbers or expressions, optional
         The range of x. For a count only the upper bound can be set.
+
+    Examples
+    --------
+    >>> T = sp.Symbol("T", positive=True)
+    >>> sr.RenewalReward(cycle_cost=9 + T**2, cycle_length=T, variable=T).optimum()
+    Optimum(at=3, cost_rate=6)
     """
 
     domains = {"values": FREE, "bounds": NONNEGATIVE}
@@ -229,7 +280,7 @@ class RenewalReward(Policy):
     def _counts(self) -> bool:  # type: ignore[override]
         return self.counts
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Call:
         x = self._variable("N" if self.counts else "T")
         return (
             "RenewalReward",
@@ -246,7 +297,7 @@ class RenewalReward(Policy):
     def _length(self, x: sp.Expr) -> sp.Expr:
         return self.body.at(x, *self.values, position=1)
 
-    def _extent(self) -> list[Any]:
+    def _extent(self) -> Extent:
         return (
             [self.bounds[1], 2**18, 2**22, DENSE_COUNTS] if self.counts else [1, SEARCH_RANGE, *self.bounds]
         )

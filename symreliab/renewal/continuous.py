@@ -1,20 +1,25 @@
 """Renewal processes in continuous time (Jiang, Shu and Benhabib, sections 3.1 and 4.2)."""
 
-from collections.abc import Iterable
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import quantity
+from symreliab.modelling.quantity import quantity, unless_infinite
 from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
-from symreliab.renewal.equation import renewed, require_aperiodic, solve
+from symreliab.renewal.equation import (
+    SummaryRows,
+    as_lasting,
+    dead_on_arrival,
+    renewed,
+    require_aperiodic,
+    solve,
+)
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.crossings import LastCrossing
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
@@ -40,11 +45,23 @@ class Process(Model):
         return self.first.laplace(0) if survivors.has(sp.nan, sp.oo, sp.zoo) else 1 - survivors
 
     def _unless_ages_diverge(self, age: sp.Expr) -> sp.Expr:
-        """The steady average age, unless a heavy tail makes it infinite."""
-        age = self.lifetime._if_finite(self.lifetime.moment(2), age)
-        return self.first._if_finite(self.first.mean(), age) if self.first else age
+        """The replaced parts' share of the steady average age, unless a heavy tail makes it infinite."""
+        return self.lifetime._if_finite(self.lifetime.moment(2), age)
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _with_original_age(self, age: sp.Expr) -> sp.Expr:
+        """The steady average age, with the limit of t sf(t), which very old original parts add."""
+        if self.first is None or self.first._has_all_moments():
+            return age
+        if (mean := self.first.mean()).is_number and float(mean) < np.inf:
+            return age
+        try:
+            return age + limit((t := variable()) * self.first.sf(t), t, sp.oo)
+        except ModelError:
+            if mean.is_number:
+                raise
+            return unless_infinite(mean, age, sp.nan)
+
+    def _summary_rows(self) -> SummaryRows:
         return ("steady rate", self.steady_rate), ("steady average age", self.steady_average_age)
 
 
@@ -62,7 +79,7 @@ class RenewalProcess(Process):
     """
 
     def __init__(self, lifetime: Lifetime, *, first: Lifetime | None = None) -> None:
-        lifetime = as_lifetime(lifetime, "lifetime")
+        lifetime = as_lasting(lifetime)
         self._store(
             lifetime=lifetime,
             first=None if first is None or first == lifetime else as_lifetime(first, "first"),
@@ -140,7 +157,8 @@ class RenewalProcess(Process):
             return x * first._sf(x)
 
         def second(x: sp.Expr) -> sp.Expr:
-            return integral(first.pdf(u) * (x - u) * law._sf(x - u), u, 0, x)
+            at_once = dead_on_arrival(first) * x * law._sf(x)
+            return at_once + integral(first.pdf(u) * (x - u) * law._sf(x - u), u, 0, x)
 
         inverse = inverse_of(replaced, s, t, original)
         computation = solve(law, original, inverse, t)
@@ -200,7 +218,6 @@ class RenewalProcess(Process):
         t = NONNEGATIVE.number(t, "t")
         middle = int(self.expected_count(t))
         reach = 8 + int(4 * np.sqrt(max(self.count_variance(t), 0)))
-        tails: Any = np.ones(0)
         while reach <= COUNT_RANGE_LIMIT:
             low = max(middle - reach, 0)
             tails = self._at_least(np.arange(low + 1.0, middle + reach), t)
@@ -224,9 +241,12 @@ class RenewalProcess(Process):
         return self.lifetime.equilibrium()
 
     def steady_average_age(self) -> sp.Expr:
-        r"""The limit of the average age, :math:`E[X_2^2] / (2 E[X_2])`."""
+        r"""The limit of the average age.
+
+        .. math:: A(\infty) = \frac{E[X_2^2]}{2 E[X_2]} + \lim_{t \to \infty} t \bar F_1(t)
+        """
         require_aperiodic(self.lifetime)
-        return self._steady_average_age()
+        return self._with_original_age(self._steady_average_age())
 
     @quantity()
     def _steady_average_age(self) -> sp.Expr:
@@ -266,7 +286,7 @@ class RenewalProcess(Process):
             sp.Max(mean, self._original.quantile(sp.S.Half) / 4, evaluate=False),
         )
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> SummaryRows:
         t, s = self._variable("t"), self._variable("s")
         yield f"rate transform({s})", lambda: self.rate_transform(s)
         yield f"expected count({t})", lambda: self.expected_count(t)

@@ -1,6 +1,6 @@
 """Populations maintained at fixed intervals (Shu and Flowers; Jiang, Shu and Benhabib, 3.2 and 4.1)."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
@@ -9,7 +9,7 @@ from symreliab.lifetimes.base import Lifetime, as_lifetime
 from symreliab.modelling.domains import INDEX, NONNEGATIVE, POSITIVE, PROBABILITY, TIME
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
-from symreliab.numeric.arrays import whole_steps
+from symreliab.numeric.arrays import Array, whole_steps
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.numeric.sequences import STEP_LIMIT, count_distribution
 from symreliab.renewal.continuous import Process
@@ -56,7 +56,9 @@ class DiscreteRenewalProcess(Process):
     def _survival(self, law: Lifetime, n: sp.Expr) -> sp.Expr:
         return sp.Piecewise((1, n < 1), (on_grid(law._sf, n * self.interval), True))
 
-    def _sequence(self, n: sp.Symbol, forcing: sp.Expr, step: sp.Expr, weight: Any = None) -> sp.Expr:
+    def _sequence(
+        self, n: sp.Symbol, forcing: sp.Expr, step: sp.Expr, weight: sp.Expr | None = None
+    ) -> sp.Expr:
         return renewal_sequence(
             n,
             forcing,
@@ -104,7 +106,7 @@ class DiscreteRenewalProcess(Process):
             (replaced, age < step), (self._survival(self._original, step), sp.Eq(age, step)), (0, True)
         )
 
-    def age_fractions(self, t: Argument) -> Any:
+    def age_fractions(self, t: Argument) -> Array | sp.Array:
         r"""The fractions aged 0, :math:`\Delta`, ... after the last inspection, youngest first.
 
         .. math:: q_i(n) = q(n - i)\, \bar F_2(i\Delta), \qquad q_n(n) = \bar F_1(n\Delta)
@@ -126,7 +128,7 @@ class DiscreteRenewalProcess(Process):
             )
         return sp.Array([self._fraction(step, age) for age in range(step + 1)])
 
-    def _total(self, law: Lifetime, weight: Any = lambda n: 1) -> sp.Expr:
+    def _total(self, law: Lifetime, weight: Callable[[sp.Expr], sp.Expr] = lambda n: 1) -> sp.Expr:
         """The sum over all ages of the survival function, weighted."""
         n = _index()
         return weight(0) + summation(weight(n) * on_grid(law._sf, n * self.interval), n, 1, sp.oo)
@@ -195,7 +197,7 @@ class DiscreteRenewalProcess(Process):
         .. math:: A(\infty) = \Delta \sum_i i \bar F_2(i\Delta) / \sum_i \bar F_2(i\Delta)
         """
         self._require_aperiodic()
-        return self._steady_average_age()
+        return self._with_original_age(self._steady_average_age())
 
     @quantity()
     def _steady_average_age(self) -> sp.Expr:

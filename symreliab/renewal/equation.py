@@ -1,7 +1,7 @@
 """The renewal equation z = g + z * f."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -10,7 +10,7 @@ from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
-from symreliab.numeric.errors import NoSteadyStateError
+from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
@@ -21,7 +21,23 @@ from symreliab.symbolic.nodes.sequences import CommonSpan, renewal_sequence, who
 from symreliab.symbolic.nodes.sums import adopt
 
 Function = Callable[[sp.Expr], sp.Expr]
+#: What prints a model: a name, positional arguments and keywords.
+Call: TypeAlias = tuple[str, list[object], dict[str, object]]
+#: Labels, each with a function that gives the expression.
+SummaryRows: TypeAlias = Iterable[tuple[str, Callable[[], Value]]]
 LATTICE_STEPS = 10**7
+
+
+def as_lasting(lifetime: Lifetime) -> Lifetime:
+    """The law of parts that follow one another, which cannot all be dead on arrival."""
+    if as_lifetime(lifetime, "lifetime")._upper().is_zero:
+        raise ModelError(f"lifetime must not be zero for certain, or replacements never end; got {lifetime}")
+    return lifetime
+
+
+def dead_on_arrival(law: Lifetime) -> sp.Expr:
+    """The chance of a life of zero."""
+    return sp.Add(*(mass for time, mass in law._atoms() if time == 0))
 
 
 def on_grid(function: Function, time: sp.Expr) -> sp.Expr:
@@ -71,9 +87,11 @@ def solve(law: Lifetime, forcing: Function, inverse: sp.Expr, t: sp.Expr, steppe
     n, step = sp.Dummy(integer=True, nonnegative=True), span(law)
     steps = whole_floor(t / step)
     offset = 0 if stepped else abs(t - steps * step)
-    recurrence = renewal_sequence(
-        n, on_grid(forcing, n * step + offset), step_mass(law, step, n), on_grid(law._sf, n * step), steps
-    )
+    # The term of the lives of zero goes to the equation's left side.
+    dead = dead_on_arrival(law)
+    mass = step_mass(law, step, n) - dead * sp.KroneckerDelta(n, 1)
+    terms = on_grid(forcing, n * step + offset), mass, on_grid(law._sf, n * step)
+    recurrence = renewal_sequence(n, *(term / (1 - dead) for term in terms), steps)
     return sp.Piecewise((recurrence, t < LATTICE_STEPS * step), (inverse, True))
 
 
@@ -106,12 +124,12 @@ class RenewalEquation(Model):
         body, values = bind(
             [x], [adopt(as_expression(forcing, "forcing")).xreplace({as_symbol(variable, "variable"): x})]
         )
-        self._store(lifetime=as_lifetime(lifetime, "lifetime"), body=body, values=tuple(values))
+        self._store(lifetime=as_lasting(lifetime), body=body, values=tuple(values))
 
     def _forcing(self, t: sp.Expr) -> sp.Expr:
         return self.body.at(t, *self.values)
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Call:
         t = self._variable("t")
         return "RenewalEquation", [self.lifetime], {"forcing": self._forcing(t), "variable": t}
 
@@ -145,7 +163,7 @@ class RenewalEquation(Model):
     def _steady_value(self) -> sp.Expr:
         return integral(self._forcing(x := variable()), x, 0, sp.oo) / self.lifetime.mean()
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> SummaryRows:
         t, s = self._variable("t"), self._variable("s")
         return (
             (f"transform({s})", lambda: self.transform(s)),

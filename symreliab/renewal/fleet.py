@@ -1,7 +1,6 @@
 """Products made of sockets, and what it costs to keep them running (Shu and Flowers)."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 import sympy as sp
 
@@ -12,6 +11,7 @@ from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.sequences import quantile_of_total
 from symreliab.renewal.continuous import Process
+from symreliab.renewal.equation import Call, SummaryRows
 
 
 class Socket(Model):
@@ -52,7 +52,7 @@ class Socket(Model):
         r"""The long-run cost of parts per unit time, :math:`n\, c\, m(\infty)`."""
         return self.count * self.cost * self.process.steady_rate()
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> SummaryRows:
         return (("steady cost rate", self.steady_cost_rate),)
 
 
@@ -97,7 +97,7 @@ class Fleet(Model):
             units=tuple(COUNT.expression(units, "each size in batches") for units in batches.values()),
         )
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Call:
         return (
             "Fleet",
             [list(self.sockets)],
@@ -165,12 +165,12 @@ class Fleet(Model):
                 (part.process.count_distribution(end - float(start)), int(units * part.count))
                 for start, units in zip(self.starts, self.units, strict=True)
                 for part in self._chosen(socket)
-                if start < end
+                if start <= end
             ],
             level,
         )
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> SummaryRows:
         yield from (
             (f"steady cost rate, socket {n}", lambda n=n: self.steady_cost_rate(socket=n))
             for n in range(len(self.sockets))

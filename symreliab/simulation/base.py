@@ -4,13 +4,14 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.modelling.execution import Execution
+from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import AccuracyWarning, ModelError, collect_errors
 from symreliab.simulation.estimates import Estimate, Moments
@@ -19,7 +20,8 @@ from symreliab.simulation.timeline import at_time, centred
 
 #: ``trial(source, size)`` plays that many replications. It gives a row of amounts for each, or for a
 #: ratio those and their lengths. It must be picklable.
-Trial = Callable[[Source, int], Any]
+Trial = Callable[[Source, int], Array | tuple[Array, Array]]
+Summarised = TypeVar("Summarised")
 
 CHUNK_LIMIT, CELL_LIMIT = 2**14, 2**20
 PILOT_SIZE = 2
@@ -27,7 +29,7 @@ PILOT_SIZE = 2
 REPLICATION_DRAWS, LOCAL_DRAWS, EXECUTOR_DRAWS = 5e7, 1e10, 1e13
 
 
-def _moments(outcome: Any) -> Moments:
+def _moments(outcome: Array | tuple[Array, Array]) -> Moments:
     return Moments.of(*outcome) if isinstance(outcome, tuple) else Moments.of(outcome)
 
 
@@ -37,7 +39,9 @@ def _tally(numbers: Array) -> Array:
     return np.bincount(numbers.astype(int))
 
 
-def _chunk(trial: Trial, summarise: Callable, seed: np.random.SeedSequence, size: int) -> Any:
+def _chunk(
+    trial: Trial, summarise: Callable[..., Summarised], seed: np.random.SeedSequence, size: int
+) -> Summarised:
     return summarise(trial(Source(np.random.default_rng(seed)), size))
 
 
@@ -71,7 +75,9 @@ class Simulation:
         with collect_errors():
             summarise(trial(Source(np.random.default_rng(0), PILOT_SIZE * budget, limit), PILOT_SIZE))
 
-    def _chunks(self, trial: Trial, summarise: Callable, width: int, stream: int) -> Iterator[Any]:
+    def _chunks(
+        self, trial: Trial, summarise: Callable[..., Summarised], width: int, stream: int
+    ) -> Iterator[Summarised]:
         """Each chunk's summary. Its size and its seed follow from the question alone, never the executor."""
         self._pilot(trial, summarise)
         size = int(np.clip(CELL_LIMIT // max(width, 1), 1, CHUNK_LIMIT))
@@ -89,7 +95,7 @@ class Simulation:
         """Each column's mean or ratio. A replication holds ``width`` numbers; streams are independent."""
         return reduce(Moments.merged, self._chunks(trial, _moments, width, stream)).estimate()
 
-    def _over_time(self, totals: Callable, t: Any, *, width: int = 1) -> Estimate:
+    def _over_time(self, totals: Callable, t: float | Points, *, width: int = 1) -> Estimate:
         """The means of ``totals(times, source, size)``, which is given the distinct times in order."""
         given = REAL.array(t, "t")
         if not given.size:
@@ -98,7 +104,7 @@ class Simulation:
         means = self._means(partial(totals, times), width=max(width, times.size))
         return means[positions.reshape(given.shape)]
 
-    def _centred_rate(self, totals: Callable, t: Any, window: float) -> Estimate:
+    def _centred_rate(self, totals: Callable, t: float | Points, window: float) -> Estimate:
         return self._over_time(partial(centred, totals, POSITIVE.number(window, "window") / 2), t)
 
     def _distribution(self, totals: Callable, t: float, *, width: int = 1, length: int = 0) -> Estimate:

@@ -10,14 +10,19 @@ from symreliab.modelling.model import Model
 from symreliab.modelling.types import Seed
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import RenewalReward
+from symreliab.policies.horizons import HorizonPolicy
+from symreliab.policies.inspection import PeriodicInspection, SequentialInspection
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.fleet import Fleet, Socket
+from symreliab.renewal.imperfect import ImperfectRepairProcess
 from symreliab.simulation.base import Simulation
 from symreliab.simulation.faults import TreeSimulation, UnitSimulation
 from symreliab.simulation.fleets import FleetSimulation
-from symreliab.simulation.policies import RULES, PolicySimulation
+from symreliab.simulation.inspections import PeriodicInspectionSimulation, SequentialInspectionSimulation
+from symreliab.simulation.policies import RULES, HorizonSimulation, PolicySimulation
 from symreliab.simulation.processes import DiscreteRenewalSimulation, RenewalSimulation
+from symreliab.simulation.repairs import ImperfectRepairSimulation
 from symreliab.simulation.states import PartiallyRepairableSimulation, StateSimulation
 from symreliab.states import PartiallyRepairable, StateModel
 
@@ -32,7 +37,10 @@ _TWINS: dict[type, type[Simulation]] = {
     AlternatingRenewal: UnitSimulation,
     ProofTested: UnitSimulation,
     PartiallyRepairable: PartiallyRepairableSimulation,
-    **dict.fromkeys(RULES, PolicySimulation),
+    ImperfectRepairProcess: ImperfectRepairSimulation,
+    PeriodicInspection: PeriodicInspectionSimulation,
+    SequentialInspection: SequentialInspectionSimulation,
+    **{kind: HorizonSimulation if issubclass(kind, HorizonPolicy) else PolicySimulation for kind in RULES},
 }
 
 
@@ -55,7 +63,8 @@ def simulate(
     Parameters
     ----------
     model : Model
-        A renewal process, a fleet, a socket, a policy or a state model, with numbers for its parameters.
+        A renewal or repair process, a fleet, a socket, a policy, an inspection, a state model, a fault tree
+        or a repairable unit, with numbers for its parameters.
     replications : int, optional
         The number n of independent histories.
     seed : int or numpy.random.Generator, optional
@@ -64,13 +73,20 @@ def simulate(
         Where the chunks of replications run. The numbers do not depend on it.
     progress : bool, optional
         Whether to show a bar. By default a long run shows one in a terminal or a notebook.
+
+    Examples
+    --------
+    >>> process = sr.RenewalProcess(sr.Exponential(rate=2))
+    >>> abs(sr.simulate(process, replications=1000, seed=1).expected_count(3).z_score(6)) < 3
+    True
     """
     if isinstance(model, RenewalReward):
         raise ModelError("a RenewalReward states only a cycle's means, so it has no rules to simulate")
     twin = next((twin for kind, twin in _TWINS.items() if isinstance(model, kind)), None)
     if twin is None:
         raise ModelError(
-            f"model must be a renewal process, a fleet, a policy or a state model, got {model!r:.80}"
+            "model must be a renewal process, a fleet, a policy or a state model, or another model with "
+            f"rules, got {model!r:.80}"
         )
     model._require_numbers("a simulation")
     count = _REPLICATIONS.number(replications, "replications")

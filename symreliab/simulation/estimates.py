@@ -1,19 +1,21 @@
 """Estimates with standard errors, and the running sums from which they come."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
 from symreliab.modelling.domains import FRACTION
-from symreliab.numeric.arrays import Array
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Array) -> Numbers:
     return value if np.ndim(value) else float(value)
 
 
@@ -32,22 +34,38 @@ class Estimate:
     value: Any
     standard_error: Any
 
-    def confidence_interval(self, *, confidence: float = 0.95) -> tuple[Any, Any]:
-        r"""The ends :math:`\hat\theta \pm z \sigma` of the normal approximation's interval."""
+    @classmethod
+    def _stacked(cls, parts: Sequence["Estimate"], shape: tuple[int, ...]) -> "Estimate":
+        values, errors = [part.value for part in parts], [part.standard_error for part in parts]
+        return cls(_plain(np.reshape(values, shape)), _plain(np.reshape(errors, shape)))
+
+    def confidence_interval(self, *, confidence: float = 0.95) -> tuple[Numbers, Numbers]:
+        r"""The ends :math:`\hat\theta \pm z \sigma` of the normal approximation's interval.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            The chance that the interval covers the truth.
+        """
         level = FRACTION.number(confidence, "confidence")
         margin = -float(scipy.special.ndtri((1 - level) / 2)) * self.standard_error
         return self.value - margin, self.value + margin
 
-    def z_score(self, expected: Any) -> Any:
+    def z_score(self, expected: ArrayLike) -> Numbers:
         r"""How many standard errors the estimate lies above a value, :math:`(\hat\theta - \theta) / \sigma`.
 
         Values that agree to nine digits give zero, so that rounding does not count as a difference.
+
+        Parameters
+        ----------
+        expected : array_like
+            The value, such as the model's own.
         """
         gap = self.value - as_numbers(expected, "expected")
         with np.errstate(all="ignore"):
             return _plain(np.where(abs(gap) <= 1e-9 * abs(self.value), 0.0, gap / self.standard_error))
 
-    def __getitem__(self, index: Any) -> "Estimate":
+    def __getitem__(self, index: object) -> "Estimate":
         return Estimate(_plain(self.value[index]), _plain(self.standard_error[index]))
 
     def __float__(self) -> float:

@@ -1,10 +1,10 @@
 """Fleets played socket by socket."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.simulation.base import Simulation, warn_if_heavy
@@ -34,11 +34,11 @@ class FleetSimulation(Simulation):
     def _width(self) -> int:
         return int(sum(self._fleet.units) * sum(part.count for part in self._fleet.sockets))
 
-    def expected_count(self, t: Any, *, socket: int | None = None) -> Estimate:
+    def expected_count(self, t: float | Points, *, socket: int | None = None) -> Estimate:
         """The mean number of replacements up to t."""
         return self._over_time(partial(_totals, self._fleet, socket, False), t, width=self._width)
 
-    def cumulative_cost(self, t: Any, *, socket: int | None = None) -> Estimate:
+    def cumulative_cost(self, t: float | Points, *, socket: int | None = None) -> Estimate:
         """The mean cost of parts and labor up to t."""
         return self._over_time(partial(_totals, self._fleet, socket, True), t, width=self._width)
 

@@ -6,39 +6,37 @@ Minimal repairs are the points of a Poisson process of rate one, on the clock of
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.lifetimes.base import Lifetime
-from symreliab.modelling.domains import COUNT, Domain
-from symreliab.numeric.arrays import Array
+from symreliab.modelling.domains import COUNT, NONNEGATIVE, Domain
+from symreliab.modelling.types import Points
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.search.roots import narrow
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
-from symreliab.policies.by_time import AgeReplacement, BlockReplacement, MinimalRepair
+from symreliab.policies.by_time import AgeReplacement, BlockReplacement, ImperfectRepair, MinimalRepair
 from symreliab.policies.core import Policy
+from symreliab.policies.horizons import PLANNED_AGE, HorizonPolicy
+from symreliab.policies.inspection import DelayTimeInspection
 from symreliab.policies.periods import PerPeriod
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.simulation.base import Simulation, warn_if_heavy
 from symreliab.simulation.estimates import Estimate
 from symreliab.simulation.processes import counts
+from symreliab.simulation.repairs import Upkeep, ages_at, totals_until
 from symreliab.simulation.source import STEP_LIMIT, Source, steps
 
-Cycles = tuple[list[Any], Any]
-#: Past this cumulative hazard, a probability of failure is too near one to give the age.
-QUANTILE_LEVEL = 10.0
-_AGE = Domain("positive", 0, open_below=True, open_above=False)
+Cycles = tuple[list[Numbers], Numbers]
 _COUNT = Domain(COUNT.rule, 1, open_above=False, integer=True)
 
 
 def _age_replacement(policy: AgeReplacement, age: float, source: Source, size: int) -> Cycles:
     lives, discount = source.lives(policy.lifetime, size), float(policy.discount)
     ends = lengths = counted = np.minimum(lives, age)
-    worth: Any = 1.0
+    worth: Numbers = 1.0
     if discount:
         worth, lengths = np.exp(-discount * ends), -np.expm1(-discount * ends) / discount
         # Weighting a repair at t by exp(-discount t) is counting it only before an exponential deadline.
@@ -52,34 +50,43 @@ def _age_replacement(policy: AgeReplacement, age: float, source: Source, size: i
     return [planned * ~failed, failure * failed, *repairs], lengths
 
 
+def _event_by_event(policy: HorizonPolicy, interval: float, source: Source, size: int) -> Cycles:
+    """A cycle of a periodic policy, with the time of each failure."""
+    discount, planned, failure, _ = map(float, policy._prices())
+    upkeep, prices = Upkeep.of(policy, np.inf), np.array([0, failure])
+    failures = totals_until(upkeep, 0.0, prices, discount, np.array([interval]), source, size)[:, 0]
+    length = -np.expm1(-discount * interval) / discount if discount else interval
+    return [planned * np.exp(-discount * interval), failures], length
+
+
+def _delay_time(policy: DelayTimeInspection, interval: float, source: Source, size: int) -> Cycles:
+    defects = source.points_before(float(policy.defect_rate) * interval, size)
+    source.reserve(2 * defects.sum())
+    failures, rows = np.zeros(size), np.arange(size)
+    for number in steps():
+        if not (rows := rows[defects[rows] > number]).size:
+            break
+        failures[rows] += source.lives(policy.delay, rows.size) <= interval * source.uniform(rows.size)
+    found = float(policy.repair_cost) * (defects - failures)
+    return [float(policy.inspection_cost), found, float(policy.failure_cost) * failures], interval
+
+
 def _block_replacement(policy: BlockReplacement, interval: float, source: Source, size: int) -> Cycles:
+    if policy.discount:
+        return _event_by_event(policy, interval, source, size)
     failures = counts(RenewalProcess(policy.lifetime), np.array([interval]), source, size)[:, 0]
     return [float(policy.planned_cost), float(policy.failure_cost) * failures], interval
 
 
 def _minimal_repair(policy: MinimalRepair, interval: float, source: Source, size: int) -> Cycles:
+    if policy.discount:
+        return _event_by_event(policy, interval, source, size)
     repairs = source.points_before(policy.lifetime.cumulative_hazard(interval), size)
     return [float(policy.planned_cost), (price := float(policy.repair_cost)) and price * repairs], interval
 
 
-def _ages_at(law: Lifetime, levels: Array) -> Array:
-    """The ages at which the cumulative hazard reaches these levels."""
-    ages = law.quantile(-np.expm1(-np.minimum(levels, QUANTILE_LEVEL)))
-    short = late = np.flatnonzero((levels > QUANTILE_LEVEL) & (ages < np.inf))
-    while short.size:
-        with np.errstate(over="ignore"):
-            ages[short] *= 2
-        short = short[ages[short] < np.inf]
-        short = short[law.cumulative_hazard(ages[short]) < levels[short]]
-    if (late := late[ages[late] < np.inf]).size:
-        ages[late] = narrow(
-            lambda age, level: law.cumulative_hazard(age) - level, ages[late] / 2, ages[late], [levels[late]]
-        )
-    return ages
-
-
 def _failure_count(policy: FailureCountReplacement, count: float, source: Source, size: int) -> Cycles:
-    ends = _ages_at(policy.lifetime, source.arrival(count, size))
+    ends = ages_at(policy.lifetime, source.arrival(count, size))
     return [float(policy.planned_cost), float(policy.repair_cost) * (count - 1)], ends
 
 
@@ -125,6 +132,8 @@ RULES: dict[type, Callable[..., Cycles]] = {
     AgeReplacement: _age_replacement,
     BlockReplacement: _block_replacement,
     MinimalRepair: _minimal_repair,
+    ImperfectRepair: _event_by_event,
+    DelayTimeInspection: _delay_time,
     FailureCountReplacement: _failure_count,
     EventReplacement: _event_replacement,
     EventMinimalRepair: _event_minimal_repair,
@@ -142,10 +151,10 @@ def _cycles(policy: Policy, x: float, source: Source, size: int) -> tuple[Array,
 class PolicySimulation(Simulation):
     """The twin of a policy. A replication is one cycle, and all decisions start from the same seed."""
 
-    def _rates(self, x: Any) -> Estimate:
+    def _rates(self, x: float | Points) -> Estimate:
         """The total and the components, along a last axis."""
         policy = self.model
-        decisions = (_COUNT.array(x, "N") if policy._counts else _AGE.array(x, "x")).astype(float)
+        decisions = (_COUNT.array(x, "N") if policy._counts else PLANNED_AGE.array(x, "x")).astype(float)
         policy._check_decision(decisions)
         if np.isinf(decisions).any():
             if not isinstance(policy, (AgeReplacement, EventReplacement)):
@@ -155,15 +164,41 @@ class PolicySimulation(Simulation):
         if isinstance(policy, FailureCountReplacement):
             warn_if_heavy(policy.lifetime, 2)
         rates = [self._means(partial(_cycles, policy, float(decision))) for decision in decisions.flat]
-        shape = (*decisions.shape, 1 + len(policy._components()))
-        values, errors = [rate.value for rate in rates], [rate.standard_error for rate in rates]
-        return Estimate(np.reshape(values, shape), np.reshape(errors, shape))
+        return Estimate._stacked(rates, (*decisions.shape, 1 + len(policy._components())))
 
-    def cost_rate(self, x: Any) -> Estimate:
+    def cost_rate(self, x: float | Points) -> Estimate:
         """The cost of all cycles over their total length, for a replacement age, interval or count."""
         return self._rates(x)[..., 0]
 
-    def cost_components(self, x: Any) -> dict[str, Estimate]:
+    def cost_components(self, x: float | Points) -> dict[str, Estimate]:
         """The parts of the cost rate, by name."""
         rates = self._rates(x)
         return {name: rates[..., column] for column, name in enumerate(self.model._components(), 1)}
+
+
+class HorizonSimulation(PolicySimulation):
+    """The twin of a policy by time. Up to a horizon, a replication is one unit's whole history."""
+
+    def _total(self, what: str, age: float, horizon: float | Points, initial_age: float) -> Estimate:
+        policy, start = self.model, NONNEGATIVE.number(initial_age, "initial_age")
+        discount, planned, failure, running = map(float, policy._counted(what))
+        upkeep = Upkeep.of(policy, PLANNED_AGE.number(age, "age"))
+        prices = np.array(
+            [planned, failure, *(running * float(cost) for _, cost in getattr(policy, "repairs", ()))]
+        )
+        totals = partial(totals_until, upkeep, start, prices, discount)
+        return self._over_time(totals, NONNEGATIVE.array(horizon, "horizon"))
+
+    def expected_cost(self, age: float, horizon: float | Points, *, initial_age: float = 0) -> Estimate:
+        """The mean present cost up to and including each horizon."""
+        return self._total("cost", age, horizon, initial_age)
+
+    def expected_replacements(
+        self, age: float, horizon: float | Points, *, initial_age: float = 0
+    ) -> Estimate:
+        """The mean number of replacements, planned or not."""
+        return self._total("replacements", age, horizon, initial_age)
+
+    def expected_failures(self, age: float, horizon: float | Points, *, initial_age: float = 0) -> Estimate:
+        """The mean number of failures."""
+        return self._total("failures", age, horizon, initial_age)

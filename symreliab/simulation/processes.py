@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE
+from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array, whole_steps
 from symreliab.numeric.errors import ModelError
 from symreliab.renewal.continuous import Process
@@ -94,11 +94,11 @@ def _aged_cycles(process: Process, source: Source, size: int) -> tuple[Array, Ar
 
 
 class _SocketSimulation(Simulation):
-    def expected_count(self, t: Any) -> Estimate:
+    def expected_count(self, t: float | Points) -> Estimate:
         """The mean number of replacements up to t."""
         return self._over_time(partial(counts, self.model), t)
 
-    def count_variance(self, t: Any) -> Estimate:
+    def count_variance(self, t: float | Points) -> Estimate:
         """The variance of that number, from two sockets in each replication."""
         return self._over_time(partial(_spreads, self.model), t)
 
@@ -106,7 +106,7 @@ class _SocketSimulation(Simulation):
         """The shares of replications with 0, 1, ... replacements up to t, as far as the greatest seen."""
         return self._distribution(partial(counts, self.model), t)
 
-    def average_age(self, t: Any) -> Estimate:
+    def average_age(self, t: float | Points) -> Estimate:
         """The mean age of the part in use at t."""
         return self._over_time(partial(_ages_in_time, self.model), t)
 
@@ -124,7 +124,7 @@ class _SocketSimulation(Simulation):
 class RenewalSimulation(_SocketSimulation):
     """The twin of a ``RenewalProcess``."""
 
-    def rate(self, t: Any, *, window: float) -> Estimate:
+    def rate(self, t: float | Points, *, window: float) -> Estimate:
         """Replacements per unit time during a window of this width, centred on t and cut off at zero."""
         return self._centred_rate(partial(counts, self.model), t, window)
 
@@ -132,7 +132,7 @@ class RenewalSimulation(_SocketSimulation):
 class DiscreteRenewalSimulation(_SocketSimulation):
     """The twin of a ``DiscreteRenewalProcess``."""
 
-    def rate(self, t: Any) -> Estimate:
+    def rate(self, t: float | Points) -> Estimate:
         """Replacements at the last inspection, per unit time."""
         return self._over_time(
             partial(windowed, partial(counts, self.model), interval_of(self.model), 0.0), t

@@ -1,12 +1,11 @@
 """Random numbers that are counted, so that a run without end is stopped."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from symreliab.lifetimes.base import Lifetime
-from symreliab.numeric.arrays import Array
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 
 #: The most transitions, or periods, that one replication may go through one after another.
@@ -45,7 +44,7 @@ class Source:
         """The time of that process's point with this number."""
         return self._spend(count).standard_gamma(number, count)
 
-    def points_before(self, ends: Any, count: int) -> Array:
+    def points_before(self, ends: Numbers, count: int) -> Array:
         """How many of that process's points come before each end. Past NumPy's range, their mean number."""
         points = self._spend(count).poisson(np.minimum(ends, POISSON_LIMIT), count)
         return np.where(ends < POISSON_LIMIT, points, ends)

@@ -3,37 +3,41 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symreliab.modelling.domains import COUNT
 from symreliab.modelling.execution import Execution
+from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
 
+#: What an evaluator gives: an array, or nested lists of them.
+Results: TypeAlias = "Array | list[Results]"
 POINT_LIMIT = 2 * 10**8
 CHUNK_COUNT, CHUNK_LIMIT = 64, 2**15
 
 
-def _place(whole: Any, part: Any, rows: range, size: int) -> Any:
+def _place(whole: Any, part: ArrayLike, rows: range, size: int) -> Results:
     """The results so far, with a chunk's in its rows. Nested lists keep their nesting."""
     if isinstance(part, (list, tuple)):
-        pairs = zip(whole or [None] * len(part), part, strict=True)
+        pairs = zip(whole or [[]] * len(part), part, strict=True)
         return [_place(entry, new, rows, size) for entry, new in pairs]
     part = np.asarray(part)
     if part.shape[:1] != (len(rows),):
         raise ModelError(
             f"function must give a result for each of {len(rows)} points, got shape {part.shape}"
         )
-    if whole is None:
+    if isinstance(whole, list):
         whole = np.empty((size, *part.shape[1:]), part.dtype)
     whole = whole.astype(np.result_type(whole, part), copy=False)
     whole[rows.start : rows.stop] = part
     return whole
 
 
-def _shaped(whole: Any, shape: tuple[int, ...]) -> Any:
+def _shaped(whole: Results, shape: tuple[int, ...]) -> Results:
     if isinstance(whole, list):
         return [_shaped(entry, shape) for entry in whole]
     return whole.reshape(shape + whole.shape[1:])[()]
@@ -41,7 +45,7 @@ def _shaped(whole: Any, shape: tuple[int, ...]) -> Any:
 
 def sweep(
     function: Callable,
-    *values: Any,
+    *values: ArrayLike,
     executor: Executor | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
@@ -63,6 +67,11 @@ def sweep(
         The number of points in a chunk. By default a 64th of them, and at most 32,768.
     progress : bool, optional
         Whether to show a bar. By default a long run shows one in a terminal or a notebook.
+
+    Examples
+    --------
+    >>> sr.sweep(sr.Exponential(rate=1).cumulative_hazard, [1.0, 2.0, 3.0], chunk_size=2)
+    array([1., 2., 3.])
     """
     execution = Execution(executor, progress)
     if not callable(function) or not values:
@@ -90,7 +99,7 @@ def sweep(
         )
         for start in starts
     )
-    whole = None
+    whole: Results = []
     for start, part in zip(starts, execution.map(function, pieces, len(starts), "sweep"), strict=True):
         whole = _place(whole, part, range(start, min(start + step, size)), size)
     return _shaped(whole, shape)

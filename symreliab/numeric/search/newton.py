@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from symreliab.fitting.parameters import Unknowns
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.errors import ModelError
 
 #: A function of a point that gives a value of order one, its gradient and its Hessian.
 Objective = Callable[[Array], tuple[float, Array, Array]]
@@ -20,6 +18,15 @@ LONGEST_STEP = 3.0
 LEAST_CURVATURE = 1e-11
 #: A smaller curvature than this may be that of a ridge, seen from just beside it.
 CLEAR_CURVATURE = 1e-5
+
+
+class Coordinates(Protocol):
+    """The space that a climb moves in."""
+
+    #: Which coordinates have units. The others are logarithms.
+    real: Array
+    #: The least and the greatest coordinates, if any is finite.
+    box: Array | None
 
 
 class Outcome(Enum):
@@ -42,7 +49,7 @@ class Climb(NamedTuple):
     held: Array
 
 
-def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, float]:
+def uphill_step(gradient: Array, hessian: Array) -> tuple[Array, float]:
     """An uphill step, and the least curvature. Both are free of the coordinates' units."""
     units = np.sqrt(abs(hessian.diagonal()))
     units[units == 0] = 1
@@ -56,11 +63,11 @@ def _newton_step(gradient: Array, hessian: Array) -> tuple[Array, float]:
     return step / units, curvatures[0]
 
 
-class _Ascent:
+class Ascent:
     """The state of one climb."""
 
-    def __init__(self, objective: Objective, unknowns: Unknowns, point: Array, held: Array) -> None:
-        self.objective, self.logarithmic, self.box = objective, ~unknowns.real, unknowns.box
+    def __init__(self, objective: Objective, space: Coordinates, point: Array, held: Array) -> None:
+        self.objective, self.logarithmic, self.box = objective, ~space.real, space.box
         self.point, self.fixed, self.held, self.holds = point, held, held, bool(held.any())
         self.evaluations, self.wall_steps, self.reach = 0, 0, LONGEST_STEP
         self.value, self.gradient, self.hessian = self.evaluate(point)
@@ -83,11 +90,11 @@ class _Ascent:
         """Newton's step in the coordinates that are free to move, and the least curvature in them."""
         self.held = self._outwards(self.gradient)
         if self.box is None and not self.holds:
-            step, curvature = _newton_step(self.gradient, self.hessian)
+            step, curvature = uphill_step(self.gradient, self.hessian)
         else:
             step, curvature, free = np.zeros(self.point.size), 1.0, ~self.held
             while free.any():
-                step[free], curvature = _newton_step(self.gradient[free], self.hessian[np.ix_(free, free)])
+                step[free], curvature = uphill_step(self.gradient[free], self.hessian[np.ix_(free, free)])
                 if not (blocked := free & self._outwards(step)).any():
                     break
                 step[:], free = 0, free & ~blocked
@@ -138,14 +145,14 @@ class _Ascent:
         return Outcome.RISING
 
 
-def climb(objective: Objective, point: Array, unknowns: Unknowns, held: Array | None = None) -> Climb:
-    """Go uphill from a point, within the unknowns' bounds. The coordinates marked in ``held`` stay."""
-    ascent = _Ascent(objective, unknowns, point, np.zeros(point.size, bool) if held is None else held)
+def climb(objective: Objective, point: Array, space: Coordinates, held: Array | None = None) -> Climb:
+    """Go uphill from a point, within the bounds. The coordinates marked in ``held`` stay."""
+    ascent = Ascent(objective, space, point, np.zeros(point.size, bool) if held is None else held)
     outcome = ascent.run()
     return Climb(outcome, ascent.point, ascent.value, ascent.hessian, ascent.held)
 
 
-def highest(climbs: Sequence[Climb]) -> Climb:
+def highest_climb(climbs: Sequence[Climb]) -> Climb:
     """The highest peak, unless the objective levels off above it.
 
     A climb that is still rising does not outrank a peak: the likelihoods of mixtures and of shifted laws
@@ -153,19 +160,3 @@ def highest(climbs: Sequence[Climb]) -> Climb:
     """
     settled = [found for found in climbs if found.outcome is not Outcome.RISING]
     return max(settled or climbs, key=lambda found: found.value + 1e-9 * (found.outcome is Outcome.PEAK))
-
-
-def require_peak(found: Climb, unknowns: Unknowns, failure: str) -> Climb:
-    """The climb, if it reached a peak. ``failure`` begins the message if it did not."""
-    if found.outcome is Outcome.PEAK:
-        return found
-    where = unknowns.describe(found.point)
-    if found.outcome is Outcome.LEVEL:
-        raise ModelError(
-            f"{failure}: it levels off near {where}, so a parameter runs to the end of its range or the "
-            "data cannot tell the parameters apart; fix one as a number, or choose a simpler law"
-        )
-    raise ModelError(
-        f"{failure} that could be found: it was still improving at {where}; "
-        "the data may be too few for this law, or start may help"
-    )

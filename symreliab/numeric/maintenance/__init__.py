@@ -1,0 +1,1 @@
+"""Kernels for imperfect repair, finite horizons and inspection."""

@@ -1,0 +1,174 @@
+"""Kijima's second model, in which a repair multiplies the age by q.
+
+The age is then a Markov process, and the count M(t, v) from an age v obeys
+
+    dM/dt = dM/dv + h(v) (1 + M(t, q v) - M(t, v)).
+
+Ages are discretised by an upwind Galerkin method, on elements that shrink towards zero. Time is not: the
+linear system is solved by repeated squaring. Two degrees on one mesh give the error.
+"""
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array, Function
+from symreliab.numeric.maintenance.count_table import PANEL_TERMS, CountTable
+from symreliab.numeric.quadrature import gauss_rule
+
+AGE_TERMS = (9, 12)
+EVOLUTION_TOLERANCE, EVOLUTION_SIZE, EVOLUTION_PANELS = 5e-9, 700, 120
+
+
+def age_mesh(spent: Function, kinks: Array, factor: float, start: float, horizon: float) -> Array:
+    """Edges from zero to an age that no unit reaches, with those at which the count is not smooth."""
+    ladder = 1.5 * horizon * 2 ** -np.arange(0, 100, 0.125)
+    beyond = ~(spent(ladder) - spent(factor * ladder) < 40)
+    oldest = ladder[beyond].min(initial=ladder[0])
+    oldest = kinks[~(spent(kinks * (1 + 1e-12)) < np.inf)].min(initial=oldest)
+    echoes = np.outer(kinks, max(factor, 1e-9) ** -np.arange(3.0)).ravel()
+    # The first element's error is the square of the hazard in it.
+    young = min(start / 4, oldest) * 5.0 ** -np.arange(60)
+    young = young[: 2 + np.count_nonzero(spent(young) ** 2 > 1e-12 * np.fmin(spent(np.array(start)), 1))]
+    older = np.geomspace(young[0], oldest, 1 + int(np.ceil(np.log(oldest / young[0]) / np.log(3))))
+    edges = np.unique([0, *young, *older, *echoes[echoes < oldest]])
+    return edges[np.append(np.diff(edges) > 1e-9 * edges[1:], True)]
+
+
+def finer_mesh(edges: Array, spent: Function, start: float, level: int) -> Array:
+    """The mesh with more elements where units fail, or spend their time."""
+    hazards = np.nan_to_num(spent(edges), nan=np.inf)
+    typical = edges[min(np.searchsorted(hazards, 1), edges.size - 1)]
+    shares = np.maximum(np.diff(edges) / typical, np.sqrt(np.diff(hazards) / min(hazards[-1], 1)))
+    shares = np.maximum(shares, 0.4 * np.minimum(edges[1:] / start, 1))
+    parts = np.ceil(1.6**level * 2 * np.fmin(shares, 1)).clip(1).astype(int)
+    inner = [np.linspace(a, b, n, endpoint=False) for a, b, n in zip(edges, edges[1:], parts, strict=False)]
+    return np.concatenate([*inner, edges[-1:]])
+
+
+def age_generator(
+    spent: Function, hazard: Function, kinks: Array, edges: Array, factor: float, terms: int
+) -> Array:
+    """The matrix of the equation, for Legendre coefficients by element and then for the constant 1."""
+    count, widths, degrees = edges.size - 1, np.diff(edges), np.arange(terms)
+    # The hazard may be infinite at zero and just after a kink, so these are approached in steps.
+    origins = np.searchsorted(edges, np.append(0, kinks[kinks < edges[-1]]) * (1 - 1e-8))
+    graded = edges[origins, None] + widths[origins.clip(max=count - 1), None] * 8.0 ** -np.arange(1, 11)
+    cuts = np.unique(np.concatenate([edges, edges[1:] / factor, graded.ravel()]).clip(max=edges[-1]))
+    nodes, weights, _ = gauss_rule(terms + 8)
+    points = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes
+    masses = np.nan_to_num(hazard(points), posinf=0) * np.diff(cuts)[:, None] * weights
+    corrections = np.diff(spent(cuts)) / masses.sum(axis=1)
+    masses *= np.where(np.isin(cuts[:-1], edges[origins]) & np.isfinite(corrections), corrections, 1)[:, None]
+
+    def basis(ages: Array) -> tuple[Array, Array]:
+        element = (np.searchsorted(edges, ages.mean(axis=1), "right") - 1).clip(0, count - 1)
+        places = 2 * (ages - edges[element, None]) / widths[element, None] - 1
+        return element, np.polynomial.legendre.legvander(places, terms - 1)
+
+    (here, own), (there, repaired) = basis(points), basis(factor * points)
+    tests = (own * masses[..., None]).transpose(0, 2, 1)
+    blocks, source = np.zeros((count, count, terms, terms)), np.zeros((count, terms))
+    np.add.at(blocks, (here, there), tests @ repaired)
+    np.add.at(blocks, (here, here), -tests @ own)
+    np.add.at(source, here, tests.sum(axis=2))
+    # Rounding must not make or destroy probability.
+    elements = np.arange(count)
+    blocks[elements, elements, :, 0] -= blocks[..., 0].sum(axis=1)
+    excess = degrees - degrees[:, None]
+    blocks[elements, elements] += 2.0 * ((excess > 0) & (excess % 2 == 1))
+    blocks[elements[:-1], elements[:-1]] -= 1
+    blocks[elements[:-1], elements[1:]] += (-1.0) ** degrees
+    matrix = np.zeros((count * terms + 1,) * 2)
+    matrix[:-1] = np.column_stack([blocks.transpose(0, 2, 1, 3).reshape(count * terms, -1), source.ravel()])
+    matrix[:-1] *= ((2 * degrees + 1) / widths[:, None]).reshape(-1, 1)
+    return matrix
+
+
+class AgeEvolution:
+    """The count from age zero, and its rate, at any times up to a horizon."""
+
+    def __init__(self, matrix: Array, terms: int, horizon: float) -> None:
+        squarings = int(np.clip(np.log2(abs(matrix).sum(axis=1).max() * horizon) + 3, 1, 1000))
+        self.step = horizon / 2.0**squarings
+        self.scaled, self.source = matrix * self.step, matrix[:, -1]
+        # Each power is kept as exp(A t) - I, in which the slow ages keep their digits beside the fast ones.
+        self.powers = [self.series(np.eye(len(matrix)), 1.0)]
+        for _ in range(squarings):
+            self.powers.append(self.powers[-1] @ self.powers[-1] + 2 * self.powers[-1])
+            self.powers[-1][abs(self.powers[-1]) < 1e-150] = 0  # subnormal numbers are slow
+        self.start = np.zeros(len(matrix))
+        self.start[:terms] = (-1.0) ** np.arange(terms)
+
+    def series(self, rows: Array, shares: Array | float) -> Array:
+        """The change of some rows during a share of the first step."""
+        change = np.zeros(rows.shape)
+        for order in range(11, 0, -1):
+            change = (rows + change) @ self.scaled * (shares / order)
+        return change
+
+    def at(self, times: Array) -> Array:
+        """The counts and the rates."""
+        rows, left = np.tile(self.start, (times.size, 1)), times / self.step
+        for bit, power in reversed(list(enumerate(self.powers))):
+            if (chosen := np.flatnonzero(left >= 2.0**bit)).size:
+                rows[chosen] += rows[chosen] @ power
+                left[chosen] -= 2.0**bit
+        if (chosen := np.flatnonzero(left > 1e-15 * times / self.step)).size:
+            rows[chosen] += self.series(rows[chosen], left[chosen, None])
+        return np.array([rows[:, -1], rows @ self.source])
+
+
+def tabulate_evolution(coarse: AgeEvolution, fine: AgeEvolution, edges: Array) -> tuple[CountTable, float]:
+    """The finer solution on panels that resolve it, and the worst relative gap between the two counts."""
+    nodes, _, analysis = gauss_rule(PANEL_TERMS)
+    left, right, parts, worst = edges[:-1], edges[1:], [], 0.0
+    while left.size:
+        times = left[:, None] + (right - left)[:, None] * nodes
+        values = fine.at(times.ravel()).reshape(2, *times.shape)
+        gaps = abs(coarse.at(times[:, 1::3].ravel()).reshape(2, left.size, -1) - values[..., 1::3]).max(
+            axis=2
+        )
+        coefficients = values @ analysis
+        tails = abs(coefficients[..., -2:]).sum(axis=2)
+        sizes = abs(np.array([values[0, :, 0], np.maximum(values[1].mean(axis=1), values[0, :, -1] / right)]))
+        split = (
+            (tails > 1e-10 * sizes + gaps).any(axis=0) & (len(parts) < 14) & (left.size < EVOLUTION_PANELS)
+        )
+        # A local error, such as that beside a kink, must not be laid on a long panel.
+        split |= (gaps[0] > EVOLUTION_TOLERANCE * sizes[0]) & (len(parts) < 3)
+        # Where the two degrees are far apart, convergence is slow and their gap understates the error.
+        parts.append(
+            (
+                left[~split],
+                coefficients[:, ~split],
+                (tails + np.where(gaps > 1e-6 * sizes, 10, 1) * gaps)[:, ~split],
+            )
+        )
+        worst = max(worst, np.nan_to_num(gaps / sizes * [[1], [0.3]], nan=np.inf)[:, ~split].max(initial=0))
+        middle = (left[split] + right[split]) / 2
+        left, right = np.append(left[split], middle), np.append(middle, right[split])
+    order = np.argsort(starts := np.concatenate([part[0] for part in parts]))
+    found, errors = (np.concatenate([part[n] for part in parts], axis=1)[:, order] for n in (1, 2))
+    return CountTable(np.append(starts[order], edges[-1]), found, errors), worst
+
+
+def second_kind_table(
+    spent: Function, hazard: Function, kinks: Array, factor: float, start: float, horizon: float
+) -> CountTable:
+    """The table from ``start`` to the horizon."""
+    mesh = age_mesh(spent, kinks, factor, start, horizon)
+    panels = np.geomspace(start, horizon, 2 + int(np.log(horizon / start) / np.log(2.2)))
+    panels, best = np.union1d(panels, kinks[(kinks > start) & (kinks < horizon)]), None
+    for level in range(12):
+        edges = finer_mesh(mesh, spent, start, level)
+        if best and edges.size * AGE_TERMS[1] > EVOLUTION_SIZE:
+            break
+        coarse, fine = (
+            AgeEvolution(age_generator(spent, hazard, kinks, edges, factor, terms), terms, horizon)
+            for terms in AGE_TERMS
+        )
+        table, error = tabulate_evolution(coarse, fine, panels)
+        best = (table, error) if not best or error < best[1] else best
+        if error < EVOLUTION_TOLERANCE:
+            break
+    assert best
+    return best[0]

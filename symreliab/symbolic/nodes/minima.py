@@ -1,0 +1,77 @@
+"""The deferred minimum of an expression in several variables."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import sympy as sp
+
+from symreliab.numeric.search.several import minimise_several
+from symreliab.symbolic.core.bodies import Body
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.core.sealed import Sealed
+from symreliab.symbolic.nodes.integrals import Reduction
+from symreliab.symbolic.nodes.slopes import Slope, slope_of
+
+
+@lru_cache(maxsize=64)
+def _jet(body: Body) -> list[sp.Expr]:
+    """The function with its exact derivatives, or nothing if they are not practical to compute."""
+    function, free = body.expressions[0], [x for x in body.variables if not x.is_integer]
+    try:
+        gradient = [function.diff(x) for x in free]
+        parts = [function, *gradient, *(slope.diff(x) for n, slope in enumerate(gradient) for x in free[n:])]
+    except NotImplementedError:
+        return []
+    parts = [close(part.replace(sp.DiracDelta, lambda *_: sp.S.Zero), thorough=False) for part in parts]
+    return [] if any(part.has(sp.Derivative, sp.meijerg, Slope) for part in parts) else parts
+
+
+class Least(Deferred):
+    """Result 0 is the least value, and n the n-th variable there.
+
+    The body holds the function, the lower bounds and the upper ones.
+    """
+
+    operand_count = 1
+    variable_names = "x y z u v w p q r s"
+    kernel = staticmethod(minimise_several)
+
+    def kernel_arguments(self) -> Sequence[object]:
+        variables, (function, *ends), jet = self.body.variables, self.body.expressions, _jet(self.body)
+        nodes = (function := close(function, thorough=False)).atoms(Deferred)
+        effort = max(
+            (1 if isinstance(node, Reduction) else 0 if isinstance(node, Sealed) else 2 for node in nodes),
+            default=0,
+        )
+        whole = [bool(x.is_integer) for x in variables]
+        return [
+            (variables, function),
+            (variables, jet) if jet else None,
+            ((), ends),
+            whole,
+            effort,
+        ]
+
+    def display(self, *parts: sp.Expr) -> sp.Expr:
+        count, (which,) = len(self.body.variables), self.operands
+        patterns = "argmin(#0, #1)[#2]", r"\left(\operatorname*{arg\,min}_{#1} #0\right)_{#2}"
+        shown = patterns if which else ("min(#0, #1)", r"\min_{#1} #0")
+        return Notation(*shown, parts[count], sp.Tuple(*parts[:count]), which - 1)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        # The operand selects a result, so it must stay a number.
+        generic = Least(self.body, *self.operands, *self.body.parameters)
+        mapping = dict(zip(self.body.parameters, self.values, strict=True))
+        moving = [(name, value.diff(symbol)) for name, value in mapping.items() if value.has(symbol)]
+        return sp.Add(*(generic.partial(name).xreplace(mapping) * slope for name, slope in moving))
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        variables, (function, *ends), (which,) = self.body.variables, self.body.expressions, self.operands
+        if which and variables[which - 1].is_integer:
+            return sp.S.Zero
+        if which or sp.Tuple(*ends).has(symbol):
+            return slope_of(self, symbol)
+        # By the envelope theorem the least value ignores the motion of its place.
+        places = {x: Least(self.body, n, *self.values) for n, x in enumerate(variables, 1)}
+        return function.diff(symbol).xreplace(places)
