@@ -1,7 +1,6 @@
 """The picture of a state model's probabilities."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -19,18 +18,21 @@ from symreliab.plot.drawing import (
 )
 from symreliab.states import PartiallyRepairable, StateModel
 from symreliab.states.definition import state_text
+from symreliab.states.model import States
 
 CURVE_LIMIT = 20
 #: A curve has settled once it stays this near its limit, as a share of its greatest distance from it.
 SETTLED = 0.01
 
 
-def _groups(model: StateModel, states: Any) -> dict[str, Any]:
+def _groups(model: StateModel, states: States) -> dict[str, States]:
     """The states of each curve, by label."""
+    if callable(states) and model._marks(states).sum() != 1:
+        states = {"": states}
     if isinstance(states, Mapping):
         groups = {text(label): group for label, group in states.items()}
     else:
-        positions = range(len(model.states)) if states is None else sorted(model._positions(states))
+        positions = range(len(model.states)) if states is None else np.flatnonzero(model._marks(states))
         groups = {text(state_text(model.states[n])): [model.states[n]] for n in positions}
     if not 0 < len(groups) <= CURVE_LIMIT:
         raise ModelError(
@@ -40,10 +42,10 @@ def _groups(model: StateModel, states: Any) -> dict[str, Any]:
     return groups
 
 
-def _settling_time(model: StateModel, groups: list[Any], limits: list[float]) -> float:
+def _settling_time(model: StateModel, groups: list[States], limits: list[float]) -> float:
     """Look ever later, from the model's quickest event on, until all curves stay near their limits."""
     laws = [activity.law for activity in model.activities]
-    scales = [1 / float(rate) for rate in model.rates.values() if rate]
+    scales = [1 / float(rate) for rate in model.speeds if rate]
     if laws and not scales and all(law._is_discrete() for law in laws):  # it may go round for ever
         return 3 * sum(late_age(law, 0.99) for law in laws)
     delays = [late_age(law, 0.5) for law in laws]
@@ -63,15 +65,24 @@ def _settling_time(model: StateModel, groups: list[Any], limits: list[float]) ->
 @to_the_eye()
 def probability(
     model: StateModel | PartiallyRepairable,
-    states: Any = None,
+    states: States = None,
     *,
     until: float | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """The probabilities P(t) of states, each with its steady value dashed.
+    r"""The probabilities :math:`P_S(t)` of states, each with its steady value dashed.
 
-    ``states`` is a state or a list of them, each with its own curve, or a dict from labels to states or
-    lists of states that are added up. By default it is all of them.
+    Parameters
+    ----------
+    model : StateModel or PartiallyRepairable
+        A model with numbers.
+    states : state, list, function or dict, optional
+        A state or a list of them, each with its own curve; a test of states, which are added up; or a dict
+        from labels to any of these, each added up. By default all the states.
+    until : float, optional
+        The end of the time axis.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw.
     """
     diagram = model.state_model() if isinstance(model, PartiallyRepairable) else model
     if not isinstance(diagram, StateModel):

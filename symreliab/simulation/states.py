@@ -1,12 +1,11 @@
 """The twins of state models."""
 
-from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from symreliab.modelling.domains import POSITIVE, REAL, TIME
+from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.simulation.base import Simulation
@@ -22,7 +21,11 @@ from symreliab.simulation.rewards import (
 from symreliab.simulation.timeline import windowed
 from symreliab.simulation.walks import Walker
 from symreliab.states import StateModel
+from symreliab.states.model import Rewards as Given
+from symreliab.states.model import States
 from symreliab.states.partially_repairable import WORKING
+
+Times = float | Points
 
 
 class _PathSimulation(Simulation):
@@ -34,23 +37,21 @@ class _PathSimulation(Simulation):
     def _walker(self) -> Walker:
         return Walker(self._diagram)
 
-    def _marked(self, states: Any) -> Array:
-        marks = np.zeros(self._walker.size, bool)
-        marks[list(self._diagram._positions(states))] = True
-        return marks
+    def _marked(self, states: States) -> Array:
+        return self._diagram._marks(states)
 
-    def _staying(self, states: Any) -> Rewards:
+    def _staying(self, states: States) -> Rewards:
         return Rewards(self._marked(states).astype(float), np.zeros(self._walker.moves.size))
 
-    def _moving(self, sources: Any, targets: Any) -> Rewards:
+    def _moving(self, sources: States, targets: States) -> Rewards:
         before, after = np.divmod(self._walker.moves, self._walker.size)
         counted = self._marked(sources)[before] & self._marked(targets)[after]
         return Rewards(np.zeros(self._walker.size), counted.astype(float))
 
-    def _presence(self, states: Any, t: Any) -> Estimate:
+    def _presence(self, states: States, t: Times) -> Estimate:
         return self._over_time(partial(presence, self._walker, self._marked(states)), t)
 
-    def _accumulated(self, rewards: Rewards, t: Any) -> Estimate:
+    def _accumulated(self, rewards: Rewards, t: Times) -> Estimate:
         if np.ndim(t) == 0 and TIME.array(t, "t") == np.inf:
             return self._until(rewards, exhausted(self._walker, rewards))
         return self._over_time(partial(earnings, self._walker, rewards), t)
@@ -58,7 +59,7 @@ class _PathSimulation(Simulation):
     def _until(self, rewards: Rewards, stop: Array) -> Estimate:
         return self._means(partial(total_earnings, self._walker, rewards, stop))[0]
 
-    def _instant(self, rewards: Rewards, t: Any, window: float) -> Estimate:
+    def _instant(self, rewards: Rewards, t: Times, window: float) -> Estimate:
         return self._centred_rate(partial(earnings, self._walker, rewards), t, window)
 
 
@@ -69,63 +70,60 @@ class StateSimulation(_PathSimulation):
     second half of a ``horizon``, which must be long enough for the start to be forgotten.
     """
 
-    def _earning(self, per_time: Any, per_transition: Any) -> Rewards:
-        self.model._earning(per_time, per_transition)  # it refuses what is not in the diagram
-        walker = self._walker
-        rewards = Rewards(np.zeros(walker.size), np.zeros(walker.moves.size))
-        for state, amount in (per_time or {}).items():
-            rewards.per_time[walker.positions[state]] = REAL.number(amount, "each reward")
-        for (origin, target), amount in (per_transition or {}).items():
-            move = walker.positions[origin] * walker.size + walker.positions[target]
-            rewards.per_move[walker.moves == move] = REAL.number(amount, "each reward")
-        return rewards
+    def _earning(self, per_time: Given, per_transition: Given) -> Rewards:
+        stays, moves, values, constants = self.model._rewards(per_time, per_transition)
+        amounts = np.array(
+            [1, *(REAL.number(value, "each reward") for value in values), *constants, 0], float
+        )
+        sources, targets = np.divmod(self._walker.moves, self._walker.size)
+        return Rewards(amounts[stays], amounts[moves(sources, targets)] if moves else np.zeros(sources.size))
 
     def _steady(self, rewards: Rewards, horizon: float) -> Estimate:
         end = POSITIVE.number(horizon, "horizon")
         return self._over_time(partial(windowed, partial(earnings, self._walker, rewards), end / 2, 0.0), end)
 
-    def probability(self, states: Any, t: Any) -> Estimate:
+    def probability(self, states: States, t: Times) -> Estimate:
         """The share of paths that are in these states at t."""
         return self._presence(states, t)
 
-    def steady_probability(self, states: Any, *, horizon: float) -> Estimate:
+    def steady_probability(self, states: States, *, horizon: float) -> Estimate:
         """The share of time in these states."""
         return self._steady(self._staying(states), horizon)
 
-    def expected_time(self, states: Any, t: Any = np.inf) -> Estimate:
+    def expected_time(self, states: States, t: Times = np.inf) -> Estimate:
         """The mean time in these states up to t."""
         return self._accumulated(self._staying(states), t)
 
-    def mean_time_to(self, states: Any) -> Estimate:
+    def mean_time_to(self, states: States) -> Estimate:
         """The mean time until a path first is in these states."""
         return self._until(self._staying(list(self.model.states)), self._marked(states))
 
-    def frequency(self, sources: Any, targets: Any, t: Any, *, window: float) -> Estimate:
+    def frequency(self, sources: States, targets: States, t: Times, *, window: float) -> Estimate:
         """Transitions from sources to targets per unit time around t."""
         return self._instant(self._moving(sources, targets), t, window)
 
-    def steady_frequency(self, sources: Any, targets: Any, *, horizon: float) -> Estimate:
+    def steady_frequency(self, sources: States, targets: States, *, horizon: float) -> Estimate:
         """Those transitions per unit time in the long run."""
         return self._steady(self._moving(sources, targets), horizon)
 
-    def expected_transitions(self, sources: Any, targets: Any, t: Any = np.inf) -> Estimate:
+    def expected_transitions(self, sources: States, targets: States, t: Times = np.inf) -> Estimate:
         """The mean number of those transitions up to t."""
         return self._accumulated(self._moving(sources, targets), t)
 
     def reward_rate(
-        self, t: Any, *, window: float, per_time: Mapping | None = None, per_transition: Mapping | None = None
+        self, t: Times, *, window: float, per_time: Given = None, per_transition: Given = None
     ) -> Estimate:
         """The reward per unit time around t."""
         return self._instant(self._earning(per_time, per_transition), t, window)
 
     def steady_reward_rate(
-        self, *, horizon: float, per_time: Mapping | None = None, per_transition: Mapping | None = None
+        self, *, horizon: float, per_time: Given = None, per_transition: Given = None
     ) -> Estimate:
         """The reward per unit time in the long run."""
         return self._steady(self._earning(per_time, per_transition), horizon)
 
     def expected_reward(
-        self, t: Any = np.inf, *, per_time: Mapping | None = None, per_transition: Mapping | None = None
+        self, t: Times = np.inf, *, per_time: Given = None, per_transition: Given = None
     ) -> Estimate:
         """The mean reward up to t."""
         return self._accumulated(self._earning(per_time, per_transition), t)
@@ -153,7 +151,7 @@ class PartiallyRepairableSimulation(_PathSimulation):
         fatal = self._marked(self.model._states("fatal"))
         return self._means(partial(earnings_until, self._walker, rewards, fatal))[0]
 
-    def availability(self, t: Any) -> Estimate:
+    def availability(self, t: Times) -> Estimate:
         """The share of systems that work at t."""
         return self._presence(WORKING, t)
 
@@ -165,7 +163,7 @@ class PartiallyRepairableSimulation(_PathSimulation):
         """The time at work in all lives, over their total length."""
         return self._over_lives(self._staying(WORKING))
 
-    def failure_frequency(self, mode: int, t: Any, *, window: float) -> Estimate:
+    def failure_frequency(self, mode: int, t: Times, *, window: float) -> Estimate:
         """Failures of one mode per unit time, in a window centred on t."""
         return self._instant(self._failures(mode), t, window)
 
@@ -177,7 +175,7 @@ class PartiallyRepairableSimulation(_PathSimulation):
         """The failures of one mode in all lives, over their total length."""
         return self._over_lives(self._failures(mode))
 
-    def repair_frequency(self, mode: int, t: Any, *, window: float) -> Estimate:
+    def repair_frequency(self, mode: int, t: Times, *, window: float) -> Estimate:
         """Repairs of one mode that begin per unit time, in a window centred on t."""
         return self._instant(self._repairs(mode), t, window)
 
@@ -189,7 +187,7 @@ class PartiallyRepairableSimulation(_PathSimulation):
         """The repairs of one mode in all lives, over their total length."""
         return self._over_lives(self._repairs(mode))
 
-    def inspection_frequency(self, t: Any, *, window: float) -> Estimate:
+    def inspection_frequency(self, t: Times, *, window: float) -> Estimate:
         """Inspections that begin per unit time, in a window centred on t."""
         return self._instant(self._inspections(), t, window)
 

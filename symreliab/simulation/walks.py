@@ -1,10 +1,12 @@
 """Paths through a state diagram, many at a time."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import sympy as sp
 
+from symreliab.modelling.types import State
 from symreliab.numeric.arrays import Array
 from symreliab.simulation.source import Source, steps
 from symreliab.simulation.timeline import settled
@@ -57,12 +59,13 @@ class Walker:
         padded = [entry for row in running for entry in row + [(-1, {})] * (self.slots - len(row))]
         self._activities = np.reshape([number for number, _ in padded], (self.size, self.slots))
         self._outcomes = Choices([targets for _, targets in padded])
-        self._alone = np.array([len(row) == 1 for row in running])
+        #: Whether each activity keeps its elapsed time. An empty slot indexes the last.
+        self._keeps = np.array([*(not activity.restarts for activity in model.activities), False])
         origins = np.concatenate([self._flows.rows, self._outcomes.rows // self.slots])
         #: The possible moves in order, each as origin * size + target.
         self.moves = np.unique(origins * self.size + np.append(self._flows.targets, self._outcomes.targets))
 
-    def _numbered(self, chances: Mapping[Any, Any]) -> dict[int, float]:
+    def _numbered(self, chances: Mapping[State, sp.Expr]) -> dict[int, float]:
         return {self.positions[state]: float(chance) for state, chance in chances.items()}
 
     def can_reach(self, goal: Array) -> Array:
@@ -75,9 +78,8 @@ class Walker:
             return goal
         return np.isfinite(csgraph.dijkstra(backwards, indices=np.flatnonzero(goal), min_only=True))
 
-    def _deadlines(self, states: Array, clock: Array, source: Source) -> Array:
-        """When each activity would end, if all of them start now."""
-        activities = self._activities[states]
+    def _deadlines(self, activities: Array, clock: Array, source: Source) -> Array:
+        """When the activities in some slots would end, if all of them start now."""
         durations = np.full(activities.shape, np.inf)
         for number in np.unique(activities[activities >= 0]):
             chosen = activities == number
@@ -89,7 +91,7 @@ class Walker:
         paths: Array = np.arange(size)
         clock: Array = np.zeros(size)
         states = self._initial.draw(np.zeros(size, int), source)
-        deadlines = self._deadlines(states, clock, source)
+        deadlines = self._deadlines(self._activities[states], clock, source)
         for step in steps():
             starts = settled(clock, step)
             going = (starts <= horizon) & (starts < np.inf)
@@ -108,8 +110,10 @@ class Walker:
             targets[flowing] = self._flows.draw(states[flowing], source)
             targets[firing] = self._outcomes.draw(states[firing] * self.slots + winners[firing], source)
             yield Stays(paths, states, starts, settled(clock, step + 1), targets)
-            # An activity goes on only across a rate transition between two states in which it runs.
-            same = self._activities[states, 0] == self._activities[targets, 0]
-            fresh = ~(flowing & same & self._alone[states] & self._alone[targets])
-            deadlines[fresh] = self._deadlines(targets[fresh], clock[fresh], source)
+            # An activity goes on if it runs in both states, unless it has fired or restarts.
+            before, after = self._activities[states], self._activities[targets]
+            before[firing, winners[firing]] = -1
+            same = (after[:, :, None] == before[:, None, :]) & self._keeps[after][:, :, None]
+            kept, old = same.any(axis=2), np.take_along_axis(deadlines, same.argmax(axis=2), axis=1)
+            deadlines = np.where(kept, old, self._deadlines(np.where(kept, -1, after), clock, source))
             states = targets

@@ -1,21 +1,22 @@
 """The parts of a state diagram as a user gives them, and the rules that they must keep."""
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TypeAlias
 
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime
-from symreliab.lifetimes.mixtures import Deterministic
 from symreliab.modelling.domains import PROBABILITY, check_total
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, assemble
+from symreliab.modelling.types import Scalar, State
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.core.inputs import assume_positive
 
-State = Hashable
+#: States with their probabilities.
+Targets: TypeAlias = tuple[tuple[State, sp.Expr], ...]
 
 
-def as_state(value: Any, name: str) -> State:
+def as_state(value: object, name: str) -> State:
     """The value, if it can name a state."""
     try:
         hash(value)
@@ -31,7 +32,7 @@ def state_text(state: State) -> str:
     return f"({', '.join(map(state_text, state))})" if isinstance(state, tuple) else str(state)
 
 
-def as_distribution(value: Any, name: str) -> tuple[tuple[State, sp.Expr], ...]:
+def as_distribution(value: object, name: str) -> Targets:
     """The states and their probabilities, given one state or a dict."""
     if not isinstance(value, Mapping):
         return ((as_state(value, name), sp.S.One),)
@@ -40,7 +41,7 @@ def as_distribution(value: Any, name: str) -> tuple[tuple[State, sp.Expr], ...]:
     return tuple(chances.items())
 
 
-def as_pairs(value: Any, name: str) -> Mapping[tuple[State, State], Any]:
+def as_pairs(value: object, name: str) -> Mapping[tuple[State, State], Scalar]:
     """The value, if it is a dict whose keys are transitions."""
     if not isinstance(value, Mapping):
         raise ModelError(f"{name} must be a dict whose keys are (source, target) pairs, got {value!r:.60}")
@@ -50,7 +51,7 @@ def as_pairs(value: Any, name: str) -> Mapping[tuple[State, State], Any]:
     return value
 
 
-def as_list(value: Any, kind: type, name: str) -> tuple:
+def as_list(value: object, kind: type, name: str) -> tuple:
     """The items of a list that must all be of one class."""
     items = tuple(value) if isinstance(value, Iterable) else None
     if items is None or not all(isinstance(item, kind) for item in items):
@@ -58,100 +59,93 @@ def as_list(value: Any, kind: type, name: str) -> tuple:
     return items
 
 
-def substituted(mapping: Mapping[Any, Any], values: dict[sp.Symbol, Any]) -> dict[Any, Any]:
-    """The dict with values for some symbols in its expressions."""
-    return {key: item.subs(values) if isinstance(item, sp.Expr) else item for key, item in mapping.items()}
+def substituted(targets: Targets, values: Mapping, name: str) -> Targets:
+    """The states and probabilities with values for some symbols."""
+    if not any(chance.free_symbols for _, chance in targets):
+        return targets
+    return as_distribution({state: chance.subs(values) for state, chance in targets}, name)
 
 
 class Activity(Model):
-    """A duration with any law, that runs in its source states and then moves the system.
+    r"""A duration with any law, that runs in its source states and then moves the system.
 
-    It keeps its elapsed time when a rate transition moves the system between its source states. It starts
-    afresh after it fires, and is dropped when the system leaves those states.
+    At the elapsed time x it fires at the rate
+
+    .. math:: r(x) = g(x) / \bar G(x)
+
+    It keeps its elapsed time when anything else moves the system between its source states. It starts afresh
+    after it fires, and is dropped when the system leaves those states.
 
     Parameters
     ----------
     law : Lifetime
-        The law of the duration.
-    transitions : dict
-        For each source state, the target: a state, or a dict of states and their probabilities.
+        The law G of the duration.
+    transitions : dict or function
+        For each source state, the target: a state, or a dict of states and their probabilities. A function
+        takes a state, and gives ``None`` where the activity does not run.
+    restarts : bool, optional
+        Whether it starts afresh at every move of the system.
+
+    Examples
+    --------
+    >>> repair = sr.Activity(sr.Deterministic(value=2), lambda failed: failed - 1 if failed else None)
+    >>> pair = sr.StateModel(initial=0, rates={(0, 1): 0.1, (1, 2): 0.1}, activities=[repair])
+    >>> pair.activities[0].transitions
+    {1: {0: 1}, 2: {1: 1}}
     """
 
-    def __init__(self, law: Lifetime, transitions: Mapping[State, Any]) -> None:
-        law = as_lifetime(law, "law")
-        if not isinstance(transitions, Mapping) or not transitions:
-            raise ModelError(f"transitions must be a dict from sources to targets, got {transitions!r:.60}")
+    def __init__(self, law: Lifetime, transitions: Mapping | Callable, restarts: bool = False) -> None:
+        law, rule = as_lifetime(law, "law"), transitions if callable(transitions) else None
+        if not isinstance(restarts, bool):
+            raise ModelError(f"restarts must be True or False, got {restarts!r:.60}")
+        if rule is None and not (isinstance(transitions, Mapping) and transitions):
+            raise ModelError(
+                f"transitions must be a dict from sources to targets, or a function, got {transitions!r:.60}"
+            )
+        pairs = transitions.items() if isinstance(transitions, Mapping) else ()
         moves = tuple(
-            (source, as_distribution(target, f"transitions[{source!r}]"))
-            for source, target in transitions.items()
+            (source, as_distribution(target, f"transitions[{source!r}]")) for source, target in pairs
         )
-        self._store(law=law, moves=moves)
+        self._store(law=law, moves=moves, rule=rule, restarts=restarts)
 
     @property
     def transitions(self) -> dict[State, dict[State, sp.Expr]]:
-        """For each source state, the probability of each target."""
+        """For each source state, the probability of each target. A model finds those of a function."""
+        if self.rule is not None:
+            raise ModelError("an activity given by a function has transitions only in a model's activities")
         return {source: dict(targets) for source, targets in self.moves}
 
     @property
     def free_symbols(self) -> frozenset[sp.Symbol]:
         """The symbols in the law and the probabilities."""
-        chances = (chance for _, targets in self.moves for _, chance in targets)
+        chances = {chance for _, targets in self.moves for _, chance in targets}
         return self.law.free_symbols.union(*(chance.free_symbols for chance in chances))
 
-    def subs(self, values: dict[sp.Symbol, Any]) -> "Activity":
-        """The same activity with values for some of its symbols."""
+    def subs(self, values: Mapping) -> "Activity":
+        """The same activity with values for some of its symbols.
+
+        Parameters
+        ----------
+        values : dict
+            A value for each symbol, or a law for each abstract one.
+        """
         law = self.law.subs(values)
-        return Activity(law, {key: substituted(targets, values) for key, targets in self.transitions.items()})
+        moves = tuple((key, substituted(to, values, f"transitions[{key!r}]")) for key, to in self.moves)
+        return assemble(Activity, self._fields | {"law": law, "moves": moves})
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
-        shown = {source: dict(targets) if targets[1:] else targets[0][0] for source, targets in self.moves}
-        return "Activity", [self.law, shown], {}
+    @cached_property
+    def _table(self) -> dict[State, Targets]:
+        return dict(self.moves)
 
+    def _targets(self, state: State) -> Targets:
+        """Where it leads from a state; nowhere, if it does not run there."""
+        if self.rule is None:
+            return self._table.get(state, ())
+        return () if (target := self.rule(state)) is None else as_distribution(target, "the target")
 
-def running_activities(activities: Sequence[Activity]) -> dict[State, list[int]]:
-    """The positions of the activities that run in each state that has any."""
-    running: dict[State, list[int]] = {}
-    for position, activity in enumerate(activities):
-        for source, _ in activity.moves:
-            running.setdefault(source, []).append(position)
-    return running
+    def _with(self, table: Mapping[State, Targets]) -> "Activity":
+        return assemble(Activity, self._fields | {"moves": tuple(table.items()), "rule": None})
 
-
-def check_overlaps(activities: Sequence[Activity], flows: Iterable[tuple[State, State]]) -> None:
-    """Refuse an activity that carries its elapsed time into or out of a state that it shares with another."""
-    running = running_activities(activities)
-    if all(len(positions) == 1 for positions in running.values()):
-        return
-    moves: list[tuple[State, State, int | None]] = [(source, target, None) for source, target in flows]
-    for position, activity in enumerate(activities):
-        moves += [(source, target, position) for source, to in activity.moves for target, p in to if p != 0]
-    for source, target, fired in moves:
-        carried = set(running.get(source, ())).intersection(running.get(target, ())) - {fired}
-        for state in (source, target):
-            if carried and len(running[state]) > 1:
-                raise ModelError(
-                    f"activities {running[state]} overlap in state {state!r}, and activity {min(carried)} "
-                    f"keeps its elapsed time on the move from {source!r} to {target!r}. Activities may share "
-                    "a state only if all start on entry and are dropped on exit; give all but one of them "
-                    "as rates, or as exponential phases"
-                )
-
-
-def always_loses(position: int, rivals: Sequence[int], laws: Sequence[Lifetime], state: State) -> bool:
-    """Whether another activity is sure to end first in a state. In a tie, the one listed first wins."""
-    law = laws[position]
-    for rival in set(rivals) - {position}:
-        end = laws[rival]._upper()
-        if isinstance(law, Deterministic) and isinstance(laws[rival], Deterministic):
-            lead, _ = assume_positive(law.value - end)
-            if (loses := lead.is_nonnegative if rival < position else lead.is_positive) is None:
-                raise ModelError(
-                    f"the fixed durations {law.value} and {end} race in state {state!r}, but which is "
-                    "shorter is not known; keep only the shorter, or give numbers"
-                )
-        else:
-            known = end.is_number and end.is_finite
-            loses = known and sp.S(law.cdf(float(end) * (1 - 1e-15 * (rival < position)))).is_zero
-        if loses:
-            return True
-    return False
+    def _call(self) -> tuple[str, list[object], dict[str, object]]:
+        shown = {source: dict(to) if to[1:] else to[0][0] for source, to in self.moves[:20]}
+        return "Activity", [self.law, self.rule or shown], {"restarts": True} if self.restarts else {}

@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from symreliab.lifetimes.abstract import Abstract
-from symreliab.states.definition import Activity, State, state_text
+from symreliab.modelling.types import State
+from symreliab.states.definition import Activity, state_text
 
 
 def quoted(item: object) -> str:

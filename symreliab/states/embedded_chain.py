@@ -1,13 +1,15 @@
-"""The chain of a process's entries, a row for each, and what its pattern alone decides."""
+"""The chain of a process's spells, as arrays of entries, and the questions about its graph."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from symreliab.numeric.markov.state_reduction import EXIT, REWARD
-from symreliab.states.rate_table import Cell
-from symreliab.symbolic.nodes.sparse_chains import Entry
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.spans import PER_TIME
+from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START
+from symreliab.symbolic.nodes.sparse_chains import Cell
 
 
 def reached(starts: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -> dict[int, int]:
@@ -22,50 +24,109 @@ def reached(starts: Iterable[int], neighbours: Callable[[int], Iterable[int]]) -
     return found
 
 
-class Row(NamedTuple):
-    """A spell: the entries that can follow it, with weights, and the terms of its time and its reward."""
-
-    moves: list[tuple[int, Cell]]
-    stays: list[Cell]
-    rewards: list[Cell]
-
-
-def leading_to_rewards(rows: Mapping[int, Row]) -> dict[int, int]:
-    """The entries after which something is still earned, numbered."""
-    sources: dict[int, list[int]] = {entry: [] for entry in rows}
-    for entry, row in rows.items():
-        for target, _ in row.moves:
-            if target in sources:
-                sources[target].append(entry)
-    return reached((entry for entry, row in rows.items() if row.rewards), sources.__getitem__)
+def reachable(size: int, sources: Array, targets: Array) -> Array:
+    """Marks for the states that some chain of moves leads to from START."""
+    moves = np.ones(sources.size), (np.where(sources == START, size, sources), targets)
+    graph, marks = scipy.sparse.csr_array(moves, (size + 1, size + 1)), np.zeros(size + 1, bool)
+    marks[scipy.sparse.csgraph.breadth_first_order(graph, size, return_predecessors=False)] = True
+    return marks[:size]
 
 
-def closed_classes(rows: Mapping[int, Row]) -> list[list[int]]:
-    """The sets of entries that lead to each other and nowhere else."""
-    from scipy.sparse import csgraph, csr_array
+class Spells(NamedTuple):
+    """The entries of a ``SparseChain``, with their roles. A slot is a position in ``cells``.
 
-    index = {entry: position for position, entry in enumerate(rows)}
-    sources = np.repeat(np.arange(len(rows)), [len(row.moves) for row in rows.values()])
-    targets = np.array([index[target] for row in rows.values() for target, _ in row.moves], int)
-    pattern = csr_array((np.ones(sources.size), (sources, targets)), (len(rows), len(rows)))
-    labels = csgraph.connected_components(pattern, connection="strong")[1]
-    left = set(labels[sources[labels[sources] != labels[targets]]].tolist())
-    classes: dict[int, list[int]] = {}
-    for entry, label in zip(rows, labels.tolist(), strict=True):
-        if label not in left:
-            classes.setdefault(label, []).append(entry)
-    return list(classes.values())
+    All that are derived from one table share its cells, which only grow.
+    """
 
+    size: int
+    rows: Array
+    columns: Array
+    slots: Array
+    roles: Array
+    cells: list[Cell]
 
-def earns_for_ever(rows: Mapping[int, Row]) -> bool:
-    """Whether some closed class has a reward."""
-    return any(rows[entry].rewards for members in closed_classes(rows) for entry in members)
+    @classmethod
+    def empty(cls, size: int, cells: Iterable[Cell]) -> "Spells":
+        nothing = np.zeros(0, np.int32)
+        return cls(size, nothing, nothing, nothing, nothing, list(cells))
 
+    def slot(self, cell: Cell) -> int:
+        """The slot of a new cell."""
+        self.cells.append(cell)
+        return len(self.cells) - 1
 
-def chain_entries(rows: Mapping[int, Row], index: Mapping[int, int]) -> Iterator[Entry]:
-    """The moves and rewards of the numbered rows. A move to any other row leaves the chain."""
-    for entry, position in index.items():
-        for target, weight in rows[entry].moves:
-            yield position, index.get(target, EXIT), weight
-        for reward in rows[entry].rewards:
-            yield position, REWARD, reward
+    def joined(
+        self, rows: Array | int, columns: Array | int, slots: Array | int, roles: Array | int = PER_TIME
+    ) -> "Spells":
+        """The table with more entries."""
+        added = np.broadcast_arrays(*map(np.atleast_1d, (rows, columns, slots, roles)))
+        rows, columns, slots, roles = (
+            np.concatenate(pair, dtype=np.int32, casting="unsafe")
+            for pair in zip(self[1:5], added, strict=True)
+        )
+        return Spells(self.size, rows, columns, slots, roles, self.cells)
+
+    def listed(self, entries: Iterable[tuple[int, int, Cell, int]]) -> "Spells":
+        """The table with more entries, each given as a row, a column, a cell and a role."""
+        added = [(row, column, self.slot(cell), role) for row, column, cell, role in entries]
+        return self.joined(*np.array(added, int).reshape(-1, 4).T)
+
+    def where(self, chosen: Array) -> "Spells":
+        """The table with some of its entries."""
+        if chosen.dtype == bool and chosen.all():
+            return self
+        rows, columns, slots, roles = (part[chosen] for part in self[1:5])
+        return Spells(self.size, rows, columns, slots, roles, self.cells)
+
+    def of_states(self, marks: Array) -> "Spells":
+        """The START row, and the rows of the marked states."""
+        return self.where(np.append(marks, True)[self.rows])
+
+    def occurring(self) -> "Spells":
+        """The rows that can be reached."""
+        moves = self.columns >= 0
+        return self.of_states(reachable(self.size, self.rows[moves], self.columns[moves]))
+
+    def leading_to_rewards(self) -> tuple["Spells", Array]:
+        """The rows after which something is still earned, numbered, and their states.
+
+        A move to any other row leaves the chain.
+        """
+        moves = (self.rows >= 0) & ((self.columns >= 0) | (self.columns == REWARD))
+        sources = np.where(self.columns[moves] == REWARD, START, self.columns[moves])
+        marks = reachable(self.size, sources, self.rows[moves])
+        kept = self.of_states(marks)
+        kept = kept.where((kept.rows >= 0) | marks[kept.columns.clip(0)])
+        return kept.numbered(np.flatnonzero(marks)), np.flatnonzero(marks)
+
+    def numbered(self, states: Array) -> "Spells":
+        """The table with these states numbered from zero, and EXIT for the others."""
+        numbers = np.append(np.full(self.size, EXIT), np.arange(HOLDING, 0))
+        numbers[states] = np.arange(states.size)
+        return self._replace(size=states.size, rows=numbers[self.rows], columns=numbers[self.columns])
+
+    def class_labels(self) -> Array:
+        """A number for each set of rows that lead to each other and nowhere else; -1 for other states."""
+        moves = (self.rows >= 0) & (self.columns >= 0)
+        sources, targets = self.rows[moves], self.columns[moves]
+        graph = scipy.sparse.csr_array((np.ones(sources.size), (sources, targets)), (self.size, self.size))
+        count, labels = scipy.sparse.csgraph.connected_components(graph, connection="strong")
+        closed = np.zeros(count, bool)
+        closed[labels[self.rows[self.rows >= 0]]] = True
+        closed[labels[sources[labels[sources] != labels[targets]]]] = False
+        return np.where(closed[labels], labels, -1)
+
+    def earning_classes(self, labels: Array) -> Iterator[tuple[int, "Spells"]]:
+        """The label and the rows of each closed class that has a reward."""
+        owners = np.append(labels, -1)[self.rows]
+        order = np.argsort(owners, kind="stable")
+        earning, owners = np.unique(owners[self.columns == REWARD]), owners[order]
+        for label in earning[earning >= 0].tolist():
+            yield (
+                label,
+                self.where(order[slice(*owners.searchsorted(np.array([label, label + 1], owners.dtype)))]),
+            )
+
+    def earns_for_ever(self) -> bool:
+        """Whether some closed class has a reward."""
+        return bool((self.class_labels()[self.rows[self.columns == REWARD]] >= 0).any())

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symreliab.states.names import Name
-from symreliab.states.process import Process
+from symreliab.states.process import STAYING, Process
 from symreliab.symbolic.core.abstract_functions import safe_latex
 
 
@@ -40,17 +40,19 @@ def state_equations(process: Process, names: Sequence[Name], t: sp.Symbol, x: sp
         return sp.Integral(present(state), (x, 0, sp.oo)) if state in clocks else present(state)
 
     entering, continuing, leaving = ([zero] * len(names) for _ in range(3))
-    for source, flows in enumerate(process.flows):
+    for source in range(len(names)):
         leaving[source] += sum(hazard_name(activity)(x) for activity in clocks.get(source, ()))
-        for target, rate in flows:
-            leaving[source] += rate
-            if process.runs_on(source, target):
-                continuing[target] += rate * present(source)
+        for move in process.moves(source):
+            if move.fired == STAYING:
+                leaving[source] += move.weight
+                flux, total = present(source), whole(source)
             else:
-                entering[target] += rate * whole(source)
-        for activity, target, chance in process.firings.get(source, ()):
-            flux = sp.Integral(hazard_name(activity)(x) * present(source), (x, 0, sp.oo))
-            entering[target] += chance * flux
+                flux = hazard_name(move.fired)(x) * present(source)
+                total = sp.Integral(flux, (x, 0, sp.oo))
+            if process.runs_on(source, move):
+                continuing[move.target] += move.weight * flux
+            else:
+                entering[move.target] += move.weight * total
 
     differential, boundary, initial = [], [], []
     for state, name in enumerate(names):

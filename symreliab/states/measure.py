@@ -4,11 +4,9 @@ With K the transforms of the moves from entry to entry and r those of a spell's 
 rate of reward is  initial (I - K)**-1 r.  A row of I - K sums to s times the spell's stay.
 """
 
-import gc
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -18,46 +16,34 @@ from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIA
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Time, Value
+from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.markov.state_reduction import EXIT, HOLDING, START
-from symreliab.states.embedded_chain import (
-    Row,
-    chain_entries,
-    closed_classes,
-    earns_for_ever,
-    leading_to_rewards,
-    reached,
-)
+from symreliab.numeric.markov.spans import DISCOUNT, PER_TIME, RUNNING_ON, SpannedChain
+from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START, equal_arrays, hash_of_arrays
+from symreliab.states.embedded_chain import Spells, reached
 from symreliab.states.names import Name
-from symreliab.states.process import STAYING, Process, Spell
-from symreliab.states.rate_table import ONE, ZERO, Cell, tabulate, times
+from symreliab.states.process import STAYING, Move, Process, Spell
+from symreliab.states.rate_table import NOTHING, ONE, ZERO, times
 from symreliab.states.solution import Solution
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.nodes.integrals import LaplaceTransform
 from symreliab.symbolic.nodes.inverse import inverse_of
+from symreliab.symbolic.nodes.spanned_chains import SpannedReward
 from symreliab.symbolic.nodes.sparse_chains import (
     UTMOST,
+    Cell,
     ChainReward,
     ChainTransient,
-    Entry,
     Occupancy,
-    sparse_chain,
+    packed_chain,
 )
 
+#: The states through which an activity may run on with an integral for each pair of them, and past which
+#: it does so only where it must: in time, for a density, or beside an overlap.
+SPAN_LIMIT, SHORT_SPAN = 25, 16
 INTEGRAL_LIMIT = 420
 INVERTED_INTEGRAL_LIMIT = 110
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Pause Python's cycle collector, which would take two fifths of a large chain's time in vain."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
+_LONG_SPANS = "merge states, or replace the laws by exponential phases"
 
 
 def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
@@ -67,103 +53,216 @@ def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
     if count > (limit := INVERTED_INTEGRAL_LIMIT if inverting else INTEGRAL_LIMIT):
         raise ModelError(
             f"activities run on through so many states that this result needs {count} integrals, past the "
-            f"limit of {limit}; merge states, or replace the laws by exponential phases"
-            + " (the steady state and mean times have a higher limit)"
+            f"limit of {limit}; {_LONG_SPANS}"
+            + " (the steady state and mean times have no such limit)"
             * inverting
         )
 
 
+class Earnings(NamedTuple):
+    """A slot or NOTHING for each state, and for each move by its key; and the floats in the last slots.
+
+    Slot 0 holds one, and the measure's values follow.
+    """
+
+    stays: Array
+    moves: Array
+    constants: Array
+
+    __hash__, __eq__ = hash_of_arrays, equal_arrays
+
+
+def marked(marks: Array) -> Array:
+    """The slots of a reward of one wherever there is a mark."""
+    return np.where(marks, 0, NOTHING).astype(np.int8)
+
+
 class Measure(Model):
-    """Rewards by key: a state's number for its time, and a pair of numbers for a move."""
+    """Rewards for the time in states, and for moves.
+
+    ``stays`` gives the slot for each of the user's states, and ``moves`` those for arrays of the user's
+    sources and targets. Slot 0 is a reward of one, and ``values`` and then ``constants`` follow.
+    """
 
     domains = {"values": REAL}
     _nested = ("values",)
 
-    def __init__(self, process: Process, rewards: Mapping[Any, Any], name: Name) -> None:
-        keys = [key for key, reward in rewards.items() if reward is not ONE]
-        slots, values, constants = tabulate([rewards[key] for key in keys], REAL, lambda _: "each reward")
-        earned = [(key, slot) for key, slot in zip(keys, slots, strict=True) if slot is not None]
-        earned += [(key, -1) for key, reward in rewards.items() if reward is ONE]
-        self._store(process=process, earned=Data((tuple(earned), constants)), values=values, name=Data(name))
+    def __init__(
+        self,
+        process: Process,
+        name: Name,
+        stays: Array | None = None,
+        moves: Callable[[Array, Array], Array] | None = None,
+        values: tuple[sp.Expr, ...] = (),
+        constants: Sequence[float] | Array = (),
+    ) -> None:
+        graph, paid = process.graph.content, np.zeros(0, int)
+        if moves is not None:
+            sources, targets, _, seen = graph.transitions().T
+            paid = np.where(seen, moves(graph.origins[sources], graph.origins[targets]), NOTHING)
+        held = np.full(graph.size, NOTHING) if stays is None else stays[graph.origins]
+        earned = Earnings(held, paid, np.array(constants, float))
+        self._store(process=process, earned=Data(earned), values=values, name=Data(name))
 
     @cached_property
     def _is_bulk(self) -> bool:
         """Whether it is a large Markov chain of numbers, which goes to the kernels and into no cache."""
         graph = self.process.graph.content
-        large = graph.size > UTMOST.states or graph.constants or self.earned.content[1]
+        large = graph.size > UTMOST.states or graph.constants.size or self.earned.content.constants.size
         values = (*self.values, *self.process.values)
         return bool(large and not self.process.laws and all(value.is_number for value in values))
 
     @cached_property
-    def _rewards(self) -> dict[Any, Cell]:
-        earned, constants = self.earned.content
-        cells = (*self.values, *constants, ONE)
-        return {key: cells[slot] for key, slot in earned}
+    def _amounts(self) -> tuple[Cell, ...]:
+        """What the slots hold. NOTHING indexes the last."""
+        return (ONE, *self.values, *self.earned.content.constants.tolist(), ZERO)
 
-    def _rows(self, s: sp.Expr) -> dict[int, Row]:
-        """The spells that can occur."""
-        rewards, rows = self._rewards, {}
+    def _paid(self, move: Move) -> Cell:
+        moves = self.earned.content.moves
+        return self._amounts[moves[move.key]] if moves.size else ZERO
+
+    def _rated(self) -> Spells:
+        """The START row, and the rows of the states with no activity, each scaled to one unit of time."""
+        process, graph, (stays, paid, _) = self.process, self.process.graph.content, self.earned.content
+        table, first = Spells.empty(graph.size, (*process.cells, *self._amounts)), len(process.cells)
+        plain = np.ones(graph.size, bool)
+        plain[list(process.clocks)] = False
+        states, keys = np.flatnonzero(plain), np.flatnonzero(plain[graph.flows[:, 0]])
+        earning, (sources, targets, slots, _) = states[stays[states] != NOTHING], graph.flows[keys].T
+        table = table.joined(START, *np.array(graph.start).T).joined(states, HOLDING, first)
+        table = table.joined(earning, REWARD, first + stays[earning].astype(int)).joined(
+            sources, targets, slots
+        )
+        if paid.size and (chosen := paid[keys] != NOTHING).any():
+            pairs, places = np.unique(
+                slots[chosen] + first * paid[keys][chosen].astype(int), return_inverse=True
+            )
+            products = [times(table.cells[n % first], self._amounts[n // first]) for n in pairs.tolist()]
+            table = table.joined(sources[chosen], REWARD, np.array([*map(table.slot, products)])[places])
+        exponential = ((j, move) for j, moves in process.firings.items() if plain[j] for move in moves)
+        return table.listed(
+            entry for j, move in exponential for entry in self._moving(j, move, ONE, PER_TIME)
+        )
+
+    def _moving(
+        self, row: int, move: Move, count: Cell, role: int | None
+    ) -> Iterator[tuple[int, int, Cell, int]]:
+        """The entries for so many times a move. Without a role it stays inside its spell, and only pays."""
+        if role is not None:
+            yield row, move.target, times(count, move.weight), role
+        if (amount := self._paid(move)) is not ZERO:
+            yield row, REWARD, times(times(count, move.weight), amount), max(role or PER_TIME, PER_TIME)
+
+    def _staying(self, row: int, state: int, stay: Cell) -> Iterator[tuple[int, int, Cell, int]]:
+        yield row, HOLDING, stay, PER_TIME
+        if (amount := self._amounts[self.earned.content.stays[state]]) is not ZERO:
+            yield row, REWARD, times(stay, amount), PER_TIME
+
+    def _spell(self, entry: int, s: sp.Expr) -> Iterator[tuple[int, int, Cell, int]]:
+        """The row of a spell, in its transforms."""
+        process = self.process
+        if len(span := process.span(entry)) > SPAN_LIMIT:
+            raise ModelError(
+                f"activity {process.clocks[entry][0]} runs on through {len(span)} states. In time, for a "
+                f"density or beside an overlap, the limit is {SPAN_LIMIT}; ask for the steady state, a total "
+                f"or a mean time, or {_LONG_SPANS}"
+            )
+        for j in span:
+            yield from self._staying(entry, j, Spell(entry, j, STAYING, 0, s))
+            for move in process.moves(j):
+                role = None if process.runs_on(j, move) else PER_TIME
+                yield from self._moving(entry, move, Spell(entry, j, move.fired, 0, s), role)
+
+    def _unsummed(self, state: int) -> Iterator[tuple[int, int, Cell, int]]:
+        """The row of a state of a long span: its rates, and what each firing does."""
+        process = self.process
+        yield from self._staying(state, state, ONE)
+        for move in process.moves(state):
+            role = RUNNING_ON if process.runs_on(state, move) else PER_TIME
+            role = role if move.fired == STAYING else 1 + process.clocks[state].index(move.fired)
+            yield from self._moving(state, move, ONE, role)
+
+    def _rows(self, s: sp.Expr, summed: bool = False) -> Spells:
+        """The spells that can occur. If ``summed``, even the long ones are written in their transforms."""
+        table, process = self._rated(), self.process
+        if not process.clocks:
+            return table.occurring()
+        long, entries = set() if summed else process.long_spans(SHORT_SPAN), []
 
         def follow(entry: int) -> list[int]:
-            row = rows[entry] = Row([], [], [])
-            for state, stay, moves in self.process.visits(entry, s):
-                row.stays.append(stay)
-                if state in rewards:
-                    row.rewards.append(times(stay, rewards[state]))
-                for target, weight, ends in moves:
-                    if ends:
-                        row.moves.append((target, weight))
-                    if (state, target) in rewards:
-                        row.rewards.append(times(weight, rewards[state, target]))
-            return [target for target, _ in row.moves]
+            if entry not in process.clocks:
+                return [move.target for move in process.moves(entry)]
+            entries.extend(row := list(self._unsummed(entry) if entry in long else self._spell(entry, s)))
+            return [column for _, column, _, _ in row if column >= 0]
 
-        reached((state for state, _ in self.process.start), follow)
-        return rows
+        reached((state for state, _ in process.start), follow)
+        return table.listed(entries).occurring()
 
-    def _starts(self, index: Mapping[int, int]) -> list[Entry]:
-        return [(START, index[state], chance) for state, chance in self.process.start if state in index]
-
-    def _reduced(self, size: int, entries: list[Entry]) -> sp.Expr:
-        chain, values = sparse_chain(size, entries)
+    def _reduced(self, table: Spells, states: Array, s: sp.Expr) -> sp.Expr:
+        """REWARD / HOLDING of a numbered table, whose rows are those of these states."""
+        chain, values = packed_chain(*table[:4], table.cells)
+        if (table.roles > PER_TIME).any():
+            return self._spanned(
+                SpannedChain(chain, table.roles, np.full(states.size, -1)), values, states, s
+            )
         if self._is_bulk and all(value.is_real and value.is_number for value in values):
             with np.errstate(all="ignore"):
                 return sp.Float(ChainReward.kernel(chain, 0, [float(value) for value in values]))
         return ChainReward.of(chain, 0, values)
 
-    def _discounted(self, rows: Mapping[int, Row], s: sp.Expr) -> sp.Expr:
+    def _spanned(self, spanned: SpannedChain, values: list[sp.Expr], states: Array, s: sp.Expr) -> sp.Expr:
+        """The node for a chain with long spans. States with the same activities share their weights."""
+        variables = sp.Dummy(nonnegative=True), variable()
+        groups, weights = dict[tuple[int, ...], int](), list[tuple[sp.Expr, sp.Expr]]()
+        for row in np.unique(spanned.chain.rows[spanned.roles > PER_TIME]).tolist():
+            if (running := tuple(self.process.clocks[states[row]])) not in groups:
+                groups[running] = len(weights)
+                weights += self.process.tick_weights(states[row], s, *variables)
+            spanned.groups[row] = groups[running]
+        return SpannedReward.of(spanned, values, variables, weights)
+
+    def _discounted(self, rows: Spells, s: sp.Expr) -> sp.Expr:
         """initial (I - K)**-1 r."""
-        if not (index := leading_to_rewards(rows)):
+        table, states = rows.leading_to_rewards()
+        if not states.size:
             return ZERO
-        entries = [(START, HOLDING, ONE), *self._starts(index), *chain_entries(rows, index)]
+        stays = table.where(table.columns == HOLDING)
+        table = table.where(table.columns != HOLDING).joined(START, HOLDING, table.slot(ONE))
         if s != 0:
-            entries += [(index[entry], EXIT, times(s, stay)) for entry in index for stay in rows[entry].stays]
-        return self._reduced(len(index), entries)
+            slots, places = np.unique(stays.slots, return_inverse=True)
+            leaks = np.array([table.slot(times(s, table.cells[slot])) for slot in slots])
+            table = table.joined(stays.rows, EXIT, leaks[places], DISCOUNT)
+        return self._reduced(table, states, s)
 
-    def _class_rate(self, rows: Mapping[int, Row], members: list[int]) -> sp.Expr:
+    def _class_rate(self, members: Spells) -> sp.Expr:
         """The long-run rate of reward in a closed class: a cycle's reward over its length."""
-        if not any(rows[entry].rewards for entry in members):
-            return ZERO
-        if all(rows[entry].rewards == rows[entry].stays for entry in members):
-            return ONE
-        index = {entry: position for position, entry in enumerate(members)}
-        stays = [(index[entry], HOLDING, stay) for entry in members for stay in rows[entry].stays]
-        return self._reduced(len(index), [*chain_entries(rows, index), *stays])
+        earned, held = (members.where(members.columns == column) for column in (REWARD, HOLDING))
+        if np.array_equal(earned.rows, held.rows) and not earned.roles.any():
+            pairs = set(zip(earned.slots.tolist(), held.slots.tolist(), strict=True))
+            if all(members.cells[reward] == members.cells[stay] for reward, stay in pairs):
+                return ONE
+        if members.rows.size == 2:  # an absorbing state
+            return sp.S(members.cells[earned.slots[0]])
+        states = np.flatnonzero(np.bincount(members.rows))
+        return self._reduced(members.numbered(states), states, ZERO)
 
-    def _long_run(self, rows: Mapping[int, Row]) -> sp.Expr:
+    def _long_run(self, rows: Spells) -> sp.Expr:
         """The rate in each closed class, weighted by the chance of ending there."""
-        classes = closed_classes(rows)
-        rates = [self._class_rate(rows, members) for members in classes]
-        if len(set(rates)) == 1:
-            return rates[0]
+        labels = rows.class_labels()
+        rates = {label: self._class_rate(members) for label, members in rows.earning_classes(labels)}
+        closed = np.flatnonzero(labels >= 0)
+        if len(different := {rates.get(label, ZERO) for label in np.unique(labels[closed]).tolist()}) == 1:
+            return different.pop()
         # A class becomes a state that pays its rate once and then stops.
-        ends = {
-            entry: Row([(EXIT, ONE)], [], [] if rate.is_zero else [rate])
-            for members, rate in zip(classes, rates, strict=True)
-            for entry in members
-        }
-        return self._discounted(
-            {entry: ends.get(entry, Row(row.moves, [], [])) for entry, row in rows.items()}, ZERO
+        slots = {label: rows.slot(rate) for label, rate in rates.items() if not rate.is_zero}
+        paying = closed[np.isin(labels[closed], list(slots))]
+        passing = (
+            rows.where(rows.columns != REWARD).of_states(labels < 0).joined(closed, EXIT, rows.slot(ONE))
         )
+        ends = passing.joined(
+            paying, REWARD, np.array([slots[label] for label in labels[paying].tolist()], int)
+        )
+        return self._discounted(ends.occurring(), ZERO)
 
     def _solution(
         self,
@@ -179,13 +278,15 @@ class Measure(Model):
         description, computation = map(finish, forms) if finish else forms
         return Solution.of(description, computation, name)
 
-    def _markov(self, rows: Mapping[int, Row], order: int, t: sp.Expr) -> sp.Expr | None:
+    def _markov(self, rows: Spells, order: int, t: sp.Expr) -> sp.Expr | None:
         """The result at time t, if no activity bears on it."""
-        if not (index := leading_to_rewards(rows)):
+        table, states = rows.leading_to_rewards()
+        if not states.size:
             return ZERO
-        if any(entry in self.process.clocks for entry in index):
+        if np.isin(list(self.process.clocks), states).any():
             return None
-        chain, values = sparse_chain(len(index), [*self._starts(index), *chain_entries(rows, index)])
+        table = table.where(table.columns != HOLDING)
+        chain, values = packed_chain(*table[:4], table.cells)
         return ChainTransient.of(chain, order, values, t)
 
     # The formulas. A law that is built on a measure calls these.
@@ -193,12 +294,12 @@ class Measure(Model):
     def transform_formula(self, s: sp.Expr, inverting: bool = False) -> sp.Expr:
         if s == 0:
             return self.total_formula()
-        formula = self._discounted(self._rows(s), s)
+        formula = self._discounted(self._rows(s, inverting), s)
         return self._solution(formula, self.name.content(s, star=True), inverting=inverting)
 
     def impulses(self) -> Atoms | None:
         """The times at which a fixed amount may be earned, with its expected size; None if too many."""
-        return self.process.impulses(self._rewards)
+        return self.process.impulses(self._paid) if self.earned.content.moves.size else ()
 
     def time_formula(self, t: sp.Expr, order: int = 0, invert: Callable = inverse_of) -> sp.Expr:
         """The rate of reward apart from its impulses or, for order -1, the whole reward up to t."""
@@ -210,7 +311,9 @@ class Measure(Model):
                 "fixed durations alone lead to these transitions again and again, so their rate is a train "
                 "of impulses; ask for a total up to t (expected_transitions, expected_reward, cdf) instead"
             )
-        formula = s**order * self._discounted(rows, s) - sum(size * sp.exp(-s * at) for at, size in impulses)
+        formula = s**order * self._discounted(self._rows(s, True), s) - sum(
+            size * sp.exp(-s * at) for at, size in impulses
+        )
         return self._solution(formula, label, lambda transform: invert(transform, s, t), inverting=True)
 
     def steady_formula(self) -> sp.Expr:
@@ -219,13 +322,13 @@ class Measure(Model):
 
     def goes_on_for_ever(self) -> bool:
         """Whether something is still earned in the steady state."""
-        return earns_for_ever(self._rows(ZERO))
+        return self._rows(ZERO).earns_for_ever()
 
     def total_formula(self, order: int = 1, name: sp.Expr | None = None) -> sp.Expr:
         """The integral over all time of the rate of reward, against the differential of t**order."""
         s = variable() if order > 1 else ZERO
-        if earns_for_ever(rows := self._rows(s)):
-            if not (self.values or self.earned.content[1]):
+        if (rows := self._rows(s)).earns_for_ever():
+            if not (self.values or self.earned.content.constants.size):
                 return sp.oo
             rate = self.steady_formula()
             return sp.Piecewise((sp.oo, rate > 0), (-sp.oo, rate < 0))
@@ -237,24 +340,25 @@ class Measure(Model):
         name = self.name.content(sp.oo, integrated=True) if name is None else name
         return self._solution(order * formula.xreplace({s: ZERO}), name)
 
-    def _aged(self, rows: Mapping[int, Row], state: int, x: sp.Expr) -> dict[int, Row]:
+    def _aged(self, s: sp.Expr, state: int, x: sp.Expr) -> Spells:
         """The rows that earn the chance of being in a state at elapsed time x, were no activity to fire."""
-        process = self.process
-        inside = [entry for entry in rows if entry in process.clocks and state in process.span(entry)]
-        rewards = {entry: [process.occupancy(entry, state, x)] for entry in inside}
-        return {entry: row._replace(rewards=rewards.get(entry, [])) for entry, row in rows.items()}
+        process, rows = self.process, self._rows(s, True)
+        inside = (
+            j for j in np.unique(rows.rows).tolist() if j in process.clocks and state in process.span(j)
+        )
+        return rows.listed((entry, REWARD, process.occupancy(entry, state, x), PER_TIME) for entry in inside)
 
     # The quantities.
 
     @quantity(s=TRANSFORM_VARIABLE, x=NONNEGATIVE)
     def density_transform(self, state: int, s: Time, x: Time) -> Value:
-        formula = self._discounted(self._aged(self._rows(s), state, x), s)
+        formula = self._discounted(self._aged(s, state, x), s)
         factor = sp.exp(-s * x) * self.process.weight(state, STAYING, x)
         return factor * self._solution(formula, self.name.content(s, x, star=True) / factor)
 
     @quantity(x=NONNEGATIVE)
     def steady_density(self, state: int, x: Time) -> Value:
-        formula = self._long_run(self._aged(self._rows(ZERO), state, x))
+        formula = self._long_run(self._aged(ZERO, state, x))
         factor = self.process.weight(state, STAYING, x)
         return factor * self._solution(formula, self.name.content(sp.oo, x) / factor)
 
@@ -277,11 +381,11 @@ class Measure(Model):
 
     def steady(self) -> sp.Expr:
         """The long-run rate of reward."""
-        return _without_collection()(self.steady_formula)() if self._is_bulk else self._steady()
+        return self.steady_formula() if self._is_bulk else self._steady()
 
     def total(self) -> sp.Expr:
         """The reward over all time."""
-        return _without_collection()(self.total_formula)() if self._is_bulk else self._total()
+        return self.total_formula() if self._is_bulk else self._total()
 
     def transform(self, s: Argument) -> Value:
         """The transform of the rate of reward."""

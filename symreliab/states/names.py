@@ -1,8 +1,9 @@
 """The names under which unknown functions and long results print."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from symreliab.symbolic.core.notation import Notation
 
@@ -13,14 +14,14 @@ class Label(sp.Expr):
     is_commutative = True
     is_number = False
 
-    def __new__(cls, text: Any, latex: Any, *arguments: Any) -> "Label":
+    def __new__(cls, text: object, latex: object, *arguments: object) -> "Label":
         return super().__new__(cls, *(sp.core.symbol.Str(str(name)) for name in (text, latex)), *arguments)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         arguments = ", ".join(map(printer._print, self.args[2:]))
         return self.args[0].name + (f"({arguments})" if arguments else "")
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         arguments = ", ".join(map(printer._print, self.args[2:]))
         text = self.args[1].name + (rf"\left({arguments}\right)" if arguments else "")
         return f"{{{text}}}^{{{exp}}}" if exp else text

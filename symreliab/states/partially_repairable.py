@@ -1,18 +1,17 @@
 """Systems with repairable and fatal failures (Su, Reliability Analysis of Partially Repairable Systems)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Integral
-from typing import Any
 
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model
-from symreliab.modelling.types import Argument, Scalar, Value
+from symreliab.modelling.types import Argument, Scalar, State, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.states.definition import Activity, State, as_list
+from symreliab.states.definition import Activity, as_list
 from symreliab.states.model import StateModel
 
 WORKING = "working"
@@ -150,7 +149,7 @@ class PartiallyRepairable(Model):
         return self._renewed.steady_frequency(WORKING, self._states("inspection"))
 
     def _drawn(self, fatal_rates: Iterable[sp.Expr]) -> StateModel:
-        rates: dict[Any, sp.Expr] = {
+        rates: dict[tuple[State, State], sp.Expr] = {
             (WORKING, ("inspection", i)): mode.rate for i, mode in enumerate(self.modes)
         }
         rates |= {(WORKING, ("fatal", j)): rate for j, rate in enumerate(fatal_rates)}
@@ -182,10 +181,10 @@ class PartiallyRepairable(Model):
     def _repair(self, mode: int) -> tuple[State, State]:
         return self._failure(mode)[1], ("repair", int(mode))
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> tuple[str, list[object], dict[str, object]]:
         return "PartiallyRepairable", [], {"modes": list(self.modes), "fatal_rates": list(self.fatal_rates)}
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> Iterable[tuple[str, Callable[[], Value]]]:
         s = self._variable("s")
         return (
             (f"availability transform({s})", lambda: self.availability_transform(s)),

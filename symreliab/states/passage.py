@@ -1,56 +1,59 @@
 """The time until a state model first reaches a set of states."""
 
-from typing import Any
-
+import numpy as np
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.transformed import TransformLaw
+from symreliab.numeric.arrays import Array
 from symreliab.states.embedded_chain import reached
-from symreliab.states.measure import Measure
+from symreliab.states.measure import Measure, marked
 from symreliab.states.names import Label, Name
 from symreliab.states.process import Process
-from symreliab.states.rate_table import ONE
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace
 
 MOMENT_LIMIT = 6
 
 
-def survival_measure(process: Process, goal: frozenset[int], name: Name) -> Measure:
-    """The probability of not having reached the goal."""
-    others = (state for state in range(process.graph.content.size) if state not in goal)
-    return Measure(process.stopped(goal), dict.fromkeys(others, ONE), name._replace(letter="R"))
+def survival_measure(process: Process, goal: Array, name: Name) -> Measure:
+    """The probability that a process which stops at the marked states has not reached them."""
+    return Measure(process, name._replace(letter="R"), marked(~goal))
 
 
 class FirstPassage(TransformLaw):
-    """See ``StateModel.time_to``."""
+    """See ``StateModel.time_to``. The process stops at the goal."""
 
-    def __init__(self, process: Process, goal: frozenset[int], name: Name) -> None:
-        self._store(process=process.stopped(goal), goal=Data(goal), name=Data(name))
+    def __init__(self, process: Process, goal: Array, name: Name) -> None:
+        self._store(process=process, goal=Data(goal.tobytes()), name=Data(name))
 
     def __repr__(self) -> str:
         return f"time_to({self.name.content.text})"
 
-    def _latex(self, printer: Any = None) -> str:
+    def _latex(self, printer: Printer | None = None) -> str:
         return f"T_{{{self.name.content.latex}}}"
 
-    def _measure(self, rewarded: Any, letter: str) -> Measure:
-        return Measure(self.process, dict.fromkeys(rewarded, ONE), self.name.content._replace(letter=letter))
+    @property
+    def _goal(self) -> Array:
+        return np.frombuffer(self.goal.content, bool)
 
     @property
     def _surviving(self) -> Measure:
-        return survival_measure(self.process, self.goal.content, self.name.content)
+        return survival_measure(self.process, self._goal, self.name.content)
 
     @property
     def _arriving(self) -> Measure:
-        return self._measure((move for move in self.process.moves() if move[1] in self.goal.content), "f")
+        name = self.name.content._replace(letter="f")
+        return Measure(self.process, name, moves=lambda _, targets: marked(self._goal[targets]))
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
         return self._surviving.time_formula(t)
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
-        return self._measure(self.goal.content, "F").time_formula(t)
+        return Measure(self.process, self.name.content._replace(letter="F"), marked(self._goal)).time_formula(
+            t
+        )
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._arriving.time_formula(t)
@@ -87,15 +90,17 @@ class FirstPassage(TransformLaw):
         return light and not self._surviving.goes_on_for_ever()
 
     def _atoms(self) -> Atoms:
-        return self._arriving.impulses() or ()
+        return (self._arriving.impulses() or ()) if self.process.clocks else ()
 
     def _is_discrete(self) -> bool:
-        process, goal = self.process, self.goal.content
-        firings = process.firings
-        states = reached((j for j, _ in process.start), lambda j: (k for _, k, _ in firings.get(j, ())))
+        process, goal = self.process, self._goal[self.process.graph.content.origins]
+        if not process.clocks:
+            return False
+        states = reached((j for j, _ in process.start), lambda j: (move.target for move in process.moves(j)))
         return self._arriving.impulses() is not None and all(
-            j in firings
-            and not process.flows[j]
+            j in process.clocks
+            and not process.flows(j)
             and all(process.laws[a]._is_discrete() for a in process.clocks[j])
-            for j in states.keys() - goal
+            for j in states
+            if not goal[j]
         )

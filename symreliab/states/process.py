@@ -6,33 +6,34 @@ spell stays in state j, and ends there by firing, with the transforms
 
     integral of exp(-s x) exp(Q x)[entry, j] (1 - G(x)) dx,    integral of exp(-s x) exp(Q x)[entry, j] dG(x).
 
-These solve the supplementary-variable equations along their characteristics.
+These solve the supplementary-variable equations along their characteristics. Several activities may start at
+an entry, and the spell goes on while any of them runs on, provided that no other starts.
 """
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.mixtures import Deterministic
-from symreliab.lifetimes.named import Exponential
+from symreliab.lifetimes.named import Exponential, Gamma
 from symreliab.lifetimes.transformed import FromTransform, TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, Shape, template
-from symreliab.numeric.errors import ModelError
-from symreliab.numeric.markov.state_reduction import EXIT, REWARD, START
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.sparse_chain import EXIT, REWARD, START, equal_arrays, hash_of_arrays
 from symreliab.states.embedded_chain import reached
-from symreliab.states.rate_table import ONE, Cell
+from symreliab.states.rate_table import ONE
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.core.breakpoints import split_impulses
 from symreliab.symbolic.nodes.integrals import integral, transform_of
-from symreliab.symbolic.nodes.sparse_chains import Occupancy, sparse_chain
+from symreliab.symbolic.nodes.sparse_chains import Cell, Occupancy, sparse_chain
 
 STAYING = -1
-SPAN_LIMIT = 25
 IMPULSE_LIMIT = 200
 NEGLIGIBLE = sp.Rational(1, 10**300)
 
@@ -42,10 +43,22 @@ class Graph(NamedTuple):
 
     size: int
     start: tuple[tuple[int, int], ...]  # state, slot
-    flows: tuple[tuple[int, int, int], ...]  # source, target, slot
+    flows: Array  # rows of source, target, slot, and 0 for a change of phase, which is no move of the user's
     clocks: tuple[tuple[int, int], ...]  # state, activity
-    firings: tuple[tuple[int, int, int, int], ...]  # source, activity, target, slot
-    constants: tuple[float, ...]
+    firings: tuple[tuple[int, ...], ...]  # source, activity, target, slot
+    constants: Array
+    restarts: tuple[bool, ...]  # for each activity
+    origins: Array  # for each state, the user's state that it is a phase of
+
+    __hash__, __eq__ = hash_of_arrays, equal_arrays
+
+    def transitions(self) -> Array:
+        """The rows of ``flows``, then the same for the firings. A move's key is its position here."""
+        if not self.firings:
+            return self.flows
+        return np.vstack(
+            [self.flows, [(source, target, slot, 1) for source, _, target, slot in self.firings]]
+        )
 
 
 class Spell(sp.Function):
@@ -59,12 +72,13 @@ class Spell(sp.Function):
         return -Spell(*place, power + 1, s)
 
 
-class Visit(NamedTuple):
-    """A spell's time in one state, and its moves from there: target, frequency, and whether it ends."""
+class Move(NamedTuple):
+    """A transition: at a rate if ``fired`` is STAYING, else with a probability when that activity ends."""
 
-    state: int
-    stay: Cell
-    moves: list[tuple[int, Cell, bool]]
+    target: int
+    weight: Cell
+    fired: int
+    key: int
 
 
 class Process(Model):
@@ -78,35 +92,58 @@ class Process(Model):
     ) -> None:
         self._store(graph=Data(graph), values=values, laws=laws, memoryless=memoryless)
 
-    def stopped(self, goal: Collection[int]) -> "Process":
-        """The process that stays for ever in the first of these states that it reaches."""
-        size, start, *moves, constants = self.graph.content
-        flows, clocks, firings = (tuple(item for item in part if item[0] not in goal) for part in moves)
-        return Process(Graph(size, start, flows, clocks, firings, constants), self.values, self.laws)
+    def on(self, graph: Graph) -> "Process":
+        """The process with another structure."""
+        return Process(graph, self.values, self.laws, self.memoryless)
+
+    def stopped(self, goal: Array) -> "Process":
+        """The process that stays for ever in the first of the user's marked states that it reaches."""
+        graph = self.graph.content
+        goal = goal[graph.origins]
+        clocks, firings = (tuple(x for x in part if not goal[x[0]]) for part in (graph.clocks, graph.firings))
+        return self.on(
+            graph._replace(flows=graph.flows[~goal[graph.flows[:, 0]]], clocks=clocks, firings=firings)
+        )
 
     def _is_timed(self, activity: int) -> bool:
         return not (self.memoryless and isinstance(self.laws[activity], Exponential))
 
     @cached_property
-    def _cells(self) -> tuple[Cell, ...]:
-        return (*self.values, *self.graph.content.constants)
+    def cells(self) -> tuple[Cell, ...]:
+        """What the slots hold."""
+        return (*self.values, *self.graph.content.constants.tolist())
 
     @cached_property
     def start(self) -> list[tuple[int, Cell]]:
         """The initial states, with their probabilities."""
-        return [(state, self._cells[slot]) for state, slot in self.graph.content.start]
+        return [(state, self.cells[slot]) for state, slot in self.graph.content.start]
 
     @cached_property
-    def flows(self) -> list[list[tuple[int, Cell]]]:
-        """For each state, the targets and rates of its exponential transitions."""
-        graph, cells = self.graph.content, self._cells
-        flows: list[list[tuple[int, Cell]]] = [[] for _ in range(graph.size)]
-        for source, target, slot in graph.flows:
-            flows[source].append((target, cells[slot]))
-        for source, activity, target, slot in graph.firings:
+    def firings(self) -> dict[int, list[Move]]:
+        """The moves of each state's activities. Those of an exponential one are rates."""
+        graph, found = self.graph.content, dict[int, list[Move]]()
+        for key, (source, activity, target, slot) in enumerate(graph.firings, len(graph.flows)):
+            move = Move(target, self.cells[slot], activity, key)
             if not self._is_timed(activity):
-                flows[source].append((target, self.laws[activity].rate * cells[slot]))
-        return flows
+                move = Move(target, self.laws[activity].rate * move.weight, STAYING, key)
+            found.setdefault(source, []).append(move)
+        return found
+
+    @cached_property
+    def _moves(self) -> list[list[Move]]:
+        graph = self.graph.content
+        moves: list[list[Move]] = [[] for _ in range(graph.size)]
+        for key, (source, target, slot, _) in enumerate(graph.flows.tolist()):
+            moves[source].append(Move(target, self.cells[slot], STAYING, key))
+        return [own + self.firings.get(source, []) for source, own in enumerate(moves)]
+
+    def moves(self, state: int) -> list[Move]:
+        """All the transitions from a state."""
+        return self._moves[state]
+
+    def flows(self, state: int) -> list[Move]:
+        """Those that are exponential."""
+        return [move for move in self._moves[state] if move.fired == STAYING]
 
     @cached_property
     def clocks(self) -> dict[int, list[int]]:
@@ -117,96 +154,127 @@ class Process(Model):
                 clocks.setdefault(state, []).append(activity)
         return clocks
 
+    def carried(self, source: int, move: Move) -> list[int]:
+        """The activities that keep their elapsed time over a move."""
+        graph, later = self.graph.content, self.clocks.get(move.target, ())
+        hidden = move.key < len(graph.flows) and not graph.flows[move.key, 3]
+        return [
+            activity
+            for activity in self.clocks.get(source, ())
+            if activity in later and activity != move.fired and (hidden or not graph.restarts[activity])
+        ]
+
     @cached_property
-    def firings(self) -> dict[int, list[tuple[int, int, Cell]]]:
-        """For each state in ``clocks``: an activity, a target, and the probability of that target."""
-        firings: dict[int, list[tuple[int, int, Cell]]] = {state: [] for state in self.clocks}
-        for source, activity, target, slot in self.graph.content.firings:
-            if self._is_timed(activity):
-                firings[source].append((activity, target, self._cells[slot]))
-        return firings
+    def _onward(self) -> dict[int, list[Move]]:
+        """For each state in ``clocks``, the moves that do not end the spell."""
+        return {j: [move for move in self.moves(j) if self.carried(j, move)] for j in self.clocks}
 
-    def moves(self) -> Iterator[tuple[int, int]]:
-        """The source and target of each transition."""
-        graph = self.graph.content
-        yield from ((source, target) for source, target, _ in graph.flows)
-        yield from ((source, target) for source, _, target, _ in graph.firings)
+    def runs_on(self, source: int, move: Move) -> bool:
+        """Whether a spell goes on over a move."""
+        return bool(self.carried(source, move))
 
-    def impulses(self, rewards: Mapping[Any, Cell]) -> Atoms | None:
+    def span(self, entry: int) -> dict[int, int]:
+        """The states that a spell can pass through."""
+        return reached([entry], lambda j: (move.target for move in self._onward[j]))
+
+    def long_spans(self, size: int) -> set[int]:
+        """The states of each set of more than so many, over which all their activities run on together."""
+        neighbours: dict[int, list[int]] = {j: [] for j in self.clocks}
+        for j, moves in self._onward.items():
+            for move in moves:
+                neighbours[j].append(move.target)
+                neighbours[move.target].append(j)
+        long, waiting = set[int](), set(neighbours)
+        while waiting:
+            waiting -= (states := reached([waiting.pop()], neighbours.__getitem__)).keys()
+            if len(states) > size and len({tuple(self.clocks[j]) for j in states}) == 1:
+                long |= states.keys()
+        return long
+
+    def impulses(self, reward: Callable[[Move], Cell]) -> Atoms | None:
         """The times and sizes of rewards for moves that fixed durations alone lead to; None if too many."""
         x = variable()
-        jumps = {
-            entry: [
-                (target, time, mass * chance * self.occupancy(entry, j, time), rewards.get((j, target), 0))
-                for j in self.span(entry)
-                for activity, target, chance in self.firings[j]
-                if self.laws[activity]._atoms()
-                for time, mass in split_impulses(self.weight(j, activity, x), x)[1]
+
+        @cache
+        def jumps(entry: int) -> list[tuple[int, sp.Expr, sp.Expr, Cell]]:
+            """The next entry or else -1, the time, chance and reward of each firing at a fixed time."""
+            return [
+                (
+                    -1 if self.runs_on(j, move) else move.target,
+                    time,
+                    mass * move.weight * self.occupancy(entry, j, time, move.fired),
+                    reward(move),
+                )
+                for j in (self.span(entry) if entry in self.clocks else ())
+                for move in self.moves(j)
+                if move.fired != STAYING and self.laws[move.fired]._atoms()
+                for time, mass in split_impulses(self.weight(j, move.fired, x), x)[1]
             ]
-            for entry in self.clocks
-        }
-        paying = (entry for entry in jumps if any(jump[3] != 0 for jump in jumps[entry]))
-        useful = reached(paying, lambda k: (j for j in jumps if any(jump[0] == k for jump in jumps[j])))
+
+        entries = reached((entry for entry, _ in self.start), lambda j: (jump[0] for jump in jumps(j)))
+        paying = (entry for entry in entries if any(jump[3] != 0 for jump in jumps(entry)))
+        useful = reached(paying, lambda k: (j for j in entries if any(jump[0] == k for jump in jumps(j))))
         paths = [(entry, sp.S.Zero, chance) for entry, chance in self.start if entry in useful]
         found: dict[sp.Expr, sp.Expr] = {}
         for entry, elapsed, weight in paths:
             if len(paths) > IMPULSE_LIMIT:
                 return None
-            for target, time, mass, reward in jumps[entry]:
-                if reward != 0:
-                    found[elapsed + time] = found.get(elapsed + time, 0) + weight * mass * reward
+            for target, time, mass, amount in jumps(entry):
+                if amount != 0:
+                    found[elapsed + time] = found.get(elapsed + time, 0) + weight * mass * amount
                 if target in useful:
                     paths.append((target, elapsed + time, weight * mass))
         return tuple(found.items())
 
-    def runs_on(self, source: int, target: int) -> bool:
-        """Whether an activity keeps its elapsed time over a rate transition."""
-        return source in self.clocks and self.clocks[source] == self.clocks.get(target)
-
-    def span(self, entry: int) -> dict[int, int]:
-        """The states that a spell can pass through."""
-        states = reached([entry], lambda j: (k for k, _ in self.flows[j] if self.runs_on(j, k)))
-        if len(states) > SPAN_LIMIT:
-            raise ModelError(
-                f"activity {self.clocks[entry][0]} runs on through {len(states)} states, past the limit of "
-                f"{SPAN_LIMIT}; merge states, or replace its law by exponential phases"
-            )
-        return states
-
-    def _visits(self, entry: int, s: sp.Expr) -> Iterator[Visit]:
-        for j in self.span(entry):
-            stay = Spell(entry, j, STAYING, 0, s)
-            moves = [(k, stay * rate, not self.runs_on(j, k)) for k, rate in self.flows[j]]
-            moves += [(k, Spell(entry, j, fired, 0, s) * p, True) for fired, k, p in self.firings[j]]
-            yield Visit(j, stay, moves)
-
-    def visits(self, entry: int, s: sp.Expr) -> Iterable[Visit]:
-        """The spell from an entry. Without an activity, it is scaled to one unit of time."""
-        if entry in self.clocks:
-            return self._visits(entry, s)
-        return (Visit(entry, ONE, [(k, rate, True) for k, rate in self.flows[entry]]),)
-
     def _decay(self, entry: int, state: int) -> sp.Expr | None:
         """The rate of leaving, if a spell is in this state only until its first move."""
-        moves = ((j, k) for j in self.span(entry) for k, _ in self.flows[j])
-        if state != entry or any(k == entry and self.runs_on(j, k) for j, k in moves):
+        if state != entry or any(move.target == entry for j in self.span(entry) for move in self._onward[j]):
             return None
-        return sp.Add(*(rate for _, rate in self.flows[entry]))
+        return sp.Add(*(move.weight for move in self.flows(entry)))
 
-    def occupancy(self, entry: int, state: int, x: sp.Expr) -> sp.Expr:
-        """exp(Q x)[entry, state]: the chance of being in a state after x, were no activity to fire."""
+    def occupancy(self, entry: int, state: int, x: sp.Expr, fired: int = STAYING) -> sp.Expr:
+        """The chance of being in a state after x, were no activity to fire: exp(Q x)[entry, state].
+
+        ``fired`` is the activity that is about to, which decides its ties with those that came before.
+        """
+        if self.clocks[state] != self.clocks[entry]:
+            return sp.Add(*self._after_rivals(entry, state, x, fired))
         if (rate := self._decay(entry, state)) is not None:
             return sp.exp(-rate * x)
         between = [j for j in self.span(entry) if state in self.span(j)]
         index = {j: position for position, j in enumerate(between)}
         entries = [(START, 0, ONE), (index[state], REWARD, ONE)]
-        entries += [(index[j], index.get(k, EXIT), rate) for j in between for k, rate in self.flows[j]]
+        entries += [
+            (index[j], index.get(move.target, EXIT) if self.runs_on(j, move) else EXIT, move.weight)
+            for j in between
+            for move in self.flows(j)
+        ]
         chain, values = sparse_chain(len(between), entries)
         return Occupancy.of(chain, 0, values, x)
 
-    def weight(self, state: int, fired: int, x: sp.Expr) -> sp.Expr:
+    def _after_rivals(self, entry: int, state: int, x: sp.Expr, fired: int) -> Iterator[sp.Expr]:
+        """The terms of an occupancy, by the move at a time y that ended the last of the state's rivals."""
+        y, running = variable(), self.clocks[state]
+        for j, move in [(k, onward) for k in self.span(entry) for onward in self._onward[k]]:
+            if (
+                self.clocks[j] == running
+                or self.clocks[move.target] != running
+                or state not in self.span(move.target)
+            ):
+                continue
+            inflow = self.occupancy(entry, j, y, move.fired) * self.weight(j, move.fired, y, running)
+            smooth, atoms = split_impulses(inflow * self.occupancy(move.target, state, x - y), y)
+            law = self.laws[move.fired]
+            if move.fired != STAYING and not atoms and smooth == law._density(y):
+                yield move.weight * law._cdf(x)
+                continue
+            earlier = sp.Lt if move.fired > fired != STAYING else sp.Le
+            fixed = (sp.Piecewise((mass, earlier(time, x)), (0, True)) for time, mass in atoms)
+            yield move.weight * sp.Add(integral(smooth, y, 0, x), *fixed)
+
+    def weight(self, state: int, fired: int, x: sp.Expr, ignored: Collection[int] = ()) -> sp.Expr:
         """The density of one activity's ending first at x or, for STAYING, the chance that none has."""
-        rivals = {activity: self.laws[activity] for activity in self.clocks[state] if activity != fired}
+        rivals = {n: self.laws[n] for n in self.clocks[state] if n != fired and n not in ignored}
         survival = sp.Mul(*(law._sf(x) for law in rivals.values()))
         if fired == STAYING:
             return survival
@@ -217,6 +285,29 @@ class Process(Model):
                 mass *= law._sf(time) + sum(sp.Piecewise((p, sp.Eq(at, time)), (0, True)) for at, p in ties)
             result += mass * sp.DiracDelta(x - time)
         return result
+
+    def tick_weights(
+        self, state: int, s: sp.Expr, k: sp.Symbol, clock: sp.Symbol
+    ) -> list[tuple[sp.Expr, sp.Expr]]:
+        """For staying, then for each firing: its transform with k ticks of a clock, and with k or more."""
+        x, found = variable(), []
+        ticks = sp.exp(k * sp.log(clock * x) - clock * x - sp.loggamma(k + 1))
+        for fired in (STAYING, *self.clocks[state]):
+            smooth, atoms = split_impulses(sp.exp(-s * x) * self.weight(state, fired, x), x)
+            # The range is cut at the narrow peak of the ticks, which quadrature might not find.
+            term, tail = (
+                sum(
+                    integral(smooth * chance, x, *ends)
+                    for ends in ((0, (k + 1) / clock), ((k + 1) / clock, sp.oo))
+                )
+                + sum(mass * (chance.xreplace({x: time}) if time != 0 else at_zero) for time, mass in atoms)
+                for chance, at_zero in (
+                    (ticks, sp.KroneckerDelta(k, 0)),
+                    (Gamma(shape=k, rate=clock)._cdf(x), 0),
+                )
+            )
+            found.append((term, tail))
+        return found
 
     def _only_law(self, state: int) -> Lifetime | None:
         activity, *rivals = self.clocks[state]
@@ -240,6 +331,10 @@ class Process(Model):
     def forms(self, spell: Spell, inverting: bool) -> tuple[sp.Expr, sp.Expr]:
         """A spell's transform for reading, and for computing or, if ``inverting``, for inverting."""
         (entry, state, fired, power), s = map(int, spell.args[:4]), spell.args[4]
+        if self.clocks[state] != self.clocks[entry]:
+            x = variable()
+            function = x**power * self.weight(state, fired, x) * self.occupancy(entry, state, x, fired)
+            return (transform_of(function, x, s),) * 2
         rate, law = self._decay(entry, state), self._only_law(state)
         if rate is None or law is None:
             return self._textbook(spell), self._stable(spell, inverting)
@@ -287,8 +382,8 @@ def _lone_forms(
 ) -> tuple[list[sp.Symbol], tuple[sp.Expr, sp.Expr]]:
     """The symbols and forms of a spell in one state, which all laws of a structure share."""
     (law, parameters), rate, s = template(shape), variable(), variable()
-    process = Process(
-        Graph(2, (), () if undisturbed else ((0, 1, 0),), ((0, 0),), (), ()), (rate,), (law,), False
-    )
+    flows = np.array([] if undisturbed else [(0, 1, 0, 1)], int).reshape(-1, 4)
+    graph = Graph(2, (), flows, ((0, 0),), (), np.zeros(0), (False,), np.arange(2))
+    process = Process(graph, (rate,), (law,), False)
     spell = Spell(0, 0, STAYING if staying else 0, power, 0 if at_zero else s)
     return [rate, s, *parameters], (process._textbook(spell), process._stable(spell, inverting))

@@ -7,7 +7,6 @@ does not close exactly stays a ``Solution``, which only prints the formula.
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -15,6 +14,7 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.states.textbook import Writer, is_rational
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.floats import in_floats_of
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.formulas.rational_functions import TooLarge
@@ -40,7 +40,7 @@ def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | Non
         return None
     closed = not (writer.inexact or writer.cancels or formula.has(Deferred))
     if closed and writer.numeric and is_rational(formula) and not is_abstract(formula):
-        formula = sp.nfloat(formula)
+        formula = in_floats_of(solution, formula)
     formula = writer.restored(formula).xreplace(restore)
     return formula, closed or is_abstract(solution)
 
@@ -63,7 +63,7 @@ class Solution(Equivalent):
         found = _formula(self, READABLE)
         return found[0] if found else self.computation(), self.computation()
 
-    def _shown(self) -> Any:
+    def _shown(self) -> sp.Expr:
         if not self._is_float() and (found := _formula(self, READABLE)):
             return found[0]
         if self.is_number:
@@ -90,7 +90,7 @@ class Solution(Equivalent):
         found = _formula(self, READABLE)
         return found[0] if found and found[1] else None
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         """The formula, however long, up to a limit."""
         if self._is_float() or (self.is_number and not _formula(self, UTMOST)):
             return close(self)

@@ -1,7 +1,6 @@
 """A state model's results as a textbook's formulas: in lowest terms, and in the laws' own transforms."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 
@@ -9,11 +8,13 @@ from symreliab.numeric.cancellation import cancelling_sum
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Body
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.floats import exact
 from symreliab.symbolic.formulas.partial_fractions import invert_rational, rational_parts
-from symreliab.symbolic.formulas.rational_functions import TooLarge, exact
+from symreliab.symbolic.formulas.rational_functions import TooLarge
 from symreliab.symbolic.formulas.tidying import size
 from symreliab.symbolic.nodes.integrals import Reduction, transform_of
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
+from symreliab.symbolic.nodes.spanned_chains import SpannedReward
 from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
 from symreliab.symbolic.precise.evaluation import Number
 
@@ -97,6 +98,8 @@ class Writer:
         if isinstance(expression, InverseLaplace) and expression.body.expressions[0].has(ChainReward):
             s, _, transform, _ = expression.opened()
             return self._inverse(transform, s, *expression.operands)
+        if isinstance(expression, SpannedReward):
+            raise TooLarge
         if isinstance(expression, SpellFormula):
             return self._spell(expression)
         if expression.has(Deferred) and not isinstance(expression, Deferred):
@@ -116,7 +119,7 @@ class Writer:
         return self.effort is READABLE and max(spans, default=0) > READABLE_SPAN
 
     def _check_size(self, node: ChainReward | ChainTransient) -> None:
-        if self.is_too_long(node) or node.chain.size > self.effort.states or node.chain.constants:
+        if self.is_too_long(node) or node.chain.size > self.effort.states or node.chain.constants.size:
             raise TooLarge
 
     def _inverse(self, transform: sp.Expr, s: sp.Symbol, t: sp.Expr, numeric: bool | None = None) -> sp.Expr:
@@ -181,7 +184,7 @@ class CancellingSum(Deferred):
 
     kernel = staticmethod(cancelling_sum)
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return []
 
     def display(self) -> sp.Expr:

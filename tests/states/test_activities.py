@@ -204,8 +204,8 @@ def test_an_activity_through_too_many_states_is_refused():
             initial=0, rates={(n, n + 1): size - n for n in range(size)}, activities=[repair]
         )
 
-    with pytest.raises(sr.ModelError, match="1000 states.*exponential phases"):
-        shop(1000).steady_probability(0)
+    with pytest.raises(sr.ModelError, match="1000 states.*steady state"):
+        shop(1000).probability(0, 1.0)
     with pytest.raises(sr.ModelError, match="integrals.*steady state"):
         shop(14).probability(0, 1.0)
 

@@ -56,20 +56,6 @@ def test_bad_input_is_refused(call, words):
         call()
 
 
-@pytest.mark.parametrize(
-    ("rates", "first", "second", "state"),
-    [
-        ({("a", "b"): 1}, {"a": "c", "b": "c"}, {"b": "c"}, "b"),  # it runs on into a race
-        ({("a", "b"): 1}, {"a": "c", "b": "c"}, {"a": "c"}, "a"),  # and out of one
-        ({}, {"a": "c", "b": "c"}, {"a": "b"}, "a"),  # over its rival's firing
-        ({}, {"a": "c"}, {"a": "a"}, "a"),
-    ],
-)
-def test_an_overlap_that_is_no_race_is_refused_by_name(rates, first, second, state):
-    with pytest.raises(sr.ModelError, match=f"overlap in state '{state}'"):
-        model(rates, sr.Activity(G, first), sr.Activity(H, second))
-
-
 def test_an_activity_may_race_in_one_state_and_run_alone_in_another():
     life = sr.Activity(sr.Deterministic(value=2), {"a": "b", "b": "c"})
     assert model({}, life, sr.Activity(sr.Uniform(low=3, high=4), {"a": "c"})).mean_time_to("c") == 4

@@ -200,18 +200,6 @@ def test_an_entangled_chain_whose_probabilities_leave_the_range_of_float64(indep
     assert float(independent_units([1e60] * 7, 1.0).steady_probability(127)) == pytest.approx(1)
 
 
-def test_a_chain_too_entangled_to_solve_is_refused(independent_units, monkeypatch):
-    monkeypatch.setattr("symreliab.numeric.markov.state_reduction.FRONT_WORK_LIMIT", 1e5)
-    with pytest.raises(sr.ModelError, match="entangled.*merge"):
-        independent_units([0.1] * 11, 1.0).steady_probability(0)
-
-
-def test_a_large_chain_that_does_not_settle_is_refused(birth_death, monkeypatch):
-    monkeypatch.setattr("symreliab.numeric.markov.uniformisation.JUMP_WORK_LIMIT", 1e7)
-    with pytest.raises(sr.ModelError, match="steady state or a mean time"):
-        birth_death(3000, 1.0, 1.0).probability(0, 1e6)
-
-
 def test_one_evaluator_serves_arrays_and_threads(birth_death):
     evaluate = sr.lambdify([lam, mu], birth_death(700, lam, mu).steady_probability(1))
     ups = np.linspace(0.1, 0.9, 8)

@@ -1,17 +1,18 @@
 """Subtraction-free removal of a sparse chain's states in dense blocks, by the frontal method."""
 
-from typing import Any
-
 import numpy as np
+import scipy
 
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.markov.duals import nested_dual
+from symreliab.numeric.markov.duals import Element, nested_dual
+from symreliab.numeric.markov.sparse_chain import EXIT, START
 
 FRONT_BLOCK = 128
+FRONT_WORK_LIMIT = 3e11
 
 
-def block_visits(rates: Array, leaving: Array) -> Any:
+def block_visits(rates: Array, leaving: Array) -> Element:
     """The inverse of diag(leaving + row sums) - rates. The first axis holds the parts of dual numbers."""
     size = rates.shape[-1]
     parts = np.concatenate([leaving[..., None], rates, np.zeros_like(rates)], axis=-1)
@@ -26,19 +27,43 @@ def block_visits(rates: Array, leaving: Array) -> Any:
     return table[:, size + 1 :]
 
 
-def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, work_limit: float) -> Any:
-    """REWARD / HOLDING of the last row, by dense updates of the states that the removed ones have touched.
+def front_order(size: int, rows: Array, columns: Array) -> Array:
+    """A place for each state that keeps the moves short. The few states that very many touch come last."""
+    degrees = np.bincount(rows, minlength=size) + np.bincount(columns, minlength=size)
+    hubs = degrees > max(10 * np.sqrt(size), 4 * degrees.mean())
+    short = ~hubs[rows] & ~hubs[columns]
+    pattern = scipy.sparse.csr_array(
+        (np.ones(short.sum(), bool), (rows[short], columns[short])), (size, size)
+    )
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(pattern + pattern.T, True)
+    return np.argsort(order[np.argsort(hubs[order], kind="stable")])
 
-    The columns past ``size`` are EXIT, REWARD and HOLDING.
-    """
-    earlier = np.minimum(rows, columns)
+
+def first_touches(size: int, rows: Array, columns: Array) -> Array:
+    """For each state, and the three columns after them, the first state that it has an entry with."""
     touched = np.arange(size + 3)
     touched[size - 1 :] = 0
-    np.minimum.at(touched, np.maximum(rows, columns), earlier)
-    widths = np.cumsum(np.bincount(touched, minlength=size)[:size]) - np.arange(size)
-    if (widths.astype(float) ** 2).sum() * len(parts) ** 1.6 > work_limit:
+    np.minimum.at(touched, np.maximum(rows, columns), np.minimum(rows, columns))
+    return touched
+
+
+def front_work(size: int, rows: Array, columns: Array) -> float:
+    """The operations that the frontal method takes, with the overhead of each state."""
+    widths = np.cumsum(np.bincount(first_touches(size, rows, columns), minlength=size)[:size]) - np.arange(
+        size
+    )
+    return float((widths.astype(float) ** 2).sum()) + size * 2e5
+
+
+def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, repeats: float = 1) -> Element:
+    """REWARD / HOLDING of the last row, by dense updates of the states that the removed ones have touched.
+
+    The columns past ``size`` are EXIT, REWARD and HOLDING. The limit on the work is shared by ``repeats``.
+    """
+    earlier, touched = np.minimum(rows, columns), first_touches(size, rows, columns)
+    if (front_work(size, rows, columns) - size * 2e5) * len(parts) ** 1.6 * repeats > FRONT_WORK_LIMIT:
         raise ModelError(
-            f"the chain is too entangled: {widths.max()} states must be solved for at once; "
+            f"the chain of {size} states is too entangled to solve; "
             "merge states that behave alike, or model independent units one by one"
         )
     order = np.argsort(earlier, kind="stable")
@@ -50,9 +75,21 @@ def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, work_
         wider, kept = np.zeros((len(parts), states.size, states.size), parts.dtype), states.searchsorted(held)
         wider[:, kept[:, None], kept] = front
         new = slice(earlier.searchsorted(first), earlier.searchsorted(last) if last < size - 1 else None)
-        wider[:, states.searchsorted(rows[new]), states.searchsorted(columns[new])] += parts[:, new]
+        places = slice(None), states.searchsorted(rows[new]), states.searchsorted(columns[new])
+        np.add.at(wider, places, parts[:, new])
         count, table = last - first, nested_dual(wider)
         visits = block_visits(wider[:, :count, :count], wider[:, :count, count:-2].sum(axis=-1))
         table[count:, count:] += table[count:, :count] @ (visits @ table[:count, count:])
         held, front = states[count:], wider[:, count:, count:]
     return nested_dual(front[:, 0, -2]) / nested_dual(front[:, 0, -1])
+
+
+def remove_entries(rows: Array, columns: Array, parts: Array, repeats: float = 1) -> Element:
+    """``remove_in_fronts`` for the entries of a ``SparseChain``, whose states may have any numbers."""
+    states = np.unique(rows)
+    size, sources, targets = states.size, states.searchsorted(rows), states.searchsorted(columns)
+    moves = (columns >= 0) & (rows != START)
+    order = np.argsort(front_order(size, sources[moves], targets[moves]))
+    places = np.argsort(order[np.argsort(states[order] == START, kind="stable")])
+    targets = np.where(columns >= 0, places[np.minimum(targets, size - 1)], size + EXIT - columns)
+    return remove_in_fronts(size, places[sources], targets, parts, repeats)

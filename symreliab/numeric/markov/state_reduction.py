@@ -1,62 +1,51 @@
 """Rewards of a sparse chain, by removing its states one at a time (Grassmann, Taksar and Heyman).
 
-Each state has a row: the weight of its move to every other state, of its EXIT from the chain, the REWARD
-that it earns and the time that it is HOLDING. A row may be scaled at will. Removing a state hands its row
-to those that move there, and the last row gives the answer as REWARD / HOLDING. That is the long-run rate
-of reward or, if a START row holds the initial weights and the only unit of HOLDING, the total reward.
+A row may be scaled at will. Removing a state hands its row to those that move there, and the last row gives
+the answer as REWARD / HOLDING. That is the long-run rate of reward or, if a START row holds the initial
+weights and the only unit of HOLDING, the total reward. It is written once, for any arithmetic.
 A pivot is the sum of what leaves its state, so nothing is subtracted.
 """
 
 import decimal
 import heapq
 from collections.abc import Sequence
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, flatten, take
+from symreliab.numeric.arrays import Array, Function, Numbers, flatten, take
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
-from symreliab.numeric.markov.duals import dual_parts, nested_dual
-from symreliab.numeric.markov.frontal_elimination import remove_in_fronts
+from symreliab.numeric.markov.duals import Element, dual_parts, nested_dual
+from symreliab.numeric.markov.frontal_elimination import remove_entries
+from symreliab.numeric.markov.large_chains import reduce_large_chain
+from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START, SparseChain, lumped_chain
 
-START, EXIT, REWARD, HOLDING = -1, -2, -3, -4
-FRONT_WORK_LIMIT = 3e11
-Rows = dict[int, dict[int, Any]]
-
-
-class SparseChain(NamedTuple):
-    """Entries by row and column, which add up where they coincide.
-
-    A slot is a position among the chain's values followed by its ``constants``.
-    """
-
-    size: int
-    rows: tuple[int, ...]
-    columns: tuple[int, ...]
-    slots: tuple[int, ...]
-    constants: tuple[float, ...]
+#: From so many states on, array operations are quicker than a loop over the entries.
+LARGE_CHAIN = 300
+Rows = dict[int, dict[int, Element]]
 
 
-def chain_rows(chain: SparseChain, values: Sequence[Any], order: int, number: Function) -> Rows:
+def chain_rows(chain: SparseChain, values: Sequence[Element], order: int, number: Function) -> Rows:
     """The rows in the arithmetic of ``number``. For derivatives, ``values`` has 2**order parts."""
     count, parts = len(values) >> order, [number(value) for value in values]
     table = [nested_dual(parts[slot::count]) for slot in range(count)]
-    constants, slopes = map(number, chain.constants), [number(0)] * ((1 << order) - 1)
+    constants, slopes = map(number, chain.constants.tolist()), [number(0)] * ((1 << order) - 1)
     table += (nested_dual([constant, *slopes]) for constant in constants) if order else constants
     rows: Rows = {state: {} for state in range(chain.size)}
-    for state, column, slot in zip(chain.rows, chain.columns, chain.slots, strict=True):
+    for state, column, slot in zip(*(part.tolist() for part in chain[1:4]), strict=True):
         if column != state:
             row = rows.setdefault(state, {})
             row[column] = row[column] + table[slot] if column in row else table[slot]
     return rows
 
 
-def row_pivot(row: dict[int, Any]) -> Any:
+def row_pivot(row: dict[int, Element]) -> Element:
     """The weight of all that leaves a state."""
     return sum(value for column, value in row.items() if column >= EXIT)
 
 
-def hand_over(row: dict[int, Any], state: int, weight: Any, removed: dict[int, Any], pivot: Any) -> None:
+def hand_over(
+    row: dict[int, Element], state: int, weight: Element, removed: dict[int, Element], pivot: Element
+) -> None:
     """Let a row do in one move what it did through a removed state."""
     share = weight / pivot
     for column, value in removed.items():
@@ -92,17 +81,8 @@ def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_o
 
 def reduce_core(rows: Rows, points: int) -> Array:
     """The answer at each point for the rows that are too dear to remove one by one."""
-    from scipy.sparse import csgraph, csr_array
-
-    size, index = len(rows), {state: position for position, state in enumerate(rows)}
-    index |= {EXIT: size, REWARD: size + 1, HOLDING: size + 2}
-    sources = np.repeat(np.arange(size), [len(row) for row in rows.values()])
-    targets = np.array([index[column] for row in rows.values() for column in row])
-    moves = (targets < size) & (sources != index.get(START, -1))
-    pattern = csr_array((np.ones(moves.sum()), (sources[moves], targets[moves])), (size, size))
-    order = csgraph.reverse_cuthill_mckee(pattern + pattern.T, True)
-    order = order[np.argsort(order == index.get(START, -1), kind="stable")]
-    place = np.append(np.argsort(order), size + np.arange(3))
+    sources = np.repeat(list(rows), [len(row) for row in rows.values()])
+    targets = np.array([column for row in rows.values() for column in row])
     entries = [dual_parts(value) for row in rows.values() for value in row.values()]
     if isinstance(entries[0][0], decimal.Decimal):
         table = np.array(entries, str).astype(np.longdouble)[None]
@@ -112,24 +92,24 @@ def reduce_core(rows: Rows, points: int) -> Array:
             [[np.broadcast_to(part, points) for part in x] for x in entries]
         ).T.swapaxes(1, 2)
 
-    def solve(parts: Array, work_limit: float) -> Any:
-        return dual_parts(remove_in_fronts(size, place[sources], place[targets], parts.T, work_limit))[-1]
+    def solve(parts: Array, repeats: float) -> Numbers:
+        return dual_parts(remove_entries(sources, targets, parts.T, repeats))[-1]
 
-    results = np.array([solve(parts, FRONT_WORK_LIMIT / points) for parts in narrow])
+    results = np.array([solve(parts, points) for parts in narrow])
     if table is not narrow and not 1e-280 < abs(results[0]) < 1e280:  # it may have left float64's range
-        return np.array([solve(table[0], FRONT_WORK_LIMIT / 50)], float)
+        return np.array([solve(table[0], 50)], float)
     return results
 
 
-def last_reward(rows: Rows) -> Any:
+def last_reward(rows: Rows) -> Element:
     """REWARD / HOLDING of the one row that is left, or its highest derivative."""
     (row,) = rows.values()
     return dual_parts(row[REWARD] / row[HOLDING])[-1]
 
 
-def unbounded_reward(chain: SparseChain, infinite: dict[int, Any], order: int) -> Any:
+def unbounded_reward(chain: SparseChain, infinite: dict[int, Element], order: int) -> Element:
     """The answer when the values in some slots are infinite, as an activity's mean may be."""
-    places = list(zip(chain.rows, chain.columns, chain.slots, strict=True))
+    places = list(zip(*(part.tolist() for part in chain[1:4]), strict=True))
     earned, held = (
         sorted((row, slot) for row, column, slot in places if column == kind and slot in infinite)
         for kind in (REWARD, HOLDING)
@@ -160,13 +140,19 @@ def reduce_at_point(chain: SparseChain, order: int, values: Sequence[float]) -> 
     return float(result)
 
 
-def reduce_chain(chain: SparseChain, order: int, parameters: Sequence[Any]) -> Any:
+def reduce_chain(chain: SparseChain, order: int, parameters: Sequence[Numbers]) -> Array:
     """REWARD / HOLDING, or its derivative of the given order, for real or complex values."""
     shape, values = flatten(*parameters)
     size, kind = int(np.prod(shape)), np.result_type(float, *values)
+    chain = lumped_chain(chain) if chain.size > LARGE_CHAIN else chain
     result = np.full(size, np.nan, kind)
     block = max(min(4096, 10**7 // len(chain.slots)), 1)
-    for first in range(0, size if size > 1 or kind.kind == "c" else 0, block):
+    # With few moves for each state and many points, the loop over the entries serves all points at once.
+    thin = size > 30 and chain.rows.size < 5 * chain.size
+    large = chain.size > LARGE_CHAIN and not (order or thin or kind.kind == "c")
+    for point in range(size if large else 0):
+        result[point] = reduce_large_chain(chain, np.array(take(values, point), float))
+    for first in range(0, size if not large and (size > 1 or kind.kind == "c") else 0, block):
         here = slice(first, first + block)
         rows = chain_rows(chain, take(values, here), order, kind.type)
         remove_states(rows, 40 if block < 100 or size < 100 else 2000)

@@ -1,18 +1,16 @@
 """The reward of a sparse Markov chain in time, by sums of positive terms (Jensen's uniformisation)."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from symreliab.numeric.arrays import EPSILON, Array, for_each_parameter_set
-from symreliab.numeric.errors import ModelError
+from symreliab.numeric.arrays import EPSILON, Array, Numbers
 from symreliab.numeric.markov.matrices import transient_distribution
-from symreliab.numeric.markov.state_reduction import EXIT, REWARD, START, SparseChain, chain_rows, row_pivot
+from symreliab.numeric.markov.sparse_chain import REWARD, START, SparseChain
+from symreliab.numeric.markov.state_reduction import chain_rows, row_pivot
 
-SMALL_CHAIN = 60
-DENSE_STATE_LIMIT = 1100
-JUMP_WORK_LIMIT = 4e9  # in products of one entry
 JUMP_COST = 10000  # of one jump, beside its entries
 JUMPS_BETWEEN_CHECKS = 32
 EARLY_TICKS = 30
@@ -22,7 +20,7 @@ class MarkovChain(NamedTuple):
     """A chain of numbers. ``rates`` is a dense or a sparse matrix, with nothing on its diagonal."""
 
     initial: Array
-    rates: Any
+    rates: "Array | scipy.sparse.csr_array"
     exits: Array
     rewards: Array
 
@@ -61,7 +59,7 @@ def small_reward(chain: MarkovChain, times: Array) -> Array:
     return result
 
 
-def one_step_reward(chain: SparseChain, time: Any, parameters: Sequence[Any]) -> Any:
+def one_step_reward(chain: SparseChain, time: Numbers, parameters: Sequence[Numbers]) -> Numbers:
     """The reward of the second of two states, in a formula that serves all sets of parameters at once."""
     rows = chain_rows(chain, parameters, 0, np.float64)
     first, second = row_pivot(rows[0]), row_pivot(rows[1])
@@ -75,7 +73,7 @@ def poisson_reach(mean: float) -> float:
     return 40 * np.sqrt(mean) + 200
 
 
-def poisson_average(values: Array, mean: float) -> Any:
+def poisson_average(values: Array, mean: float) -> Array:
     """The mean of a sequence at a Poisson index."""
     mode, reach = int(mean), poisson_reach(mean)
     below, above = np.arange(mode, max(int(mean - reach), 0), -1), np.arange(mode + 1, int(mean + reach))
@@ -90,8 +88,7 @@ def follow_jumps(
 
     Once the moving weight keeps its shape, it stops early and gives that shape too. None past ``work``.
     """
-    from scipy import sparse
-
+    sparse = scipy.sparse
     # In the order of their distance from the start, the states not yet reached cost nothing.
     starts = np.flatnonzero(chain.initial)
     distance = sparse.csgraph.dijkstra(chain.rates, indices=starts, unweighted=True, min_only=True)
@@ -149,56 +146,3 @@ def jumped_reward(chain: MarkovChain, integrated: bool, times: Array, work: floa
         rest = squared_reward(lumped, integrated, since := times[late] - last)
         result[late] = rest + (result[late] + absorbed * since if integrated else absorbed)
     return result
-
-
-def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
-    """The reward by jumps or, where those would cost more, by squaring."""
-    size = chain.initial.size
-    work = JUMP_WORK_LIMIT if size > DENSE_STATE_LIMIT else min(5.0 * size**3, JUMP_WORK_LIMIT / 4)
-    if (result := jumped_reward(chain, integrated, times, work)) is not None:
-        return result
-    if size > DENSE_STATE_LIMIT:
-        raise ModelError(
-            f"a chain of {size} states takes too many transitions to reach t = {times.max():g} or to settle; "
-            f"ask for the steady state or a mean time, or merge it into at most {DENSE_STATE_LIMIT} states"
-        )
-    return squared_reward(chain._replace(rates=chain.rates.toarray()), integrated, times)
-
-
-def follow_chain(chain: SparseChain, order: int, time: Any, parameters: Sequence[Any]) -> Any:
-    """The rate of reward at a time, or a derivative of it; for order -1, its integral from time zero."""
-    size, time = chain.size, np.clip(time, 0, 1e200)
-    pattern = set(zip(chain.rows, chain.columns, strict=True)) if size == 2 else set()
-    if not order and pattern - {(0, EXIT), (1, EXIT)} == {(START, 0), (0, 1), (1, REWARD)}:
-        return one_step_reward(chain, time, parameters)
-    rows, columns, slots = (np.array(part) for part in chain[1:4])
-    moves, starts = (rows >= 0) & (columns >= 0) & (rows != columns), (rows == START) & (columns >= 0)
-
-    def solve(times: Array, values: Sequence[Any]) -> Array:
-        entries = np.array([*values, *chain.constants], float)[slots]
-        if size <= SMALL_CHAIN:
-            rates = np.zeros((size, size))
-            np.add.at(rates, (rows[moves], columns[moves]), entries[moves])
-        else:
-            from scipy import sparse
-
-            rates = sparse.csr_array((entries[moves], (rows[moves], columns[moves])), (size, size))
-        exits, rewards = (
-            np.bincount(rows[columns == k], entries[columns == k], size) for k in (EXIT, REWARD)
-        )
-        leaving = exits + rates.sum(axis=1)
-        for _ in range(order):
-            rewards = rates @ rewards - leaving * rewards
-        markov = MarkovChain(np.bincount(columns[starts], entries[starts], size), rates, exits, rewards)
-        if size > SMALL_CHAIN:
-            return large_reward(markov, order < 0, times)
-        if order >= 0 and np.all(rows[moves] < columns[moves]) and leaving.any():
-            # In a chain without cycles, all that still moves by then has underflowed.
-            times = np.minimum(times, (800 + 4 * size) / leaving[leaving > 0].min())
-        return (
-            small_reward(markov, times)
-            if order >= 0 and times.size > 200
-            else squared_reward(markov, order < 0, times)
-        )
-
-    return for_each_parameter_set(solve, time, parameters)[()]

@@ -2,17 +2,15 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import sympy as sp
 
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.duals import Element
+from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START, SparseChain
 from symreliab.numeric.markov.state_reduction import (
-    EXIT,
-    HOLDING,
-    REWARD,
-    START,
-    SparseChain,
     chain_rows,
     last_reward,
     reduce_chain,
@@ -20,16 +18,19 @@ from symreliab.numeric.markov.state_reduction import (
     row_pivot,
     unbounded_reward,
 )
-from symreliab.numeric.markov.uniformisation import follow_chain
+from symreliab.numeric.markov.transients import follow_chain
 from symreliab.symbolic.core.bodies import Body, Data
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.floats import exact, in_floats_of
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.rational_functions import Field, Ratio, TooLarge, exact
+from symreliab.symbolic.formulas.rational_functions import Field, Ratio, TooLarge
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 
-#: A row, a column and a value. Python's floats are numbers too many to become SymPy's.
-Entry = tuple[int, int, Any]
+#: An expression or, where numbers are too many to become SymPy's, one of Python's floats.
+Cell: TypeAlias = sp.Expr | float
+#: A row, a column and a value.
+Entry: TypeAlias = tuple[int, int, Cell]
 PRECISE_STATE_LIMIT = 20
 PRECISE_WORK_LIMIT = 20_000_000
 
@@ -47,14 +48,28 @@ READABLE = Effort(states=300, work=2_000_000, terms=600, bits=1000)
 UTMOST = Effort(states=1000, work=40_000_000, terms=100_000, bits=14_000)
 
 
+def packed_chain(
+    size: int, rows: Array, columns: Array, slots: Array, cells: Sequence[Cell]
+) -> tuple[SparseChain, list[sp.Expr]]:
+    """The chain whose slots are positions among some cells, and the distinct expressions that it uses."""
+    used = np.flatnonzero(np.bincount(slots)).tolist()
+    floats = [slot for slot in used if type(cells[slot]) is float]
+    values: dict[sp.Expr, int] = {}
+    places = np.zeros(len(cells), np.int32)
+    for slot in used if len(floats) < len(used) else ():
+        if type(cells[slot]) is not float:
+            places[slot] = values.setdefault(cells[slot], len(values))
+    places[floats] = len(values) + np.arange(len(floats))
+    constants = np.array([cells[slot] for slot in floats], float)
+    return SparseChain(size, rows.astype(np.int32), columns.astype(np.int32), places[slots], constants), list(
+        values
+    )
+
+
 def sparse_chain(size: int, entries: Iterable[Entry]) -> tuple[SparseChain, list[sp.Expr]]:
     """The chain with these entries, and its distinct values."""
     rows, columns, cells = zip(*entries, strict=True)
-    values: dict[sp.Expr, int] = {}
-    found = [None if type(cell) is float else values.setdefault(cell, len(values)) for cell in cells]
-    constants, later = tuple([cell for cell in cells if type(cell) is float]), count(len(values))
-    slots = tuple([next(later) if slot is None else slot for slot in found])
-    return SparseChain(size, rows, columns, slots, constants), list(values)
+    return packed_chain(size, np.array(rows), np.array(columns), np.arange(len(cells)), cells)
 
 
 @lru_cache(maxsize=64)
@@ -78,11 +93,11 @@ class ChainNode(Deferred):
         return int(self.body.expressions[1])
 
     def entries(self) -> list[Entry]:
-        _, rows, columns, slots, constants = self.chain
+        rows, columns, slots, constants = (part.tolist() for part in self.chain[1:])
         cells = (*self.values, *constants)
         return [(row, column, cells[slot]) for row, column, slot in zip(rows, columns, slots, strict=True)]
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return [self.body.expressions[0], self.order]
 
 
@@ -92,7 +107,9 @@ def _without_fractions(field: Field, chain: SparseChain, values: Sequence[sp.Exp
     for row in rows.values():
         row.update(zip(row, field.over_one_denominator(list(row.values())), strict=True))
 
-    def update(row: dict[int, Any], state: int, weight: Any, removed: dict[int, Any], pivot: Any) -> None:
+    def update(
+        row: dict[int, Element], state: int, weight: Element, removed: dict[int, Element], pivot: Element
+    ) -> None:
         if not pivot:
             raise ZeroDivisionError
         weight, pivot = field.coprime([weight, pivot])
@@ -115,7 +132,7 @@ class ChainReward(ChainNode):
 
     kernel = staticmethod(reduce_chain)
 
-    def display(self, *parts: Any) -> sp.Expr:
+    def display(self, *parts: sp.Basic) -> sp.Expr:
         size, primes = self.chain.size, "'" * self.order
         if START in self.chain.rows:
             return Notation(
@@ -143,7 +160,7 @@ class ChainReward(ChainNode):
     def solved(self, effort: Effort) -> sp.Expr:
         """The formula in lowest terms. Raises ``TooLarge`` past the effort."""
         chain, values = self.chain, exact(sp.Tuple(*self.values))
-        if chain.size > effort.states or chain.constants:
+        if chain.size > effort.states or chain.constants.size:
             raise TooLarge
         if infinite := {slot: value for slot, value in enumerate(values) if value.is_infinite}:
             return sp.sympify(unbounded_reward(chain, infinite, self.order))
@@ -167,7 +184,7 @@ class ChainReward(ChainNode):
             formula = self.solved(READABLE)
         except TooLarge:
             return None
-        return sp.nfloat(formula) if self.has(sp.Float) else formula
+        return in_floats_of(self, formula)
 
 
 @lru_cache(maxsize=32)
@@ -191,7 +208,7 @@ class ChainTransient(ChainNode):
     operand_count = 1
     kernel = staticmethod(follow_chain)
 
-    def display(self, *parts: Any) -> sp.Expr:
+    def display(self, *parts: sp.Basic) -> sp.Expr:
         size, order = self.chain.size, self.order
         text, latex = f"alpha*exp(Q{size}*#0)*r", rf"\alpha \exp\left(Q_{{{size}}}\, #0\right) r"
         if order:

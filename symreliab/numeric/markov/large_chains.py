@@ -1,0 +1,157 @@
+"""The ratio of two long-run rewards of a large chain, by array operations that subtract nothing.
+
+``moves`` holds the weights of the moves between states, and ``gains`` each state's reward and holding time.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.frontal_elimination import front_order, front_work, remove_in_fronts
+from symreliab.numeric.markov.sparse_chain import (
+    EXIT,
+    HOLDING,
+    REWARD,
+    START,
+    SparseChain,
+    equal_arrays,
+    hash_of_arrays,
+    scrambled,
+)
+
+#: A state that is left with less than this chance is not removed, since its moves may have underflowed.
+LEAST_PIVOT = 1e-150
+SWEEP_TOLERANCE = 1e-13
+SWEEP_WORK_LIMIT = 4e9  # in entries
+#: How many dense operations take as long as one entry of a sweep.
+SWEEP_COST = 15
+
+
+class Pattern(NamedTuple):
+    """Where a sparse matrix has entries. Orders are kept by it, so that other values reuse them."""
+
+    indices: Array
+    starts: Array
+
+    __hash__, __eq__ = hash_of_arrays, equal_arrays
+
+    def matrix(self) -> "scipy.sparse.csr_array":
+        return scipy.sparse.csr_array((np.ones(self.indices.size), *self), (self.starts.size - 1,) * 2)
+
+
+@lru_cache(maxsize=2)
+def removal_plan(pattern: Pattern) -> tuple[Array, float]:
+    """Each state's place in the frontal method, and the work of that."""
+    rows, columns = pattern.matrix().nonzero()
+    places = front_order(pattern.starts.size - 1, rows, columns)
+    return places, front_work(places.size, places[rows], places[columns])
+
+
+@lru_cache(maxsize=2)
+def homeward_order(pattern: Pattern, home: int) -> Array:
+    """The states from which another can be reached, the farthest first."""
+    return scipy.sparse.csgraph.breadth_first_order(pattern.matrix().T, home, return_predecessors=False)[::-1]
+
+
+def without_cheap_states(
+    moves: "scipy.sparse.csr_array", gains: Array
+) -> tuple["scipy.sparse.csr_array", Array]:
+    """The chain after removing, in rounds, states that add few moves and are not each other's targets."""
+    while (size := gains.shape[0]) > 1:
+        leaving, outward = moves.sum(axis=1), np.diff(moves.indptr)
+        inward = np.bincount(moves.indices, minlength=size)
+        cheap = (inward * outward <= inward + outward + 1) & (leaving > LEAST_PIVOT)
+        if cheap.sum() < size / 4:
+            break
+        rank = np.where(cheap, scrambled(np.arange(size) + size) >> np.uint64(1), np.uint64(2**63))
+        rows, columns = np.repeat(np.arange(size), outward), moves.indices
+        cheap[np.where(rank[rows] > rank[columns], rows, columns)] = False
+        gone, kept = np.flatnonzero(cheap), np.flatnonzero(~cheap)
+        staying = moves[kept]
+        through = staying[:, gone] @ scipy.sparse.diags_array(1 / leaving[gone])
+        moves, gains = staying[:, kept] + through @ moves[gone][:, kept], gains[kept] + through @ gains[gone]
+        moves = moves - scipy.sparse.diags_array(moves.diagonal())
+    return moves, gains
+
+
+def swept_ratio(
+    moves: "scipy.sparse.csr_array", gains: Array, work: float, home: int, tries: int = 3
+) -> float:
+    """The ratio from the visits between two returns to one state; NaN if that would take more than ``work``.
+
+    Each Gauss-Seidel sweep follows the weight that is still away until it next steps back. What that weight
+    can yet earn is bounded, since some number of sweeps brings half of it home from anywhere.
+    """
+    sparse, order = scipy.sparse, homeward_order(Pattern(moves.indices, moves.indptr), home)
+    if order.size < gains.shape[0]:
+        return np.nan
+    leaving = moves.sum(axis=1)
+    jumps = (sparse.diags_array(1 / leaving) @ moves)[order][:, order[:-1]]
+    own, earned, away = (
+        gains[home] / leaving[home],
+        (gains / leaving[:, None])[order[:-1]],
+        jumps[[-1]].toarray()[0],
+    )
+    back = sparse.tril(jumps[:-1], format="csr")
+    onward = sparse.eye_array(order.size - 1, format="csr") - sparse.triu(jumps[:-1], format="csr")
+    solve = sparse.linalg.splu(onward.T, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1).solve
+    each = solve(np.column_stack([earned, abs(earned)]), "T")
+    visits, most, budget = np.zeros(away.size), each[:, 2:].max(axis=0), int(work / (moves.nnz + 5000))
+    staying, halving = np.ones(away.size), 0
+    while staying.max() > 0.5 and (halving := halving + 1) < budget / 4:
+        staying = solve(back @ staying, "T")
+    total, size, left = own, abs(own), [away.sum()]
+    for sweep in range(budget - halving if staying.max() <= 0.5 else 20):
+        found = away @ each
+        total, size, step = total + found[:2], size + found[2:], solve(away)
+        visits += step
+        left.append((away := step @ back).sum())
+        if staying.max() <= 0.5 and np.all(left[-1] * 2 * halving * most <= SWEEP_TOLERANCE * size):
+            return total[0] / total[1]
+        if sweep == 19 and visits.max() > 4:
+            break
+    better = int(order[visits.argmax()])
+    return swept_ratio(moves, gains, work / 2, better, tries - 1) if tries and visits.max() > 4 else np.nan
+
+
+def frontal_ratio(moves: "scipy.sparse.csr_array", gains: Array, places: Array) -> float:
+    """The ratio by removing all states but one."""
+    size, table = places.size, moves.tocoo()
+    rows = np.concatenate([places[table.row], places, places])
+    columns = np.concatenate([places[table.col], np.repeat([size + 1, size + 2], size)])
+    return float(remove_in_fronts(size, rows, columns, np.append(table.data, gains.T)[None]))
+
+
+def reduce_large_chain(chain: SparseChain, values: Array) -> float:
+    """REWARD / HOLDING for real values; NaN where float64 may have failed."""
+    _, rows, columns, slots, constants = chain
+    weights, has_start = np.append(values, constants)[slots], START in rows
+    # A total is the long-run ratio of a chain that starts again whenever it ends.
+    size = chain.size + has_start
+    rows, targets = np.where(rows == START, size - 1, rows), np.where(columns == EXIT, size - 1, columns)
+    moving = (targets >= 0) & (targets != rows) & (weights != 0)
+    if not np.isfinite(weights).all() or (weights[moving] < 0).any():
+        return np.nan
+    scale = np.bincount(rows[moving], weights[moving], size)
+    weights = weights / scale[rows]
+    moves = scipy.sparse.csr_array((weights[moving], (rows[moving], targets[moving])), (size, size))
+    gains = np.column_stack(
+        [np.bincount(rows[columns == k], weights[columns == k], size) for k in (REWARD, HOLDING)]
+    )
+    if not scale.all():
+        return np.nan
+    largest = abs(gains).max(axis=0)
+    moves, gains = without_cheap_states(moves, gains / largest)
+    if gains.shape[0] == 1:
+        ratio = gains[0, 0] / gains[0, 1]
+    elif moves.sum(axis=1).min() <= LEAST_PIVOT:
+        return np.nan
+    else:
+        places, work = removal_plan(Pattern(moves.indices, moves.indptr))
+        sweeping = min(work / SWEEP_COST, SWEEP_WORK_LIMIT)
+        ratio = swept_ratio(moves, gains, sweeping, 0) if sweeping > 100 * (moves.nnz + 5000) else np.nan
+        ratio = frontal_ratio(moves, gains, places) if np.isnan(ratio) else ratio
+    return ratio * largest[0] / largest[1] if LEAST_PIVOT < abs(ratio) < 1 / LEAST_PIVOT else np.nan

@@ -1,0 +1,133 @@
+"""Rewards of a chain in which an activity runs on through many states.
+
+While it runs, the rates among those states are the jumps of a Poisson clock. So the spell's time in each
+state, and its chance of ending there, are sums of powers of one matrix with positive weights.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from symreliab.numeric.arrays import Array, Function, Numbers, flatten, stack, take
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.markov.duals import dual_parts, nested_dual
+from symreliab.numeric.markov.frontal_elimination import remove_entries
+from symreliab.numeric.markov.sparse_chain import EXIT, SparseChain, equal_arrays, hash_of_arrays
+
+#: The roles of entries: per unit time, a move over which the activity runs on, and the exit by which a
+#: transform discounts. Role n > 0 is per firing of the state's n-th activity.
+PER_TIME, RUNNING_ON, DISCOUNT = 0, -1, -2
+SPAN_TICK_LIMIT = 2**14
+SPAN_WORK_LIMIT = 4e9
+SPAN_TOLERANCE = 1e-12
+
+
+class SpannedChain(NamedTuple):
+    """A chain, each entry's role, and for each state the first of its group's weights, or -1."""
+
+    chain: SparseChain
+    roles: Array
+    groups: Array
+
+    __hash__, __eq__ = hash_of_arrays, equal_arrays
+
+
+def tick_sums(jump: Sequence[Array], first: Array, weights: Function, tails: Function) -> Array:
+    """For each sequence of weights, their sum with ``first`` times the powers of a matrix.
+
+    The first axis of every result holds the parts of dual numbers. The ticks double until a sum that gives
+    the whole tail to the last power no longer changes.
+    """
+    step = nested_dual([scipy.sparse.csr_array(part) for part in jump])
+    power = nested_dual([first, *[0 * first] * (len(jump) - 1)])
+    total, previous, done = None, np.inf, 0
+    while True:
+        ticks = np.arange(done, max(2 * done, first.shape[1] + 32), dtype=float)
+        if ticks[-1] > SPAN_TICK_LIMIT or ticks[-1] * first.size * len(jump) ** 2 * 8 > SPAN_WORK_LIMIT:
+            raise ModelError(
+                f"an activity runs on through {first.shape[1]} states for more than {done} of their quickest "
+                "moves, which is past the limit; merge states, or replace its law by exponential phases"
+            )
+        found = weights(ticks)[..., None, None]
+        for tick in range(ticks.size):
+            term = nested_dual(found[:, :, tick]) * power
+            total, power = term if total is None else total + term, power @ step
+        done += ticks.size
+        estimate = np.array(dual_parts(total + nested_dual(tails(np.array([done + 0.0]))[..., None]) * power))
+        if not np.isfinite(estimate).all():
+            raise ModelError("an activity that runs on through this many states must have a finite mean")
+        if np.all(abs(estimate[0] - previous) <= SPAN_TOLERANCE * abs(estimate[0]) + 1e-290):
+            return estimate
+        previous = estimate[0]
+
+
+def spell_entries(
+    spanned: SpannedChain, parts: Array, group: int, weights: Function
+) -> tuple[Array, Array, Array]:
+    """The rows, columns and parts of the spells that start in one group of states."""
+    (_, rows, columns, _, _), roles, groups = spanned
+    states, inside = np.flatnonzero(groups == group), (rows >= 0) & (groups[rows] == group)
+    inner = inside & (roles == RUNNING_ON) & (columns >= 0)
+    starts = np.intersect1d(states, columns[~inner])
+    local, ends = states.searchsorted(rows), np.unique(columns[inside & ~inner])
+
+    def table(chosen: Array, targets: Array) -> Array:
+        result = np.zeros((len(parts), states.size, targets.size), parts.dtype)
+        np.add.at(
+            result, (slice(None), local[chosen], targets.searchsorted(columns[chosen])), parts[:, chosen]
+        )
+        return result
+
+    # A discount is in the weights, and counts as an exit only in the rows that they give.
+    leaving = np.zeros((len(parts), states.size), parts.dtype)
+    rated = inside & (roles <= PER_TIME) & (columns >= EXIT) & (roles != DISCOUNT)
+    np.add.at(leaving, (slice(None), local[rated]), parts[:, rated])
+    clock, jump = 1.02 * leaving[0].real.max(), table(inner, states).real
+    leaving[0] -= clock
+    jump = (jump - leaving.real[:, :, None] * np.eye(states.size)) / clock
+    count = 1 + roles[inside].max(initial=0)
+
+    def chosen(tail: int) -> Function:
+        return lambda ticks: weights(tail, ticks, clock)[:, group : group + count]
+
+    sums = tick_sums(jump, np.eye(states.size)[states.searchsorted(starts)], chosen(0), chosen(1))
+    found = sum(
+        np.array(dual_parts(nested_dual(sums[:, n]) @ nested_dual(table(own, ends))))
+        for n in range(count)
+        for own in [inside & ~inner & (np.maximum(roles, 0) == n)]
+    )
+    return np.repeat(starts, ends.size), np.tile(ends, starts.size), np.reshape(found, (len(parts), -1))
+
+
+def reduce_spanned_chain(
+    spanned: SpannedChain,
+    order: int,
+    cells: Function,
+    terms: Function,
+    tails: Function,
+    parameters: Sequence[Numbers],
+) -> Array:
+    """REWARD / HOLDING, or a derivative of it, for which each function gives 2**order parts.
+
+    ``terms(k, clock)`` are the weights of k ticks, and ``tails(k, clock)`` those of k or more.
+    """
+    (_, rows, columns, slots, constants), _, groups = spanned
+    plain = (rows < 0) | (groups[rows] < 0)
+
+    def solve(values: Sequence[Numbers]) -> complex:
+        def weights(tail: int, ticks: Array, clock: float) -> Array:
+            found = (tails if tail else terms)(ticks, clock, *values)
+            return stack(found, ticks.shape).T.reshape(1 << order, -1, ticks.size)
+
+        slopes = np.zeros(((1 << order) - 1, constants.size))
+        parts = np.hstack([stack(cells(*values)).reshape(1 << order, -1), [constants, *slopes]])[:, slots]
+        spells = [spell_entries(spanned, parts, group, weights) for group in np.unique(groups[groups >= 0])]
+        sources, targets, parts = map(
+            np.hstack, zip((rows[plain], columns[plain], parts[:, plain]), *spells, strict=True)
+        )
+        return dual_parts(remove_entries(sources, targets, parts))[-1]
+
+    shape, values = flatten(*parameters)
+    return np.array([solve(take(values, point)) for point in range(int(np.prod(shape)))]).reshape(shape)[()]

@@ -1,0 +1,77 @@
+"""A sparse chain as arrays of entries, and the merging of its states that behave alike."""
+
+import zlib
+from typing import NamedTuple
+
+import numpy as np
+
+from symreliab.numeric.arrays import Array
+
+START, EXIT, REWARD, HOLDING = -1, -2, -3, -4
+LUMPING_ROUNDS = 64
+
+
+def hash_of_arrays(fields: tuple) -> int:
+    """The hash of a tuple that holds arrays."""
+    return hash(tuple(zlib.crc32(x.tobytes()) if isinstance(x, np.ndarray) else x for x in fields))
+
+
+def equal_arrays(fields: tuple, other: object) -> bool:
+    """Whether two tuples that hold arrays are equal."""
+    if not isinstance(other, type(fields)):
+        return False
+    pairs = zip(fields, other, strict=True)
+    return all(a is b or (np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b) for a, b in pairs)
+
+
+class SparseChain(NamedTuple):
+    """Entries by row and column, which add up where they coincide.
+
+    Each state has a row: the weight of its move to every other state, of its EXIT from the chain, the REWARD
+    that it earns and the time that it is HOLDING. A START row holds the initial weights. A slot is a position
+    among the chain's values followed by its ``constants``.
+    """
+
+    size: int
+    rows: Array
+    columns: Array
+    slots: Array
+    constants: Array
+
+    __hash__, __eq__ = hash_of_arrays, equal_arrays
+
+
+def scrambled(keys: Array) -> Array:
+    """Whole numbers mapped one to one onto numbers whose sums do not coincide."""
+    keys = (keys.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+    for shift in (32, 29):
+        keys = (keys ^ (keys >> np.uint64(shift))) * np.uint64(0xD6E8FEB86659FD93)
+    return keys ^ (keys >> np.uint64(32))
+
+
+def lumped_chain(chain: SparseChain) -> SparseChain:
+    """The chain with one state for all that have the same slots into each class, if that is far smaller.
+
+    Only a chain with many moves from each state is tried: it is dear to solve, and its classes show soon.
+    """
+    size, rows, columns, slots, _ = chain
+    if rows.size < 8 * size:
+        return chain
+    own = np.flatnonzero(rows >= 0)
+    kinds, labels, count = scrambled(slots[own]), np.zeros(size, int), 1
+    for _ in range(LUMPING_ROUNDS):
+        # Negative columns index the labels of their own at the end.
+        targets = np.append(labels, np.arange(HOLDING, 0))[columns[own]]
+        signatures = scrambled(labels)
+        np.add.at(signatures, rows[own], scrambled(kinds + targets.astype(np.uint64)))
+        _, chosen, labels = np.unique(signatures, return_index=True, return_inverse=True)
+        if chosen.size == count:
+            # The first state keeps its place, since solvers start from it.
+            numbers = np.append(np.argsort(np.argsort(chosen))[labels], np.arange(HOLDING, 0))
+            kept = (rows < 0) | (chosen[labels[rows]] == rows)
+            return SparseChain(
+                count, numbers[rows[kept]], numbers[columns[kept]], slots[kept], chain.constants
+            )
+        if (count := chosen.size) > size // 4:
+            break
+    return chain

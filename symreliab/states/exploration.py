@@ -1,0 +1,140 @@
+"""Find the states that rules lead to."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from symreliab.modelling.types import Scalar, State
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+from symreliab.states.definition import Activity, Targets
+
+#: Gives the rate of each move from a state, by target.
+Rule: TypeAlias = Callable[..., Mapping]
+STATE_LIMIT = 1_000_000
+#: How many bytes a state may take on average, so that one that grows without end is refused in time too.
+STATE_BYTES = 1000
+QUIET_STATES = 20_000
+_BATCH = 1024
+
+
+class _Numbers(dict[State, int]):
+    """Numbers each state when it is first looked up."""
+
+    def __init__(self) -> None:
+        self.states: list[State] = []
+
+    def __missing__(self, state: State) -> int:
+        number = self[state] = len(self.states)
+        self.states.append(state)
+        return number
+
+
+class Explored(NamedTuple):
+    """The states; each rate transition's source, target and rate; and the activities, as tables."""
+
+    states: tuple[State, ...]
+    sources: Array
+    targets: Array
+    rates: list[Scalar]
+    activities: tuple[Activity, ...]
+
+
+def _batches(states: list[State], limit: int, progress: bool | None) -> Iterator[list[State]]:
+    """The states of a growing list, until it ends or is past the limit."""
+    done, bar = 0, None
+    try:
+        while batch := states[done : done + _BATCH]:
+            yield batch
+            done += len(batch)
+            if len(states) > limit or (done % _BATCH == 0 and _is_swelling(states, limit)):
+                raise ModelError(
+                    f"the rules lead to more states than the limit of {limit} allows, such as "
+                    f"{_shown(states[-1])}; bound what grows, or raise limit"
+                )
+            if bar is None and (progress or (progress is None and done > QUIET_STATES)):
+                from tqdm.auto import tqdm
+
+                bar = tqdm(
+                    desc="exploring",
+                    unit=" states",
+                    delay=0 if progress else 1,
+                    disable=not progress and None,
+                )
+            if bar is not None and done - bar.n >= _BATCH:
+                bar.update(done - bar.n)
+    finally:
+        if bar is not None:
+            bar.update(done - bar.n)
+            bar.close()
+
+
+def _is_swelling(states: list[State], limit: int) -> bool:
+    return sys.getsizeof(states[-1]) * len(states) > STATE_BYTES * max(limit, STATE_LIMIT) // 2
+
+
+def _shown(state: State) -> str:
+    return "a huge number" if isinstance(state, int) and state.bit_length() > 1000 else f"{state!r:.80}"
+
+
+def merging(rule: Rule, symmetry: Callable[..., State]) -> Rule:
+    """The rule with each target replaced by the state that stands for it."""
+
+    def merged(state: State) -> Mapping:
+        moves: dict[State, Scalar] = {}
+        for target, rate in rule(state).items():
+            target = symmetry(target)
+            moves[target] = moves[target] + rate if target in moves else rate
+        return moves
+
+    return merged
+
+
+def explore(
+    starts: Iterable[State], rule: Rule, activities: Sequence[Activity], limit: int, progress: bool | None
+) -> Explored:
+    """All that can be reached from some states, breadth first."""
+    numbers = _Numbers()
+    number, states = numbers.__getitem__, numbers.states
+    counts, targets, rates = list[int](), list[int](), list[Scalar]()
+    tables: list[dict[State, Targets]] = [{} for _ in activities]
+    for state in starts:
+        number(state)
+    for batch in _batches(states, limit, progress):
+        for state in batch:
+            try:
+                moves = rule(state)
+                if state in moves or not all(moves.values()):
+                    moves = {
+                        key: rate for key, rate in moves.items() if key != state and (rate or rate is None)
+                    }
+                targets += map(number, moves)
+                rates += moves.values()
+                counts.append(len(moves))
+                for activity, table in zip(activities, tables, strict=True) if activities else ():
+                    if found := activity._targets(state):
+                        table[state] = tuple((states[number(key)], p) for key, p in found if not p.is_zero)
+            except Exception as error:
+                raise ModelError(
+                    f"in state {_shown(state)}, a rule failed with {type(error).__name__}: {error}. "
+                    "The rates must give a dict from states to rates, and an activity a target or None"
+                ) from error
+    resolved = tuple(activity._with(table) for activity, table in zip(activities, tables, strict=True))
+    sources = np.repeat(np.arange(len(states), dtype=np.int32), counts)
+    return Explored(tuple(states), sources, np.array(targets, np.int32), rates, resolved)
+
+
+def values_by_state(
+    function: Callable, name: str, *states: Sequence[State], convert: type | None = None
+) -> list:
+    """A user's function of each state, or of each source and target. An error in it names them."""
+    found: list = []
+    try:
+        values = map(function, *states)
+        found += values if convert is None else map(convert, values)
+    except Exception as error:
+        place = " to ".join(_shown(part[len(found)]) for part in states)
+        raise ModelError(f"{name} failed for {place} with {type(error).__name__}: {error}") from error
+    return found

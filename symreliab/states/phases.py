@@ -1,0 +1,118 @@
+"""The exponential phases of the laws that have them."""
+
+from collections.abc import Sequence
+from itertools import product
+from math import prod
+from typing import NamedTuple
+
+import sympy as sp
+
+from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.derived import Scaled
+from symreliab.lifetimes.mixtures import Mixture
+from symreliab.lifetimes.named import Exponential, Gamma, Weibull
+from symreliab.lifetimes.phase_type import PhaseType
+from symreliab.lifetimes.systems import Coherent
+from symreliab.lifetimes.transformed import Standby
+from symreliab.states.rate_table import ONE, ZERO
+
+PHASE_LIMIT = 100_000
+#: The phases of one law.
+LAW_PHASE_LIMIT = 5000
+
+
+class Phases(NamedTuple):
+    """The chance of starting in each phase; each phase's targets and rates; and its rate of ending."""
+
+    initial: list[tuple[int, sp.Expr]]
+    moves: list[list[tuple[int, sp.Expr]]]
+    exits: list[sp.Expr]
+
+
+def _erlang(count: int, rate: sp.Expr) -> Phases:
+    return Phases(
+        [(0, ONE)], [*([(n + 1, rate)] for n in range(count - 1)), []], [ZERO] * (count - 1) + [rate]
+    )
+
+
+def _side_by_side(parts: Sequence[Phases]) -> tuple[list[list[tuple[int, sp.Expr]]], Phases]:
+    """Each part's initial phases, and all the phases under one numbering."""
+    starts, whole = [], Phases([], [], [])
+    for initial, moves, exits in parts:
+        first = len(whole.exits)
+        starts.append([(first + phase, chance) for phase, chance in initial])
+        whole.moves.extend([(first + phase, rate) for phase, rate in row] for row in moves)
+        whole.exits.extend(exits)
+    return starts, whole
+
+
+def _mixed(weights: Sequence[sp.Expr], parts: Sequence[Phases]) -> Phases:
+    starts, whole = _side_by_side(parts)
+    pairs = zip(weights, starts, strict=True)
+    return whole._replace(initial=[(phase, weight * p) for weight, start in pairs for phase, p in start])
+
+
+def _in_turn(parts: Sequence[Phases]) -> Phases:
+    starts, whole = _side_by_side(parts)
+    following = (start for part, start in zip(parts, starts[1:], strict=False) for _ in part.exits)
+    for phase, start in enumerate(following):
+        whole.moves[phase] += [
+            (target, whole.exits[phase] * p) for target, p in start if whole.exits[phase] != 0
+        ]
+        whole.exits[phase] = ZERO
+    return whole._replace(initial=starts[0])
+
+
+def _together(system: Coherent, parts: Sequence[Phases]) -> Phases | None:
+    """A phase of a system is one of each part, or -1 for a part that has failed."""
+    if prod(len(part.exits) + 1 for part in parts) > LAW_PHASE_LIMIT:
+        return None
+    every = product(*(range(-1, len(part.exits)) for part in parts))
+    working = (x for x in every if system._ending([phase + 1 for phase in x], min, max) > 0)
+    numbers = {state: number for number, state in enumerate(working)}
+    choices = (tuple(zip(*choice, strict=True)) for choice in product(*(part.initial for part in parts)))
+    whole = Phases([(numbers[state], sp.Mul(*chances)) for state, chances in choices], [], [])
+    for state in numbers:
+        steps = [
+            ((*state[:n], target, *state[n + 1 :]), rate)
+            for n, part in enumerate(parts)
+            if state[n] >= 0
+            for target, rate in [*part.moves[state[n]], (-1, part.exits[state[n]])]
+            if rate != 0
+        ]
+        whole.moves.append([(numbers[target], rate) for target, rate in steps if target in numbers])
+        whole.exits.append(sp.Add(*(rate for target, rate in steps if target not in numbers)))
+    return whole
+
+
+def _of_parts(law: Mixture | Standby | Coherent) -> Phases | None:
+    parts = [found for part in law.laws if (found := phases_of(part))]
+    if len(parts) < len(law.laws):
+        return None
+    if isinstance(law, Coherent):
+        return _together(law, parts)
+    return _mixed(law.weights, parts) if isinstance(law, Mixture) else _in_turn(parts)
+
+
+def phases_of(law: Lifetime) -> Phases | None:
+    """The phases of a law that is known to have some."""
+    match law:
+        case Exponential():
+            return _erlang(1, law.rate)
+        case Gamma() if (
+            law.shape.is_Number and float(law.shape).is_integer() and law.shape <= LAW_PHASE_LIMIT
+        ):
+            return _erlang(int(law.shape), law.rate)
+        case Weibull() if (law.shape - 1).is_zero:
+            return _erlang(1, 1 / law.scale)
+        case PhaseType():
+            start, *rows = (
+                [(n, x) for n, x in enumerate(row) if not x.is_zero] for row in (law.initial, *law.rates)
+            )
+            return Phases(start, rows, list(law.exits))
+        case Scaled() if found := phases_of(law.law):
+            moves = [[(target, rate / law.factor) for target, rate in row] for row in found.moves]
+            return Phases(found.initial, moves, [rate / law.factor for rate in found.exits])
+        case Mixture() | Standby() | Coherent():
+            return _of_parts(law)
+    return None

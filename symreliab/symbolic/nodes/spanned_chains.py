@@ -1,0 +1,60 @@
+"""The deferred reward of a chain in which activities run on through many states."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symreliab.numeric.markov.spans import SpannedChain, reduce_spanned_chain
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.notation import Notation
+
+
+class SpannedReward(Deferred):
+    """``ChainReward``, where the rows of some states are rates that hold while their activities run.
+
+    The body holds the chain, the order of derivative, its values, and in the number of ticks and the rate of
+    a Poisson clock the weights of that many ticks, and of that many or more.
+    """
+
+    variable_names = "k q"
+    kernel = staticmethod(reduce_spanned_chain)
+
+    @classmethod
+    def of(
+        cls,
+        chain: SpannedChain,
+        values: Sequence[sp.Expr],
+        variables: Sequence[sp.Symbol],
+        weights: Sequence[tuple[sp.Expr, sp.Expr]],
+    ) -> sp.Expr:
+        """The node, with the values as its arguments, where substitution can reach them."""
+        names = [sp.Dummy(real=True) for _ in values]
+        lists = (sp.Tuple(*part) for part in (names, *zip(*weights, strict=True)))
+        node = cls.build(variables, [Data(chain), sp.S.Zero, *lists])
+        return node.xreplace(dict(zip(names, values, strict=True)))
+
+    def kernel_arguments(self) -> Sequence[object]:
+        chain, order, values, *weights = self.body.expressions
+        return [chain, int(order), ((), list(values)), *((self.body.variables, list(x)) for x in weights)]
+
+    def display(self, *parts: sp.Basic) -> sp.Expr:
+        size, primes = self.body.expressions[0].content.chain.size, "'" * int(self.body.expressions[1])
+        return Notation(f"Reward{size}{primes}", rf"r_{{{size}}}{primes}")
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        chain, order, *lists = self.body.expressions
+        speeds = {
+            name: speed
+            for name, value in zip(self.body.parameters, self.values, strict=True)
+            if (speed := value.diff(symbol)) != 0
+        }
+        names = {name: sp.Dummy(real=True) for name in speeds}
+
+        def slope(part: sp.Expr) -> sp.Expr:
+            return sp.Add(*(part.diff(name) * names[name] for name in names if part.has(name)))
+
+        doubled = (sp.Tuple(*parts, *map(slope, parts)) for parts in lists)
+        node = self.build(self.body.variables, [chain, order + 1, *doubled])
+        values = dict(zip(self.body.parameters, self.values, strict=True))
+        return node.xreplace(values | {names[name]: speed for name, speed in speeds.items()})
