@@ -168,11 +168,36 @@ def _groupings(expression: sp.Expr) -> Iterator[sp.Expr]:
         yield (sp.Add(*terms) / common).xreplace(blocks)
 
 
+#: Each function in terms of its complement.
+_COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
+    sp.lowergamma: lambda a, z: sp.gamma(a) - sp.uppergamma(a, z),
+    sp.uppergamma: lambda a, z: sp.gamma(a) - sp.lowergamma(a, z) if a.is_positive else sp.uppergamma(a, z),
+    sp.erf: lambda z: 1 - sp.erfc(z),
+    sp.erfc: lambda z: 1 - sp.erf(z),
+}
+
+
+def _complemented(expression: sp.Expr) -> Iterator[sp.Expr]:
+    kinds = {type(leaf) for leaf in _leaves(expression)}
+    for kind, complement in _COMPLEMENTS.items():
+        if kind in kinds:
+            yield _with_leaves(
+                expression,
+                lambda leaf, kind=kind, complement=complement: (
+                    complement(*leaf.args) if type(leaf) is kind else leaf
+                ),
+            )
+
+
 def regroupings(expression: sp.Expr) -> Iterator[sp.Expr]:
     """Expressions equal to this one, that may be shorter."""
     yield sp.factor_terms(expression)
-    with_gammas = _lowest_shapes(expression, (sp.gamma,))
-    for form in dict.fromkeys((with_gammas, _lowest_shapes(with_gammas, (sp.uppergamma, sp.lowergamma)))):
+    forms = [
+        expression,
+        _lowest_shapes(expression, (sp.uppergamma, sp.lowergamma)),
+        *_complemented(expression),
+    ]
+    for form in (_lowest_shapes(form, (sp.gamma,)) for form in dict.fromkeys(forms)):
         try:
             yield from _groupings(form)
         except (TooLarge, ZeroDivisionError):

@@ -12,6 +12,12 @@ class NoRule(Exception):
     """A table has no entry for this expression."""
 
 
+def require(condition: object) -> None:
+    """Leave a rule unless its pattern fits."""
+    if not condition:
+        raise NoRule
+
+
 class Term(NamedTuple):
     """coefficient * x**power * exp(exponent) * the product of the others."""
 

@@ -21,7 +21,7 @@ from symreliab.symbolic.precise.evaluation import Number, context, evaluate_prec
 from symreliab.symbolic.precise.quadrature import integrate_precisely
 
 SEARCH_CALLS = 200_000
-_UNWELCOME = (
+UNWELCOME = (
     sp.Integral,
     sp.meijerg,
     sp.hyper,
@@ -183,9 +183,24 @@ def _searched_integral(integrand: sp.Expr, limits: tuple, node: Deferred) -> sp.
         return None
     return attempt(
         lambda: sp.integrate(integrand, limits, conds="piecewise"),
-        lambda found: not found.has(*_UNWELCOME) and agrees(found, node, 8),
+        lambda found: not found.has(*UNWELCOME) and agrees(found, node, 8),
         SEARCH_CALLS,
     )
+
+
+def _by_own_transform(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
+    """The integral over all x of a fractional power times a node that knows its Mellin transform."""
+    for node in sp.Mul.make_args(integrand):
+        if hasattr(node, "mellin_transform") and node.operands == (x,) and not sp.Tuple(*node.values).has(x):
+            constant, rest = sp.powsimp(integrand / node).as_independent(x, as_Add=False)
+            base, power = rest.as_base_exp()
+            if (
+                base == x
+                and not power.is_Integer
+                and (formula := node.mellin_transform(power + 1)) is not None
+            ):
+                return constant * formula
+    return None
 
 
 class Quadrature(Reduction):
@@ -223,6 +238,12 @@ class Quadrature(Reduction):
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         low, high = self.operands
         x, integrand = self.opened([sp.Dummy(positive=True) if low.is_nonnegative else sp.Dummy(real=True)])
+        if (
+            thorough
+            and (low, high) == (0, sp.oo)
+            and (formula := _by_own_transform(integrand, x)) is not None
+        ):
+            return formula
         return self.integral_by_rule(close(integrand, thorough), x, low, high, thorough)
 
     def by_search(self) -> sp.Expr | None:
@@ -339,6 +360,19 @@ class LaplaceTransform(Reduction):
             return _formal_transform(close(function, thorough), x, *self.operands)
         except NoRule:
             return None
+
+    def algebraic_form(self) -> sp.Expr | None:
+        """The formula, if the function is of a gamma or first-passage kind, whose transform can be inverted."""
+        x, function = self.opened([sp.Dummy(positive=True)])
+        kinds = (sp.uppergamma, sp.lowergamma, sp.erf, sp.erfc, sp.besseli, sp.exp)
+        functions = [part for part in function.atoms(sp.Function) if part.has(x)]
+        inside = sp.Tuple(*(part.args[-1] for part in functions))
+        powers = {part.exp for part in inside.atoms(sp.Pow) if part.has(x) and not part.base.is_Add}
+        if all(isinstance(part, kinds) for part in functions) and all(
+            abs(2 * power) in (1, 2) for power in powers
+        ):
+            return None if inside.has(sp.exp) else _formula(self, True, False)
+        return None
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         x, function = self.opened([sp.Dummy(positive=True)])

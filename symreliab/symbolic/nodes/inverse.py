@@ -1,21 +1,28 @@
 """The deferred inverse Laplace transform."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import sympy as sp
 
 from symreliab.numeric.laplace.inversion import invert_laplace
 from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
+from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.inversion.steps import invert_by_rule
 from symreliab.symbolic.formulas.partial_fractions import invert_rational
+from symreliab.symbolic.formulas.signs import for_each_sign
+from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, polish, size, tidy
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
-from symreliab.symbolic.nodes.integrals import LaplaceTransform
+from symreliab.symbolic.nodes.integrals import SEARCH_CALLS, UNWELCOME, LaplaceTransform, integral
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
 from symreliab.symbolic.precise.inversion import invert_precisely
+
+_TIME = sp.Symbol("_time", positive=True)
 
 
 class Plan(NamedTuple):
@@ -56,7 +63,7 @@ class InverseLaplace(Deferred):
     relative: ClassVar[bool] = False
     is_dear = True
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         plan, (s, x) = _plan(self.body), self.body.variables
         return [
             ((s, *plan.spectra), plan.formula),
@@ -132,36 +139,104 @@ class InverseLaplace(Deferred):
         if self.operands[0].is_zero and (start := self._initial_value()) is not None:
             return start
         # Symbols stay generic unless their values are known to lie in their domains.
-        hidden = {}
-        for symbol in self.free_symbols - self.operands[0].free_symbols:
-            if symbol.is_real is None:
-                hidden[symbol] = sp.Dummy(positive=True)
-        values = [
-            sp.Integer(int(value)) if value.is_Float and float(value).is_integer() else value.xreplace(hidden)
-            for value in self.values
-        ]
+        hidden = {
+            symbol: sp.Dummy(positive=True)
+            for symbol in sp.ordered(self.free_symbols - self.operands[0].free_symbols)
+            if symbol.is_real is None
+        }
+        values = [_exact_if_simple(value).xreplace(hidden) for value in self.values]
+        formula = self._rational_inverse(values, thorough)
+        # A single float is had sooner from the kernel.
+        if formula is None and thorough and not (self.is_number and self.has(sp.Float)):
+            names: dict[sp.Expr, sp.Symbol] = {}
+            generic = [
+                value if is_simple(value) else names.setdefault(value, placeholder(f"_g{len(names)}", value))
+                for value in values
+            ]
+            if (formula := _tabulated_inverse(self.body, tuple(generic))) is not None:
+                formula = formula.xreplace({name: value for value, name in names.items()})
+        if formula is None or formula.has(sp.nan, sp.zoo):
+            return None
+        formula = formula.xreplace({dummy: symbol for symbol, dummy in hidden.items()})
+        if formula.has(sp.RootSum):
+            return formula.subs(_TIME, self.operands[0])
+        return formula.xreplace({_TIME: self.operands[0]})
+
+    def _rational_inverse(self, values: list[sp.Expr], thorough: bool) -> sp.Expr | None:
         if any(value.is_Rational and not is_simple(value) for value in values) and not _looks_rational(
             self.body, tuple(v if is_simple(v) else placeholder(f"_v{n}", v) for n, v in enumerate(values))
         ):
             return None
-        t = sp.Dummy(positive=True)
-        s, _, transform, known = sp.Expr.__new__(type(self), self.body, t, *values).opened(
-            [sp.Dummy(positive=True), t]
-        )
-        transform = _closed_transform(transform, thorough)
-        formula = (
-            None if transform is None else invert_rational(transform, s, t, thorough, self.has(sp.Float))
-        )
+        node = sp.Expr.__new__(type(self), self.body, _TIME, *values)
+        s, _, transform, known = node.opened([sp.Dummy(positive=True), _TIME])
+        if (transform := _closed_transform(transform, thorough)) is None:
+            return None
+        formula = invert_rational(transform, s, _TIME, thorough, self.has(sp.Float))
+        return None if formula is None else close(known, thorough) + formula
+
+    def mellin_transform(self, order: sp.Expr) -> sp.Expr | None:
+        r"""The integral of t**(order - 1) times this function over all t, if it has a formula.
+
+        .. math:: \int_0^\infty t^{r-1} f(t)\,dt = \frac{1}{r\,\Gamma(1 - r)} \int_0^\infty s^{-r} (s F(s))'\,ds
+        """
+        s, _, transform, known = self.opened([sp.Dummy(positive=True), _TIME])
+        if known != 0 or (transform := _closed_transform(transform, True, True)) is None:
+            return None
+        r = sp.Symbol("_order", positive=True)
+        formula = close(integral(s**-r * sp.expand_mul(s * transform, deep=False).diff(s), s, 0, sp.oo))
+        if formula.has(Deferred) or formula.is_infinite or not order.is_positive:
+            return None
+        # The gamma function in front cancels the poles at whole orders, so the formula holds beyond them.
+        tests = [test for test in formula.atoms(sp.Rel) if test.has(r)]
+        formula = formula.xreplace({test: sp.true for test in tests if test.gts - test.lts == 1 - r})
+        formula = tidy(sp.piecewise_fold(formula / sp.gamma(1 - r) / r))
+        if isinstance(formula, sp.Piecewise):
+            value, test = formula.args[0]
+            smooth = [
+                (tidy(value.xreplace({side: sp.S.One})), sp.Eq(side, 1))
+                for side in test.args
+                if side.is_Symbol and side != r
+            ]
+            formula = sp.Piecewise((value, test), *smooth, (sp.oo, True))
+        return formula.xreplace({r: order})
+
+
+def _exact_if_simple(value: sp.Expr) -> sp.Expr:
+    """A float that is a whole number, or half of one, as that number, which may decide a formula's shape."""
+    is_half = value.is_Float and (2 * float(value)).is_integer()
+    return (
+        sp.Rational(int(2 * value), 2) if is_half and (float(value).is_integer() or abs(value) < 2) else value
+    )
+
+
+@lru_cache(maxsize=256)
+def _tabulated_inverse(body: Body, values: tuple[sp.Expr, ...]) -> sp.Expr | None:
+    """A checked formula for a transform that is not rational: by our own rules, or else by SymPy's."""
+    node = sp.Expr.__new__(RelativeInverseLaplace, body, _TIME, *values)
+    s, _, transform, known = node.opened([sp.Dummy(positive=True), _TIME])
+    is_typed = not transform.has(Deferred)
+    transform = _closed_transform(transform, True, True)
+    if transform is None or transform.has(Deferred, sp.Piecewise, sp.RootSum) or size(transform) > SIZE_LIMIT:
+        return None
+    if transform.replace(sp.exp, lambda z: 2 if z.is_polynomial(s) else sp.exp(z)).is_rational_function(s):
+        return None
+
+    def derive(signs: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
+        if (case := transform.xreplace(signs)).has(sp.nan, sp.zoo):
+            return None
+        formula = invert_by_rule(case, s, _TIME)
+        if formula is None and is_typed and not signs:
+            formula = attempt(
+                lambda: sp.inverse_laplace_transform(case, s, _TIME),
+                lambda found: not found.has(sp.InverseLaplaceTransform, *UNWELCOME),
+                SEARCH_CALLS,
+            )
         if formula is None:
             return None
-        formula = (close(known, thorough) + formula).xreplace(
-            {dummy: symbol for symbol, dummy in hidden.items()}
-        )
-        return (
-            formula.subs(t, self.operands[0])
-            if formula.has(sp.RootSum)
-            else formula.xreplace({t: self.operands[0]})
-        )
+        formula = polish(close(known.xreplace(signs)) + formula)
+        return formula if agrees(formula, node.xreplace(signs)) else None
+
+    return for_each_sign(derive, lambda formula: agrees(formula, node), list(sp.ordered(node.free_symbols)))
 
 
 def _looks_rational(body: Body, values: tuple[sp.Expr, ...]) -> bool:
@@ -173,13 +248,14 @@ def _looks_rational(body: Body, values: tuple[sp.Expr, ...]) -> bool:
     )
 
 
-def _closed_transform(transform: sp.Expr, thorough: bool) -> sp.Expr | None:
-    """The transform with its parts closed by rule. SymPy's search would not give a rational one."""
+def _closed_transform(transform: sp.Expr, thorough: bool, algebraic: bool = False) -> sp.Expr | None:
+    """The transform with its parts closed by rule: those that are rational or, if asked, algebraic too."""
     transform = expand_equivalents(transform)
     forms = {}
-    for node in transform.atoms(LaplaceTransform):
+    for node in sp.ordered(transform.atoms(LaplaceTransform)):
         generic, values = node.generalised(False)
-        if (formula := generic.rational_form(thorough)) is None:
+        formula = generic.rational_form(thorough)
+        if formula is None and not (algebraic and (formula := generic.algebraic_form()) is not None):
             return None
         forms[node] = formula.xreplace(values)
     return close(transform.xreplace(forms), thorough)
@@ -191,7 +267,9 @@ class RelativeInverseLaplace(InverseLaplace):
     relative = True
 
 
-def inverse_of(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, known: Any = None) -> sp.Expr:
+def inverse_of(
+    transform: sp.Expr, s: sp.Symbol, t: sp.Expr, known: Callable[[sp.Expr], sp.Expr] | None = None
+) -> sp.Expr:
     """The deferred inverse at time t, plus ``known(t)``: a part that needs no inverting."""
     x = sp.Dummy(positive=True)
     return InverseLaplace.build([s, x], [transform, known(x) if known else 0], t)

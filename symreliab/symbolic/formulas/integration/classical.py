@@ -5,7 +5,7 @@ from functools import cache
 import sympy as sp
 
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.formulas.integration.ranges import Divergent, Range, require
+from symreliab.symbolic.formulas.integration.ranges import Divergent, Range
 from symreliab.symbolic.formulas.products import Product, at_end, plain
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.special_values import (
@@ -17,7 +17,7 @@ from symreliab.symbolic.formulas.special_values import (
     is_count,
     upper_gamma,
 )
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule
+from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 
 
 def _raised(end: sp.Expr, order: sp.Expr, scale: sp.Expr = ONE) -> sp.Expr:

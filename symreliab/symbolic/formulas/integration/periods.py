@@ -10,8 +10,7 @@ import sympy as sp
 
 from symreliab.symbolic.formulas.geometric_sums import geometric_sum
 from symreliab.symbolic.formulas.integration.pieces import KINK_LIMIT, integrate_pieces
-from symreliab.symbolic.formulas.integration.ranges import require
-from symreliab.symbolic.formulas.terms import ONE, ZERO
+from symreliab.symbolic.formulas.terms import ONE, ZERO, require
 
 _STAIRS = {
     sp.Mod: lambda z, size: z - size * sp.floor(z / size, evaluate=False),

@@ -7,11 +7,11 @@ import sympy as sp
 from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
 from symreliab.symbolic.core.verification import sample_points, values_at
 from symreliab.symbolic.formulas.cases import decide
-from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Limits, require
+from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Limits
 from symreliab.symbolic.formulas.integration.search import Exhausted, Search
 from symreliab.symbolic.formulas.products import at_end
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
-from symreliab.symbolic.formulas.terms import ZERO, NoRule
+from symreliab.symbolic.formulas.terms import ZERO, NoRule, require
 from symreliab.symbolic.precise.evaluation import context
 
 KINK_LIMIT = 30

@@ -96,9 +96,3 @@ class Range:
 Entry = Callable[[Product, Range], sp.Expr]
 #: A step gives the integral of any expression in terms of other integrals, or raises ``NoRule``.
 Step = Callable[[sp.Expr, Range], sp.Expr]
-
-
-def require(condition: object) -> None:
-    """Leave a rule unless its pattern fits."""
-    if not condition:
-        raise NoRule

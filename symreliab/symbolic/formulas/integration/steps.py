@@ -7,10 +7,10 @@ import sympy as sp
 from sympy.simplify.fu import TR8
 
 from symreliab.symbolic.formulas.integration.classical import partial_fractions
-from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Change, Limits, Range, require
+from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Change, Limits, Range
 from symreliab.symbolic.formulas.peeling import inner_functions, inverse_on, with_variable
 from symreliab.symbolic.formulas.products import Axis, Product, at_end, is_expandable, plain
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule
+from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 
 CANDIDATE_LIMIT = 12
 #: Functions whose derivative is plainer than they are.

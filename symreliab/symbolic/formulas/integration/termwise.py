@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.integration.ranges import Range, require
+from symreliab.symbolic.formulas.integration.ranges import Range
 from symreliab.symbolic.formulas.products import Axis, Product, merged, plain
 from symreliab.symbolic.formulas.special_values import HALF, beta, hypergeometric, is_count, lerch
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule
+from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 
 Row = Sequence[sp.Expr | int]
 #: For each function's arguments: a factor in front, then the parameters and the argument of a pFq.
