@@ -1,5 +1,7 @@
 """C99 for the few functions that rewritten formulas call and ``math.h`` lacks. Each follows those it uses."""
 
+from symreliab.codegen.c_special import SPECIAL_HELPERS
+
 HELPERS = {
     "checked_sum": """
 /* The sum. It sets errno to EDOM where cancellation may have left fewer than eight digits. */
@@ -37,6 +39,58 @@ static double checked_log(double x)
 {
     if (fabs(x - 1.0) < 1e-8) errno = EDOM;
     return log(checked_divisor(x));
+}""",
+    "sound_sum": """
+/* The sum, or NAN where it cancels enough for another form of it to be tried. */
+static double sound_sum(int count, const double *terms)
+{
+    double total = 0.0, size = 0.0;
+    for (int n = 0; n < count; n++) {
+        total += terms[n];
+        size += fabs(terms[n]);
+    }
+    return size > 1e4 * fabs(total) ? NAN : total;
+}""",
+    "sound_log": """
+static double sound_log(double x)
+{
+    return fabs(x - 1.0) < 1e-4 ? NAN : log(checked_divisor(x));
+}""",
+    "near_or_far": """
+static double near_or_far(double offset, double reach, double near, double far)
+{
+    return fabs(offset) < reach ? near : far;
+}""",
+    "exponential_sum": """
+/* Given t, rates r and weights w: the sum of w[k] times the divided difference of exp(r t) over r[0] to r[k].
+ * Those are the first row of the exponential of a bidiagonal matrix, found by scaling and squaring. */
+static double exponential_sum(int length, const double *given)
+{
+    const int count = length / 2;
+    const double t = given[0], *rates = given + 1, *weights = rates + count;
+    double table[count][count], term[count][count], terms[count], size = 0.5;
+    for (int k = 0; k < count; k++) size = fmax(size, fabs(rates[k] * t));
+    if (!isfinite(size)) return NAN;
+    const int squarings = (int)ceil(log2(2.0 * size));
+    for (int i = 0; i < count; i++)
+        for (int j = 0; j < count; j++) table[i][j] = term[i][j] = i == j;
+    for (int n = 1; n < count + 17; n++)
+        for (int i = 0; i < count; i++)
+            for (int j = count - 1; j >= i; j--) {
+                term[i][j] = (term[i][j] * ldexp(rates[j] * t, -squarings) + (j ? term[i][j - 1] : 0.0)) / n;
+                table[i][j] += term[i][j];
+            }
+    for (int done = 1; done <= squarings; done++)
+        for (int i = 0; i < count; i++) {
+            for (int j = count - 1; j > i; j--) {
+                double total = 0.0;
+                for (int k = i; k <= j; k++) total += table[i][k] * table[k][j];
+                table[i][j] = ldexp(total, i - j);
+            }
+            table[i][i] = exp(ldexp(rates[i] * t, done - squarings));
+        }
+    for (int k = 0; k < count; k++) terms[k] = weights[k] * pow(t, k) * table[0][k];
+    return sound_sum(count, terms);
 }""",
     "checked_result": """
 /* The value. It sets errno to EDOM if that is NAN. */
@@ -190,4 +244,5 @@ static double log_normal_cdf(double z)
 {
     return z > 0.0 ? log1p(-erfc(z / sqrt(2.0)) / 2.0) : log_erfc(-z / sqrt(2.0)) - log(2.0);
 }""",
+    **SPECIAL_HELPERS,
 }

@@ -9,11 +9,13 @@ import sympy as sp
 from symreliab.codegen.c_runtime import HELPERS
 from symreliab.codegen.evaluator import abstract_numbers
 from symreliab.codegen.identities import past_underflow
-from symreliab.codegen.rewriting import rewrite
+from symreliab.codegen.rewriting import Forms, rewrite
 from symreliab.codegen.source import domain_rules, prepare
+from symreliab.codegen.steadying import steady_rewrite
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.floats import widen
 
 _HEADER = "/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>"
 _SAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh erf erfc"
@@ -33,11 +35,29 @@ _FUNCTIONS = {
     "ceiling": "(-whole_steps(-({})))",
     "Heaviside": "heaviside({})",
     "gamma": "tgamma({})",
-    "loggamma": "lgamma({})",
+    "loggamma": "real_log_gamma({})",
     "factorial": "tgamma(1.0 + {})",
     "uppergamma": "exp(log_upper_gamma({}))",
     "lowergamma": "exp(log_lower_gamma({}))",
     "UnevaluatedExpr": "({})",
+    "Mod": "modulo({})",
+    "LambertW": "lambert_w({})",
+    "erfinv": "inverse_erf({})",
+    "erfcinv": "inverse_erfc({})",
+    "erfi": "imaginary_erf({})",
+    "betainc_regularized": "incomplete_beta({})",
+    "betainc": "unscaled_incomplete_beta({})",
+    "polygamma": "polygamma({})",
+    "zeta": "zeta_function({})",
+    "dirichlet_eta": "alternating_zeta({})",
+    "polylog": "polylogarithm({})",
+    "lerchphi": "lerch({})",
+    "besseli": "bessel_i({})",
+    "besselj": "bessel_j({})",
+    "besselk": "bessel_k({})",
+    "Ei": "exponential_integral({})",
+    "Si": "wave_integral({}, 0)",
+    "Ci": "wave_integral({}, 1)",
 }
 #: The calls that ``rewrite`` makes. Those that are missing here have a helper of their own name.
 _CALLS = {
@@ -50,10 +70,17 @@ _CALLS = {
     "scipy.special.erfcx": "exp(log_scaled_erfc({}))",
     "scipy.special.log_ndtr": "log_normal_cdf({})",
     "log_gamma": "lgamma({})",
-    "scipy.special.gammainc": "lower_gamma_ratio({})",
+    "scipy.special.erfcinv": "inverse_erfc({})",
+    "scipy.special.betaln": "log_beta({})",
+    "scipy.special.kve": "scaled_bessel_k({})",
+    "scipy.special.ive": "scaled_bessel_i({})",
     "upper_gamma_ratio": "exp(log_upper_gamma_ratio({}))",
-    "scipy.special.gammaincc": "exp(log_upper_gamma_ratio({}))",
 }
+#: The last argument of a function that may be left out.
+_DEFAULTS = {"LambertW": sp.S.Zero, "zeta": sp.S.One}
+#: What takes the place of each check in a form that has others to fall back on.
+_STRICT = {"checked_sum": "sound_sum", "checked_log": "sound_log"}
+_WAYS_OUT = "export to Python instead, or first replace it by sr.approximate"
 _FOLDS = {"And": "({} && {})", "Or": "({} || {})", "Min": "fmin({}, {})", "Max": "fmax({}, {})"}
 _BY_GAMMAS = (sp.binomial, sp.beta, sp.RisingFactorial)
 _RULES = {
@@ -64,7 +91,7 @@ _RULES = {
 }
 _KEYWORDS = """auto break case char const continue default do double else enum extern float for goto if inline
 int long register restrict return short signed sizeof static struct switch typedef union unsigned void
-volatile while asm typeof bool true false errno result main linux unix math_errhandling"""
+volatile while asm typeof bool true false errno error_before result main linux unix math_errhandling"""
 _MATH = """expm1 log1p exp2 log2 log10 logb ilogb pow sqrt cbrt hypot fabs fmin fmax fmod fdim fma floor ceil
 round lround llround rint lrint llrint nearbyint trunc tgamma lgamma nan frexp ldexp modf scalbn scalbln
 remainder remquo copysign nextafter nexttoward isnan isinf isfinite isnormal signbit fpclassify"""
@@ -94,11 +121,20 @@ class _Reserved(frozenset):
         return bool(macro) or super().__contains__(name)
 
 
-_RESERVED = _Reserved({*_KEYWORDS.split(), *_LIBRARY, *HELPERS})
+_HELPER_NAMES = re.findall(r"^static double (\w+)", "".join(HELPERS.values()), re.MULTILINE)
+_RESERVED = _Reserved({*_KEYWORDS.split(), *_LIBRARY, *_HELPER_NAMES})
 
 
 def _refuse(part: sp.Basic, reason: str) -> ModelError:
-    return ModelError(f"cannot write {str(part)[:200]} in C: {reason}; export to Python instead")
+    return ModelError(f"cannot write {str(part)[:200]} in C: {reason}; {_WAYS_OUT}")
+
+
+def _reflected(function: sp.Expr) -> sp.Expr:
+    """A Bessel function of a whole order with an argument that is not negative."""
+    order, x = function.args
+    if x.is_nonnegative or not order.is_Integer:
+        return function
+    return sp.sign(x) ** (order % 2) * function.func(order, sp.Abs(x, evaluate=False))
 
 
 def _expressible(expression: sp.Expr) -> sp.Expr:
@@ -111,21 +147,39 @@ def _expressible(expression: sp.Expr) -> sp.Expr:
     expression = prepare(expression).replace(
         lambda part: isinstance(part, _BY_GAMMAS), lambda part: part.rewrite(sp.gamma)
     )
+    expression = expression.replace(lambda part: isinstance(part, (sp.besseli, sp.besselj)), _reflected)
     for part in sp.preorder_traversal(expression):
         name = type(part).__name__
-        if isinstance(part, (sp.Function, sp.RootSum)) and name not in (*_FUNCTIONS, "Piecewise", "expint"):
+        if isinstance(part, (sp.Function, sp.RootSum)) and name not in (
+            *_FUNCTIONS,
+            "Piecewise",
+            "expint",
+            "hyper",
+        ):
             raise _refuse(part, f"C99 has no {name}")
     if expression.has(sp.I):
         raise _refuse(expression, "it holds the imaginary unit")
     return expression
 
 
+def _count(arguments: str) -> str:
+    return f"sizeof (const double[]){{{arguments}}} / sizeof(double)"
+
+
 class _CWriter(Writer):
     declaration = "const double {} = {};"
 
-    def __init__(self, unit: "_Unit", variables: Sequence[sp.Symbol], parts: Sequence[sp.Basic]) -> None:
+    def __init__(
+        self, unit: "_Unit", variables: Sequence[sp.Symbol], parts: Sequence[sp.Basic], strict: bool = False
+    ) -> None:
         super().__init__({symbol: unit.names[symbol] for symbol in variables}, parts, unit.numbers)
-        self.unit = unit
+        self.unit, self.strict = unit, strict
+
+    def _write(self, expression: sp.Basic, checked: bool) -> tuple[str, int]:
+        text, level = super()._write(expression, checked)
+        if self.strict:
+            text = re.sub(rf"\b({'|'.join(_STRICT)})\(", lambda call: f"{_STRICT[call[1]]}(", text)
+        return text, level
 
     def parameters(self) -> str:
         return ", ".join(f"double {self.names[variable]}" for variable in self.variables)
@@ -140,8 +194,10 @@ class _CWriter(Writer):
         return {"inf": "INFINITY", "-inf": "-INFINITY", "nan": "NAN"}.get(text, text)
 
     def named(self, name: str, arguments: str) -> str:
+        if name == "exponential_sum":
+            return f"{name}({_count(arguments)}, (const double[]){{{arguments}}})"
         if name not in _CALLS and name not in HELPERS:
-            raise ModelError(f"cannot write {name} in C; export to Python instead")
+            raise ModelError(f"cannot write {name} in C; {_WAYS_OUT}")
         return _CALLS.get(name, name + "({})").format(arguments)
 
     def variadic(self, name: str, terms: Sequence[str]) -> str:
@@ -159,6 +215,13 @@ class _CWriter(Writer):
                 for value, test in parts
             ]
             return f"({' : '.join(steps + ['NAN'] * (parts[-1].cond != sp.true))})"
+        if isinstance(expression, Forms):
+            return self._forms(expression, checked)
+        if isinstance(expression, sp.hyper):
+            rows = (f"{len(row)}, (const double[]){{{self.listed(row) or 0}}}" for row in parts[:2])
+            return f"hypergeometric({', '.join(rows)}, {self.code(parts[2])})"
+        if name in _DEFAULTS and len(parts) == 1:
+            parts += (_DEFAULTS[name],)
         if name in _FOLDS:
             return reduce(_FOLDS[name].format, map(self.code, parts))
         if isinstance(expression, sp.CRootOf) and expression.is_real:
@@ -167,16 +230,32 @@ class _CWriter(Writer):
             raise _refuse(expression, f"C99 has no {name}")
         return _FUNCTIONS[name].format(self.listed(parts))
 
-    def _branch(self, value: sp.Expr, checked: bool) -> str:
+    def _branch(self, value: sp.Expr, checked: bool, strict: bool = False) -> str:
         """A branch that needs statements gets a function, so that it runs only when it is taken."""
-        writer = _CWriter(self.unit, self.free(value), [value])
+        writer = _CWriter(self.unit, self.free(value), [value], self.strict or strict)
         result = writer.code(value, checked)
-        if not writer.lines:
-            return result
+        return writer.called([*writer.lines, f"return {result};"]) if writer.lines else result
+
+    def called(self, statements: Sequence[str]) -> str:
+        """Define a function of this writer's variables, and give its call."""
         name = f"function_{len(self.unit.functions)}"
-        head = f"static double {name}({writer.parameters() or 'void'})"
-        self.unit.define(head, [*writer.lines, f"return {result};"])
-        return f"{name}({self.listed(writer.variables)})"
+        self.unit.define(f"static double {name}({self.parameters() or 'void'})", statements)
+        return f"{name}({self.listed(self.variables)})"
+
+    def _forms(self, forms: Forms, checked: bool) -> str:
+        """The first form that keeps its digits or, if none does, the usual one with its own check."""
+        _, usual, *others = forms.args
+        writer = _CWriter(self.unit, self.free(forms), [], self.strict)
+        tried = [writer._branch(form, True, True) for form in (usual, *others) if not form.has(sp.I)]
+        return writer.called(
+            [
+                "const int error_before = errno;",
+                f"double result = {tried[0]};",
+                *(f"if (isnan(result)) errno = error_before, result = {form};" for form in tried[1:]),
+                f"if (isnan(result)) errno = error_before, result = {writer._branch(usual, checked)};",
+                "return result;",
+            ]
+        )
 
 
 class _Unit:
@@ -199,6 +278,17 @@ class _Unit:
         return f"{_HEADER}\n\n{text}\n"
 
 
+def _rewritten(
+    parts: Sequence[sp.Expr], arguments: Sequence[sp.Symbol]
+) -> tuple[list[sp.Expr], dict[sp.Symbol, sp.Expr]]:
+    """The parts in the forms that keep their digits, and the values of the symbols that stand for numbers."""
+    structure, numbers = abstract_numbers(sp.Tuple(*(parts := [*map(_expressible, parts)])))
+    # Whether a sum cancels depends on its numbers, so other forms of it are found with them in place.
+    steady = [steady_rewrite(past_underflow(widen(part)), arguments, thorough=True) for part in parts]
+    pairs = zip(steady, structure, strict=True)
+    return [form if form.has(Forms) else rewrite(past_underflow(part)) for form, part in pairs], numbers
+
+
 def c_source(
     arguments: Sequence[sp.Symbol],
     single: bool,
@@ -209,8 +299,8 @@ def c_source(
     """A function that returns a ``single`` value, or else fills an array with the parts."""
     if name in _RESERVED or name in _EXTENSIONS or re.fullmatch(r"function_\d+|_\w*", name):
         raise ModelError(f"name must not be one that C or its library reserves, got {name!r}")
-    structure, numbers = abstract_numbers(sp.Tuple(*map(_expressible, parts)))
-    unit, parts = _Unit(arguments, numbers), [rewrite(past_underflow(part)) for part in structure]
+    parts, numbers = _rewritten(parts, arguments)
+    unit = _Unit(arguments, numbers)
     writer = _CWriter(unit, arguments, parts)
     results = [f"checked_result({writer.code(part, True)})" for part in parts]
     valid = " && ".join(

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from functools import cache
 from graphlib import TopologicalSorter
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from symreliab import numeric
 
@@ -23,7 +23,7 @@ def kernel_modules() -> list[ModuleType]:
 
 
 @cache
-def kernel_namespace() -> dict[str, Any]:
+def kernel_namespace() -> dict[str, object]:
     """The globals in which generated source runs."""
     return {
         name: value

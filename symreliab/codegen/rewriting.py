@@ -200,9 +200,12 @@ def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
         return sp.S.Zero, Call("log_binomial", *parts), Call("log_binomial", *parts)
     if isinstance(base, sp.erfc):
         return -(base.args[0] ** 2), Call("log_scaled_erfc", *parts), Call("log_erfc", *parts)
-    if isinstance(base, (sp.besselk, sp.besseli)):
-        sign, name = (-1, "scipy.special.kve") if isinstance(base, sp.besselk) else (1, "scipy.special.ive")
-        return sign * base.args[1], sp.log(Call(name, *parts)), sp.log(Call(name, *parts)) + sign * parts[1]
+    if isinstance(base, sp.besselk):
+        scaled = sp.log(Call("scipy.special.kve", *parts))
+        return -base.args[1], scaled, scaled - parts[1]
+    if isinstance(base, sp.besseli):
+        scaled = Call("log_scaled_bessel_i", *parts)
+        return base.args[1], scaled, scaled + parts[1]
     return None
 
 

@@ -113,7 +113,7 @@ def test_python_refuses_or_warns_where_it_lacks_high_precision():
     with pytest.raises(ValueError, match="t must be at least zero"):
         loaded([t], t)(-1)
     with pytest.warns(UserWarning, match="cancels"):
-        loaded([t], sp.sin(t) - t + t**3 / 6 - t**5 / 120)(1e-2)
+        loaded([t], sp.gamma(t) - sp.erf(t) - sp.erfc(t))(2 + 1e-12)
     with pytest.warns(UserWarning, match="overflows"):
         loaded([t], sp.log(1 + sp.exp(t)))(1000)
     with pytest.raises(ValueError, match="float64"):
@@ -149,11 +149,11 @@ def test_c_arrays_names_and_errors(tmp_path):
     sources = [
         sr.export([t, k, b], [law.sf(t), law.hazard(t)], name="pair", language="c"),
         sr.export(AWKWARD, WEIGHTED, name="awkward", language="c"),
-        sr.export([t, a], 1 - (1 + t) * sp.exp(-t), name="cancels", language="c"),
+        sr.export([t, a], sp.gamma(t) - sp.exp(a - 1), name="cancels", language="c"),
     ]
     statements = [
         "double out[2]; pair(1, 2.5, 3, out); show(out[0]); pair(600, 2.5, 3, out); show(out[1]);",
-        "show(awkward(0, 1, 2, 3, 4, 5, 6, 7)); show(cancels(1e-9, 1)); show(cancels(-1, 1));",
+        "show(awkward(0, 1, 2, 3, 4, 5, 6, 7)); show(cancels(2 + 1e-12, 1)); show(cancels(-1, 1));",
     ]
     values, flags = zip(*run_c(tmp_path, sources, statements), strict=True)
     assert list(values[:3]) == near([stats.gamma.sf(3, 2.5), 2.9975013885027657, 141])
@@ -165,7 +165,7 @@ def test_c_arrays_names_and_errors(tmp_path):
     ("expression", "options", "message"),
     [
         (t + sp.Integral(a**a, (a, 0, t)), {"language": "c"}, r"cannot write Integral\(a\*\*a"),
-        (t + sp.LambertW(t), {"language": "c"}, "C99 has no LambertW"),
+        (t + sp.elliptic_k(-t), {"language": "c"}, "C99 has no elliptic_k"),
         (t, {"language": "fortran"}, "language"),
         (t, {"name": "a b"}, "name"),
         (t, {"name": "class"}, "keyword"),

@@ -193,6 +193,14 @@ def lambert_w(x: Numbers, branch: float = 0) -> Numbers:
     return np.where(abs(root) < 0.02, near, np.where((x == 0) | (x == np.inf), ends, value))[()]
 
 
+def log_scaled_bessel_i(order: Numbers, x: Numbers) -> Numbers:
+    """log(exp(-x) I(order, x)). SciPy scales by the size of the real part instead."""
+    value = scipy.special.ive(order, x)
+    return np.log(np.where(abs(value) < 1e-300, np.where(x == 0, value, np.nan), value)) + (
+        abs(np.real(x)) - x
+    )
+
+
 def cosine_integral(x: Numbers) -> Numbers:
     """Ci(x). SciPy's own drops the imaginary part that it has for a negative x."""
     value = scipy.special.sici(x)[1]
@@ -201,6 +209,8 @@ def cosine_integral(x: Numbers) -> Numbers:
 
 def incomplete_beta(a: Numbers, b: Numbers, low: Numbers, high: Numbers) -> Numbers:
     """The regularised integral of the beta density from low to high."""
+    if not np.any(low):
+        return scipy.special.betainc(a, b, high + low)
     upper = scipy.special.betaincc(a, b, low) - scipy.special.betaincc(a, b, high)
     lower = scipy.special.betainc(a, b, high) - scipy.special.betainc(a, b, low)
     return np.where(low > a / (a + b), upper, lower)[()]

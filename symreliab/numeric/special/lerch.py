@@ -62,7 +62,20 @@ def alternating_zeta(order: Numbers) -> Array:
     return np.where(order == 1, np.log(2), value)[()]
 
 
+def complex_polygamma(order: Numbers, x: Numbers) -> Array:
+    """For a positive real part: twenty steps of the recurrence, and then the asymptotic series."""
+    y, power = x + 20, order + 1.0
+    total = sum(np.power(x + n, -power) for n in range(20)) + np.power(y, -order) * (1 / order + 0.5 / y)
+    for n, weight in enumerate((1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160)):
+        total = total + weight * scipy.special.poch(power, 2 * n + 1) * np.power(y, -power - 2 * n - 1)
+    value = np.where(
+        order == 0, scipy.special.digamma(x), (-1.0) ** power * scipy.special.gamma(power) * total
+    )
+    return np.where((np.real(x) > 0) & (order < 9), value, np.nan)
+
+
 def polygamma(order: Numbers, x: Numbers) -> Array:
     """The polygamma function of a whole order. SciPy's own would round any other order down."""
-    whole = (order == np.floor(order)) & (order >= 0)
-    return np.where(whole, scipy.special.polygamma(np.where(whole, order, 0), x), np.nan)[()]
+    whole, order = (order == np.floor(np.real(order))) & (np.real(order) >= 0), np.real(order)
+    function = complex_polygamma if np.iscomplexobj(x) else scipy.special.polygamma
+    return np.where(whole, function(np.where(whole, order, 0.0), x), np.nan)[()]
