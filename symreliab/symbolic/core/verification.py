@@ -15,7 +15,7 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
 from symreliab.symbolic.core.deferred import Deferred
-from symreliab.symbolic.core.sealed import Sealed
+from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.precise.evaluation import Scope, context, evaluate_precisely, value_or_limit
 
 Point = list[float]
@@ -200,7 +200,9 @@ def is_stable(formula: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
         for point in _points_for(formula, symbols, 2)[:2]
         for stretch in ((1e-12, 1e-6, 1e-3, 1e2, 1e6, 1e12) if formula.has(*variables) else (1,))
     ]
-    plain = values_at(Sealed.build([], [formula]), symbols, points)
+    x = next((symbol for symbol in symbols if symbol in variables), sp.Dummy())
+    kernel = AsInKernel.build([x], [formula], x if formula.has(x) else 1)
+    plain = values_at(kernel, symbols, points)
     # Near underflow there are no digits to keep, and a large exponent's rounding is no fault of the formula.
     return all(
         abs(value - truth) <= 1e-9 * abs(truth)

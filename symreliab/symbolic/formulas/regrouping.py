@@ -97,7 +97,7 @@ def in_blocks(expression: sp.Expr) -> tuple[sp.Expr, Blocks]:
 
     def piece(base: sp.Expr, unit: sp.Expr, multiple: sp.Rational) -> sp.Expr:
         root = roots[base, unit]
-        if unit == 1 and (root == 1 or not base.is_Symbol):
+        if unit == 1 and (root == 1 or not (base.is_Symbol or base is sp.pi)):
             whole = sp.floor(multiple)
             if whole:
                 return base**whole * piece(base, unit, multiple - whole)

@@ -55,6 +55,9 @@ def _of_square(formula: Callable[[sp.Expr], sp.Expr], sign: int) -> Callable[[sp
 _NAMED_SERIES: dict[tuple[tuple, tuple], Callable[[sp.Expr], sp.Expr | None]] = {
     ((), ()): sp.exp,
     ((1,), (2,)): lambda z: (sp.exp(z) - 1) / z,
+    ((1,), (3 * HALF,)): _of_square(lambda y: sp.sqrt(sp.pi) * sp.exp(-(y**2) / 4) * sp.erfi(y / 2) / y, -1),
+    ((HALF,), (2,)): lambda z: sp.exp(z / 2) * (sp.besseli(0, z / 2) - sp.besseli(1, z / 2)),
+    ((3 * HALF,), (2,)): lambda z: sp.exp(z / 2) * (sp.besseli(0, z / 2) + sp.besseli(1, z / 2)),
     ((1, 1), (2,)): lambda z: -sp.log(1 - z) / z,
     ((1, 1, 1), (2, 2)): lambda z: sp.polylog(2, z, evaluate=z.is_number) / z,
     ((1, 1), (2, 2)): _entire_exponential_integral,

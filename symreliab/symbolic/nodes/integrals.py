@@ -16,10 +16,11 @@ from symreliab.symbolic.core.verification import agrees, is_stable
 from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
 from symreliab.symbolic.formulas.signs import for_each_sign, limit_at_zero
 from symreliab.symbolic.formulas.terms import NoRule, monomials, terms_of
-from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 from symreliab.symbolic.precise.quadrature import integrate_precisely
 
+QUICK_SIZE = 60
 SEARCH_CALLS = 200_000
 UNWELCOME = (
     sp.Integral,
@@ -107,6 +108,8 @@ class Reduction(Deferred):
             return formula if holds(formula := tidy(formula, thorough), definition, case, ends) else None
 
         symbols = list(sp.ordered(integrand.free_symbols - {x}))
+        if not thorough and size(integrand) > QUICK_SIZE:
+            symbols = []  # each sign is a search of its own
         formula = for_each_sign(derive, lambda formula: holds(formula, self, integrand, [low, high]), symbols)
         if formula is None or thorough:
             return formula
@@ -362,7 +365,7 @@ class LaplaceTransform(Reduction):
             return None
 
     def algebraic_form(self) -> sp.Expr | None:
-        """The formula, if the function is of a gamma or first-passage kind, whose transform can be inverted."""
+        """The formula, for a function of the gamma or first-passage kind, whose transform can be inverted."""
         x, function = self.opened([sp.Dummy(positive=True)])
         kinds = (sp.uppergamma, sp.lowergamma, sp.erf, sp.erfc, sp.besseli, sp.exp)
         functions = [part for part in function.atoms(sp.Function) if part.has(x)]

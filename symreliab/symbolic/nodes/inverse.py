@@ -15,11 +15,18 @@ from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.inversion.steps import invert_by_rule
 from symreliab.symbolic.formulas.partial_fractions import invert_rational
+from symreliab.symbolic.formulas.products import Axis
 from symreliab.symbolic.formulas.signs import for_each_sign
 from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, polish, size, tidy
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.integrals import SEARCH_CALLS, UNWELCOME, LaplaceTransform, integral
-from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
+from symreliab.symbolic.precise.evaluation import (
+    Number,
+    PrecisionUnavailable,
+    Scope,
+    context,
+    evaluate_precisely,
+)
 from symreliab.symbolic.precise.inversion import invert_precisely
 
 _TIME = sp.Symbol("_time", positive=True)
@@ -177,7 +184,8 @@ class InverseLaplace(Deferred):
     def mellin_transform(self, order: sp.Expr) -> sp.Expr | None:
         r"""The integral of t**(order - 1) times this function over all t, if it has a formula.
 
-        .. math:: \int_0^\infty t^{r-1} f(t)\,dt = \frac{1}{r\,\Gamma(1 - r)} \int_0^\infty s^{-r} (s F(s))'\,ds
+        .. math:: \int_0^\infty t^{r-1} f(t)\,dt
+            = \frac{1}{r\,\Gamma(1 - r)} \int_0^\infty s^{-r} (s F(s))'\,ds
         """
         s, _, transform, known = self.opened([sp.Dummy(positive=True), _TIME])
         if known != 0 or (transform := _closed_transform(transform, True, True)) is None:
@@ -209,6 +217,21 @@ def _exact_if_simple(value: sp.Expr) -> sp.Expr:
     )
 
 
+def _is_inverse(formula: sp.Expr, node: sp.Expr) -> bool:
+    """Whether a formula matches the kernel, whose error is a share of the function's size at later times."""
+
+    def is_significant(scope: Scope, truth: complex) -> bool:
+        value, *later = (complex(Axis(_TIME, scope).value(formula, n * scope[_TIME])) for n in (1, 3, 8, 20))
+        noise = min(1e-9 * max(map(abs, later)), 1e-12)
+        return not abs(value - truth) <= 1e-5 * abs(truth) + noise
+
+    s, _, transform, known = node.opened([sp.Dummy(positive=True), _TIME])
+    # A sum of special functions that cancels would send the kernel to high precision, and its terms do not.
+    if transform.is_Add and transform.has(sp.expint, sp.Ei, sp.erfc, sp.uppergamma, sp.besselk):
+        node = known + sp.Add(*(inverse_of(term, s, _TIME) for term in transform.args if term.has(s)))
+    return agrees(formula, node, trusted=is_significant)
+
+
 @lru_cache(maxsize=256)
 def _tabulated_inverse(body: Body, values: tuple[sp.Expr, ...]) -> sp.Expr | None:
     """A checked formula for a transform that is not rational: by our own rules, or else by SymPy's."""
@@ -234,9 +257,11 @@ def _tabulated_inverse(body: Body, values: tuple[sp.Expr, ...]) -> sp.Expr | Non
         if formula is None:
             return None
         formula = polish(close(known.xreplace(signs)) + formula)
-        return formula if agrees(formula, node.xreplace(signs)) else None
+        return formula if _is_inverse(formula, node.xreplace(signs)) else None
 
-    return for_each_sign(derive, lambda formula: agrees(formula, node), list(sp.ordered(node.free_symbols)))
+    return for_each_sign(
+        derive, lambda formula: _is_inverse(formula, node), list(sp.ordered(node.free_symbols))
+    )
 
 
 def _looks_rational(body: Body, values: tuple[sp.Expr, ...]) -> bool:

@@ -62,7 +62,9 @@ class _Pieces:
         point = next(points, None)
         require(point is not None)
         sample = dict(zip(symbols, map(context().mpf, point or ()), strict=True))
-        self.search = Search(sample, thorough, not all(limit.is_number for limit in whole[1:]))
+        is_convolution = any(part.has(x) and (part + x).is_Symbol for part in whole.atoms(sp.Add))
+        is_function = not (is_convolution or all(limit.is_number for limit in whole[1:]))
+        self.search = Search(sample, thorough, is_function)
         self.x = x
         self.margins: list[sp.Expr] = []
 

@@ -47,7 +47,6 @@ TABLE: tuple[Entry, ...] = (
 QUICK_STEPS: tuple[Step, ...] = (
     steps.sum_of_waves,
     steps.substitution,
-    steps.product_rule,
     steps.parts_of_special,
 )
 STEPS: tuple[Step, ...] = (
@@ -60,9 +59,9 @@ STEPS: tuple[Step, ...] = (
     steps.complementary_function,
 )
 #: Steps whose result is shorter than the table's, where they fit.
-SHORTCUTS: tuple[Step, ...] = (steps.conjugate_lines,)
+SHORTCUTS: tuple[Step, ...] = (steps.product_rule, steps.conjugate_lines)
 #: The most steps in a row, and the most changes of variable and parts in all: when quick, and when thorough.
-DEPTHS, EFFORTS = (2, 4), (14, 70)
+DEPTHS, EFFORTS = (2, 4), (10, 70)
 #: The sample value of a parameter that a rule brings in.
 _SMALL = 0.0137
 

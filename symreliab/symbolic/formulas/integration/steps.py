@@ -133,7 +133,7 @@ def product_rule(integrand: sp.Expr, on: Range) -> sp.Expr:
     """The derivative of a product of powers and an exponential, recognised by its values at two points."""
     axis, x = on.axis, on.x
     term = axis.product(integrand)
-    require(on.depth == 0 and 2 <= len(term.factors) <= 4)
+    require(2 <= len(term.factors) <= 4)
     parts = [x, sp.exp(sp.Add(*(rate * shape for shape, rate in term.exponent))), *dict(term.factors)]
     points = [axis.sample[x], axis.sample[x] * 1.01]
     values, slopes = (

@@ -13,6 +13,7 @@ from symreliab.symbolic.formulas.products import Axis, Product, plain
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.special_values import HALF, bessel, hypergeometric, is_count
 from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.tidying import tidy
 
 S, T = sp.Symbol("_s", positive=True), sp.Symbol("_t", positive=True)
 Entry = Callable[[Product, Axis], sp.Expr]
@@ -21,7 +22,7 @@ Entry = Callable[[Product, Axis], sp.Expr]
 def delayed(function: sp.Expr, delay: sp.Expr) -> sp.Expr:
     """The function of time, started later."""
     require(delay.is_nonnegative)
-    return sp.Piecewise((0, delay > T), (function.xreplace({T: T - delay}), True))
+    return sp.Piecewise((0, delay > T), (tidy(function).xreplace({T: T - delay}), True))
 
 
 def _power_of_time(order: sp.Expr) -> sp.Expr:
@@ -126,7 +127,7 @@ def _linear_factors(bottom: sp.Expr, axis: Axis) -> Iterator[tuple[sp.Expr, int]
 
 
 def principal_parts(function: sp.Expr, axis: Axis) -> Iterator[tuple[sp.Expr, sp.Expr, int]]:
-    """Each weight, root and n of the terms weight / (s - root)**n of a rational function; n <= 0 at infinity."""
+    """The weight, root and n of each term weight / (s - root)**n of a rational function."""
     top, bottom = lowest_terms(function).as_numer_denom()
     orders: Counter[sp.Expr] = Counter()
     for root, order in _linear_factors(bottom, axis):

@@ -31,7 +31,7 @@ def delay(term: Product, search: "Search", invert: Invert) -> sp.Expr:
 
 
 def _centres(expression: sp.Expr, axis: Axis) -> Iterator[sp.Expr]:
-    """The roots of the lines, and the vertices of the parabolas, in an expression: those inside functions first."""
+    """The roots of an expression's lines and the vertices of its parabolas, those inside functions first."""
     inner = [part for part in sp.postorder_traversal(expression) if not (part.is_Pow and part.exp.is_Integer)]
     inner = [part for part in inner if part.is_Pow or part.is_Function]
     for part in sp.preorder_traversal(sp.Tuple(*inner, expression)):
