@@ -1,6 +1,14 @@
 """Lifetime laws: the base class, the named laws, users' own, and systems of them."""
 
-from symreliab.lifetimes import abstract, derived, foreign  # noqa: F401 (they enter their builders)
+from symreliab.lifetimes import (  # noqa: F401 (they enter their builders)
+    abstract,
+    derived,
+    distortions,
+    foreign,
+    frailty,
+    mapped,
+    truncation,
+)
 from symreliab.lifetimes.base import Lifetime
 from symreliab.lifetimes.mixtures import Deterministic, Discrete, Mixture
 from symreliab.lifetimes.named import (
@@ -15,6 +23,7 @@ from symreliab.lifetimes.named import (
     Weibull,
 )
 from symreliab.lifetimes.phase_type import PhaseType
+from symreliab.lifetimes.strength import stress_strength
 from symreliab.lifetimes.systems import BlockDiagram, k_out_of_n, parallel, series
 from symreliab.lifetimes.transformed import standby
 
@@ -38,4 +47,5 @@ __all__ = [
     "parallel",
     "series",
     "standby",
+    "stress_strength",
 ]

@@ -1,13 +1,16 @@
 """A law that is left unspecified."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Self, cast
 
+import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, variable
 from symreliab.lifetimes.builders import builds
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import Unknown
+from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.integrals import integral
 
 
@@ -22,10 +25,13 @@ class Abstract(Lifetime):
             raise ModelError(f"name must be a non-empty string, got {name!r}")
         self._store(name=name)
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> tuple[str, list[object], dict[str, object]]:
         return "Lifetime.abstract", [self.name], {}
 
-    def _sample(self, generator: Any, count: int) -> Any:
+    def _replaced(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return cast(Self, laws[self.name])._replaced({}, symbols) if self.name in laws else self
+
+    def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         raise ModelError(f"sampling needs a definite law, but {self.name} is abstract")
 
     def _has_all_moments(self) -> bool:
@@ -52,3 +58,6 @@ class Abstract(Lifetime):
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return Unknown(self.name, "moment", 0, order)
+
+    def _inverse_moment(self, order: sp.Expr) -> sp.Expr:
+        return self._moment(-order)

@@ -148,27 +148,24 @@ class Model:
         >>> sr.RenewalProcess(G).subs({G: sr.Exponential(rate=b), b: 2})
         RenewalProcess(Exponential(rate=2))
         """
-        laws, symbols = split_replacements(values)
+        return self._replaced(*split_replacements(values))
 
+    def _replaced(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
         def visit(item: object, name: str, domain: Domain | None) -> object:
             if isinstance(item, Model):
-                if item._is_abstract:
-                    return cast(Model, laws[item.name]).subs(symbols) if item.name in laws else item
-                fields = {
-                    key: visit(value, key, item.domains.get(key)) for key, value in item._fields.items()
-                }
-                model = assemble(type(item), fields)
-                if laws and any(isinstance(value, Body) and is_abstract(value) for value in fields.values()):
-                    model = _with_laws_in_formula(model, laws).subs(symbols)
-                model._check()
-                return model
+                return item._replaced(laws, symbols)
             if type(item) is tuple:
                 return tuple(visit(part, name, domain) for part in item)
             if domain and isinstance(item, sp.Expr) and not item.is_number:
                 return domain.expression(with_laws(item, laws).subs(symbols), name)
             return item
 
-        return cast(Self, visit(self, "", None))
+        fields = {key: visit(value, key, self.domains.get(key)) for key, value in self._fields.items()}
+        model = assemble(type(self), fields)
+        if laws and isinstance(body := fields.get("body"), Body) and is_abstract(body):
+            return _with_laws_in_formula(model, laws)._replaced({}, symbols)
+        model._check()
+        return model
 
     def _check(self) -> None:
         """Refuse parameters that are each in their domain but do not fit together."""
@@ -216,7 +213,7 @@ class Model:
         return sp.Symbol(name, positive=True, **assumptions)
 
 
-def _with_laws_in_formula(model: Model, laws: Mapping[str, Law]) -> Model:
+def _with_laws_in_formula(model: Kind, laws: Mapping[str, Law]) -> Kind:
     """A model that holds a typed formula as a ``body`` and its ``values``, with laws put into that."""
     old = model.body
     variables = [sp.Dummy(**variable.assumptions0) for variable in old.variables]

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import sympy as sp
 
 from symreliab.numeric.errors import NoSteadyStateError
 from symreliab.symbolic.core.abstract_functions import latex_text, safe_latex
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.notation import Notation
 
 
 def _forms(value: sp.Expr) -> list[sp.Expr]:
@@ -35,14 +35,26 @@ class Summary:
     rows: dict[str, sp.Expr]
 
     @classmethod
-    def of(cls, model: Any, rows: Iterable[tuple[str, Callable[[], Any]]]) -> "Summary":
-        """Compute the rows, leaving out steady values that the model does not have."""
+    def of(cls, model: object, rows: Iterable[tuple[str, Callable[[], object]]]) -> "Summary":
+        """Compute the rows, leaving out steady values that the model does not have.
+
+        Parameters
+        ----------
+        model : object
+            What is summarised; its ``repr`` is the title.
+        rows : iterable of (str, callable)
+            Each label, with a function that gives its expression, a word, or None to leave it out.
+        """
         found = {}
         for label, compute in rows:
             try:
-                found[label] = sp.sympify(compute(), strict=True)
+                value = compute()
             except NoSteadyStateError:
                 continue
+            if isinstance(value, str):
+                found[label] = Notation(value, latex_text(value))
+            elif value is not None:
+                found[label] = sp.sympify(value, strict=True)
         return cls(repr(model), found)
 
     def __repr__(self) -> str:

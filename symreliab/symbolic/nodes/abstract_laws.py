@@ -38,7 +38,7 @@ class _TrialLaw:
 
 def _function_of(law: Law, unknown: Unknown, argument: sp.Expr) -> sp.Expr:
     _, kind, order, _ = unknown.args
-    if kind.name == "moment" and argument.is_Integer and not order:
+    if kind.name == "moment" and not order:
         return law._known_function("moment", argument)
     x = sp.Dummy(positive=True)
     return law._known_function(kind.name, x).diff(x, order).xreplace({x: argument})

@@ -1,0 +1,81 @@
+"""Logarithms and powers of a density in the forms that integrate, and Fisher's information."""
+
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+
+import sympy as sp
+
+from symreliab.lifetimes.quantities import Quantities, by_branch, variable
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.algebra import integrate
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.inputs import as_symbol, assume_positive
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.limits import limit
+from symreliab.symbolic.nodes.equivalent import equivalent
+
+
+def _positive_factors(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Bases and exponents whose product is a density. Factors of unknown sign stay together."""
+    pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(density)]
+    # A fractional power is real only if its base is positive.
+    known, others = sp.sift(pairs, lambda pair: bool(pair[0].is_positive or not pair[1].is_integer), True)
+    return [*known, (sp.Mul(*(base**exponent for base, exponent in others)), sp.S.One)]
+
+
+def logarithm_of(density: sp.Expr) -> sp.Expr:
+    """The logarithm as a sum, in which nothing underflows."""
+    return sp.Add(*(exponent * sp.expand_log(sp.log(base)) for base, exponent in _positive_factors(density)))
+
+
+def power_of(density: sp.Expr, order: sp.Expr) -> sp.Expr:
+    """A power, taken factor by factor."""
+    return sp.Mul(*(base ** (exponent * order) for base, exponent in _positive_factors(density)))
+
+
+def _require_regular(density: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> None:
+    for point in (point for point in kinks_of(density, x) if point.has(symbol)):
+        after, before = (limit(density, x, point, direction=side) for side in "+-")
+        if not isinstance(after - before, sp.Piecewise) and not after.equals(before):
+            raise ModelError(
+                f"the law has no Fisher information about {symbol}, which moves a jump of the density"
+            )
+
+
+def information_matrix(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
+    """See ``Lifetime.fisher_information``."""
+    if not isinstance(symbols, (list, tuple)) or not symbols:
+        raise ModelError(f"symbols must be a list of the law's symbols, got {symbols!r:.60}")
+    for symbol in symbols:
+        if as_symbol(symbol, "each of symbols") not in law.free_symbols:
+            raise ModelError(f"{symbol} is not a parameter of {law}")
+        if any(time.has(symbol) for time, _ in law._atoms()):
+            raise ModelError(f"the law has no Fisher information about {symbol}, which moves an atom")
+    x = variable()
+    given = sp.Tuple(close(law._density(x)), sp.Tuple(*symbols), *(mass for _, mass in law._atoms()))
+    (density, names, *masses), restore = assume_positive(given)
+    for name in names:
+        _require_regular(density, x, name)
+
+    def entry(first: sp.Symbol, second: sp.Symbol) -> sp.Expr:
+        def curvature(part: sp.Expr) -> sp.Expr:
+            return -part * logarithm_of(part).diff(first, second) if part != 0 else part
+
+        def scores(part: sp.Expr) -> sp.Expr:
+            if part == 0:
+                return part
+            term = part * logarithm_of(part).diff(first) * logarithm_of(part).diff(second)
+            return equivalent(term, sp.Piecewise((term, sealed(part, always=True) > 1e-140), (0, True)))
+
+        # The second derivative is the simpler to integrate, and equal unless the support moves.
+        is_fixed = not (masses or any(point.has(first, second) for point in kinks_of(density, x)))
+        if is_fixed and not (found := integrate(by_branch(density, curvature), (x, 0, sp.oo))).has(Deferred):
+            return found
+        atoms = sp.Add(*(mass.diff(first) * mass.diff(second) / mass for mass in masses))
+        return atoms + integrate(by_branch(density, scores), (x, 0, sp.oo))
+
+    entries = {
+        (i, j): entry(names[i], names[j]) for i, j in combinations_with_replacement(range(len(names)), 2)
+    }
+    return sp.ImmutableMatrix(len(names), len(names), lambda *at: entries[min(at), max(at)].xreplace(restore))

@@ -1,0 +1,109 @@
+"""The node for the highest point of a density."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+
+from symreliab.lifetimes.information import logarithm_of
+from symreliab.lifetimes.quantities import Quantities, by_branch, variable
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.search.peaks import highest_point
+from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
+from symreliab.symbolic.asymptotics.roots import implicit
+from symreliab.symbolic.asymptotics.series import Series
+from symreliab.symbolic.core.breakpoints import kinks_of, peaks_of
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.inputs import assume_positive
+from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.quantile_rules import isolate
+from symreliab.symbolic.formulas.tidying import size, tidy
+from symreliab.symbolic.limits import limit
+from symreliab.symbolic.nodes.crossings import polish_root
+from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
+
+SIZE_LIMIT = 200
+
+
+def _score(density: sp.Expr, x: sp.Symbol) -> sp.Expr:
+    """The slope of the density's logarithm."""
+    return by_branch(density, lambda part: logarithm_of(part).diff(x) if part != 0 else part)
+
+
+class Mode(Deferred):
+    """Where a density is greatest. The body holds it and its distribution function."""
+
+    variable_names = "x"
+    kernel = staticmethod(highest_point)
+
+    def _corners(self) -> list[sp.Expr]:
+        return kinks_of(self.body.expressions[0], *self.body.variables)
+
+    def kernel_arguments(self) -> Sequence[object]:
+        (x,), (density, failure) = self.body.variables, self.body.expressions
+        functions = (density, _score(density, x), failure)
+        return [
+            *(((x,), function) for function in functions),
+            ((), [*self._corners(), *peaks_of(density, x)]),
+        ]
+
+    def display(self, x: sp.Symbol, density: sp.Expr, failure: sp.Expr) -> sp.Expr:
+        return Notation("argmax(#0, #1)", r"\operatorname*{arg\,max}_{#1} #0", close(density), x)
+
+    def precise(self, *values: Number) -> Number:
+        (x,), scope = self.body.variables, dict(zip(self.body.parameters, values, strict=True))
+        estimate, score = self.estimate(*values), _score(self.body.expressions[0], x)
+        for corner in (evaluate_precisely(point, scope) for point in self._corners()):
+            if context().almosteq(corner, estimate, 1e-14, 0):
+                return corner
+        return polish_root(lambda point: evaluate_precisely(score, {**scope, x: point}), estimate)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (x,), y = self.body.variables, sp.Dummy()
+        score = _score(self.body.expressions[0], x)
+        held = [
+            (point.diff(symbol), abs(y - point) <= point / 10**13) for point in (sp.S.Zero, *self._corners())
+        ]
+        return sp.Piecewise(*held, (-score.diff(symbol) / score.diff(x), True)).xreplace({x: self, y: self})
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if not thorough or is_abstract(self):
+            return None
+        node, restore = assume_positive(self)
+        x, density, _ = node.opened([variable()])
+        if (density := close(density)).has(Deferred, sp.Piecewise) or size(density) > SIZE_LIMIT:
+            return None
+        score = tidy(_score(density, x))
+        try:
+            rises = limit(sp.sign(score), x, 0)
+        except ModelError:
+            return None
+        # A density that falls from the start is taken to peak there, and the numbers have the last word.
+        peaks = (
+            isolate(sp.expand_mul(sp.together(score).as_numer_denom()[0]), x, sp.S.Zero)
+            if rises != -1
+            else []
+        )
+        for peak in (*(peak for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), sp.S.Zero):
+            formula = by_branch(rises, lambda sign, peak=peak: tidy(peak) if sign == 1 else sp.S.Zero)
+            if (peak != 0 or formula == 0 and not rises.has(sp.Piecewise)) and agrees(formula, node, 12):
+                return formula.xreplace(restore)
+        return None
+
+
+@series_of.register
+def _moving_mode(node: Mode, expand: Expander) -> Series:
+    x, density, _ = node.opened([variable()])
+    return expand.first_of(
+        lambda: implicit(_score(close(density), x), x, node, expand), lambda: any_node(node, expand)
+    )
+
+
+def mode_of(law: Quantities) -> sp.Expr:
+    """See ``Lifetime.mode``."""
+    if not (atoms := law._atoms()):
+        return Mode.build([x := variable()], [law._density(x), law._cdf(x)])
+    heaviest = sp.Max(*(mass for _, mass in atoms), evaluate=False)
+    return sp.Piecewise(
+        *((time, sp.Ge(mass, heaviest, evaluate=False)) for time, mass in atoms[:-1]), (atoms[-1][0], True)
+    )

@@ -1,0 +1,330 @@
+"""The properties that the study of a law reports, each a statement over its functions."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.information import information_matrix, logarithm_of, power_of
+from symreliab.lifetimes.mode import mode_of
+from symreliab.lifetimes.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.shapes import shape_of_hazard
+from symreliab.lifetimes.tails import converges_below
+from symreliab.modelling.domains import POSITIVE, PROBABILITY, REAL
+from symreliab.modelling.quantity import is_numeric, quantity
+from symreliab.modelling.types import Argument, Scalar, Time, Value
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.deferred import Deferred, is_abstract
+from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.formulas.tidying import polish
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.sums import adopt
+
+if TYPE_CHECKING:
+    from scipy.stats._distn_infrastructure import rv_continuous_frozen
+
+_X = sp.Dummy("x", positive=True)
+
+
+class Properties(Quantities):
+    """The part of ``Lifetime`` that gives its shape, entropies, curves and information."""
+
+    @quantity()
+    def _standardised(self, order: int) -> sp.Expr:
+        if self._is_discrete() and len(self._atoms()) == 1:
+            raise ModelError("a fixed time has no spread, so it has no skewness or kurtosis")
+        ratio = self._central_moment(order) / self._variance() ** sp.Rational(order, 2)
+        return self._if_finite(self._moment(sp.Integer(order)), ratio)
+
+    def skewness(self) -> sp.Expr:
+        r"""The third standardised moment; ``oo`` if the third moment diverges.
+
+        .. math:: E[(X - \mu)^3] / \sigma^3
+
+        Examples
+        --------
+        >>> sr.Gamma(shape=sp.Symbol("k", positive=True), rate=3).skewness()
+        2/sqrt(k)
+        """
+        return self._standardised(order=3)
+
+    def kurtosis(self) -> sp.Expr:
+        r"""The fourth standardised moment, which is 3 for a normal law; ``oo`` if it diverges.
+
+        .. math:: E[(X - \mu)^4] / \sigma^4
+        """
+        return self._standardised(order=4)
+
+    @quantity()
+    def _mean_of(self, function: sp.Expr) -> sp.Expr:
+        return self._expectation(lambda x: function.xreplace({_X: x}))
+
+    def expect(self, expr: Scalar, t: sp.Symbol) -> sp.Expr:
+        r"""The mean of any function of the lifetime.
+
+        .. math:: E[g(X)] = \int_0^\infty g(t)\,dF(t)
+
+        Parameters
+        ----------
+        expr : expression
+            g. It may have other symbols, and branches.
+        t : Symbol
+            What stands for X in it.
+
+        Examples
+        --------
+        >>> t = sp.Symbol("t", positive=True)
+        >>> sr.Exponential(rate=1).expect(t * sp.exp(-t), t)
+        1/4
+        """
+        function = adopt(as_expression(expr, "expr")).xreplace({as_symbol(t, "t"): _X})
+        if any(str(symbol) == str(t) for symbol in function.free_symbols - {_X}):
+            raise ModelError(f"expr has a symbol named {t} whose assumptions differ from those of t")
+        return self._mean_of(function=function)
+
+    @quantity(s=POSITIVE)
+    def _convergent_mgf(self, s: Time) -> Value:
+        transform = self._laplace(z := variable())
+        by_density = self._over_density(lambda x, density: sp.powsimp(sp.exp(s * x) * density))
+        atoms = sp.Add(*(mass * sp.exp(s * time) for time, mass in self._atoms()))
+        # A formula for the transform goes on holding as far as the integral converges.
+        return atoms + by_density if transform.has(Deferred) else transform.xreplace({z: -s})
+
+    def mgf(self, s: Argument) -> Value:
+        r"""The moment generating function; ``oo`` where it diverges.
+
+        .. math:: M(s) = E[e^{sX}]
+
+        Parameters
+        ----------
+        s : number, array or expression
+            Any real value. A symbol is taken to be positive unless it is declared real or negative.
+
+        Examples
+        --------
+        >>> s, lam = sp.symbols("s lam", positive=True)
+        >>> sr.Exponential(rate=lam).mgf(s)
+        Piecewise((lam/(lam - s), lam > s), (oo, True))
+        """
+        if is_numeric(s) and (np.ndim(s) or not (self.free_symbols or is_abstract(self.sf(_X)))):
+            self._require_numbers("an array")
+            points = REAL.array(s, "s")
+            inside = [point > 0 and bool(converges_below(self, sp.Float(point))) for point in points.flat]
+            result, rising = np.full(points.shape, np.inf), np.reshape(inside, points.shape)
+            for chosen, method in ((points <= 0, self.laplace), (rising, self._convergent_mgf)):
+                if chosen.any():
+                    result[chosen] = method(abs(points[chosen]))
+            return result if result.ndim else float(result)
+        if (point := REAL.expression(s, "s")).is_nonpositive:
+            return self.laplace(-point)
+        if (condition := converges_below(self, point)) == sp.false:
+            return sp.oo
+        if point.is_nonnegative or point.is_real is None:
+            return polish(sp.Piecewise((self._convergent_mgf(point), condition), (sp.oo, True)))
+        above, below = (
+            form.xreplace({_X: x}) for form, x in ((self.mgf(_X), point), (self.laplace(_X), -point))
+        )
+        return polish(sp.Piecewise((below, point <= 0), (above, True)))
+
+    @quantity()
+    def mode(self) -> sp.Expr:
+        r"""Where the density is greatest, or unbounded. For a law with atoms, the heaviest of those.
+
+        .. math:: \operatorname*{arg\,max}_t f(t)
+
+        Of equal peaks it is the first.
+
+        Examples
+        --------
+        >>> sr.Gamma(shape=sp.Symbol("k", positive=True), rate=2).mode()
+        Piecewise((k/2 - 1/2, k > 1), (0, True))
+        """
+        return mode_of(self)
+
+    def _pooled_masses(self, name: str) -> list[sp.Expr]:
+        """The probabilities of a discrete law's distinct times, and none for a continuous law."""
+        if self._atoms() and not self._is_discrete():
+            raise ModelError(f"the {name} of a law with both atoms and a density is not defined")
+        masses: dict[sp.Expr, sp.Expr] = {}
+        for time, mass in self._atoms():
+            masses[time] = masses.get(time, 0) + mass
+        return list(masses.values())
+
+    @quantity()
+    def entropy(self) -> sp.Expr:
+        r"""Shannon's entropy in nats: of the density or, for a discrete law, of its probabilities.
+
+        .. math:: -\int_0^\infty f(t) \log f(t)\,dt
+
+        Examples
+        --------
+        >>> sr.Exponential(rate=1).entropy()
+        1
+        """
+
+        def spread(_: sp.Expr, density: sp.Expr) -> sp.Expr:
+            term = -density * logarithm_of(density)
+            if not density.has(Deferred, sp.Piecewise, sp.Add):
+                return term
+            return equivalent(term, sp.Piecewise((term, sealed(density, always=True) > 1e-300), (0, True)))
+
+        masses = self._pooled_masses("entropy")
+        return self._over_density(spread) + sum(
+            by_branch(p, lambda p: spread(p, p) if p != 0 else p) for p in masses
+        )
+
+    @quantity(order=POSITIVE)
+    def _renyi(self, order: Time) -> Value:
+        masses = self._pooled_masses("entropy")
+        total = self._over_density(lambda _, density: power_of(density, order)) + sum(
+            p**order for p in masses
+        )
+        return by_branch(total, sp.log) / (1 - order)
+
+    def renyi_entropy(self, order: Argument) -> Value:
+        r"""Renyi's entropy, which at order 1 is Shannon's.
+
+        .. math:: \frac{1}{1 - \alpha} \log \int_0^\infty f(t)^\alpha\,dt
+
+        Parameters
+        ----------
+        order : number, array or expression
+            :math:`\alpha`, positive.
+
+        Examples
+        --------
+        >>> sr.Exponential(rate=1).renyi_entropy(2)
+        log(2)
+        """
+        if is_numeric(order) and np.ndim(order):
+            orders = POSITIVE.array(order, "order")
+            values = self._renyi(np.where(orders == 1, 2.0, orders))
+            return np.where(orders == 1, float(self.entropy()), values) if (orders == 1).any() else values
+        alpha = POSITIVE.expression(order, "order")
+        if (alpha - 1).is_zero:
+            value = self.entropy()
+            return float(value) if is_numeric(order) and value.is_number else value
+        if alpha.is_number:
+            return self._renyi(order)
+        return sp.Piecewise((self._renyi(alpha), sp.Ne(alpha, 1)), (self.entropy(), True))
+
+    def _share_of_mean(self, p: sp.Expr, definition: sp.Expr, computation: sp.Expr) -> sp.Expr:
+        """A curve from (0, 0) to (1, 1), given its integrals as functions of the quantile."""
+        mean, forms = self._moment(sp.S.One), (definition, computation)
+        textbook, stable = (form.xreplace({_X: self._quantile(p)}) / mean for form in forms)
+        return equivalent(
+            textbook, sp.Piecewise((0, sealed(p, always=True) <= 0), (stable, p < 1), (1, True))
+        )
+
+    @quantity(p=PROBABILITY)
+    def lorenz(self, p: Time) -> Value:
+        r"""The share of all time lived that falls to the shortest-lived share p of the units.
+
+        .. math:: L(p) = \frac{1}{\mu} \int_0^p Q(u)\,du
+
+        Parameters
+        ----------
+        p : number, array or expression
+            A probability.
+        """
+        x = variable()
+        early = integral(p - self._cdf(x), x, 0, _X)  # where the other form cancels
+        textbook = self._restricted_mean(_X) - (1 - p) * _X
+        return self._share_of_mean(
+            p, textbook, sp.Piecewise((early, p < sp.Rational(1, 100)), (textbook, True))
+        )
+
+    @quantity(p=PROBABILITY)
+    def total_time_on_test(self, p: Time) -> Value:
+        r"""The scaled total time on test: concave if the hazard rises, and convex if it falls.
+
+        .. math:: \varphi(p) = \frac{1}{\mu} \int_0^{Q(p)} \bar F(t)\,dt
+
+        Parameters
+        ----------
+        p : number, array or expression
+            A probability.
+
+        Examples
+        --------
+        >>> sr.Exponential(rate=3).total_time_on_test(sp.Symbol("p", positive=True))
+        p
+        """
+        lived = self._restricted_mean(_X)
+        return self._share_of_mean(p, lived, lived)
+
+    def fisher_information(self, symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
+        r"""The information about some parameters in one complete life, as a matrix.
+
+        .. math:: I_{ij} = E\left[\partial_i \log f(X)\; \partial_j \log f(X)\right]
+
+        A parameter that moves an atom, or a jump of the density, is refused.
+
+        Parameters
+        ----------
+        symbols : list of Symbol
+            The parameters, in the order of the rows.
+
+        Examples
+        --------
+        >>> lam = sp.Symbol("lam", positive=True)
+        >>> sr.Exponential(rate=lam).fisher_information([lam])
+        Matrix([[lam**(-2)]])
+        """
+        return information_matrix(self, symbols)
+
+    def hazard_shape(self) -> str:
+        r"""How the hazard turns over the law's support, by the signs of its slope.
+
+        .. math:: \operatorname{sign} h'(t)
+
+        It is ``"constant"``, ``"increasing"``, ``"decreasing"``, ``"bathtub"`` (down, then up),
+        ``"unimodal"`` (up, then down) or ``"other"``. A law with symbols is refused unless its slope
+        plainly has one sign.
+
+        Examples
+        --------
+        >>> sr.LogNormal(mu=0, sigma=1).hazard_shape()
+        'unimodal'
+        """
+        return shape_of_hazard(self)
+
+    def to_scipy(self) -> "rv_continuous_frozen":
+        r"""This law as a frozen ``scipy.stats`` distribution. It must have numbers, and no atoms.
+
+        .. math:: \text{frozen.cdf}(t) = F(t)
+
+        Examples
+        --------
+        >>> float(sr.Weibull(shape=2, scale=10).to_scipy().ppf(0.5).round(4))
+        8.3255
+        """
+        self._require_numbers("to_scipy")
+        if self._atoms() or is_abstract(self.sf(_X)):
+            raise ModelError(f"to_scipy needs a definite law with no atoms, got {self}")
+        from symreliab.lifetimes.scipy_law import SciPyLaw  # scipy.stats is slow to load
+
+        return SciPyLaw(self, a=float(self._lower()), b=float(self._upper()), name=repr(self))()
+
+    def _summary_rows(self) -> Iterable[tuple[str, Callable[[], object]]]:
+        t, s = self._variable("t"), self._variable("s")
+        yield from ((f"{name}({t})", partial(getattr(self, name), t)) for name in ("pdf", "sf", "hazard"))
+        yield f"laplace({s})", partial(self.laplace, s)
+        yield from (("mean", self.mean), ("variance", self.variance))
+        yield "median", partial(self.quantile, sp.S.Half)
+        for name in ("skewness", "kurtosis", "mode", "entropy", "hazard_shape"):
+            yield name.replace("_", " "), partial(_unless_refused, getattr(self, name))
+
+
+def _unless_refused(compute: Callable[[], object]) -> object:
+    with suppress(ModelError):
+        value = compute()
+        if isinstance(value, sp.Expr) and value.is_number:
+            float(value)
+        return value
+    return None

@@ -1,0 +1,478 @@
+"""The functions and moments of a lifetime, each derived from whichever formulas a law gives."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import overload
+
+import numpy as np
+import sympy as sp
+
+from symreliab.modelling.domains import (
+    AGE,
+    NONNEGATIVE,
+    PROBABILITY,
+    REAL,
+    SURVIVAL_TIME,
+    TIME,
+    TRANSFORM_VARIABLE,
+)
+from symreliab.modelling.model import Model
+from symreliab.modelling.quantity import is_numeric, quantity, unless_infinite
+from symreliab.modelling.types import Argument, Scalar, Seed, Time, Value
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.breakpoints import kinks_of
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.abstract_laws import as_moments
+from symreliab.symbolic.nodes.crossings import Quantile
+from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral, transform_of
+
+Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
+
+
+def variable() -> sp.Symbol:
+    """A fresh positive symbol to integrate over."""
+    return sp.Dummy(positive=True)
+
+
+def tabulated_integral(integrand: sp.Expr, x: sp.Symbol, low: Scalar, high: Scalar) -> sp.Expr:
+    """An integral from 0 to t, or from t on, that kernels will call often, so by formula if there is one."""
+    t = variable()
+    ends, time = ((0, t), high) if low == 0 and high is not sp.oo else ((t, high), low)
+    definition = integral(integrand, x, *ends)
+    formula = close(definition, thorough=False)
+    if formula.has(Deferred):
+        return integral(integrand, x, low, high)
+    # Unevaluated parts keep a formula's digits, but are not for the reader.
+    result = equivalent(definition, formula) if formula.has(sp.UnevaluatedExpr) else formula
+    return result.xreplace({t: time})
+
+
+def minus_log(survival: sp.Expr, failure: sp.Expr) -> sp.Expr:
+    """-log(survival), computed from the probability of failure while that is the smaller."""
+    # This is -log(1 - failure), in a form that SymPy does not turn back into the survival function.
+    early = 2 * sp.atanh(failure / (2 - failure), evaluate=False)
+    late = -sp.log(survival)
+    return equivalent(late, sp.Piecewise((early, sealed(failure) < sp.S.Half), (late, True)))
+
+
+def by_branch(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """A function of an expression, taken inside each of its branches."""
+    if expression.is_Mul and any(isinstance(part, sp.Piecewise) for part in expression.args):
+        choice = next(part for part in expression.args if isinstance(part, sp.Piecewise))
+        rest = sp.Mul(*(part for part in expression.args if part is not choice))
+        expression = sp.Piecewise(*((value * rest, condition) for value, condition in choice.args))
+    if not isinstance(expression, sp.Piecewise):
+        return change(expression)
+    return sp.Piecewise(*((by_branch(value, change), condition) for value, condition in expression.args))
+
+
+def _is_zero_before(function: sp.Expr, x: sp.Symbol, point: sp.Expr) -> bool:
+    """Whether a function is plainly zero just left of one of its breaks."""
+    share = 1 - sp.Rational(1, 10**9)
+    tests = {test: test.xreplace({x: point * share}) for test in function.atoms(sp.Rel)}
+    return bool(function.xreplace(tests) == 0)
+
+
+def _probability(method: Callable[..., Value]) -> Callable[..., Value]:
+    """Keep a quantity's numbers from being rounded to just outside the range from 0 to 1."""
+
+    @wraps(method)
+    def clipped(*arguments: object, **named: object) -> Value:
+        value = method(*arguments, **named)
+        if isinstance(value, np.ndarray):
+            return value.clip(0, 1, out=value)
+        return min(max(value, 0.0), 1.0) if isinstance(value, float) else value
+
+    return clipped
+
+
+class Quantities(Model):
+    """The part of ``Lifetime`` that gives its functions of time, its transform and its moments."""
+
+    @_probability
+    @quantity(t=SURVIVAL_TIME)
+    def sf(self, t: Time) -> Value:
+        r"""The survival function.
+
+        .. math:: \bar F(t) = P(X > t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+
+        Examples
+        --------
+        >>> law = sr.Weibull(shape=2, scale=10)
+        >>> law.sf(sp.Symbol("t", positive=True))
+        exp(-t**2/100)
+        >>> law.sf([5.0, 20.0]).round(4)
+        array([0.7788, 0.0183])
+        """
+        return self._sf(t)
+
+    @_probability
+    @quantity(t=TIME)
+    def cdf(self, t: Time) -> Value:
+        r"""The distribution function, which keeps the digits of a small probability.
+
+        .. math:: F(t) = P(X \le t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
+        return self._cdf(t)
+
+    @quantity(t=TIME)
+    def pdf(self, t: Time) -> Value:
+        r"""The density. An atom is a Dirac delta, whose numeric value is infinite.
+
+        .. math:: f(t) = F'(t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
+        return self._density(t) + sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in self._atoms()))
+
+    @quantity(t=TIME)
+    def hazard(self, t: Time) -> Value:
+        r"""The failure rate; infinite once failure is certain.
+
+        .. math:: h(t) = f(t) / \bar F(t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+
+        Examples
+        --------
+        >>> sr.Gamma(shape=2, rate=1).hazard(3)
+        3/4
+        """
+        atoms = [(time, mass) for time, mass in self._atoms() if time != self._upper()]
+        if len(atoms) <= 20:
+            impulses = sp.Add(
+                *(mass / (mass + self._sf(time)) * sp.DiracDelta(t - time) for time, mass in atoms)
+            )
+        else:  # one divisor for all, or the formula would grow as the square of their number
+            here = sp.Add(*(mass * sp.KroneckerDelta(t, time) for time, mass in atoms))
+            impulses = sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in atoms)) / (
+                here + self._sf(t)
+            )
+        return self._while_alive(t, self._hazard(t) + impulses, sp.oo)
+
+    @quantity(t=TIME)
+    def cumulative_hazard(self, t: Time) -> Value:
+        r"""The integral of the failure rate.
+
+        .. math:: H(t) = -\log \bar F(t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
+        return self._while_alive(t, self._cumulative_hazard(t), sp.oo)
+
+    @quantity(p=PROBABILITY)
+    def quantile(self, p: Time) -> Value:
+        r"""The time by which a share p has failed.
+
+        .. math:: Q(p) = \inf\{t : F(t) \ge p\}
+
+        Parameters
+        ----------
+        p : number, array or expression
+            A probability. An exact one keeps its digits, however near to one.
+
+        Examples
+        --------
+        >>> sr.Exponential(rate=1).quantile(sp.Rational(1, 2))
+        log(2)
+        """
+        return self._quantile(p)
+
+    @quantity(s=TRANSFORM_VARIABLE)
+    def laplace(self, s: Time) -> Value:
+        r"""The transform of the density.
+
+        .. math:: f^*(s) = E[e^{-sX}]
+
+        Parameters
+        ----------
+        s : number, array or expression
+            Its real part is at least zero.
+        """
+        return self._laplace(s)
+
+    @quantity(t=TIME)
+    def restricted_mean(self, t: Time) -> Value:
+        r"""The mean time lived up to t.
+
+        .. math:: E[\min(X, t)] = \int_0^t \bar F(u)\,du
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
+        return self._restricted_mean(t)
+
+    @quantity(t=AGE)
+    def mean_residual_life(self, t: Time) -> Value:
+        r"""The mean of what is left at age t; zero once failure is certain.
+
+        .. math:: E[X - t \mid X > t] = \int_t^\infty \bar F(u)\,du / \bar F(t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The age.
+        """
+        return self._while_alive(t, self._mean_residual_life(t), 0)
+
+    @quantity()
+    def mean(self) -> sp.Expr:
+        r"""The mean life; ``oo`` if it diverges.
+
+        .. math:: E[X] = \int_0^\infty \bar F(t)\,dt
+
+        Examples
+        --------
+        >>> sr.Weibull(shape=2, scale=10).mean()
+        5*sqrt(pi)
+        """
+        return self._moment(sp.S.One)
+
+    @quantity()
+    def variance(self) -> sp.Expr:
+        r"""The variance; ``oo`` if it diverges.
+
+        .. math:: E[X^2] - E[X]^2
+        """
+        return self._variance()
+
+    def moment(self, order: Argument) -> Value:
+        r"""The raw moment of any real order; ``oo`` if it diverges.
+
+        .. math:: E[X^n] = \int_0^\infty t^n\,dF(t)
+
+        Parameters
+        ----------
+        order : number, array or expression
+            n. A symbol is taken to be positive unless it is declared real or negative.
+
+        Examples
+        --------
+        >>> sr.Gamma(shape=3, rate=1).moment(-1)
+        1/2
+        """
+        # The formulas assume a positive argument, so each sign has its own.
+        if is_numeric(order) and np.ndim(order):
+            orders = REAL.array(order, "order")
+            result = np.ones(orders.shape)
+            for chosen, method in ((orders > 0, self._any_moment), (orders < 0, self._any_inverse_moment)):
+                if chosen.any():
+                    result[chosen] = method(abs(orders[chosen]))
+            return result
+        n = REAL.expression(order, "order")
+        if n.is_zero:
+            return 1.0 if is_numeric(order) else sp.S.One
+        if n.is_negative:
+            return self._any_inverse_moment(-float(n) if is_numeric(order) else -n)
+        if n.is_nonnegative or n.is_real is None:
+            return self._whole_moment(n) if n.is_Integer else self._any_moment(order)
+        size = variable()
+        above, below = self._any_moment(size), self._any_inverse_moment(size)
+        return sp.Piecewise(
+            (above.xreplace({size: n}), n > 0), (below.xreplace({size: -n}), n < 0), (1, True)
+        )
+
+    @quantity(order=NONNEGATIVE)
+    def _any_inverse_moment(self, order: Time) -> Value:
+        return self._inverse_moment(order)
+
+    @quantity()
+    def _whole_moment(self, order: sp.Integer) -> sp.Expr:
+        return self._moment(order)
+
+    @quantity(order=NONNEGATIVE)
+    def _any_moment(self, order: Time) -> Value:
+        return self._moment(order)
+
+    @overload
+    def sample(self, size: None = None, seed: Seed = None) -> float: ...
+    @overload
+    def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> Array: ...
+    def sample(self, size: int | tuple[int, ...] | None = None, seed: Seed = None) -> float | Array:
+        r"""Random lifetimes.
+
+        .. math:: X = Q(U), \qquad U \text{ uniform}
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            The shape of the result. Without it, one float.
+        seed : int or numpy.random.Generator, optional
+            The source of randomness.
+        """
+        self._require_numbers("sampling")
+        try:
+            shape, generator = np.empty(() if size is None else size, bool).shape, np.random.default_rng(seed)
+        except (TypeError, ValueError) as error:
+            raise ModelError(
+                f"size must be a shape and seed an int or a Generator, got {size!r} and {seed!r}"
+            ) from error
+        values = np.asarray(self._sample(generator, int(np.prod(shape))), float).reshape(shape)
+        return float(values) if size is None else values
+
+    # The formulas that a law may supply.
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        raise NotImplementedError
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return 1 - self._sf(t)
+
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        """The density of the continuous part."""
+        x = variable()
+        return sp.piecewise_fold(-self._sf(x).diff(x)).xreplace({x: t})
+
+    def _atoms(self) -> Atoms:
+        """The times that have positive probability, with those probabilities."""
+        return ()
+
+    def _is_discrete(self) -> bool:
+        """Whether the atoms are all there is."""
+        return False
+
+    def _has_all_moments(self) -> bool:
+        """Whether every moment is known to be finite, whatever the parameters."""
+        return False
+
+    def _upper(self) -> sp.Expr:
+        """The time by which failure is certain."""
+        return sp.oo
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._density(t) / self._sf(t)
+
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        return minus_log(self._sf(t), self._cdf(t))
+
+    def _quantile(self, p: sp.Expr) -> sp.Expr:
+        x, q = variable(), sp.Dummy(nonnegative=True)
+        # A stepped distribution function must not miss p by a rounding error.
+        slack = sp.Rational(1, 2**50) if self._atoms() else 0
+        nearer_tail = sp.Piecewise(
+            (self._cdf(x) - p * (1 - slack), p < sp.S.Half),
+            (q + slack - self._sf(x), q > 0),
+            (x - self._upper(), True),
+        )
+        # 1 - p enters as one number, which keeps its digits even where p is rounded to one.
+        return Quantile.build([x], [self._cdf(x) - p, self._sf(x), p, nearer_tail]).xreplace({q: 1 - p})
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        x = variable()
+        atoms = sp.Add(*(mass * sp.exp(-s * time) for time, mass in self._atoms()))
+        return transform_of(self._density(x), x, s) + atoms
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        """The transforms of the density and of the survival function, in the forms that invert best."""
+        x = variable()
+        return s * transform_of(self._cdf(x), x, s), transform_of(self._sf(x), x, s)
+
+    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        return integral(self._sf(x), x, 0, t)
+
+    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
+        x = variable()
+        # Through the cumulative hazard nothing underflows. Farther out still, its asymptote is exact enough.
+        spent, rate = self._cumulative_hazard(t), self._hazard(x)
+        relative = integral(sp.exp(spent - self.cumulative_hazard(t + x)), x, 0, self._upper() - t)
+        asymptote = (1 / rate - rate.diff(x) / rate**3).xreplace({x: t})
+        computation = sp.Piecewise((relative, sealed(spent) < 10**6), (asymptote, True))
+        return equivalent(integral(self._sf(x), x, t, sp.oo) / self._sf(t), computation)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        x = variable()
+        return integral(order * x ** (order - 1) * self._sf(x), x, 0, sp.oo)
+
+    def _variance(self) -> sp.Expr:
+        return self._central_moment(2)
+
+    def _central_moment(self, order: int) -> sp.Expr:
+        x, mean, raw = variable(), self._moment(sp.S.One), self._moment(sp.Integer(order))
+        lower = [sp.S.One, *(self._moment(sp.Integer(n)) for n in range(1, order))]
+        difference = raw + sum(
+            sp.binomial(order, n) * lower[n] * (-mean) ** (order - n) for n in range(order)
+        )
+        if not raw.has(Deferred):
+            return self._if_finite(raw, difference)
+        # For a narrow law the difference cancels, and these two parts do not.
+        slope = order * (x - mean) ** (order - 1)
+        parts = integral(slope * self._sf(x), x, mean, self._upper()) - integral(
+            slope * self._cdf(x), x, 0, mean
+        )
+        stable = sp.Piecewise((difference, sealed(difference / raw) > 1e-3), (parts, True))
+        return self._if_finite(raw, equivalent(difference, self._if_finite(raw, stable)))
+
+    def _inverse_moment(self, order: sp.Expr) -> sp.Expr:
+        return self._expectation(lambda x: x**-order).xreplace({sp.zoo: sp.oo})
+
+    def _expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """The mean of a function of the lifetime."""
+        atoms = sp.Add(*(mass * function(time) for time, mass in self._atoms()))
+        return atoms + self._over_density(lambda x, density: function(x) * density)
+
+    def _over_density(self, integrand: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:
+        """The integral of a function of the time and the density, wherever the density is not zero."""
+        if self._is_discrete():
+            return sp.S.Zero
+        x = variable()
+        function = by_branch(
+            self._density(x), lambda density: integrand(x, density) if density != 0 else density
+        )
+        moments = as_moments(function, x) if is_abstract(function) else None
+        return integral(function, x, 0, sp.oo) if moments is None else moments
+
+    def _lower(self) -> sp.Expr:
+        """The time before which failure is impossible, as far as the formula shows one."""
+        x = variable()
+        failure = close(self._cdf(x), thorough=False)
+        starts = [point for point in kinks_of(failure, x) if _is_zero_before(failure, x, point)]
+        return sp.Max(0, *starts)
+
+    def _discounted_cdf(self, t: sp.Expr, rate: sp.Expr) -> sp.Expr:
+        """The integral of exp(-rate u) dF(u) up to t."""
+        x = variable()
+        return sp.exp(-rate * t) * self.cdf(t) + integral(rate * sp.exp(-rate * x) * self.cdf(x), x, 0, t)
+
+    def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr | None:
+        """The renewal function, or its density, as an exact series or formula."""
+        return None
+
+    def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        return self.quantile(generator.random(count))
+
+    def _known_function(self, kind: str, x: sp.Expr) -> sp.Expr:
+        """The function that takes the place of an abstract law's."""
+        return getattr(self, "laplace" if kind == "transform" else kind)(x)
+
+    def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
+        return (
+            value if self._upper() is sp.oo else sp.Piecewise((value, t < self._upper()), (afterwards, True))
+        )
+
+    def _if_finite(self, moment: sp.Expr, value: sp.Expr, otherwise: Scalar = sp.oo) -> sp.Expr:
+        return value if self._has_all_moments() else unless_infinite(moment, value, otherwise)

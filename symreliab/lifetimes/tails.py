@@ -1,0 +1,43 @@
+"""How fast a law's tail falls, which decides where its moment generating function is finite."""
+
+from functools import lru_cache
+
+import sympy as sp
+
+from symreliab.lifetimes.quantities import Quantities, variable
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.deferred import is_abstract
+from symreliab.symbolic.limits import limit
+
+
+@lru_cache(maxsize=256)
+def _decay(law: Quantities) -> list[tuple[sp.Expr, bool, sp.Basic]]:
+    """For each case of the parameters: the limit r of H(t) / t, whether E[exp(r X)] is finite, and the case."""
+    x = variable()
+    if law._upper() is not sp.oo or is_abstract(law.sf(x)):
+        return [(sp.oo, False, sp.true)]
+    try:
+        rates = sp.piecewise_fold(limit(law.cumulative_hazard(x) / x, x, sp.oo))
+        cases = rates.args if isinstance(rates, sp.Piecewise) else [(rates, sp.true)]
+        edge = law.sf(x) * x * sp.log(x) ** 2
+        return [
+            (
+                rate,
+                case == sp.true
+                and rate.is_positive is True
+                and limit(edge * sp.exp(rate * x), x, sp.oo) == 0,
+                case,
+            )
+            for rate, case in cases
+        ]
+    except ModelError as error:
+        raise ModelError(f"it is not known where the mgf of {law} converges ({error})") from None
+
+
+def converges_below(law: Quantities, s: sp.Expr) -> sp.Basic:
+    """The condition that E[exp(s X)] is finite, for a positive s."""
+    condition = sp.false
+    for rate, includes_edge, case in reversed(_decay(law)):
+        holds = sp.S(rate != 0) if rate in (0, sp.oo) else s <= rate if includes_edge else s < rate
+        condition = (case & holds) | (~case & condition)
+    return sp.simplify_logic(condition, deep=False)
