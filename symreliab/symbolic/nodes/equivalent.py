@@ -47,7 +47,9 @@ class Equivalent(Deferred):
         formulas = [first := close(definition.xreplace(mapping))]
         # An inverse transform would not close in another form, but a sum of special functions may shrink.
         special = first.is_Add and first.has(sp.uppergamma, sp.expint, sp.erfc)
-        if definition.has(Reduction) if first.has(Deferred) else special:
+        # A computation that chooses between ways holds nothing that the definition has not offered.
+        chooses = computation.has(sp.Piecewise) and not definition.has(sp.Piecewise)
+        if not chooses and (definition.has(Reduction) if first.has(Deferred) else special):
             formulas.append(close(computation.xreplace(mapping)))
         return min((formula for formula in formulas if not formula.has(Deferred)), key=size, default=None)
 
