@@ -80,34 +80,29 @@ class Distortion(Lifetime):
         return equivalent(self._expectation(lambda x: x**order), by_survival)
 
 
+def _from_above(formula: sp.Expr) -> sp.Expr:
+    """The formula with V for 1 - U, and with an incomplete beta function that ends at one from that end."""
+
+    def turned(function: sp.Expr) -> sp.Expr:
+        a, b, low, high = function.args
+        if low != 0 or high.xreplace({U: sp.S.One}) != 1:
+            return function
+        whole = sp.beta(a, b) if isinstance(function, sp.betainc) else 1
+        return whole - function.func(b, a, 0, 1 - high)
+
+    kinds = (sp.betainc, sp.betainc_regularized)
+    return formula.replace(lambda part: isinstance(part, kinds), turned).xreplace({1 - U: V, U - 1: -V})
+
+
 @lru_cache(maxsize=256)
 def _tail_forms(generator: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """g, 1 - g and g', each with the way to compute it that keeps its digits in both tails."""
-    y, slope = variable(), generator.diff(U)
-
-    def shown(formula: sp.Expr) -> sp.Expr:
-        return formula.xreplace({1 - U: V, U - 1: -V})
-
-    def mirrored(formula: sp.Expr) -> sp.Expr:
-        return shown(formula).xreplace({U: 1 - V})
-
-    def small(formula: sp.Expr, rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
-        """A formula that tends to zero with x. Where it cancels, the integral of its slope does not."""
-        if is_abstract(formula) or is_stable(
-            formula.xreplace({x: x / (1 + x)}).xreplace({x: y / 10**12}), [y]
-        ):
-            return formula
-        return sp.Piecewise(
-            (formula, sealed(formula, always=True) > 1e-4), (integral(rate.xreplace({x: y}), y, 0, x), True)
-        )
-
-    late = mirrored(slope)
+    rest, slope = 1 - _from_above(generator), _from_above(generator.diff(U))
+    late = slope.xreplace({U: 1 - V})
     return (
-        equivalent(generator, small(generator, slope, U)),
-        equivalent(shown(1 - generator), small(mirrored(1 - generator), late, V)),
-        equivalent(
-            shown(slope), sp.Piecewise((slope, sp.S.Half > U), (late, True)) if slope.has(sp.Add) else slope
-        ),
+        generator,
+        equivalent(rest, sp.Piecewise((rest, V > sp.S.Half), (rest.xreplace({U: 1 - V}), True))),
+        equivalent(slope, sp.Piecewise((slope, V > sp.S.Half), (late, True))),
     )
 
 

@@ -8,6 +8,7 @@ from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.formula_laws import FormulaLaw, Trial, typed_in, values_of
 from symreliab.lifetimes.quantities import by_branch
 from symreliab.modelling.domains import AGE
+from symreliab.modelling.model import assemble
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Time, Value
 from symreliab.numeric.arrays import Array
@@ -32,20 +33,16 @@ class Mapped(FormulaLaw):
 
     def __init__(self, law: Lifetime, expr: sp.Expr, t: sp.Symbol) -> None:
         x, formula = typed_in(expr, t, "t")
-        self._keep(law, x, [formula], rises=None)
-        self._check()
-        trials = [trial for trial in self._trials() if self._fault(trial) is None]
-        directions = {bool(np.nansum(np.sign(np.diff(self._samples(trial)[1]))) > 0) for trial in trials}
+        draft = assemble(Mapped, {})
+        draft._keep(law, x, [formula], rises=None)
+        draft._check()
+        trials = [trial for trial in draft._trials() if draft._fault(trial) is None]
+        directions = {bool(np.nansum(np.sign(np.diff(draft._samples(trial)[1]))) > 0) for trial in trials}
         if len(directions) > 1:
-            raise ModelError(
-                f"{expr} rises for some values of its symbols and falls for others; declare their signs"
-            )
+            raise ModelError(f"{expr} rises or falls as its symbols vary; declare their signs")
         rises = directions.pop()
-        ends = [
-            limit(formula, x, law._lower(), direction="+"),
-            limit(formula, x, law._upper(), direction="-"),
-        ]
-        inverse = self._inverse(x, trials[:4], rises)
+        ends = [limit(formula, x, law._lower(), direction="+"), limit(formula, x, law._upper(), direction="-")]
+        inverse = draft._inverse(x, trials[:4], rises)
         self._keep(law, x, [formula, inverse, *(ends if rises else ends[::-1])], rises=rises)
 
     def _samples(self, trial: Trial) -> tuple[Array, Array]:
