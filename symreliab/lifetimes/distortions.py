@@ -10,12 +10,11 @@ from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.formula_laws import FormulaLaw, Trial, typed_in, values_of
 from symreliab.lifetimes.quantities import by_branch
 from symreliab.modelling.domains import COUNT
+from symreliab.modelling.model import assemble
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.asymptotics.regions import value_at
-from symreliab.symbolic.core.deferred import is_abstract
-from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.core.verification import is_stable
+from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 
@@ -72,6 +71,9 @@ class Distortion(Lifetime):
     def _upper(self) -> sp.Expr:
         return self.law._upper()
 
+    def _under_integrals(self) -> Lifetime:
+        return assemble(type(self), {**self._fields, "law": self.law._under_integrals()})
+
     def _moment(self, order: sp.Expr) -> sp.Expr:
         by_survival = super()._moment(order)
         if not self.law._has_all_moments():  # the density would miss a share that never fails
@@ -95,14 +97,23 @@ def _from_above(formula: sp.Expr) -> sp.Expr:
 
 
 @lru_cache(maxsize=256)
-def _tail_forms(generator: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+def _tail_forms(generator: sp.Expr, of_nodes: bool) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """g, 1 - g and g', each with the way to compute it that keeps its digits in both tails."""
     rest, slope = 1 - _from_above(generator), _from_above(generator.diff(U))
     late = slope.xreplace({U: 1 - V})
+
+    def small(formula: sp.Expr, rate: sp.Expr, x: sp.Symbol) -> sp.Expr:
+        """Generated code mends a sum that cancels in the time, but not one that cancels in a node."""
+        if not (of_nodes and formula.has(sp.Add, sp.Function)):
+            return formula
+        y = variable()
+        return sp.Piecewise((formula, x > 1e-4), (integral(rate.xreplace({x: y}), y, 0, x), True))
+
+    tail = small(rest.xreplace({U: 1 - V}), late, V)
     return (
-        generator,
-        equivalent(rest, sp.Piecewise((rest, V > sp.S.Half), (rest.xreplace({U: 1 - V}), True))),
-        equivalent(slope, sp.Piecewise((slope, V > sp.S.Half), (late, True))),
+        equivalent(generator, small(generator, generator.diff(U), U)),
+        equivalent(rest, sp.Piecewise((rest, sp.S.Half < V), (tail, True))),
+        equivalent(slope, sp.Piecewise((slope, sp.S.Half < V), (late, True))),
     )
 
 
@@ -118,7 +129,7 @@ class Distorted(FormulaLaw, Distortion):
         self._check()
 
     def _generator(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-        return _tail_forms(self._formula(U))
+        return _tail_forms(self._formula(U), close(self.law._sf(U), thorough=False).has(Deferred))
 
     def _has_all_moments(self) -> bool:
         """Whether the other law has, and the generator's tail is no heavier than a power."""
