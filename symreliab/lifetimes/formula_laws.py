@@ -58,9 +58,13 @@ class FormulaLaw(Lifetime):
     def _is_discrete(self) -> bool:
         return self.law._is_discrete()
 
+    def _judged(self) -> sp.Tuple:
+        """What decides whether the formula is valid."""
+        return sp.Tuple(*self.values)
+
     def _trials(self) -> list[Trial]:
         """Values for the symbols at which to judge the formula."""
-        symbols = list(sp.ordered(self.free_symbols))
+        symbols = list(sp.ordered(self._judged().free_symbols))
         points = sample_points(symbols, 12 if symbols else 1)
         return [dict(zip(symbols, map(sp.Float, point), strict=True)) for point in points]
 

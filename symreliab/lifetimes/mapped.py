@@ -16,7 +16,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.asymptotics.regions import value_at
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.inputs import assume_positive
-from symreliab.symbolic.formulas.quantile_rules import isolate
+from symreliab.symbolic.formulas.equations import isolate
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.crossings import FirstCrossing
@@ -44,6 +44,9 @@ class Mapped(FormulaLaw):
         ends = [limit(formula, x, law._lower(), direction="+"), limit(formula, x, law._upper(), direction="-")]
         inverse = draft._inverse(x, trials[:4], rises)
         self._keep(law, x, [formula, inverse, *(ends if rises else ends[::-1])], rises=rises)
+
+    def _judged(self) -> sp.Tuple:
+        return sp.Tuple(*self.values, self.law._lower(), self.law._upper())
 
     def _samples(self, trial: Trial) -> tuple[Array, Array]:
         """Points over the other law's support, and the map's finite values there."""

@@ -9,6 +9,7 @@ from symreliab.lifetimes.quantities import Quantities, by_branch, variable
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.peaks import highest_point
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
+from symreliab.symbolic.asymptotics.regions import factored
 from symreliab.symbolic.asymptotics.roots import implicit
 from symreliab.symbolic.asymptotics.series import Series
 from symreliab.symbolic.core.breakpoints import kinks_of, peaks_of
@@ -16,7 +17,7 @@ from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.verification import agrees
-from symreliab.symbolic.formulas.quantile_rules import isolate
+from symreliab.symbolic.formulas.equations import isolate
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.crossings import polish_root
@@ -28,6 +29,12 @@ SIZE_LIMIT = 200
 def _score(density: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """The slope of the density's logarithm."""
     return by_branch(density, lambda part: logarithm_of(part).diff(x) if part != 0 else part)
+
+
+def _shortened(peak: sp.Expr) -> sp.Expr:
+    """A root with what is under its radicals factored, so that a scale comes out in front."""
+    plain = peak.replace(lambda part: part.is_Pow, lambda part: sp.expand_power_base(factored(part.base) ** part.exp))
+    return min(tidy(plain), tidy(peak), key=size)
 
 
 class Mode(Deferred):
@@ -85,7 +92,7 @@ class Mode(Deferred):
             else []
         )
         for peak in (*(peak for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), sp.S.Zero):
-            formula = by_branch(rises, lambda sign, peak=peak: tidy(peak) if sign == 1 else sp.S.Zero)
+            formula = by_branch(rises, lambda sign, peak=peak: _shortened(peak) if sign == 1 else sp.S.Zero)
             if (peak != 0 or formula == 0 and not rises.has(sp.Piecewise)) and agrees(formula, node, 12):
                 return formula.xreplace(restore)
         return None

@@ -12,14 +12,18 @@ from symreliab.lifetimes.information import information_matrix, logarithm_of, po
 from symreliab.lifetimes.mode import mode_of
 from symreliab.lifetimes.quantities import Quantities, by_branch, variable
 from symreliab.lifetimes.shapes import shape_of_hazard
-from symreliab.lifetimes.tails import converges_below
+from symreliab.lifetimes.tails import where_finite
 from symreliab.modelling.domains import POSITIVE, PROBABILITY, REAL
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.algebra import substitute
+from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
 from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.cases import decide
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
@@ -114,22 +118,29 @@ class Properties(Quantities):
         if is_numeric(s) and (np.ndim(s) or not (self.free_symbols or is_abstract(self.sf(_X)))):
             self._require_numbers("an array")
             points = REAL.array(s, "s")
-            inside = [point > 0 and bool(converges_below(self, sp.Float(point))) for point in points.flat]
-            result, rising = np.full(points.shape, np.inf), np.reshape(inside, points.shape)
-            for chosen, method in ((points <= 0, self.laplace), (rising, self._convergent_mgf)):
+            result = np.empty(points.shape)
+            for chosen, formula in ((points <= 0, self.laplace), (points > 0, self._rising_mgf)):
                 if chosen.any():
-                    result[chosen] = method(abs(points[chosen]))
+                    result[chosen] = compile_expression([_X], formula(_X))(abs(points[chosen]))
             return result if result.ndim else float(result)
         if (point := REAL.expression(s, "s")).is_nonpositive:
             return self.laplace(-point)
-        if (condition := converges_below(self, point)) == sp.false:
-            return sp.oo
+        above = self._rising_mgf(_X)
         if point.is_nonnegative or point.is_real is None:
-            return polish(sp.Piecewise((self._convergent_mgf(point), condition), (sp.oo, True)))
-        above, below = (
-            form.xreplace({_X: x}) for form, x in ((self.mgf(_X), point), (self.laplace(_X), -point))
-        )
-        return polish(sp.Piecewise((below, point <= 0), (above, True)))
+            # The branch comes first, since the formula may have a pole where it does not hold.
+            return substitute(decide(above, {test: test.xreplace({_X: point}) for test in above.atoms(sp.Rel)}), {_X: point})
+        below = self.laplace(_X).xreplace({_X: -point})
+        return polish(sp.Piecewise((below, point <= 0), (above.xreplace({_X: point}), True)))
+
+    def _rising_mgf(self, s: sp.Symbol) -> sp.Expr:
+        """The mgf at a positive symbol."""
+        if where_finite(self, s, sp.S.One) is sp.oo:
+            return sp.oo
+        value, transform = self._convergent_mgf(s), self.laplace(s)
+        if value.has(Deferred) and not transform.has(Deferred):
+            forms = (where_finite(self, s, form, sp.nan) for form in (transform.xreplace({s: -s}), value))
+            value = transform.xreplace({s: -s}) if agrees(*forms, 12) else value
+        return polish(where_finite(self, s, value))
 
     @quantity()
     def mode(self) -> sp.Expr:

@@ -31,13 +31,15 @@ def _decay(law: Quantities) -> list[tuple[sp.Expr, bool, sp.Basic]]:
             for rate, case in cases
         ]
     except ModelError as error:
-        raise ModelError(f"it is not known where the mgf of {law} converges ({error})") from None
+        raise ModelError(f"it is not known how fast the tail of {law} falls, nor so its mgf") from error
 
 
-def converges_below(law: Quantities, s: sp.Expr) -> sp.Basic:
-    """The condition that E[exp(s X)] is finite, for a positive s."""
-    condition = sp.false
-    for rate, includes_edge, case in reversed(_decay(law)):
-        holds = sp.S(rate != 0) if rate in (0, sp.oo) else s <= rate if includes_edge else s < rate
-        condition = (case & holds) | (~case & condition)
-    return sp.simplify_logic(condition, deep=False)
+def where_finite(law: Quantities, s: sp.Expr, value: sp.Expr, otherwise: sp.Expr = sp.oo) -> sp.Expr:
+    """A value where E[exp(s X)] is finite, for a positive s, and another where it is not."""
+
+    def in_case(rate: sp.Expr, includes_edge: bool) -> sp.Expr:
+        if rate in (0, sp.oo):
+            return value if rate else otherwise
+        return sp.Piecewise((value, s <= rate if includes_edge else s < rate), (otherwise, True))
+
+    return sp.Piecewise(*((in_case(rate, includes_edge), case) for rate, includes_edge, case in _decay(law)))

@@ -105,8 +105,10 @@ def approaches(
         return _shares_of_peak(1 / value if side * value > 0 else context().nan for value in values)
 
     symbols = sp.Tuple(*sp.Tuple(expression, *terms).free_symbols - {w})
+    # A point may lie outside the model's domain, as a probability above one does.
+    count = 1 if not symbols else 2 if expression.has(Deferred) else 6
     return any(
         _tends_to_zero(errors(point, start))
-        for point in region.points(symbols, 2 if symbols else 1)
+        for point in region.points(symbols, count)
         for start in _starts(terms, w, point)
     )

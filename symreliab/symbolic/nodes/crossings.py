@@ -8,6 +8,7 @@ from symreliab.numeric.search.roots import first_crossing, last_crossing, least_
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.formulas.equations import solve_by_rule
 from symreliab.symbolic.formulas.quantile_rules import quantile_formula
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 
@@ -78,7 +79,9 @@ class Quantile(FirstCrossing):
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if not thorough or is_abstract(self):
             return None
-        x, _, survival, p, _ = self.opened([sp.Dummy(positive=True)])
+        x, _, survival, p, last = self.opened([sp.Dummy(positive=True)])
+        if p == 1:  # the last branch, which holds the end of the support
+            return sp.oo if last.is_infinite else x - last
         survival, symbols = assume_positive(survival)
         if (survival := close(survival)).has(Deferred):
             return None
@@ -119,3 +122,11 @@ class Root(Crossing):
             return Notation("Root(#1, #0)", r"\min\left\{#0 > 0 : #1 = 0\right\}", x, function)
         patterns = "Root(#1, (#0, #2, #3))", r"\min\left\{#2 < #0 \leq #3 : #1 = 0\right\}"
         return Notation(*patterns, x, function, *self.operands)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        if not thorough or is_abstract(self):
+            return None
+        node, restore = assume_positive(self)
+        x, function = node.opened()
+        formula = None if (function := close(function)).has(Deferred) else solve_by_rule(function, x, node)
+        return None if formula is None else formula.xreplace(restore)
