@@ -1,19 +1,20 @@
 """Logarithms and powers of a density in the forms that integrate, and Fisher's information."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations_with_replacement
 
 import sympy as sp
 
 from symreliab.lifetimes.quantities import Quantities, by_branch, variable
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.algebra import integrate
+from symreliab.symbolic.algebra import finished
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.inputs import as_symbol, assume_positive
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.integrals import integral
 
 
 def _positive_factors(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
@@ -26,12 +27,22 @@ def _positive_factors(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
 
 def logarithm_of(density: sp.Expr) -> sp.Expr:
     """The logarithm as a sum, in which nothing underflows."""
-    return sp.Add(*(exponent * sp.expand_log(sp.log(base)) for base, exponent in _positive_factors(density)))
+    return sp.Add(
+        *(
+            sp.expand_mul(exponent * sp.expand_log(sp.log(base)), deep=False)
+            for base, exponent in _positive_factors(density)
+        )
+    )
 
 
 def power_of(density: sp.Expr, order: sp.Expr) -> sp.Expr:
     """A power, taken factor by factor."""
     return sp.Mul(*(base ** (exponent * order) for base, exponent in _positive_factors(density)))
+
+
+def unless_tiny(density: sp.Expr, term: sp.Expr) -> sp.Expr:
+    """A term that has a density as a factor, and so is nothing where that is about to underflow."""
+    return sp.Piecewise((term, sealed(density, always=True) > sp.Rational(1, 10**140)), (0, True))
 
 
 def _require_regular(density: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> None:
@@ -58,22 +69,21 @@ def information_matrix(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.Immu
     for name in names:
         _require_regular(density, x, name)
 
-    def entry(first: sp.Symbol, second: sp.Symbol) -> sp.Expr:
-        def curvature(part: sp.Expr) -> sp.Expr:
-            return -part * logarithm_of(part).diff(first, second) if part != 0 else part
+    def over_density(term: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        return integral(by_branch(density, lambda part: term(part) if part != 0 else part), x, 0, sp.oo)
 
+    def entry(first: sp.Symbol, second: sp.Symbol) -> sp.Expr:
         def scores(part: sp.Expr) -> sp.Expr:
-            if part == 0:
-                return part
-            term = part * logarithm_of(part).diff(first) * logarithm_of(part).diff(second)
-            return equivalent(term, sp.Piecewise((term, sealed(part, always=True) > 1e-140), (0, True)))
+            return part * logarithm_of(part).diff(first) * logarithm_of(part).diff(second)
 
         # The second derivative is the simpler to integrate, and equal unless the support moves.
-        is_fixed = not (masses or any(point.has(first, second) for point in kinks_of(density, x)))
-        if is_fixed and not (found := integrate(by_branch(density, curvature), (x, 0, sp.oo))).has(Deferred):
-            return found
+        if not (masses or any(point.has(first, second) for point in kinks_of(density, x))):
+            found = finished(over_density(lambda part: -part * logarithm_of(part).diff(first, second)))
+            if not found.has(Deferred):
+                return found
         atoms = sp.Add(*(mass.diff(first) * mass.diff(second) / mass for mass in masses))
-        return atoms + integrate(by_branch(density, scores), (x, 0, sp.oo))
+        stable = over_density(lambda part: unless_tiny(part, scores(part)))
+        return finished(atoms + equivalent(over_density(scores), stable))
 
     entries = {
         (i, j): entry(names[i], names[j]) for i, j in combinations_with_replacement(range(len(names)), 2)

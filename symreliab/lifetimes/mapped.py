@@ -41,7 +41,10 @@ class Mapped(FormulaLaw):
         if len(directions) > 1:
             raise ModelError(f"{expr} rises or falls as its symbols vary; declare their signs")
         rises = directions.pop()
-        ends = [limit(formula, x, law._lower(), direction="+"), limit(formula, x, law._upper(), direction="-")]
+        ends = [
+            limit(formula, x, law._lower(), direction="+"),
+            limit(formula, x, law._upper(), direction="-"),
+        ]
         inverse = draft._inverse(x, trials[:4], rises)
         self._keep(law, x, [formula, inverse, *(ends if rises else ends[::-1])], rises=rises)
 

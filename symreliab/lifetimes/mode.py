@@ -33,7 +33,9 @@ def _score(density: sp.Expr, x: sp.Symbol) -> sp.Expr:
 
 def _shortened(peak: sp.Expr) -> sp.Expr:
     """A root with what is under its radicals factored, so that a scale comes out in front."""
-    plain = peak.replace(lambda part: part.is_Pow, lambda part: sp.expand_power_base(factored(part.base) ** part.exp))
+    plain = peak.replace(
+        lambda part: part.is_Pow, lambda part: sp.expand_power_base(factored(part.base) ** part.exp)
+    )
     return min(tidy(plain), tidy(peak), key=size)
 
 

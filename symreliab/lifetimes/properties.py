@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.information import information_matrix, logarithm_of, power_of
+from symreliab.lifetimes.information import information_matrix, logarithm_of, power_of, unless_tiny
 from symreliab.lifetimes.mode import mode_of
 from symreliab.lifetimes.quantities import Quantities, by_branch, variable
 from symreliab.lifetimes.shapes import shape_of_hazard
@@ -115,7 +115,7 @@ class Properties(Quantities):
         >>> sr.Exponential(rate=lam).mgf(s)
         Piecewise((lam/(lam - s), lam > s), (oo, True))
         """
-        if is_numeric(s) and (np.ndim(s) or not (self.free_symbols or is_abstract(self.sf(_X)))):
+        if is_numeric(s) and (np.ndim(np.asarray(s)) or not (self.free_symbols or is_abstract(self.sf(_X)))):
             self._require_numbers("an array")
             points = REAL.array(s, "s")
             result = np.empty(points.shape)
@@ -128,7 +128,9 @@ class Properties(Quantities):
         above = self._rising_mgf(_X)
         if point.is_nonnegative or point.is_real is None:
             # The branch comes first, since the formula may have a pole where it does not hold.
-            return substitute(decide(above, {test: test.xreplace({_X: point}) for test in above.atoms(sp.Rel)}), {_X: point})
+            return substitute(
+                decide(above, {test: test.xreplace({_X: point}) for test in above.atoms(sp.Rel)}), {_X: point}
+            )
         below = self.laplace(_X).xreplace({_X: -point})
         return polish(sp.Piecewise((below, point <= 0), (above.xreplace({_X: point}), True)))
 
@@ -138,8 +140,9 @@ class Properties(Quantities):
             return sp.oo
         value, transform = self._convergent_mgf(s), self.laplace(s)
         if value.has(Deferred) and not transform.has(Deferred):
-            forms = (where_finite(self, s, form, sp.nan) for form in (transform.xreplace({s: -s}), value))
-            value = transform.xreplace({s: -s}) if agrees(*forms, 12) else value
+            continued = transform.xreplace({s: -s})
+            claim, truth = (where_finite(self, s, form, sp.nan) for form in (continued, value))
+            value = continued if agrees(claim, truth, 12) else value
         return polish(where_finite(self, s, value))
 
     @quantity()
@@ -177,17 +180,12 @@ class Properties(Quantities):
         >>> sr.Exponential(rate=1).entropy()
         1
         """
-
-        def spread(_: sp.Expr, density: sp.Expr) -> sp.Expr:
-            term = -density * logarithm_of(density)
-            if not density.has(Deferred, sp.Piecewise, sp.Add):
-                return term
-            return equivalent(term, sp.Piecewise((term, sealed(density, always=True) > 1e-300), (0, True)))
-
-        masses = self._pooled_masses("entropy")
-        return self._over_density(spread) + sum(
-            by_branch(p, lambda p: spread(p, p) if p != 0 else p) for p in masses
+        atoms = sum(
+            by_branch(p, lambda p: -p * sp.log(p) if p != 0 else p) for p in self._pooled_masses("entropy")
         )
+        textbook = self._over_density(lambda _, density: -density * logarithm_of(density))
+        stable = self._over_density(lambda _, density: unless_tiny(density, -density * logarithm_of(density)))
+        return atoms + equivalent(textbook, stable)
 
     @quantity(order=POSITIVE)
     def _renyi(self, order: Time) -> Value:
@@ -212,7 +210,7 @@ class Properties(Quantities):
         >>> sr.Exponential(rate=1).renyi_entropy(2)
         log(2)
         """
-        if is_numeric(order) and np.ndim(order):
+        if is_numeric(order) and np.ndim(np.asarray(order)):
             orders = POSITIVE.array(order, "order")
             values = self._renyi(np.where(orders == 1, 2.0, orders))
             return np.where(orders == 1, float(self.entropy()), values) if (orders == 1).any() else values
