@@ -12,7 +12,7 @@ from symreliab.symbolic.limits import limit
 
 @lru_cache(maxsize=256)
 def _decay(law: Quantities) -> list[tuple[sp.Expr, bool, sp.Basic]]:
-    """For each case of the parameters: the limit r of H(t) / t, whether E[exp(r X)] is finite, and the case."""
+    """The limit r of H(t) / t, whether E[exp(r X)] is finite, and the case of the parameters, for each."""
     x = variable()
     if law._upper() is not sp.oo or is_abstract(law.sf(x)):
         return [(sp.oo, False, sp.true)]

@@ -14,6 +14,7 @@ from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.tidying import polish, size
 from symreliab.symbolic.nodes.abstract_laws import as_moments, split_replacements, with_laws, with_trial_laws
 from symreliab.symbolic.nodes.crossings import Root
+from symreliab.symbolic.nodes.guarded_sums import with_guarded_sums
 from symreliab.symbolic.nodes.identities import antiderivative, merged
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.sums import adopt
@@ -31,8 +32,8 @@ def _ends(pair: object, name: str) -> tuple[sp.Expr, sp.Expr]:
     return low, high
 
 
-def _finished(expression: sp.Expr) -> sp.Expr:
-    """The expression with closed forms where they are found."""
+def finished(expression: sp.Expr) -> sp.Expr:
+    """The expression as it is handed to a user, with closed forms where they are found."""
     plain, restore = without_indexed(widen(expression))
     return settle(polish(close(plain))).xreplace(restore)
 
@@ -77,7 +78,7 @@ def root(
     if (high - low).is_extended_nonpositive or low.has(x) or high.has(x):
         raise ModelError(f"between must rise, and be free of {x}, got {between}")
     y = sp.Dummy(positive=True) if low.is_nonnegative else sp.Dummy(real=True)
-    return _finished(Root.build([y], [function.xreplace({x: y})], low, high))
+    return finished(Root.build([y], [function.xreplace({x: y})], low, high))
 
 
 def integrate(expr: sp.Expr | float, limits: tuple[sp.Symbol, sp.Expr | float, sp.Expr | float]) -> sp.Expr:
@@ -121,7 +122,7 @@ def integrate(expr: sp.Expr | float, limits: tuple[sp.Symbol, sp.Expr | float, s
     ):
         return polish(moments)
     known, rest = antiderivative(integrand, y, low, high)
-    return _finished(known + integral(rest, y, low, high))
+    return finished(known + integral(rest, y, low, high))
 
 
 def substitute(expr: sp.Expr | float, values: Mapping[Key, object]) -> sp.Expr:
@@ -150,7 +151,9 @@ def substitute(expr: sp.Expr | float, values: Mapping[Key, object]) -> sp.Expr:
     laws, symbols = split_replacements(values)
     expression = with_laws(adopt(as_expression(expr, "expr")), laws)
     try:
-        result = _finished(expression.xreplace({symbol: widen(value) for symbol, value in symbols.items()}))
+        result = finished(expression.xreplace({symbol: widen(value) for symbol, value in symbols.items()}))
+        # A formula in an abstract law's transform is the textbook's, which was not arranged for float64.
+        result = with_guarded_sums(result) if laws else result
     except TypeError:  # a comparison with NaN
         result = sp.nan
     if result.has(sp.nan, sp.zoo):
@@ -205,6 +208,6 @@ def simplify(expr: sp.Expr | float) -> sp.Expr:
     if isinstance(expr, sp.MatrixBase):
         return expr.applyfunc(simplify)
     expression, restore = assume_positive(adopt(as_expression(expr, "expr")))
-    expression = merged(_finished(expression))
+    expression = merged(finished(expression))
     shorter = _by_sympy(expression)
     return (expression if shorter is None else shorter).xreplace(restore)

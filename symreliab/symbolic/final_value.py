@@ -3,7 +3,6 @@
 import sympy as sp
 
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
-from symreliab.symbolic.core.notation import Bound
 from symreliab.symbolic.limits import late_value
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.nodes.sums import adopt
@@ -35,6 +34,6 @@ def steady_state(F: sp.Expr, s: sp.Symbol) -> sp.Expr:
     >>> sr.steady_state(a / (s * (s + b)), s)
     a/b
     """
-    t, point = Bound("t", positive=True), sp.Dummy(positive=True)
+    t, point = sp.Dummy(positive=True), sp.Dummy(positive=True)
     transform = adopt(as_expression(F, "F")).xreplace({as_symbol(s, "s"): point})
     return late_value(inverse_of(transform, point, t), t)

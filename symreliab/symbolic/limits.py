@@ -21,6 +21,7 @@ from symreliab.symbolic.nodes.sums import adopt
 TERM_LIMIT = 40
 CALL_LIMIT = 15_000_000
 SECONDS_LIMIT = 25.0
+_NO_EXPANSION = "found no expansion as {x} tends to {end}"
 _UNCONFIRMED = "the numbers do not confirm what the rules give"
 
 
@@ -157,7 +158,7 @@ def _from_either_side(
     if infinite:
         return infinite[0]
     kind = NoSteadyStateError if isinstance(failures[0], Oscillation) else ModelError
-    raise kind(f"found no {what} as {symbol} tends to {end}: {failures[0]}")
+    raise kind(f"{what.format(x=symbol, end=end)}: {failures[0]}")
 
 
 def limit(
@@ -199,7 +200,7 @@ def limit(
     """
     if isinstance(expr, sp.MatrixBase):
         return expr.applyfunc(lambda entry: limit(entry, x, point, direction=direction))
-    return _from_either_side(_limit, "limit", expr, x, point, direction)
+    return _from_either_side(_limit, "found no limit as {x} tends to {end}", expr, x, point, direction)
 
 
 def expansion(
@@ -253,7 +254,7 @@ def expansion(
             return series.infinity
         return _checked_sum(expression, [*islice(_known_terms(series, expand), int(terms))], expand, approach)
 
-    return _from_either_side(derive, "expansion", expr, x, point, direction)
+    return _from_either_side(derive, _NO_EXPANSION, expr, x, point, direction)
 
 
 def series_to_order(expression: sp.Expr, x: sp.Symbol, order: sp.Expr | None, side: int) -> sp.Expr:
@@ -270,7 +271,7 @@ def series_to_order(expression: sp.Expr, x: sp.Symbol, order: sp.Expr | None, si
             terms += [term] if term.coefficient != 0 else []
         return _checked_sum(moving, terms, expand, approach) if terms else sp.S.Zero
 
-    result = _from_either_side(derive, "expansion", expression, x, 0, "-" if side < 0 else "+")
+    result = _from_either_side(derive, _NO_EXPANSION, expression, x, 0, "-" if side < 0 else "+")
     if isinstance(result, sp.Piecewise):
         raise ModelError("the expansion depends on the parameters; use symreliab's limit or expansion")
     return result
@@ -293,4 +294,4 @@ def late_value(inverse: sp.Expr, t: sp.Symbol) -> sp.Expr:
             raise Oscillation("the function grows without bound")
         return value
 
-    return _from_either_side(derive, "steady state", inverse, t, sp.oo, None)
+    return _from_either_side(derive, "there is no steady state", inverse, t, sp.oo, None)

@@ -220,7 +220,10 @@ class Expander(Algebra):
     def at_the_end(self, node: sp.Expr, reason: str) -> Series:
         """The value where the arguments are heading, and nothing more."""
         ends = {part: self.limit(part) for part in _moving_arguments(node, self.w)}
-        return self.of(Term(self.finite(node.xreplace(ends))), self.unknown(VANISHING, reason))
+        value = self.finite(node.xreplace(ends))
+        if value.has(Deferred) and all(value_at(value, point) == 0 for point in self.region.points(value, 2)):
+            value = sp.S.Zero
+        return self.of(Term(value), self.unknown(VANISHING, reason))
 
     def closed(self, node: sp.Expr) -> Series:
         """The series of a node's closed form."""

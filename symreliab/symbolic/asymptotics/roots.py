@@ -128,6 +128,25 @@ def _inverse_error_function(function: sp.Expr, expand: Expander) -> Series:
     )
 
 
+def _at_branch_point() -> Iterator[sp.Expr]:
+    """The coefficients of W(z) in powers of p, where p**2 = 2 (e z + 1).
+
+    They follow from the equation (p**2 / 2 - 1) (1 + W) W' = p W.
+    """
+    found = [-sp.S.One, sp.S.One]
+    yield from found
+
+    def square(n: int, start: int = 1) -> sp.Expr:
+        """The coefficient of p**n in (1 + W)**2."""
+        return sp.Add(*(found[j] * found[n - j] for j in range(start, n - start + 1)))
+
+    for n in count(2):
+        found.append(
+            (sp.Rational(n - 1, 2) * square(n - 1) - 2 * found[n - 1]) / (2 * (n + 1)) - square(n + 1, 2) / 2
+        )
+        yield found[-1]
+
+
 @series_of.register
 def _lambert(function: sp.LambertW, expand: Expander) -> Series:
     x, (value, *branch) = sp.Dummy(positive=True), function.args
@@ -135,6 +154,8 @@ def _lambert(function: sp.LambertW, expand: Expander) -> Series:
     if end == 0 and side > 0:
         coefficients = (sp.Integer(-n) ** (n - 1) / sp.factorial(n) if n else sp.S.Zero for n in count())
         return expand.power_series(coefficients, expand(value))
+    if end.is_finite and expand.region.total(end, sp.exp(-1)) == 0:
+        return expand.power_series(_at_branch_point(), expand(side * sp.sqrt(2 * (sp.E * value + 1))))
     if end is not sp.oo and end != 0:
         # At z exp(z) the value is z, which SymPy does not see if z is a symbol.
         for z in (part.args[0] for part in sp.ordered(sp.powsimp(end).atoms(sp.exp))):

@@ -16,6 +16,9 @@ from symreliab.symbolic.formulas.power_series import without_rounding
 from symreliab.symbolic.formulas.rational_functions import TooLarge, lowest_terms
 from symreliab.symbolic.nodes.inverse import inverse_of
 
+_ENTIRE = (sp.exp, sp.erf, sp.erfc)
+_CUT_ALONG_THE_LEFT = (sp.log, sp.uppergamma, sp.lowergamma, sp.expint, sp.besselk)
+
 
 def is_stable(coefficients: list[sp.Expr], expand: Expander) -> bool:
     """Whether a polynomial's roots all lie left of the axis, by Routh's array. The highest power is first."""
@@ -60,6 +63,28 @@ def _is_on_a_lattice(divisor: sp.Expr, s: sp.Symbol) -> bool:
     divisor = sp.expand_mul(close(divisor, thorough=False)) if divisor.has(sp.exp) else divisor
     delays = {part: sp.Dummy() for part in divisor.atoms(sp.exp) if not part.args[0].diff(s).has(s)}
     return not divisor.xreplace(delays).has(s)
+
+
+def _is_plainly_regular(transform: sp.Expr, s: sp.Symbol, point: Point) -> bool:
+    """Whether each divisor keeps to one half plane along the axis, as 1 - f*(s) does. Then it has no zero.
+
+    The same test keeps the arguments of special functions off their branch cuts.
+    """
+    functions = [part for part in transform.atoms(sp.Function) if part.has(s)]
+    if not all(isinstance(part, (*_ENTIRE, *_CUT_ALONG_THE_LEFT)) for part in functions):
+        return False
+    parts = [base for base, _ in _divisors(transform, s)]
+    parts += [part.args[-1] for part in functions if not isinstance(part, _ENTIRE)]
+    contour = np.outer([1, 0.7 + 0.7j, 1j], np.logspace(-9, 9, 181) * 1.0371).ravel()
+    for part in parts:
+        try:
+            with collect_errors():
+                values = compile_expression([s, *point], part)(contour, *map(float, point.values()))
+        except ModelError:
+            return False
+        if not np.all(np.sign(values[90].real) * values.real >= -1e-9 * abs(values)):
+            return False
+    return True
 
 
 def _keeps_moving(transform: sp.Expr, s: sp.Symbol, point: Point) -> bool:
@@ -119,7 +144,7 @@ def lasting_motion(transform: sp.Expr, s: sp.Symbol, trend: Series, expand: Expa
     if not (transform.has(Deferred) or is_abstract(transform)):
         steady = transform * s ** (dict(head.scale).get(1, 0) if head and grows else 0)
         (point,) = expand.region.points(steady.xreplace({s: sp.pi}), 1)
-        if _keeps_moving(steady, s, point):
+        if not _is_plainly_regular(transform, s, point) and _keeps_moving(steady, s, point):
             raise Oscillation("the function oscillates or grows, or its transform cancels near s = 0")
     return expand.add(expand.of(), *bounds)
 

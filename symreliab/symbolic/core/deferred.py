@@ -44,7 +44,9 @@ def _evalf_step(node: "Deferred", precision: int, options: dict) -> tuple:
     ceiling = options.get("maxprec", 0)
     wanted = options.setdefault("wanted", min(precision, ceiling // 2) if ceiling > precision else precision)
     point = node.subs(options["subs"]) if "subs" in options else node
-    if (value := point._eval_evalf(precision if wanted >= PRECISE_BITS else 53)) is None:
+    # SymPy's own quadrature starts afresh at each point, with more guard bits and no ceiling.
+    needed = PRECISE_BITS + (30 if "subs" in options and not ceiling else 0)
+    if (value := point._eval_evalf(precision if wanted >= needed else 53)) is None:
         raise NotImplementedError
     return evalf(value, precision, options)
 

@@ -8,7 +8,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.pycode import AbstractPythonCodePrinter
 
-from symreliab.numeric.arrays import Function, Numbers
+from symreliab.numeric.arrays import Array, Function, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.border import compile_expression, expand_at_zero
 from symreliab.symbolic.core.notation import Notation, with_plain_names
@@ -75,7 +75,7 @@ def _unpacked(packed: bytes) -> tuple[sp.Expr, list[sp.Symbol], Function]:
     return node, symbols, compile_expression(symbols, node)
 
 
-def deferred_value(packed: bytes, *values: Numbers) -> Numbers:
+def deferred_value(packed: bytes, *values: Array | complex) -> Numbers:
     """What the code of ``sympy.lambdify`` calls for a node. ``sympy.plot`` passes reals as complex."""
     return _unpacked(packed)[2](*(value if np.any(np.imag(value)) else np.real(value) for value in values))
 

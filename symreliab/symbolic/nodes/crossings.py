@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-from symreliab.numeric.search.roots import first_crossing, last_crossing, least_root
+from symreliab.numeric.search.least_root import least_root
+from symreliab.numeric.search.roots import first_crossing, last_crossing
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
@@ -112,10 +113,8 @@ class Root(Crossing):
     def kernel_arguments(self) -> Sequence[object]:
         (function,) = self.body.expressions
         terms = function.args if function.is_Add else ()
-        share = sp.Rational(1, 10**11 if function.has(Deferred) else 10**15)
-        return [
-            (self.body.variables, [function, 4 * share * sp.Add(*(sp.Abs(x, evaluate=False) for x in terms))])
-        ]
+        noise = sp.Add(*(sp.Abs(term, evaluate=False) for term in terms)) / 10**11
+        return [(self.body.variables, [function, noise]), 35 if function.has(Deferred) else 300]
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
         if self.operands == (0, sp.oo):
@@ -129,4 +128,9 @@ class Root(Crossing):
         node, restore = assume_positive(self)
         x, function = node.opened()
         formula = None if (function := close(function)).has(Deferred) else solve_by_rule(function, x, node)
-        return None if formula is None else formula.xreplace(restore)
+        if formula is None:
+            return None
+        # Where there is no root a formula is mostly complex, but it may be real and out of range.
+        low, high = node.operands
+        is_inside = (formula > low) & (formula <= high) if formula.is_real else sp.true
+        return sp.Piecewise((formula, is_inside)).xreplace(restore)

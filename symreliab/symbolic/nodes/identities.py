@@ -1,14 +1,18 @@
-"""Identities between nodes: linearity, and the integral of an inverse transform."""
+"""Identities between nodes: linearity, complements, roots, and transforms that undo each other."""
 
 import sympy as sp
 
 from symreliab.numeric.arrays import Function
+from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.sealed import Sealed
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.tidying import size, tidy
+from symreliab.symbolic.nodes.crossings import Quantile, Root
 from symreliab.symbolic.nodes.equivalent import Equivalent
 from symreliab.symbolic.nodes.integrals import LaplaceTransform, Quadrature, integral, transform_of
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
+from symreliab.symbolic.nodes.sequences import RenewalSequence
 from symreliab.symbolic.nodes.sums import Series, summation
 
 SIZE_LIMIT = 2000
@@ -18,14 +22,58 @@ def _by_definitions(expression: sp.Expr) -> sp.Expr:
     """The expression with each ``Equivalent`` as its definition, and known parts outside of inverses."""
 
     def defined(node: Deferred) -> sp.Expr:
-        if isinstance(node, Equivalent):
+        if isinstance(node, (Equivalent, Sealed)):
             return _by_definitions(node.opened()[0])
         s, x, transform, known = node.opened()
         return inverse_of(transform, s, *node.operands) + _by_definitions(
             known.xreplace({x: node.operands[0]})
         )
 
-    return expression.replace(lambda part: isinstance(part, (Equivalent, InverseLaplace)), defined)
+    return expression.replace(lambda part: isinstance(part, (Equivalent, Sealed, InverseLaplace)), defined)
+
+
+def _by_complements(expression: sp.Expr) -> sp.Expr:
+    """The expression with upper tails in the place of lower ones, and transforms taken term by term."""
+
+    def turned(part: sp.Expr) -> sp.Expr:
+        if isinstance(part, sp.lowergamma):
+            return sp.gamma(part.args[0]) - sp.uppergamma(*part.args)
+        if isinstance(part, Unknown):
+            name, kind, order, x = part.args
+            return 1 - Unknown(name, "sf", order, x) if kind.name == "cdf" else part
+        x, function = part.opened([sp.Dummy(positive=True)])
+        terms = sp.Add.make_args(sp.expand_mul(_by_complements(close(_by_definitions(function)))))
+        return sp.Add(*(_transform(term, x, *part.operands) for term in terms))
+
+    return expression.replace(
+        lambda part: isinstance(part, (sp.lowergamma, Unknown, LaplaceTransform)), turned
+    )
+
+
+def _transform(term: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
+    factor, rest = term.as_independent(x, as_Add=False)
+    if isinstance(rest, InverseLaplace) and rest.operands == (x,) and not sp.Tuple(*rest.values).has(x):
+        return factor * _by_complements(rest.opened([s, x])[2])
+    return factor * transform_of(rest, x, s)
+
+
+def _at_roots(expression: sp.Expr) -> sp.Expr:
+    """The expression with what each root's equation says of its one moving term."""
+    for node in sp.ordered(expression.atoms(Root, Quantile)):
+        x, function, *_ = node.opened()
+        level, moving = close(function).as_independent(x, as_Add=True)
+        factor, term = moving.as_independent(x, as_Add=False)
+        if not term.has(sp.Piecewise, sp.floor, sp.ceiling) and not _may_jump(term):
+            expression = expression.subs(term.xreplace({x: node}), -level / factor)
+    return expression
+
+
+def _may_jump(term: sp.Expr) -> bool:
+    """Whether a node in a term is built on atoms, so that its root may be only a jump across zero."""
+    bodies = (
+        part for node in term.atoms(Deferred) for part in node.body.expressions if isinstance(part, sp.Expr)
+    )
+    return term.has(RenewalSequence, sp.DiracDelta) or any(map(_may_jump, bodies))
 
 
 def _joined_ranges(terms: list[sp.Expr]) -> list[sp.Expr]:
@@ -67,17 +115,20 @@ def _linear_merge(total: sp.Expr) -> sp.Expr:
         x = sp.Dummy(**members[0][1].body.variables[0].assumptions0)
         variables = [x, s] if kind is InverseLaplace else [x]
         inner = sp.Add(*(term / node * node.opened(variables)[len(variables)] for term, node in members))
-        inner = tidy(lowest_terms(_by_definitions(inner)))
+        inner = tidy(lowest_terms(_by_complements(_by_definitions(inner))))
         terms.append(close(builders[kind](inner, x, *operands)) if inner != 0 else sp.S.Zero)
     return sp.Add(*terms)
 
 
 def merged(expression: sp.Expr) -> sp.Expr:
     """The expression with fewer nodes, if identities between them give that."""
-    if not expression.has(Deferred) or size(expression) > SIZE_LIMIT:
+    if not expression.has(Deferred, Unknown, sp.lowergamma) or size(expression) > SIZE_LIMIT:
         return expression
-    plain = tidy(_by_definitions(expression))
+    expression = _at_roots(expression)
+    plain = tidy(close(_by_definitions(expression)))
     plain = tidy(plain.replace(lambda part: part.is_Add and part.has(Deferred), _linear_merge))
+    if not (turned := tidy(_by_complements(plain))).has(Deferred, Unknown, sp.uppergamma):
+        return turned if plain.has(Deferred, Unknown, sp.uppergamma) else plain
     # Definitions may cancel in float64, so they stand in for the forms that compute only if none is left.
     kept = {_by_definitions(node): node for node in sp.ordered(expression.atoms(Equivalent))}
     plain = plain.xreplace({form: node for form, node in kept.items() if isinstance(form, Deferred)})
@@ -93,6 +144,8 @@ def antiderivative(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
         if isinstance(part, Equivalent):
             forms = [from_zero(form, end) for form in part.opened()[:2]]
             return None if None in forms else Equivalent.build([], forms)
+        if isinstance(part, Unknown) and part.args[1].name == "pdf" and part.args[2:] == (0, x):
+            return Unknown(part.args[0], "cdf", 0, end)
         if not isinstance(part, InverseLaplace) or part.operands != (x,) or sp.Tuple(*part.values).has(x):
             return None
         s, y, transform, known = part.opened()
