@@ -28,8 +28,8 @@ class Abstract(Lifetime):
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         return "Lifetime.abstract", [self.name], {}
 
-    def _replaced(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
-        return cast(Self, laws[self.name])._replaced({}, symbols) if self.name in laws else self
+    def _substituted(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
+        return cast(Self, laws[self.name])._substituted({}, symbols) if self.name in laws else self
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         raise ModelError(f"sampling needs a definite law, but {self.name} is abstract")

@@ -82,9 +82,11 @@ class Frailty(Lifetime):
     def _average(self, formula: Callable[[Lifetime, sp.Symbol], sp.Expr], x: sp.Expr) -> sp.Expr:
         return self.mixing._expectation(lambda z: self._conditional(formula, x, z))
 
-    def _replaced(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
+    def _substituted(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
         z = Parameter("_frailty", positive=True)
-        return type(self)(self._given(z)._replaced(laws, symbols), z, self.mixing._replaced(laws, symbols))
+        return type(self)(
+            self._given(z)._substituted(laws, symbols), z, self.mixing._substituted(laws, symbols)
+        )
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         return f"{self._given(z := self._variable('z'))!r}.mixed", [z, self.mixing], {}

@@ -148,12 +148,12 @@ class Model:
         >>> sr.RenewalProcess(G).subs({G: sr.Exponential(rate=b), b: 2})
         RenewalProcess(Exponential(rate=2))
         """
-        return self._replaced(*split_replacements(values))
+        return self._substituted(*split_replacements(values))
 
-    def _replaced(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
+    def _substituted(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
         def visit(item: object, name: str, domain: Domain | None) -> object:
             if isinstance(item, Model):
-                return item._replaced(laws, symbols)
+                return item._substituted(laws, symbols)
             if type(item) is tuple:
                 return tuple(visit(part, name, domain) for part in item)
             if domain and isinstance(item, sp.Expr) and not item.is_number:
@@ -163,7 +163,7 @@ class Model:
         fields = {key: visit(value, key, self.domains.get(key)) for key, value in self._fields.items()}
         model = assemble(type(self), fields)
         if laws and isinstance(body := fields.get("body"), Body) and is_abstract(body):
-            return _with_laws_in_formula(model, laws)._replaced({}, symbols)
+            return _with_laws_in_formula(model, laws)._substituted({}, symbols)
         model._check()
         return model
 

@@ -224,7 +224,7 @@ def test_abstract_laws_appear_by_name():
 def test_a_summary_lists_formulas_for_the_terminal_and_for_latex():
     summary = sr.Weibull(shape=2, scale=b).summary()
     assert summary.rows["mean"] == sp.sqrt(sp.pi) * b / 2
-    assert "hazard(t)   2*t/b**2" in str(summary)
+    assert "hazard(t)     2*t/b**2" in str(summary)
     assert r"\frac{2 t}{b^{2}}" in summary.latex()
 
 
