@@ -5,16 +5,18 @@ from collections.abc import Callable, Iterable
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
-from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY
+from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import assemble
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.maintenance.horizons import FORGOTTEN
 from symreliab.numeric.search.minimisation import SEARCH_RANGE
 from symreliab.policies.core import Extent, typical_age
 from symreliab.policies.horizons import HorizonPolicy, Prices
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.equation import Call, as_lasting, dead_on_arrival
-from symreliab.renewal.imperfect import ImperfectRepairProcess
+from symreliab.renewal.imperfect import AGE_FACTOR, ImperfectRepairProcess
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.horizons import HorizonCost, annuity
@@ -159,10 +161,14 @@ class AgeReplacement(_TimePolicy):
     def _cycle(self, start: sp.Expr, age: sp.Expr, prices: Prices) -> tuple[sp.Expr, sp.Expr]:
         """The present cost and discounted length of a cycle that begins at the age ``start``."""
         x, law, wait = variable(), self.lifetime, age if start == 0 else sp.Max(age - start, 0)
-        spent = _so_far(law.cumulative_hazard, law, start)
+
+        def spent(at: sp.Expr) -> sp.Expr:
+            """H, computed by itself: the compiler would spend seconds on a difference of two."""
+            formula = law.cumulative_hazard(x)
+            return equivalent(formula, sealed(formula, always=True)).xreplace({x: at})
 
         def alive(time: sp.Expr) -> sp.Expr:
-            return law.sf(time) if start == 0 else sp.exp(spent - law.cumulative_hazard(start + time))
+            return law.sf(time) if start == 0 else sp.exp(_so_far(spent, law, start) - spent(start + time))
 
         def failed(time: sp.Expr) -> sp.Expr:
             return law.cdf(time) if start == 0 else 1 - alive(time)
@@ -214,7 +220,11 @@ class _PeriodicPolicy(_TimePolicy):
         """The discounted failures in the time t after a cycle has reached the age ``start``."""
         x, before = variable(), _so_far(self._count, self.lifetime, start)
         waiting = integral(discount * sp.exp(-discount * x) * (self._count(start + x) - before), x, 0, t)
-        return sp.exp(-discount * t) * (self._count(start + t) - before) + waiting
+        return waiting if t is sp.oo else sp.exp(-discount * t) * (self._count(start + t) - before) + waiting
+
+    def _end_of_time(self, discount: sp.Expr) -> sp.Expr:
+        """The time past which discounted failures do not count."""
+        return sp.oo
 
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
         discount, planned, failure, _ = self._prices()
@@ -233,7 +243,7 @@ class _PeriodicPolicy(_TimePolicy):
     def _limit(self) -> sp.Expr:
         if self.discount.is_zero:
             return self._undiscounted_limit()
-        return self._cost(60 / self.discount) * self.discount
+        return self._failures(sp.S.Zero, self._end_of_time(self.discount), self._prices()) * self.discount
 
     def _lead(self, age: sp.Expr, start: sp.Expr) -> sp.Expr:
         """How much of the first interval has passed at time zero."""
@@ -257,16 +267,18 @@ class _PeriodicPolicy(_TimePolicy):
             zero, rest, prices
         )
         worth = sp.exp(-discount * (age - lead))
-        return sp.Piecewise(
+        total = sp.Piecewise(
             (self._failures(start, horizon, prices), count < 1),
             (first + worth * (later + whole * repeated(count - 1)), True),
         )
+        endless = self._endless(age, start, prices)
+        return equivalent(total, sp.Piecewise((total, horizon < 10**300), (endless, True)))
 
     def _for_ever(self, age: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
         wait, fading = age - self._lead(age, start), sp.exp(-prices.discount * age)
         cycles = (prices.planned + self._failures(sp.S.Zero, age, prices)) / (1 - fading)
         planned = self._failures(start, wait, prices) + sp.exp(-prices.discount * wait) * cycles
-        never = self._failures(start, 60 / prices.discount, prices)
+        never = self._failures(start, self._end_of_time(prices.discount), prices)
         return equivalent(planned, sp.Piecewise((planned, age < 10**300), (never, True)))
 
 
@@ -402,7 +414,7 @@ class ImperfectRepair(_PeriodicPolicy):
     6.141066
     """
 
-    domains = {"age_factor": PROBABILITY, **MinimalRepair.domains}
+    domains = {"age_factor": AGE_FACTOR, **MinimalRepair.domains}
 
     def __init__(
         self,
@@ -446,6 +458,9 @@ class ImperfectRepair(_PeriodicPolicy):
 
     def _rate(self, t: sp.Expr) -> sp.Expr:
         return self.process.rate(t)
+
+    def _end_of_time(self, discount: sp.Expr) -> sp.Expr:
+        return FORGOTTEN / discount  # the solvers refuse a count that grows fast enough to matter later
 
     def _undiscounted_limit(self) -> sp.Expr:
         steady = self.repair_cost * self._rate(sp.oo)

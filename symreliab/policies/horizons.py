@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from symreliab.codegen.evaluator import lambdify
 from symreliab.modelling.domains import AGE, NONNEGATIVE, POSITIVE, Domain
-from symreliab.modelling.quantity import is_numeric, quantity
+from symreliab.modelling.quantity import quantity
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.arrays import Array, whole_steps
@@ -18,7 +18,6 @@ from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
 from symreliab.policies.core import Policy
 from symreliab.symbolic.asymptotics import maintenance  # noqa: F401  (the nodes' limits)
-from symreliab.symbolic.nodes.equivalent import equivalent
 
 PLANNED_AGE = Domain("positive", 0, open_below=True, open_above=False)
 BUDGET_LIMIT = 10**7
@@ -88,7 +87,7 @@ class HorizonPolicy(Policy):
         raise NotImplementedError
 
     def _until(self, age: sp.Expr, horizon: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
-        """The total up to a finite horizon, for a unit of age ``start``."""
+        """The total up to a horizon, for a unit of age ``start``."""
         raise NotImplementedError
 
     def _for_ever(self, age: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
@@ -113,12 +112,10 @@ class HorizonPolicy(Policy):
 
     @quantity(age=PLANNED_AGE, horizon=AGE, initial_age=NONNEGATIVE)
     def _with_horizon(self, what: str, age: Time, horizon: Time, initial_age: Time) -> Value:
-        finite = self._until(age, horizon, initial_age, prices := self._counted(what))
-        endless = self._endless(age, initial_age, prices)
-        return equivalent(finite, sp.Piecewise((finite, horizon < 10**300), (endless, True)))
+        return self._until(age, horizon, initial_age, self._counted(what))
 
     def _total(self, what: str, age: Argument, horizon: Argument, initial_age: Argument) -> Value:
-        if not is_numeric(horizon) and horizon is sp.oo:
+        if horizon is sp.oo:
             return self._without_horizon(what, age, initial_age)
         return self._with_horizon(what, age, horizon, initial_age)
 

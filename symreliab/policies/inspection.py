@@ -63,7 +63,7 @@ class _HiddenFailure(Model):
     def _require_failure(self) -> None:
         if (mean := self.lifetime.mean()).is_number and float(mean) == np.inf:
             raise ModelError(
-                f"every interval has an infinite cost, since the mean of {self.lifetime} is infinite"
+                f"the cost to detection is found only for a finite mean life, unlike that of {self.lifetime}"
             )
 
 
@@ -224,6 +224,7 @@ class SequentialInspection(_HiddenFailure):
         With numbers the times are an array, which ends when a unit has all but surely failed. With symbols
         they are expressions, to be indexed or sliced.
         """
+        self._require_failure()
         periodic = self._without_memory()
         value = periodic.value if periodic else self.downtime_cost * self._best(1, LEAST_COST)
         if not value.is_number:

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, variable
-from symreliab.modelling.domains import PROBABILITY, TIME
+from symreliab.modelling.domains import TIME, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
@@ -13,6 +13,8 @@ from symreliab.renewal.equation import SummaryRows, as_lasting
 from symreliab.symbolic.asymptotics import maintenance  # noqa: F401  (the nodes' limits)
 from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.virtual_age import VirtualAgeCount, VirtualAgeRate
+
+AGE_FACTOR = Domain("from 0, for a repair that renews, to 1, for a minimal one", 0, 1, open_above=False)
 
 
 class ImperfectRepairProcess(Model):
@@ -39,7 +41,7 @@ class ImperfectRepairProcess(Model):
     array([0.863266, 8.127215])
     """
 
-    domains = {"age_factor": PROBABILITY}
+    domains = {"age_factor": AGE_FACTOR}
     _positional = 1
 
     def __init__(self, lifetime: Lifetime, *, age_factor: Scalar, kind: int) -> None:
@@ -105,8 +107,12 @@ class ImperfectRepairProcess(Model):
         if self.age_factor.is_zero:
             return RenewalProcess(self.lifetime).steady_rate()
         if self.kind == 2 and not (self.age_factor - 1).is_zero:
-            return self.rate(sp.oo)
+            return self._settled_rate()
         return limit(self.lifetime.hazard(t := variable()), t, sp.oo)
+
+    @quantity()
+    def _settled_rate(self) -> sp.Expr:
+        return self._node(VirtualAgeRate, sp.oo)
 
     def _summary_rows(self) -> SummaryRows:
         t = self._variable("t")

@@ -13,6 +13,7 @@ import numpy as np
 from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, flatten, stack, take
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 from symreliab.numeric.maintenance.periods import (
+    GRADING,
     SAME_PHASE,
     Lookback,
     PeriodMesh,
@@ -27,6 +28,8 @@ HORIZON_LEVELS = ((14, 2, 1), (20, 2, 1), (30, 3, 1), (44, 4, 1), (44, 5, 3), (5
 HORIZON_TOLERANCE, PHASE_LIMIT, PERIOD_LIMIT = 5e-9, 12, 1e12
 #: A unit is taken never to outlast this much cumulative hazard.
 CERTAIN_FAILURE = 45.0
+#: Costs that come after this many times 1 / discount are worth nothing today.
+FORGOTTEN = 60
 
 
 class Assets(NamedTuple):
@@ -186,17 +189,17 @@ def costs_in_blocks(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array
     return result
 
 
-def refined_costs(assets: Assets, asked: Questions, kinks: tuple[float, ...]) -> tuple[Array, float]:
-    """The costs of assets that share their kinks, in periods, and the worst relative error."""
+def refined_costs(assets: Assets, asked: Questions, kinks: tuple[float, ...], depth: int) -> tuple[Array, float]:
+    """The costs of assets that share their kinks, in periods, and their depth; and the worst relative error."""
     singular = singular_phases(kinks, (asked.horizon / assets.period[asked.asset]).max(), PHASE_LIMIT)
     best, errors = np.full(asked.asset.size, np.nan), np.full(asked.asset.size, np.inf)
     active, previous = np.arange(asked.asset.size), np.full(asked.asset.size, np.nan)
     for number, level in enumerate(HORIZON_LEVELS):
-        panels = len(singular) + level[2]
-        if not active.size or (number > 1 and panels * (panels + len(kinks)) * level[0] ** 3 > 6e7):
+        panels = len(singular) + level[2] + depth
+        if not active.size or (number > 1 and panels * (panels + len(kinks) + depth) * level[0] ** 3 > 6e7):
             break
         make = period_mesh if panels <= 5 else PeriodMesh
-        found = costs_in_blocks(assets, asked.part(active), make(singular, kinks, level))
+        found = costs_in_blocks(assets, asked.part(active), make(singular, kinks, (*level, depth)))
         gaps = np.where(found == previous, 0, abs(found - previous) / abs(found))
         better = ~(gaps >= errors[active]) & ~np.isnan(gaps)
         best[active[better]], errors[active[better]] = found[better], gaps[better]
@@ -217,6 +220,16 @@ def age_of_certain_failure(assets: Assets, start: Array, end: Array) -> Array:
     return end
 
 
+def grading_depths(assets: Assets) -> Array:
+    """How often the first panel must shrink, until it is no longer than a few typical lives."""
+    depths, level = np.zeros(assets.period.size), assets.spent(0 * assets.period, 1) + 1
+    for depth in range(24):
+        if not (wide := assets.spent(assets.period / GRADING ** (depth + 2)) > level).any():
+            break
+        depths += wide
+    return depths
+
+
 def horizon_cost(
     law: Function,
     kinks: Function,
@@ -229,10 +242,12 @@ def horizon_cost(
     failure: Numbers,
     parameters: Sequence[Numbers],
 ) -> Numbers:
-    """The present cost of replacing at failure or at an age, up to and including a finite horizon.
+    """The present cost of replacing at failure or at an age, up to and including a horizon.
 
     ``law(x)`` gives H and h and, if a unit costs something to run, that cost so far and its rate.
     """
+    horizon = np.where(np.isposinf(horizon), np.divide(FORGOTTEN, discount), horizon)
+    horizon, endless = np.where(horizon == np.inf, 0, horizon), horizon == np.inf
     shape, flat = flatten(horizon, initial_age, age, discount, planned, failure, *parameters)
     size = int(np.prod(shape))
     chosen, asset = (
@@ -263,16 +278,13 @@ def horizon_cost(
         asset, horizons, starts, age_of_certain_failure(own, starts, ends), np.nan_to_num(corners[asset])
     )
 
-    phases = np.column_stack([0 * period, corners, jumps]) / assets.period[:, None]
-    patterns, pattern = np.unique(
-        np.where((phases > 0) & (phases < 1 + SAME_PHASE), phases, 0), axis=0, return_inverse=True
-    )
+    phases = np.column_stack([corners, jumps]) / assets.period[:, None]
+    phases = np.where((phases > 0) & (phases < 1 + SAME_PHASE), phases, 0)
+    patterns, pattern = np.unique(np.column_stack([grading_depths(assets), phases]), axis=0, return_inverse=True)
     result, worst = np.empty(size), 0.0
-    for number, row in enumerate(patterns):
-        index = np.flatnonzero(pattern.ravel()[asset] == number)
-        result[index], error = refined_costs(
-            assets, asked.part(index), tuple(np.unique(row[row > 0]).tolist())
-        )
+    for number, (depth, *row) in enumerate(patterns.tolist()):
+        index, shared = np.flatnonzero(pattern.ravel()[asset] == number), tuple(sorted({*row} - {0}))
+        result[index], error = refined_costs(assets, asked.part(index), shared, int(depth))
         worst = max(worst, error)
     warn_if_inaccurate("a cost up to a horizon", worst)
-    return result.reshape(shape)[()]
+    return np.where(endless, np.inf, result.reshape(shape))[()]

@@ -14,6 +14,7 @@ from symreliab.numeric.quadrature import gauss_rule
 
 #: Times that differ by less than this many periods are the same.
 SAME_PHASE = 1e-13
+GRADING = 3.0
 
 
 @cache
@@ -39,16 +40,21 @@ class Lookback(NamedTuple):
 
 
 class PeriodMesh:
-    """Panels that begin at the singular phases, each cut into ``parts``, with ``terms`` nodes to a panel."""
+    """Panels that begin at the singular phases, each cut into ``parts``, with ``terms`` nodes to a panel.
+
+    Where most lives are far shorter than the period, ``depth`` more panels shrink towards its start.
+    """
 
     def __init__(self, singular: tuple[float, ...], kinks: tuple[float, ...], level: tuple[int, ...]) -> None:
-        self.kinks, (self.terms, self.power, parts) = np.array(kinks), level
+        self.kinks, (self.terms, self.power, parts, depth) = np.array(kinks), level
+        self.graded = GRADING ** -np.arange(1, depth + 1)
         ends = np.append(singular, 1)
         counts = np.ceil(parts * np.diff(ends)).astype(int)
         starts = [
             np.linspace(a, b, n, endpoint=False) for a, b, n in zip(ends, ends[1:], counts, strict=False)
         ]
-        self.edges = np.append(np.concatenate(starts), 1)
+        edges = np.append(np.concatenate(starts), 1)
+        self.edges = np.union1d(edges, [x for x in self.graded if abs(edges / x - 1).min() > 0.1])
         self.widths, self.size = np.diff(self.edges), (self.edges.size - 1) * self.terms
         self.powers = np.where(np.isin(self.edges[:-1], singular), self.power, 1.0)
         # A panel's start is a node, since the function is continuous from the right.
@@ -74,7 +80,8 @@ class PeriodMesh:
         """The rule for integrals over x from 0 to ``reach``, of a function of t - x times one with kinks."""
         t, spanned = times[:, None], np.arange(-np.ceil(reach.max(initial=0)), 1)
         edges = (spanned[:, None] + self.edges[:-1]).ravel()
-        cuts = np.sort(np.column_stack([0 * times, t - edges, kinks, reach]).clip(0, reach[:, None]))
+        cuts = np.column_stack([0 * times, t - edges, kinks, 0 * t + self.graded, reach])
+        cuts = np.sort(cuts.clip(0, reach[:, None]))
         row, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
         low, high = cuts[row, column], cuts[row, column + 1]
         position = (np.searchsorted(edges, times[row] - (low + high) / 2, "right") - 1).clip(0)

@@ -96,6 +96,11 @@ class VolterraMarch:
         except np.linalg.LinAlgError:
             return np.full(PANEL_TERMS, np.nan)
 
+    def roughness(self, start: float, end: float) -> float:
+        """The rounding noise of F on a panel. A typed law's is well above float64's."""
+        times = start + (end - start) * (0.5 + 1e-4 * np.arange(12))
+        return float(np.nan_to_num(abs(np.diff(np.expm1(-self.spent(times)), 4)).max() / 8))
+
     def run(self, horizon: float) -> None:
         """Add panels until the horizon, or until they can no longer be had."""
         width, floor, missed = self.edges[0] / 4, 0.0, [np.inf, np.inf]
@@ -103,7 +108,8 @@ class VolterraMarch:
             shortest = 1e-12 * start
             end = self.kinks[self.kinks > start + shortest].min(initial=start + max(width, shortest))
             before, after = self.spent(self.factor * end * np.array([1 - 1e-6, 1]))
-            noise = 20 * EPSILON * (1 + after + 1e6 * (after - before))
+            rough = self.roughness(start, end)
+            noise = 20 * EPSILON * (1 + after + 1e6 * (after - before)) + rough
             if not noise < VOLTERRA_NOISE and (end - start < start / 100):
                 return
             rate = self.solve(end, noise) if noise < VOLTERRA_NOISE else np.full(PANEL_TERMS, np.nan)
@@ -112,7 +118,8 @@ class VolterraMarch:
             # An error that shorter panels do not lessen is the law's own rounding.
             if missed[0] / 2 < tail * width < 1e-8:
                 floor = max(floor, 2 * tail * width)
-            allowed += (floor + 1e-12 * min(self.counts[-1], 1) + 500 * EPSILON * end * abs(rate[0])) / width
+            rounding = 1e-12 * min(self.counts[-1], 1) + 500 * (rough + EPSILON * end * abs(rate[0]))
+            allowed += (floor + rounding) / width
             missed = [np.inf, np.inf] if tail <= allowed else [missed[-1], tail * width]
             if tail <= allowed or (width < 2 * shortest and np.isfinite(tail)):
                 self.edges, self.rates = np.append(self.edges, end), np.vstack([self.rates, rate])
@@ -121,6 +128,8 @@ class VolterraMarch:
             elif width < 2 * shortest:
                 return
             growth = np.nan_to_num(0.85 * (allowed / tail) ** (1 / 13))
+            if tail * width <= floor + rounding:  # noise, which says nothing against a longer panel
+                growth = max(growth, 1.6)
             # Beside a singularity the tail hardly falls with the width.
             width *= min(growth, 3) if growth > 0.6 else 0.3
 
