@@ -19,7 +19,7 @@ from symreliab.renewal.imperfect import AGE_FACTOR, ImperfectRepairProcess
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 from symreliab.symbolic.nodes.equivalent import equivalent
-from symreliab.symbolic.nodes.horizons import HorizonCost, annuity
+from symreliab.symbolic.nodes.horizons import HorizonCost, LastCycle, annuity
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.optima import LIMIT
 from symreliab.symbolic.nodes.sequences import whole_floor
@@ -263,9 +263,8 @@ class _PeriodicPolicy(_TimePolicy):
         def repeated(times: sp.Expr) -> sp.Expr:
             return annuity(discount, times * age) / annuity(discount, age)
 
-        later = prices.planned * repeated(count) + sp.exp(-discount * age * (count - 1)) * self._failures(
-            zero, rest, prices
-        )
+        last = LastCycle.build([x := variable()], [self._failures(zero, x, prices), horizon, age], rest)
+        later = prices.planned * repeated(count) + sp.exp(-discount * age * (count - 1)) * last
         worth = sp.exp(-discount * (age - lead))
         total = sp.Piecewise(
             (self._failures(start, horizon, prices), count < 1),

@@ -38,17 +38,14 @@ class Place(NamedTuple):
 
 def scan_axis(low: float, high: float, whole: bool, density: int) -> Array:
     """The values of one variable that a scan tries, so many to a decade."""
-    sizes = (
-        np.rint([*range(24), *np.geomspace(24, 1024, 23)])
-        if whole
-        else 10 ** np.arange(-15, 15.1, 1 / density)
-    )
-    origin = np.clip(0, low, high)
-    spread = (
-        np.linspace(low, high, 8 * density + 1)
-        if np.isfinite(high - low) and (not whole or high - low < 1e4)
-        else []
-    )
+    origin, bounded = np.clip(0, low, high), high - low < (1e4 if whole else np.inf)
+    spread = np.linspace(low, high, 8 * density + 1 if bounded else 0)
+    if whole:
+        sizes = np.rint([*range(24), *np.geomspace(24, 1024, 23)])
+    elif bounded and density < 8:
+        sizes = (high - low) * 0.1 ** np.arange(2, 12, 1.5)
+    else:
+        sizes = 10 ** np.arange(-15, 15.1, 1 / density)
     values = np.concatenate([origin + sizes, origin - sizes, np.array([origin]), spread])
     values = np.unique(np.rint(values) if whole else values)
     return values[(values >= low) & (values <= high) & ((values > 0) | whole | (low != 0))]
@@ -182,6 +179,8 @@ class Landscape:
 
     def starts(self) -> list[Array]:
         """The lowest points of a scan that are not neighbours."""
+        if self.is_dear:
+            return [self.swept().x]
         sizes = np.array([axis.size for axis in self.axes])
         if sizes.prod(dtype=float) <= SCAN_POINTS:
             index = np.indices(sizes).reshape(sizes.size, -1).T
@@ -189,58 +188,66 @@ class Landscape:
             index = np.random.default_rng(0).integers(sizes, size=(SCAN_POINTS, sizes.size))
         points = np.column_stack([axis[column] for axis, column in zip(self.axes, index.T, strict=True)])
         values, chosen = self.values(points), []
-        if not np.any(values < np.inf):
-            raise ModelError("the expression has no finite real value anywhere that the search tried")
         if sizes.size == 1:  # only the scan's own local minima
-            values[(values > np.append(np.inf, values[:-1])) | (values > np.append(values[1:], np.inf))] = (
-                np.inf
-            )
-        while len(chosen) < (2 if self.is_dear else SCAN_STARTS) and values.min() < np.inf:
+            padded = np.pad(values, 1, constant_values=np.inf)
+            values[values > np.minimum(padded[:-2], padded[2:])] = np.inf
+        while len(chosen) < SCAN_STARTS and values.min() < np.inf:
             chosen.append(best := values.argmin())
-            values[
-                (abs(index - index[best]).max(axis=1) <= 4 * (sizes.size - 1)) | (values == values[best])
-            ] = np.inf
+            near = abs(index - index[best]).max(axis=1) <= 4 * (sizes.size - 1)
+            values[near | (values == values[best])] = np.inf
         return list(points[chosen])
+
+    def along(self, x: Array, position: int, tried: Array) -> Place:
+        """The lowest point that differs from x in one variable. A dear function is left once it rises."""
+        points = np.where(np.arange(x.size) == position, np.unique(tried)[:, None], x)
+        middle, size = np.searchsorted(points[:, position], x[position]), 8 if self.is_dear else len(points)
+        values, rows = np.full(len(points), np.inf), np.arange(len(points))
+        for outwards in (rows[:middle][::-1], rows[middle:]):
+            for start in range(0, outwards.size, size):
+                least, chunk = values.min(), outwards[start : start + size]
+                values[chunk] = self.values(points[chunk])
+                if start and values[chunk].min() > least + 1e-6 * abs(least):
+                    break
+        return Place(values.min(), points[values.argmin()])
+
+    def swept(self) -> Place:
+        """The best of one variable after another, from the middle, where a whole scan is too dear."""
+        bounded = np.isfinite(self.ends).all(axis=0) & ~self.whole
+        best = Place(np.inf, np.where(bounded, self.ends.mean(axis=0), np.clip(1, *self.ends)))
+        for position in np.argsort(bounded, kind="stable"):
+            found = self.along(best.x, position, self.axes[position])
+            best = found if found.value < best.value else best
+        return best
 
     def lowest_in_sight(self, best: Place) -> Place:
         """The lowest point that a change of one variable reaches, far or near."""
-        rows = []
+        steps, found = np.linspace(-2, 2, 9 if self.is_dear else 257), []
         for n, (axis, x) in enumerate(zip(self.axes, best.x, strict=True)):
-            steps = np.linspace(-2, 2, 9 if self.is_dear else 257)
-            near = (
-                x + np.rint(16 * steps)
-                if self.whole[n]
-                else x + abs(x) * steps
-                if self.real[n]
-                else x * np.exp(steps)
-            )
-            tried = np.append(axis, near.clip(*self.ends[:, n]))
-            rows.append(np.where(np.arange(best.x.size) == n, tried[:, None], best.x))
-        values = self.values(points := np.vstack(rows))
-        return Place(values.min(), points[values.argmin()])
+            linear = x + (np.rint(16 * steps) if self.whole[n] else abs(x) * steps)
+            near = linear if self.real[n] else x * np.exp(steps)
+            found.append(self.along(best.x, n, np.append(axis, near.clip(*self.ends[:, n]))))
+        return min(found, key=lambda place: place.value)
 
     def lowest(self) -> Place:
         """The best of the local minima, from which nothing lower is in sight."""
         best, nothing = Place(np.inf, self.ends[0]), np.zeros(self.whole.size, bool)
         for start in self.starts():
             best = found if (found := self.local_minimum(start, nothing)).beats(best) else best
+        if best.value == np.inf:
+            raise ModelError("the expression has no finite real value anywhere that the search tried")
         for _ in range(8):
             if not (seen := self.lowest_in_sight(best)).beats(best):
                 break
             best = self.local_minimum(seen.x, nothing)
         return best
 
-    def escape(self, best: Place, position: int, side: int) -> list[Place]:
-        """Minima with one variable ever nearer to an end of its range, for as long as they do not rise."""
-        path, held = [best], np.arange(best.x.size) == position
+    def escape(self, best: Place, signs: Array) -> list[Place]:
+        """Minima with some variables ever nearer to their lower (-1) or upper (1) ends, unless they rise."""
+        path, held = [best], signs != 0
         while len(path) < 14:
-            x, sign = path[-1].x.copy(), 2 * side - 1
-            x[position] = (
-                x[position] + 3 * sign * (abs(x[position]) or 1)
-                if self.real[position]
-                else x[position] * 4.0**sign
-            )
-            if self.whole[position] and abs(x[position]) > self.reach:
+            x = path[-1].x
+            x = np.where(self.real, x + 3 * signs * (abs(x) + (x == 0)), x * 4.0**signs)
+            if np.any(abs(x[self.whole & held]) > self.reach):
                 break
             found = self.local_minimum(x, held)
             if found.value == np.inf and len(path) > 3:
@@ -250,18 +257,37 @@ class Landscape:
             path.append(found)
         return path
 
+    def is_drawn(self, best: Place, position: int, side: int) -> bool:
+        """Whether the minima rise as a variable goes back from an end. Along a ridge they do not."""
+        axis, found = self.axes[position][::-side], best
+        behind, held = axis[(axis - best.x[position]) * side < 0], np.arange(best.x.size) == position
+        for value in behind[:: 1 + behind.size // 24]:
+            found = self.local_minimum(np.where(held, value, found.x), held)
+            if found.value > best.value + 1e3 * VALUE_TIE * abs(np.nan_to_num(best.value)):
+                return True
+        return False
+
+    def limit(self, best: Place) -> tuple[Place, float] | None:
+        """The minimum and its relative error, if it lies at open ends of the ranges."""
+        is_open = np.isinf(self.ends) | ((self.ends == 0) & ~self.whole & [[True], [False]])
+        ways = []
+        for (position, axis), side in itertools.product(enumerate(np.eye(best.x.size, dtype=int)), (1, -1)):
+            path = self.escape(best, side * axis) if is_open[int(side > 0), position] else []
+            if path and (path[-1].beats(best) or self.is_drawn(best, position, side)):
+                ways.append((side * axis, path))
+        if not ways:
+            return None
+        signs, path = ways[0]
+        if ways[1:] and (joint := self.escape(best, together := np.sum([way[0] for way in ways], axis=0))):
+            signs, path = together, joint
+        (value, error), *limits = map(trend_limit, np.array([[step.value, *step.x] for step in path]).T)
+        x = np.select([signs < 0, signs > 0], list(self.ends), np.array(limits)[:, 0].clip(*self.ends))
+        return Place(value, np.where(self.whole, np.rint(x), x)), error
+
     def minimum(self) -> tuple[Place, float]:
         """The global minimum, and its relative error if it is a limit."""
-        best = self.lowest()
-        is_open = np.isinf(self.ends) | ((self.ends == 0) & ~self.whole & [[True], [False]])
-        for position, side in np.argwhere(is_open.T[:, ::-1]):
-            if path := self.escape(best, position, 1 - side):
-                limits = [
-                    trend_limit(series) for series in np.array([[step.value, *step.x] for step in path]).T
-                ]
-                x = np.array([limit for limit, _ in limits[1:]]).clip(*self.ends)
-                x[position] = self.ends[1 - side, position]
-                return Place(limits[0][0], np.where(self.whole, np.rint(x), x)), limits[0][1]
+        if found := self.limit(best := self.lowest()):
+            return found
         if np.any(abs(best.x[self.whole]) >= self.reach / 64):
             raise ModelError(
                 f"the search cannot decide: an integer above {self.reach / 64:.0f} may be the best"

@@ -4,9 +4,9 @@ import sympy as sp
 
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
 from symreliab.symbolic.asymptotics.regions import NoSeries
-from symreliab.symbolic.asymptotics.series import VANISHING, Series
+from symreliab.symbolic.asymptotics.series import UNIT, VANISHING, Series
 from symreliab.symbolic.core.deferred import Deferred, close
-from symreliab.symbolic.nodes.horizons import HorizonCost
+from symreliab.symbolic.nodes.horizons import HorizonCost, LastCycle
 from symreliab.symbolic.nodes.inspections import LEAST_COST, BestInspection, BestInterval
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.optima import ContinuousOptimum
@@ -98,6 +98,14 @@ def _late_cost(node: HorizonCost, expand: Expander) -> Series:
 def _cost(node: HorizonCost, expand: Expander) -> Series:
     rule = {0: _early_cost, sp.oo: _late_cost}.get(_end_of_time(node, expand), any_node)
     return expand.first_of(lambda: expand.closed(node), lambda: rule(node, expand))
+
+
+@series_of.register
+def _last_cycle(node: LastCycle, expand: Expander) -> Series:
+    _, cost, horizon, interval = node.opened()
+    if sp.Tuple(cost, interval).has(expand.w) or expand.limit(horizon) is not sp.oo:
+        return expand(node.cost())
+    return expand.of(expand.unknown(UNIT, "the cost swings about its trend"))
 
 
 @series_of.register

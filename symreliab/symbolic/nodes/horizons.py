@@ -1,15 +1,17 @@
-"""The deferred cost of age replacement up to a horizon."""
+"""Deferred costs up to a horizon."""
 
 from collections.abc import Sequence
 
 import sympy as sp
 
+from symreliab.numeric.arrays import call_at
 from symreliab.numeric.maintenance.horizons import horizon_cost
 from symreliab.symbolic.core.breakpoints import FIRST_STEPS, kinks_of, moved_kinks
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.nodes.sequences import whole_floor
 from symreliab.symbolic.nodes.slopes import slope_of
+from symreliab.symbolic.precise.evaluation import Number
 
 
 def annuity(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
@@ -20,6 +22,39 @@ def annuity(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
 def _geometric(ratio_exponent: sp.Expr, count: sp.Expr) -> sp.Expr:
     """The sum of exp(-j x) for j below a count."""
     return (1 - sp.exp(-ratio_exponent * count)) / (1 - sp.exp(-ratio_exponent))
+
+
+class LastCycle(Deferred):
+    """A cost that grows with time, in the part of a cycle that a horizon cuts off. So it stays bounded.
+
+    Its operand is the time since the cycle began. The body holds the cost, the horizon and the interval.
+    """
+
+    operand_count = 1
+    kernel = staticmethod(call_at)
+
+    def kernel_arguments(self) -> Sequence[object]:
+        return [(self.body.variables, close(self.body.expressions[0], thorough=False))]
+
+    def cost(self) -> sp.Expr:
+        """The same as a plain expression."""
+        return self.body.at(*self.operands, *self.values)
+
+    def display(self, *_: sp.Expr) -> sp.Expr:
+        return close(self.cost())
+
+    def precise(self, time: Number, *values: Number) -> Number:
+        return self.functions(values)[0](time)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        return self.cost().diff(symbol)
+
+    def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
+        return kinks_of(self.cost(), variable)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        cost = close(self.cost(), thorough)
+        return None if thorough and cost.has(Deferred) and self.operands[0].free_symbols else cost
 
 
 class HorizonCost(Deferred):
