@@ -1,20 +1,19 @@
 """The policy that replaces at the N-th failure."""
 
-from typing import Any
-
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Scalar
 from symreliab.policies.by_time import MinimalRepair
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy, step_ratio
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Extent, Policy, step_ratio
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.formulas.terms import NoRule, monomials
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import Quadrature
 
-#: An H that is the logarithm of a survival function ends near 745 in float64, and cuts off later failures.
+#: A law with no form for log sf, such as some of SciPy's, has an H that ends near 745 in float64. Counts past
+#: this one then have no value, where they would be cut short.
 SAFE_COUNT = 512
 
 
@@ -29,6 +28,12 @@ class FailureCountReplacement(Policy):
         The law whose cumulative hazard H counts the failures.
     repair_cost, planned_cost : number or expression
         The costs :math:`c_m` of a repair and :math:`c_p` of the replacement.
+
+    Examples
+    --------
+    >>> policy = sr.FailureCountReplacement(sr.Weibull(shape=2, scale=10), repair_cost=2, planned_cost=9)
+    >>> policy.optimum().at
+    4
     """
 
     domains = dict.fromkeys(("repair_cost", "planned_cost"), NONNEGATIVE)
@@ -55,10 +60,6 @@ class FailureCountReplacement(Policy):
             return None
         return power, sp.powdenest(factor ** (-1 / power))
 
-    def _spent(self, age: sp.Expr) -> sp.Expr:
-        """H(age), in a form that is safe to compare."""
-        return sealed(self.lifetime.cumulative_hazard(t := variable()), always=True).xreplace({t: age})
-
     def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
         t = variable()
         # Built directly, since the gamma function must stay inside to keep the integrand in range.
@@ -69,11 +70,11 @@ class FailureCountReplacement(Policy):
     def _length(self, x: sp.Expr) -> sp.Expr:
         if law := self._power():
             return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
-        length = self._time_to_failure(x)
+        length, t = self._time_to_failure(x), variable()
         if self.lifetime._upper() is not sp.oo:
             return length
-        intact = self._spent(13 * length / 10) < 10**300
-        return equivalent(length, length * sp.Piecewise((1, x <= SAFE_COUNT), (1, intact)))
+        spent = sealed(self.lifetime.cumulative_hazard(t), always=True).xreplace({t: 13 * length / 10})
+        return equivalent(length, length * sp.Piecewise((1, x <= SAFE_COUNT), (1, spent < 10**300)))
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
         if law := self._power():
@@ -88,13 +89,7 @@ class FailureCountReplacement(Policy):
         costs = {"repair_cost": self.repair_cost, "planned_cost": self.planned_cost}
         return MinimalRepair(self.lifetime, **costs).cost_rate(sp.oo)
 
-    def _extent(self) -> list[Any]:
+    def _extent(self) -> Extent:
         if self._power():
             return [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
-        effort: Any = 2**18
-        if self.lifetime._upper() is sp.oo:
-            late = self.lifetime.quantile(1 - sp.Rational(1, 10**12))
-            far, farther = (self._spent(factor * late) for factor in (40, 10**12))
-            intact = (far > 800) & (far < 10**300) | (farther < 10**300)
-            effort = sp.Piecewise((effort, intact), (SAFE_COUNT, True))
-        return [sp.oo, effort, SAFE_COUNT, 64]
+        return [sp.oo, 2**18, SAFE_COUNT, 64]

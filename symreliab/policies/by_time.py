@@ -328,6 +328,8 @@ class BlockReplacement(_PeriodicPolicy):
         return sp.S.Zero
 
     def _failures(self, start: sp.Expr, t: sp.Expr, prices: Prices) -> sp.Expr:
+        if start == 0 and prices.discount.is_zero:
+            return prices.failure * self._count(t)
         between = AgeReplacement(self.lifetime, failure_cost=1, planned_cost=0)
         return prices.failure * between._until(sp.oo, t, start, Prices(prices.discount, sp.S.Zero, sp.S.One))
 

@@ -25,7 +25,7 @@ from symreliab.policies.periods import PerPeriod
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.simulation.base import Simulation, warn_if_heavy
 from symreliab.simulation.estimates import Estimate
-from symreliab.simulation.processes import counts
+from symreliab.simulation.processes import BLOCK_SIZE, counts
 from symreliab.simulation.repairs import Upkeep, ages_at, totals_until
 from symreliab.simulation.source import STEP_LIMIT, Source, steps
 
@@ -62,11 +62,11 @@ def _event_by_event(policy: HorizonPolicy, interval: float, source: Source, size
 def _delay_time(policy: DelayTimeInspection, interval: float, source: Source, size: int) -> Cycles:
     defects = source.points_before(float(policy.defect_rate) * interval, size)
     source.reserve(2 * defects.sum())
-    failures, rows = np.zeros(size), np.arange(size)
-    for number in steps():
-        if not (rows := rows[defects[rows] > number]).size:
-            break
-        failures[rows] += source.lives(policy.delay, rows.size) <= interval * source.uniform(rows.size)
+    failures, ends = np.zeros(size), np.cumsum(defects)
+    for start in range(0, int(ends[-1]), BLOCK_SIZE):
+        rows = np.searchsorted(ends, np.arange(start, min(start + BLOCK_SIZE, ends[-1])), "right")
+        failed = source.lives(policy.delay, rows.size) <= interval * source.uniform(rows.size)
+        failures += np.bincount(rows, failed, size)
     found = float(policy.repair_cost) * (defects - failures)
     return [float(policy.inspection_cost), found, float(policy.failure_cost) * failures], interval
 

@@ -54,9 +54,19 @@ def _replacements(process: Process, end: float, source: Source, size: int) -> It
         rows, clock = rows[inside[:, -1]], ends[inside[:, -1], -1:]
 
 
+def _reserve(process: Process, end: float, source: Source, sockets: int) -> None:
+    """Refuse at once a time that would take too many parts."""
+    source.reserve(sockets)
+    law, interval, first = process.lifetime, interval_of(process), process.first
+    # Wald's bound costs an integral, which a glance at a few lives shows to be needless in most runs.
+    if source.is_near_limit(sockets * end, law.sample(16, 0).mean() + interval):
+        left = end - (first.restricted_mean(float(end)) if first else 0)
+        source.reserve(sockets * left / (law.restricted_mean(float(end)) + interval))
+
+
 def counts(process: Process, times: Array, source: Source, size: int, sockets: int = 1) -> Array:
     """The replacements by each time, in all of a replication's sockets."""
-    source.reserve(size * sockets)
+    _reserve(process, times[-1], source, size * sockets)
     timeline = Timeline(marks := _clock(process, times), size)
     for start in range(0, size * sockets, BLOCK_SIZE):
         batch = min(BLOCK_SIZE, size * sockets - start)
@@ -67,6 +77,7 @@ def counts(process: Process, times: Array, source: Source, size: int, sockets: i
 
 def _ages(process: Process, times: Array, source: Source, size: int) -> Array:
     """The age of the part in use, in the unit of ``_stays``: the time less the stays that are over."""
+    _reserve(process, times[-1], source, size)
     timeline = Timeline(marks := _clock(process, times), size)
     for batch in _replacements(process, marks[-1], source, size):
         timeline.add(*batch)

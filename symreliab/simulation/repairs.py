@@ -72,8 +72,12 @@ class Upkeep(NamedTuple):
 
         Each unit starts at the time ``now`` with a virtual age, and is next replaced at ``due``.
         """
-        rows, base, spent = np.arange(now.size), ages.copy(), self._hazards(ages)
-        for step in steps():
+        rows, base, spent, origin = np.arange(now.size), ages.copy(), self._hazards(ages), now.min()
+
+        def clock() -> float:
+            return now.min() - origin
+
+        for step in steps(clock, end - origin):
             levels = spent + source.exponential(spent.size).reshape(spent.shape)
             waits = (
                 np.array([ages_at(law, level) for law, level in zip(self.laws, levels, strict=True)]) - ages

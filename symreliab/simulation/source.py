@@ -1,6 +1,6 @@
 """Random numbers that are counted, so that a run without end is stopped."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -25,15 +25,21 @@ class Source:
         if count > self._budget:
             raise ModelError(f"the simulation is past the limit of {self._limit}; {ADVICE}")
 
+    def is_near_limit(self, time: float, life: float) -> bool:
+        """Whether filling a time with lives of this length takes a good share of the budget."""
+        return self._budget < np.inf and 100 * time > self._budget * life
+
     def _spend(self, count: int) -> np.random.Generator:
         self.reserve(count)
         self._budget -= count
         return self._generator
 
     def lives(self, law: Lifetime, count: int) -> Array:
+        """Draws from a law."""
         return law.sample(count, self._spend(count))
 
     def uniform(self, count: int) -> Array:
+        """Draws from 0 to 1."""
         return self._spend(count).random(count)
 
     def exponential(self, count: int) -> Array:
@@ -50,9 +56,20 @@ class Source:
         return np.where(ends < POISSON_LIMIT, points, ends)
 
 
-def steps() -> Iterator[int]:
-    """0, 1, 2, ..., for a loop that must end before the limit."""
-    yield from range(STEP_LIMIT)
+def steps(clock: Callable[[], float] | None = None, end: float = 0.0) -> Iterator[int]:
+    """0, 1, 2, ..., for a loop that must end before the limit.
+
+    A loop that runs until its ``clock`` reaches ``end`` is refused as soon as its pace shows that it cannot.
+    """
+    earlier = 0.0
+    for step in range(STEP_LIMIT):
+        if clock and step >= 512 and step.bit_count() == 1:
+            now = clock()
+            # Each doubling of the steps is taken to stretch the time as the last did, or to double it.
+            if earlier > 0 and 2 * now * max(now / earlier, 2) ** np.log2(STEP_LIMIT / step) < end:
+                break
+            earlier = now
+        yield step
     raise ModelError(
         f"a replication is past the limit of {STEP_LIMIT:,} steps; use a shorter time or, "
         "if the event is rare, rely on the model's own method"

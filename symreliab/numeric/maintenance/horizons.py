@@ -189,8 +189,10 @@ def costs_in_blocks(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array
     return result
 
 
-def refined_costs(assets: Assets, asked: Questions, kinks: tuple[float, ...], depth: int) -> tuple[Array, float]:
-    """The costs of assets that share their kinks, in periods, and their depth; and the worst relative error."""
+def refined_costs(
+    assets: Assets, asked: Questions, kinks: tuple[float, ...], depth: int
+) -> tuple[Array, float]:
+    """The costs of assets that share their depth and their kinks, in periods, and the worst error."""
     singular = singular_phases(kinks, (asked.horizon / assets.period[asked.asset]).max(), PHASE_LIMIT)
     best, errors = np.full(asked.asset.size, np.nan), np.full(asked.asset.size, np.inf)
     active, previous = np.arange(asked.asset.size), np.full(asked.asset.size, np.nan)
@@ -280,7 +282,9 @@ def horizon_cost(
 
     phases = np.column_stack([corners, jumps]) / assets.period[:, None]
     phases = np.where((phases > 0) & (phases < 1 + SAME_PHASE), phases, 0)
-    patterns, pattern = np.unique(np.column_stack([grading_depths(assets), phases]), axis=0, return_inverse=True)
+    patterns, pattern = np.unique(
+        np.column_stack([grading_depths(assets), phases]), axis=0, return_inverse=True
+    )
     result, worst = np.empty(size), 0.0
     for number, (depth, *row) in enumerate(patterns.tolist()):
         index, shared = np.flatnonzero(pattern.ravel()[asset] == number), tuple(sorted({*row} - {0}))

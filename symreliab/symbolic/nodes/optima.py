@@ -227,7 +227,12 @@ class IntegerOptimum(_Optimum):
 
     def kernel_arguments(self) -> Sequence[Any]:
         variables, parts = self.body.variables, self.body.expressions
-        return [(variables, list(parts[:2])), (variables, parts[2]), ((), list(parts[3:]))]
+        return [
+            (variables, list(parts[:2])),
+            (variables, parts[2]),
+            ((), list(parts[3:])),
+            fingerprint(self.body),
+        ]
 
     def precise(self, which: Number, *values: Number) -> Number:
         mp, (cost, length, *_) = context(), self.functions(values)
