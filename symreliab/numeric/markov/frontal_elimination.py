@@ -48,11 +48,9 @@ def first_touches(size: int, rows: Array, columns: Array) -> Array:
 
 
 def front_work(size: int, rows: Array, columns: Array) -> float:
-    """The operations that the frontal method takes, with the overhead of each state."""
-    widths = np.cumsum(np.bincount(first_touches(size, rows, columns), minlength=size)[:size]) - np.arange(
-        size
-    )
-    return float((widths.astype(float) ** 2).sum()) + size * 2e5
+    """The operations that the frontal method takes."""
+    entering = np.bincount(first_touches(size, rows, columns), minlength=size)[:size]
+    return float((np.cumsum(entering - 1.0) ** 2).sum())
 
 
 def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, repeats: float = 1) -> Element:
@@ -61,7 +59,7 @@ def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, repea
     The columns past ``size`` are EXIT, REWARD and HOLDING. The limit on the work is shared by ``repeats``.
     """
     earlier, touched = np.minimum(rows, columns), first_touches(size, rows, columns)
-    if (front_work(size, rows, columns) - size * 2e5) * len(parts) ** 1.6 * repeats > FRONT_WORK_LIMIT:
+    if front_work(size, rows, columns) * len(parts) ** 1.6 * repeats > FRONT_WORK_LIMIT:
         raise ModelError(
             f"the chain of {size} states is too entangled to solve; "
             "merge states that behave alike, or model independent units one by one"

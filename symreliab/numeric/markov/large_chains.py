@@ -26,8 +26,8 @@ from symreliab.numeric.markov.sparse_chain import (
 LEAST_PIVOT = 1e-150
 SWEEP_TOLERANCE = 1e-13
 SWEEP_WORK_LIMIT = 4e9  # in entries
-#: How many dense operations take as long as one entry of a sweep.
-SWEEP_COST = 15
+#: How many dense operations take as long as one entry of a sweep, and as the overhead of removing a state.
+SWEEP_COST, REMOVAL_COST = 15, 2e5
 
 
 class Pattern(NamedTuple):
@@ -151,7 +151,7 @@ def reduce_large_chain(chain: SparseChain, values: Array) -> float:
         return np.nan
     else:
         places, work = removal_plan(Pattern(moves.indices, moves.indptr))
-        sweeping = min(work / SWEEP_COST, SWEEP_WORK_LIMIT)
+        sweeping = min((work + places.size * REMOVAL_COST) / SWEEP_COST, SWEEP_WORK_LIMIT)
         ratio = swept_ratio(moves, gains, sweeping, 0) if sweeping > 100 * (moves.nnz + 5000) else np.nan
         ratio = frontal_ratio(moves, gains, places) if np.isnan(ratio) else ratio
     return ratio * largest[0] / largest[1] if LEAST_PIVOT < abs(ratio) < 1 / LEAST_PIVOT else np.nan

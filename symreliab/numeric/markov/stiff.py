@@ -1,49 +1,27 @@
 """The reward of a large Markov chain in time, at a cost that does not grow with its stiffness.
 
 The backward equation v' = Q v is advanced in Krylov spaces of the resolvent (I - h Q)**-1. The scale h starts
-at the quickest move and grows only as fast as the solution allows, so that no oscillation is stepped over.
+small enough for every oscillation that lasts, and grows only as fast as the solution allows.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.resolvents import ChainSolver, OutOfReach, farthest_first
+from symreliab.numeric.markov.uniformisation import MarkovChain
 
-KRYLOV_DIMENSION = 48
+#: The sizes at which a space is tried, and by how much the space that it is compared with is smaller.
+KRYLOV_SIZES, KRYLOV_MARGIN = (14, 20, 28, 38, 48), 6
 KRYLOV_TOLERANCE = 2e-13
 #: The longest step in units of the scale, and by how much the scale changes.
 KRYLOV_REACH, KRYLOV_GROWTH = 256, 16
-KRYLOV_WORK_LIMIT = 6e9  # in entries of the factors
-
-
-def resolvent_of(rates: "scipy.sparse.csr_array", exits: Array, scale: float) -> tuple[Callable, int]:
-    """A function that applies (I - scale Q)**-1, and the entries that it touches."""
-    sparse, leaving, table = scipy.sparse, exits + rates.sum(axis=1), rates.tocoo()
-    matrix = sparse.csc_array(sparse.diags_array(1 + scale * leaving) - scale * rates)
-    has_hubs = max(np.diff(matrix.indptr).max(), np.diff(rates.indptr).max()) > 10 * math.sqrt(exits.size)
-    factors = sparse.linalg.splu(
-        matrix,
-        "COLAMD" if has_hubs else "MMD_AT_PLUS_A",
-        diag_pivot_thresh=0,
-        options={"SymmetricMode": True},
-    )
-    # The diagonal has rounded away the digits of its one, which a residual from differences restores.
-    stiffness = scale * leaving.max()
-    refinements = 0 if stiffness < 100 else 1 if stiffness < 1e9 else 3
-    gather = sparse.csr_array((table.data, np.arange(table.nnz), rates.indptr), (exits.size, table.nnz))
-
-    def apply(vector: Array) -> Array:
-        result = factors.solve(vector)
-        for _ in range(refinements):
-            change = gather @ (result[table.col] - result[table.row]) - exits * result
-            result += factors.solve(vector - result + scale * change)
-        return result
-
-    return apply, (1 + refinements) * factors.nnz + 8 * KRYLOV_DIMENSION * exits.size // 10
+STIFF_TOLERANCE = 1e-9
 
 
 @cache
@@ -71,84 +49,130 @@ def projected_step(hessenberg: Array, length: float) -> Array:
     return identity + change
 
 
-def arnoldi(apply: Callable, vector: Array) -> tuple[Array, Array]:
-    """An orthonormal basis of the Krylov space as rows, and the operator in it."""
-    basis, hessenberg = np.empty((KRYLOV_DIMENSION + 1, vector.size)), np.zeros((KRYLOV_DIMENSION + 1,) * 2)
+class KrylovSpace(NamedTuple):
+    """An orthonormal basis as rows, the operator in it, and whether it holds the whole solution."""
+
+    basis: Array
+    hessenberg: Array
+    invariant: bool
+
+    def doubt(self, length: float) -> tuple[Array, Array]:
+        """The coefficients after a step, and by how much those of a smaller space differ."""
+        found, less = projected_step(self.hessenberg, length)[:, 0], slice(-KRYLOV_MARGIN)
+        if self.invariant:
+            return found, 0 * found
+        lesser = projected_step(self.hessenberg[less, less], length)[:, 0]
+        return found, found - np.append(lesser, np.zeros(KRYLOV_MARGIN))
+
+    def area(self, seen: Array, length: float) -> float:
+        """The integral over a step of the coefficients times ``seen``, which one more row gathers."""
+        unit = abs(seen).max() or 1.0
+        wider = np.block([[self.hessenberg, np.zeros((seen.size, 1))], [seen @ self.hessenberg / unit, 1]])
+        return projected_step(wider, length)[-1, 0] * unit
+
+
+def krylov_spaces(apply: Callable[[Array], Array], vector: Array) -> Iterator[KrylovSpace]:
+    """Ever larger spaces, by Arnoldi's method."""
+    most = KRYLOV_SIZES[-1]
+    basis, hessenberg = np.empty((most + 1, vector.size)), np.zeros((most + 1, most))
     basis[0] = vector / np.linalg.norm(vector)
-    for n in range(KRYLOV_DIMENSION):
-        image = apply(basis[n])
+    for size in range(1, most + 1):
+        image = apply(basis[size - 1])
         for _ in range(2):
-            hessenberg[: n + 1, n] += (overlaps := basis[: n + 1] @ image)
-            image -= overlaps @ basis[: n + 1]
-        hessenberg[n + 1, n] = np.linalg.norm(image)
-        if hessenberg[n + 1, n] < 1e-100:
-            break
-        basis[n + 1] = image / hessenberg[n + 1, n]
-    return basis[: n + 1], hessenberg[: n + 1, : n + 1]
+            hessenberg[:size, size - 1] += (overlaps := basis[:size] @ image)
+            image -= overlaps @ basis[:size]
+        hessenberg[size, size - 1] = rest = np.linalg.norm(image)
+        if rest < 1e-100 or size in KRYLOV_SIZES:
+            yield KrylovSpace(basis[:size], hessenberg[:size, :size], rest < 1e-100)
+        if rest < 1e-100:
+            return
+        basis[size] = image / rest
 
 
-def trusted_length(hessenberg: Array, spread: Array, wanted: float) -> tuple[float, float]:
-    """The longest step, up to the one wanted, on which a smaller space agrees; and their difference."""
-    size = len(hessenberg)
-    if size < KRYLOV_DIMENSION:  # the space holds the solution
-        return wanted, 0.0
-    length = wanted
-    while True:
-        gap = projected_step(hessenberg, length)[:, 0]
-        gap[: size - 6] -= projected_step(hessenberg[:-6, :-6], length)[:, 0]
-        if (error := np.linalg.norm(gap * spread)) <= KRYLOV_TOLERANCE or length < 1:
-            return length, error
-        length /= 1.5
+def trusted_step(
+    solver: ChainSolver, vector: Array, wanted: float, careful: bool
+) -> tuple[KrylovSpace, float, float] | None:
+    """A space, the longest step up to the one wanted on which a smaller space agrees, and their difference.
 
-
-def krylov_reward(
-    initial: Array,
-    rates: "scipy.sparse.csr_array",
-    exits: Array,
-    rewards: Array,
-    integrated: bool,
-    times: Array,
-    first: float,
-) -> tuple[Array, Array] | None:
-    """The reward or its integral at rising times, and bounds on the errors; None past the limit on the work.
-
-    The first scale is ``first`` times the mean of the quickest stay.
+    The vector's largest entry is one. A careful step also ends before the solution has shrunk by much.
     """
-    scale, vector, work = first / (exits + rates.sum(axis=1)).max(), rewards, KRYLOV_WORK_LIMIT
-    result, errors, done = np.zeros(times.size), np.zeros(times.size), int(np.sum(times == 0))
-    result[:done] = 0 if integrated else initial @ rewards
-    now, area, error, factored, cost = 0.0, 0.0, 0.0, 0.0, 0
-    while done < times.size:
+    norm = np.linalg.norm(vector)
+    for space in krylov_spaces(solver, vector):
+        spread, length = abs(space.basis).max(axis=1) * norm, wanted
+        while length >= min(wanted, 1):
+            found, gap = space.doubt(length)
+            error, left = np.linalg.norm(gap * spread), np.linalg.norm(found * spread)
+            if error <= KRYLOV_TOLERANCE and (left > 1e-3 or not careful or length < 1.5):
+                return space, length, float(error)
+            if error > KRYLOV_TOLERANCE and len(spread) < KRYLOV_SIZES[-1]:
+                break
+            length /= 1.5
+    return None
+
+
+def krylov_rewards(
+    solver: ChainSolver, chain: MarkovChain, integrated: bool, times: Array, weights: Array, attempt: int
+) -> Iterator[tuple[float, float]]:
+    """The reward or its integral at each of some rising positive times, with an estimate of its error.
+
+    Each attempt takes other steps, and all but the first are careful.
+    """
+    # With q the quickest rate, a mode of frequency w decays at a rate of at least w**2 / (2 q).
+    quickest, vector, initial = solver.leaving.max(), chain.rewards / weights, chain.initial * weights
+    scale = min(math.sqrt(times[0] / quickest / 1000), times[0] / 10) * 0.7**attempt
+    waiting, now, area, error, factored = times.tolist()[::-1], 0.0, 0.0, 0.0, 0.0
+    while waiting and (top := abs(vector).max()) > 1e-290:
+        if not chain.exits.any() and np.ptp(vector * weights) <= 1e-11 * abs(vector @ initial):
+            break  # the same from every state, so it can change no more
         if factored != scale:
-            (apply, cost), factored = resolvent_of(rates, exits, scale), scale
-        if (work := work - KRYLOV_DIMENSION * (cost + 300_000)) < 0:
-            return None
-        top = abs(vector).max()
-        if top < 1e-290:
-            result[done:], errors[done:] = area, error * now if integrated else 0
-            break
-        basis, hessenberg = arnoldi(apply, vector / top)
-        norm, wanted = np.linalg.norm(vector / top), min((times[-1] - now) / scale, KRYLOV_REACH)
-        length, gap = trusted_length(hessenberg, abs(basis).max(axis=1) * norm, wanted)
-        if not gap <= 100 * KRYLOV_TOLERANCE:
+            solver.prepare(factored := scale, weights)
+        rest = (waiting[0] - now) / scale
+        if (step := trusted_step(solver, vector / top, min(rest, KRYLOV_REACH), attempt > 0)) is None:
             scale /= 4
             continue
-        # One more row integrates the reward, in units of the scale.
-        seen = basis @ initial
-        wider = np.block([[hessenberg, np.zeros((seen.size, 1))], [seen @ hessenberg, 1]])
-        end = times[-1] if length == (times[-1] - now) / scale else now + length * scale
-        last = projected_step(wider, length)[:, 0] * norm * top
-        following = last[:-1] @ basis
-        # What is left of an old error shrinks no faster than the solution of a chain that drains.
-        error = error * min(abs(following).max() / top * 2, 1) + (gap + 1e-14) * top
-        while done < times.size and times[done] <= end:
-            part = (times[done] - now) / scale
-            state = projected_step(wider, part)[:, 0] * norm * top
-            lesser = projected_step(hessenberg[:-6, :-6], part)[:, 0] if gap else state[:-1] / norm / top
-            doubt = error + abs(state[:-1] @ seen - lesser @ seen[: lesser.size] * norm * top)
-            result[done] = area + state[-1] * scale if integrated else state[:-1] @ seen
-            errors[done], done = doubt * (times[done] if integrated else 1), done + 1
-        now, area, vector = end, area + last[-1] * scale, following
+        (space, length, gap), norm = step, np.linalg.norm(vector / top) * top
+        seen, end = space.basis @ initial * norm, waiting[0] if length == rest else now + length * scale
+        error += (gap + 1e-14) * top * initial.sum()
+        while waiting and waiting[-1] <= end:
+            found, gaps = space.doubt(part := ((time := waiting.pop()) - now) / scale)
+            value = area + space.area(seen, part) * scale if integrated else found @ seen
+            yield value, (error + abs(gaps @ seen)) * (time if integrated else 1)
+        vector = projected_step(space.hessenberg, length)[:, 0] * norm @ space.basis
+        now, area = end, area + space.area(seen, length) * scale
         if length >= KRYLOV_REACH / 2.5:
-            scale *= KRYLOV_GROWTH
-    return result, errors
+            scale = min(scale * KRYLOV_GROWTH, max(scale, (times[-1] - now) / 30))
+    for time in reversed(waiting):
+        level = vector @ initial
+        yield (area + level * (time - now), error * time) if integrated else (level, error)
+
+
+def reward_sizes(solver: ChainSolver, chain: MarkovChain, time: float) -> Array:
+    """About how large each state's reward is at a random time of this mean. Each round finds ten decades."""
+    earned = abs(chain.rewards)
+    weights = np.full(earned.size, earned.max())
+    for _ in range(28):
+        solver.prepare(time, weights)
+        found = abs(solver(earned / weights))
+        weights = weights * (found + 1e-10)
+        if found[chain.initial > 0].max() > 1e-9:
+            break
+    return weights
+
+
+def stiff_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Array, Array]:
+    """The reward at rising positive times, or NaN where it is out of reach; and its relative errors."""
+    chain = farthest_first(chain)
+    solver, result, errors = ChainSolver(chain), np.full(times.size, np.nan), np.full(times.size, np.inf)
+    with suppress(OutOfReach):
+        weights = np.ones(chain.exits.size)
+        for n, (value, error) in enumerate(krylov_rewards(solver, chain, integrated, times, weights, 0)):
+            result[n], errors[n] = value, error / abs(value) if value else np.inf
+        # That estimate is absolute. A small value is found again in its own units, until two runs agree.
+        for attempt in range(1, 4):
+            if not (small := np.flatnonzero(errors > STIFF_TOLERANCE)).size:
+                break
+            weights = reward_sizes(solver, chain, times[small[-1 if attempt == 1 else small.size // attempt]])
+            found = krylov_rewards(solver, chain, integrated, times[small], weights, attempt)
+            for n, (value, _) in zip(small, found, strict=True):
+                result[n], errors[n] = value, 10 * abs(result[n] / value - 1) if value else np.inf
+    return result, np.where(errors < 0.1, errors, np.inf)

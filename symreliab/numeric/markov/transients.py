@@ -7,11 +7,9 @@ import scipy
 
 from symreliab.numeric.arrays import Array, Numbers, for_each_parameter_set
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
-from symreliab.numeric.markov.frontal_elimination import FRONT_WORK_LIMIT
-from symreliab.numeric.markov.large_chains import Pattern, removal_plan
 from symreliab.numeric.markov.sparse_chain import EXIT, REWARD, START, SparseChain, lumped_chain
 from symreliab.numeric.markov.state_reduction import LARGE_CHAIN
-from symreliab.numeric.markov.stiff import krylov_reward
+from symreliab.numeric.markov.stiff import STIFF_TOLERANCE, stiff_reward
 from symreliab.numeric.markov.uniformisation import (
     JUMP_COST,
     MarkovChain,
@@ -25,90 +23,41 @@ from symreliab.numeric.markov.uniformisation import (
 SMALL_CHAIN = 60
 DENSE_STATE_LIMIT = 1100
 JUMP_WORK_LIMIT = 4e9  # in products of one entry
-#: Work that is too little to be worth avoiding.
-CHEAP_JUMP_WORK = 1e8
-TRANSIENT_TOLERANCE = 1e-10
-
-
-def jump_work(chain: MarkovChain, end: float) -> float:
-    """The most products that uniformisation can take."""
-    ticks = 1.05 * (chain.exits + chain.rates.sum(axis=1)).max() * end
-    return (ticks + poisson_reach(ticks)) * (chain.rates.size + 3 * chain.exits.size + JUMP_COST)
-
-
-def stiff_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Array, float] | None:
-    """The reward from resolvents, with its relative error; None if the chain is too entangled for them."""
-    rates = scipy.sparse.csr_array(chain.rates)
-    if removal_plan(Pattern(rates.indices, rates.indptr))[1] > FRONT_WORK_LIMIT:
-        return None
-    distinct, places = np.unique(times, return_inverse=True)
-    if (found := krylov_reward(*chain, integrated, distinct, 1.0)) is None:
-        return None
-    result, errors = found
-    # The bound is absolute. A small value is often far better, which a run with other steps shows.
-    small = errors > TRANSIENT_TOLERANCE * abs(result)
-    if small.any() and (other := krylov_reward(*chain, integrated, distinct[small], 2.7)) is not None:
-        errors[small] = 10 * abs(other[0] - result[small])
-    worst = np.max(errors / abs(result), initial=0.0, where=errors > 0)
-    return (np.maximum(result, 0) if chain.rewards.min() >= 0 else result)[
-        places
-    ], np.inf if worst > 0.1 else worst
-
-
-def whole_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Array, float]:
-    """The reward and its relative error: by jumps if they are few or soon settle, and else by other means."""
-    size = chain.initial.size
-    dense = size <= DENSE_STATE_LIMIT
-    work = min(5.0 * size**3, 3 * CHEAP_JUMP_WORK) if dense else 3 * CHEAP_JUMP_WORK
-    if (result := jumped_reward(chain, integrated, times, work)) is not None:
-        return result, 0.0
-    found = stiff_reward(chain, integrated, times) if size > DENSE_STATE_LIMIT / 2 else None
-    if found is not None and found[1] <= 10 * TRANSIENT_TOLERANCE:
-        return found
-    if dense:
-        return squared_reward(chain._replace(rates=chain.rates.toarray()), integrated, times), 0.0
-    hopeless = found is not None and jump_work(chain, times.max()) > 4 * JUMP_WORK_LIMIT
-    if not hopeless and (result := jumped_reward(chain, integrated, times, JUMP_WORK_LIMIT)) is not None:
-        return result, 0.0
-    if found is None:
-        raise ModelError(
-            f"a chain of {size} states takes too many transitions to reach t = {times.max():g} or to settle, "
-            "and is too entangled to factorise; ask for the steady state or a mean time, or merge states"
-        )
-    return found
-
-
-def likely_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Array, float] | None:
-    """The reward of the likeliest states alone, if the chance of leaving them by then does not matter."""
-    initial, rates, exits, rewards = chain
-    costs = scipy.sparse.csr_array(rates, copy=True)
-    costs.data = 1e-9 - np.log(costs.data / np.repeat(exits + costs.sum(axis=1), np.diff(costs.indptr)))
-    unlikeliness = scipy.sparse.csgraph.dijkstra(costs, indices=np.flatnonzero(initial), min_only=True)
-    order, count, most = np.argsort(unlikeliness, kind="stable"), 512, abs(rewards).max()
-    while count < initial.size / 3:
-        kept, count = np.sort(order[:count]), count * 3
-        # Even the likeliest path out must be rare.
-        if unlikeliness[order[kept.size]] < 30 or initial[order[kept.size :]].any():
-            continue
-        outside = np.ones(initial.size)
-        outside[kept] = 0
-        inner, leaks = rates[kept][:, kept], rates[kept] @ outside
-        part = MarkovChain(initial[kept], inner, exits[kept] + leaks, rewards[kept])
-        result, error = whole_reward(part, integrated, times)
-        lost, doubt = whole_reward(part._replace(rewards=leaks), True, times)
-        bound = 2 * lost * most * (times if integrated else 1)
-        if doubt < 0.1 and np.all(bound <= TRANSIENT_TOLERANCE / 10 * abs(result)):
-            return result, error
-    return None
+#: So many jumps cost no more than resolvents do; and so many are spent on seeing whether a chain settles.
+FEW_JUMPS, TRIAL_JUMPS = 4000, 300
 
 
 def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
-    """The reward of a chain whose rates are a sparse matrix."""
-    dear = jump_work(chain, times.max()) > CHEAP_JUMP_WORK
-    found = likely_reward(chain, integrated, times) if dear else None
-    result, error = found or whole_reward(chain, integrated, times)
-    warn_if_inaccurate("a small value of a large stiff chain in time", error)
-    return result
+    """The reward of a chain whose rates are a sparse matrix: by jumps, if they are few or soon settle."""
+    size, (times, places) = chain.initial.size, np.unique(times, return_inverse=True)
+    each = chain.rates.size + 3 * size + JUMP_COST
+    ticks = 1.05 * (chain.exits + chain.rates.sum(axis=1)).max() * times
+    few = ticks + poisson_reach(ticks) <= FEW_JUMPS
+    work = np.inf if few.all() else max(TRIAL_JUMPS * each, min(5.0 * size**3, 1e8))
+    if (result := jumped_reward(chain, integrated, times, work)) is not None:
+        return result[places]
+    result, errors = np.zeros(times.size), np.where(few, 0.0, np.inf)
+    if few.any():
+        result[few] = jumped_reward(chain, integrated, times[few], np.inf)
+    if size > DENSE_STATE_LIMIT / 2:
+        result[~few], errors[~few] = stiff_reward(chain, integrated, times[~few])
+    if (poor := errors > STIFF_TOLERANCE).any():
+        if size <= DENSE_STATE_LIMIT:
+            found = squared_reward(chain._replace(rates=chain.rates.toarray()), integrated, times[poor])
+        else:
+            # Where the jumps cannot get there, a value that is only doubtful is not worth a long wait.
+            hopeful = np.isnan(result).any() or ticks[poor].max() * each < 4 * JUMP_WORK_LIMIT
+            found = jumped_reward(chain, integrated, times[poor], JUMP_WORK_LIMIT / (1 if hopeful else 8))
+        if found is not None:
+            result[poor], errors[poor] = found, 0.0
+    if np.isnan(result).any():
+        raise ModelError(
+            f"a chain of {size} states takes too many transitions to reach t = {times.max():g} or to settle, "
+            "and its equations are too entangled or too ill-conditioned to step over them; "
+            "ask for the steady state or a mean time, or merge states"
+        )
+    warn_if_inaccurate("a small value of a large stiff chain in time", errors.max())
+    return (np.maximum(result, 0) if chain.rewards.min() >= 0 else result)[places]
 
 
 def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequence[Numbers]) -> Numbers:
@@ -136,7 +85,9 @@ def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequ
             rewards = rates @ rewards - leaving * rewards
         markov = MarkovChain(np.bincount(columns[starts], entries[starts], size), rates, exits, rewards)
         if size > SMALL_CHAIN:
-            return large_reward(markov, order < 0, times)
+            if not np.isfinite(entries).all():
+                return times * np.nan
+            return large_reward(markov, order < 0, np.nan_to_num(times)) + 0 * times
         if order >= 0 and np.all(rows[moves] < columns[moves]) and leaving.any():
             # In a chain without cycles, all that still moves by then has underflowed.
             times = np.minimum(times, (800 + 4 * size) / leaving[leaving > 0].min())

@@ -68,7 +68,7 @@ def one_step_reward(chain: SparseChain, time: Numbers, parameters: Sequence[Numb
     return rows[START][0] * rows[0][1] * rows[1][REWARD] * spread * np.exp(-np.minimum(first, second) * time)
 
 
-def poisson_reach(mean: float) -> float:
+def poisson_reach(mean: Numbers) -> Numbers:
     """How far from its mean a Poisson count has a probability that float64 can hold."""
     return 40 * np.sqrt(mean) + 200
 
