@@ -1,22 +1,25 @@
 """Phase-type laws."""
 
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, REAL, check_total
+from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.nodes.chains import Absorbed, Resolvent, Transient, pack
 
 
-def _rows(matrix: Any) -> list:
+def _rows(matrix: Iterable[Iterable[Scalar]] | sp.MatrixBase) -> list:
     return matrix.tolist() if hasattr(matrix, "tolist") else list(matrix)
 
 
 class PhaseType(Lifetime):
-    r"""The time until a Markov chain is absorbed: :math:`\bar F(t) = \alpha\, e^{Tt}\, \mathbf 1`.
+    r"""The time until a Markov chain is absorbed.
+
+    .. math:: \bar F(t) = \alpha\, e^{Tt}\, \mathbf 1
 
     Parameters
     ----------
@@ -24,12 +27,19 @@ class PhaseType(Lifetime):
         :math:`\alpha`, the probabilities of starting in each phase. They sum to one.
     generator : matrix
         T, the rates among the phases. What a row lacks of summing to zero is its rate of absorption.
+
+    Examples
+    --------
+    >>> sr.PhaseType(initial=[1, 0], generator=[[-2, 2], [0, -3]]).mean()
+    5/6
     """
 
     domains = {"initial": PROBABILITY, "rates": NONNEGATIVE, "exits": NONNEGATIVE}
     _nested = tuple(domains)
 
-    def __init__(self, *, initial: Any, generator: Any) -> None:
+    def __init__(
+        self, *, initial: Iterable[Scalar], generator: Iterable[Iterable[Scalar]] | sp.MatrixBase
+    ) -> None:
         try:
             start, rows = list(initial), [list(row) for row in _rows(generator)]
         except TypeError:
@@ -76,14 +86,14 @@ class PhaseType(Lifetime):
 
     @property
     def generator(self) -> sp.ImmutableMatrix:
-        """The matrix T."""
+        """The matrix T, whose diagonal is minus each phase's rate of leaving."""
         leaving = (sum(row) + rate for row, rate in zip(self.rates, self.exits, strict=True))
         return sp.ImmutableMatrix(sp.Matrix(self.rates) - sp.diag(*leaving))
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> tuple[str, list[object], dict[str, object]]:
         return "PhaseType", [], {"initial": list(self.initial), "generator": self.generator.tolist()}
 
-    def _chain(self, rewards: Any = None, initial: Any = None) -> list[sp.Expr]:
+    def _chain(self, rewards: Sequence[sp.Expr] = (), initial: Sequence[sp.Expr] = ()) -> list[sp.Expr]:
         return pack(initial or self.initial, self.rates, self.exits, rewards or [1] * len(self.exits))
 
     def _has_all_moments(self) -> bool:

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime
 from symreliab.lifetimes.transformed import as_parts
+from symreliab.lifetimes.underflow import past_underflow
 from symreliab.modelling.domains import COUNT, PROBABILITY, TIME
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
@@ -15,7 +16,6 @@ from symreliab.numeric.arrays import Function
 from symreliab.numeric.diagrams import Diagram
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.formulas.cut_sets import CutSets
 from symreliab.symbolic.formulas.decision_diagrams import (
     WORK_LIMIT,
@@ -25,11 +25,8 @@ from symreliab.symbolic.formulas.decision_diagrams import (
 )
 from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
 from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
-from symreliab.symbolic.nodes.equivalent import equivalent
 
 POLYNOMIAL_TERM_LIMIT = 20_000
-#: Below this a survival function is near the end of float64's range.
-UNDERFLOWING = sp.Rational(1, 10**200)
 
 
 class Coherent(Lifetime):
@@ -68,7 +65,7 @@ class Coherent(Lifetime):
         spent = [law._while_alive(t, law._cumulative_hazard(t), sp.oo) for law in self.laws]
         rates = [law._while_alive(t, law._hazard(t), 0) if kind == "hazard" else 0 for law in self.laws]
         late = LogDecision.of(self.diagram.content, kind, [*spent, *rates])
-        return equivalent(plain, sp.Piecewise((plain, sealed(self._sf(t)) > UNDERFLOWING), (late, True)))
+        return past_underflow(self, t, plain, late)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return self._past_underflow("hazard", t, super()._hazard(t))

@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,7 +17,7 @@ from symreliab.states.definition import Activity, Targets
 Rule: TypeAlias = Callable[..., Mapping]
 STATE_LIMIT = 1_000_000
 #: How many bytes a state may take on average, so that one that grows without end is refused in time too.
-STATE_BYTES = 1000
+STATE_BYTES = 400
 QUIET_STATES = 20_000
 _BATCH = 1024
 
@@ -42,14 +44,16 @@ class Explored(NamedTuple):
     activities: tuple[Activity, ...]
 
 
-def _batches(states: list[State], limit: int, progress: bool | None) -> Iterator[list[State]]:
+def _batches(states: list[State], limit: int, progress: bool | None) -> Iterator[Iterator[State]]:
     """The states of a growing list, until it ends or is past the limit."""
-    done, bar = 0, None
-    try:
-        while batch := states[done : done + _BATCH]:
-            yield batch
-            done += len(batch)
-            if len(states) > limit or (done % _BATCH == 0 and _is_swelling(states, limit)):
+    waiting, done, bar = iter(states), 0, None
+    with ExitStack() as stack:
+        while done < len(states):
+            # The first states are looked at one by one, since a number that is squared is soon too large.
+            yield islice(waiting, count := 1 if done < 64 else _BATCH)
+            done = min(done + count, len(states))
+            swollen = _bytes(states[-1]) * max(len(states), 5000) > STATE_BYTES * max(limit, STATE_LIMIT)
+            if len(states) > limit or swollen:
                 raise ModelError(
                     f"the rules lead to more states than the limit of {limit} allows, such as "
                     f"{_shown(states[-1])}; bound what grows, or raise limit"
@@ -57,26 +61,22 @@ def _batches(states: list[State], limit: int, progress: bool | None) -> Iterator
             if bar is None and (progress or (progress is None and done > QUIET_STATES)):
                 from tqdm.auto import tqdm
 
-                bar = tqdm(
-                    desc="exploring",
-                    unit=" states",
-                    delay=0 if progress else 1,
-                    disable=not progress and None,
-                )
-            if bar is not None and done - bar.n >= _BATCH:
+                quiet = {} if progress else {"delay": 1, "disable": None}
+                bar = stack.enter_context(tqdm(desc="exploring", unit=" states", leave=False, **quiet))
+            if bar is not None:
                 bar.update(done - bar.n)
-    finally:
-        if bar is not None:
-            bar.update(done - bar.n)
-            bar.close()
 
 
-def _is_swelling(states: list[State], limit: int) -> bool:
-    return sys.getsizeof(states[-1]) * len(states) > STATE_BYTES * max(limit, STATE_LIMIT) // 2
+def _bytes(state: State) -> int:
+    """The size of a state, or of its largest part."""
+    return max(map(sys.getsizeof, (state, *state) if isinstance(state, tuple) else [state]))
 
 
 def _shown(state: State) -> str:
-    return "a huge number" if isinstance(state, int) and state.bit_length() > 1000 else f"{state!r:.80}"
+    try:
+        return f"{state!r:.80}"
+    except (ValueError, RecursionError):
+        return "one too large to print"
 
 
 def merging(rule: Rule, symmetry: Callable[..., State]) -> Rule:

@@ -39,7 +39,7 @@ from symreliab.symbolic.nodes.sparse_chains import (
 )
 
 #: The states through which an activity may run on with an integral for each pair of them, and past which
-#: it does so only where it must: in time, for a density, or beside an overlap.
+#: it does so only where it must: for a density, or beside an overlap.
 SPAN_LIMIT, SHORT_SPAN = 25, 16
 INTEGRAL_LIMIT = 420
 INVERTED_INTEGRAL_LIMIT = 110

@@ -22,6 +22,8 @@ from symreliab.symbolic.nodes.sparse_chains import Cell
 
 #: How many activities may start together and end one by one. Each adds a level of integration.
 NESTING_LIMIT = 3
+#: Past so many states that an activity runs on through, its phases are cheaper than its integrals.
+PHASED_SPAN = 10
 
 
 def _obstacle(process: Process) -> tuple[int, Move] | None:
@@ -127,6 +129,16 @@ def _in_phases(process: Process, phases: dict[int, Phases]) -> Process:
     )
 
 
+def _wanted_phases(process: Process, blocked: bool) -> dict[int, Phases]:
+    """The phases of the activities that overlap if ``blocked``, and else of those with long spans."""
+    clocks = process.clocks
+    states = [j for j in clocks if clocks[j][1:]] if blocked else process.long_spans(PHASED_SPAN)
+    activities = sorted({n for state in states for n in clocks[state]})
+    phases = {n: found for n in activities if (found := phases_of(process.laws[n]))}
+    size = prod(len(found.exits) for found in phases.values()) * process.graph.content.size
+    return phases if blocked or (size <= PHASE_LIMIT and len(phases) == len(activities)) else {}
+
+
 def is_regenerative(process: Process) -> bool:
     """Whether all the activities that run in any state have started together."""
     return _obstacle(process) is None
@@ -135,10 +147,8 @@ def is_regenerative(process: Process) -> bool:
 def solvable(process: Process, states: Sequence[State], expand: bool = True) -> Process:
     """An equal process that is regenerative, with phases if it needs them and ``expand`` allows."""
     obstacle = _obstacle(process)
-    if obstacle and expand:
-        shared = sorted({n for running in process.clocks.values() if running[1:] for n in running})
-        if phases := {n: found for n in shared if (found := phases_of(process.laws[n]))}:
-            obstacle = _obstacle(process := _in_phases(process, phases))
+    if expand and (phases := _wanted_phases(process, obstacle is not None)):
+        obstacle = _obstacle(process := _in_phases(process, phases))
     if obstacle is None:
         return _without_losers(process, states)
     origin, move = obstacle

@@ -30,6 +30,7 @@ from symreliab.states.rate_table import ONE
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.core.breakpoints import split_impulses
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 from symreliab.symbolic.nodes.sparse_chains import Cell, Occupancy, sparse_chain
 
@@ -294,12 +295,8 @@ class Process(Model):
         ticks = sp.exp(k * sp.log(clock * x) - clock * x - sp.loggamma(k + 1))
         for fired in (STAYING, *self.clocks[state]):
             smooth, atoms = split_impulses(sp.exp(-s * x) * self.weight(state, fired, x), x)
-            # The range is cut at the narrow peak of the ticks, which quadrature might not find.
             term, tail = (
-                sum(
-                    integral(smooth * chance, x, *ends)
-                    for ends in ((0, (k + 1) / clock), ((k + 1) / clock, sp.oo))
-                )
+                integral(smooth * _cut_at(chance, x < (k + 1) / clock), x, 0, sp.oo)
                 + sum(mass * (chance.xreplace({x: time}) if time != 0 else at_zero) for time, mass in atoms)
                 for chance, at_zero in (
                     (ticks, sp.KroneckerDelta(k, 0)),
@@ -374,6 +371,11 @@ class Process(Model):
         at_zero = self._moment(state, fired, power) if s == 0 else 0
         parts = [self.occupancy(entry, state, x), weight, transform, staying, at_zero, power]
         return SpellFormula.build([x, z], parts, s)
+
+
+def _cut_at(function: sp.Expr, before: sp.Basic) -> sp.Expr:
+    """The function with a breakpoint at its narrow peak, which quadrature might not find."""
+    return sp.Piecewise((function, before), (sealed(function), True))
 
 
 @lru_cache(maxsize=256)

@@ -11,7 +11,7 @@ from functools import lru_cache
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError, collect_errors
-from symreliab.states.textbook import Writer, is_rational
+from symreliab.states.textbook import Writer, is_rational, with_rivals_summed
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.floats import in_floats_of
@@ -41,7 +41,7 @@ def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | Non
     closed = not (writer.inexact or writer.cancels or formula.has(Deferred))
     if closed and writer.numeric and is_rational(formula) and not is_abstract(formula):
         formula = in_floats_of(solution, formula)
-    formula = writer.restored(formula).xreplace(restore)
+    formula = with_rivals_summed(writer.restored(formula)).xreplace(restore)
     return formula, closed or is_abstract(solution)
 
 

@@ -1,18 +1,21 @@
 """A state model's results as a textbook's formulas: in lowest terms, and in the laws' own transforms."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import sympy as sp
 
 from symreliab.numeric.cancellation import cancelling_sum
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.core.bodies import Body
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.floats import exact
 from symreliab.symbolic.formulas.partial_fractions import invert_rational, rational_parts
 from symreliab.symbolic.formulas.rational_functions import TooLarge
 from symreliab.symbolic.formulas.tidying import size
-from symreliab.symbolic.nodes.integrals import Reduction, transform_of
+from symreliab.symbolic.nodes.abstract_laws import as_moments
+from symreliab.symbolic.nodes.integrals import LaplaceTransform, Reduction, transform_of
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.nodes.spanned_chains import SpannedReward
 from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
@@ -75,6 +78,25 @@ def _exponentials(function: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Exp
 def _may_cancel(formula: sp.Expr) -> bool:
     """Whether a sum of rounded exponentials is long, or has needed extra digits for its close exponents."""
     return len(formula.atoms(sp.exp)) > 3 or any(x != sp.Float(x, 15) for x in formula.atoms(sp.Float))
+
+
+def _shorter_sum(change: dict, *terms: sp.Expr) -> sp.Expr:
+    changed = sp.Add(*(sp.expand_mul(term.xreplace(change)) for term in terms))
+    return min(sp.Add(*terms), changed, key=lambda total: total.count(LaplaceTransform))
+
+
+def with_rivals_summed(formula: sp.Expr) -> sp.Expr:
+    """The formula with one integral for each two that differ only in an abstract rival's G and 1 - G."""
+    x = sp.Dummy(positive=True)
+    for node in sp.ordered(formula.atoms(LaplaceTransform)) if is_abstract(formula) else ():
+        (s,), function = node.operands, node.opened([x])[1]
+        for ended in (part for part in sp.Mul.make_args(function) if isinstance(part, Unknown)):
+            name, kind, *rest = ended.args
+            if kind.name != "cdf" or (whole := as_moments(function / ended * sp.exp(-s * x), x)) is None:
+                continue
+            running = transform_of(function / ended * Unknown(name, "sf", *rest), x, s)
+            formula = formula.replace(sp.Add, partial(_shorter_sum, {node: whole - running}))
+    return formula
 
 
 class Writer:

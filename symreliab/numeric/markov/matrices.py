@@ -1,19 +1,20 @@
 """Transients and resolvents of small continuous-time chains, given by their rates."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, flatten, for_each_parameter_set, stack, take
+from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, for_each_parameter_set, take
+from symreliab.numeric.markov.duals import Element
+from symreliab.numeric.markov.sparse_chain import EXIT, REWARD
+from symreliab.numeric.markov.state_reduction import state_totals
 
 
-def chain_arrays(entries: Sequence[Any], shape: tuple[int, ...] = ()) -> tuple[Array, Array, Array, Array]:
+def chain_parts(entries: Sequence[Element]) -> tuple[list, list[list], list, list]:
     """Unpack a flat list into initial weights, rates between states, exit rates and rewards."""
-    table = stack(entries, shape)
-    size = int(np.sqrt(len(entries) + 2.25) - 1.5 + 0.5)
-    initial, exits, rewards = (table[..., n * size : (n + 1) * size] for n in range(3))
-    return initial, table[..., 3 * size :].reshape(*table.shape[:-1], size, size), exits, rewards
+    size = round((len(entries) + 2.25) ** 0.5 - 1.5)
+    initial, exits, rewards, *rates = (list(entries[n : n + size]) for n in range(0, len(entries), size))
+    return initial, rates, exits, rewards
 
 
 def transient_distribution(initial: Array, rates: Array, exits: Array, times: Array) -> Array:
@@ -25,7 +26,7 @@ def transient_distribution(initial: Array, rates: Array, exits: Array, times: Ar
     fastest = max(leaving.max(), 1e-300)
     jump = (full + np.diag(fastest - leaving)) / fastest
 
-    def advance(rows: Array, length: Any) -> Array:
+    def advance(rows: Array, length: Numbers) -> Array:
         term, total = rows, rows
         for order in range(1, 20 + min(size, 150)):
             term = term @ jump * (length / order)
@@ -50,46 +51,36 @@ def transient_distribution(initial: Array, rates: Array, exits: Array, times: Ar
     return rows
 
 
-def chain_transient(entries: Function, absorbed: bool, time: Any, parameters: Sequence[Any]) -> Any:
+def chain_transient(
+    entries: Function, absorbed: bool, time: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
     """initial exp(Q t) rewards or, if ``absorbed``, the weight that has left the chain by then."""
 
-    def solve(times: Array, values: Sequence[Any]) -> Array:
-        initial, rates, exits, rewards = chain_arrays(entries(*values))
+    def solve(times: Array, values: Sequence[Numbers]) -> Array:
+        initial, rates, exits, rewards = (np.array(part, float) for part in chain_parts(entries(*values)))
         rows = transient_distribution(initial, rates, exits, np.maximum(times, 0))
         return rows[:, -1] if absorbed else rows[:, :-1] @ rewards
 
     return for_each_parameter_set(solve, time, parameters)[()]
 
 
-def solve_by_elimination(rates: Array, exits: Array, rewards: Array) -> Array:
-    """x with (diag(exits + row sums) - rates) x = rewards, over any leading axes.
-
-    Each pivot is the sum of what leaves its state (Grassmann, Taksar and Heyman), so nothing is subtracted.
-    """
-    kind = np.result_type(rates, exits, rewards)
-    rates, exits, result = rates.astype(kind), exits.astype(kind), rewards.astype(kind)
-    size = exits.shape[-1]
-    for state in range(size - 1, -1, -1):
-        pivot = exits[..., state] + rates[..., state, :state].sum(axis=-1)
-        rates[..., state, :state] /= pivot[..., None]
-        result[..., state] /= pivot
-        into = rates[..., :state, state]
-        rates[..., :state, :state] += into[..., None] * rates[..., state, None, :state]
-        exits[..., :state] += into * (exits[..., state] / pivot)[..., None]
-        result[..., :state] += into * result[..., state, None]
-    for state in range(1, size):
-        result[..., state] += (rates[..., state, :state] * result[..., :state]).sum(axis=-1)
-    return result
+def resolved_reward(entries: Sequence[Element], s: Element, power: int) -> Element:
+    """initial (s I - Q)**-power rewards, in whatever arithmetic the entries have."""
+    initial, rates, exits, rewards = chain_parts(entries)
+    for _ in range(power):
+        rows = {
+            state: {k: rate for k, rate in enumerate(row) if np.any(rate)} | {EXIT: s + exit, REWARD: reward}
+            for state, (row, exit, reward) in enumerate(zip(rates, exits, rewards, strict=True))
+        }
+        rewards = state_totals(rows)
+    return sum(weight * total for weight, total in zip(initial, rewards, strict=True))
 
 
-def chain_resolvent(entries: Function, power: int, s: Any, parameters: Sequence[Any]) -> Any:
+def chain_resolvent(entries: Function, power: int, s: Numbers, parameters: Sequence[Numbers]) -> Numbers:
     """initial (s I - Q)**-power rewards."""
     shape, values = flatten(s, *parameters)
     size, results = int(np.prod(shape)), [np.empty(0)]
-    for first in range(0, size, 1024):
-        point, *block = take(values, slice(first, first + 1024))
-        initial, rates, exits, rewards = chain_arrays(entries(*block), (min(1024, size - first),))
-        for _ in range(power):
-            rewards = solve_by_elimination(rates, exits + np.reshape(point, (-1, 1)), rewards)
-        results.append((initial * rewards).sum(axis=-1))
+    for first in range(0, size, 4096):
+        point, *block = take(values, slice(first, first + 4096))
+        results.append(filled(resolved_reward(entries(*block), point, power), (min(4096, size - first),)))
     return np.concatenate(results).reshape(shape)[()]

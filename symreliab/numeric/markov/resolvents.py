@@ -20,7 +20,7 @@ class OutOfReach(Exception):
 
 
 def farthest_first(chain: MarkovChain) -> MarkovChain:
-    """The chain in an order in which the moves back to the start lead to later states, and so fill nothing."""
+    """The chain in an order in which moves back to the start lead to later states, and so fill nothing."""
     initial, rates, exits, rewards = chain
     distances = [
         -scipy.sparse.csgraph.dijkstra(graph, indices=initial.argmax(), unweighted=True)
@@ -42,7 +42,9 @@ class ChainSolver:
         )
         front = removal_plan(Pattern(self.rates.indices, self.rates.indptr))[1]
         #: The factors still to try, each by the size of the entries that it drops.
-        self.drops = [0.0] if front < NARROW_FRONT * size else [1e-3, 0.0 if front < FRONT_WORK_LIMIT else 1e-5]
+        self.drops = (
+            [0.0] if front < NARROW_FRONT * size else [1e-3, 0.0 if front < FRONT_WORK_LIMIT else 1e-5]
+        )
         self.work = RESOLVENT_WORK_LIMIT
 
     def prepare(self, scale: float, weights: Array) -> None:
@@ -74,7 +76,9 @@ class ChainSolver:
         first, linalg = self._divided(vector), scipy.sparse.linalg
         if not self.drops[0] or not (size := abs(first).max()):
             return first
-        operator = linalg.LinearOperator(self.matrix.shape, lambda x: self._divided(self.matrix @ x), dtype=float)
+        operator = linalg.LinearOperator(
+            self.matrix.shape, lambda x: self._divided(self.matrix @ x), dtype=float
+        )
         cycles = 1 if self.drops[-1] == 0 else 5
         result, failed = linalg.gmres(operator, first / size, rtol=2e-8, restart=30, maxiter=cycles)
         return None if failed else result * size

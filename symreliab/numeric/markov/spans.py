@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import Array, Function, Numbers, flatten, stack, take
-from symreliab.numeric.errors import ModelError
+from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.markov.duals import dual_parts, nested_dual
 from symreliab.numeric.markov.frontal_elimination import remove_entries
 from symreliab.numeric.markov.sparse_chain import EXIT, SparseChain, equal_arrays, hash_of_arrays
@@ -118,8 +118,13 @@ def reduce_spanned_chain(
 
     def solve(values: Sequence[Numbers]) -> complex:
         def weights(tail: int, ticks: Array, clock: float) -> Array:
-            found = (tails if tail else terms)(ticks, clock, *values)
-            return stack(found, ticks.shape).T.reshape(1 << order, -1, ticks.size)
+            function = tails if tail else terms
+            with collect_errors() as errors:
+                found = stack(function(ticks, clock, *values), ticks.shape)
+            # Only a weight that is not about to underflow is worth a warning.
+            if errors and (large := ~((found != 0) & (abs(found) < 1e-270)).any(axis=1)).any():
+                function(ticks[large], clock, *values)
+            return found.T.reshape(1 << order, -1, ticks.size)
 
         slopes = np.zeros(((1 << order) - 1, constants.size))
         parts = np.hstack([stack(cells(*values)).reshape(1 << order, -1), [constants, *slopes]])[:, slots]

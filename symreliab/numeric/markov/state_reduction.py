@@ -53,8 +53,12 @@ def hand_over(
             row[column] = row[column] + share * value if column in row else share * value
 
 
-def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_over) -> None:
-    """Remove the cheapest state, until one row is left or the next would touch over ``dearest`` entries."""
+def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_over) -> Rows:
+    """Remove the cheapest state, until one row is left or the next would touch over ``dearest`` entries.
+
+    It gives the removed rows in their order.
+    """
+    gone: Rows = {}
     sources: dict[int, set[int]] = {state: set() for state in rows if state != START}
     for state, row in rows.items():
         for column in row:
@@ -67,8 +71,8 @@ def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_o
         if state not in rows or cost != len(sources[state]) * len(rows[state]):
             continue
         if cost > dearest:
-            return
-        removed, before = rows.pop(state), sources.pop(state)
+            break
+        removed, before = gone.setdefault(state, rows.pop(state)), sources.pop(state)
         pivot, after = row_pivot(removed), [column for column in removed if column >= 0]
         for source in before:
             update(rows[source], source, rows[source].pop(state), removed, pivot)
@@ -77,6 +81,16 @@ def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_o
             sources[target] -= {state, target}
         for neighbour in before.union(after) - {START}:
             heapq.heappush(queue, (len(sources[neighbour]) * len(rows[neighbour]), neighbour))
+    return gone
+
+
+def state_totals(rows: Rows) -> list[Element]:
+    """The total reward from each state of a chain that ends, by putting its states back one at a time."""
+    totals: dict[int, Element] = {}
+    for state, row in reversed(remove_states({START: {}} | rows).items()):
+        onward = (value * totals[column] for column, value in row.items() if column >= 0)
+        totals[state] = sum(onward, row[REWARD]) / row_pivot(row)
+    return [totals[state] for state in rows]
 
 
 def reduce_core(rows: Rows, points: int) -> Array:

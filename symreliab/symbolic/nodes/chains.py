@@ -1,60 +1,36 @@
 """Deferred transients and resolvents of a small Markov chain, as phase-type laws need."""
 
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 
-from symreliab.numeric.markov.matrices import chain_resolvent, chain_transient
+from symreliab.numeric.markov.matrices import chain_parts as unpack
+from symreliab.numeric.markov.matrices import chain_resolvent, chain_transient, resolved_reward
 from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.floats import exact, in_floats_of
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.formulas.partial_fractions import invert_rational
-from symreliab.symbolic.formulas.rational_functions import Field, TooLarge, exact
+from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.precise.evaluation import Number, context
 
 
 def pack(
-    initial: Sequence[Any], rates: Sequence[Sequence[Any]], exits: Sequence[Any], rewards: Sequence[Any]
-) -> list[Any]:
+    initial: Sequence[sp.Expr],
+    rates: Sequence[Sequence[sp.Expr]],
+    exits: Sequence[sp.Expr],
+    rewards: Sequence[sp.Expr],
+) -> list[sp.Expr]:
     """The flat list that the nodes hold. The diagonal of ``rates`` is zero."""
     return [*initial, *exits, *rewards, *(rate for row in rates for rate in row)]
-
-
-def unpack(entries: Sequence[Any]) -> tuple[list[Any], list[list[Any]], list[Any], list[Any]]:
-    """The inverse of ``pack``."""
-    size = round((len(entries) + 2.25) ** 0.5 - 1.5)
-    initial, exits, rewards, *rates = (list(entries[n : n + size]) for n in range(0, len(entries), size))
-    return initial, rates, exits, rewards
-
-
-def resolve(entries: Sequence[Any], s: Any, power: int) -> Any:
-    """initial (s I - Q)**-power rewards, in whatever arithmetic the entries have."""
-    initial, _, _, result = unpack(entries)
-    for _ in range(power):
-        _, rates, exits, _ = unpack(entries)
-        exits = [s + rate for rate in exits]
-        for state in reversed(range(len(exits))):
-            pivot = sum(rates[state][:state], exits[state])
-            rates[state] = [rate / pivot for rate in rates[state][:state]]
-            result[state] = result[state] / pivot
-            for row in range(state):
-                if into := rates[row][state]:
-                    rates[row] = [a + into * b for a, b in zip(rates[row], rates[state], strict=False)]
-                    exits[row], result[row] = (
-                        exits[row] + into * exits[state] / pivot,
-                        result[row] + into * result[state],
-                    )
-        for state, shares in enumerate(rates):
-            result[state] = sum((a * b for a, b in zip(shares[:state], result, strict=False)), result[state])
-    return sum(a * b for a, b in zip(initial, result, strict=True))
 
 
 def _exact_resolvent(entries: Sequence[sp.Expr], s: sp.Expr, power: int) -> sp.Expr | None:
     *entries, s = exact(sp.Tuple(*entries, s))
     field = Field([*entries, s], 100_000)
     try:
-        result = resolve([field(entry) for entry in entries], field(s), power)
+        result = resolved_reward([field(entry) for entry in entries], field(s), power)
     except (TooLarge, ZeroDivisionError):
         return None
     return result.expression() if len(result.top) + len(result.bottom) < 500 else None
@@ -72,7 +48,7 @@ class Resolvent(Deferred):
     operand_count = 1
     kernel = staticmethod(chain_resolvent)
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return [((), list(self.body.expressions[1:])), int(self.body.expressions[0])]
 
     def display(self, power: sp.Expr, *entries: sp.Expr) -> sp.Expr:
@@ -86,7 +62,7 @@ class Resolvent(Deferred):
 
     def precise(self, s: Number, *values: Number) -> Number:
         power, *entries = (function() for function in self.functions(values))
-        return resolve(entries, s, int(power))
+        return resolved_reward(entries, s, int(power))
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         power, *entries = self.body.expressions
@@ -97,7 +73,7 @@ class Resolvent(Deferred):
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         power, *entries = self.opened()
         formula = _exact_resolvent(entries, self.operands[0], int(power)) if thorough else None
-        return sp.nfloat(formula) if formula is not None and self.has(sp.Float) else formula
+        return None if formula is None else in_floats_of(self, formula)
 
 
 def _sensitivity_chain(entries: Sequence[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
@@ -117,7 +93,7 @@ class Transient(Deferred):
     kernel = staticmethod(chain_transient)
     absorbed: ClassVar[bool] = False
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return [((), list(self.body.expressions)), self.absorbed]
 
     def display(self, *entries: sp.Expr) -> sp.Expr:
