@@ -120,6 +120,9 @@ class Frailty(Lifetime):
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return self._average(lambda law, n: law._moment(order if order.is_number else n), order)
 
+    def _inverse_moment(self, order: sp.Expr) -> sp.Expr:
+        return self._average(lambda law, n: law._inverse_moment(order if order.is_number else n), order)
+
     def _atoms(self) -> Atoms:
         return tuple(
             (

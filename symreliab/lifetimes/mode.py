@@ -6,20 +6,20 @@ import sympy as sp
 
 from symreliab.lifetimes.information import logarithm_of
 from symreliab.lifetimes.quantities import Quantities, by_branch, variable
-from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.peaks import highest_point
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
 from symreliab.symbolic.asymptotics.regions import factored
 from symreliab.symbolic.asymptotics.roots import implicit
 from symreliab.symbolic.asymptotics.series import Series
 from symreliab.symbolic.core.breakpoints import kinks_of, peaks_of
+from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.equations import isolate
 from symreliab.symbolic.formulas.tidying import size, tidy
-from symreliab.symbolic.limits import limit
+from symreliab.symbolic.limits import cheap_limit
 from symreliab.symbolic.nodes.crossings import polish_root
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 
@@ -29,6 +29,13 @@ SIZE_LIMIT = 200
 def _score(density: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """The slope of the density's logarithm."""
     return by_branch(density, lambda part: logarithm_of(part).diff(x) if part != 0 else part)
+
+
+def _zeros(score: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    def work() -> list[sp.Expr]:
+        return list(isolate(sp.expand_mul(sp.together(score).as_numer_denom()[0]), x, sp.S.Zero))
+
+    return attempt(work, bool) or []
 
 
 def _shortened(peak: sp.Expr) -> sp.Expr:
@@ -83,16 +90,10 @@ class Mode(Deferred):
         if (density := close(density)).has(Deferred, sp.Piecewise) or size(density) > SIZE_LIMIT:
             return None
         score = tidy(_score(density, x))
-        try:
-            rises = limit(sp.sign(score), x, 0)
-        except ModelError:
+        if (rises := cheap_limit(sp.sign(score), x, sp.S.Zero)) is None:
             return None
         # A density that falls from the start is taken to peak there, and the numbers have the last word.
-        peaks = (
-            isolate(sp.expand_mul(sp.together(score).as_numer_denom()[0]), x, sp.S.Zero)
-            if rises != -1
-            else []
-        )
+        peaks = _zeros(score, x) if rises != -1 else []
         for peak in (*(peak for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), sp.S.Zero):
             formula = by_branch(rises, lambda sign, peak=peak: _shortened(peak) if sign == 1 else sp.S.Zero)
             if (peak != 0 or formula == 0 and not rises.has(sp.Piecewise)) and agrees(formula, node, 12):

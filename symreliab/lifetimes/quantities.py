@@ -424,7 +424,8 @@ class Quantities(Model):
         parts = integral(slope * self._sf(x), x, mean, self._upper()) - integral(
             slope * self._cdf(x), x, 0, mean
         )
-        stable = sp.Piecewise((difference, sealed(difference / raw) > 1e-3), (parts, True))
+        share = sealed(self._if_finite(raw, difference / raw, 1))
+        stable = sp.Piecewise((difference, share > 1e-3), (parts, True))
         return self._if_finite(raw, equivalent(difference, self._if_finite(raw, stable)))
 
     def _inverse_moment(self, order: sp.Expr) -> sp.Expr:

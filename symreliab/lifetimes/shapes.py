@@ -11,7 +11,7 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.formulas.tidying import tidy
-from symreliab.symbolic.limits import limit
+from symreliab.symbolic.limits import cheap_limit
 
 SHAPES = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "unimodal"}
 _TAIL = np.logspace(-10, -2, 9)
@@ -44,10 +44,7 @@ def _sampled_turns(law: Quantities) -> list[int]:
 
 def _turn_at(slope: sp.Expr, x: sp.Symbol, end: sp.Expr, side: str) -> list[int]:
     """The direction at an end of the support, which may lie far past any quantile in float64."""
-    try:
-        sign = limit(sp.sign(slope), x, end, direction=side)
-    except ModelError:
-        return []
+    sign = cheap_limit(sp.sign(slope), x, end, side)
     return [int(sign)] if sign in (1, -1) else []
 
 

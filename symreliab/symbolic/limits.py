@@ -20,14 +20,20 @@ from symreliab.symbolic.nodes.sums import adopt
 
 TERM_LIMIT = 40
 CALL_LIMIT = 15_000_000
-SECONDS_LIMIT = 25.0
+#: For a limit that the package takes of its own accord, and can do without.
+CHEAP_CALL_LIMIT = 1_500_000
+SECONDS_LIMIT = 20.0
 _NO_EXPANSION = "found no expansion as {x} tends to {end}"
+_NO_LIMIT = "found no limit as {x} tends to {end}"
+_TOO_DEAR = "it takes too much work; give numbers for some of the symbols"
 _UNCONFIRMED = "the numbers do not confirm what the rules give"
 
 
 def _short(coefficient: sp.Expr) -> sp.Expr:
     """The shorter of one quotient and a sum of them."""
     quotient = tidy(coefficient)
+    if quotient.has(sp.log) and not quotient.has(Deferred):
+        quotient = min(quotient, tidy(sp.expand_log(coefficient)), key=size)
     terms = sp.Add.make_args(sp.expand_mul(quotient, deep=False)) if size(quotient) < 200 else [quotient]
     return min(quotient, sp.Add(*map(tidy, terms)), key=size)
 
@@ -67,7 +73,19 @@ class Approach:
 Derive = Callable[[sp.Expr, Expander, Approach], sp.Expr]
 
 
-def _derived(derive: Derive, expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int) -> sp.Expr:
+def _floats_in_sight(part: sp.Basic) -> set[sp.Float]:
+    """The floats that a reader sees, without those that only choose a branch or a way to compute."""
+    if part.is_Float or not part.has(sp.Float):
+        return part.atoms(sp.Float)
+    if isinstance(part, Deferred):
+        return _floats_in_sight(part._shown())
+    inner = [value for value, _ in part.args] if isinstance(part, sp.Piecewise) else part.args
+    return set().union(*map(_floats_in_sight, inner))
+
+
+def _derived(
+    derive: Derive, expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, calls: int
+) -> sp.Expr:
     """What ``derive`` gives in each case of the parameters, within the budget."""
     whole = sp.Tuple(adopt(expression), x, point)
     is_wide = any(number._prec > 56 for number in whole.atoms(sp.Float))
@@ -89,10 +107,12 @@ def _derived(derive: Derive, expression: sp.Expr, x: sp.Symbol, point: sp.Expr, 
         except ModelError as error:
             return NoSeries(str(error))
 
-    result = attempt(work, lambda _: True, CALL_LIMIT, SECONDS_LIMIT)
+    result = attempt(work, lambda _: True, calls, SECONDS_LIMIT)
     if not isinstance(result, sp.Expr):
-        raise result or NoSeries("it takes too much work; give numbers for some of the symbols")
-    return settle(result if result.has(sp.Float) else in_floats_of(whole, result)).xreplace(restore)
+        raise result or NoSeries(_TOO_DEAR)
+    if not result.has(sp.Float):
+        result = in_floats_of(sp.Tuple(*_floats_in_sight(whole)), result)
+    return settle(result).xreplace(restore)
 
 
 def _by_sympy(expression: sp.Expr, w: sp.Symbol) -> sp.Expr | None:
@@ -140,7 +160,13 @@ def _sides(x: sp.Symbol, point: sp.Expr, direction: str | None) -> tuple[int, ..
 
 
 def _from_either_side(
-    derive: Derive, what: str, expr: object, x: object, point: object, direction: str | None
+    derive: Derive,
+    what: str,
+    expr: object,
+    x: object,
+    point: object,
+    direction: str | None,
+    calls: int = CALL_LIMIT,
 ) -> sp.Expr:
     expression, symbol, end = as_expression(expr, "expr"), as_symbol(x, "x"), as_expression(point, "point")
     if any(other != symbol and str(other) == str(symbol) for other in expression.free_symbols):
@@ -148,9 +174,11 @@ def _from_either_side(
     failures, infinite = [], []
     for side in _sides(symbol, end, direction):
         try:
-            result = _derived(derive, expression, symbol, end, side)
+            result = _derived(derive, expression, symbol, end, side, calls)
         except NoSeries as failure:
             failures.append(failure)
+            if str(failure) == _TOO_DEAR:
+                break
             continue
         if not result.is_infinite or derive is _limit:
             return result
@@ -200,7 +228,7 @@ def limit(
     """
     if isinstance(expr, sp.MatrixBase):
         return expr.applyfunc(lambda entry: limit(entry, x, point, direction=direction))
-    return _from_either_side(_limit, "found no limit as {x} tends to {end}", expr, x, point, direction)
+    return _from_either_side(_limit, _NO_LIMIT, expr, x, point, direction)
 
 
 def expansion(
@@ -275,6 +303,14 @@ def series_to_order(expression: sp.Expr, x: sp.Symbol, order: sp.Expr | None, si
     if isinstance(result, sp.Piecewise):
         raise ModelError("the expansion depends on the parameters; use symreliab's limit or expansion")
     return result
+
+
+def cheap_limit(expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: str = "+") -> sp.Expr | None:
+    """The limit, if it is found with little work."""
+    try:
+        return _from_either_side(_limit, _NO_LIMIT, expression, x, point, side, CHEAP_CALL_LIMIT)
+    except ModelError:
+        return None
 
 
 def limit_at_zero(function: sp.Expr, s: sp.Symbol) -> sp.Expr | None:

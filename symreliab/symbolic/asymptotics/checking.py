@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 import sympy as sp
 
+from symreliab.numeric.arrays import Array
 from symreliab.symbolic.asymptotics.regions import Point, Region, noise_of, value_at
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.precise.evaluation import Number, context
@@ -14,10 +15,11 @@ STEADY_FALLS = 6
 #: Logarithms of w over its first value. The steps are irrational, so that they miss every period.
 _LADDER = np.concatenate([1.4573 * np.arange(24), 35 * 1.27 ** np.arange(12)])
 _NODE_RUNGS = 27
+#: A node's float64 value may underflow within a few steps of the usual length.
+_SHORT_STEP = 0.29
 
 
-def _rungs(expression: sp.Expr, w: sp.Symbol, point: Point, start: float, whole: bool) -> Iterator[Point]:
-    ladder = start * np.exp(_LADDER[:_NODE_RUNGS] if expression.has(Deferred) else _LADDER)
+def _rungs(ladder: Array, w: sp.Symbol, point: Point, whole: bool) -> Iterator[Point]:
     for value in np.unique(np.ceil(ladder)) if whole else ladder:
         yield {**point, w: sp.Float(value)}
 
@@ -46,11 +48,12 @@ def _errors(expression: sp.Expr, terms: Sequence[sp.Expr], rungs: Iterable[Point
     """What the terms leave out, as a share of the last of them."""
     mp, noise = context(), 10 * max(noise_of(part) for part in (expression, *terms))
     before = previous = mp.nan
+    has_nodes = expression.has(Deferred)
     for point in rungs:
         with mp.workprec(200):
             value, values = value_at(expression, point), [value_at(term, point) for term in terms]
             rest, last = value - mp.fsum(values), abs(values[-1])
-        if not (mp.isfinite(rest) and last):
+        if not (mp.isfinite(rest) and last) or (abs(values[0]) < 1e-300 and not value and has_nodes):
             yield mp.nan
         elif abs(rest) > noise * abs(value):
             before, previous = previous, rest / last
@@ -86,6 +89,14 @@ def _starts(terms: Sequence[sp.Expr], w: sp.Symbol, point: Point) -> Iterator[fl
     yield from (1.37, 1.37e-12, 1.37e12)
 
 
+def _ladders(expression: sp.Expr, terms: Sequence[sp.Expr], w: sp.Symbol, point: Point) -> Iterator[Array]:
+    """The runs of values of w to try in turn."""
+    steps = _LADDER[:_NODE_RUNGS] if expression.has(Deferred) else _LADDER
+    yield from (start * np.exp(steps) for start in _starts(terms, w, point))
+    if expression.has(Deferred) and terms and abs(value_at(terms[0], {**point, w: sp.Float(1e5)})) < 1e-300:
+        yield 1.37 * np.exp(_SHORT_STEP * steps)
+
+
 def approaches(
     expression: sp.Expr, terms: Sequence[sp.Expr], w: sp.Symbol, region: Region, whole: bool = False
 ) -> bool:
@@ -94,8 +105,8 @@ def approaches(
     No terms claim the limit zero, and one that is infinite claims that limit. ``whole`` keeps w an integer.
     """
 
-    def errors(point: Point, start: float) -> Iterator[Number]:
-        rungs = _rungs(expression, w, point, start, whole)
+    def errors(point: Point, ladder: Array) -> Iterator[Number]:
+        rungs = _rungs(ladder, w, point, whole)
         if terms and not terms[0].is_infinite:
             return _errors(expression, terms, rungs)
         values = (value_at(expression, rung) for rung in rungs)
@@ -108,7 +119,7 @@ def approaches(
     # A point may lie outside the model's domain, as a probability above one does.
     count = 1 if not symbols else 2 if expression.has(Deferred) else 6
     return any(
-        _tends_to_zero(errors(point, start))
+        _tends_to_zero(errors(point, ladder))
         for point in region.points(symbols, count)
-        for start in _starts(terms, w, point)
+        for ladder in _ladders(expression, terms, w, point)
     )

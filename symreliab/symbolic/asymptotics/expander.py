@@ -1,8 +1,9 @@
 """The series of an expression: the table of rules, and those for sums, products, powers and branches."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import reduce, singledispatch
-from itertools import count
+from itertools import count, islice
 
 import sympy as sp
 
@@ -11,6 +12,7 @@ from symreliab.symbolic.asymptotics.series import UNIT, VANISHING, Algebra, Seri
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.sealed import Sealed
 from symreliab.symbolic.nodes.equivalent import Equivalent
+from symreliab.symbolic.nodes.integrals import Quadrature
 from symreliab.symbolic.precise.evaluation import context
 
 _UNDEFINED = (sp.nan, sp.zoo, sp.Derivative, sp.Subs, sp.meijerg, sp.AccumBounds)
@@ -259,7 +261,21 @@ def any_node(node: Deferred, expand: Expander) -> Series:
 
 @series_of.register
 def _equivalent(node: Equivalent, expand: Expander) -> Series:
-    return expand.first_of(lambda: expand(node.opened()[0]), lambda: expand(node.computation()))
+    series = expand.first_of(lambda: expand(node.opened()[0]), lambda: expand(node.computation()))
+
+    def terms() -> Iterator[Term]:
+        """Where the definition gives only zeros, as a transform does of a light tail, the other form goes on."""
+        yield from (zeros := list(islice(series, 1)))
+        if zeros and zeros[0].coefficient == 0 and (bound := series.bound()) and bound.coefficient is sp.nan:
+            with suppress(NoSeries):
+                other = expand(node.computation())
+                if expand.growth(expand.over(other.split()[0].scale, zeros[0].scale)) < 0:
+                    yield from (term for term in other if term.coefficient != 0)
+                    return
+        yield from islice(series, 1, None)
+
+    is_twofold = series.infinity is None and node.computation().has(Quadrature)
+    return Series(expand, terms()) if is_twofold else series
 
 
 @series_of.register

@@ -198,13 +198,30 @@ def _modified_bessel(function: sp.Expr, expand: Expander) -> Series:
 @series_of.register
 def _hyper(function: sp.hyper, expand: Expander) -> Series:
     upper, lower, x = list(function.ap), list(function.bq), function.argument
-    if sp.Tuple(*upper, *lower).has(expand.w) or (end := expand.limit(x)) not in (0, -sp.oo):
+    if sp.Tuple(*upper, *lower).has(expand.w) or (end := expand.limit(x)) not in (0, sp.oo, -sp.oo):
         return expand.taylor(function)
     if end == 0:
         return _hypergeometric(expand, upper, lower, x)
-    if (len(upper), len(lower)) != (2, 1):
+    if len(upper) == len(lower) == 1:
+        return _kummer(upper[0], lower[0], x, expand)
+    if (len(upper), len(lower), end) != (2, 1, -sp.oo):
         raise NoSeries("there is no rule for this hypergeometric function at infinity")
-    (c,), parts = lower, []
+    return _gauss(upper, lower[0], x, expand)
+
+
+def _kummer(a: sp.Expr, b: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
+    """1F1(a; b; x) for a large x of either sign."""
+    if expand.sign(x) < 0:
+        return expand.multiply(expand(sp.exp(x)), _kummer(b - a, b, -x, expand))
+    main = expand(sp.gamma(b) / sp.gamma(a) * sp.exp(x) * x ** (a - b))
+    hidden = expand.unknown(expand(x**-a).split()[0].scale, "what remains is exponentially smaller")
+    series = expand.multiply(main, _hypergeometric(expand, [b - a, 1 - a], [], 1 / x))
+    return expand.add(series, expand.of(hidden))
+
+
+def _gauss(upper: list[sp.Expr], c: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
+    """2F1 as x falls without bound."""
+    parts = []
     if not expand.region.sign(upper[0] - upper[1]) or (upper[0] - upper[1]).is_integer:
         # Here the two series below have poles, so only the first term is given, with its logarithm.
         a, b = sorted(upper, key=lambda a: expand.region.sign(2 * a - sum(upper)))
@@ -219,6 +236,21 @@ def _hyper(function: sp.hyper, expand: Expander) -> Series:
             expand.multiply(expand(main), _hypergeometric(expand, [a, a - c + 1], [a - b + 1], 1 / x))
         )
     return expand.add(*parts)
+
+
+@series_of.register
+def _polylogarithm(function: sp.polylog, expand: Expander) -> Series:
+    order, x, end = _fixed(function, expand)
+    if end == 0:
+        return expand.power_series((sp.Integer(n) ** -order if n else sp.S.Zero for n in count()), expand(x))
+    if end is not -sp.oo or not (order.is_Integer and order > 0):
+        return expand.taylor(function)
+    # The inversion formula.
+    terms = (
+        sp.dirichlet_eta(n) * sp.log(-x) ** (order - n) / sp.factorial(order - n)
+        for n in range(0, order + 1, 2)
+    )
+    return expand(-2 * sp.Add(*terms) - (-1) ** order * sp.polylog(order, 1 / x))
 
 
 @series_of.register(sp.sin)

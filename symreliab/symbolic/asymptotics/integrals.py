@@ -1,13 +1,15 @@
 """The series of an integral, from that of its integrand."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 
 from symreliab.symbolic.asymptotics.expander import Expander, series_of
 from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import UNIT, Scale, Series, Term, power_of_w, written
-from symreliab.symbolic.core.deferred import is_abstract
+from symreliab.symbolic.core.deferred import close, is_abstract
 from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.integrals import Quadrature, integral
 
@@ -150,8 +152,27 @@ def _lengths(integrand: sp.Expr, y: sp.Symbol, w: sp.Symbol) -> list[sp.Expr]:
     return list(dict.fromkeys([*found[:3], w, 1 / w]))
 
 
+def _from_the_start(
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, expand: Expander
+) -> Series:
+    """Over a growing range, where the mass stays near the start, as in each half of a convolution.
+
+    A term whose mass does not stay there is taken to be greatest at the far end.
+    """
+    if low.has(expand.w) or not high.has(expand.w) or expand.limit(high) is not sp.oo:
+        raise NoSeries("the range of an integral does not grow")
+    y, parts = sp.Dummy(positive=True), []
+    for term in sp.Add.make_args(close(integrand).xreplace({x: low + y})):
+        part = expand.termwise(term, y, lambda factor: convergent(factor, y, sp.S.Zero, sp.oo, expand))
+        with suppress(NoSeries):
+            parts += [part] if part.get(0) else []
+    edge = expand(high * close(integrand).xreplace({x: high})).split()[0].scale
+    return expand.add(*parts, expand.of(expand.unknown(edge, "the middle of a convolution counts too")))
+
+
 @series_of.register
 def _integral(node: Quadrature, expand: Expander) -> Series:
     (x, integrand), (low, high) = node.opened([sp.Dummy(real=True)]), node.operands
-    rule = under_the_sign if integrand.has(expand.w) else _by_limits
-    return expand.first_of(lambda: rule(integrand, x, low, high, expand), lambda: expand.closed(node))
+    rules = (under_the_sign, _from_the_start) if integrand.has(expand.w) else (_by_limits,)
+    ways = (partial(rule, integrand, x, low, high, expand) for rule in rules)
+    return expand.first_of(*ways, lambda: expand.closed(node))

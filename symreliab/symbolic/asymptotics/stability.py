@@ -11,6 +11,7 @@ from symreliab.symbolic.asymptotics.regions import NoSeries, Oscillation, Point
 from symreliab.symbolic.asymptotics.series import BEYOND_POWERS, UNIT, Series, power_of_w
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.formulas.partial_fractions import rational_parts
 from symreliab.symbolic.formulas.power_series import without_rounding
 from symreliab.symbolic.formulas.rational_functions import TooLarge, lowest_terms
@@ -92,7 +93,8 @@ def _keeps_moving(transform: sp.Expr, s: sp.Symbol, point: Point) -> bool:
     t, blur = sp.Dummy(positive=True), sp.Dummy(positive=True)
     symbols, values = list(point), [float(value) for value in point.values()]
     # Blurring turns a train of impulses, which would fall between the samples, into a sawtooth.
-    inverse = compile_expression([t, blur, *symbols], inverse_of(transform / (1 + blur * s), s, t))
+    blurred = inverse_of(transform / (1 + blur * s), s, x := sp.Dummy(positive=True))
+    inverse = compile_expression([t, blur, *symbols], AsInKernel.build([x], [blurred], t))
     offsets = np.sqrt(np.arange(60) + 0.3) / 80
 
     def wiggle(horizon: float) -> float:

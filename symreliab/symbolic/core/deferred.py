@@ -4,6 +4,7 @@ A node's arguments are a ``Body``, then its operands (limits, a time), then the 
 parameters.
 """
 
+import math
 from collections.abc import Sequence
 from contextvars import ContextVar
 from functools import lru_cache
@@ -20,6 +21,7 @@ from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccur
 from symreliab.symbolic.core.bodies import Body, bind, placeholder
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.hooks import SymPyHooks
+from symreliab.symbolic.core.realness import may_be_complex
 from symreliab.symbolic.precise.evaluation import (
     Number,
     PrecisionUnavailable,
@@ -46,7 +48,8 @@ def _evalf_step(node: "Deferred", precision: int, options: dict) -> tuple:
     point = node.subs(options["subs"]) if "subs" in options else node
     # SymPy's own quadrature starts afresh at each point, with more guard bits and no ceiling.
     needed = PRECISE_BITS + (30 if "subs" in options and not ceiling else 0)
-    if (value := point._eval_evalf(precision if wanted >= needed else 53)) is None:
+    value = point._eval_evalf(precision if wanted >= needed else 53)
+    if value is None or value.is_infinite:  # SymPy's own product would drop the sign of the other factors
         raise NotImplementedError
     return evalf(value, precision, options)
 
@@ -204,24 +207,29 @@ class Deferred(SymPyHooks):
             return to_sympy(mp.mpmathify(_float_value(self)), precision)
 
     def _eval_is_extended_real(self) -> bool | None:
-        real = all(argument.is_extended_real for argument in self.args[1:])
-        return True if real and not _is_complex(self.body) else None
+        if not all(argument.is_extended_real for argument in self.args[1:]):
+            return None
+        return True if not may_be_complex(self.body) or self._known_value() is not None else None
 
-    def _sign(self) -> float | None:
+    def _known_value(self) -> float | None:
         """The value of a real constant, if it is sure enough to have a sign. ``round`` needs that of 1/x."""
-        if not (self.is_number and self._eval_is_extended_real()):
+        if not (self.is_number and all(argument.is_extended_real for argument in self.args[1:])):
             return None
         try:
             value, error = _value_and_error(self)
         except ModelError:
             return None
-        return value if value and error < 0.1 else None  # a zero may have underflowed
+        is_sure = value and error < 0.1 and not isinstance(value, complex)  # a zero may have underflowed
+        return value if is_sure else None
+
+    def _eval_is_finite(self) -> bool | None:
+        return None if (value := self._known_value()) is None else math.isfinite(value)
 
     def _eval_is_extended_positive(self) -> bool | None:
-        return None if (value := self._sign()) is None else value > 0
+        return None if (value := self._known_value()) is None else value > 0
 
     def _eval_is_extended_negative(self) -> bool | None:
-        return None if (value := self._sign()) is None else value < 0
+        return None if (value := self._known_value()) is None else value < 0
 
     def doit(self, **hints: object) -> sp.Expr:
         return close(self)
@@ -270,12 +278,6 @@ def _float_value(node: Deferred) -> float:
     value, error = _value_and_error(node)
     warn_if_inaccurate(f"the value of a deferred {type(node).__name__}", error)
     return value
-
-
-@lru_cache(maxsize=1024)
-def _is_complex(body: Body) -> bool:
-    parts = (part for expression in body.expressions for part in sp.preorder_traversal(expression))
-    return any(_is_complex(part) if isinstance(part, Body) else part is sp.I for part in parts)
 
 
 @lru_cache(maxsize=1024)

@@ -1,7 +1,7 @@
 """Put definite laws in the place of abstract ones, inside nodes too."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, lru_cache
 from typing import Protocol
 
 import sympy as sp
@@ -81,6 +81,7 @@ def with_laws(expression: sp.Basic, laws: Mapping[str, Law]) -> sp.Basic:
     return _replaced(expression, laws.get)
 
 
+@lru_cache(maxsize=512)
 def with_trial_laws(expression: sp.Basic) -> sp.Basic:
     """The expression with a definite law for each abstract one, so that it has a value."""
     return _replaced(expression, _TrialLaw)
