@@ -1,6 +1,6 @@
 """The node for the highest point of a density."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
@@ -39,7 +39,16 @@ def _zeros(score: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 
 
 def _shortened(peak: sp.Expr) -> sp.Expr:
-    """A root with what is under its radicals factored, so that a scale comes out in front."""
+    """A root with what is under its radicals factored, so that a scale comes out in front.
+
+    Two radicals that multiply become one, since both may be imaginary. That can only swap two roots.
+    """
+
+    def joined(product: sp.Expr) -> sp.Expr:
+        radicals, others = sp.sift(product.args, lambda part: part.is_Pow and part.exp == sp.S.Half, True)
+        return sp.Mul(*others, sp.sqrt(factored(sp.Mul(*(part.base for part in radicals)))))
+
+    peak = tidy(peak).replace(lambda part: part.is_Mul, joined)
     plain = peak.replace(
         lambda part: part.is_Pow, lambda part: sp.expand_power_base(factored(part.base) ** part.exp)
     )
@@ -47,7 +56,7 @@ def _shortened(peak: sp.Expr) -> sp.Expr:
 
 
 class Mode(Deferred):
-    """Where a density is greatest. The body holds it and its distribution function."""
+    """Where a density is greatest. The body holds it, its distribution function and its support."""
 
     variable_names = "x"
     kernel = staticmethod(highest_point)
@@ -56,14 +65,14 @@ class Mode(Deferred):
         return kinks_of(self.body.expressions[0], *self.body.variables)
 
     def kernel_arguments(self) -> Sequence[object]:
-        (x,), (density, failure) = self.body.variables, self.body.expressions
+        (x,), (density, failure, *_) = self.body.variables, self.body.expressions
         functions = (density, _score(density, x), failure)
         return [
             *(((x,), function) for function in functions),
             ((), [*self._corners(), *peaks_of(density, x)]),
         ]
 
-    def display(self, x: sp.Symbol, density: sp.Expr, failure: sp.Expr) -> sp.Expr:
+    def display(self, x: sp.Symbol, density: sp.Expr, *_: sp.Expr) -> sp.Expr:
         return Notation("argmax(#0, #1)", r"\operatorname*{arg\,max}_{#1} #0", close(density), x)
 
     def precise(self, *values: Number) -> Number:
@@ -86,24 +95,35 @@ class Mode(Deferred):
         if not thorough or is_abstract(self):
             return None
         node, restore = assume_positive(self)
-        x, density, _ = node.opened([variable()])
-        if (density := close(density)).has(Deferred, sp.Piecewise) or size(density) > SIZE_LIMIT:
+        x, density, _, low, high = node.opened([variable()])
+        density = sp.piecewise_fold(close(density))
+        pieces = [part for part, _ in density.args if part != 0] if density.is_Piecewise else [density]
+        if len(pieces) != 1 or sp.Tuple(*pieces, low, high).has(Deferred, sp.Piecewise):
             return None
-        score = tidy(_score(density, x))
-        if (rises := cheap_limit(sp.sign(score), x, sp.S.Zero)) is None:
-            return None
-        # A density that falls from the start is taken to peak there, and the numbers have the last word.
-        peaks = _zeros(score, x) if rises != -1 else []
-        for peak in (*(peak for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), sp.S.Zero):
-            formula = by_branch(rises, lambda sign, peak=peak: _shortened(peak) if sign == 1 else sp.S.Zero)
-            if (peak != 0 or formula == 0 and not rises.has(sp.Piecewise)) and agrees(formula, node, 12):
-                return formula.xreplace(restore)
-        return None
+        formulas = _candidates(pieces[0], x, low, high) if size(density) <= SIZE_LIMIT else ()
+        if not pieces[0].has(x):
+            return low.xreplace(restore)
+        return next((formula.xreplace(restore) for formula in formulas if agrees(formula, node, 12)), None)
+
+
+def _candidates(density: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
+    """What the mode would be if the density turned at most once. The numbers have the last word."""
+    score = tidy(_score(density, x))
+    start = cheap_limit(sp.sign(score), x, low)
+    end = -sp.S.One if high is sp.oo else cheap_limit(sp.sign(score), x, high, "-")
+    if start is None or end is None:
+        return
+    peaks = _zeros(score, x) if start != -1 else []
+    for peak in (*(_shortened(peak) for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), high):
+        rising = by_branch(end, lambda sign, peak=peak: high if sign == 1 else peak)
+        formula = by_branch(start, lambda sign, rising=rising: rising if sign == 1 else low)
+        if not formula.has(sp.oo):
+            yield formula
 
 
 @series_of.register
 def _moving_mode(node: Mode, expand: Expander) -> Series:
-    x, density, _ = node.opened([variable()])
+    x, density, *_ = node.opened([variable()])
     return expand.first_of(
         lambda: implicit(_score(close(density), x), x, node, expand), lambda: any_node(node, expand)
     )
@@ -112,7 +132,7 @@ def _moving_mode(node: Mode, expand: Expander) -> Series:
 def mode_of(law: Quantities) -> sp.Expr:
     """See ``Lifetime.mode``."""
     if not (atoms := law._atoms()):
-        return Mode.build([x := variable()], [law._density(x), law._cdf(x)])
+        return Mode.build([x := variable()], [law._density(x), law._cdf(x), law._lower(), law._upper()])
     heaviest = sp.Max(*(mass for _, mass in atoms), evaluate=False)
     return sp.Piecewise(
         *((time, sp.Ge(mass, heaviest, evaluate=False)) for time, mass in atoms[:-1]), (atoms[-1][0], True)

@@ -1,6 +1,7 @@
 """Numerical checks that an expression does approach what a derivation claims."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import takewhile
 
 import numpy as np
 import sympy as sp
@@ -15,8 +16,9 @@ STEADY_FALLS = 6
 #: Logarithms of w over its first value. The steps are irrational, so that they miss every period.
 _LADDER = np.concatenate([1.4573 * np.arange(24), 35 * 1.27 ** np.arange(12)])
 _NODE_RUNGS = 27
-#: A node's float64 value may underflow within a few steps of the usual length.
+#: A value may underflow, or cancel past all precision, within a few steps of the usual length.
 _SHORT_STEP = 0.29
+_DEEPEST_TAIL = 400
 
 
 def _rungs(ladder: Array, w: sp.Symbol, point: Point, whole: bool) -> Iterator[Point]:
@@ -24,8 +26,11 @@ def _rungs(ladder: Array, w: sp.Symbol, point: Point, whole: bool) -> Iterator[P
         yield {**point, w: sp.Float(value)}
 
 
-def _tends_to_zero(errors: Iterable[Number]) -> bool:
-    """Whether errors become small and stay so, or fall steadily until rounding or overflow ends them."""
+def _tends_to_zero(errors: Iterable[Number]) -> bool | None:
+    """Whether errors become small and stay so, or fall steadily until rounding or overflow ends them.
+
+    It is None if they end too soon to tell.
+    """
     mp = context()
     small = falls = gaps = 0
     previous, has_fallen = mp.nan, False
@@ -41,19 +46,18 @@ def _tends_to_zero(errors: Iterable[Number]) -> bool:
         falls = falls + 1 if 0 < ratio < 0.97 else 0
         has_fallen = falls >= STEADY_FALLS or (has_fallen and not 0.97 <= ratio < 1.03)
         previous = error
-    return has_fallen or (small > 0 and falls > 1)
+    return has_fallen or (small > 0 and falls > 1) or (None if falls else False)
 
 
 def _errors(expression: sp.Expr, terms: Sequence[sp.Expr], rungs: Iterable[Point]) -> Iterator[Number]:
     """What the terms leave out, as a share of the last of them."""
     mp, noise = context(), 10 * max(noise_of(part) for part in (expression, *terms))
     before = previous = mp.nan
-    has_nodes = expression.has(Deferred)
     for point in rungs:
         with mp.workprec(200):
             value, values = value_at(expression, point), [value_at(term, point) for term in terms]
             rest, last = value - mp.fsum(values), abs(values[-1])
-        if not (mp.isfinite(rest) and last) or (abs(values[0]) < 1e-300 and not value and has_nodes):
+        if not (mp.isfinite(rest) and last) or (abs(values[0]) < 1e-300 and not value):
             yield mp.nan
         elif abs(rest) > noise * abs(value):
             before, previous = previous, rest / last
@@ -89,12 +93,11 @@ def _starts(terms: Sequence[sp.Expr], w: sp.Symbol, point: Point) -> Iterator[fl
     yield from (1.37, 1.37e-12, 1.37e12)
 
 
-def _ladders(expression: sp.Expr, terms: Sequence[sp.Expr], w: sp.Symbol, point: Point) -> Iterator[Array]:
-    """The runs of values of w to try in turn."""
-    steps = _LADDER[:_NODE_RUNGS] if expression.has(Deferred) else _LADDER
-    yield from (start * np.exp(steps) for start in _starts(terms, w, point))
-    if expression.has(Deferred) and terms and abs(value_at(terms[0], {**point, w: sp.Float(1e5)})) < 1e-300:
-        yield 1.37 * np.exp(_SHORT_STEP * steps)
+def _tails(expression: sp.Expr, w: sp.Symbol) -> list[list[sp.Expr]]:
+    """The exponents that make 1 - erf(x) and its kin dear to compute, to heed at first and then not."""
+    functions = [part for part in expression.atoms(sp.erf, sp.erfc, sp.lowergamma) if part.has(w)]
+    found = [part.args[1] if isinstance(part, sp.lowergamma) else part.args[0] ** 2 for part in functions]
+    return [found, []] if found else [[]]
 
 
 def approaches(
@@ -105,8 +108,11 @@ def approaches(
     No terms claim the limit zero, and one that is infinite claims that limit. ``whole`` keeps w an integer.
     """
 
-    def errors(point: Point, ladder: Array) -> Iterator[Number]:
-        rungs = _rungs(ladder, w, point, whole)
+    def errors(point: Point, ladder: Array, tails: list[sp.Expr]) -> Iterator[Number]:
+        rungs = takewhile(
+            lambda rung: not any(abs(value_at(tail, rung)) > _DEEPEST_TAIL for tail in tails),
+            _rungs(ladder, w, point, whole),
+        )
         if terms and not terms[0].is_infinite:
             return _errors(expression, terms, rungs)
         values = (value_at(expression, rung) for rung in rungs)
@@ -115,11 +121,19 @@ def approaches(
         side = int(sp.sign(terms[0]))
         return _shares_of_peak(1 / value if side * value > 0 else context().nan for value in values)
 
+    def holds(point: Point, start: float, tails: list[sp.Expr]) -> bool:
+        steps = _LADDER[:_NODE_RUNGS] if expression.has(Deferred) else _LADDER
+        verdict = _tends_to_zero(errors(point, start * np.exp(steps), tails))
+        if verdict is None:
+            verdict = _tends_to_zero(errors(point, start * np.exp(_SHORT_STEP * steps), tails))
+        return bool(verdict)
+
     symbols = sp.Tuple(*sp.Tuple(expression, *terms).free_symbols - {w})
     # A point may lie outside the model's domain, as a probability above one does.
     count = 1 if not symbols else 2 if expression.has(Deferred) else 6
     return any(
-        _tends_to_zero(errors(point, ladder))
+        holds(point, start, tails)
+        for tails in _tails(expression, w)
         for point in region.points(symbols, count)
-        for ladder in _ladders(expression, terms, w, point)
+        for start in _starts(terms, w, point)
     )

@@ -264,7 +264,7 @@ def _equivalent(node: Equivalent, expand: Expander) -> Series:
     series = expand.first_of(lambda: expand(node.opened()[0]), lambda: expand(node.computation()))
 
     def terms() -> Iterator[Term]:
-        """Where the definition gives only zeros, as a transform does of a light tail, the other form goes on."""
+        """Where the definition gives only zeros, as of a light tail, the other form goes on."""
         yield from (zeros := list(islice(series, 1)))
         if zeros and zeros[0].coefficient == 0 and (bound := series.bound()) and bound.coefficient is sp.nan:
             with suppress(NoSeries):

@@ -306,11 +306,9 @@ def _arctangent(function: sp.atan, expand: Expander) -> Series:
 @series_of.register(sp.DiracDelta)
 def _by_sign(function: sp.Expr, expand: Expander) -> Series:
     x, *rest = function.args
-    head = expand(x).get(0)
-    if head and not head.scale and head.coefficient.has(expand.w) and isinstance(function, sp.Abs):
-        return expand.add(
-            expand.of(Term(abs(head.coefficient))), expand.scaled(expand(x).after(1), Term(sp.nan))
-        )
+    head = expand(x).bound() if isinstance(function, sp.Abs) and expand(x).infinity is None else None
+    if head and head.coefficient.has(expand.w):
+        return expand.of_wave(expand(x), abs(head.coefficient), head.scale)
     sign = expand.sign(x)
     return expand(sign * x if isinstance(function, sp.Abs) else function.func(sign, *rest))
 

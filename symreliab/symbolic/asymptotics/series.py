@@ -289,6 +289,12 @@ class Algebra:
         lead, rest = series.split()
         return lead, self.scaled(rest, Term(1 / lead.coefficient, self.raised(lead.scale, -1)))
 
+    def of_wave(self, series: Series, coefficient: sp.Expr, scale: Scale) -> Series:
+        """A continuous function of a series that leads with a wave, given its value for that wave alone."""
+        known = (term for term in series if term.coefficient != 0)
+        rest = [self.unknown(self.times(scale, VANISHING), "it oscillates") for _ in islice(known, 1, 2)]
+        return self.of(Term(coefficient, scale), *rest)
+
     def power(self, series: Series, exponent: sp.Expr) -> Series:
         """A constant power, by the binomial series."""
         if exponent.is_Integer and 0 < exponent <= 4:
@@ -296,6 +302,8 @@ class Algebra:
         bound = series.bound()
         if (bound is None or bound.coefficient is sp.nan) and self.region.sign(exponent) > 0:
             return self.of(*([Term(sp.nan, self.raised(bound.scale, exponent))] if bound else []))
+        if bound and bound.coefficient.has(self.w) and self.region.sign(exponent) > 0:
+            return self.of_wave(series, bound.coefficient**exponent, self.raised(bound.scale, exponent))
         lead, small = self._relative(series)
 
         def binomials() -> Iterator[sp.Expr]:
