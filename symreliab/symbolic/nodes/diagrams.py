@@ -91,7 +91,7 @@ class Decision(Deferred):
             shown = (*shown[:3], Notation("...", r"\dots"))
         return self.closed_form(True) or Notation(*_PATTERNS[kind], sp.Tuple(*shown))
 
-    def _walked(self, values: Sequence[Number]) -> Number:
+    def walked(self, values: Sequence[Number]) -> Number:
         """The value in the arithmetic of these values."""
         diagram, kind, count = self._layout()
         ups, downs = values[:count], values[count : 2 * count]
@@ -102,7 +102,7 @@ class Decision(Deferred):
 
     def precise(self, *values: Number) -> Number:
         with context().extraprec(1100 if self._layout()[1] == "density" else 0):
-            return context().mpf(self._walked(values))
+            return context().mpf(self.walked(values))
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         diagram, kind, count = self._layout()
@@ -130,7 +130,7 @@ class Decision(Deferred):
         if all(value.is_Rational for value in self.values):
             bits = sum(value.q.bit_length() for value in self.values)
             if bits < EXACT_BITS and bits * len(diagram) < 10**7:
-                return sp.S(self._walked(self.values))
+                return sp.S(self.walked(self.values))
         if len(diagram) > READABLE_ROWS:
             return None
         names: dict[tuple, tuple[sp.Symbol, sp.Symbol]] = {}
