@@ -10,6 +10,9 @@ from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PUBLISHED = {
+    "workstation_cluster": ["10,132", "3.549111e-04", "1.040951e-03"],
+    "cold_standby": ["(2*lambda + mu)/lambda**2", "10053.03", "0.999538"],
+    "proof_test_rules": ["T**2*lambda**2/3", " T**2*lambda**2\n", "5*T**2*lambda**2/24"],
     "tire_retreading": ["9.332%", "7.466%", "6.066", "7.582"],
     "gear_train": ["444.6", "396.0", "301.8", "395.1", "1183.1", "1389.2", "2024.3", "2639.3"],
     "three_failure_types": ["T = 5.511188", "C = 165.90309", "230.465"],

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symreliab.modelling.types import State
 from symreliab.numeric.arrays import Array
-from symreliab.simulation.source import Source, steps
+from symreliab.simulation.source import STEP_LIMIT, Source, steps
 from symreliab.simulation.timeline import settled
 from symreliab.states import StateModel
 
@@ -92,7 +92,9 @@ class Walker:
         clock: Array = np.zeros(size)
         states = self._initial.draw(np.zeros(size, int), source)
         deadlines = self._deadlines(self._activities[states], clock, source)
-        for step in steps():
+        # The pace so far tells nothing if a path may yet come to rest.
+        resting = (self._flows.totals < STEP_LIMIT / (horizon or 1)) & (self._activities[:, 0] < 0)
+        for step in steps(None if stop is not None or resting.any() else lambda: clock.min(), horizon):
             starts = settled(clock, step)
             going = (starts <= horizon) & (starts < np.inf)
             if stop is not None:

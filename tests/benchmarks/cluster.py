@@ -64,9 +64,9 @@ def prism_text(n):
     lines += ["job : [0..5] init 5;"]
     for job, (part, most) in enumerate(zip(PARTS, limits, strict=True)):
         lines += [
-            f"[] {part} > 0 -> {part} * {FAILURE[job]!r} : ({part}' = {part} - 1);",
-            f"[] job = 5 & {part} < {most} -> {PICKING} : (job' = {job});",
-            f"[] job = {job} & {part} < {most} -> {REPAIR[job]} : ({part}' = {part} + 1) & (job' = 5);",
+            f"<> {part} > 0 -> {part} * {FAILURE[job]!r} : ({part}' = {part} - 1);",
+            f"<> job = 5 & {part} < {most} -> {PICKING} : (job' = {job});",
+            f"<> job = {job} & {part} < {most} -> {REPAIR[job]} : ({part}' = {part} + 1) & (job' = 5);",
         ]
     lines += ["endmodule", 'rewards "working" true : left + right; endrewards']
     for label, k in (("degraded", n), ("down", 3 * n // 4)):

@@ -86,7 +86,7 @@ def swept_ratio(
     can yet earn is bounded, since some number of sweeps brings half of it home from anywhere.
     """
     sparse, order = scipy.sparse, homeward_order(Pattern(moves.indices, moves.indptr), home)
-    if order.size < gains.shape[0]:
+    if order.size < gains.shape[0] or work < 100 * (moves.nnz + 5000):
         return np.nan
     leaving = moves.sum(axis=1)
     jumps = (sparse.diags_array(1 / leaving) @ moves)[order][:, order[:-1]]
@@ -103,13 +103,13 @@ def swept_ratio(
     staying, halving = np.ones(away.size), 0
     while staying.max() > 0.5 and (halving := halving + 1) < budget / 4:
         staying = solve(back @ staying, "T")
-    total, size, left = own, abs(own), [away.sum()]
+    total, size, returning = own, abs(own), back.T.tocsr()
     for sweep in range(budget - halving if staying.max() <= 0.5 else 20):
         found = away @ each
         total, size, step = total + found[:2], size + found[2:], solve(away)
         visits += step
-        left.append((away := step @ back).sum())
-        if staying.max() <= 0.5 and np.all(left[-1] * 2 * halving * most <= SWEEP_TOLERANCE * size):
+        away = returning @ step
+        if staying.max() <= 0.5 and np.all(away.sum() * 2 * halving * most <= SWEEP_TOLERANCE * size):
             return total[0] / total[1]
         if sweep == 19 and visits.max() > 4:
             break
@@ -123,6 +123,19 @@ def frontal_ratio(moves: "scipy.sparse.csr_array", gains: Array, places: Array) 
     rows = np.concatenate([places[table.row], places, places])
     columns = np.concatenate([places[table.col], np.repeat([size + 1, size + 2], size)])
     return float(remove_in_fronts(size, rows, columns, np.append(table.data, gains.T)[None]))
+
+
+def core_ratio(moves: "scipy.sparse.csr_array", gains: Array) -> float:
+    """The ratio by sweeps, for as long as they are cheaper than removing the states would be."""
+    if moves.sum(axis=1).min() <= LEAST_PIVOT:
+        return np.nan
+    least = min(gains.shape[0] * REMOVAL_COST / SWEEP_COST, SWEEP_WORK_LIMIT)
+    if not np.isnan(ratio := swept_ratio(moves, gains, least, 0)):
+        return ratio
+    places, work = removal_plan(Pattern(moves.indices, moves.indptr))
+    if (most := min(work / SWEEP_COST, SWEEP_WORK_LIMIT)) > 2 * least:
+        ratio = swept_ratio(moves, gains, most, 0)
+    return frontal_ratio(moves, gains, places) if np.isnan(ratio) else ratio
 
 
 def reduce_large_chain(chain: SparseChain, values: Array) -> float:
@@ -145,13 +158,5 @@ def reduce_large_chain(chain: SparseChain, values: Array) -> float:
         return np.nan
     largest = abs(gains).max(axis=0)
     moves, gains = without_cheap_states(moves, gains / largest)
-    if gains.shape[0] == 1:
-        ratio = gains[0, 0] / gains[0, 1]
-    elif moves.sum(axis=1).min() <= LEAST_PIVOT:
-        return np.nan
-    else:
-        places, work = removal_plan(Pattern(moves.indices, moves.indptr))
-        sweeping = min((work + places.size * REMOVAL_COST) / SWEEP_COST, SWEEP_WORK_LIMIT)
-        ratio = swept_ratio(moves, gains, sweeping, 0) if sweeping > 100 * (moves.nnz + 5000) else np.nan
-        ratio = frontal_ratio(moves, gains, places) if np.isnan(ratio) else ratio
+    ratio = gains[0, 0] / gains[0, 1] if gains.shape[0] == 1 else core_ratio(moves, gains)
     return ratio * largest[0] / largest[1] if LEAST_PIVOT < abs(ratio) < 1 / LEAST_PIVOT else np.nan
