@@ -26,7 +26,7 @@ def _switches(model: Event, horizon: float, source: Source, size: int) -> Array:
     if isinstance(model, Lifetime):
         return source.lives(model, size)[:, None]
     clock, found = np.zeros(size), list[Array]()
-    for step in steps(lambda: clock.min(), horizon):
+    for step in steps(lambda: clock.min(), horizon):  # noqa: B023
         failure = clock + source.lives(model._life, size)
         if isinstance(model, AlternatingRenewal):
             clock = failure + source.lives(model.down, size)

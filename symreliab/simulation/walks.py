@@ -94,7 +94,7 @@ class Walker:
         deadlines = self._deadlines(self._activities[states], clock, source)
         # The pace so far tells nothing if a path may yet come to rest.
         resting = (self._flows.totals < STEP_LIMIT / (horizon or 1)) & (self._activities[:, 0] < 0)
-        for step in steps(None if stop is not None or resting.any() else lambda: clock.min(), horizon):
+        for step in steps(None if stop is not None or resting.any() else lambda: clock.min(), horizon):  # noqa: B023
             starts = settled(clock, step)
             going = (starts <= horizon) & (starts < np.inf)
             if stop is not None:

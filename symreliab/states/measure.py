@@ -12,23 +12,24 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, variable
+from symreliab.lifetimes.transformed import TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.markov.spans import DISCOUNT, PER_TIME, RUNNING_ON, SpannedChain
+from symreliab.numeric.markov.spans import DISCOUNT, PER_TIME, RUNNING_ON
 from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START, equal_arrays, hash_of_arrays
 from symreliab.states.embedded_chain import Spells, reached
+from symreliab.states.long_spans import spanned_reward, spanned_transient, transform_of_impulses
 from symreliab.states.names import Name
 from symreliab.states.process import STAYING, Move, Process, Spell
 from symreliab.states.rate_table import NOTHING, ONE, ZERO, times
 from symreliab.states.solution import Solution
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.nodes.integrals import LaplaceTransform
-from symreliab.symbolic.nodes.inverse import inverse_of
-from symreliab.symbolic.nodes.spanned_chains import SpannedReward
+from symreliab.symbolic.nodes.inverse import InverseLaplace, RelativeInverseLaplace
 from symreliab.symbolic.nodes.sparse_chains import (
     UTMOST,
     Cell,
@@ -163,9 +164,9 @@ class Measure(Model):
         process = self.process
         if len(span := process.span(entry)) > SPAN_LIMIT:
             raise ModelError(
-                f"activity {process.clocks[entry][0]} runs on through {len(span)} states. In time, for a "
-                f"density or beside an overlap, the limit is {SPAN_LIMIT}; ask for the steady state, a total "
-                f"or a mean time, or {_LONG_SPANS}"
+                f"activity {process.clocks[entry][0]} runs on through {len(span)} states. For a density, "
+                f"beside an overlap or inside another model's transform, the limit is {SPAN_LIMIT}; "
+                f"{_LONG_SPANS}"
             )
         for j in span:
             yield from self._staying(entry, j, Spell(entry, j, STAYING, 0, s))
@@ -182,12 +183,12 @@ class Measure(Model):
             role = role if move.fired == STAYING else 1 + process.clocks[state].index(move.fired)
             yield from self._moving(state, move, ONE, role)
 
-    def _rows(self, s: sp.Expr, summed: bool = False) -> Spells:
-        """The spells that can occur. If ``summed``, even the long ones are written in their transforms."""
+    def _rows(self, s: sp.Expr, longest: float = SHORT_SPAN) -> Spells:
+        """The spells that can occur. Those through up to ``longest`` states are given by their transforms."""
         table, process = self._rated(), self.process
         if not process.clocks:
             return table.occurring()
-        long, entries = set() if summed else process.long_spans(SHORT_SPAN), []
+        long, entries = process.long_spans(longest), []
 
         def follow(entry: int) -> list[int]:
             if entry not in process.clocks:
@@ -200,26 +201,13 @@ class Measure(Model):
 
     def _reduced(self, table: Spells, states: Array, s: sp.Expr) -> sp.Expr:
         """REWARD / HOLDING of a numbered table, whose rows are those of these states."""
-        chain, values = packed_chain(*table[:4], table.cells)
         if (table.roles > PER_TIME).any():
-            return self._spanned(
-                SpannedChain(chain, table.roles, np.full(states.size, -1)), values, states, s
-            )
+            return spanned_reward(self.process, table, states, s)
+        chain, values = packed_chain(*table[:4], table.cells)
         if self._is_bulk and all(value.is_real and value.is_number for value in values):
             with np.errstate(all="ignore"):
                 return sp.Float(ChainReward.kernel(chain, 0, [float(value) for value in values]))
         return ChainReward.of(chain, 0, values)
-
-    def _spanned(self, spanned: SpannedChain, values: list[sp.Expr], states: Array, s: sp.Expr) -> sp.Expr:
-        """The node for a chain with long spans. States with the same activities share their weights."""
-        variables = sp.Dummy(nonnegative=True), variable()
-        groups, weights = dict[tuple[int, ...], int](), list[tuple[sp.Expr, sp.Expr]]()
-        for row in np.unique(spanned.chain.rows[spanned.roles > PER_TIME]).tolist():
-            if (running := tuple(self.process.clocks[states[row]])) not in groups:
-                groups[running] = len(weights)
-                weights += self.process.tick_weights(states[row], s, *variables)
-            spanned.groups[row] = groups[running]
-        return SpannedReward.of(spanned, values, variables, weights)
 
     def _discounted(self, rows: Spells, s: sp.Expr) -> sp.Expr:
         """initial (I - K)**-1 r."""
@@ -294,15 +282,18 @@ class Measure(Model):
     def transform_formula(self, s: sp.Expr, inverting: bool = False) -> sp.Expr:
         if s == 0:
             return self.total_formula()
-        formula = self._discounted(self._rows(s, inverting), s)
+        formula = self._discounted(self._rows(s, np.inf if inverting else SHORT_SPAN), s)
         return self._solution(formula, self.name.content(s, star=True), inverting=inverting)
 
     def impulses(self) -> Atoms | None:
         """The times at which a fixed amount may be earned, with its expected size; None if too many."""
         return self.process.impulses(self._paid) if self.earned.content.moves.size else ()
 
-    def time_formula(self, t: sp.Expr, order: int = 0, invert: Callable = inverse_of) -> sp.Expr:
-        """The rate of reward apart from its impulses or, for order -1, the whole reward up to t."""
+    def time_formula(self, t: sp.Expr, order: int = 0, relative: bool = False) -> sp.Expr:
+        """The rate of reward apart from its impulses or, for order -1, the whole reward up to t.
+
+        If ``relative``, it is about to be divided by, so its error counts against its value alone.
+        """
         rows, label = self._rows(s := variable()), self.name.content(t, integrated=order < 0)
         if (formula := self._markov(rows, order, t)) is not None:
             return self._solution(formula, label)
@@ -311,10 +302,27 @@ class Measure(Model):
                 "fixed durations alone lead to these transitions again and again, so their rate is a train "
                 "of impulses; ask for a total up to t (expected_transitions, expected_reward, cdf) instead"
             )
-        formula = s**order * self._discounted(self._rows(s, True), s) - sum(
-            size * sp.exp(-s * at) for at, size in impulses
+        if self._needs_ticks(s):
+            parts = *self._rows(s, 0).leading_to_rewards(), order, relative, impulses, t
+            return self._solution(spanned_transient(self.process, *parts), label)
+        formula = s**order * self._discounted(self._rows(s, np.inf), s) - transform_of_impulses(impulses, s)
+        node = RelativeInverseLaplace if relative else InverseLaplace
+        return self._solution(
+            formula, label, lambda x: node.build([s, variable()], [x, 0], t), inverting=True
         )
-        return self._solution(formula, label, lambda transform: invert(transform, s, t), inverting=True)
+
+    def _needs_ticks(self, s: sp.Symbol) -> bool:
+        """Whether the spells in time have too many integrals, and can do without them."""
+        process = self.process
+        if process.long_spans(0) != process.clocks.keys() or any(
+            isinstance(x, TransformLaw) for x in process.laws
+        ):
+            return False
+        if process.long_spans(SPAN_LIMIT):
+            return True
+        spells = sp.Tuple(*self._rows(s, np.inf).cells).atoms(Spell)
+        count = sum(x.args[0] != x.args[1] for x in spells)
+        return count > INVERTED_INTEGRAL_LIMIT - 20 and not all(law._is_discrete() for law in process.laws)
 
     def steady_formula(self) -> sp.Expr:
         formula = self._long_run(self._rows(ZERO))
@@ -342,7 +350,7 @@ class Measure(Model):
 
     def _aged(self, s: sp.Expr, state: int, x: sp.Expr) -> Spells:
         """The rows that earn the chance of being in a state at elapsed time x, were no activity to fire."""
-        process, rows = self.process, self._rows(s, True)
+        process, rows = self.process, self._rows(s, np.inf)
         inside = (
             j for j in np.unique(rows.rows).tolist() if j in process.clocks and state in process.span(j)
         )

@@ -59,8 +59,8 @@ class StateModel(Model):
     rates : dict
         The rate of each exponential transition, by ``(source, target)``.
     activities : list of Activity
-        The durations with other laws. Any may overlap in a simulation. For exact results, those that run at
-        once must have started together, or be of phase type.
+        The durations with other laws. They may overlap freely in a simulation. For exact results, those
+        that run at once must have started together, or be of phase type.
 
     Examples
     --------
@@ -214,38 +214,102 @@ class StateModel(Model):
         return hash((len(self.states), len(self.table), frozenset(self.start)))
 
     def probability(self, states: States, t: Argument) -> Value:
-        r"""The probability of being in the states at time t, :math:`P_S(t)`."""
+        """The probability of being in the states at time t.
+
+        .. math:: P_S(t)
+
+        Parameters
+        ----------
+        states : state, list or function
+            One state, several, or a test of each state.
+        t : number, array or expression
+            The time.
+        """
         return self._occupying(states).rate(t)
 
     def transform(self, states: States, s: Argument) -> Value:
-        r"""The Laplace transform of the probability, :math:`P_S^*(s) = \int_0^\infty e^{-st} P_S(t)\,dt`."""
+        r"""The Laplace transform of the probability.
+
+        .. math:: P_S^*(s) = \int_0^\infty e^{-st} P_S(t)\,dt
+
+        Parameters
+        ----------
+        states : state, list or function
+            One state, several, or a test of each state.
+        s : number, array or expression
+            Where to take the transform.
+        """
         return self._occupying(states).transform(s)
 
     def steady_probability(self, states: States) -> sp.Expr:
-        r"""The long-run fraction of time in the states, :math:`\lim_{s \to 0} s P_S^*(s)`.
+        r"""The long-run fraction of time in the states.
+
+        .. math:: \lim_{s \to 0} s P_S^*(s)
 
         With absorbing states or several closed classes, it depends on ``initial``.
+
+        Parameters
+        ----------
+        states : state, list or function
+            One state, several, or a test of each state.
         """
         return self._occupying(states).steady()
 
     def expected_time(self, states: States, t: Argument = sp.oo) -> Value:
-        r"""The expected time in the states up to t, :math:`\int_0^t P_S(u)\,du`."""
+        r"""The expected time in the states up to t.
+
+        .. math:: \int_0^t P_S(u)\,du
+
+        Parameters
+        ----------
+        states : state, list or function
+            One state, several, or a test of each state.
+        t : number, array or expression, optional
+            The end of the time; by default there is none.
+        """
         return self._occupying(states).accumulated(t)
 
     def density_transform(self, state: State, s: Argument, x: Argument) -> Value:
-        r"""The transform in t of :math:`P_j(t, x)`, the density of being in a state at elapsed time x."""
+        """The transform in t of :math:`P_j(t, x)`, the density of being in a state at elapsed time x.
+
+        Parameters
+        ----------
+        state : state
+            A state in which an activity runs.
+        s : number, array or expression
+            Where to take the transform.
+        x : number, array or expression
+            The time for which the activity has run.
+        """
         measure, position = self._timing(state)
         return measure.density_transform(position, s, x)
 
     def steady_density(self, state: State, x: Argument) -> Value:
-        r"""The long-run density of being in a state at elapsed time x, :math:`P_j(\infty, x)`."""
+        r"""The long-run density of being in a state at elapsed time x.
+
+        .. math:: P_j(\infty, x)
+
+        Parameters
+        ----------
+        state : state
+            A state in which an activity runs.
+        x : number, array or expression
+            The time for which the activity has run.
+        """
         measure, position = self._timing(state)
         return measure.steady_density(position, x)
 
     def time_to(self, states: States) -> Lifetime:
         r"""The law of the time T until the system first is in the states.
 
+        .. math:: T = \inf\{t : X(t) \in S\}
+
         If it may never get there, the survival function levels off above zero and the mean is infinite.
+
+        Parameters
+        ----------
+        states : state, list or function
+            One state, several, or a test of each state.
         """
         goal = self._marks(states)
         for state, _ in self._process.start:
@@ -257,52 +321,128 @@ class StateModel(Model):
         return FirstPassage(self._stopped(goal), goal, self._name("T", goal))
 
     def mean_time_to(self, states: States) -> sp.Expr:
-        r"""The mean time to reach the states, :math:`E[T] = \int_0^\infty P(T > t)\,dt`."""
+        r"""The mean time to reach the states.
+
+        .. math:: E[T] = \int_0^\infty P(T > t)\,dt
+
+        Parameters
+        ----------
+        states : state, list or function
+            One state, several, or a test of each state.
+        """
         goal = self._marks(states)
         return survival_measure(self._stopped(goal), goal, self._name("T", goal)).total()
 
     def frequency(self, sources: States, targets: States, t: Argument) -> Value:
-        r"""The expected number of transitions from sources to targets per unit time at t, :math:`W(t)`.
+        r"""The expected number of transitions from sources to targets per unit time at t.
 
-        A rate contributes :math:`q_{jk} P_j(t)`, and an activity with hazard r
-        :math:`p_{jk} \int_0^\infty r(x) P_j(t, x)\,dx`.
+        .. math:: W(t) = \sum_{jk} \left(q_{jk} P_j(t) + p_{jk} \int_0^\infty r(x) P_j(t, x)\,dx\right)
+
+        Here r is the hazard of an activity, and p the chance that it leads from j to k.
+
+        Parameters
+        ----------
+        sources : state, list or function
+            The states that the transitions leave.
+        targets : state, list or function
+            The states that they enter.
+        t : number, array or expression
+            The time.
         """
         return self._moving(sources, targets).rate(t)
 
     def frequency_transform(self, sources: States, targets: States, s: Argument) -> Value:
-        r"""The Laplace transform of the frequency, :math:`W^*(s)`."""
+        """The Laplace transform of the frequency.
+
+        .. math:: W^*(s)
+
+        Parameters
+        ----------
+        sources : state, list or function
+            The states that the transitions leave.
+        targets : state, list or function
+            The states that they enter.
+        s : number, array or expression
+            Where to take the transform.
+        """
         return self._moving(sources, targets).transform(s)
 
     def steady_frequency(self, sources: States, targets: States) -> sp.Expr:
-        r"""The long-run number of transitions per unit time, :math:`\lim_{s \to 0} s W^*(s)`."""
+        r"""The long-run number of transitions per unit time.
+
+        .. math:: \lim_{s \to 0} s W^*(s)
+
+        Parameters
+        ----------
+        sources : state, list or function
+            The states that the transitions leave.
+        targets : state, list or function
+            The states that they enter.
+        """
         return self._moving(sources, targets).steady()
 
     def expected_transitions(self, sources: States, targets: States, t: Argument = sp.oo) -> Value:
-        r"""The expected number of transitions up to t, :math:`\int_0^t W(u)\,du`."""
+        r"""The expected number of transitions up to t.
+
+        .. math:: \int_0^t W(u)\,du
+
+        Parameters
+        ----------
+        sources : state, list or function
+            The states that the transitions leave.
+        targets : state, list or function
+            The states that they enter.
+        t : number, array or expression, optional
+            The end of the time; by default there is none.
+        """
         return self._moving(sources, targets).accumulated(t)
 
     def reward_rate(self, t: Argument, *, per_time: Rewards = None, per_transition: Rewards = None) -> Value:
-        r"""The expected reward per unit time at t, :math:`\sum_j c_j P_j(t) + \sum_{jk} c_{jk} W_{jk}(t)`.
+        r"""The expected reward per unit time at t.
+
+        .. math:: C(t) = \sum_j c_j P_j(t) + \sum_{jk} c_{jk} W_{jk}(t)
 
         Parameters
         ----------
         t : number, array or expression
             The time.
-        per_time : dict, optional
+        per_time : dict or function, optional
             What each state earns per unit time. A cost is negative.
-        per_transition : dict, optional
-            What each transition ``(source, target)`` earns.
+        per_transition : dict or function, optional
+            What each transition earns, by ``(source, target)``. A function takes those two.
         """
         return self._earning(per_time, per_transition).rate(t)
 
     def steady_reward_rate(self, *, per_time: Rewards = None, per_transition: Rewards = None) -> sp.Expr:
-        """The long-run reward per unit time, with rewards as in ``reward_rate``."""
+        r"""The long-run reward per unit time.
+
+        .. math:: \lim_{s \to 0} s C^*(s)
+
+        Parameters
+        ----------
+        per_time : dict or function, optional
+            What each state earns per unit time. A cost is negative.
+        per_transition : dict or function, optional
+            What each transition earns, by ``(source, target)``. A function takes those two.
+        """
         return self._earning(per_time, per_transition).steady()
 
     def expected_reward(
         self, t: Argument = sp.oo, *, per_time: Rewards = None, per_transition: Rewards = None
     ) -> Value:
-        """The expected reward up to t: the integral of ``reward_rate``."""
+        r"""The expected reward up to t.
+
+        .. math:: \int_0^t C(u)\,du
+
+        Parameters
+        ----------
+        t : number, array or expression, optional
+            The end of the time; by default there is none.
+        per_time : dict or function, optional
+            What each state earns per unit time. A cost is negative.
+        per_transition : dict or function, optional
+            What each transition earns, by ``(source, target)``. A function takes those two.
+        """
         return self._earning(per_time, per_transition).accumulated(t)
 
     def equations(self) -> Equations:

@@ -77,6 +77,11 @@ class PartiallyRepairable(Model):
         r"""The transform of P(T > t).
 
         .. math:: \bar F^*(s) = (1 + \sum_i \lambda_{1i} [\bar H_i^*(s) + h_i^*(s) \bar G_i^*(s)]) / D(s)
+
+        Parameters
+        ----------
+        s : number, array or expression
+            Where to take the transform.
         """
         return self._diagram.transform([WORKING, *self._states("inspection"), *self._states("repair")], s)
 
@@ -85,67 +90,183 @@ class PartiallyRepairable(Model):
         return self._diagram.time_to(self._states("inspection") + self._states("fatal"))
 
     def availability(self, t: Argument) -> Value:
-        """The probability A(t) that the system works at time t."""
+        r"""The probability that the system works at time t.
+
+        .. math:: A(t) = P_{\text{working}}(t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
         return self._diagram.probability(WORKING, t)
 
     def availability_transform(self, s: Argument) -> Value:
-        """:math:`A^*(s) = 1 / D(s)`."""
+        """The transform of the availability.
+
+        .. math:: A^*(s) = 1 / D(s)
+
+        Parameters
+        ----------
+        s : number, array or expression
+            Where to take the transform.
+        """
         return self._diagram.transform(WORKING, s)
 
     def mean_working_time(self) -> sp.Expr:
-        r"""The expected time at work in the system's life, :math:`1 / \Lambda_2`."""
+        r"""The expected time at work in the system's life.
+
+        .. math:: 1 / \Lambda_2
+        """
         return self._diagram.expected_time(WORKING)
 
     def mean_availability(self) -> sp.Expr:
-        """The mean working time over the mean life, :math:`1 / B`."""
+        """The mean working time over the mean life.
+
+        .. math:: 1 / B
+        """
         return self._renewed.steady_probability(WORKING)
 
     def failure_frequency(self, mode: int, t: Argument) -> Value:
-        r"""Failures of one mode per unit time at t, :math:`\lambda_{1i} A(t)`."""
+        r"""Failures of one mode per unit time at t.
+
+        .. math:: \lambda_{1i} A(t)
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        t : number, array or expression
+            The time.
+        """
         return self._diagram.frequency(*self._failure(mode), t)
 
     def failure_frequency_transform(self, mode: int, s: Argument) -> Value:
-        r""":math:`\lambda_{1i} / D(s)`."""
+        r"""The transform of one mode's failure frequency.
+
+        .. math:: \lambda_{1i} / D(s)
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        s : number, array or expression
+            Where to take the transform.
+        """
         return self._diagram.frequency_transform(*self._failure(mode), s)
 
     def expected_failures(self, mode: int) -> sp.Expr:
-        r"""The expected failures of one mode in the system's life, :math:`\lambda_{1i} / \Lambda_2`."""
+        r"""The expected failures of one mode in the system's life.
+
+        .. math:: \lambda_{1i} / \Lambda_2
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        """
         return self._diagram.expected_transitions(*self._failure(mode))
 
     def mean_failure_frequency(self, mode: int) -> sp.Expr:
-        r"""The expected failures of one mode over the mean life, :math:`\lambda_{1i} / B`."""
+        r"""The expected failures of one mode over the mean life.
+
+        .. math:: \lambda_{1i} / B
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        """
         return self._renewed.steady_frequency(*self._failure(mode))
 
     def repair_frequency(self, mode: int, t: Argument) -> Value:
-        """Repairs of one mode that begin per unit time at t."""
+        r"""Repairs of one mode that begin per unit time at t.
+
+        .. math:: \lambda_{1i} \int_0^t A(t - x)\,dH_i(x)
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        t : number, array or expression
+            The time.
+        """
         return self._diagram.frequency(*self._repair(mode), t)
 
     def repair_frequency_transform(self, mode: int, s: Argument) -> Value:
-        r""":math:`\lambda_{1i} h_i^*(s) / D(s)`."""
+        r"""The transform of one mode's repair frequency.
+
+        .. math:: \lambda_{1i} h_i^*(s) / D(s)
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        s : number, array or expression
+            Where to take the transform.
+        """
         return self._diagram.frequency_transform(*self._repair(mode), s)
 
     def expected_repairs(self, mode: int) -> sp.Expr:
-        r"""The expected repairs of one mode in the system's life, :math:`\lambda_{1i} / \Lambda_2`."""
+        r"""The expected repairs of one mode in the system's life.
+
+        .. math:: \lambda_{1i} / \Lambda_2
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        """
         return self._diagram.expected_transitions(*self._repair(mode))
 
     def mean_repair_frequency(self, mode: int) -> sp.Expr:
-        r"""The expected repairs of one mode over the mean life, :math:`\lambda_{1i} / B`."""
+        r"""The expected repairs of one mode over the mean life.
+
+        .. math:: \lambda_{1i} / B
+
+        Parameters
+        ----------
+        mode : int
+            The position of a repairable mode, from 0.
+        """
         return self._renewed.steady_frequency(*self._repair(mode))
 
     def inspection_frequency(self, t: Argument) -> Value:
-        r"""Inspections that begin per unit time at t, :math:`\Lambda_1 A(t)`."""
+        r"""Inspections that begin per unit time at t.
+
+        .. math:: \Lambda_1 A(t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
         return self._diagram.frequency(WORKING, self._states("inspection"), t)
 
     def inspection_frequency_transform(self, s: Argument) -> Value:
-        r""":math:`\Lambda_1 / D(s)`."""
+        r"""The transform of the inspection frequency.
+
+        .. math:: \Lambda_1 / D(s)
+
+        Parameters
+        ----------
+        s : number, array or expression
+            Where to take the transform.
+        """
         return self._diagram.frequency_transform(WORKING, self._states("inspection"), s)
 
     def expected_inspections(self) -> sp.Expr:
-        r"""The expected inspections in the system's life, :math:`\Lambda_1 / \Lambda_2`."""
+        r"""The expected inspections in the system's life.
+
+        .. math:: \Lambda_1 / \Lambda_2
+        """
         return self._diagram.expected_transitions(WORKING, self._states("inspection"))
 
     def mean_inspection_frequency(self) -> sp.Expr:
-        r"""The expected inspections over the mean life, :math:`\Lambda_1 / B`."""
+        r"""The expected inspections over the mean life.
+
+        .. math:: \Lambda_1 / B
+        """
         return self._renewed.steady_frequency(WORKING, self._states("inspection"))
 
     def _drawn(self, fatal_rates: Iterable[sp.Expr]) -> StateModel:

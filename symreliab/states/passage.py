@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 from sympy.printing.printer import Printer
 
-from symreliab.lifetimes.base import Atoms, Lifetime, variable
+from symreliab.lifetimes.base import Atoms, Lifetime
 from symreliab.lifetimes.transformed import TransformLaw
 from symreliab.numeric.arrays import Array
 from symreliab.states.embedded_chain import reached
@@ -12,7 +12,6 @@ from symreliab.states.measure import Measure, marked
 from symreliab.states.names import Label, Name
 from symreliab.states.process import Process
 from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace
 
 MOMENT_LIMIT = 6
 
@@ -62,10 +61,7 @@ class FirstPassage(TransformLaw):
         return self._surviving.time_formula(t, -1)
 
     def _divisor(self, t: sp.Expr) -> sp.Expr:
-        def invert(transform: sp.Expr, s: sp.Symbol, t: sp.Expr) -> sp.Expr:
-            return RelativeInverseLaplace.build([s, variable()], [transform, 0], t)
-
-        return self._surviving.time_formula(t, invert=invert)
+        return self._surviving.time_formula(t, relative=True)
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         if self._surviving.goes_on_for_ever():

@@ -19,7 +19,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, Lifetime, variable
 from symreliab.lifetimes.mixtures import Deterministic
-from symreliab.lifetimes.named import Exponential, Gamma
+from symreliab.lifetimes.named import Exponential
 from symreliab.lifetimes.transformed import FromTransform, TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, Shape, template
@@ -30,7 +30,6 @@ from symreliab.states.rate_table import ONE
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.core.breakpoints import split_impulses
-from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 from symreliab.symbolic.nodes.sparse_chains import Cell, Occupancy, sparse_chain
 
@@ -178,7 +177,7 @@ class Process(Model):
         """The states that a spell can pass through."""
         return reached([entry], lambda j: (move.target for move in self._onward[j]))
 
-    def long_spans(self, size: int) -> set[int]:
+    def long_spans(self, size: float) -> set[int]:
         """The states of each set of more than so many, over which all their activities run on together."""
         neighbours: dict[int, list[int]] = {j: [] for j in self.clocks}
         for j, moves in self._onward.items():
@@ -287,25 +286,6 @@ class Process(Model):
             result += mass * sp.DiracDelta(x - time)
         return result
 
-    def tick_weights(
-        self, state: int, s: sp.Expr, k: sp.Symbol, clock: sp.Symbol
-    ) -> list[tuple[sp.Expr, sp.Expr]]:
-        """For staying, then for each firing: its transform with k ticks of a clock, and with k or more."""
-        x, found = variable(), []
-        ticks = sp.exp(k * sp.log(clock * x) - clock * x - sp.loggamma(k + 1))
-        for fired in (STAYING, *self.clocks[state]):
-            smooth, atoms = split_impulses(sp.exp(-s * x) * self.weight(state, fired, x), x)
-            term, tail = (
-                integral(smooth * _cut_at(chance, x < (k + 1) / clock), x, 0, sp.oo)
-                + sum(mass * (chance.xreplace({x: time}) if time != 0 else at_zero) for time, mass in atoms)
-                for chance, at_zero in (
-                    (ticks, sp.KroneckerDelta(k, 0)),
-                    (Gamma(shape=k, rate=clock)._cdf(x), 0),
-                )
-            )
-            found.append((term, tail))
-        return found
-
     def _only_law(self, state: int) -> Lifetime | None:
         activity, *rivals = self.clocks[state]
         return None if rivals else self.laws[activity]
@@ -371,11 +351,6 @@ class Process(Model):
         at_zero = self._moment(state, fired, power) if s == 0 else 0
         parts = [self.occupancy(entry, state, x), weight, transform, staying, at_zero, power]
         return SpellFormula.build([x, z], parts, s)
-
-
-def _cut_at(function: sp.Expr, before: sp.Basic) -> sp.Expr:
-    """The function with a breakpoint at its narrow peak, which quadrature might not find."""
-    return sp.Piecewise((function, before), (sealed(function), True))
 
 
 @lru_cache(maxsize=256)

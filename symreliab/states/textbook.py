@@ -17,7 +17,7 @@ from symreliab.symbolic.formulas.tidying import size
 from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.integrals import LaplaceTransform, Reduction, transform_of
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
-from symreliab.symbolic.nodes.spanned_chains import SpannedReward
+from symreliab.symbolic.nodes.spanned_chains import SpannedReward, SpannedTransient
 from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
 from symreliab.symbolic.precise.evaluation import Number
 
@@ -120,7 +120,7 @@ class Writer:
         if isinstance(expression, InverseLaplace) and expression.body.expressions[0].has(ChainReward):
             s, _, transform, _ = expression.opened()
             return self._inverse(transform, s, *expression.operands)
-        if isinstance(expression, SpannedReward):
+        if isinstance(expression, (SpannedReward, SpannedTransient)):
             raise TooLarge
         if isinstance(expression, SpellFormula):
             return self._spell(expression)

@@ -1,15 +1,20 @@
 """A stress sweep, too long for the quick tests: ``python tests/states/sweep.py``.
 
 Every law serves as the repair of a standby pair and as a racer, at extreme shapes, units and stiffness.
-Each result is held against a quadrature or an identity. It prints what is wrong, warned, refused or slow.
+Each result is held against a quadrature or an identity. Small chains with rates from 1 down to 1e-9 are
+held against mpmath's matrix exponential, by every road to a number. It prints what is wrong, warned, refused
+or slow. Arguments choose laws by name, or "chains".
 """
 
 import sys
-import time
 import warnings
+from functools import partial
 from itertools import product
+from time import process_time
 
+import mpmath
 import numpy as np
+import sympy as sp
 
 import symreliab as sr
 
@@ -70,6 +75,74 @@ def checks(law, load):
     )
 
 
+#: Each takes a rate of failure and one of repair. The last state is the one asked for.
+CHAINS = {
+    "unit": lambda f, r: {(0, 1): f, (1, 0): r},
+    "triple": lambda f, r: {(0, 1): 3 * f, (1, 2): 2 * f, (2, 3): f},
+    "cold spares": lambda f, r: {(0, 1): f, (1, 2): f, (2, 3): f},
+    "nearly equal rates": lambda f, r: {(0, 1): f, (1, 2): f * 1.000001, (2, 3): r},
+    "repaired pair": lambda f, r: {(0, 1): 2 * f, (1, 2): f, (1, 0): r, (2, 1): r},
+    "repaired triple": lambda f, r: {
+        (0, 1): 3 * f,
+        (1, 2): 2 * f,
+        (2, 3): f,
+        (1, 0): r,
+        (2, 1): r,
+        (3, 2): r,
+    },
+    "ring": lambda f, r: {(0, 1): r, (1, 2): r, (2, 0): r, (2, 3): f, (3, 4): f, (3, 0): r / 7, (4, 0): r},
+}
+
+
+def by_definition(rates, time, stopped):
+    """The last state's probability at a time and its integral, by one matrix exponential."""
+    last = max(map(max, rates))
+    with mpmath.workdps(120):
+        generator = mpmath.zeros(last + 2)
+        generator[last, last + 1] = 1
+        for (source, target), rate in rates.items():
+            if not (stopped and source == last):
+                generator[source, target] += rate
+                generator[source, source] -= rate
+        return [float(x) for x in mpmath.expm(generator * time)[0, last:]]
+
+
+def chain_checks(rates, times):
+    model, last, t = (
+        sr.StateModel(initial=0, rates=rates),
+        max(map(max, rates)),
+        sp.Symbol("t", positive=True),
+    )
+    quantities = {
+        "probability": (lambda x: model.probability(last, x), False, 0),
+        "expected time": (lambda x: model.expected_time(last, x), False, 1),
+        "passage": (model.time_to(last).cdf, True, 0),
+    }
+    roads = {
+        "float": lambda ask, time: ask(float(time)),
+        "exact time": lambda ask, time: ask(time),
+        "subs": lambda ask, time: ask(t).subs(t, time),
+        "lambdify": lambda ask, time: sr.lambdify(t, ask(t))(float(time)),
+    }
+    for (name, (ask, stopped, column)), time in product(quantities.items(), times):
+        expected = by_definition(rates, time, stopped)[column]
+        for road, take in roads.items():
+            yield (
+                f"{name} at {time:g} by {road}",
+                partial(lambda f, *x: (f(*x[:2]), x[2]), take, ask, time, expected),
+            )
+
+
+def all_checks(names):
+    settings = (1e-9, 1e-9), (1.0, 0.3), (1e9, 30.0)
+    for name, shape, (unit, load) in product([x for x in names if x != "chains"], SHAPES, settings):
+        for label, check in checks(LAWS[name](shape, unit), load):
+            yield f"{name} {shape} unit {unit:g} load {load:g}, {label}", check
+    for name, failure in product(CHAINS if "chains" in names else (), (1e-3, 1.3e-6, 1e-9)):
+        for label, check in chain_checks(CHAINS[name](failure, 0.125), (1, 8760, 10**9)):
+            yield f"{name}, failure {failure:g}, {label}", check
+
+
 def outcome(check):
     """None if the result is right, and otherwise what happened."""
     with warnings.catch_warnings(record=True) as caught:
@@ -87,17 +160,12 @@ def outcome(check):
 
 def main(names):
     counts = {"right": 0, "warned": 0, "refused": 0, "WRONG": 0}
-    settings = (1e-9, 1e-9), (1.0, 0.3), (1e9, 30.0)
-    for name, shape, (unit, load) in product(names or LAWS, SHAPES, settings):
-        for label, check in checks(LAWS[name](shape, unit), load):
-            start = time.process_time()
-            problem, seconds = outcome(check), time.process_time() - start
-            counts[(problem or "right").partition(":")[0]] += 1
-            if problem or seconds > 10:
-                print(
-                    f"{name} {shape} unit {unit:g} load {load:g}, {label} ({seconds:.0f} s): {problem}",
-                    flush=True,
-                )
+    for label, check in all_checks(names or [*LAWS, "chains"]):
+        start = process_time()
+        problem, seconds = outcome(check), process_time() - start
+        counts[(problem or "right").partition(":")[0]] += 1
+        if problem or seconds > 10:
+            print(f"{label} ({seconds:.0f} s): {problem}", flush=True)
     print(counts)
     return int(counts["WRONG"] > 0)
 

@@ -197,19 +197,6 @@ def test_a_repair_with_an_infinite_mean():
     assert sr.StateModel(initial="down", activities=[repair]).mean_time_to("up") == sp.oo
 
 
-def test_an_activity_through_too_many_states_is_refused():
-    def shop(size):
-        repair = sr.Activity(sr.Weibull(shape=2, scale=1), {n + 1: n for n in range(size)})
-        return sr.StateModel(
-            initial=0, rates={(n, n + 1): size - n for n in range(size)}, activities=[repair]
-        )
-
-    with pytest.raises(sr.ModelError, match="1000 states.*steady state"):
-        shop(1000).probability(0, 1.0)
-    with pytest.raises(sr.ModelError, match="integrals.*steady state"):
-        shop(14).probability(0, 1.0)
-
-
 def test_a_fixed_duration_from_time_zero_gives_an_impulse_in_the_frequency():
     timer = sr.Activity(sr.Deterministic(value=1), {"on": "off"})
     model = sr.StateModel(initial="on", rates={("on", "off"): lam}, activities=[timer])

@@ -139,3 +139,37 @@ def test_a_shop_of_fifty_machines_has_the_idle_time_of_takacs():
     total = sum(mpmath.binomial(size - 1, n) * factor for n, factor in enumerate(factors))
     found = shop(sr.Deterministic(value=time), size, rate).steady_probability(0)
     assert float(found) == pytest.approx(float(1 / (1 + size * rate * time * total)), rel=1e-11)
+
+
+def test_a_long_span_in_time_equals_its_phases():
+    typed = sr.Lifetime.from_sf((1 + t) * sp.exp(-t), t)
+    model, chain = (shop(law, 40, 0.01) for law in (typed, sr.Gamma(shape=2, rate=1.0)))
+    for ask in (
+        lambda x: x.probability(2, [0, *TIMES, 1e4]),
+        lambda x: x.expected_transitions(2, 1, TIMES),
+        lambda x: x.time_to(30).hazard(100.0),
+        lambda x: sr.lambdify(t, x.probability(2, t).diff(t))(3.0),
+    ):
+        assert_allclose(ask(model), ask(chain), rtol=1e-9)
+
+
+def test_a_long_span_of_a_fixed_repair_against_simulation():
+    model = shop(sr.Deterministic(value=2), 27, 0.02)
+    assert (
+        abs(
+            sr.simulate(model, replications=5000, seed=1)
+            .probability(2, 3.0)
+            .z_score(model.probability(2, 3.0))
+        )
+        < 4
+    )
+
+
+def test_a_long_span_past_the_limits_is_refused():
+    model = shop(sr.Lomax(shape=2.5, scale=1), 60, 0.01)
+    with pytest.raises(sr.ModelError, match="60 states.*steady state"):
+        model.probability(2, 1e5)
+    with pytest.raises(sr.ModelError, match="60 states.*limit is 25"):
+        model.steady_density(2, 1.0)
+    with pytest.raises(sr.ModelError, match="no derivative by a parameter"):
+        shop(LIFE, 30, lam).probability(2, t).diff(lam)

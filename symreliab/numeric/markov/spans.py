@@ -34,7 +34,7 @@ class SpannedChain(NamedTuple):
     __hash__, __eq__ = hash_of_arrays, equal_arrays
 
 
-def tick_sums(jump: Sequence[Array], first: Array, weights: Function, tails: Function) -> Array:
+def tick_sums(jump: Array, first: Array, weights: Function, tails: Function) -> Array:
     """For each sequence of weights, their sum with ``first`` times the powers of a matrix.
 
     The first axis of every result holds the parts of dual numbers. The ticks double until a sum that gives
@@ -63,42 +63,55 @@ def tick_sums(jump: Sequence[Array], first: Array, weights: Function, tails: Fun
         previous = estimate[0]
 
 
-def spell_entries(
-    spanned: SpannedChain, parts: Array, group: int, weights: Function
-) -> tuple[Array, Array, Array]:
+class Span(NamedTuple):
+    """The spells of one group of states. The first axis of ``jump`` and of each outcome holds dual parts."""
+
+    starts: Array  # the states in which a spell can start
+    ends: Array  # the columns that it can lead to
+    first: Array  # for each start, its place in the group as a row
+    clock: float
+    jump: Array
+    outcomes: list[Array]  # from each state to each end: per unit time, and then per firing of each activity
+
+    @classmethod
+    def of(cls, spanned: SpannedChain, parts: Array, group: int) -> "Span":
+        (_, rows, columns, _, _), roles, groups = spanned
+        states, inside = np.flatnonzero(groups == group), (rows >= 0) & (groups[rows] == group)
+        inner = inside & (roles == RUNNING_ON) & (columns >= 0)
+        starts = np.intersect1d(states, columns[~inner])
+        local, ends = states.searchsorted(rows), np.unique(columns[inside & ~inner])
+
+        def table(chosen: Array, targets: Array) -> Array:
+            result = np.zeros((len(parts), states.size, targets.size), parts.dtype)
+            places = slice(None), local[chosen], targets.searchsorted(columns[chosen])
+            np.add.at(result, places, parts[:, chosen])
+            return result
+
+        # A discount is in the weights, and counts as an exit only in the rows that they give.
+        leaving = np.zeros((len(parts), states.size))
+        rated = inside & (roles <= PER_TIME) & (columns >= EXIT) & (roles != DISCOUNT)
+        np.add.at(leaving, (slice(None), local[rated]), parts[:, rated].real)
+        clock = 1.02 * leaving[0].max()
+        leaving[0] -= clock
+        jump = (table(inner, states).real - leaving[:, :, None] * np.eye(states.size)) / (clock or 1)
+        kinds = np.where(inside & ~inner, np.maximum(roles, 0), -1)
+        outcomes = [table(kinds == n, ends) for n in range(1 + kinds.max())]
+        return cls(starts, ends, np.eye(states.size)[states.searchsorted(starts)], clock, jump, outcomes)
+
+
+def spell_entries(span: Span, group: int, weights: Function) -> tuple[Array, Array, Array]:
     """The rows, columns and parts of the spells that start in one group of states."""
-    (_, rows, columns, _, _), roles, groups = spanned
-    states, inside = np.flatnonzero(groups == group), (rows >= 0) & (groups[rows] == group)
-    inner = inside & (roles == RUNNING_ON) & (columns >= 0)
-    starts = np.intersect1d(states, columns[~inner])
-    local, ends = states.searchsorted(rows), np.unique(columns[inside & ~inner])
-
-    def table(chosen: Array, targets: Array) -> Array:
-        result = np.zeros((len(parts), states.size, targets.size), parts.dtype)
-        np.add.at(
-            result, (slice(None), local[chosen], targets.searchsorted(columns[chosen])), parts[:, chosen]
-        )
-        return result
-
-    # A discount is in the weights, and counts as an exit only in the rows that they give.
-    leaving = np.zeros((len(parts), states.size), parts.dtype)
-    rated = inside & (roles <= PER_TIME) & (columns >= EXIT) & (roles != DISCOUNT)
-    np.add.at(leaving, (slice(None), local[rated]), parts[:, rated])
-    clock, jump = 1.02 * leaving[0].real.max(), table(inner, states).real
-    leaving[0] -= clock
-    jump = (jump - leaving.real[:, :, None] * np.eye(states.size)) / clock
-    count = 1 + roles[inside].max(initial=0)
 
     def chosen(tail: int) -> Function:
-        return lambda ticks: weights(tail, ticks, clock)[:, group : group + count]
+        return lambda ticks: weights(tail, ticks, span.clock)[:, group : group + len(span.outcomes)]
 
-    sums = tick_sums(jump, np.eye(states.size)[states.searchsorted(starts)], chosen(0), chosen(1))
+    sums = tick_sums(span.jump, span.first, chosen(0), chosen(1))
     found = sum(
-        np.array(dual_parts(nested_dual(sums[:, n]) @ nested_dual(table(own, ends))))
-        for n in range(count)
-        for own in [inside & ~inner & (np.maximum(roles, 0) == n)]
+        np.array(dual_parts(nested_dual(sums[:, n]) @ nested_dual(outcome)))
+        for n, outcome in enumerate(span.outcomes)
     )
-    return np.repeat(starts, ends.size), np.tile(ends, starts.size), np.reshape(found, (len(parts), -1))
+    rows, columns = np.repeat(span.starts, span.ends.size), np.tile(span.ends, span.starts.size)
+    return rows, columns, np.reshape(found, (len(span.jump), -1))
 
 
 def reduce_spanned_chain(
@@ -128,7 +141,9 @@ def reduce_spanned_chain(
 
         slopes = np.zeros(((1 << order) - 1, constants.size))
         parts = np.hstack([stack(cells(*values)).reshape(1 << order, -1), [constants, *slopes]])[:, slots]
-        spells = [spell_entries(spanned, parts, group, weights) for group in np.unique(groups[groups >= 0])]
+        spells = [
+            spell_entries(Span.of(spanned, parts, n), n, weights) for n in np.unique(groups[groups >= 0])
+        ]
         sources, targets, parts = map(
             np.hstack, zip((rows[plain], columns[plain], parts[:, plain]), *spells, strict=True)
         )

@@ -1,11 +1,14 @@
-"""The deferred reward of a chain in which activities run on through many states."""
+"""The deferred rewards of a chain in which activities run on through many states."""
 
 from collections.abc import Sequence
 
 import sympy as sp
 
+from symreliab.numeric.errors import ModelError
 from symreliab.numeric.markov.spans import SpannedChain, reduce_spanned_chain
+from symreliab.numeric.markov.spans_in_time import follow_spanned_chain
 from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.breakpoints import kinks_of, split_impulses
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.notation import Notation
 
@@ -58,3 +61,49 @@ class SpannedReward(Deferred):
         node = self.build(self.body.variables, [chain, order + 1, *doubled])
         values = dict(zip(self.body.parameters, self.values, strict=True))
         return node.xreplace(values | {names[name]: speed for name, speed in speeds.items()})
+
+
+class SpannedTransient(Deferred):
+    """The same chain's rate of reward at a time, a derivative of it or, for order -1, its integral.
+
+    The body holds the chain, the order, whether errors count against the value alone, the chain's values, the
+    weights as functions of the elapsed time, and the transform of the impulses that are left out.
+    """
+
+    operand_count = 1
+    variable_names = "u s"
+    kernel = staticmethod(follow_spanned_chain)
+    is_dear = True
+
+    def kernel_arguments(self) -> Sequence[object]:
+        (x, s), (chain, order, relative, values, weights, impulses) = (
+            self.body.variables,
+            self.body.expressions,
+        )
+        smooth, fixed = zip(*(split_impulses(weight, x) for weight in weights), strict=True)
+        atoms = [part for n, own in enumerate(fixed) for atom in own for part in (sp.Integer(n), *atom)]
+        return [
+            chain,
+            int(order),
+            relative.content,
+            ((), list(values)),
+            ((x,), list(smooth)),
+            ((), kinks_of(sp.Tuple(*smooth), x)),
+            ((), atoms),
+            ((s,), impulses),
+        ]
+
+    def display(self, *parts: sp.Basic) -> sp.Expr:
+        size, order = self.body.expressions[0].content.chain.size, int(self.body.expressions[1])
+        return Notation(
+            f"D**({order})[Reward{size}](#0)", rf"D^{{{order}}} r_{{{size}}}\left(#0\right)", *self.operands
+        )
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        if symbol not in self.operands:
+            raise ModelError(
+                "a result in time has no derivative by a parameter where an activity runs on through "
+                "this many states; use differences, or give the activity a phase-type law"
+            )
+        chain, order, *rest = self.body.expressions
+        return self.build(self.body.variables, [chain, order + 1, *rest], symbol)

@@ -1,0 +1,75 @@
+"""The nodes for spells that pass through too many states to have an integral for each pair of them."""
+
+import numpy as np
+import sympy as sp
+
+from symreliab.lifetimes.base import Atoms, variable
+from symreliab.lifetimes.named import Gamma
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.spans import PER_TIME, SpannedChain
+from symreliab.states.embedded_chain import Spells
+from symreliab.states.process import STAYING, Process
+from symreliab.symbolic.core.bodies import Data
+from symreliab.symbolic.core.breakpoints import split_impulses
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.spanned_chains import SpannedReward, SpannedTransient
+from symreliab.symbolic.nodes.sparse_chains import packed_chain
+
+
+def _grouped(
+    process: Process, table: Spells, states: Array, x: sp.Symbol
+) -> tuple[SpannedChain, list[sp.Expr], list[sp.Expr]]:
+    """The chain, its values, and the weights at x. States with the same activities share them."""
+    chain, values = packed_chain(*table[:4], table.cells)
+    firsts, weights, groups = dict[tuple[int, ...], int](), list[sp.Expr](), np.full(states.size, -1)
+    for row in np.unique(table.rows[table.roles > PER_TIME]).tolist():
+        if (running := tuple(process.clocks[states[row]])) not in firsts:
+            firsts[running] = len(weights)
+            weights += (process.weight(states[row], fired, x) for fired in (STAYING, *running))
+        groups[row] = firsts[running]
+    return SpannedChain(chain, table.roles, groups), values, weights
+
+
+def _with_ticks(weight: sp.Expr, x: sp.Symbol, k: sp.Symbol, clock: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The integral of a weight with k ticks of a Poisson clock, and with k or more."""
+    smooth, atoms = split_impulses(weight, x)
+
+    def total(chance: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
+        # A breakpoint shows quadrature the narrow peak of the ticks.
+        cut = sp.Piecewise((chance, x < (k + 1) / clock), (sealed(chance), True))
+        fixed = (mass * (chance.xreplace({x: time}) if time != 0 else at_zero) for time, mass in atoms)
+        return sp.Add(integral(smooth * cut, x, 0, sp.oo), *fixed)
+
+    exactly = sp.exp(k * sp.log(clock * x) - clock * x - sp.loggamma(k + 1))
+    return total(exactly, sp.KroneckerDelta(k, 0)), total(Gamma(shape=k, rate=clock)._cdf(x), sp.S.Zero)
+
+
+def spanned_reward(process: Process, table: Spells, states: Array, s: sp.Expr) -> sp.Expr:
+    """REWARD / HOLDING of a numbered table, whose rows are those of these states, with a discount of s."""
+    x, variables = variable(), (sp.Dummy(nonnegative=True), variable())
+    chain, values, weights = _grouped(process, table, states, x)
+    ticked = [_with_ticks(sp.exp(-s * x) * weight, x, *variables) for weight in weights]
+    return SpannedReward.of(chain, values, variables, ticked)
+
+
+def transform_of_impulses(impulses: Atoms, s: sp.Expr) -> sp.Expr:
+    """The Laplace transform of some times and sizes."""
+    return sp.Add(*(size * sp.exp(-s * at) for at, size in impulses))
+
+
+def spanned_transient(
+    process: Process, table: Spells, states: Array, order: int, relative: bool, impulses: Atoms, t: sp.Expr
+) -> sp.Expr:
+    """The table's reward at time t, without the impulses that are given."""
+    x, s = variable(), variable()
+    chain, values, weights = _grouped(process, table, states, x)
+    parts = [
+        Data(chain),
+        sp.Integer(order),
+        Data(relative),
+        sp.Tuple(*values),
+        sp.Tuple(*weights),
+        transform_of_impulses(impulses, s),
+    ]
+    return SpannedTransient.build([x, s], parts, t)
