@@ -1,5 +1,6 @@
 """C99 for the few functions that rewritten formulas call and ``math.h`` lacks. Each follows those it uses."""
 
+from symreliab.codegen.c_pieces import PIECE_HELPERS
 from symreliab.codegen.c_special import SPECIAL_HELPERS
 
 HELPERS = {
@@ -245,4 +246,5 @@ static double log_normal_cdf(double z)
     return z > 0.0 ? log1p(-erfc(z / sqrt(2.0)) / 2.0) : log_erfc(-z / sqrt(2.0)) - log(2.0);
 }""",
     **SPECIAL_HELPERS,
+    **PIECE_HELPERS,
 }

@@ -6,6 +6,7 @@ from functools import reduce
 
 import sympy as sp
 
+from symreliab.codegen.c_pieces import tree_statements
 from symreliab.codegen.c_runtime import HELPERS
 from symreliab.codegen.evaluator import abstract_numbers
 from symreliab.codegen.identities import past_underflow
@@ -13,9 +14,11 @@ from symreliab.codegen.rewriting import Forms, rewrite
 from symreliab.codegen.source import domain_rules, prepare
 from symreliab.codegen.steadying import steady_rewrite
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
+from symreliab.numeric.approximation.pieces import PieceTree
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.floats import widen
+from symreliab.symbolic.nodes.approximations import Approximation
 
 _HEADER = "/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>"
 _SAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh erf erfc"
@@ -141,7 +144,8 @@ def _expressible(expression: sp.Expr) -> sp.Expr:
     """The expression in C's own functions, unless it has a part that C lacks."""
     for part in sp.preorder_traversal(expression):
         if isinstance(part, (sp.Integral, sp.Sum, sp.Product)) or (
-            isinstance(part, Deferred) and prepare(part).has(Deferred)
+            isinstance(part, Deferred)
+            and not all(isinstance(node, Approximation) for node in prepare(part).atoms(Deferred))
         ):
             raise _refuse(part, "it is not a closed form, and needs a numerical kernel")
     expression = prepare(expression).replace(
@@ -217,6 +221,10 @@ class _CWriter(Writer):
             return f"({' : '.join(steps + ['NAN'] * (parts[-1].cond != sp.true))})"
         if isinstance(expression, Forms):
             return self._forms(expression, checked)
+        if isinstance(expression, Approximation):
+            return self.unit.table(
+                expression.tree, self.listed(expression.values[: len(expression.tree.box)])
+            )
         if isinstance(expression, sp.hyper):
             rows = (f"{len(row)}, (const double[]){{{self.listed(row) or 0}}}" for row in parts[:2])
             return f"hypergeometric({', '.join(rows)}, {self.code(parts[2])})"
@@ -265,6 +273,14 @@ class _Unit:
         self.names = dict(zip(arguments, identifiers(arguments, _RESERVED), strict=True))
         self.numbers = numbers
         self.functions: list[str] = []
+        self.tables: dict[PieceTree, str] = {}
+
+    def table(self, tree: PieceTree, point: str) -> str:
+        """The call of an approximation, which is defined once however often it is used."""
+        if tree not in self.tables:
+            self.tables[tree] = f"function_{len(self.functions)}"
+            self.define(f"static double {self.tables[tree]}(const double *point)", tree_statements(tree))
+        return f"{self.tables[tree]}((const double[]){{{point}}})"
 
     def define(self, head: str, statements: Sequence[str]) -> None:
         self.functions.append("\n    ".join([head + "\n{", *statements]) + "\n}")

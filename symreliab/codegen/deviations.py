@@ -5,7 +5,7 @@ identity. Values at two probes only choose among the steps, so a poor guess cost
 """
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, lru_cache
 from math import factorial
 
 import numpy as np
@@ -18,6 +18,8 @@ from symreliab.symbolic.precise.evaluation import Number, context, evaluate_prec
 #: A sum, as the coefficient of each product that depends on the variable.
 Terms = dict[sp.Expr, sp.Expr]
 TERM_LIMIT = 80
+#: How many nodes of expressions one end may evaluate. Nested remainders grow exponentially.
+WORK_LIMIT = 20_000
 PROBE_BITS = 420
 ONE = sp.S.One
 
@@ -86,6 +88,12 @@ _SINGULAR: dict[tuple[type, int], Callable[..., sp.Expr]] = {
 }
 
 
+@lru_cache(maxsize=4096)
+def tree_size(expression: sp.Basic) -> int:
+    """The number of nodes, with each repeat of a part counted again."""
+    return 1 + sum(map(tree_size, expression.args))
+
+
 def _merged(*sums: Terms) -> Terms:
     result: Terms = {}
     for terms in sums:
@@ -103,7 +111,7 @@ class End:
     """
 
     def __init__(self, whole: sp.Expr, x: sp.Symbol, far: bool, order: int = 1) -> None:
-        self.x, self.order = x, order
+        self.x, self.order, self.work = x, order, 0
         #: Whether a sum that was written still cancels.
         self.lossy = False
         # Nested exponentials outrun even mpmath's exponents.
@@ -128,6 +136,9 @@ class End:
     def value(self, expression: sp.Expr, probe: int = 0) -> Number:
         """The value at a probe; the first is the one nearer to the end."""
         if (expression, probe) not in self.known:
+            self.work += tree_size(expression)
+            if self.work > WORK_LIMIT:
+                raise Unexpandable
             try:
                 with context().workprec(PROBE_BITS):
                     found = evaluate_precisely(expression, {**self.sample, self.x: self.probes[probe]})

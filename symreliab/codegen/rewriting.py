@@ -186,6 +186,8 @@ def _sum(expression: sp.Expr) -> sp.Expr:
 
 def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     """A function's leading exponent, its logarithm without that exponent, and its whole logarithm."""
+    if not isinstance(base, _EXPONENTIAL_KINDS):
+        return None
     parts = [rewrite(part) for part in base.args]
     if isinstance(base, sp.uppergamma):
         return -base.args[1], Call("log_scaled_upper_gamma", *parts), Call("log_upper_gamma", *parts)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symreliab.codegen.deviations import End, Step, Unexpandable
+from symreliab.codegen.deviations import End, Step, Unexpandable, tree_size
 from symreliab.codegen.exponential_sums import newton_form
 from symreliab.codegen.rewriting import Call, Forms, growing_sums, is_wave, rewrite, sign_of
 from symreliab.symbolic.core.bodies import leaves
@@ -13,6 +13,8 @@ from symreliab.symbolic.core.deferred import Deferred
 
 HIGHEST_ORDER = 3
 SIZE_LIMIT = 400
+#: Past this size, orders above the first take seconds and seldom succeed.
+TAYLOR_SIZE_LIMIT = 50
 VARIABLE_LIMIT = 4
 
 
@@ -50,7 +52,7 @@ def _at_end(part: sp.Expr, x: sp.Symbol, far: bool) -> tuple[sp.Expr | None, boo
     try:
         end = End(part, x, far)
         lossy = _fails(part, end)
-        for order in range(1, HIGHEST_ORDER + 1):
+        for order in range(1, HIGHEST_ORDER + 1 if tree_size(part) <= TAYLOR_SIZE_LIMIT else 2):
             if lossy:
                 end.order, end.lossy = order, False
                 found = end.form(part)

@@ -56,7 +56,8 @@ class Inversion:
             if not bad.size or count >= MOST_TERMS or stalled:
                 errors += noise
                 # What cannot be told from zero is zero, so that noise never becomes a tail.
-                values[(abs(values) < 4 * errors) & (errors < 1e-9 * window.level)] = 0.0
+                faint = (abs(values) < 4 * errors) & (errors < 1e-9 * window.level + 10 * window.alias)
+                values[faint & (errors > 1e-8 * abs(known))] = 0.0
                 return values, errors, window
             count, previous = int(np.clip(4 * count, FEWEST_TERMS, MOST_TERMS)), worst
 
@@ -81,7 +82,7 @@ class Inversion:
             values[here], errors[here] = self.resolve_small(
                 times[here], known[here], values[here], errors[here], window
             )
-            levels[here] = np.where(values[here] == 0, level, 1e-3 * level)
+            levels[here] = np.where(values[here] == 0, max(level, 1e12 * window.alias), 1e-3 * level)
             return window
 
         top = times[-1]

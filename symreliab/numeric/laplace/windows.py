@@ -4,6 +4,7 @@ The filter confines the effect of a singularity to its neighbourhood, and a seco
 the error. Next to a kink, the value is extrapolated from the clean points on its own side.
 """
 
+import math
 from functools import cache, lru_cache
 
 import numpy as np
@@ -66,17 +67,15 @@ class Window:
             gap = np.maximum(gap[reach:], gap[:-reach])
         self.gap = gap
         self.noise = 4 * EPSILON * float(abs(spectrum).sum()) / self.period
-        self.alias = self.power_alias() if self.rises else 0.0
+        self.alias = self.steep_alias() if self.rises else 0.0
 
-    def power_alias(self) -> float:
-        """What comes round again of a high power of time, which one period's damping does not wipe out."""
-        shares = np.array([0.4, 0.6, 0.8])
-        damped = abs(self.signal[(shares * self.signal.size).astype(int)])
-        if damped[-1] < 30 * self.noise:
+    def steep_alias(self) -> float:
+        """What comes round again of a steep or late rise, if it goes on as the power of time that it is."""
+        before, last = (abs(float(self.signal[int(share * self.signal.size)])) for share in (0.75, 0.85))
+        if not last > 30 * self.noise:
             return 0.0
-        first, second = np.diff(np.log(damped) + DAMPING * shares) / np.diff(np.log(shares))
-        steady = abs(second - first) < 0.02 * first
-        return float(damped[-1] * np.exp(-DAMPING / PERIOD) * 1.5**second) if steady else 0.0
+        power = (math.log(last / max(before, self.noise)) + 0.1 * DAMPING) / math.log(0.85 / 0.75)
+        return last * math.exp(-0.15 * DAMPING) * (1.2 / 0.85) ** min(max(power, 0), 60)
 
     def filtered(self, count: int, points: int) -> Array:
         """The damped function over one period, from the first ``count`` terms."""

@@ -128,17 +128,23 @@ def _retry_if_cancelled(expression: sp.Basic, compute: Callable[[], tuple[Number
     """Repeat ``compute``, which gives a value and the size of its terms, until enough bits are left."""
     mp = context()
     value, size = compute()
-    extra = 0
-    while mp.isfinite(value) and size and extra < EXTRA_BITS_LIMIT:
+    # The limit is shared with the repeats that enclose this one, or the work would multiply at each depth.
+    extra, outer = 0, getattr(_local, "extra_bits", 0)
+    while mp.isfinite(value) and size and outer + extra < EXTRA_BITS_LIMIT:
         lost = mp.mag(size) - mp.mag(value) if value else mp.prec + extra
         if lost <= extra + 12:
             return value
         if _has_nodes(expression):
             return value  # deferred nodes are too dear to repeat; evalf does it when it must
         extra = max(2 * extra, lost + 10) if lost < mp.prec + extra - 12 else 3 * (mp.prec + extra)
-        with mp.extraprec(extra):
-            value, size = compute()
-    return mp.zero if extra and mp.mag(size) - mp.mag(value) > mp.prec + extra - 20 else value
+        _local.extra_bits = outer + extra
+        try:
+            with mp.extraprec(extra):
+                value, size = compute()
+        finally:
+            _local.extra_bits = outer
+    is_noise = outer + extra and size and mp.mag(size) - mp.mag(value) > mp.prec + extra - 20
+    return mp.zero if is_noise else value
 
 
 def _holds(condition: sp.Basic, scope: Scope) -> bool:

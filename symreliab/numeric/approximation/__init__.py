@@ -1,0 +1,1 @@
+"""Piecewise Chebyshev approximation over a box."""
