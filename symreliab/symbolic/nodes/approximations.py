@@ -11,7 +11,7 @@ from symreliab.symbolic.core.notation import Notation
 
 
 class Approximation(Deferred):
-    """The body holds the variables, what is approximated, and the pieces. The variables' values come first."""
+    """The body holds the variables, whose values come first, what is approximated, and the pieces."""
 
     variable_names = ""
     kernel = staticmethod(tree_values)
