@@ -2,6 +2,7 @@
 
 import inspect
 import keyword
+import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from typing import Any
@@ -155,16 +156,21 @@ class Compiled:
 compiled = lru_cache(maxsize=512)(Compiled)
 
 
+@lru_cache(maxsize=1024)
+def _constant_symbol(position: int) -> sp.Symbol:
+    return StandIn(f"_c{position}", positive=True)
+
+
 def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]]:
     """The expression with symbols for the numbers that are not part of its structure, and their values."""
-    constants: dict[sp.Expr, sp.Symbol] = {}
+    constants: dict[tuple[sp.Expr, int], sp.Symbol] = {}
     done: dict[sp.Basic, sp.Basic] = {}
 
     def symbol_for(number: sp.Expr, share: bool) -> sp.Expr:
-        size = abs(number)
-        key = size if share else sp.Tuple(size, len(constants))
-        name = constants.setdefault(key, StandIn(f"_c{len(constants)}", positive=True))
-        return name if number > 0 else -name
+        is_negative = math.copysign(1, number) < 0
+        key = (-number if is_negative else number, -1 if share else len(constants))
+        name = constants.setdefault(key, _constant_symbol(len(constants)))
+        return -name if is_negative else name
 
     def visit(part: sp.Basic) -> sp.Basic:
         if part.is_Number:
@@ -194,7 +200,7 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp
         return done[part]
 
     structure = visit(expression)
-    return structure, {name: key[0] if isinstance(key, sp.Tuple) else key for key, name in constants.items()}
+    return structure, {name: size for (size, _), name in constants.items()}
 
 
 class Evaluator:

@@ -229,6 +229,10 @@ def _log_power(base: sp.Expr, power: sp.Expr) -> sp.Expr:
     return _steadied(sp.Pow(base, power, evaluate=False), call) if base.is_Add else call
 
 
+def _is_part_of(part: sp.Expr, whole: sp.Expr) -> bool:
+    return all(term.is_number or term in sp.Add.make_args(whole) for term in sp.Add.make_args(part))
+
+
 def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: dict) -> sp.Expr:
     """exp(exponent) times powers of positive bases and of special functions, as one exponential."""
     gammas = [(base.args[0], power) for base, power in special.items() if isinstance(base, sp.gamma)]
@@ -249,7 +253,10 @@ def _in_logarithms(exponent: sp.Expr, powers: dict[sp.Expr, sp.Expr], special: d
             exponent, powers[x] = after, (powers[x] + power * a).expand()
             logarithms.append(power * Call("log_reduced_upper_gamma", rewrite(a), rewrite(x)))
         elif (all_cancel and _decay(base) != 0) or (
-            0 not in (leading, exponent) and sp.count_ops(after) < sp.count_ops([before, leading])
+            0 not in (leading, exponent)
+            and sp.count_ops(after) < sp.count_ops([before, leading])
+            # For a negative argument the scaled erfc grows, and a new exponent would have to undo that.
+            and (x.is_nonnegative or not isinstance(base, sp.erfc) or _is_part_of(after, before))
         ):
             exponent = after
             logarithms.append(power * scaled)

@@ -12,7 +12,7 @@ from symreliab.codegen.identities import in_basic_functions, past_underflow
 from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.rewriting import Forms, rewrite
 from symreliab.codegen.steadying import steady_rewrite
-from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers
+from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers, tested_powers
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, Parameter
@@ -201,7 +201,9 @@ class _NumPyWriter(Writer):
     declaration = "{} = {}"
 
     def __init__(self, module: Module, variables: Sequence[sp.Symbol], parts: list[sp.Basic]) -> None:
-        names = dict(zip(variables, identifiers(variables, reserved_names()), strict=True))
+        symbols = [variable for variable in variables if not variable.is_Pow]
+        names = dict(zip(symbols, identifiers(symbols, reserved_names()), strict=True))
+        names = {variable: names.get(variable, f"power{n}") for n, variable in enumerate(variables)}
         super().__init__(names, parts, module.numbers)
         self.module = module
 
@@ -241,7 +243,9 @@ class _NumPyWriter(Writer):
         if isinstance(expression, Deferred):
             return self._node(expression)
         if isinstance(expression, sp.Piecewise):
-            free = self.free(sp.Tuple(*(value for value, _ in parts)))
+            values = sp.Tuple(*(value for value, _ in parts))
+            shared = (power for power in tested_powers(expression) if values.has(power) and self.free(power))
+            free = list(dict.fromkeys([*self.free(values), *shared]))
             branches = ", ".join(self.module.branch(free, value, checked) for value, _ in parts)
             conditions = self.listed([rewrite(test) for _, test in parts])
             return f"piecewise([{conditions}], [{branches}], [{self.listed(free)}])"

@@ -1,5 +1,6 @@
 """Write an expression as statements: what Python and C have in common."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -9,6 +10,7 @@ import sympy as sp
 
 from symreliab.codegen.rewriting import Call, Forms, sign_of
 from symreliab.symbolic.core.bodies import leaves
+from symreliab.symbolic.core.deferred import Deferred
 
 #: How tightly a piece of source binds.
 SUM, PRODUCT, POWER, ATOM = range(4)
@@ -29,7 +31,7 @@ def identifiers(
         while (
             name in reserved
             or name in names
-            or re.fullmatch(r"(part|(function|data|formula|steadier)_?)\d+", name)
+            or re.fullmatch(r"(part|power|(function|data|formula|steadier)_?)\d+", name)
         ):
             name += "_"
         names.append(name)
@@ -40,10 +42,21 @@ def _is_divisor(factor: sp.Basic) -> bool:
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 
 
+def tested_powers(piecewise: sp.Piecewise) -> list[sp.Expr]:
+    """The dear powers that conditions compare, and that branches can therefore have for nothing."""
+    sides = (side for _, test in piecewise.args if test.is_Relational for side in test.args)
+    return [
+        side
+        for side in dict.fromkeys(sides)
+        if side.is_Pow and side.exp.is_Symbol and not side.base.has(sp.Add, sp.Function, Deferred)
+    ]
+
+
 class Writer:
     """Writes the statements of one function, computing a repeated part once.
 
-    ``names`` holds the function's variables, and ``numbers`` the symbols that are written as their values.
+    ``names`` holds the function's variables, among which may be powers that its caller has computed.
+    ``numbers`` holds the symbols that are written as their values.
     """
 
     declaration: str
@@ -60,6 +73,8 @@ class Writer:
             self.uses[part] += 1
             if self.uses[part] == 1 and not isinstance(part, (sp.Piecewise, sp.RootSum, Forms)):
                 pending.extend(part.args)
+            elif isinstance(part, sp.Piecewise):
+                pending += 2 * tested_powers(part)
 
     def code(self, expression: sp.Basic, checked: bool = False, within: int = SUM) -> str:
         """Source for an expression. ``checked`` says that its relative error reaches the result."""
@@ -78,7 +93,7 @@ class Writer:
     def free(self, expression: sp.Basic) -> list[sp.Symbol]:
         """The function's variables that occur in an expression."""
         free = expression.free_symbols
-        return [variable for variable in self.variables if variable in free]
+        return [x for x in self.variables if (x in free if x.is_Symbol else expression.has(x))]
 
     def _write(self, expression: sp.Basic, checked: bool) -> tuple[str, int]:
         if expression in (sp.true, sp.false):
@@ -100,6 +115,9 @@ class Writer:
             return self._kernel_call(expression.args[0].name, expression.args[1:], checked), ATOM
         if checked and isinstance(expression, sp.log) and expression.args[0].has(sp.Add, sp.Function, Call):
             return f"checked_log({self.code(expression.args[0], True)})", ATOM
+        if checked and isinstance(expression, sp.LambertW):  # it magnifies the rounding of z near -1/e
+            gap = self.variadic("checked_sum", [repr(1 / math.e), self.code(expression.args[0])])
+            return f"({self.call(expression, checked)} + 0.0 * {self.named('np.exp', f'-{gap}')})", ATOM
         if isinstance(expression, sp.atanh):
             return self._kernel_call("np.arctanh", expression.args, checked), ATOM
         return self.call(expression, checked), ATOM

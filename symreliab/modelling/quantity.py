@@ -16,7 +16,7 @@ from symreliab.modelling.types import Quantity, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import EXCLUSIVE
-from symreliab.symbolic.core.deferred import close, is_abstract
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.formulas.tidying import polish
@@ -58,6 +58,11 @@ class Derivation:
 
     def expression(self, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
         """The formula for these values, closed where it can be."""
+        if not points and isinstance(self.formula, Deferred) and all(value.is_Number for value in values):
+            # A constant that stays a node needs none of the care below, which costs more than its kernel.
+            node = self.formula.xreplace(dict(zip(self.parameters, values, strict=True)))
+            if all(part.is_Number for part in node.args[1:]) and close(node) is node:
+                return node
         plain, restore = without_indexed(sp.Tuple(*points, *values))
         if restore:
             return self.expression(list(plain[: len(points)]), plain.args[len(points) :]).xreplace(restore)

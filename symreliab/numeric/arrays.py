@@ -1,5 +1,6 @@
 """Array plumbing that the kernels share."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeAlias
 
@@ -15,8 +16,9 @@ EPSILON = 2.0**-52
 def flatten(*values: Any) -> tuple[tuple[int, ...], list[Array]]:
     """The common shape, and each value as a vector of that size, or as a scalar if it has one element."""
     arrays = [np.asarray(value) for value in values]
-    shape = np.broadcast_shapes(*(array.shape for array in arrays)) if any(a.ndim for a in arrays) else ()
-    return shape, [a.reshape(())[()] if a.size == 1 else np.broadcast_to(a, shape).ravel() for a in arrays]
+    shapes = {array.shape for array in arrays if array.ndim}
+    shape = np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+    return shape, [array.flat[0] if array.size == 1 else filled(array, shape).ravel() for array in arrays]
 
 
 def take(values: Sequence[Any], index: Any) -> list[Any]:
@@ -26,7 +28,9 @@ def take(values: Sequence[Any], index: Any) -> list[Any]:
 
 def filled(value: Any, shape: tuple[int, ...]) -> Array:
     """The value with the given shape, since a formula that ignores its variable returns too few elements."""
-    return value if np.shape(value) == shape else np.broadcast_to(value, shape)
+    if np.shape(value) == shape:
+        return value
+    return np.full(shape, value) if math.prod(shape) < 200 else np.broadcast_to(value, shape)
 
 
 def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
@@ -72,6 +76,11 @@ def piecewise(conditions: Sequence[Any], branches: Sequence[Function], arguments
     """Evaluate each branch only where its condition is the first to hold; NaN where none does."""
     shape, values = flatten(*conditions, *arguments)
     masks, arguments = values[: len(conditions)], values[len(conditions) :]
+    for mask, branch in zip(masks, branches, strict=True):
+        if chosen_count := np.count_nonzero(mask):
+            if chosen_count < mask.size or 0 in shape:
+                break
+            return (1.0 * filled(np.asarray(branch(*arguments)), (math.prod(shape),))).reshape(shape)[()]
     result = np.full(shape, np.nan).ravel()
     remaining = np.ones(result.shape, bool)
     for mask, branch in zip(masks, branches, strict=True):

@@ -7,12 +7,12 @@ still alive at its end.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, filled, for_each_parameter_set
+from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set
 from symreliab.numeric.errors import NoSteadyStateError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.laplace.batches import solve_in_batch
 from symreliab.numeric.laplace.spectra import CUT_OFF, DAMPING, SampledFunctions
 from symreliab.numeric.laplace.windows import FEWEST_TERMS, PERIOD, Window, mend_near_kinks
 from symreliab.numeric.search.extrapolation import sequence_limit
@@ -66,6 +66,8 @@ class Inversion:
         leak = window.leak() / share
         if leak <= window.level + 1e-280 or window.leak() < 100 * window.noise:
             return False
+        if window.is_power():
+            return False
         if self.functions:
             return window.leak() > 1e-7 * window.level and not window.is_late()
         s = DAMPING / window.period / WINDOW_RATIO ** np.arange(1, 4) + 0j
@@ -75,7 +77,7 @@ class Inversion:
         """Values, errors and the size below which an error counts as absolute, at sorted positive times."""
         values, errors, levels = np.zeros((3, times.size))
 
-        def cover(here: Any, horizon: float, count: int) -> Window:
+        def cover(here: slice | Array, horizon: float, count: int) -> Window:
             values[here], errors[here], window = self.solve(times[here], known[here], horizon, count)
             # Exponential growth beyond the horizon must not excuse an error before it.
             level = window.size_so_far() if explosive else window.level
@@ -199,9 +201,9 @@ def invert_laplace(
     kinks: Function,
     known: Function,
     relative: bool,
-    time: Any,
-    parameters: Sequence[Any],
-) -> Any:
+    time: Numbers,
+    parameters: Sequence[Numbers],
+) -> Numbers:
     """``known(t)`` plus the inverse of ``transform(s, *spectra)``, with the spectra of ``functions(t)``.
 
     Every function also takes the parameters. The error is judged against the larger of the value and a
@@ -209,7 +211,7 @@ def invert_laplace(
     against the value alone.
     """
 
-    def solve(times: Array, values: Sequence[Any]) -> Array:
+    def solve(times: Array, values: Sequence[Numbers]) -> Array:
         def sample(points: Array) -> Array:
             parts = functions(points, *values)
             rows = np.empty((len(parts), *points.shape))
@@ -255,4 +257,13 @@ def invert_laplace(
             warn_if_inaccurate("an inverse Laplace transform", max(ratios.max(), mesh_errors[-1]))
         return result
 
-    return for_each_parameter_set(solve, time, parameters)[()]
+    def signals(t: Array, *values: Numbers) -> list[Numbers]:
+        """The functions, then the transform at s = 1 / t with each function standing in for its spectrum."""
+        parts = functions(t, *values)
+        shown = transform(1 / t, *(part * t for part in parts), *values)
+        return [*parts, shown, known(t, *values), shown / t]
+
+    if not any(map(np.ndim, parameters)):
+        return for_each_parameter_set(solve, time, parameters)[()]
+    smooth = not any(np.any(corner) for corner in kinks(*parameters))
+    return solve_in_batch(solve, signals, smooth, time, parameters)[()]

@@ -135,6 +135,13 @@ class Window:
         """Whether the damped function peaks beyond the horizon, as one that has yet to rise does."""
         return 1 / PERIOD < abs(self.signal).argmax() / self.signal.size < 0.99
 
+    def is_power(self) -> bool:
+        """Whether the function is one power of time through the later part of the period."""
+        shares = np.array([0.4, 0.6, 0.8])
+        damped = self.signal[(shares * self.signal.size).astype(int)]
+        first, second = np.diff(np.log(damped / damped[0]) + DAMPING * shares) / np.diff(np.log(shares))
+        return bool(abs(second - first) < 0.02 * first)
+
     def leak(self) -> float:
         """The signal before time zero, which a pole right of the line would cause."""
         return float(abs(self.signal[int(0.8 * self.signal.size) : int(0.95 * self.signal.size)]).max())

@@ -7,6 +7,8 @@ import numpy as np
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import collect_errors, warn_if_inaccurate
 
+#: Rates that differ by less than this share are equal.
+COST_TIE = 1e-12
 #: The problem and the row of the last search that has not been asked for yet, with its parameters.
 SPARE_RESULT: dict[tuple[str, int], tuple[list[Array], Array]] = {}
 

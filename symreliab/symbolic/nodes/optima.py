@@ -130,7 +130,7 @@ class ContinuousOptimum(_Optimum):
         cycle = [close(part, thorough=False) for part in body.expressions]
         # Newton's method would integrate afresh at every step.
         extra = [] if expand_equivalents(sp.Tuple(*cycle[:2])).has(Deferred) else _monotone_parts(body)
-        slopes, totals = ([], []) if extra else _table_parts(body)
+        slopes, totals = (extra, []) if extra else _table_parts(body)
         return [
             (body.variables, [*cycle[:3], *extra]),
             ((), cycle[4:]),

@@ -1,0 +1,146 @@
+"""Solve for many sets of parameters with few solutions.
+
+A parameter that only sets the unit of time is scaled away. Over the others, the logarithm of the solution
+is interpolated on a Chebyshev grid, which is doubled while that is cheaper than solving what is left. Each
+element is judged by its own last coefficients, and is solved directly if they are not negligible.
+"""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from symreliab.numeric.arrays import (
+    Array,
+    Function,
+    Numbers,
+    equal_runs,
+    filled,
+    flatten,
+    for_each_parameter_set,
+    take,
+)
+from symreliab.numeric.errors import collect_errors
+from symreliab.numeric.laplace.scaling import ScaleSearch
+
+FEWEST_SETS = 24
+BATCH_TOLERANCE = 3e-11
+#: One solution costs as much as this many more times in it.
+TIMES_PER_SOLUTION = 8000
+FINEST_GRID = 96
+
+
+def series_error(series: Array) -> Array:
+    """For each element along the last axis, the error of ending the series along the first."""
+    last, before = (
+        abs(terms).reshape(-1, series.shape[-1]).max(axis=0) for terms in (series[-2:], series[-4:-2])
+    )
+    return last * np.clip(np.fmin(3 * last / before, 1), 0.1, 1)
+
+
+class ParameterGrid:
+    """Solutions at all the times, for the nodes of a grid over the parameters that vary."""
+
+    def __init__(self, solve: Function, clock: Function, times: Array, parameters: Sequence[Numbers]) -> None:
+        self.solve, self.clock, self.parameters = solve, clock, parameters
+        self.axes = [n for n, value in enumerate(parameters) if np.ndim(value)]
+        self.logarithmic = [bool(np.min(parameters[n]) > 0) for n in self.axes]
+        self.places = [
+            np.log(parameters[n]) if is_log else np.asarray(parameters[n])
+            for n, is_log in zip(self.axes, self.logarithmic, strict=True)
+        ]
+        self.times, self.degrees = times, [6] * len(self.axes)
+        self.known: dict[tuple[int, ...], Array] = {}
+
+    def nodes(self) -> list[tuple[int, ...]]:
+        """The grid, by the places of its nodes in the finest one."""
+        return list(itertools.product(*(range(0, FINEST_GRID + 1, FINEST_GRID // n) for n in self.degrees)))
+
+    def solve_new_nodes(self) -> None:
+        new, values = [node for node in self.nodes() if node not in self.known], list(self.parameters)
+        shares = np.sin(np.pi / 2 / FINEST_GRID * np.array(new).T) ** 2
+        for n, is_log, place, share in zip(self.axes, self.logarithmic, self.places, shares, strict=True):
+            spot = place.min() + np.ptp(place) * share
+            values[n] = np.exp(spot) if is_log else spot
+        units = filled(self.clock(values), (len(new),))
+        for position, node in enumerate(new):
+            self.known[node] = self.solve(self.times * units[position], take(values, position))
+
+    def estimate(self) -> tuple[Array, Array]:
+        """Each element's value, and for each axis its relative error."""
+        self.solve_new_nodes()
+        table = np.array([self.known[node] for node in self.nodes()])
+        positive = (table > 0).all(axis=0)
+        series = np.where(positive, np.log(table), table).reshape(*(n + 1 for n in self.degrees), -1)
+        vander = np.polynomial.chebyshev.chebvander
+        for axis, degree in enumerate(self.degrees):
+            analysis = np.linalg.inv(vander(-np.cos(np.pi * np.arange(degree + 1) / degree), degree))
+            series = np.moveaxis(np.tensordot(analysis, series, (1, axis)), 0, axis)
+        errors = np.array([series_error(np.moveaxis(series, axis, 0)) for axis in range(len(self.axes))])
+        for place in self.places:
+            z = 2 * (place - place.min()) / np.ptp(place) - 1
+            series = np.polynomial.chebyshev.chebval(z, series, tensor=False)
+        errors /= np.where(positive, 1, abs(series) + 1e-300)
+        return np.where(positive, np.exp(series), series), np.nan_to_num(errors, nan=np.inf)
+
+    def needed(self, errors: Array) -> float:
+        """How many nodes a typical element needs, if its errors go on falling as they have."""
+        typical = np.clip(np.median(errors, axis=1), 1e-300, 0.5)
+        growth = np.maximum(np.log(BATCH_TOLERANCE) / np.log(typical), 1)
+        return math.prod(np.array(self.degrees) * growth + 1)
+
+    def values(self, owner: Array) -> Array:
+        """The values, NaN where a direct solution is needed. ``owner`` numbers each element's set."""
+        result, left = np.full(self.times.size, np.nan), np.ones(self.times.size, bool)
+        cost = 1 + self.times.size / TIMES_PER_SOLUTION
+        worth = np.unique(owner).size / 3
+        while (len(self.nodes()) - len(self.known)) * cost < worth:
+            with collect_errors() as warnings:
+                found, errors = self.estimate()
+            if warnings:
+                break
+            good = left & (errors.sum(axis=0) <= BATCH_TOLERANCE)
+            result[good], left = found[good], left & ~good
+            worth = np.unique(owner[left]).size
+            if not worth or (self.needed(errors[:, left]) - len(self.known)) * cost > worth:
+                break
+            self.degrees[int(np.median(errors[:, left], axis=1).argmax())] *= 2
+            if max(self.degrees) > FINEST_GRID:
+                break
+        return result
+
+
+def numbered_sets(parameters: Sequence[Numbers]) -> tuple[Array, Array]:
+    """One element of each distinct combination of flattened parameters, and each element's combination."""
+    order, starts = equal_runs([np.asarray(value) for value in parameters if np.ndim(value)])
+    owner = np.empty(order.size, int)
+    owner[order] = np.cumsum(starts) - 1
+    return order[starts], owner
+
+
+def solve_in_batch(
+    solve: Function, signals: Function, smooth: bool, time: Numbers, parameters: Sequence[Numbers]
+) -> Array:
+    """``solve(times, values)`` for broadcast times and parameters.
+
+    ``signals`` is as for ``ScaleSearch``. ``smooth`` says that no kink moves with the parameters.
+    """
+    if math.prod(np.size(value) for value in parameters) < FEWEST_SETS:
+        return for_each_parameter_set(solve, time, parameters)
+    shape, (times, *values) = flatten(time, *parameters)
+    first, owner = numbered_sets(values)
+    if first.size < FEWEST_SETS or any(map(np.iscomplexobj, [times, *values])):
+        return for_each_parameter_set(solve, time, parameters)
+    sets = [x[0] if np.ndim(x) and not np.ptp(x) else x for x in map(np.asarray, take(values, first))]
+    with collect_errors():
+        reduced, stretch, power, clock = ScaleSearch(signals, sets, first.size).scaling()
+    times, values = times / stretch[owner], take(reduced, owner)
+    result = np.full(owner.size, np.nan)
+    if smooth and any(map(np.ndim, values)):
+        order = np.argsort(scaled := times / filled(clock(reduced), first.shape)[owner])
+        grid = ParameterGrid(solve, clock, scaled[order], take(values, order))
+        result[order] = grid.values(numbered_sets(values)[1][order])
+    rest = np.isnan(result)
+    result[rest] = for_each_parameter_set(solve, times[rest], take(values, rest))
+    return (result * stretch[owner] ** power).reshape(shape)
