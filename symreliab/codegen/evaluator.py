@@ -16,8 +16,8 @@ from symreliab.codegen.rewriting import Call, rewrite
 from symreliab.codegen.source import Module, domain_rules, prepare
 from symreliab.codegen.writer import identifiers
 from symreliab.numeric.arrays import Function, Numbers
-from symreliab.numeric.errors import ModelError
-from symreliab.numeric.evaluation import as_numbers, assemble, evaluate
+from symreliab.numeric.errors import ModelError, warn_if_inaccurate
+from symreliab.numeric.evaluation import as_numbers, assemble, evaluate, raises_flag
 from symreliab.symbolic.core.bodies import Parameter, is_simple
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred
@@ -133,6 +133,9 @@ class Compiled:
                 )
                 # Deferred nodes, nested, can take minutes in mpmath.
                 value = work() if self.closed else attempt(work, lambda _: True, 10**9, seconds=15)
+                # A difference that no precision resolves is taken for zero, and may have been divided by.
+                if self.closed and mp.isinf(value) and raises_flag(self.formula, point, under="raise"):
+                    warn_if_inaccurate("a formula that cancels past all precision", np.inf)
                 return complex(np.nan if value is None else value)
 
         def steadier(*values: Numbers) -> Numbers:

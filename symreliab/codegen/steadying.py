@@ -63,27 +63,29 @@ def _at_end(part: sp.Expr, x: sp.Symbol, far: bool) -> tuple[sp.Expr | None, boo
 
 
 @lru_cache(maxsize=1024)
-def _vanishing_logarithm(total: sp.Expr, x: sp.Symbol, far: bool) -> sp.Expr | None:
-    """The logarithm of the leading term of a sum that vanishes so fast at an end that it may underflow."""
-    for order in range(2, HIGHEST_ORDER + 1):
+def vanishing_logarithm(total: sp.Expr, x: sp.Symbol, far: bool) -> sp.Expr | None:
+    """The logarithm of a sum that cancels at an end, in a form that holds where the sum underflows."""
+    for order in range(2, HIGHEST_ORDER + 1 if tree_size(total) <= TAYLOR_SIZE_LIMIT else 2):
         try:
             end = End(total, x, far, order)
             if not end.cancels(total.args):
                 return None
             terms = end.terms(total)
             leader = max(sp.ordered(terms), key=lambda product, end=end: abs(end.value(product)))
+            # The remainders are smaller by a power of what has underflowed.
+            shares = [terms[key] / terms[leader] * key / leader for key in terms if not key.has(Step)]
         except (Unexpandable, ValueError):
             return None
         if not leader.has(Step):
             factors = (factor.as_base_exp() for factor in sp.Mul.make_args(leader))
             logarithms = (power * sp.expand_log(sp.log(abs(base)), force=True) for base, power in factors)
-            return sp.log(abs(terms[leader])) + sp.Add(*logarithms)
+            return sp.log(abs(terms[leader])) + sp.Add(*logarithms) + sp.log(sp.Add(*shares))
     return None
 
 
 def _with_asymptotes(power: sp.Expr, call: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """A call of ``log_power`` that knows the logarithm of its base where the base underflows."""
-    found = (_vanishing_logarithm(power.base, x, far) for far in (True, False))
+    found = (vanishing_logarithm(power.base, x, far) for far in (True, False))
     logarithms = [rewrite(logarithm) for logarithm in found if logarithm is not None]
     return Call("log_of_small_power", *call.args[1:], *logarithms) if logarithms else call
 

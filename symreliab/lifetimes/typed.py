@@ -17,6 +17,7 @@ from symreliab.lifetimes.reading import (
     within_real_range,
     without_residue,
 )
+from symreliab.lifetimes.underflow import past_cancellation
 from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
 from symreliab.modelling.model import assemble
 from symreliab.modelling.quantity import quantity
@@ -293,8 +294,8 @@ class FromSurvival(Typed):
         if all(base.is_positive for base, _ in factors) and not any(
             power == 1 and base.is_Add for base, power in factors
         ):
-            return -sp.Add(*(power * sp.log(base) for base, power in factors))
-        return super()._cumulative_hazard(t)
+            return past_cancellation(self, t, -sp.Add(*(power * sp.log(base) for base, power in factors)), 0)
+        return past_cancellation(self, t, super()._cumulative_hazard(t), 0)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         def rate(survival: sp.Expr) -> sp.Expr:
@@ -303,7 +304,7 @@ class FromSurvival(Typed):
             factors = sp.Mul.make_args(survival)
             return sp.Add(*(-factor.diff(x) / factor for factor in factors)) if survival != 0 else sp.oo
 
-        return rate(self._sf(x := variable())).xreplace({x: t})
+        return past_cancellation(self, t, rate(self._sf(x := variable())).xreplace({x: t}), 1)
 
     def _atoms(self) -> Atoms:
         formula = self._formula(x := variable())

@@ -30,17 +30,19 @@ class Inversion:
         #: After ``march``, the line of the last window before one that seemed to have a pole to its right.
         self.safe_line = 0.0
 
-    def window(self, horizon: float, count: int) -> Window:
+    def window(self, horizon: float, count: int, damping: float) -> Window:
         period = PERIOD * horizon
-        s = (DAMPING + 2j * np.pi * np.arange(count)) / period
-        spectra = self.functions.transforms(period, count) if self.functions else ()
-        return Window(filled(self.transform(s, *spectra), s.shape), horizon)
+        s = (damping + 2j * np.pi * np.arange(count)) / period
+        spectra = self.functions.transforms(period, count, damping) if self.functions else ()
+        return Window(filled(self.transform(s, *spectra), s.shape), horizon, damping)
 
-    def solve(self, times: Array, known: Array, horizon: float, count: int) -> tuple[Array, Array, Window]:
+    def solve(
+        self, times: Array, known: Array, horizon: float, count: int, damping: float = DAMPING
+    ) -> tuple[Array, Array, Window]:
         """Values and errors at the times within one window, with as many terms as they need."""
         previous = np.inf
         while True:
-            window = self.window(horizon, count)
+            window = self.window(horizon, count, damping)
             values, errors, noise = window.at(times)
             allowed = np.maximum(INVERSION_TOLERANCE * abs(values + known), 8 * noise)
             (bad,) = (errors > allowed).nonzero()
@@ -127,16 +129,17 @@ class Inversion:
     def resolve_small(
         self, times: Array, known: Array, values: Array, errors: Array, window: Window
     ) -> tuple[Array, Array]:
-        """Give shorter windows to early values that a steep rise has buried in rounding error."""
-        horizon = window.horizon
-        for _ in range(3 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
-            end = times.searchsorted(horizon / 1.6)
+        """Give shorter or more damped windows to values that a steep rise has buried in noise or alias."""
+        for _ in range(6 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
+            end = times.size if window.alias else times.searchsorted(window.horizon / 1.6)
             here = np.flatnonzero(errors[:end] > 1e-10 * abs(values[:end] + known[:end]))
             if not here.size:
                 break
-            horizon = times[here[-1]]
-            again, again_errors, _ = self.solve(times[here], known[here], horizon, window.count)
-            better = again_errors < errors[here]
+            again, again_errors, window = self.solve(
+                times[here], known[here], times[here[-1]], window.count, window.better_damping()
+            )
+            if not (better := again_errors < errors[here]).any():
+                break
             values[here[better]], errors[here[better]] = again[better], again_errors[better]
         return values, errors
 
@@ -200,15 +203,18 @@ def invert_laplace(
     functions: Function,
     kinks: Function,
     known: Function,
+    delay: Function,
     relative: bool,
+    cheap: bool,
     time: Numbers,
     parameters: Sequence[Numbers],
 ) -> Numbers:
     """``known(t)`` plus the inverse of ``transform(s, *spectra)``, with the spectra of ``functions(t)``.
 
-    Every function also takes the parameters. The error is judged against the larger of the value and a
-    thousandth of the function's recent size (the whole size, where the inverse is zero) or, if ``relative``,
-    against the value alone.
+    Every function also takes the parameters. The inverse is zero before ``delay()``. The error is judged
+    against the larger of the value and a thousandth of the function's recent size (the whole size, where the
+    inverse is zero) or, if ``relative``, against the value alone. ``cheap`` says that the functions cost no
+    more for many sets of parameters than for as many times.
     """
 
     def solve(times: Array, values: Sequence[Numbers]) -> Array:
@@ -235,6 +241,7 @@ def invert_laplace(
             result[zero:positive] += limit_of_transform(bound, sample, (1e100, 1e120, 1e30, 1e36))
         if infinite < times.size:
             result[infinite:] = final_value(lambda points: solve(points, values))
+        positive = max(positive, times.searchsorted(delay(*values) * (1 - 1e-14)))
         if positive < infinite:
             points, inside = times[positive:infinite], result[positive:infinite]
             corners = np.array(sorted({float(x) for x in kinks(*values) if 0 < x < np.inf}))
@@ -263,7 +270,7 @@ def invert_laplace(
         shown = transform(1 / t, *(part * t for part in parts), *values)
         return [*parts, shown, known(t, *values), shown / t]
 
-    if not any(map(np.ndim, parameters)):
+    if not (cheap and any(map(np.ndim, parameters))):
         return for_each_parameter_set(solve, time, parameters)[()]
     smooth = not any(np.any(corner) for corner in kinks(*parameters))
     return solve_in_batch(solve, signals, smooth, time, parameters)[()]

@@ -39,15 +39,15 @@ def early_basis() -> Array:
     return np.array(rows).T
 
 
-@lru_cache(maxsize=8)
-def gridding(count: int) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=16)
+def gridding(count: int, strength: float) -> tuple[Array, Array, Array]:
     """The factors of a nonuniform FFT with a Kaiser-Bessel kernel that is one cell wide.
 
     They are the damping of each cell, the matrix that spreads a cell's nodes over the equally spaced
     points of two cells, and the factor that undoes the kernel at each frequency.
     """
     cells, nodes, sharpness = count // CYCLES_PER_CELL, gauss_rule(CELL_ORDER)[0], 0.75 * np.pi * CELL_POINTS
-    damping = np.exp(-DAMPING / cells * np.arange(int(CUT_OFF * cells)))
+    damping = np.exp(-strength / cells * np.arange(int(CUT_OFF * cells)))
     distance = 2 * (np.arange(2 * CELL_POINTS) / CELL_POINTS - nodes[:, None]) - 1
     root = np.sqrt(np.maximum(1 - distance**2, 0))
     kernel = (
@@ -59,7 +59,7 @@ def gridding(count: int) -> tuple[Array, Array, Array]:
     frequency = np.pi * np.arange(count) / cells
     root = np.sqrt(sharpness**2 - frequency**2)
     undoing = 2 / CELL_POINTS * root * np.exp(frequency**2 / (sharpness + root) + 1j * frequency)
-    return damping, kernel * np.exp(-DAMPING / cells * nodes[:, None]), undoing
+    return damping, kernel * np.exp(-strength / cells * nodes[:, None]), undoing
 
 
 class SampledFunctions:
@@ -104,10 +104,10 @@ class SampledFunctions:
         self.scale = float(times.ravel()[halfway + 1].min(initial=end))
         self.edges, self.times, self.masses = edges, times, values * (width[:, None] * weights)
 
-    def transforms(self, period: float, count: int) -> Array:
-        """The transforms at s = (DAMPING + 2 pi i k) / period, for k below ``count``."""
+    def transforms(self, period: float, count: int, strength: float) -> Array:
+        """The transforms at s = (strength + 2 pi i k) / period, for k below ``count``."""
         nodes, weights, analysis = gauss_rule(CELL_ORDER)
-        damping, spreading, undoing = gridding(count)
+        damping, spreading, undoing = gridding(count, strength)
         used, step = damping.size, period / (count // CYCLES_PER_CELL)
 
         # The cells are cut at the mesh's edges. The panels close to zero enter by their moments.

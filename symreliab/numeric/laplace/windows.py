@@ -10,7 +10,6 @@ from functools import cache, lru_cache
 import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array
-from symreliab.numeric.laplace.spectra import DAMPING
 
 PERIOD = 5.0  # in windows
 FEWEST_TERMS = 1024
@@ -51,9 +50,9 @@ def stencil_matrix() -> Array:
 class Window:
     """The inverse transform up to ``horizon``, from one spectrum."""
 
-    def __init__(self, spectrum: Array, horizon: float) -> None:
+    def __init__(self, spectrum: Array, horizon: float, damping: float) -> None:
         self.spectrum, self.horizon, self.period = spectrum, horizon, PERIOD * horizon
-        self.count = count = spectrum.size
+        self.damping, self.count = damping, (count := spectrum.size)
         self.signal, gap = np.fft.irfft(
             spectrum * (filter_pair(count) / self.period), 4 * count, norm="forward"
         )
@@ -67,15 +66,22 @@ class Window:
             gap = np.maximum(gap[reach:], gap[:-reach])
         self.gap = gap
         self.noise = 4 * EPSILON * float(abs(spectrum).sum()) / self.period
-        self.alias = self.steep_alias() if self.rises else 0.0
+        self.alias, self.power = self.steep_alias() if self.rises else (0.0, 0.0)
 
-    def steep_alias(self) -> float:
-        """What comes round again of a steep or late rise, if it goes on as the power of time that it is."""
+    def steep_alias(self) -> tuple[float, float]:
+        """What comes round again of a steep or late rise, if it goes on as a power of time; and the power."""
         before, last = (abs(float(self.signal[int(share * self.signal.size)])) for share in (0.75, 0.85))
         if not last > 30 * self.noise:
-            return 0.0
-        power = (math.log(last / max(before, self.noise)) + 0.1 * DAMPING) / math.log(0.85 / 0.75)
-        return last * math.exp(-0.15 * DAMPING) * (1.2 / 0.85) ** min(max(power, 0), 60)
+            return 0.0, 0.0
+        rise = math.log(last / max(before, self.noise)) + 0.1 * self.damping
+        power = min(max(rise / math.log(0.85 / 0.75), 0), 60)
+        return last * math.exp(-0.15 * self.damping) * (1.2 / 0.85) ** power, power
+
+    def better_damping(self) -> float:
+        """The damping under which such a rise peaks at the horizon, and its alias is gone."""
+        return (
+            12 * math.ceil(max(PERIOD * self.power, self.damping + 12) / 12) if self.alias else self.damping
+        )
 
     def filtered(self, count: int, points: int) -> Array:
         """The damped function over one period, from the first ``count`` terms."""
@@ -97,7 +103,7 @@ class Window:
             for row in table[highest + 1 :]:
                 values *= fraction
                 values += row.take(place, mode="clip")
-        growth = np.exp(times * (DAMPING / self.period))
+        growth = np.exp(times * (self.damping / self.period))
         return values * growth, self.gap.take(cell) * growth, self.noise * growth + self.alias
 
     def from_side(self, times: Array, kinks: Array, side: Array) -> tuple[Array, Array]:
@@ -139,7 +145,7 @@ class Window:
         """Whether the function is one power of time through the later part of the period."""
         shares = np.array([0.4, 0.6, 0.8])
         damped = self.signal[(shares * self.signal.size).astype(int)]
-        first, second = np.diff(np.log(damped / damped[0]) + DAMPING * shares) / np.diff(np.log(shares))
+        first, second = np.diff(np.log(damped / damped[0]) + self.damping * shares) / np.diff(np.log(shares))
         return bool(abs(second - first) < 0.02 * first)
 
     def leak(self) -> float:

@@ -140,7 +140,10 @@ class CostScan(CostCurves):
         turning = np.flatnonzero(self.joined & (self.excess[:-1] < 0) & (self.excess[1:] >= 0))
         best = self.least(self.rate, self.owner)
         nearby = np.minimum(self.rate[turning], self.rate[turning + 1])
-        return turning[nearby <= (best + 0.5 * abs(best))[self.owner[turning]]]
+        # Far out, g is lost in the rounding of its terms, and turns at random.
+        swing = self.excess[turning + 1] - self.excess[turning]
+        flat = swing < 1e-9 * abs(self.cost[turning]) * np.log(self.x[turning + 1] / self.x[turning])
+        return turning[(nearby <= (best + 0.5 * abs(best))[self.owner[turning]]) & ~flat]
 
     def only_rises_after(self, sample: int) -> bool:
         later = slice(sample + 2, np.searchsorted(self.owner, self.owner[sample], "right"))

@@ -61,6 +61,20 @@ def _plan(body: Body) -> Plan:
     return Plan(formula, list(names.values()), functions, [*kinks_of(sp.Tuple(*functions), x), *delays])
 
 
+def _delay(part: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
+    """A time before which the inverse is zero, if the part's behaviour for a large s is plain to see."""
+    if part.is_Symbol or not part.has(s):
+        return sp.S.Zero
+    if isinstance(part, sp.exp):
+        return None if (slope := part.args[0].diff(s)).has(s) else -slope
+    inner = [_delay(argument, s) for argument in (part.args[:1] if part.is_Pow else part.args)]
+    if None in inner or not (part.is_Add or part.is_Mul or (part.is_Pow and not part.exp.has(s))):
+        return None
+    if part.is_Pow:
+        return part.exp * inner[0] if part.exp.is_positive or inner[0] == 0 else None
+    return sp.Add(*inner) if part.is_Mul else sp.Min(*inner) if all(x.is_real for x in inner) else None
+
+
 class InverseLaplace(Deferred):
     """A known function of time plus the inverse transform of a function of s."""
 
@@ -77,7 +91,9 @@ class InverseLaplace(Deferred):
             ((x,), plan.functions),
             ((), plan.kinks),
             ((x,), self.body.expressions[1]),
+            ((), _delay(plan.formula, s) or sp.S.Zero),
             self.relative,
+            not sp.Tuple(plan.formula, *plan.functions, self.body.expressions[1]).has(Deferred),
         ]
 
     def display(self, s: sp.Symbol, x: sp.Symbol, transform: sp.Expr, known: sp.Expr) -> sp.Expr:
@@ -107,7 +123,7 @@ class InverseLaplace(Deferred):
         estimate = self.estimate(t, *values)
         if t <= 0 or mp.isinf(estimate):
             return mp.mpf(estimate)
-        if mp.isinf(t):
+        if mp.isinf(t) or (self.relative and not estimate):  # nothing could confirm the result
             raise PrecisionUnavailable
         scope, bits = dict(zip(self.body.parameters, values, strict=True)), mp.prec - 12
 

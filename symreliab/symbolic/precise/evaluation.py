@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 import mpmath
 import sympy as sp
+from sympy.functions.elementary.trigonometric import TrigonometricFunction
+from sympy.functions.special.bessel import BesselBase
 
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.precise.special_functions import SPECIAL_FUNCTIONS, gamma_tail, has_large_shape
@@ -19,12 +21,13 @@ EXPONENT_BITS_LIMIT = 3000  # mpmath stores every digit of an exponent
 
 _local = threading.local()
 _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
+#: Functions for which mpmath would write out an argument of any size, bit by bit.
+_STORE_EXPONENTS = (sp.gamma, sp.erfi, sp.Si, sp.Ci, sp.hyper, BesselBase, TrigonometricFunction)
 _RENAMED = {
     "RisingFactorial": "rf",
     "FallingFactorial": "ff",
     "Abs": "fabs",
     "ceiling": "ceil",
-    "Ei": "ei",
     "Si": "si",
     "Ci": "ci",
 }
@@ -105,6 +108,9 @@ def _floor(x: Number) -> Number:
 _FUNCTIONS: dict[type, Callable[..., Number]] = {
     sp.exp: _exp,
     sp.floor: _floor,
+    sp.Ei: lambda x: _exp(x) / x if (_is_far(x) or _is_far(-x)) and x != context().inf else context().ei(x),
+    sp.cosh: lambda x: _exp(abs(x)) / 2 if not x.imag and _is_far(abs(x)) else context().cosh(x),
+    sp.sinh: lambda x: x / abs(x) * _exp(abs(x)) / 2 if not x.imag and _is_far(abs(x)) else context().sinh(x),
     sp.erfc: _erfc,
     sp.expint: lambda order, x: _exp(-x) / x if _is_far(x) else context().expint(order, x),
     sp.uppergamma: _upper_gamma,
@@ -221,6 +227,8 @@ def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
         raise ModelError(f"cannot compute {expression}: {name} has no numeric definition")
     values = [evaluate_precisely(part, scope) for part in expression.args]
     if function:
+        if isinstance(expression, _STORE_EXPONENTS) and mp.mag(values[-1]) > 10 * EXPONENT_BITS_LIMIT:
+            return function(*values) if mp.isinf(values[-1]) else mp.nan
         # Several of mpmath's series never end on NaN.
         return mp.nan if any(map(mp.isnan, sp.flatten(values))) else function(*values)
     if expression.is_Mul:
