@@ -1,0 +1,60 @@
+"""Laws that are very narrow, far from zero, or looked at very far out."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from scipy import integrate, special, stats
+from sympy import Rational
+
+import symreliab as sr
+
+
+def near(value, tolerance=1e-9):
+    return pytest.approx(value, rel=tolerance, abs=0)
+
+
+def test_scipy_laws_that_are_narrow_for_their_distance_from_zero():
+    narrow = stats.truncnorm(-1000.0, np.inf, loc=1000, scale=1)
+    assert float(sr.Lifetime.from_scipy(narrow).mean()) == near(1000)
+    assert sr.Lifetime.from_scipy(stats.norm(1000, 50)).sf(1100.0) == near(0.02275013194817921)
+    with pytest.raises(sr.ModelError, match="below zero"):
+        sr.Lifetime.from_scipy(stats.norm(100, 50))
+
+
+def test_a_gamma_law_of_a_huge_shape():
+    assert sr.Gamma(shape=1e7, rate=1.0).cdf(9984190.0) == near(2.83556450390595e-07, 1e-8)
+
+
+def test_a_quantile_nearer_to_one_than_a_float_can_be():
+    found = [float(sr.Gamma(shape=5, rate=1).quantile(1 - Rational(1, 10**n))) for n in (12, 17)]
+    assert found == near([39.23582328141924, 51.83693694738435])
+
+
+def test_spares_that_are_dead_on_arrival():
+    law = sr.Mixture([(0.3, sr.Deterministic(value=0)), (0.7, sr.Exponential(rate=1))])
+    assert sr.RenewalProcess(law).expected_count(2.0) == near(3.2857142857142856)
+
+
+def test_the_steady_age_after_an_original_part_with_a_tail_of_one_over_t():
+    process = sr.RenewalProcess(sr.Exponential(rate=1), first=sr.Lomax(shape=1, scale=2))
+    assert float(process.steady_average_age()) == near(3)
+
+
+def test_a_convolution_goes_on_past_underflow():
+    pair, times = (
+        sr.standby(sr.Gamma(shape=0.5, rate=1), sr.Gamma(shape=1.5, rate=1.0)),
+        np.array([900.0, 1e5]),
+    )
+    assert pair.cumulative_hazard(times) == near(times - np.log1p(times))
+    assert pair.hazard(times) == near(times / (1 + times), 1e-8)
+
+
+def test_a_scaled_erfc_is_not_used_where_it_would_overflow():
+    """A discounted Birnbaum-Saunders survival, whose erfc has a huge negative argument near zero."""
+
+    t = sp.Symbol("t", positive=True)
+    function = sp.exp(-0.07 * t) * sp.erfc((sp.sqrt(t / 0.7) - sp.sqrt(0.7 / t)) / 1.3)
+    truth = integrate.quad(
+        lambda t: np.exp(-0.07 * t) * special.erfc((np.sqrt(t / 0.7) - np.sqrt(0.7 / t)) / 1.3), 0, 0.6
+    )
+    assert sr.lambdify([], sp.Integral(function, (t, 0, 0.6)))() == near(truth[0])

@@ -1,0 +1,86 @@
+"""Properties that hold for any law, on laws that are made up for each example."""
+
+import re
+import warnings
+
+import numpy as np
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+import symreliab as sr
+from tests.expressions import units
+from tests.lifetimes.generated import b, generated_laws, t
+
+#: In units of the scale: from a probability near 1e-20 to a survival that 1 - cdf has long lost.
+SHARES = np.array([1e-7, 0.02, 0.8, 3.5])
+
+
+@settings(max_examples=6)
+@given(generated_laws, st.sampled_from(["sf", "cdf"]))
+def test_all_roads_to_a_number_agree(case, name):
+    law, times = case.law(), case.values[b] * SHARES
+    truths = [case.truth(case.cdf if name == "cdf" else 1 - case.cdf, time) for time in times]
+    general, own = getattr(case.symbolic("sf"), name)(t), getattr(law, name)
+    scope = {}
+    exec(sr.export([t], own(t), name="f"), scope)
+    roads = {
+        "array": own(times),
+        "exact time": [float(own(sp.Rational(str(time)))) for time in times],
+        "subs": [float(own(t).subs(t, sp.Rational(str(time)))) for time in times],
+        "lambdify": sr.lambdify([t, *case.values], general)(times, *case.values.values()),
+        "export": scope["f"](times),
+    }
+    for road, values in roads.items():
+        assert_allclose(values, truths, rtol=1e-9, err_msg=road)
+
+
+@settings(max_examples=6)
+@given(generated_laws, st.sampled_from(["pdf", "hazard"]))
+def test_the_way_that_a_law_is_typed_makes_no_difference(case, way):
+    first, second, times = case.law(), case.law(way), case.values[b] * SHARES[1:3]
+    for name in ("sf", "cdf", "pdf", "hazard"):
+        assert_allclose(getattr(second, name)(times), getattr(first, name)(times), rtol=1e-9, err_msg=name)
+    assert_allclose(second.quantile(0.3), first.quantile(0.3), rtol=1e-9)
+
+
+@settings(max_examples=5)
+@given(generated_laws, units)
+def test_the_unit_of_time_makes_no_difference(case, unit):
+    def study(unit):
+        law, time = case.law(unit=unit), case.values[b] * unit
+        best = sr.AgeReplacement(law, failure_cost=20, planned_cost=1).optimum()
+        count = sr.RenewalProcess(law).expected_count(2 * time)
+        return [
+            law.restricted_mean(9 * time) / unit,
+            count,
+            float(best.at) / unit,
+            float(best.cost_rate) * unit,
+        ]
+
+    assert_allclose(study(unit), study(1.0), rtol=1e-8)
+
+
+def value_and_stated_error(function):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sr.AccuracyWarning)
+        value = function()
+    return value, max((float(re.split(" of ", str(item.message))[-1]) for item in caught), default=1e-8)
+
+
+@given(st.floats(1e-4, 0.2), units)
+def test_a_warning_covers_the_error_of_a_slowly_converging_integral(power, unit):
+    x = sp.Symbol("x", positive=True)
+    integrand = 1 / ((x + 3 * b) * sp.log(3 + x / b) ** (1 + t))
+    function = sr.lambdify([t, b], sp.Integral(integrand, (x, 0, sp.oo)))
+    value, error = value_and_stated_error(lambda: function(power, unit))
+    assert abs(value * power * np.log(3) ** power - 1) <= error or error >= 1
+
+
+@given(st.floats(1.2, 40), st.floats(1e-3, 30))
+def test_a_warning_covers_the_error_of_a_steep_inverse(shape, time):
+    """The sum of three gamma lives, one of which hides that its transform is a power."""
+    laws = [sr.Gamma(shape=shape, rate=1), sr.Gamma(shape=0.7, rate=1), sr.Weibull(shape=1.0, scale=1)]
+    value, error = value_and_stated_error(lambda: sr.standby(*laws).cdf(time))
+    assert abs(value / sr.Gamma(shape=shape + 1.7, rate=1).cdf(time) - 1) <= error
