@@ -482,7 +482,7 @@ class FaultTree(Model):
 
         with np.errstate(all="ignore"):
             areas = integrate(integrand, lambda *_: [], 0.0, lengths, [np.arange(len(pieces))])
-        return areas.sum() / lengths.sum()
+        return np.sum(areas) / lengths.sum()
 
     def _mean_spell(self, kind: str) -> sp.Expr:
         if (frequency := self.steady_frequency()).is_zero:

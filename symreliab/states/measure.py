@@ -20,7 +20,7 @@ from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.markov.spans import DISCOUNT, PER_TIME, RUNNING_ON
-from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START, equal_arrays, hash_of_arrays
+from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START, compared_by_content
 from symreliab.states.embedded_chain import Spells, reached
 from symreliab.states.long_spans import spanned_reward, spanned_transient, transform_of_impulses
 from symreliab.states.names import Name
@@ -60,6 +60,7 @@ def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
         )
 
 
+@compared_by_content
 class Earnings(NamedTuple):
     """A slot or NOTHING for each state, and for each move by its key; and the floats in the last slots.
 
@@ -69,8 +70,6 @@ class Earnings(NamedTuple):
     stays: Array
     moves: Array
     constants: Array
-
-    __hash__, __eq__ = hash_of_arrays, equal_arrays
 
 
 def marked(marks: Array) -> Array:

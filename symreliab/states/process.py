@@ -24,7 +24,7 @@ from symreliab.lifetimes.transformed import FromTransform, TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.markov.sparse_chain import EXIT, REWARD, START, equal_arrays, hash_of_arrays
+from symreliab.numeric.markov.sparse_chain import EXIT, REWARD, START, compared_by_content
 from symreliab.states.embedded_chain import reached
 from symreliab.states.rate_table import ONE
 from symreliab.states.textbook import SpellFormula, in_values_of_transform
@@ -38,6 +38,7 @@ IMPULSE_LIMIT = 200
 NEGLIGIBLE = sp.Rational(1, 10**300)
 
 
+@compared_by_content
 class Graph(NamedTuple):
     """A diagram's structure. A slot is a position among the process's values, followed by ``constants``."""
 
@@ -49,8 +50,6 @@ class Graph(NamedTuple):
     constants: Array
     restarts: tuple[bool, ...]  # for each activity
     origins: Array  # for each state, the user's state that it is a phase of
-
-    __hash__, __eq__ = hash_of_arrays, equal_arrays
 
     def transitions(self) -> Array:
         """The rows of ``flows``, then the same for the firings. A move's key is its position here."""

@@ -73,8 +73,8 @@ def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, repea
         wider, kept = np.zeros((len(parts), states.size, states.size), parts.dtype), states.searchsorted(held)
         wider[:, kept[:, None], kept] = front
         new = slice(earlier.searchsorted(first), earlier.searchsorted(last) if last < size - 1 else None)
-        places = slice(None), states.searchsorted(rows[new]), states.searchsorted(columns[new])
-        np.add.at(wider, places, parts[:, new])
+        places = states.searchsorted(rows[new]), states.searchsorted(columns[new])
+        np.add.at(np.moveaxis(wider, 0, -1), places, parts[:, new].T)
         count, table = last - first, nested_dual(wider)
         visits = block_visits(wider[:, :count, :count], wider[:, :count, count:-2].sum(axis=-1))
         table[count:, count:] += table[count:, :count] @ (visits @ table[:count, count:])

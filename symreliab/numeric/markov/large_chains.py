@@ -17,8 +17,7 @@ from symreliab.numeric.markov.sparse_chain import (
     REWARD,
     START,
     SparseChain,
-    equal_arrays,
-    hash_of_arrays,
+    compared_by_content,
     scrambled,
 )
 
@@ -30,13 +29,12 @@ SWEEP_WORK_LIMIT = 4e9  # in entries
 SWEEP_COST, REMOVAL_COST = 15, 2e5
 
 
+@compared_by_content
 class Pattern(NamedTuple):
     """Where a sparse matrix has entries. Orders are kept by it, so that other values reuse them."""
 
     indices: Array
     starts: Array
-
-    __hash__, __eq__ = hash_of_arrays, equal_arrays
 
     def matrix(self) -> "scipy.sparse.csr_array":
         return scipy.sparse.csr_array((np.ones(self.indices.size), *self), (self.starts.size - 1,) * 2)

@@ -14,7 +14,7 @@ from symreliab.numeric.arrays import Array, Function, Numbers, flatten, stack, t
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.markov.duals import dual_parts, nested_dual
 from symreliab.numeric.markov.frontal_elimination import remove_entries
-from symreliab.numeric.markov.sparse_chain import EXIT, SparseChain, equal_arrays, hash_of_arrays
+from symreliab.numeric.markov.sparse_chain import EXIT, SparseChain, compared_by_content
 
 #: The roles of entries: per unit time, a move over which the activity runs on, and the exit by which a
 #: transform discounts. Role n > 0 is per firing of the state's n-th activity.
@@ -24,14 +24,13 @@ SPAN_WORK_LIMIT = 4e9
 SPAN_TOLERANCE = 1e-12
 
 
+@compared_by_content
 class SpannedChain(NamedTuple):
     """A chain, each entry's role, and for each state the first of its group's weights, or -1."""
 
     chain: SparseChain
     roles: Array
     groups: Array
-
-    __hash__, __eq__ = hash_of_arrays, equal_arrays
 
 
 def tick_sums(jump: Array, first: Array, weights: Function, tails: Function) -> Array:
@@ -83,14 +82,14 @@ class Span(NamedTuple):
 
         def table(chosen: Array, targets: Array) -> Array:
             result = np.zeros((len(parts), states.size, targets.size), parts.dtype)
-            places = slice(None), local[chosen], targets.searchsorted(columns[chosen])
-            np.add.at(result, places, parts[:, chosen])
+            places = local[chosen], targets.searchsorted(columns[chosen])
+            np.add.at(np.moveaxis(result, 0, -1), places, parts[:, chosen].T)
             return result
 
         # A discount is in the weights, and counts as an exit only in the rows that they give.
         leaving = np.zeros((len(parts), states.size))
         rated = inside & (roles <= PER_TIME) & (columns >= EXIT) & (roles != DISCOUNT)
-        np.add.at(leaving, (slice(None), local[rated]), parts[:, rated].real)
+        np.add.at(leaving.T, local[rated], parts[:, rated].real.T)
         clock = 1.02 * leaving[0].max()
         leaving[0] -= clock
         jump = (table(inner, states).real - leaving[:, :, None] * np.eye(states.size)) / (clock or 1)

@@ -1,7 +1,7 @@
 """A sparse chain as arrays of entries, and the merging of its states that behave alike."""
 
 import zlib
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from symreliab.numeric.arrays import Array
 
 START, EXIT, REWARD, HOLDING = -1, -2, -3, -4
 LUMPING_ROUNDS = 64
+Record = TypeVar("Record", bound=type)
 
 
 def hash_of_arrays(fields: tuple) -> int:
@@ -24,6 +25,15 @@ def equal_arrays(fields: tuple, other: object) -> bool:
     return all(a is b or (np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b) for a, b in pairs)
 
 
+def compared_by_content(kind: Record) -> Record:
+    """Let a named tuple that holds arrays be a key."""
+    methods = hash_of_arrays, equal_arrays, lambda fields, other: not equal_arrays(fields, other)
+    for name, method in zip(("__hash__", "__eq__", "__ne__"), methods, strict=True):
+        setattr(kind, name, method)
+    return kind
+
+
+@compared_by_content
 class SparseChain(NamedTuple):
     """Entries by row and column, which add up where they coincide.
 
@@ -37,8 +47,6 @@ class SparseChain(NamedTuple):
     columns: Array
     slots: Array
     constants: Array
-
-    __hash__, __eq__ = hash_of_arrays, equal_arrays
 
 
 def scrambled(keys: Array) -> Array:

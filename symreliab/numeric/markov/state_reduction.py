@@ -171,6 +171,6 @@ def reduce_chain(chain: SparseChain, order: int, parameters: Sequence[Numbers]) 
         rows = chain_rows(chain, take(values, here), order, kind.type)
         remove_states(rows, 40 if block < 100 or size < 100 else 2000)
         result[here] = last_reward(rows) if len(rows) == 1 else reduce_core(rows, result[here].size)
-    for point in np.flatnonzero(~np.isfinite(result) | (result == 0)) if kind.kind == "f" else ():
+    for point in np.flatnonzero(~np.isfinite(result) | (result == 0)).tolist() if kind.kind == "f" else ():
         result[point] = reduce_at_point(chain, order, take(values, point))
     return result.reshape(shape)[()]

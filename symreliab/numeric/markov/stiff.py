@@ -81,7 +81,7 @@ def krylov_spaces(apply: Callable[[Array], Array], vector: Array) -> Iterator[Kr
         for _ in range(2):
             hessenberg[:size, size - 1] += (overlaps := basis[:size] @ image)
             image -= overlaps @ basis[:size]
-        hessenberg[size, size - 1] = rest = np.linalg.norm(image)
+        hessenberg[size, size - 1] = rest = float(np.linalg.norm(image))
         if rest < 1e-100 or size in KRYLOV_SIZES:
             yield KrylovSpace(basis[:size], hessenberg[:size, :size], rest < 1e-100)
         if rest < 1e-100:
@@ -173,6 +173,6 @@ def stiff_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Ar
                 break
             weights = reward_sizes(solver, chain, times[small[-1 if attempt == 1 else small.size // attempt]])
             found = krylov_rewards(solver, chain, integrated, times[small], weights, attempt)
-            for n, (value, _) in zip(small, found, strict=True):
+            for n, (value, _) in zip(small.tolist(), found, strict=True):
                 result[n], errors[n] = value, 10 * abs(result[n] / value - 1) if value else np.inf
     return result, np.where(errors < 0.1, errors, np.inf)

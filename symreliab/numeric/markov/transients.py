@@ -34,8 +34,8 @@ def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
     ticks = 1.05 * (chain.exits + chain.rates.sum(axis=1)).max() * times
     few = ticks + poisson_reach(ticks) <= FEW_JUMPS
     work = np.inf if few.all() else max(TRIAL_JUMPS * each, min(5.0 * size**3, 1e8))
-    if (result := jumped_reward(chain, integrated, times, work)) is not None:
-        return result[places]
+    if (found := jumped_reward(chain, integrated, times, work)) is not None:
+        return found[places]
     result, errors = np.zeros(times.size), np.where(few, 0.0, np.inf)
     if few.any():
         result[few] = jumped_reward(chain, integrated, times[few], np.inf)

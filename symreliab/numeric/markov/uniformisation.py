@@ -17,10 +17,10 @@ EARLY_TICKS = 30
 
 
 class MarkovChain(NamedTuple):
-    """A chain of numbers. ``rates`` is a dense or a sparse matrix, with nothing on its diagonal."""
+    """A chain of numbers. ``rates`` has nothing on its diagonal, and is a dense array for a small chain."""
 
     initial: Array
-    rates: "Array | scipy.sparse.csr_array"
+    rates: "scipy.sparse.csr_array"
     exits: Array
     rewards: Array
 
