@@ -5,6 +5,7 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 
 from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.symbolic.core.deferred import Deferred
 
 
 class GammaTail(sp.Function):
@@ -60,11 +61,49 @@ def logarithm(expression: sp.Expr) -> sp.Expr:
     return sp.Add(*terms, sp.log(sp.Mul(*rest)))
 
 
+def with_log_time(expression: sp.Expr, t: sp.Symbol, log_t: sp.Symbol) -> sp.Expr:
+    """The expression with a symbol for log t, which the data fix, in its logarithms and its real powers."""
+
+    def is_multiple(base: sp.Expr) -> bool:
+        rest, power = base.as_independent(t, as_Add=False)
+        return bool(power == t and rest.is_positive)
+
+    def visit(part: sp.Basic) -> sp.Basic:
+        if not part.has(t) or part == t or isinstance(part, (Deferred, sp.Piecewise)):
+            return part
+        if isinstance(part, sp.log) and is_multiple(part.args[0]):
+            return log_t + sp.expand_log(sp.log(part.args[0] / t))
+        if part.is_Pow and not part.exp.is_number and is_multiple(part.base):
+            return sp.exp(visit(part.exp) * visit(sp.log(part.base)))
+        return part.func(*map(visit, part.args))
+
+    return visit(expression)
+
+
 def _along(expression: sp.Expr, symbol: sp.Symbol, slope: sp.Expr) -> sp.Expr:
     """The derivative by a symbol's coordinate. Term by term, the slope cancels the symbol from divisors."""
     if isinstance(expression, sp.Piecewise):
         return sp.Piecewise(*((_along(value, symbol, slope), test) for value, test in expression.args))
     return sp.Add(*(slope * term for term in sp.Add.make_args(expression.diff(symbol))))
+
+
+def separated(
+    parts: Sequence[sp.Expr], columns: Sequence[sp.Symbol]
+) -> tuple[list[sp.Expr], list[sp.Expr]] | None:
+    """The distinct factors of a jet that change from row to row, and by rows the matrix that combines them.
+
+    It is None unless they are few, and are polynomials in exponentials, which need no rewriting as a sum.
+    """
+    rows: list[dict[sp.Expr, sp.Expr]] = [{} for _ in parts]
+    for row, part in zip(rows, parts, strict=True):
+        for term in sp.Add.make_args(part):
+            coefficient, factor = term.as_independent(*columns, as_Add=False)
+            row[factor] = row.get(factor, 0) + coefficient
+    factors = list(dict.fromkeys(factor for row in rows for factor in row))
+    plain = (factor.replace(sp.exp, lambda _: columns[0]).is_polynomial(*columns) for factor in factors)
+    if len(factors) > len(parts) or not all(plain):
+        return None
+    return factors, [row.get(factor, sp.S.Zero) for row in rows for factor in factors]
 
 
 def jet(expression: sp.Expr, slopes: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[sp.Expr]:

@@ -12,8 +12,10 @@ from symreliab.fitting.covariates import effects_of
 from symreliab.fitting.derivatives import (
     jet,
     logarithm,
+    separated,
     with_gamma_tails,
     with_kernel_calls,
+    with_log_time,
 )
 from symreliab.fitting.parameters import LINEAR, NEGATIVE, NONPOSITIVE, Unknowns, domains_of, open_parameters
 from symreliab.fitting.records import Rows
@@ -30,6 +32,7 @@ from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 
 Formula = Callable[..., list[Array]]
 _TIME = (("t", REAL),)
+_LOG_TIME = sp.Symbol("_log_t", real=True)
 
 
 def _survival(law: Lifetime, t: sp.Symbol) -> sp.Expr:
@@ -72,13 +75,28 @@ class Term:
         self.value = compile_list([*self.columns, *self.constants], [self.expression])
 
     @cached_property
-    def jet(self) -> Formula | None:
-        """The value with its derivatives, or None where they have no form that is practical to compute."""
+    def _parts(self) -> list[sp.Expr]:
+        """The jet's expressions, or none if they are not practical to compute."""
         try:
-            parts = jet(self.expression, self.slopes)
-            if any(part.has(sp.Derivative, sp.meijerg) for part in parts):
-                return None
-            return compile_list([*self.columns, *self.constants], parts)
+            parts = jet(with_log_time(self.expression, self.columns[0], _LOG_TIME), self.slopes)
+        except (ModelError, NotImplementedError):
+            return []
+        return [] if any(part.has(sp.Derivative, sp.meijerg) for part in parts) else parts
+
+    @cached_property
+    def factored(self) -> tuple[Formula, Formula] | None:
+        """The jet as a few functions of the row and a matrix, if it has that form: it sums faster."""
+        columns = [_LOG_TIME, *self.columns]
+        if not self._parts or self.expression.has(Deferred) or not (found := separated(self._parts, columns)):
+            return None
+        return compile_list([*columns, *self.constants], found[0]), compile_list(self.constants, found[1])
+
+    @cached_property
+    def jet(self) -> Formula | None:
+        """The value with its derivatives, given log t first; None if they are not practical to compute."""
+        try:
+            arguments = [_LOG_TIME, *self.columns, *self.constants]
+            return compile_list(arguments, self._parts) if self._parts else None
         except (ModelError, NotImplementedError):
             return None
 
@@ -186,16 +204,25 @@ class Family:
         """That term, with zero at time zero, which stands for the time before any unit can have failed."""
         return np.where(rows.times == 0, 0.0, self.value(self.survival, rows, values))
 
-    def jet(self, term: Term, rows: Rows, values: Array) -> list[Array]:
-        """A term with its derivatives by the coordinates."""
+    def jet(self, term: Term, rows: Rows, values: Array, logs: Array | None = None) -> list[Array]:
+        """A term with its derivatives by the coordinates. ``logs`` are those of the times, if known."""
         if term.jet is not None:
-            return term.jet(rows.times, *rows.covariates, *values, *self.fixed)
+            logs = np.log(rows.times) if logs is None else logs
+            return term.jet(logs, rows.times, *rows.covariates, *values, *self.fixed)
         unknowns = self.unknowns
         return jet_by_differences(
             lambda point: self.value(term, rows, unknowns.values(point)),
             unknowns.point(values),
             unknowns.real,
         )
+
+    def summed_jet(self, term: Term, rows: Rows, values: Array, logs: Array) -> Array:
+        """The same, summed over the rows."""
+        if term.factored is None:
+            return np.array([rows.total(part) for part in self.jet(term, rows, values, logs)])
+        (factors, matrix), constants = term.factored, [*values, *self.fixed]
+        sums = [rows.total(part) for part in factors(logs, rows.times, *rows.covariates, *constants)]
+        return np.array(matrix(*constants)).reshape(-1, len(sums)) @ sums
 
     def stacked(self, term: Term, rows: Rows, values: Array) -> Array:
         """A jet as a matrix, with no slope where the function is zero, nor for survival at time zero."""

@@ -20,13 +20,6 @@ def _blocks(rows: Rows) -> Iterator[slice]:
     return (slice(start, start + BLOCK_SIZE) for start in range(0, rows.times.size, BLOCK_SIZE))
 
 
-def _total(part: Array, rows: Rows) -> Array:
-    """The weighted sum over rows of a term, which may be the same for all."""
-    if np.shape(part)[-1:] != rows.times.shape:
-        return (part[..., 0] if np.ndim(part) else part) * rows.counts.sum()
-    return part.sum(axis=-1) if rows.weights is None else part @ rows.weights
-
-
 @dataclass(frozen=True, eq=False)
 class Likelihood:
     """A family, its data, and its unknowns with the user's bounds."""
@@ -47,6 +40,10 @@ class Likelihood:
         ]
 
     @cached_property
+    def _logs(self) -> list[Array]:
+        return [np.log(rows.times) for _, rows in self._terms]
+
+    @cached_property
     def _intervals(self) -> list[tuple[Array, Rows]]:
         low, rows = self.records.intervals
         return [(low[block], rows.part(block)) for block in _blocks(rows)]
@@ -60,9 +57,9 @@ class Likelihood:
         """The log-likelihood for columns of values."""
         total = np.zeros(len(values[0]))
         for term, rows in self._terms:
-            total += _total(self.family.value(term, rows, values), rows)
+            total += rows.total(self.family.value(term, rows, values))
         for low, rows in self._intervals:
-            total += _total(self.family.log_interval(low, rows, values), rows)
+            total += rows.total(self.family.log_interval(low, rows, values))
         return total
 
     def heights(self, points: Array) -> Array:
@@ -82,10 +79,10 @@ class Likelihood:
         """The log-likelihood with its derivatives, as one vector."""
         family = self.family
         total = np.zeros(1 + family.size + family.pairs[0].size)
-        for term, rows in self._terms:
-            total += [_total(part, rows) for part in family.jet(term, rows, values)]
+        for (term, rows), logs in zip(self._terms, self._logs, strict=True):
+            total += family.summed_jet(term, rows, values, logs)
         for low, rows in self._intervals:
-            total += _total(family.log_interval_jet(low, rows, values), rows)
+            total += rows.total(family.log_interval_jet(low, rows, values))
         return total
 
     def at_values(self, values: Array) -> tuple[float, Array, Array]:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.modelling.domains import AGE, NONNEGATIVE, Domain
-from symreliab.numeric.arrays import Array
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 
 
@@ -85,6 +85,13 @@ class Rows(NamedTuple):
     def counts(self) -> Array:
         """The weights, written out."""
         return np.ones(self.times.size) if self.weights is None else self.weights
+
+    def total(self, term: Numbers) -> Numbers:
+        """The weighted sum over the rows of a term, which may be the same for all."""
+        if (shape := getattr(term, "shape", ()))[-1:] == self.times.shape:
+            return np.add.reduce(term, -1) if self.weights is None else term @ self.weights
+        size = self.times.size if self.weights is None else self.weights.sum()
+        return (np.take(term, 0, -1) if shape else term) * size
 
     def part(self, index: Array | slice) -> "Rows":
         """Some of the rows."""

@@ -1,6 +1,7 @@
 """Weibull fits with 45% of the lives censored, and the throughput of simulation."""
 
 import numpy as np
+import sympy as sp
 from harness import Row, best_times
 from scipy import optimize
 
@@ -37,6 +38,47 @@ def fit_row(size, rounds):
     return Row(f"Weibull fit, {size:,} points, 45% censored", ours, errors[0], "surpyval", theirs, errors[1])
 
 
+def regression_rows(size=10_000, count=5):
+    """The error is how far the log-likelihood, from its definition, falls short of the best of the three."""
+    import pandas as pd
+    import surpyval
+    from lifelines import WeibullAFTFitter
+
+    times, failed = life_test(size)
+    columns = np.random.default_rng(2).normal(size=(size, count))
+    times = times * np.exp(columns @ np.linspace(-0.5, 0.5, count))
+
+    def ours(nudge):
+        k, (a, *effects), z = (
+            sp.Symbol("k"),
+            sp.symbols(f"a:{count + 1}"),
+            sp.symbols(f"z:{count}", real=True),
+        )
+        law = sr.Weibull(shape=k, scale=sp.exp(a + np.dot(effects, z)))
+        found = sr.fit(law, times * nudge, observed=failed, covariates=dict(zip(z, columns.T, strict=True)))
+        return [found.parameters[symbol.name] for symbol in (k, a, *effects)]
+
+    def by_lifelines(nudge):
+        frame = pd.DataFrame(columns).add_prefix("z").assign(time=times * nudge, failed=failed)
+        found = WeibullAFTFitter().fit(frame, "time", "failed").params_
+        return [np.exp(found["rho_"].item()), *found["lambda_"][["Intercept", *frame.columns[:count]]]]
+
+    def by_surpyval(nudge):
+        scale, shape, *effects = surpyval.WeibullAFT.fit(times * nudge, columns, (~failed).astype(int)).params
+        return [shape, np.log(scale), *np.negative(effects)]
+
+    def height(shape, intercept, *effects):
+        logs = shape * (np.log(times) - intercept - columns @ effects)
+        return np.sum((np.log(shape / times) + logs)[failed]) - np.exp(logs).sum()
+
+    seconds, estimates = zip(*best_times(ours, by_lifelines, by_surpyval, rounds=1), strict=True)
+    heights = np.array([height(*values) for values in estimates])
+    errors = abs(heights / heights.max() - 1)
+    for position, peer in ((1, "lifelines"), (2, "surpyval")):
+        work = f"Weibull regression, {size:,} points, {count} covariates"
+        yield Row(work, seconds[0], errors[0], peer, seconds[position], errors[position])
+
+
 def simulation_row():
     def simulated(nudge):
         policy = sr.AgeReplacement(sr.Weibull(shape=3, scale=12 * nudge), failure_cost=5, planned_cost=1)
@@ -48,4 +90,5 @@ def simulation_row():
 def rows():
     yield fit_row(10_000, 15)
     yield fit_row(1_000_000, 1)
+    yield from regression_rows()
     yield simulation_row()

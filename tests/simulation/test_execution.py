@@ -208,6 +208,7 @@ def test_a_workers_error_reaches_the_caller():
         (lambda: sr.simulate(PROCESS).count_distribution(t), "t must be"),
         (lambda: sr.simulate(PROCESS).count_distribution([1, 2]), "t must be"),
         (lambda: sr.simulate(PROCESS).expected_count(1e12), "past the limit"),
+        (lambda: sr.simulate(PROCESS, replications=2).expected_count(1e12), "past the limit"),
         (lambda: sr.simulate(PROCESS, replications=10**11).expected_count(1), "past the limit"),
         (lambda: sr.simulate(sr.Socket(PROCESS, cost=1, count=10**9)).expected_count(1), "past the limit"),
         (lambda: sr.sweep(k**2, [1]), "lambdify"),

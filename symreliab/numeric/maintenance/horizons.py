@@ -66,13 +66,14 @@ class Assets(NamedTuple):
         period, discount = self.period[:, None, None], self.discount[:, None, None]
         times, ends = period * rule.points, start + period * np.stack([rule.low, rule.high], axis=-1)
         hazard, rate, *running = self.functions(start + times)
-        alive = np.nan_to_num(np.exp(spent - hazard), copy=False)
+        alive = np.fmax(np.exp(spent - hazard), 0)
         before = self.spent(ends[..., 0], 1)
         after = np.maximum(self.spent(ends[..., 1], -1), before)
         entering = np.exp(spent[..., 0] - before)
         widths, worth = period * rule.weights, np.exp(-discount * times) if discount.any() else 1.0
         # A rate may be infinite where a stretch begins. What the rule then misses of the total is put there.
-        masses = np.nan_to_num(rate * alive * widths, copy=False, posinf=0)
+        masses = rate * alive * widths
+        masses[~(masses < np.inf)] = 0
         masses[..., 0] = np.nan_to_num(-entering * np.expm1(before - after)) - masses.sum(axis=-1)
         if not running:
             return masses * worth, np.zeros(masses.shape[:2])
@@ -182,7 +183,7 @@ def costs_in_blocks(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array
     """The same, for as many assets and questions at a time as stay in the processor's cache."""
     result, order = np.empty(asked.asset.size), np.argsort(asked.asset, kind="stable")
     rank = np.cumsum(np.diff(asked.asset[order], prepend=-1) > 0) - 1
-    block = rank // max(2**16 // mesh.size**2, 1) + np.arange(order.size) // (2**16 // mesh.size + 1)
+    block = rank // max(2**16 // mesh.size**2, 1) + np.arange(order.size) // (2**14 // mesh.size + 1)
     for index in np.split(order, np.flatnonzero(np.diff(block)) + 1):
         chosen, positions = np.unique(asked.asset[index], return_inverse=True)
         result[index] = costs_on_mesh(assets.part(chosen), asked.part(index)._replace(asset=positions), mesh)

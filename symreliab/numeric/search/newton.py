@@ -14,7 +14,7 @@ Objective = Callable[[Array], tuple[float, Array, Array]]
 EVALUATION_LIMIT = 600
 #: How many steps in a row may be cut short by a region where the objective has no value.
 WALL_LIMIT = 8
-LONGEST_STEP = 3.0
+FIRST_STEP, LONGEST_STEP = 1.0, 3.0
 LEAST_CURVATURE = 1e-11
 #: A smaller curvature than this may be that of a ridge, seen from just beside it.
 CLEAR_CURVATURE = 1e-5
@@ -69,7 +69,7 @@ class Ascent:
     def __init__(self, objective: Objective, space: Coordinates, point: Array, held: Array) -> None:
         self.objective, self.logarithmic, self.box = objective, ~space.real, space.box
         self.point, self.fixed, self.held, self.holds = point, held, held, bool(held.any())
-        self.evaluations, self.wall_steps, self.reach = 0, 0, LONGEST_STEP
+        self.evaluations, self.wall_steps, self.reach = 0, 0, FIRST_STEP
         self.value, self.gradient, self.hessian = self.evaluate(point)
 
     def evaluate(self, point: Array) -> tuple[float, Array, Array]:

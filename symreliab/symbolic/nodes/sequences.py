@@ -10,8 +10,8 @@ from symreliab.numeric.sequences import common_span, count_steps, solve_sequence
 from symreliab.symbolic.core.bodies import Body, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.floats import exact
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.rational_functions import exact
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
 
 WRITTEN_OUT_STEPS = 10
