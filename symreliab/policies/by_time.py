@@ -1,6 +1,7 @@
 """Policies that replace at an age or at intervals."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
 import sympy as sp
 
@@ -28,11 +29,16 @@ from symreliab.symbolic.nodes.sequences import whole_floor
 OVERHAUL_HAZARD = 10**4
 
 
-def _so_far(count: Callable[[sp.Expr], sp.Expr], law: Lifetime, age: sp.Expr) -> sp.Expr:
-    """A count up to an initial age. A new unit may yet prove dead on arrival."""
+def _since(count: Callable[[sp.Expr], sp.Expr], law: Lifetime, age: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """What a count gains in the time after an initial age. A new unit may yet prove dead on arrival."""
     if age == 0:
-        return sp.S.Zero
-    return sp.Piecewise((count(age), age > 1e-300), (0, True)) if dead_on_arrival(law) != 0 else count(age)
+        return count(time)
+    # Each count is computed by itself, since the formulas for integrals of their difference cancel.
+    formula = count(x := variable())
+    before, after = (
+        equivalent(formula, sealed(formula, always=True)).xreplace({x: at}) for at in (age, age + time)
+    )
+    return after - (sp.Piecewise((before, age > 1e-300), (0, True)) if dead_on_arrival(law) != 0 else before)
 
 
 class _TimePolicy(HorizonPolicy):
@@ -162,13 +168,8 @@ class AgeReplacement(_TimePolicy):
         """The present cost and discounted length of a cycle that begins at the age ``start``."""
         x, law, wait = variable(), self.lifetime, age if start == 0 else sp.Max(age - start, 0)
 
-        def spent(at: sp.Expr) -> sp.Expr:
-            """H, computed by itself: the compiler would spend seconds on a difference of two."""
-            formula = law.cumulative_hazard(x)
-            return equivalent(formula, sealed(formula, always=True)).xreplace({x: at})
-
         def alive(time: sp.Expr) -> sp.Expr:
-            return law.sf(time) if start == 0 else sp.exp(_so_far(spent, law, start) - spent(start + time))
+            return law.sf(time) if start == 0 else sp.exp(-_since(law.cumulative_hazard, law, start, time))
 
         def failed(time: sp.Expr) -> sp.Expr:
             return law.cdf(time) if start == 0 else 1 - alive(time)
@@ -218,9 +219,9 @@ class _PeriodicPolicy(_TimePolicy):
 
     def _present_count(self, start: sp.Expr, t: sp.Expr, discount: sp.Expr) -> sp.Expr:
         """The discounted failures in the time t after a cycle has reached the age ``start``."""
-        x, before = variable(), _so_far(self._count, self.lifetime, start)
-        waiting = integral(discount * sp.exp(-discount * x) * (self._count(start + x) - before), x, 0, t)
-        return waiting if t is sp.oo else sp.exp(-discount * t) * (self._count(start + t) - before) + waiting
+        x, count = variable(), partial(_since, self._count, self.lifetime, start)
+        waiting = integral(discount * sp.exp(-discount * x) * count(x), x, 0, t)
+        return waiting if t is sp.oo else sp.exp(-discount * t) * count(t) + waiting
 
     def _end_of_time(self, discount: sp.Expr) -> sp.Expr:
         """The time past which discounted failures do not count."""
