@@ -1,10 +1,13 @@
-"""Turn an expression that holds several ``Piecewise`` parts into one, by deciding its tests in turn."""
+"""Conditions and branches: several ``Piecewise`` parts as one, and the plainest form of a condition."""
 
 from collections.abc import Mapping
 
 import sympy as sp
 
+from symreliab.symbolic.core.breakpoints import solve_simple
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.terms import NoRule
 
 TEST_LIMIT = 20
 Truths = Mapping[sp.Basic, sp.Basic]
@@ -108,3 +111,51 @@ def by_cases(expression: sp.Expr) -> sp.Expr | None:
         return sp.Piecewise(*_branches(decide(expression, {}), [], [len(tests) + 8]))
     except (_TooManyCases, TypeError):  # SymPy refuses to compare NaN
         return None
+
+
+def as_steps(expression: sp.Basic, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
+    """Formulas, each with the x up to which it holds, if every test on x has a known place."""
+    below, ends = {}, {}
+    for test in (test for test in expression.atoms(sp.Rel) if test.has(x)):
+        slope = (test.gts - test.lts).diff(x) if hasattr(test, "gts") else sp.nan
+        if not (slope.is_positive or slope.is_negative) or not (
+            zeros := solve_simple(test.gts - test.lts, x)
+        ):
+            raise NoRule
+        below[test], ends[test] = slope.is_negative, zeros[0]
+    points = {end for end in ends.values() if not end.is_nonpositive}
+    try:
+        rank = {point: sum(bool(point - other > 0) for other in points) for point in points}
+    except TypeError:  # the order depends on the parameters
+        raise NoRule from None
+    steps = []
+    for end in [*sorted(points, key=rank.__getitem__), sp.oo]:
+        place = rank.get(end, len(points))
+        truths = {test: sp.S((place <= rank.get(ends[test], -1)) == below[test]) for test in ends}
+        steps.append((expression.xreplace(truths), end))
+    return steps
+
+
+def _follows(margin: sp.Expr, other: sp.Expr) -> bool:
+    """Whether one sum is positive wherever another is."""
+    ratios = (mine / theirs for mine in sp.Add.make_args(margin) for theirs in sp.Add.make_args(other))
+    return any(ratio.is_positive and sp.expand(margin - ratio * other).is_nonnegative for ratio in ratios)
+
+
+def all_positive(margins: list[sp.Expr]) -> sp.Basic:
+    """The condition that some expressions are positive, without the tests that follow from others."""
+    needed: list[sp.Expr] = []
+    for margin in dict.fromkeys(margins):
+        factors = sp.Mul.make_args(lowest_terms(margin))
+        margin = sp.Mul(*(-1 if part.is_negative else part for part in factors if not part.is_positive))
+        if margin.is_Mul and margin.as_coeff_Mul()[1].is_Add or margin.is_Add:
+            margin = sp.expand_mul(margin)
+        if not any(_follows(margin, other) for other in needed):
+            needed = [other for other in needed if not _follows(other, margin)] + [margin]
+    tests = []
+    for margin in needed:
+        loss, gain = sp.sift(
+            sp.Add.make_args(margin), lambda part: part.could_extract_minus_sign(), binary=True
+        )
+        tests.append(sp.Add(*gain) > -sp.Add(*loss))
+    return sp.And(*tests)

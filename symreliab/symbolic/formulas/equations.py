@@ -67,7 +67,8 @@ def _line(expression: sp.Expr, axis: Axis) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _lambert(argument: sp.Expr) -> Iterator[sp.Expr]:
-    for branch in (0,) if argument.is_positive else (-1, 0):
+    # A target is given the sign that it has at the sample, which need not be its sign where there is a root.
+    for branch in (-1, 0) if not argument.is_positive else (0, -1) if argument.has(_TARGET) else (0,):
         yield sp.LambertW(argument, branch)
 
 

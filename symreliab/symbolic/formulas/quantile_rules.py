@@ -5,37 +5,14 @@ from itertools import pairwise
 
 import sympy as sp
 
-from symreliab.symbolic.core.breakpoints import solve_simple
 from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.cases import as_steps
 from symreliab.symbolic.formulas.equations import isolate
 from symreliab.symbolic.formulas.products import Axis, at_end, sampled_axis
 from symreliab.symbolic.formulas.signs import for_each_sign
 from symreliab.symbolic.formulas.terms import NoRule
 from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, size, tidy
 from symreliab.symbolic.precise.evaluation import Scope, context
-
-
-def _as_steps(expression: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Formulas, each with the x up to which it holds, if every test on x has a known place."""
-    below, ends = {}, {}
-    for test in (test for test in expression.atoms(sp.Rel) if test.has(x)):
-        slope = (test.gts - test.lts).diff(x) if hasattr(test, "gts") else sp.nan
-        if not (slope.is_positive or slope.is_negative) or not (
-            zeros := solve_simple(test.gts - test.lts, x)
-        ):
-            raise NoRule
-        below[test], ends[test] = slope.is_negative, zeros[0]
-    points = {end for end in ends.values() if not end.is_nonpositive}
-    try:
-        rank = {point: sum(bool(point - other > 0) for other in points) for point in points}
-    except TypeError:  # the order depends on the parameters
-        raise NoRule from None
-    steps = []
-    for end in [*sorted(points, key=rank.__getitem__), sp.oo]:
-        place = rank.get(end, len(points))
-        truths = {test: sp.S((place <= rank.get(ends[test], -1)) == below[test]) for test in ends}
-        steps.append((expression.xreplace(truths), end))
-    return steps
 
 
 def _falls(survival: sp.Expr, x: sp.Symbol, start: sp.Expr, end: sp.Expr, scope: Scope) -> bool:
@@ -83,7 +60,7 @@ def _final_level(survival: sp.Expr, x: sp.Symbol, start: sp.Expr) -> sp.Expr:
 
 
 def _quantile_branches(survival: sp.Expr, x: sp.Symbol, p: sp.Symbol) -> list[tuple[sp.Expr, sp.Basic]]:
-    steps = _as_steps(survival, x)
+    steps = as_steps(survival, x)
     if any(size(value) > SIZE_LIMIT or value.has(sp.Piecewise, sp.floor, sp.Mod) for value, _ in steps):
         raise NoRule
     branches, start, left = [], sp.S.Zero, sp.S.One

@@ -93,6 +93,15 @@ def _as_powers(function: sp.exp) -> sp.Expr:
     return sp.Mul(*factors)
 
 
+def _without_lambert(function: sp.exp) -> sp.Expr:
+    """z / W(z) for exp(W(z))."""
+    exponent = sp.expand_mul(function.args[0], deep=False)
+    lambert = max(sp.ordered(exponent.atoms(sp.LambertW)), key=size)
+    if not (times := exponent.coeff(lambert)).is_Integer:
+        return function
+    return _merge_powers((lambert.args[0] / lambert) ** times * sp.exp(exponent - times * lambert))
+
+
 def _plainer(part: sp.Basic) -> sp.Basic:
     """One node in a simpler form, given that its parts are already so."""
     if part.is_Mul:
@@ -103,6 +112,8 @@ def _plainer(part: sp.Basic) -> sp.Basic:
     if part.is_Pow and part.base.is_Add and not part.exp.is_Integer:
         base = min(part.base, lowest_terms(part.base), key=size)
         return base**part.exp
+    if isinstance(part, sp.exp) and part.has(sp.LambertW):
+        return min(part, _without_lambert(part), key=size)
     if isinstance(part, sp.exp) and part.has(sp.log):
         return min(_as_powers(part), part, key=size)
     if isinstance(part, sp.expint) and part.args[1] == 0 and (part.args[0] - 1).is_positive:

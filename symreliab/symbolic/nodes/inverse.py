@@ -7,12 +7,13 @@ from typing import ClassVar, NamedTuple
 import sympy as sp
 
 from symreliab.numeric.laplace.inversion import invert_laplace
-from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
+from symreliab.symbolic.core.bodies import Body, is_simple
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.verification import agrees
+from symreliab.symbolic.formulas.generic import exact_if_simple, generic_values
 from symreliab.symbolic.formulas.inversion.steps import invert_by_rule
 from symreliab.symbolic.formulas.partial_fractions import invert_rational
 from symreliab.symbolic.formulas.products import Axis
@@ -167,17 +168,13 @@ class InverseLaplace(Deferred):
             for symbol in sp.ordered(self.free_symbols - self.operands[0].free_symbols)
             if symbol.is_real is None
         }
-        values = [_exact_if_simple(value).xreplace(hidden) for value in self.values]
+        values = [exact_if_simple(value).xreplace(hidden) for value in self.values]
         formula = self._rational_inverse(values, thorough)
         # A single float is had sooner from the kernel.
         if formula is None and thorough and not (self.is_number and self.has(sp.Float)):
-            names: dict[sp.Expr, sp.Symbol] = {}
-            generic = [
-                value if is_simple(value) else names.setdefault(value, placeholder(f"_g{len(names)}", value))
-                for value in values
-            ]
-            if (formula := _tabulated_inverse(self.body, tuple(generic))) is not None:
-                formula = formula.xreplace({name: value for value, name in names.items()})
+            generic, given = generic_values(values)
+            if (formula := _tabulated_inverse(self.body, generic)) is not None:
+                formula = formula.xreplace(given)
         if formula is None or formula.has(sp.nan, sp.zoo):
             return None
         formula = formula.xreplace({dummy: symbol for symbol, dummy in hidden.items()})
@@ -187,7 +184,7 @@ class InverseLaplace(Deferred):
 
     def _rational_inverse(self, values: list[sp.Expr], thorough: bool) -> sp.Expr | None:
         if any(value.is_Rational and not is_simple(value) for value in values) and not _looks_rational(
-            self.body, tuple(v if is_simple(v) else placeholder(f"_v{n}", v) for n, v in enumerate(values))
+            self.body, generic_values(values)[0]
         ):
             return None
         node = sp.Expr.__new__(type(self), self.body, _TIME, *values)
@@ -223,14 +220,6 @@ class InverseLaplace(Deferred):
             ]
             formula = sp.Piecewise((value, test), *smooth, (sp.oo, True))
         return formula.xreplace({r: order})
-
-
-def _exact_if_simple(value: sp.Expr) -> sp.Expr:
-    """A float that is a whole number, or half of one, as that number, which may decide a formula's shape."""
-    is_half = value.is_Float and (2 * float(value)).is_integer()
-    return (
-        sp.Rational(int(2 * value), 2) if is_half and (float(value).is_integer() or abs(value) < 2) else value
-    )
 
 
 def _is_inverse(formula: sp.Expr, node: sp.Expr) -> bool:

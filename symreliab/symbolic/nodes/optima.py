@@ -1,6 +1,7 @@
 """Deferred optima of cost rates."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -10,10 +11,17 @@ from symreliab.numeric.search.integer_minimisation import look_up, minimise_coun
 from symreliab.numeric.search.minimisation import minimise_rate
 from symreliab.symbolic.core.bodies import Body, fingerprint
 from symreliab.symbolic.core.breakpoints import kinks_of
-from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.terms import NoRule, monomials
-from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.formulas.generic import generic_values
+from symreliab.symbolic.formulas.optimum_rules import (
+    Cycle,
+    Formulas,
+    by_excess,
+    power_law_time,
+    quadratic_count,
+)
+from symreliab.symbolic.formulas.terms import NoRule
 from symreliab.symbolic.nodes.crossings import polish_root
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.integrals import Quadrature
@@ -21,34 +29,6 @@ from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, 
 
 #: The operand that selects a node's result.
 PLACE, RATE, LIMIT = range(3)
-
-
-def _power_law(body: Body) -> tuple[sp.Expr, ...] | None:
-    """c, d, e and p, if the rate is c / x + d + e x**(p - 1)."""
-    (x,), (cost, length) = body.variables, body.expressions[:2]
-    try:
-        terms, lengths = (monomials(close(part, thorough=False), x) for part in (cost, length))
-    except NoRule:
-        return None
-    if set(lengths) != {1}:
-        return None
-    terms = {power: value / lengths[1] for power, value in terms.items()}
-    fixed, linear = terms.pop(0, sp.S.Zero), terms.pop(1, sp.S.Zero)
-    if len(terms) > 1:
-        return None
-    return (fixed, linear, *(next(iter(terms.items()))[::-1] if terms else (sp.S.Zero, sp.Integer(2))))
-
-
-def _root(value: sp.Expr, degree: sp.Expr) -> sp.Expr:
-    """The root of a positive product, with the factors that are powers of that degree in front."""
-    powers = [
-        part
-        for part in sp.Mul.make_args(value)
-        if part.is_Pow and part.base.is_positive and part.exp in (degree, -degree)
-    ]
-    return sp.Mul(*(part.base ** (part.exp / degree) for part in powers)) * tidy(value / sp.Mul(*powers)) ** (
-        1 / degree
-    )
 
 
 class _Optimum(Deferred):
@@ -68,7 +48,12 @@ class _Optimum(Deferred):
         ]
         return Notation(*patterns[int(self.operands[0])], cost / length, x)
 
-    def _formulas(self) -> Sequence[sp.Expr | None]:
+    def _cycle(self) -> Cycle | None:
+        """What the rules need to know, unless the search is bounded."""
+        raise NotImplementedError
+
+    def _quick_formulas(self) -> Formulas:
+        """The formulas that need no search, and hold for all values of the body's parameters."""
         raise NotImplementedError
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -81,17 +66,36 @@ class _Optimum(Deferred):
         )
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
-        kind: type = type(self)
-        formula = _formulas(kind, self.body)[int(self.operands[0])] if thorough else None
-        if formula is None:
+        if not thorough:
             return None
-        formula = formula.xreplace(dict(zip(self.body.parameters, self.values, strict=True)))
-        return None if formula.has(sp.nan, sp.zoo) else close(formula)
+        which, parameters = int(self.operands[0]), self.body.parameters
+        formula = _quick_formulas(sp.Expr.__new__(type(self), self.body, sp.S.Zero, *parameters))[which]
+        values = dict(zip(parameters, self.values, strict=True))
+        if formula is None and which != LIMIT and self.free_symbols and not is_abstract(self):
+            generic, values = generic_values(self.values)
+            # The search's own settings stay as they are.
+            used = sp.Tuple(*self.body.expressions[:3]).free_symbols
+            generic = tuple(
+                name if symbol in used or not value.is_number else value
+                for symbol, name, value in zip(parameters, generic, self.values, strict=True)
+            )
+            formula = _solved(sp.Expr.__new__(type(self), self.body, sp.S.Zero, *generic))[which]
+        if formula is None or (formula := formula.xreplace(values)).has(sp.nan, sp.zoo):
+            return None
+        return close(formula)
 
 
 @lru_cache(maxsize=256)
-def _formulas(kind: Any, body: Body) -> Sequence[sp.Expr | None]:
-    return sp.Expr.__new__(kind, body, sp.S.Zero, *body.parameters)._formulas()
+def _quick_formulas(node: _Optimum) -> Formulas:
+    return node._quick_formulas()
+
+
+@lru_cache(maxsize=256)
+def _solved(node: _Optimum) -> Sequence[sp.Expr | None]:
+    with suppress(NoRule):
+        if cycle := node._cycle():
+            return by_excess(cycle, node, node.result(RATE))
+    return None, None
 
 
 @lru_cache(maxsize=256)
@@ -195,21 +199,16 @@ class ContinuousOptimum(_Optimum):
         branches = [(value, test.xreplace({x: y})) for value, test in (ends, *held)]
         return sp.Piecewise(*branches, (0, y <= 0), (slope, True)).xreplace({x: at, y: at})
 
-    def _formulas(self) -> Sequence[sp.Expr | None]:
-        (x,), (_, _, marginal, limit, _, _, low, high) = self.body.variables, self.body.expressions
+    def _cycle(self) -> Cycle | None:
+        *parts, _, _, low, high = self.opened([sp.Symbol("_age", positive=True)])
+        return Cycle(*parts) if low == 0 and high is sp.oo else None
+
+    def _quick_formulas(self) -> Formulas:
+        (x,), (_, _, marginal, limit, *_) = self.body.variables, self.body.expressions
         known = None if limit is sp.nan else limit
-        if low == 0 and high is sp.oo and (law := _power_law(self.body)):
-            fixed, linear, factor, power = law
-            if fixed.is_positive and factor.is_nonnegative and power.is_positive:
-                wears = (power > 1) if factor != 0 else sp.false
-                never = (linear + factor.subs(power, 1), sp.Eq(power, 1)), (linear, True)
-                at = _root(fixed / (factor * (power - 1)), power) if factor != 0 else sp.oo
-                rate = linear + fixed * power / ((power - 1) * at)
-                return (
-                    sp.Piecewise((at, wears), (sp.oo, True)),
-                    sp.Piecewise((rate, wears), *never),
-                    sp.Piecewise((sp.oo, wears), *never),
-                )
+        with suppress(NoRule):
+            if cycle := self._cycle():
+                return power_law_time(cycle)
         if (
             not marginal.has(x)
             and _monotone_parts(self.body)
@@ -267,13 +266,15 @@ class IntegerOptimum(_Optimum):
         # With numbers the search is quick, and settles a tie whatever the rounding.
         return None if self.is_number else super().closed_form(thorough)
 
-    def _formulas(self) -> Sequence[sp.Expr | None]:
-        law = _power_law(self.body) if self.body.expressions[3] is sp.oo else None
-        if not (law and law[3] == 2 and law[2].is_positive):
-            return None, None, None
-        fixed, linear, factor, _ = law
-        at = sp.Max(1, sp.ceiling(sp.sqrt(sp.Rational(1, 4) + sp.Max(0, tidy(fixed / factor))) - sp.S.Half))
-        return at, fixed / at + linear + factor * at, sp.oo
+    def _cycle(self) -> Cycle | None:
+        *parts, last, _, _, _, limit = self.opened([sp.Symbol("_count", integer=True, positive=True)])
+        return Cycle(*parts, limit) if last is sp.oo else None
+
+    def _quick_formulas(self) -> Formulas:
+        with suppress(NoRule):
+            if cycle := self._cycle():
+                return quadratic_count(cycle)
+        return None, None, None
 
 
 class Entry(Deferred):

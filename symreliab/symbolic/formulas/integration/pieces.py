@@ -6,11 +6,10 @@ import sympy as sp
 
 from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
 from symreliab.symbolic.core.verification import sample_points, values_at
-from symreliab.symbolic.formulas.cases import decide
+from symreliab.symbolic.formulas.cases import all_positive, decide
 from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Limits
 from symreliab.symbolic.formulas.integration.search import Exhausted, Search
 from symreliab.symbolic.formulas.products import at_end
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.terms import ZERO, NoRule, require
 from symreliab.symbolic.precise.evaluation import context
 
@@ -121,29 +120,9 @@ class _Pieces:
         return sp.Piecewise(*(branches if upwards else branches[::-1]))
 
 
-def _follows(margin: sp.Expr, other: sp.Expr) -> bool:
-    """Whether one sum is positive wherever another is."""
-    ratios = (mine / theirs for mine in sp.Add.make_args(margin) for theirs in sp.Add.make_args(other))
-    return any(ratio.is_positive and sp.expand(margin - ratio * other).is_nonnegative for ratio in ratios)
-
-
 def where_it_converges(value: sp.Expr, margins: list[sp.Expr]) -> sp.Expr:
     """The value where all the margins are positive, and infinity elsewhere."""
-    needed: list[sp.Expr] = []
-    for margin in dict.fromkeys(margins):
-        factors = sp.Mul.make_args(lowest_terms(margin))
-        margin = sp.Mul(*(-1 if part.is_negative else part for part in factors if not part.is_positive))
-        if margin.is_Mul and margin.as_coeff_Mul()[1].is_Add or margin.is_Add:
-            margin = sp.expand_mul(margin)
-        if not any(_follows(margin, other) for other in needed):
-            needed = [other for other in needed if not _follows(other, margin)] + [margin]
-    tests = []
-    for margin in needed:
-        loss, gain = sp.sift(
-            sp.Add.make_args(margin), lambda part: part.could_extract_minus_sign(), binary=True
-        )
-        tests.append(sp.Add(*gain) > -sp.Add(*loss))
-    return sp.Piecewise((value, sp.And(*tests)), (sp.oo, True))
+    return sp.Piecewise((value, all_positive(margins)), (sp.oo, True))
 
 
 def integrate_pieces(
