@@ -158,6 +158,9 @@ def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5, trusted: Trust
     too, or differs from the formula's, as it may outside the parameters' domain.
     """
     symbols = list(sp.ordered(formula.free_symbols | definition.free_symbols))
+    # High precision would take seconds for a point at which a node's kernel fails. Such points are left out.
+    is_kernel = isinstance(definition, Deferred) and definition.operands
+    numeric = AsInKernel.build([sp.Dummy()], [definition], 1) if is_kernel else definition
     confirmed: dict[bool, Point] = {}  # by whether the value is finite
 
     def is_refuted(point: Point, truth: complex) -> bool:
@@ -168,18 +171,21 @@ def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5, trusted: Trust
         return not near
 
     points = _points_for(formula, symbols, count if symbols else 1)
-    truths = zip(points, values_at(definition, symbols, points), strict=True)
+    truths = zip(points, values_at(numeric, symbols, points), strict=True)
     if any(truth == truth and is_refuted(point, truth) for point, truth in truths):
         return False
     if True not in confirmed:  # divergence alone says nothing of a formula for the other cases
         return bool(confirmed) and formula.is_infinite is True
     provisos, both = _provisos(formula), sp.Tuple(formula, definition)
+    # Far out, entire series can cancel to thousands of digits.
+    entire = (part for part in formula.atoms(sp.hyper) if len(part.ap) <= len(part.bq))
+    series = [sp.Abs(part.argument, evaluate=False) < 600 for part in entire]
     points = [
         point
         for point in _far_points(both, symbols, confirmed[True])
-        if all(_truths(provisos, symbols, point))
+        if all(_truths(provisos, symbols, point)) and all(_truths(series, symbols, point))
     ]
-    truths = zip(points, values_at(definition, symbols, points), strict=True)
+    truths = zip(points, values_at(numeric, symbols, points), strict=True)
     # Near the ends of its range, float64 has lost the digits of some step.
     return not any(1e-100 < abs(truth) < 1e100 and is_refuted(point, truth) for point, truth in truths)
 

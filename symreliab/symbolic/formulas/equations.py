@@ -1,6 +1,6 @@
 """Solve an equation by the steps that one would take on paper.
 
-Each rule of ``RULES`` takes a sum that must vanish, in normal form, and yields candidates for x. They are
+Each rule of ``RULES`` takes a sum that must vanish, in normal form, and yields plainer equations. They are
 unchecked, and hold every branch that may be meant: the caller's numerical check chooses among them.
 """
 
@@ -19,12 +19,16 @@ from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule
 from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, size, tidy
 
 CANDIDATE_LIMIT = 12
-DEPTH_LIMIT = 3
+DEPTH_LIMIT = 4
 _TARGET = sp.Symbol("_target", positive=True)
-Rule = Callable[[list[Product], Axis], Iterator[sp.Expr]]
+#: A function of x, and its value.
+Equation = tuple[sp.Expr, sp.Expr]
+Rule = Callable[[list[Product], Axis], Iterator[Equation]]
 
 
 def _quadratic_roots(c: sp.Expr, b: sp.Expr, a: sp.Expr) -> Iterator[sp.Expr]:
+    below = {factor for part in (a, b, c) for factor in sp.Mul.make_args(sp.denom(lowest_terms(part)))}
+    a, b, c = (lowest_terms(part * sp.Mul(*(x for x in below if x.is_positive))) for part in (a, b, c))
     root = sp.sqrt(sp.factor_terms(min(b**2 - 4 * a * c, lowest_terms(b**2 - 4 * a * c), key=size)))
     # Where a may vanish, only the second form of a root has a value.
     for sign in (1, -1):
@@ -42,20 +46,20 @@ def _cubic_roots(d: sp.Expr, c: sp.Expr, b: sp.Expr, a: sp.Expr) -> Iterator[sp.
         yield radius * sp.cos((sp.acos(3 * q / (p * radius)) - 2 * sp.pi * turn) / 3) - b / (3 * a)
 
 
-def polynomial(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
+def polynomial(terms: list[Product], axis: Axis) -> Iterator[Equation]:
     """Linear, quadratic or cubic in a power of x."""
     parts = axis.powers(axis.total(terms))
     for order in (order for order in parts if order != 0):
         degrees = {plain(power / order): coefficient for power, coefficient in parts.items()}
         if set(degrees) <= {0, 1}:
-            yield from isolate(axis.x**order, axis.x, -degrees.get(ZERO, ZERO) / degrees[ONE])
+            yield axis.x**order, -degrees.get(ZERO, ZERO) / degrees[ONE]
             return
     for order in dict.fromkeys(power / n for power in parts for n in (1, 2) if power != 0):
         degrees = {plain(power / order): coefficient for power, coefficient in parts.items()}
         if set(degrees) <= {0, 1, 2, 3}:
             coefficients = [degrees.get(sp.S(n), ZERO) for n in range(max(degrees) + 1)]
             for root in (_quadratic_roots if max(degrees) == 2 else _cubic_roots)(*coefficients):
-                yield from isolate(axis.x**order, axis.x, root)
+                yield axis.x**order, root
             return
 
 
@@ -72,7 +76,7 @@ def _lambert(argument: sp.Expr) -> Iterator[sp.Expr]:
         yield sp.LambertW(argument, branch)
 
 
-def lambert(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
+def lambert(terms: list[Product], axis: Axis) -> Iterator[Equation]:
     """(c + d x)**n exp(r x) = y, with the line on either side, and any power n."""
     groups: dict[tuple, list[Product]] = {}
     for term in terms:
@@ -87,15 +91,15 @@ def lambert(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
     ((base, index),) = bases
     constant, slope = _line(base, axis)
     rate, offset = lowest_terms(-rates[ONE] / index), lowest_terms(constant / slope)
-    level = (-1 / ratio.coefficient) ** (1 / index)
+    level = lowest_terms(-1 / ratio.coefficient) ** (1 / index)
     for sign in (1, -1) if index.is_even else (1,):
         for value in _lambert(
             sign * lowest_terms(rate / slope) * level * sp.exp(lowest_terms(rate * offset))
         ):
-            yield value / rate - offset
+            yield axis.x, value / rate - offset
 
 
-def common_root(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
+def common_root(terms: list[Product], axis: Axis) -> Iterator[Equation]:
     """A product of powers equal to a constant, where the exponents are multiples of one."""
     if len(terms) != 2:
         raise NoRule
@@ -106,21 +110,19 @@ def common_root(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
         raise NoRule
     unit = indices[0] * gcd(*(part.p for part in multiples)) / lcm(*(part.q for part in multiples))
     if abs(unit) != 1:
-        yield from isolate(
-            axis.expression(ratio.shape.raised(1 / unit)), axis.x, (-1 / ratio.coefficient) ** (1 / unit)
-        )
+        yield axis.expression(ratio.shape.raised(1 / unit)), (-1 / ratio.coefficient) ** (1 / unit)
 
 
-def one_occurrence(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
+def one_occurrence(terms: list[Product], axis: Axis) -> Iterator[Equation]:
     """Two terms whose ratio can be peeled, perhaps after taking its logarithm."""
     if len(terms) != 2:
         raise NoRule
     ratio = terms[0].over(terms[1])
     if (ratio.power != 0) + len(ratio.factors) + bool(ratio.exponent) == 1:
-        yield from isolate(axis.expression(ratio.shape), axis.x, -1 / ratio.coefficient)
+        yield axis.expression(ratio.shape), -1 / ratio.coefficient
 
 
-def squaring(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
+def squaring(terms: list[Product], axis: Axis) -> Iterator[Equation]:
     """One square root, put on a side of its own."""
     rooted = [term for term in terms if any(index.is_Rational and index.q == 2 for _, index in term.factors)]
     if len({term.factors for term in rooted}) != 1 or len(rooted) == len(terms):
@@ -134,21 +136,33 @@ def squaring(terms: list[Product], axis: Axis) -> Iterator[sp.Expr]:
 RULES: tuple[Rule, ...] = (polynomial, lambert, one_occurrence, common_root, squaring)
 
 
-def _by_rules(difference: sp.Expr, axis: Axis) -> Iterator[sp.Expr]:
+def _by_rules(difference: sp.Expr, axis: Axis, depth: int) -> Iterator[sp.Expr]:
     try:
         factors = axis.product(difference).factors
     except NoRule:
         return
     for base in (base for base, index in factors if index.is_positive):
         if not base.is_Add:
-            yield from isolate(base, axis.x, ZERO)
+            yield from isolate(base, axis.x, ZERO, depth + 1)
         for rule in RULES if base.is_Add else ():
             try:
-                if roots := list(rule(axis.terms(base), axis)):
+                equations = rule(axis.terms(base), axis)
+                if roots := [x for left, right in equations for x in isolate(left, axis.x, right, depth + 1)]:
                     yield from roots
                     break
             except NoRule:
                 continue
+
+
+def _is_multiple(inner: sp.Expr) -> bool:
+    """Whether a function is a whole power of a plainer exponential, as exp(-2 x) is."""
+    return isinstance(inner, sp.exp) and abs(inner.args[0].as_coeff_Mul()[0]) > 1
+
+
+def _undone(argument: sp.Expr) -> sp.Expr:
+    """log(argument), for an argument whose exponentials are real at a root."""
+    exponentials, rest = sp.sift(sp.Mul.make_args(argument), lambda part: part.func is sp.exp, binary=True)
+    return sp.Add(*(part.args[0] for part in exponentials)) + sp.log(sp.Mul(*rest))
 
 
 def _by_inner_function(function: sp.Expr, axis: Axis, target: sp.Expr, depth: int) -> Iterator[sp.Expr]:
@@ -156,13 +170,13 @@ def _by_inner_function(function: sp.Expr, axis: Axis, target: sp.Expr, depth: in
     x, u = axis.x, sp.Symbol(f"_u{depth}", real=True)
     inners = list(islice(dict.fromkeys(inner_functions(function, x)), CANDIDATE_LIMIT))
     named = {inner: with_variable(function, inner, x, u) for inner in inners}
-    for inner in sorted(inners, key=lambda inner: named[inner].has(x)):
+    for inner in sorted(inners, key=lambda inner: (named[inner].has(x), _is_multiple(inner))):
         try:
             changed = named[inner].xreplace({x: inverse_on(inner, axis, u)} if named[inner].has(x) else {})
             y = sp.Symbol(f"_y{depth}", **{"positive" if inner.is_positive else "real": True})
             there = Axis(y, {**axis.sample, y: axis.value(inner)})
             changed = changed.xreplace({u: y})
-            values = list(_by_rules(changed - target, there))
+            values = list(_by_rules(changed - target, there, depth))
             if not values and (not named[inner].has(x) or isinstance(inner, sp.exp)):
                 values = isolate(changed, y, target, depth + 1)
         except NoRule:
@@ -187,8 +201,10 @@ def isolate(function: sp.Expr, x: sp.Symbol, target: sp.Expr, depth: int = 0) ->
     axis = sampled_axis(function - name, x)
     if not target.is_Atom and sampled_axis(target, x).value(target) < 0:
         name, target = -name, -target
-    roots = list(_by_rules(function - name, axis)) or list(_by_inner_function(function, axis, name, depth))
-    return [root.xreplace({_TARGET: target}) for root in roots[:CANDIDATE_LIMIT]]
+    roots = list(_by_rules(function - name, axis, depth)) or list(
+        _by_inner_function(function, axis, name, depth)
+    )
+    return [root.replace(sp.log, _undone).xreplace({_TARGET: target}) for root in roots[:CANDIDATE_LIMIT]]
 
 
 def solve_by_rule(difference: sp.Expr, x: sp.Symbol, root: sp.Expr) -> sp.Expr | None:

@@ -8,13 +8,13 @@ from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.formulas.integration.periods import integrate_periods, is_periodic
 from symreliab.symbolic.formulas.integration.pieces import integrate_pieces
 from symreliab.symbolic.formulas.products import Axis
-from symreliab.symbolic.formulas.terms import NoRule as NoRule
-from symreliab.symbolic.formulas.terms import monomials as monomials
-from symreliab.symbolic.formulas.terms import terms_of as terms_of
+from symreliab.symbolic.formulas.terms import Effort, Exhausted, NoRule
 from symreliab.symbolic.formulas.tidying import size
 from symreliab.symbolic.precise.evaluation import Scope, context, value_or_limit
 
 INTEGRAND_LIMIT = 6000
+#: The effort of a quick search and of a thorough one. A unit takes about half a millisecond.
+EFFORTS = (330, 1900)
 
 
 def diverges_at_an_end(integrand: sp.Expr, x: sp.Symbol, ends: Sequence[sp.Expr], scope: Scope) -> bool:
@@ -37,11 +37,12 @@ def diverges_at_an_end(integrand: sp.Expr, x: sp.Symbol, ends: Sequence[sp.Expr]
 
 
 def integrate_by_rule(
-    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool, share: float = 1
 ) -> sp.Expr | None:
     """The integral by our own rules, unchecked, and infinite where it diverges; None if no rule fits.
 
     Unless ``thorough``, the search is short, and gives only functions that are as quick as a kernel.
+    ``share`` scales the effort.
     """
     if integrand.has(Deferred) or size(integrand) > INTEGRAND_LIMIT:
         return None
@@ -49,7 +50,7 @@ def integrate_by_rule(
     integrand = integrand.xreplace({x: y})
     try:
         return (integrate_periods if is_periodic(integrand, y) else integrate_pieces)(
-            integrand, y, low, high, thorough
+            integrand, y, low, high, thorough, Effort(share * EFFORTS[thorough])
         )
-    except NoRule:
+    except (NoRule, Exhausted):
         return None

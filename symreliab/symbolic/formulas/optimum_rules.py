@@ -141,7 +141,11 @@ def _times(cycle: Cycle, axis: Axis, end: sp.Expr) -> Iterator[list[Case]]:
     if limit is sp.nan:
         require(end is sp.oo and (final.is_finite is not False or steepness.is_positive))
         limit = final
-    at_once = [] if first.is_extended_negative else [(ZERO, at_end(cost / length, axis, ZERO), _not_negative(first))]
+    at_once = (
+        []
+        if first.is_extended_negative
+        else [(ZERO, at_end(cost / length, axis, ZERO), _not_negative(first))]
+    )
     if is_worth == sp.false:
         yield [*at_once, (sp.oo, limit, sp.true)]
         return
@@ -171,7 +175,10 @@ def _counts(cycle: Cycle, axis: Axis, end: sp.Expr) -> Iterator[list[Case]]:
         return
     for root in _roots(excess, x):
         if root.has(sp.LambertW) or any(not power.exp.is_Integer for power in root.atoms(sp.Pow)):
-            at, at_once = sp.ceiling(root), [(ONE, start, rises & _not_negative(first))]  # it may not be real there
+            at, at_once = (
+                sp.ceiling(root),
+                [(ONE, start, rises & _not_negative(first))],
+            )  # it may not be real there
         else:
             at, at_once = sp.Max(1, sp.ceiling(root)), []
         yield [*at_once, (at, rate.xreplace({x: at}), rises), *ends]

@@ -5,6 +5,7 @@ Every base that is a sum has its common factors taken out, and is turned so that
 assumptions leave open are read off at one sample point, so whatever follows from them must be checked.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import lru_cache, reduce
 from typing import NamedTuple
@@ -14,7 +15,7 @@ from sympy.functions.elementary.hyperbolic import HyperbolicFunction
 
 from symreliab.symbolic.core.verification import sample_points
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
-from symreliab.symbolic.formulas.terms import ONE, TERM_LIMIT, ZERO, NoRule
+from symreliab.symbolic.formulas.terms import ONE, TERM_LIMIT, ZERO, Effort, NoRule
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 
 Pairs = tuple[tuple[sp.Expr, sp.Expr], ...]
@@ -94,8 +95,10 @@ def is_expandable(base: sp.Expr, index: sp.Expr) -> bool:
 class Axis:
     """A variable, with sample values of it and of the parameters, and the normal forms found so far."""
 
-    def __init__(self, x: sp.Symbol, sample: Mapping[sp.Symbol, Number]) -> None:
-        self.x, self.sample = x, sample
+    def __init__(
+        self, x: sp.Symbol, sample: Mapping[sp.Symbol, Number], effort: Effort | None = None
+    ) -> None:
+        self.x, self.sample, self.effort = x, sample, effort or Effort()
         self._products: dict[sp.Expr, Product] = {}
         self._sums: dict[sp.Expr, list[Product]] = {}
 
@@ -122,6 +125,7 @@ class Axis:
     def product(self, expression: sp.Expr) -> Product:
         """The normal form."""
         if expression not in self._products:
+            self.effort.spend(max(1, len(expression.args)))
             self._products[expression] = self._product(expression)
         return self._products[expression]
 
@@ -136,8 +140,11 @@ class Axis:
     def multiplied_out(self, product: Product) -> list[Product]:
         sums = [(base, int(index)) for base, index in product.factors if is_expandable(base, index)]
         terms = [product.without(*(base for base, _ in sums))]
+        if math.prod(math.comb(len(base.args) + index - 1, index) for base, index in sums) > 30 * TERM_LIMIT:
+            raise NoRule
         for base, index in sums:
             for _ in range(index):
+                self.effort.spend(len(terms) * len(base.args))
                 terms = merged(term.times(part) for term in terms for part in self.terms(base))
         return merged(part for term in terms for part in (self.multiplied_out(term) if sums else [term]))
 
@@ -314,11 +321,13 @@ def at_end(expression: sp.Expr, axis: Axis, end: sp.Expr) -> sp.Expr:
 
 def _by_trend(expression: sp.Expr, axis: Axis, end: sp.Expr) -> sp.Expr:
     """The limit where it is indeterminate: by the leading factors, or zero or infinite by its trend."""
-    if end in (0, sp.oo) and not (product := axis.product(expression)).exponent:
+    if end in (0, sp.oo):
+        product = axis.product(expression)
+        shapes = dict(product.exponent)
+        fades = all(shape.as_base_exp()[0] == axis.x and at_end(shape, axis, end) == 0 for shape in shapes)
         sums = [(axis.terms(base), index) for base, index in product.factors if base.is_Add]
-        if len(sums) == len(product.factors) and not any(
-            any(term[2:]) for terms, _ in sums for term in terms
-        ):
+        are_powers = not any(any(term[2:]) for terms, _ in sums for term in terms)
+        if fades and are_powers and len(sums) == len(product.factors):
             lead, pick = product.without(*dict(product.factors)), min if end == 0 else max
             for terms, index in sums:
                 lead = lead.times(pick(terms, key=lambda term: axis.value(term.power)).raised(index))

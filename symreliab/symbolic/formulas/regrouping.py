@@ -7,6 +7,7 @@ exact polynomial algebra sees which of them cancel.
 from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import lru_cache
+from itertools import product
 from math import lcm
 
 import sympy as sp
@@ -86,7 +87,7 @@ def _pieces(leaf: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Rational]]:
     return [(inner, *term.as_coeff_Mul(rational=True)[::-1]) for inner, term in terms]
 
 
-def in_blocks(expression: sp.Expr) -> tuple[sp.Expr, Blocks]:
+def in_blocks(expression: sp.Expr, rising: bool = False) -> tuple[sp.Expr, Blocks]:
     """The expression as a rational function of named, independent powers, and what the names stand for."""
     blocks: Blocks = {}
     names: dict[tuple[sp.Expr, sp.Expr], sp.Symbol] = {}
@@ -103,7 +104,7 @@ def in_blocks(expression: sp.Expr) -> tuple[sp.Expr, Blocks]:
                 return base**whole * piece(base, unit, multiple - whole)
         if multiple == 0:
             return sp.S.One
-        sign = -1 if base is sp.E and unit.is_positive else 1  # a falling exponential does not overflow
+        sign = -1 if base is sp.E and unit.is_positive and not rising else 1
         name = names.setdefault((base, unit), sp.Symbol(f"_block{len(names)}"))
         blocks[name] = base ** (sign * unit / root)
         return name ** (sign * multiple * root)
@@ -135,8 +136,26 @@ def _shortest(total: sp.Expr, cost: Callable[[sp.Expr], int]) -> sp.Expr:
     return min(sp.Mul(*(_nested(base, cost) ** index for base, index in factors)), total, key=cost)
 
 
-def _groupings(expression: sp.Expr) -> Iterator[sp.Expr]:
-    named, blocks = in_blocks(expression)
+def in_own_denominator(quotient: sp.Expr, cost: Callable[[sp.Expr], int]) -> Iterator[sp.Expr]:
+    """A numerator in powers of a sum that the denominator has a power of: ((b + s)**2 + b) / (b + s)**3."""
+    factors = [part.as_base_exp() for part in sp.Mul.make_args(quotient)]
+    tops = [base for base, index in factors if base.is_Add and index == 1 and 2 < len(base.args) < 12]
+    for total in (base for base, index in factors if base.is_Add and index.is_Integer and index < -1):
+        for top, x in product(tops, [term for term in total.args if term.is_Symbol][-1:]):
+            if not (total - x).has(x):
+                shifted = sp.expand(top.xreplace({x: x - (total - x)}))
+                yield quotient / top * _shortest(shifted, cost).xreplace({x: total})
+
+
+def _less_a_symbol(top: sp.Expr, bottom: sp.Expr, cost: Callable[[sp.Expr], int]) -> Iterator[sp.Expr]:
+    """The quotient as another less one symbol, as a mean residual life is."""
+    for x in sp.ordered(leaf for leaf in {*_leaves(top)} - {*_leaves(bottom)} if leaf.is_Symbol):
+        if (rest := top + sp.Add(*(x * term for term in sp.Add.make_args(bottom)))) != 0 and x not in _leaves(rest):
+            yield _shortest(rest, cost) / _shortest(bottom, cost) - x
+
+
+def _groupings(expression: sp.Expr, rising: bool) -> Iterator[sp.Expr]:
+    named, blocks = in_blocks(expression, rising)
     field = Field([named], 5000)
     ratio = field(named)
     if ratio.terms() > TERM_LIMIT:
@@ -146,8 +165,9 @@ def _groupings(expression: sp.Expr) -> Iterator[sp.Expr]:
         return operations(part.xreplace(blocks))
 
     top, bottom = (field.expanded(part) for part in (ratio.top, ratio.bottom))
-    yield ratio.expression(True).xreplace(blocks)
-    yield (_shortest(top, cost) / _shortest(bottom, cost)).xreplace(blocks)
+    quotients = [ratio.expression(True), _shortest(top, cost) / _shortest(bottom, cost)]
+    for form in (*quotients, *in_own_denominator(quotients[0], cost), *_less_a_symbol(top, bottom, cost)):
+        yield form.xreplace(blocks)
     # One term for each combination of the functions, with a coefficient of its own.
     functions = [
         part for part in field.generators if part in blocks and not blocks[part].is_number or not part.is_Atom
@@ -196,9 +216,16 @@ def regroupings(expression: sp.Expr) -> Iterator[sp.Expr]:
         expression,
         _lowest_shapes(expression, (sp.uppergamma, sp.lowergamma)),
         *_complemented(expression),
+        _with_leaves(
+            expression, lambda leaf: sp.expand_log(leaf, deep=False) if leaf.func is sp.log else leaf
+        ),
     ]
-    for form in (_lowest_shapes(form, (sp.gamma,)) for form in dict.fromkeys(forms)):
+    # Falling exponentials come first, and so win a tie, since they do not overflow.
+    divided = any(
+        part.base.is_Add and part.exp.is_negative and part.has(sp.exp) for part in expression.atoms(sp.Pow)
+    )
+    for form, rising in [*((form, False) for form in dict.fromkeys(forms)), *[(expression, True)] * divided]:
         try:
-            yield from _groupings(form)
+            yield from _groupings(_lowest_shapes(form, (sp.gamma,)), rising)
         except (TooLarge, ZeroDivisionError):
             continue

@@ -180,10 +180,12 @@ def lerch(z: sp.Expr, order: sp.Expr, offset: sp.Expr) -> sp.Expr:
         return (_polylogarithm(order, z) - first) / z**offset
     if z == 1:
         return sp.zeta(order, offset)
-    if z == -1 and order == 1:
+    if is_count(offset - HALF, 1):
+        return (lerch(z, order, offset - 1) - (offset - 1) ** -order) / z
+    if z == -1 and order == 1 and offset != HALF:
         return (sp.polygamma(0, (offset + 1) / 2) - sp.polygamma(0, offset / 2)) / 2
-    if z == -1 and offset == HALF and order in (2, 3):
-        return 4 * sp.Catalan if order == 2 else sp.pi**3 / 4
+    if z == -1 and offset == HALF and order in (1, 2, 3):
+        return (sp.pi / 2, 4 * sp.Catalan, sp.pi**3 / 4)[order - 1]
     if order == 1:
         return hypergeometric([ONE, offset], [offset + 1], z) / offset
     return sp.lerchphi(z, order, offset)

@@ -1,5 +1,6 @@
 """Multiply an expression out into powers times exponentials, with no thought for signs or ranges."""
 
+import math
 from typing import NamedTuple
 
 import sympy as sp
@@ -10,6 +11,22 @@ TERM_LIMIT = 300
 
 class NoRule(Exception):
     """A table has no entry for this expression."""
+
+
+class Exhausted(Exception):
+    """A search has done as much work as it may."""
+
+
+class Effort:
+    """The work that a search has left. It is counted, not timed, so no result depends on the machine."""
+
+    def __init__(self, left: float = math.inf) -> None:
+        self.left = left
+
+    def spend(self, amount: int) -> None:
+        self.left -= amount
+        if self.left < 0:
+            raise Exhausted
 
 
 def require(condition: object) -> None:
@@ -73,3 +90,10 @@ def monomials(expression: sp.Expr, x: sp.Symbol) -> dict[sp.Expr, sp.Expr]:
             raise NoRule
         found[term.power] = found.get(term.power, ZERO) + term.coefficient
     return found
+
+
+def size(expression: sp.Basic) -> int:
+    """The number of nodes in the tree. A minus sign is free, so that it never decides between forms."""
+    if expression.is_Mul and expression.args[0] is sp.S.NegativeOne:
+        return sum(map(size, expression.args[1:])) + (len(expression.args) > 2)
+    return 1 + sum(map(size, expression.args))

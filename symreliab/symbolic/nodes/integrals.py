@@ -12,7 +12,7 @@ from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of, split_impulses
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.core.verification import agrees, is_stable
+from symreliab.symbolic.core.verification import agrees, is_stable, sample_points
 from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
 from symreliab.symbolic.formulas.signs import for_each_sign, limit_at_zero
 from symreliab.symbolic.formulas.terms import NoRule, monomials, terms_of
@@ -62,6 +62,13 @@ def _structural_parameters(body: Body) -> set[sp.Symbol]:
     return found
 
 
+def _is_convolution(integrand: sp.Expr, x: sp.Symbol) -> bool:
+    """Whether x and some t - x both stand under powers, so that no quick rule can fit."""
+    bases = sp.Tuple(*(part.base for part in integrand.atoms(sp.Pow) if not part.exp.is_Integer))
+    gaps = {part for part in bases.atoms(sp.Add) if part.has(x) and (part + x).is_Symbol}
+    return bool(gaps) and integrand.has(sp.exp) and bases.xreplace(dict.fromkeys(gaps, sp.Dummy())).has(x)
+
+
 class Reduction(Deferred):
     """A node that reduces one expression over one variable, and looks for closed forms by structure."""
 
@@ -85,6 +92,8 @@ class Reduction(Deferred):
     ) -> sp.Expr | None:
         """A checked formula for the integral that this node is. Unless it is for the reader, a stable one."""
         variables = sp.Tuple(*self.operands).free_symbols
+        if not thorough and _is_convolution(integrand, x):
+            return None
 
         def holds(formula: sp.Expr, definition: sp.Expr, case: sp.Expr, ends: list[sp.Expr]) -> bool:
             edges = [*ends, *kinks_of(case, x)[:8]]
@@ -102,7 +111,8 @@ class Reduction(Deferred):
                 if (case := limit_at_zero(case, symbol)) is None:
                     return None
             ends = [low.xreplace(known), high.xreplace(known)]
-            if (formula := integrate_by_rule(case, x, ends[0], ends[1], thorough)) is None:
+            share = 1 / 3 if known and thorough else 1  # the signs together must not take much longer
+            if (formula := integrate_by_rule(case, x, ends[0], ends[1], thorough, share)) is None:
                 return None
             definition = Quadrature.build([x], [case], *ends) if 0 in known.values() else self.xreplace(known)
             return formula if holds(formula := tidy(formula, thorough), definition, case, ends) else None
@@ -248,6 +258,26 @@ class Quadrature(Reduction):
         ):
             return formula
         return self.integral_by_rule(close(integrand, thorough), x, low, high, thorough)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        formula = super().closed_form(thorough)
+        return self._divergence() if formula is None and thorough else formula
+
+    def _divergence(self) -> sp.Expr | None:
+        """The infinity that it is whatever the symbols. One in an exponent may decide that, so it is left."""
+        (x, integrand), symbols = self.opened([sp.Dummy(positive=True)]), list(sp.ordered(self.free_symbols))
+        if self.operands != (0, sp.oo) or is_abstract(self) or (integrand := close(integrand)).has(Deferred):
+            return None
+        if sp.Tuple(*(part.exp for part in integrand.atoms(sp.Pow, sp.exp))).has(*symbols):
+            return None
+        values, height = set(), sp.Abs(integrand, evaluate=False)
+        for point in sample_points(symbols, 6 if symbols else 1):
+            scope = dict(zip(symbols, map(context().mpf, point), strict=True))
+            node = self.xreplace(dict(zip(symbols, map(sp.Float, point), strict=True)))
+            if not (diverges_at_an_end(height, x, self.operands, scope) and node.is_infinite):
+                return None
+            values.add(sp.oo if node.is_extended_positive else -sp.oo)
+        return values.pop() if len(values) == 1 else None
 
     def by_search(self) -> sp.Expr | None:
         x, integrand = self.opened()

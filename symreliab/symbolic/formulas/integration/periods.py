@@ -10,7 +10,7 @@ import sympy as sp
 
 from symreliab.symbolic.formulas.geometric_sums import geometric_sum
 from symreliab.symbolic.formulas.integration.pieces import KINK_LIMIT, integrate_pieces
-from symreliab.symbolic.formulas.terms import ONE, ZERO, require
+from symreliab.symbolic.formulas.terms import ONE, ZERO, Effort, require
 
 _STAIRS = {
     sp.Mod: lambda z, size: z - size * sp.floor(z / size, evaluate=False),
@@ -91,10 +91,10 @@ def _unrolled(term: sp.Expr, x: sp.Symbol, j: sp.Symbol) -> tuple[sp.Expr, sp.Ex
     return period, sp.Piecewise(*branches)
 
 
-def _from_zero(term: sp.Expr, x: sp.Symbol, high: sp.Expr, thorough: bool) -> sp.Expr:
+def _from_zero(term: sp.Expr, x: sp.Symbol, high: sp.Expr, thorough: bool, effort: Effort) -> sp.Expr:
     j, y = sp.Symbol("_j", integer=True, nonnegative=True), sp.Symbol("_m", positive=True)
     period, piece = _unrolled(term, x, j)
-    partial = integrate_pieces(piece, x, ZERO, y, thorough)
+    partial = integrate_pieces(piece, x, ZERO, y, thorough, effort)
     # This form of a cosine keeps the digits of 1 - cos(z) just after the start of a period.
     halves = {wave: 1 - 2 * sp.sin(wave.args[0] / 2) ** 2 for wave in partial.atoms(sp.cos)}
     whole, partial = sp.piecewise_fold(partial.xreplace({y: period})), partial.xreplace(halves)
@@ -105,7 +105,7 @@ def _from_zero(term: sp.Expr, x: sp.Symbol, high: sp.Expr, thorough: bool) -> sp
 
 
 def integrate_periods(
-    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool, effort: Effort
 ) -> sp.Expr:
     """The integral, unchecked, of a sum whose terms are periodic, or periodic times a trend."""
     require(x.is_positive)
@@ -113,7 +113,7 @@ def integrate_periods(
     total = ZERO
     for term in sp.Add.make_args(rest):
         if not is_periodic(term, x):
-            total += integrate_pieces(term, x, low, high, thorough)
+            total += integrate_pieces(term, x, low, high, thorough, effort)
             continue
         term = term.replace(
             lambda part: type(part) in _STAIRS and part.has(x), lambda part: _STAIRS[type(part)](*part.args)
@@ -121,5 +121,7 @@ def integrate_periods(
         term = term.replace(
             lambda part: isinstance(part, _SWITCHES) and part.has(x), lambda part: part.rewrite(sp.Piecewise)
         )
-        total += _from_zero(term, x, high, thorough) - (0 if low == 0 else _from_zero(term, x, low, thorough))
+        total += _from_zero(term, x, high, thorough, effort) - (
+            0 if low == 0 else _from_zero(term, x, low, thorough, effort)
+        )
     return constant * total

@@ -8,9 +8,9 @@ from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
 from symreliab.symbolic.core.verification import sample_points, values_at
 from symreliab.symbolic.formulas.cases import all_positive, decide
 from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Limits
-from symreliab.symbolic.formulas.integration.search import Exhausted, Search
+from symreliab.symbolic.formulas.integration.search import Search
 from symreliab.symbolic.formulas.products import at_end
-from symreliab.symbolic.formulas.terms import ZERO, NoRule, require
+from symreliab.symbolic.formulas.terms import ZERO, Effort, NoRule, require
 from symreliab.symbolic.precise.evaluation import context
 
 KINK_LIMIT = 30
@@ -52,7 +52,9 @@ def _piece(integrand: sp.Expr, x: sp.Symbol, edges: list[sp.Expr], position: int
 class _Pieces:
     """The integrals of an integrand's smooth pieces, and what they need to converge."""
 
-    def __init__(self, whole: sp.Tuple, x: sp.Symbol, order: sp.Basic, thorough: bool) -> None:
+    def __init__(
+        self, whole: sp.Tuple, x: sp.Symbol, order: sp.Basic, thorough: bool, effort: Effort
+    ) -> None:
         symbols = list(sp.ordered(whole.free_symbols - {x}))
         holds = sp.Piecewise((1, order), (0, True))
         points = (
@@ -61,9 +63,9 @@ class _Pieces:
         point = next(points, None)
         require(point is not None)
         sample = dict(zip(symbols, map(context().mpf, point or ()), strict=True))
-        is_convolution = any(part.has(x) and (part + x).is_Symbol for part in whole.atoms(sp.Add))
-        is_function = not (is_convolution or all(limit.is_number for limit in whole[1:]))
-        self.search = Search(sample, thorough, is_function)
+        # For numbers, steps pay only where the integral is a function that will be called many times.
+        is_function = not all(limit.is_number for limit in whole[1:])
+        self.search = Search(sample, thorough, effort, thorough or is_function)
         self.x = x
         self.margins: list[sp.Expr] = []
 
@@ -126,7 +128,7 @@ def where_it_converges(value: sp.Expr, margins: list[sp.Expr]) -> sp.Expr:
 
 
 def integrate_pieces(
-    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool
+    integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool, effort: Effort
 ) -> sp.Expr:
     """The integral of a function with finitely many kinks, unchecked, and infinite where it diverges."""
     integrand = integrand.replace(
@@ -142,11 +144,7 @@ def integrate_pieces(
     pieces = [
         (sp.piecewise_fold(_piece(integrand, x, edges, n)), *ends) for n, ends in enumerate(pairwise(edges))
     ]
-    state = _Pieces(sp.Tuple(integrand, low, high), x, order, thorough)
-    try:
-        value = (
-            state.across(pieces, low, high) if points else state.integrate(pieces[0][0], low, high, *edges)
-        )
-    except Exhausted:
-        raise NoRule from None
+    state = _Pieces(sp.Tuple(integrand, low, high), x, order, thorough, effort)
+    effort.left *= 1 + len(points) / 4
+    value = state.across(pieces, low, high) if points else state.integrate(pieces[0][0], low, high, *edges)
     return sp.Piecewise((where_it_converges(value, state.margins), order))

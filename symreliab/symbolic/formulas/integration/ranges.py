@@ -55,8 +55,6 @@ class Solver(Protocol):
 
     def solve(self, integrand: sp.Expr, limits: Limits, depth: int) -> Found: ...
 
-    def spend(self) -> None: ...
-
 
 @dataclass
 class Range:

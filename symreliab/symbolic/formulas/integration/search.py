@@ -18,7 +18,7 @@ from symreliab.symbolic.formulas.integration.ranges import (
     Step,
 )
 from symreliab.symbolic.formulas.products import Axis, Product
-from symreliab.symbolic.formulas.terms import ZERO, NoRule
+from symreliab.symbolic.formulas.terms import ZERO, Effort, NoRule
 from symreliab.symbolic.precise.evaluation import Number, context
 
 #: The entries whose formulas are as quick as a kernel, and so serve calls with plain numbers too.
@@ -60,14 +60,10 @@ STEPS: tuple[Step, ...] = (
 )
 #: Steps whose result is shorter than the table's, where they fit.
 SHORTCUTS: tuple[Step, ...] = (steps.product_rule, steps.conjugate_lines)
-#: The most steps in a row, and the most changes of variable and parts in all: when quick, and when thorough.
-DEPTHS, EFFORTS = (2, 4), (10, 70)
+#: The most steps in a row, when quick and when thorough.
+DEPTHS = (2, 4)
 #: The sample value of a parameter that a rule brings in.
 _SMALL = 0.0137
-
-
-class Exhausted(Exception):
-    """The search has made as many tries as it may."""
 
 
 class _Sample(dict[sp.Symbol, Number]):
@@ -76,27 +72,23 @@ class _Sample(dict[sp.Symbol, Number]):
 
 
 class Search:
-    """Finds integrals for one set of parameters, the fewest steps first. Its effort is counted, not timed."""
+    """Finds integrals for one set of parameters, the fewest steps first."""
 
-    def __init__(self, sample: Mapping[sp.Symbol, Number], thorough: bool, is_function: bool) -> None:
-        # A single number is had sooner by quadrature than by a search. A function is called many times.
-        self.depth = DEPTHS[thorough] if thorough or is_function else 0
-        self.sample, self.thorough, self.effort = sample, thorough, EFFORTS[thorough]
+    def __init__(
+        self, sample: Mapping[sp.Symbol, Number], thorough: bool, effort: Effort, steps: bool
+    ) -> None:
+        self.sample, self.thorough, self.effort = sample, thorough, effort
+        self.depth = DEPTHS[thorough] if steps else 0
         self.given: set[sp.Expr] = set()
         self.changes: dict[tuple[sp.Expr, Limits], list[Change]] = {}
         self._axes: dict[tuple[sp.Expr, ...], Axis] = {}
         self._found: dict[tuple[Product, Limits], Found] = {}
         self._failed: dict[tuple[Product, Limits], tuple[int, type[NoRule]]] = {}
 
-    def spend(self) -> None:
-        self.effort -= 1
-        if self.effort < 0:
-            raise Exhausted
-
     def axis(self, limits: Limits) -> Axis:
         if limits[2:] not in self._axes:
             mp, sample = context(), _Sample(self.sample)
-            axis = self._axes[limits[2:]] = Axis(limits.x, sample)
+            axis = self._axes[limits[2:]] = Axis(limits.x, sample, self.effort)
             start, end = axis.value(limits.start), axis.value(limits.end)
             with mp.workprec(80):
                 start = start if start > -mp.inf else min(end, 1) - 1
@@ -106,7 +98,6 @@ class Search:
     def integrate(self, integrand: sp.Expr, limits: Limits) -> Found:
         """An integral that the caller asks for."""
         self.given.add(integrand)
-        self.effort = max(self.effort, EFFORTS[self.thorough] // 2)
         for depth in range(self.depth):
             try:
                 return self.solve(integrand, limits, depth)

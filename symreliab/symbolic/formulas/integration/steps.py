@@ -13,6 +13,8 @@ from symreliab.symbolic.formulas.products import Axis, Product, at_end, is_expan
 from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 
 CANDIDATE_LIMIT = 12
+#: The effort of a change of variable or of parts, beside that of their normal forms.
+STEP_COST = 10
 #: Functions whose derivative is plainer than they are.
 _SOFTENED = (sp.log, sp.atan, sp.asin, sp.acos, sp.erf, sp.erfc, sp.uppergamma, sp.lowergamma, sp.expint)
 _SOFTENED += (sp.Ei, sp.betainc_regularized, sp.polylog)
@@ -53,7 +55,7 @@ def _as_power_of(rest: Product, inner: Product) -> sp.Expr:
 
 def changed_variable(integrand: sp.Expr, inner: sp.Expr, on: Range) -> tuple[sp.Expr, Limits]:
     """The integrand and the limits, with a function of x, or its negative, as the variable."""
-    on.search.spend()
+    on.axis.effort.spend(STEP_COST)
     sign, direction, limits = _new_limits(inner, on)
     axis, there = on.axis, on.search.axis(limits)
     named = with_variable(integrand, inner, on.x, sign * _NEW)
@@ -95,6 +97,8 @@ def _substitutions(integrand: sp.Expr, on: Range) -> list[Change]:
         except NoRule:
             continue
         awkward = sum(end not in (0, 1, sp.oo, -sp.oo) for end in (limits.start, limits.end))
+        if inner.has(sp.sin, sp.cos) and changed.has(1 - limits.x**2):  # a wave has become a root
+            cost += 3
         changes.append(Change(now - cost - awkward / 10, changed, limits))
         if cost <= 0.25:
             break
@@ -204,7 +208,7 @@ def _by_parts(antiderivative: sp.Expr, rest: sp.Expr, on: Range) -> sp.Expr:
         ends = [_at(factor, limit, on) for factor in (antiderivative, rest)]
         require(0 in ends or not any(end.is_infinite for end in ends))
         edges.append(ZERO if 0 in ends else ends[0] * ends[1])
-    on.search.spend()
+    on.axis.effort.spend(STEP_COST)
     return edges[1] - edges[0] - on.integrate(antiderivative * rest.diff(on.x))
 
 
