@@ -156,7 +156,7 @@ def _by_rules(difference: sp.Expr, axis: Axis, depth: int) -> Iterator[sp.Expr]:
 
 def _is_multiple(inner: sp.Expr) -> bool:
     """Whether a function is a whole power of a plainer exponential, as exp(-2 x) is."""
-    return isinstance(inner, sp.exp) and abs(inner.args[0].as_coeff_Mul()[0]) > 1
+    return isinstance(inner, sp.exp) and bool(abs(inner.args[0].as_coeff_Mul()[0]) > 1)
 
 
 def _undone(argument: sp.Expr) -> sp.Expr:

@@ -87,7 +87,7 @@ def _under_one_root(product: sp.Expr) -> Iterator[sp.Expr]:
     for root in (part for part in powers if part.base.has(sp.Add) and len(sp.Add.make_args(part.base)) <= 2):
         others = [part for part in powers if part.base.is_positive and not part.base.has(sp.Add)]
         alike = [part for part in others if (part.exp / root.exp) in (1, -1)]
-        for group in dict.fromkeys([tuple(alike), *((part,) for part in others)]):
+        for group in filter(None, dict.fromkeys([tuple(alike), *((part,) for part in others)])):
             factor = sp.Mul(*(part.base ** (part.exp / root.exp) for part in group))
             inside = sp.Add(*(_merge_powers(factor * term) for term in sp.Add.make_args(root.base)))
             yield product / sp.Mul(root, *group) * inside**root.exp

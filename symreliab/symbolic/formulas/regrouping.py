@@ -150,7 +150,9 @@ def in_own_denominator(quotient: sp.Expr, cost: Callable[[sp.Expr], int]) -> Ite
 def _less_a_symbol(top: sp.Expr, bottom: sp.Expr, cost: Callable[[sp.Expr], int]) -> Iterator[sp.Expr]:
     """The quotient as another less one symbol, as a mean residual life is."""
     for x in sp.ordered(leaf for leaf in {*_leaves(top)} - {*_leaves(bottom)} if leaf.is_Symbol):
-        if (rest := top + sp.Add(*(x * term for term in sp.Add.make_args(bottom)))) != 0 and x not in _leaves(rest):
+        if (rest := top + sp.Add(*(x * term for term in sp.Add.make_args(bottom)))) != 0 and x not in _leaves(
+            rest
+        ):
             yield _shortest(rest, cost) / _shortest(bottom, cost) - x
 
 

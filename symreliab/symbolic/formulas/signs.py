@@ -70,7 +70,10 @@ def for_each_sign(
     ``holds`` checks a formula against the whole problem.
     """
     signed = [symbol for symbol in symbols if has_either_sign(symbol)]
-    formula = derive({})
+    try:
+        formula = derive({})
+    except TypeError:  # how SymPy refuses to compare a step's value that is NaN or complex
+        formula = None
     if formula is None and 0 < len(signed) <= SYMBOL_LIMIT:
         formula = _by_sides(signed[0], derive, holds or (lambda _: False), signed[1:])
     for symbol in signed:

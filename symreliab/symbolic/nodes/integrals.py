@@ -13,6 +13,7 @@ from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of,
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.verification import agrees, is_stable, sample_points
+from symreliab.symbolic.formulas.infinite_sums import as_infinite_sum
 from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
 from symreliab.symbolic.formulas.signs import for_each_sign, limit_at_zero
 from symreliab.symbolic.formulas.terms import NoRule, monomials, terms_of
@@ -201,6 +202,25 @@ def _searched_integral(integrand: sp.Expr, limits: tuple, node: Deferred) -> sp.
     )
 
 
+class _Integral(Reduction):
+    """An integral, which ``rewrite(sympy.Sum)`` turns into a series if it can."""
+
+    def _eval_rewrite(self, rule: object, args: tuple, **hints: object) -> sp.Expr | None:
+        if rule is sp.Sum and not is_abstract(self):
+            # Floats, and symbols without assumptions, are put back into a series that holds for all.
+            node, values = self.generalised(True)
+            if (series := _series(node)) is not None:
+                return series.xreplace(values)
+        return super()._eval_rewrite(rule, args, **hints)
+
+
+@lru_cache(maxsize=256)
+def _series(node: _Integral) -> sp.Expr | None:
+    shown = node.display(*node.opened([sp.Dummy(positive=True)]))
+    ((x, low, high),) = shown.limits
+    return as_infinite_sum(node, shown.function, x, low, high, integral)
+
+
 def _by_own_transform(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     """The integral over all x of a fractional power times a node that knows its Mellin transform."""
     for node in sp.Mul.make_args(integrand):
@@ -216,7 +236,7 @@ def _by_own_transform(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     return None
 
 
-class Quadrature(Reduction):
+class Quadrature(_Integral):
     """The integral of an expression between two limits."""
 
     operand_count = 2
@@ -357,7 +377,7 @@ def _formal_transform(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
     return total
 
 
-class LaplaceTransform(Reduction):
+class LaplaceTransform(_Integral):
     """The integral of exp(-s t) f(t) over positive t."""
 
     operand_count = 1

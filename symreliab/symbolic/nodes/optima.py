@@ -92,7 +92,7 @@ def _quick_formulas(node: _Optimum) -> Formulas:
 
 @lru_cache(maxsize=256)
 def _solved(node: _Optimum) -> Sequence[sp.Expr | None]:
-    with suppress(NoRule):
+    with suppress(NoRule, TypeError):  # SymPy refuses to compare NaN
         if cycle := node._cycle():
             return by_excess(cycle, node, node.result(RATE))
     return None, None

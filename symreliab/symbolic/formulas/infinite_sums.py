@@ -1,0 +1,166 @@
+"""An integral as an infinite sum, as papers state moments: one factor expanded, and each term integrated."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.symbolic.core.border import compile_expression
+from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.verification import sample_points, values_at
+from symreliab.symbolic.formulas.cases import all_positive, as_steps
+from symreliab.symbolic.formulas.products import Axis, Product, at_end, merged, sampled_axis
+from symreliab.symbolic.formulas.terms import ZERO, Effort, Exhausted, NoRule, require
+from symreliab.symbolic.formulas.tidying import polish
+
+#: Gives the deferred integral of a function of x between two limits.
+Integrate = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]
+#: The partial sums that are compared with the integral end after so many terms.
+CHECKED_TERMS = (12, 24, 48)
+_X = sp.Symbol("_x", positive=True)
+
+
+class Expansion(NamedTuple):
+    """A product as ``rest`` times the sum over j of weight(j) * ratio**j."""
+
+    rest: Product
+    weight: Callable[[sp.Expr], sp.Expr]
+    ratio: sp.Expr
+    #: Whether the ratio must lie within (-1, 1).
+    is_bounded: bool = True
+
+
+def _excess(base: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """c and g, if a base is c (1 + g) for a positive constant."""
+    constant, rest = base.as_independent(_X, as_Add=True)
+    return constant, rest / constant if constant.is_positive else ZERO
+
+
+def binomial(term: Product, axis: Axis) -> Iterator[Expansion]:
+    """(1 + g)**n, the outermost first."""
+    for base, index in sorted(term.factors, key=lambda pair: -sp.count_ops(pair[0])):
+        constant, ratio = _excess(base)
+        if ratio != 0:
+            rest = term.without(base).times(Product(constant**index))
+            if index.is_negative:
+                yield Expansion(rest, lambda j, n=index: sp.binomial(j - n - 1, j), -ratio)
+            else:
+                yield Expansion(rest, lambda j, n=index: sp.binomial(n, j), ratio)
+
+
+def logarithm(term: Product, axis: Axis) -> Iterator[Expansion]:
+    """log(1 + g)."""
+    for base, index in term.factors:
+        sign, function = base.as_coeff_Mul()
+        if index == 1 and isinstance(function, sp.log) and _excess(function.args[0])[0] == 1:
+            ratio = function.args[0] - 1
+            yield Expansion(
+                term.without(base).times(axis.product(sign * ratio)), lambda j: 1 / (j + 1), -ratio
+            )
+
+
+def exponential(term: Product, axis: Axis) -> Iterator[Expansion]:
+    """exp(g), the most deeply nested first."""
+    for pair in sorted(term.exponent, key=lambda pair: -sp.count_ops(pair[0])):
+        rest = term._replace(exponent=tuple(other for other in term.exponent if other != pair))
+        yield Expansion(rest, lambda j: 1 / sp.factorial(j), sp.Mul(*pair), False)
+
+
+EXPANSIONS = (binomial, logarithm, exponential)
+
+
+def _on_support(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+    """The integrand's one formula, and the limits outside which it is zero."""
+    steps = as_steps(integrand, _X)
+    if len(steps) == 1:
+        return integrand, low, high
+    starts = [ZERO, *(end for _, end in steps)]
+    live = [(value, start, end) for (value, end), start in zip(steps, starts, strict=False) if value != 0]
+    require(len(live) == 1 and (low, high) == (0, sp.oo))
+    return live[0]
+
+
+def _radius(ratio: sp.Expr, axis: Axis, ends: tuple[sp.Expr, sp.Expr]) -> sp.Basic:
+    """The condition that a ratio is within (-1, 1) at the ends. Between them, the partial sums tell."""
+    values = [at_end(axis.expression(axis.product(ratio)), axis, end) for end in ends]
+    require(not any(value.is_infinite for value in values))
+    return all_positive([1 + sign * value for value in values for sign in (1, -1) if value * sign != -1])
+
+
+def _converges(term: sp.Expr, j: sp.Symbol, start: int, total: sp.Expr, condition: sp.Basic) -> bool:
+    """Whether the partial sums reach the total, or close in on it at a steady pace, at sample points."""
+    symbols, confirmed = list(sp.ordered(total.free_symbols | term.free_symbols - {j})), 0
+    function = compile_expression([j, *symbols], term)
+    for point in sample_points(symbols, 40 if symbols else 1):
+        if confirmed == 6 or next(values_at(sp.Piecewise((1, condition), (0, True)), symbols, [point])) != 1:
+            continue
+        if not abs(truth := next(values_at(total, symbols, [point]))) < np.inf:
+            continue
+        try:
+            with collect_errors():
+                terms = function(start + np.arange(float(CHECKED_TERMS[-1])), *point)
+        except ModelError:
+            return False
+        first, second, third = (abs(terms[:count].sum() - truth) for count in CHECKED_TERMS)
+        noise = 1e-8 * abs(truth) + 1e-10 * abs(terms).max()
+        # Aitken's limit of the errors must be well below the last of them.
+        is_closing = third < second < first and third * first < 1.25 * second**2
+        if not (is_closing or (third <= noise and abs(terms[-1]) <= 1e-6 * abs(truth))):
+            return False
+        confirmed += 1
+    return confirmed > 0
+
+
+def _index(expression: sp.Expr, start: int) -> sp.Symbol:
+    """An index with a name that is free."""
+    taken = {symbol.name for symbol in expression.free_symbols}
+    name = next(name for name in (*"jmnil", *(f"j{n}" for n in range(len(taken)))) if name not in taken)
+    return sp.Symbol(name, integer=True, **{"positive" if start else "nonnegative": True})
+
+
+def _sums(
+    node: sp.Expr, integrand: sp.Expr, ends: tuple[sp.Expr, sp.Expr], integrate: Integrate, nested: bool
+) -> Iterator[sp.Expr]:
+    axis = Axis(_X, sampled_axis(sp.Tuple(integrand, *ends), _X).sample, Effort(3000))
+    terms = axis.terms(integrand) if integrand.is_Add else [axis.product(integrand)]
+    *others, whole = sorted(terms, key=axis.complexity)
+    # With other terms, as in 1 - (1 - g)**a, the first of the series may cancel them.
+    j = _index(node, start := int(bool(others)))
+    for rest, weight, ratio, is_bounded in (found for rule in EXPANSIONS for found in rule(whole, axis)):
+        try:
+            condition = _radius(ratio, axis, ends) if is_bounded else sp.true
+        except NoRule:
+            continue
+        step = axis.product(ratio)
+        front = weight(j) * rest.coefficient * step.coefficient**j
+        inside = axis.expression(rest.shape.times(step.shape.raised(j)))
+        head = integrate(axis.total(merged([*others, rest])), _X, *ends) if others else ZERO
+        part = integrate(inside, _X, *ends)
+        if condition == sp.false or not _converges(front * part, j, start, node - head, condition):
+            continue
+        if (formula := close(part)).has(Deferred) and not nested:
+            formula = as_infinite_sum(part, inside, _X, *ends, integrate, True) or formula
+        if not sp.Tuple(formula, head := close(head)).has(Deferred):
+            constant, term = polish(front * formula).as_independent(j, as_Add=False)
+            yield sp.Piecewise((head + constant * sp.Sum(term, (j, start, sp.oo)), condition), (node, True))
+
+
+def as_infinite_sum(
+    node: sp.Expr,
+    integrand: sp.Expr,
+    x: sp.Symbol,
+    low: sp.Expr,
+    high: sp.Expr,
+    integrate: Integrate,
+    nested: bool = False,
+) -> sp.Expr | None:
+    """A checked series, single or double, for the integral that a node is. It is the node where that diverges."""
+    if integrand.has(Deferred) or not low.is_nonnegative:
+        return None
+    try:
+        integrand, *ends = _on_support(integrand.xreplace({x: _X}), low, high)
+        return next(_sums(node, integrand, (ends[0], ends[1]), integrate, nested), None)
+    except (NoRule, Exhausted):
+        return None
