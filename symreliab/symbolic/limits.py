@@ -1,6 +1,7 @@
 """Limits and expansions of any expression, each checked against its numbers."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import islice
 
 import sympy as sp
@@ -16,6 +17,7 @@ from symreliab.symbolic.core.floats import in_floats_of, settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive
 from symreliab.symbolic.formulas.power_series import without_rounding
 from symreliab.symbolic.formulas.tidying import size, tidy
+from symreliab.symbolic.nodes.guarded_sums import without_guards
 from symreliab.symbolic.nodes.sums import adopt
 
 TERM_LIMIT = 40
@@ -87,7 +89,7 @@ def _derived(
     derive: Derive, expression: sp.Expr, x: sp.Symbol, point: sp.Expr, side: int, calls: int
 ) -> sp.Expr:
     """What ``derive`` gives in each case of the parameters, within the budget."""
-    whole = sp.Tuple(adopt(expression), x, point)
+    whole = sp.Tuple(without_guards(adopt(expression)), x, point)
     is_wide = any(number._prec > 56 for number in whole.atoms(sp.Float))
     (expression, x, point), restore = assume_positive(whole if is_wide else widen(whole))
     approach = Approach(x, point, side)
@@ -285,6 +287,7 @@ def expansion(
     return _from_either_side(derive, _NO_EXPANSION, expr, x, point, direction)
 
 
+@lru_cache(maxsize=64)
 def series_to_order(expression: sp.Expr, x: sp.Symbol, order: sp.Expr | None, side: int) -> sp.Expr:
     """For SymPy's own algorithms: the terms at x = 0 below a power of x or, without one, the first."""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,18 +11,28 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.search.roots import narrow
 
 
-def _root_offsets(bounded: bool, decades: int) -> list[Array]:
+class Scan(NamedTuple):
+    """How many decades to cover on each side of one, and which share of the usual points to take."""
+
+    decades: int
+    stride: int
+
+
+def _root_offsets(bounded: bool, scan: Scan) -> list[Array]:
     """Where to look, in rising blocks: as distances from the start, or as shares of a bounded range."""
     exponents = np.array([300, 200, 120, 80, 50, 35, 26, 21])
-    tiny = 10.0 ** -exponents[exponents <= decades]
+    tiny = 10.0 ** -exponents[exponents <= scan.decades]
     if bounded:
-        edge = np.logspace(-16, -2.5, 55)
-        return [np.concatenate([tiny, edge, np.linspace(0.0041, 0.9963, 249), 1 - edge[::-1], [1.0]])]
-    blocks = [np.logspace(start, start + 3, 49)[1:] for start in range(-3, 12, 3)]
+        edge, middle = (
+            np.logspace(-16, -2.5, 28 // scan.stride),
+            np.linspace(0.0041, 0.9963, 248 // scan.stride),
+        )
+        return [np.append(tiny, edge), *np.array_split(middle, 4), np.append(1 - edge[::-1], 1.0)]
+    blocks = [np.logspace(start, start + 3, 48 // scan.stride + 1)[1:] for start in range(-3, 12, 3)]
     blocks = [
-        np.append(tiny, np.logspace(-18, -3, 121)),
+        np.append(tiny, np.logspace(-18, -3, 120 // scan.stride + 1)),
         *blocks,
-        np.logspace(12.125, 18, 48),
+        np.logspace(12.125, 18, 48 // scan.stride),
         1 / tiny[::-1],
     ]
     return [1.00731 * block for block in blocks]  # off the round numbers, where poles lie
@@ -46,13 +57,13 @@ def _first_bracket(probe: Function, grid: Array, values: Array, noise: Array, de
     return np.array([grid[np.flatnonzero(height[:end] > 0)[-1]], grid[end]]) if crossed.size else None
 
 
-def _root_brackets(probe: Function, length: Array, decades: int) -> Array:
+def _root_brackets(probe: Function, length: Array, scan: Scan) -> Array:
     """For each of several functions the first two points about a root, or NaN."""
     brackets = np.full((length.size, 2), np.nan)
     for bounded in (False, True):
         rows = np.flatnonzero(np.isfinite(length) == bounded)
         seen = np.empty((3, rows.size, 0))
-        for offsets in _root_offsets(bounded, decades):
+        for offsets in _root_offsets(bounded, scan):
             if not rows.size:
                 break
             grid = np.outer(length[rows] if bounded else np.ones(rows.size), offsets)
@@ -67,7 +78,7 @@ def _root_brackets(probe: Function, length: Array, decades: int) -> Array:
 
 
 def _nearest_roots(
-    function: Function, decades: int, length: Array, parameters: Sequence[Numbers], poles: int = 20
+    function: Function, scan: Scan, length: Array, parameters: Sequence[Numbers], poles: int = 20
 ) -> Array:
     """The least y up to a length at which the first of a function's two values changes sign, or NaN."""
 
@@ -75,7 +86,7 @@ def _nearest_roots(
         return [filled(part, y.shape) for part in function(y, *take(parameters, rows))]
 
     with collect_errors():  # far from the root only the sign counts
-        brackets = _root_brackets(probe, length, decades)
+        brackets = _root_brackets(probe, length, scan)
     rows, roots = np.flatnonzero(~np.isnan(brackets[:, 0])), np.full(length.size, np.nan)
     if rows.size:
         low, high = brackets[rows].T
@@ -88,7 +99,7 @@ def _nearest_roots(
         if poles:
             roots[rows] = past + _nearest_roots(
                 lambda y, start, *rest: function(start + y, *rest),
-                decades,
+                scan,
                 length[rows] - past,
                 [past, *take(parameters, rows)],
                 poles - 1,
@@ -97,11 +108,11 @@ def _nearest_roots(
 
 
 def least_root(
-    function: Function, decades: int, low: Numbers, high: Numbers, parameters: Sequence[Numbers]
+    function: Function, decades: int, stride: int, low: Numbers, high: Numbers, parameters: Sequence[Numbers]
 ) -> Numbers:
     """The least root above ``low``. From minus infinity, the least above zero, or else the greatest below.
 
-    The function gives its value and the size of its errors. ``decades`` bounds the scan on both sides of one.
+    The function gives its value and the size of its errors. ``decades`` and ``stride`` make a ``Scan``.
     """
     shape, (low, high, *parameters) = flatten(low, high, *parameters)
     low, high = (filled(end, (int(np.prod(shape)),)) for end in (low, high))
@@ -112,7 +123,7 @@ def least_root(
         rows = np.flatnonzero(np.isnan(roots) & (length > 0))
         roots[rows] = side * _nearest_roots(
             lambda y, origin, turn, *rest: function(origin + turn * y, *rest),
-            decades,
+            Scan(decades, stride),
             length[rows],
             [start[rows], side, *take(parameters, rows)],
         )

@@ -3,4 +3,4 @@
 A node of a higher layer enters its own rule with ``expander.series_of.register``.
 """
 
-from symreliab.symbolic.asymptotics import chains, functions, integrals, roots, sums, transforms  # noqa: F401
+from symreliab.symbolic.asymptotics import chains, functions, integrals, roots, sums, transforms, truncated  # noqa: F401

@@ -2,9 +2,11 @@
 
 import sympy as sp
 
+from symreliab.numeric.markov.state_reduction import chain_rows, last_reward, remove_states
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
 from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import Series
+from symreliab.symbolic.asymptotics.truncated import Truncated, by_arithmetic
 from symreliab.symbolic.formulas.rational_functions import TooLarge
 from symreliab.symbolic.nodes.chains import Resolvent, Transient, unpack
 from symreliab.symbolic.nodes.inverse import inverse_of
@@ -12,6 +14,7 @@ from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainT
 
 #: A formula need not be readable to be expanded.
 EFFORT = READABLE._replace(terms=3000, bits=14_000)
+TRUNCATED_ENTRIES = 20_000
 
 
 @series_of.register
@@ -22,7 +25,16 @@ def _reward(node: ChainReward, expand: Expander) -> Series:
         except TooLarge:
             raise NoSeries("the chain is too large to solve exactly") from None
 
-    return expand.first_of(solved, lambda: any_node(node, expand))
+    def reduced(values: list[Truncated]) -> Truncated:
+        remove_states(rows := chain_rows(node.chain, values, 0, lambda value: value))
+        return last_reward(rows)
+
+    def truncated() -> Series:
+        if node.order or node.chain.constants.size or node.chain.rows.size > TRUNCATED_ENTRIES:
+            raise NoSeries("the chain is too large to expand")
+        return by_arithmetic(reduced, node.values, expand)
+
+    return expand.first_of(solved, truncated, lambda: any_node(node, expand))
 
 
 @series_of.register

@@ -120,6 +120,7 @@ def _product(node: sums.SeriesProduct, expand: Expander) -> Series:
     return expand.first_of(
         lambda: expand.closed(node),
         lambda: expand.exp(expand(sums.summation(sp.log(term), n, *node.operands))),
+        lambda: any_node(node, expand),
     )
 
 

@@ -11,6 +11,7 @@ from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.formulas.equations import solve_by_rule
 from symreliab.symbolic.formulas.quantile_rules import quantile_formula
+from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 
 
@@ -114,7 +115,10 @@ class Root(Crossing):
         (function,) = self.body.expressions
         terms = function.args if function.is_Add else ()
         noise = sp.Add(*(sp.Abs(term, evaluate=False) for term in terms)) / 10**11
-        return [(self.body.variables, [function, noise]), 35 if function.has(Deferred) else 300]
+        # A kernel takes many times at once, but starts afresh for each value of a parameter.
+        nodes = expand_equivalents(function).atoms(Deferred)
+        is_dear = any(sp.Tuple(*node.values).has(*self.body.variables) for node in nodes)
+        return [(self.body.variables, [function, noise]), 35 if nodes else 300, 4 if is_dear else 1]
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
         if self.operands == (0, sp.oo):

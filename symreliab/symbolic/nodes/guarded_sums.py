@@ -38,6 +38,11 @@ class GuardedSum(Sealed):
         return None if (total := close(total, thorough)).has(Deferred) else total
 
 
+def without_guards(expression: sp.Expr) -> sp.Expr:
+    """The expression with plain sums again, for work that would spend all its time where they cancel."""
+    return expression.replace(lambda part: isinstance(part, GuardedSum), lambda node: node.opened()[0])
+
+
 def with_guarded_sums(expression: sp.Expr) -> sp.Expr:
     """The expression with a ``GuardedSum`` for each sum in which a transform may cancel."""
 
