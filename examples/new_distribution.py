@@ -1,33 +1,54 @@
-"""From a hazard formula to closed forms in LaTeX, an optimal policy and standalone evaluators.
+"""The whole study of a law: from its generator to its formulas, its fit, its rivals and an evaluator in C.
 
-A pump fails by chance at rate a, and by wear at a rate b t that grows with its age t.
+The law is the exponentiated exponential. The data are the endurance of 23 ball bearings, in millions of
+revolutions, from Lieblein and Zelen (1956). As is usual, every life is taken to be complete.
 """
 
 from pathlib import Path
 
 import sympy as sp
+from matplotlib import pyplot
 
 import symreliab as sr
+from symreliab import plot
 
-t, a, b, c = sp.symbols("t a b c", positive=True)
-pump = sr.Lifetime.from_hazard(a + b * t, t)
+t, u, a, b, c = sp.symbols("t u a b c", positive=True)
+law = sr.Exponential(rate=b).distorted(u**a, u)
 
-summary = pump.summary()
+summary = law.summary()
 print(summary)
-Path("pump.tex").write_text(summary.latex())
+print("\nFirst of five to fail:", law.order_statistic(1, 5).sf(t))
+print("The hazard in old age:", sr.limit(law.hazard(t), t, sp.oo))
+definition = sp.Integral(law.sf(t), (t, 0, sp.oo))
+print("The mean against its definition:", sr.check_formula(law.mean(), definition))
 
-definition = sp.Integral(sp.exp(-a * t - b * t**2 / 2), (t, 0, sp.oo))
-print("\nThe mean against its definition:", sr.check_formula(pump.mean(), definition))
+members = {f"a = {power}": law.subs({a: power, b: 1}) for power in (0.5, 1, 3)}
+print("Hazards:", {name: member.hazard_shape() for name, member in members.items()})
+
+lives = [17.88, 28.92, 33.00, 41.52, 42.12, 45.60, 48.48, 51.84, 51.96, 54.12, 55.56, 67.80]
+lives += [68.64, 68.64, 68.88, 84.12, 93.12, 98.64, 105.12, 105.84, 127.92, 128.04, 173.40]
+fits = {
+    "Exponentiated": sr.fit(law, lives),
+    **{rival.__name__: sr.fit(rival, lives) for rival in (sr.Weibull, sr.Gamma, sr.Exponential)},
+}
+result, comparison = fits["Exponentiated"], sr.compare(fits)
+print(f"\n{result}\n{comparison}")
+print("Profile interval of a: {:.2f} to {:.2f}".format(*result.confidence_interval(a, method="profile")))
+test = result.goodness_of_fit(seed=1, replications=199).anderson_darling
+print(f"Anderson-Darling p-value: {test.p_value:.2f}")
 
 # A failure costs c times as much as a planned replacement.
-policy = sr.AgeReplacement(pump, failure_cost=c, planned_cost=1)
-best = policy.optimum()
-optimum = sr.lambdify([a, b, c], [best.at, best.cost_rate])
-print("\nWith a = 0.02 and b = 0.01:\n    c   best age   cost rate")
-for cost in (2, 5, 10, 50):
-    age, rate = optimum(0.02, 0.01, cost)
-    print(f"{cost:5}  {age:9.4f}  {rate:10.5f}")
+age = sr.AgeReplacement(result.lifetime, failure_cost=c, planned_cost=1).optimum().at
+quick = sr.approximate(age, {c: (3, 100)}, tolerance=1e-6)
+print(f"Best age for c = 10: {float(quick.subs(c, 10)):.2f}")
 
-Path("best_age.py").write_text(sr.export([a, b, c], best.at, name="best_age"))
-Path("cost_rate.c").write_text(sr.export([t, a, b, c], policy.cost_rate(t), name="cost_rate", language="c"))
-print("\nWrote pump.tex, best_age.py (NumPy and SciPy only) and cost_rate.c (C99).")
+Path("study.tex").write_text(f"{summary.latex()}\n{comparison.latex()}")
+Path("best_age.c").write_text(sr.export([c], quick, name="best_age", language="c"))
+
+figure, ((hazards, survival), (paper, profile)) = pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")
+plot.hazard(members, until=5, ax=hazards)
+plot.fit(fits, ax=survival)
+plot.probability_plot(result, ax=paper)
+plot.profile_likelihood(result, "a", ax=profile)
+figure.savefig("new_distribution.png")
+print("Wrote study.tex, best_age.c and new_distribution.png.")

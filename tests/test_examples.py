@@ -10,6 +10,8 @@ from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PUBLISHED = {
+    "rules_of_thumb": ["lambda**2*E[G**2]/2", "k*gamma(2/k)/gamma(1/k)**2 - 1"],
+    "new_distribution": ["(polygamma(0, a + 1) + EulerGamma)/b", "-113.69"],
     "workstation_cluster": ["10,132", "3.549111e-04", "1.040951e-03"],
     "cold_standby": ["(2*lambda + mu)/lambda**2", "10053.03", "0.999538"],
     "proof_test_rules": ["T**2*lambda**2/3", " T**2*lambda**2\n", "5*T**2*lambda**2/24"],
@@ -42,4 +44,4 @@ def test_the_notebook_runs_and_renders_mathematics(tmp_path, monkeypatch):
         for output in cell.get("outputs", [])
         for kind in output.get("data", {})
     ]
-    assert kinds.count("text/latex") == 4 and "image/png" in kinds
+    assert kinds.count("text/latex") == 8 and "image/png" in kinds

@@ -138,6 +138,7 @@ class Writer:
             "np.arctanh",
             "log_one_plus",
             "log_either_way",
+            "power_from_log",
             "exponential_sum",
         )
         listed = ", ".join(self.code(argument, passes_on) for argument in arguments)

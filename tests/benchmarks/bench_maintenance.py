@@ -10,7 +10,7 @@ from harness import Row, best_times
 import symreliab as sr
 
 sys.path.insert(0, str(Path(__file__).parents[2]))
-from tests.policies.references import horizon_cost, kijima_count  # noqa: E402
+from tests.policies.references import horizon_cost, kijima_count
 
 ASSETS, HORIZON, CHECKED = 1000, 50, 12
 PRICES = DISCOUNT, PLANNED, FAILURE = 0.04, 1.0, 5.0

@@ -1,4 +1,4 @@
-"""Judge a formula for a law of ``literature.py``: whether it is closed, right, and as short as the known one."""
+"""Judge a formula for a law of ``literature.py``: whether it is closed, right and short."""
 
 from typing import NamedTuple
 

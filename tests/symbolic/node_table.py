@@ -3,7 +3,7 @@
     python -m tests.symbolic.node_table [words that a cell's name must hold]
 
 That runs each cell and prints its time. ``test_node_table.py`` runs a share of them. A cell passes if its
-answer agrees with the node's own numbers or the limit that theory gives, or if it is listed as refused and is.
+answer agrees with the node's own numbers or with theory's limit, or if it is listed as refused and is.
 """
 
 import sys
@@ -88,8 +88,14 @@ ROWS = {
     "Equivalent": Row(lambda: sr.RenewalProcess(CUBIC).expected_count(x) / x, oo, 1 / MEAN),
     "GuardedSum": Row(lambda: pair_down() / x**2, 0, gamma(Rational(5, 3)) / 2),
     "Series": Row(lambda: sr.DiscreteRenewalProcess(stretched(), interval=1).steady_rate() * x, oo, 1 / MEAN),
-    "SeriesProduct": Row(lambda: sr.simplify(sp.Product(1 + x / 2 ** (n := sp.Symbol("n", integer=True)) ** 2, (n, 1, oo))), 0, 1),
-    "RenewalSequence": Row(lambda: sr.DiscreteRenewalProcess(stretched(), interval=HALF).expected_count(10), oo, 0),
+    "SeriesProduct": Row(
+        lambda: sr.simplify(sp.Product(1 + x / 2 ** (n := sp.Symbol("n", integer=True)) ** 2, (n, 1, oo))),
+        0,
+        1,
+    ),
+    "RenewalSequence": Row(
+        lambda: sr.DiscreteRenewalProcess(stretched(), interval=HALF).expected_count(10), oo, 0
+    ),
     "Quantile": Row(lambda: humped().quantile(x) / x, 0, Rational(3, 4)),
     "FirstCrossing": Row(lambda: CUBIC.transformed(t + sp.log(1 + t**2), t).sf(x), oo, 0),
     "LastCrossing": Row(lambda: sr.RenewalProcess(stretched()).settling_time(Rational(1, 10)), 0, 0),

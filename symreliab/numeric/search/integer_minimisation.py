@@ -14,8 +14,7 @@ import numpy as np
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, parameter_sets, stack
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.numeric.search.extrapolation import sequence_limit
-from symreliab.numeric.search.minimisation import COST_TIE
-from symreliab.numeric.search.sharing import shared_search
+from symreliab.numeric.search.sharing import COST_TIE, shared_search
 
 #: The best count, which may be infinite, and the rate there.
 Verdict: TypeAlias = tuple[float, float]

@@ -16,7 +16,7 @@ from symreliab.numeric.errors import collect_errors
 from symreliab.numeric.search.cost_scan import CostScan
 from symreliab.numeric.search.cost_tables import table_optimum
 from symreliab.numeric.search.rising_marginal import newton_optimum
-from symreliab.numeric.search.sharing import COST_TIE, shared_search  # noqa: F401
+from symreliab.numeric.search.sharing import shared_search
 
 SEARCH_RANGE = 4.0**30  # on either side of the problem's own scale
 ASSET_BLOCK = 256  # whose samples then stay in the processor's cache

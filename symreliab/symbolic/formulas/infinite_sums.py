@@ -156,7 +156,7 @@ def as_infinite_sum(
     integrate: Integrate,
     nested: bool = False,
 ) -> sp.Expr | None:
-    """A checked series, single or double, for the integral that a node is. It is the node where that diverges."""
+    """A checked series, single or double, for a node's integral. Where it diverges, the node stays."""
     if integrand.has(Deferred) or not low.is_nonnegative:
         return None
     try:

@@ -50,12 +50,11 @@ def test_results_do_not_depend_on_the_seed_of_hashes():
 def test_the_cycle_collector_stays_on_while_a_large_chain_is_built():
     seen = set()
 
-    class Rates(dict):
-        def items(self):
-            seen.add(gc.isenabled())
-            return super().items()
+    def rates(n):
+        seen.add(gc.isenabled())
+        return {(n + 1) % 3000: 1.0}
 
-    sr.StateModel(initial=0, rates=Rates({(n, (n + 1) % 3000): 1.0 for n in range(3000)}))
+    sr.StateModel.explore(initial=0, rates=rates)
     assert seen == {True}
 
 
