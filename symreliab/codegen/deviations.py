@@ -35,6 +35,10 @@ class Step(sp.Function):
     def of(cls, name: str, *arguments: sp.Expr) -> sp.Expr:
         return sp.Expr.__new__(cls, sp.core.symbol.Str(name), *arguments)
 
+    @property
+    def arguments(self) -> tuple[sp.Expr, ...]:
+        return self.args[1:]
+
     is_commutative = True
 
     def precise(self, d: Number, *choices: Number) -> Number:

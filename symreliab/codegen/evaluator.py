@@ -190,7 +190,7 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp
             if isinstance(part, Deferred):
                 parts = [
                     symbol_for(x, False) if (x.is_Float or x.is_Rational) and x else visit(x)
-                    for x in part.args[1:]
+                    for x in part.arguments
                 ]
                 done[part] = sp.Expr.__new__(type(part), part.body, *parts)
             elif part.is_Mul and (refolded := refold(part)) is not None:

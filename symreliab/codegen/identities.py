@@ -21,8 +21,21 @@ _IDENTITIES: dict[type, Callable[..., sp.Expr]] = {
 }
 
 
+def _without_alternation(product: sp.Expr) -> sp.Expr:
+    """(-1)**j binomial(n, j) as a smooth function of j, so that the rest of its series can be integrated."""
+    for choice in (part for part in product.args if isinstance(part, sp.binomial)):
+        n, j = choice.args
+        if j.is_integer and (sign := (-1) ** j) in product.args and (n + 1).is_positive:
+            smooth = -sp.sin(sp.pi * n) / sp.pi * sp.beta(n + 1, j - n)
+            late = (j > n + 20) & sp.Ne(n, sp.floor(n))
+            return product / (sign * choice) * sp.Piecewise((smooth, late), (sp.binomial(j - n - 1, j), True))
+    return product
+
+
 def in_basic_functions(expression: sp.Basic) -> sp.Basic:
     """The expression with each of these functions replaced."""
+    if expression.has(sp.binomial):
+        expression = expression.replace(lambda part: part.is_Mul, _without_alternation)
     if not expression.has(*_IDENTITIES):
         return expression
     return expression.replace(

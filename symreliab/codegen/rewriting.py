@@ -388,7 +388,7 @@ def rewrite(expression: sp.Basic, steadying: Steadying | None = None) -> sp.Basi
 def _rewritten(expression: sp.Basic, steadying: Steadying | None) -> sp.Basic:
     """The rules look at a part many times over, which without a cache grows exponentially with depth."""
     if isinstance(expression, Deferred):
-        return sp.Expr.__new__(type(expression), expression.body, *map(rewrite, expression.args[1:]))
+        return sp.Expr.__new__(type(expression), expression.body, *map(rewrite, expression.arguments))
     if expression.is_Add:
         return _steadied(expression, _sum(expression))
     if expression.is_Mul:

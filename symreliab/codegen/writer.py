@@ -42,6 +42,10 @@ def _is_divisor(factor: sp.Basic) -> bool:
     return bool(factor.is_Pow and factor.exp.is_Number and factor.exp < 0)
 
 
+def _is_given(value: sp.Expr) -> bool:
+    return bool(value.is_Symbol or (-value).is_Symbol)
+
+
 def tested_powers(piecewise: sp.Piecewise) -> list[sp.Expr]:
     """The dear powers that conditions compare, and that branches can therefore have for nothing."""
     sides = (side for _, test in piecewise.args if test.is_Relational for side in test.args)
@@ -115,7 +119,8 @@ class Writer:
             return self._kernel_call(expression.args[0].name, expression.args[1:], checked), ATOM
         if checked and isinstance(expression, sp.log) and expression.args[0].has(sp.Add, sp.Function, Call):
             return f"checked_log({self.code(expression.args[0], True)})", ATOM
-        if checked and isinstance(expression, sp.LambertW):  # it magnifies the rounding of z near -1/e
+        # Near -1/e, Lambert's W magnifies the rounding of an argument that was computed.
+        if checked and isinstance(expression, sp.LambertW) and not _is_given(expression.args[0]):
             gap = self.variadic("checked_sum", [repr(1 / math.e), self.code(expression.args[0])])
             return f"({self.call(expression, checked)} + 0.0 * {self.named('np.exp', f'-{gap}')})", ATOM
         if isinstance(expression, sp.atanh):
@@ -146,10 +151,7 @@ class Writer:
 
     def _sum(self, expression: sp.Expr, checked: bool) -> tuple[str, int]:
         terms = self._in_order(expression.args, lambda term: term.could_extract_minus_sign())
-        exact = len(terms) == 2 and all(
-            term.is_Integer or (term if not term.could_extract_minus_sign() else -term).is_Symbol
-            for term in terms
-        )
+        exact = len(terms) == 2 and all(term.is_Integer or _is_given(term) for term in terms)
         codes = [self.code(term, checked) for term in terms]
         if checked and not exact and set(map(sign_of, terms)) not in ({1}, {-1}):
             return self.variadic("checked_sum", codes), ATOM

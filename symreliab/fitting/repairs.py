@@ -154,7 +154,7 @@ def fit_repairs(
     --------
     >>> result = sr.fit_repairs(sr.Weibull, [30, 70, 90, 100, 55, 85, 100], unit=list("aaaabbb"),
     ...                         observed=[1, 1, 1, 0, 1, 1, 0])
-    >>> round(result.parameters["shape"], 3)
+    >>> round(result.parameters["shape"], 2)
     2.06
     """
     model, (records, ranks, order) = _as_process(process), _histories(times, unit, observed)

@@ -16,8 +16,8 @@ def _normal_cdf(z: sp.Expr) -> sp.Expr:
     return sp.erfc(-z / sp.sqrt(2)) / 2
 
 
-def _renewal_index() -> sp.Symbol:
-    return sp.Dummy("n", integer=True, positive=True)
+#: One index for all series, so that equal results compare equal.
+_RENEWAL = sp.Dummy("n", integer=True, positive=True)
 
 
 class _LightTailed(Lifetime):
@@ -160,7 +160,7 @@ class Gamma(_LightTailed):
         return self.shape / self.rate**2
 
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr:
-        total = Gamma(shape=(n := _renewal_index()) * self.shape, rate=self.rate)
+        total = Gamma(shape=(n := _RENEWAL) * self.shape, rate=self.rate)
         return sp.Sum(total._density(t) if density else total._cdf(t), (n, 1, sp.oo))
 
     def _sample(self, generator: Generator, count: int) -> np.ndarray:
@@ -368,7 +368,7 @@ class InverseGaussian(_LightTailed):
         return self._fields["mean"] ** 3 / self.shape
 
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr:
-        total = InverseGaussian(mean=(n := _renewal_index()) * self._fields["mean"], shape=n**2 * self.shape)
+        total = InverseGaussian(mean=(n := _RENEWAL) * self._fields["mean"], shape=n**2 * self.shape)
         return sp.Sum(total._density(t) if density else total._cdf(t), (n, 1, sp.oo))
 
     def _sample(self, generator: Generator, count: int) -> np.ndarray:
@@ -543,7 +543,7 @@ class Uniform(_LightTailed):
         return (self.high - self.low) ** 2 / 12
 
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr:
-        n, j, width = _renewal_index(), sp.Dummy("j", integer=True, nonnegative=True), self.high - self.low
+        n, j, width = _RENEWAL, sp.Dummy("j", integer=True, nonnegative=True), self.high - self.low
         if self.low == 0:
             excess = t / width - j
             term = (-excess) ** j * sp.exp(excess) / sp.factorial(j)

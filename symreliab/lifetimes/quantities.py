@@ -16,13 +16,14 @@ from symreliab.modelling.domains import (
     TIME,
     TRANSFORM_VARIABLE,
 )
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, template
 from symreliab.modelling.quantity import is_numeric, quantity, unless_infinite
 from symreliab.modelling.types import Argument, Scalar, Seed, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.floats import widen
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.crossings import Quantile
@@ -468,7 +469,14 @@ class Quantities(Model):
 
     def _known_function(self, kind: str, x: sp.Expr) -> sp.Expr:
         """The function that takes the place of an abstract law's."""
-        return getattr(self, "laplace" if kind == "transform" else kind)(x)
+        name, (shape, values) = "laplace" if kind == "transform" else kind, self._structure
+        if not sp.Tuple(*values).has(sp.Float):
+            return getattr(self, name)(x)
+        # A rounded mean would no longer cancel the first term of the transform.
+        law, symbols = template(shape)
+        own = [sp.Dummy(**symbol.assumptions0) for symbol in symbols]
+        formula = getattr(law.subs(dict(zip(symbols, own, strict=True))), name)(x)
+        return formula.xreplace(dict(zip(own, map(widen, values), strict=True)))
 
     def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
         return (

@@ -61,7 +61,7 @@ class Derivation:
         if not points and isinstance(self.formula, Deferred) and all(value.is_Number for value in values):
             # A constant that stays a node needs none of the care below, which costs more than its kernel.
             node = self.formula.xreplace(dict(zip(self.parameters, values, strict=True)))
-            if all(part.is_Number for part in node.args[1:]) and close(node) is node:
+            if all(part.is_Number for part in node.arguments) and close(node) is node:
                 return node
         plain, restore = without_indexed(sp.Tuple(*points, *values))
         if restore:

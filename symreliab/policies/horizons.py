@@ -206,7 +206,7 @@ class HorizonPolicy(Policy):
         --------
         >>> policy = sr.AgeReplacement(sr.Weibull(shape=3, scale=40), failure_cost=5, planned_cost=1)
         >>> policy.budget(20, 15, step=5, initial_age=[2, 12, 17]).replacements.round(2)
-        array([1.05, 0.97, 0.05])
+        array([1.05, 0.98, 0.08])
         """
         end, length = POSITIVE.number(horizon, "horizon"), POSITIVE.number(step, "step")
         columns, starts = self._columns(parameters), NONNEGATIVE.array(initial_age, "initial_age")

@@ -151,9 +151,9 @@ def substitute(expr: sp.Expr | float, values: Mapping[Key, object]) -> sp.Expr:
     laws, symbols = split_replacements(values)
     expression = with_laws(adopt(as_expression(expr, "expr")), laws)
     try:
-        result = finished(expression.xreplace({symbol: widen(value) for symbol, value in symbols.items()}))
+        expression = expression.xreplace({symbol: widen(value) for symbol, value in symbols.items()})
         # A formula in an abstract law's transform is the textbook's, which was not arranged for float64.
-        result = with_guarded_sums(result) if laws else result
+        result = finished(with_guarded_sums(widen(expression)) if laws else expression)
     except TypeError:  # a comparison with NaN
         result = sp.nan
     if result.has(sp.nan, sp.zoo):

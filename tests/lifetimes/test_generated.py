@@ -1,8 +1,5 @@
 """Properties that hold for any law, on laws that are made up for each example."""
 
-import re
-import warnings
-
 import numpy as np
 import sympy as sp
 from hypothesis import given, settings
@@ -10,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import symreliab as sr
-from tests.expressions import units
+from tests.expressions import units, value_and_stated_error
 from tests.lifetimes.generated import b, generated_laws, t
 
 #: In units of the scale: from a probability near 1e-20 to a survival that 1 - cdf has long lost.
@@ -60,13 +57,6 @@ def test_the_unit_of_time_makes_no_difference(case, unit):
         ]
 
     assert_allclose(study(unit), study(1.0), rtol=1e-8)
-
-
-def value_and_stated_error(function):
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", sr.AccuracyWarning)
-        value = function()
-    return value, max((float(re.split(" of ", str(item.message))[-1]) for item in caught), default=1e-8)
 
 
 @given(st.floats(1e-4, 0.2), units)

@@ -53,7 +53,7 @@ def test_the_check_looks_at_every_branch():
 
 def test_a_formula_is_stable_if_a_kernel_keeps_its_digits():
     assert is_stable(1 - (1 + a * t) * exp(-a * t), {t})
-    assert not is_stable(sp.gamma(1 + a * t) - 1, {t})
+    assert not is_stable(sp.zeta(2 + a * t) - sp.pi**2 / 6, {t})
 
 
 TESTS = [t < 1, t <= 1, t > 2, t < a, a > 1, a >= 2, sp.Eq(a, 1), (t < 2) & (a > 1), a < b]

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import symreliab as sr
+from tests.expressions import value_and_stated_error
 from tests.policies.references import kijima_count
 
 t, k, b, q = sp.symbols("t k b q", positive=True)
@@ -49,14 +50,23 @@ def test_a_constant_hazard_forgets_the_repair():
     [
         sr.Weibull(shape=0.7, scale=1),
         sr.Lifetime.from_sf(1.3 / (sp.exp(0.7 * t) + 0.3), t),  # its H is noisy near zero
-        sr.Lifetime.from_hazard(sp.Piecewise((0.2, t < 1), (2, True)), t),
     ],
-    ids=["infant", "typed", "stepped"],
+    ids=["infant", "typed"],
 )
 def test_agrees_with_simulation(law, kind):
     model, times = process(law, 0.3, kind), [0.8, 3.0]
     simulated = sr.simulate(model, replications=20_000, seed=1).expected_count(times)
     assert abs(simulated.z_score(model.expected_count(times))).max() < 3.5
+
+
+@KINDS
+def test_a_jump_in_the_hazard(kind):
+    model = process(sr.Lifetime.from_hazard(sp.Piecewise((0.2, t < 1), (2, True)), t), 0.3, kind)
+    simulated = sr.simulate(model, replications=20_000, seed=1).expected_count(7.0)
+    assert abs(simulated.z_score(model.expected_count(7.0))) < 3.5
+    # Until the first unit reaches the jump, failures are Poisson. The second kind warns so near to it.
+    count, error = value_and_stated_error(lambda: model.expected_count(0.8))
+    assert count == approx(0.16, rel=error)
 
 
 @settings(max_examples=4)

@@ -26,6 +26,7 @@ CUBIC = sr.Weibull(shape=3, scale=1)
 #: Where each row is worked on, and a range about it in which each is smooth and monotone.
 AT, LOW, HIGH = Rational(4, 5), Rational(7, 10), Rational(9, 10)
 SECONDS = 10
+LIMITS = ("limit", "sympy.limit")
 
 
 class Row(NamedTuple):
@@ -94,10 +95,10 @@ ROWS = {
         1,
     ),
     "RenewalSequence": Row(
-        lambda: sr.DiscreteRenewalProcess(stretched(), interval=HALF).expected_count(10), oo, 0
+        lambda: sr.DiscreteRenewalProcess(stretched(), interval=HALF).expected_count(10), oo, 0, ("sympy.limit",)
     ),
     "Quantile": Row(lambda: humped().quantile(x) / x, 0, Rational(3, 4)),
-    "FirstCrossing": Row(lambda: CUBIC.transformed(t + sp.log(1 + t**2), t).sf(x), oo, 0),
+    "FirstCrossing": Row(lambda: CUBIC.transformed(t + sp.log(1 + t**2), t).sf(x), oo, 0, ("sympy.limit",)),
     "LastCrossing": Row(lambda: sr.RenewalProcess(stretched()).settling_time(Rational(1, 10)), 0, 0),
     "Root": Row(lambda: sr.root(t + sp.sin(t) / 2 - x, t) / x, 0, Rational(2, 3)),
     "Mode": Row(lambda: sr.Lifetime.from_hazard(t**2 + x * t * exp(t), t).mode() * sp.sqrt(x), oo, 1),
@@ -105,7 +106,7 @@ ROWS = {
         lambda: sr.AgeReplacement(CUBIC, **costs(5 * x)).optimum().at ** 3 * x, oo, Rational(1, 10)
     ),
     "IntegerOptimum": Row(lambda: shocks().optimum().cost_rate, 0, 0),
-    "Least": Row(lambda: sr.minimize(exp(a) + x / a + (b - a) ** 2, [a, b]).value, oo, oo),
+    "Least": Row(lambda: sr.minimize(exp(a) + x / a + (b - a) ** 2, [a, b]).value, oo, oo, LIMITS),
     "BestInterval": Row(lambda: inspected(sr.PeriodicInspection).at ** 2 / x, 0, MEAN / 50),
     "BestInspection": Row(lambda: inspected(sr.SequentialInspection).value, 0, 0),
     "VirtualAgeCount": Row(lambda: repaired().expected_count(x) / x**3, 0, 1),

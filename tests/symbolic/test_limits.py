@@ -127,17 +127,23 @@ def test_the_steady_cost_of_shu_and_flowers_by_the_final_value_theorem():
 
 def test_the_cost_rate_of_murtala_and_ali_by_the_final_value_theorem():
     """Costs accrue as in a renewal reward process, whose cycle ends at a failure or at the age T."""
-    law, age = sr.Gamma(shape=2, rate=Rational(1, 5)), Rational(5511188, 10**6)
+    law, age = sr.Gamma(shape=2, rate=Rational(1, 5)), T
     repairs = 30 * sr.Gamma(shape=2, rate=1).hazard(t) + 40 * sr.Gamma(shape=2, rate=sp.S.Half).hazard(t)
     ending, planned = sr.integrate(exp(-s * t) * law.pdf(t), (t, 0, age)), exp(-s * age) * law.sf(age)
     cost = 1500 * ending + 300 * planned + sr.integrate(exp(-s * t) * law.sf(t) * repairs, (t, 0, age))
-    assert float(final_value(cost / (1 - ending - planned))) == near(165.90309, 1e-7)
+    assert float(final_value(cost / (1 - ending - planned)).subs(T, 5.511188)) == near(165.90309, 1e-7)
 
 
 def test_the_cost_rate_of_nakagawa_by_the_final_value_theorem():
     """Replacement at the third maintenance, with j times as many repairs in period j."""
     period = sr.Weibull(shape=3, scale=2)
-    policy = sr.EventMinimalRepair(lambda j: j, period.mean(), repair_cost=4, planned_cost=20, event_cost=1)
+    policy = sr.EventMinimalRepair(
+        expected_repairs=lambda j: j,
+        mean_duration=period.mean(),
+        repair_cost=4,
+        planned_cost=20,
+        event_cost=1,
+    )
     step = period.laplace(s)
     cost = sum((4 * j + (1 if j < 3 else 20)) * step**j for j in (1, 2, 3))
     assert closed(final_value(cost / (1 - step**3))) == near(policy.cost_rate(3.0))

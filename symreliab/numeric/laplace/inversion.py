@@ -97,9 +97,12 @@ class Inversion:
             horizon = top / WINDOW_RATIO**step
             here = slice(*times.searchsorted([horizon / WINDOW_RATIO, horizon], "right"))
             window = cover(here, horizon, count)
-            if not self.safe_line and self.grows_too_fast(window, 1e-10):
+            # Where the known part is all there is, the rest of the transform is rounding, which leaks too.
+            leaks = window.leak() > 1e-15 * abs(known[0])
+            if leaks and not self.safe_line and self.grows_too_fast(window, 1e-10):
                 self.safe_line = WINDOW_RATIO * DAMPING / window.period
-            unseen = np.inf if self.safe_line and not explosive and self.grows_too_fast(window) else unseen
+            if leaks and self.safe_line and not explosive and self.grows_too_fast(window):
+                unseen = unseen if window.dies_away() else np.inf
             if unseen:
                 errors[here] += unseen * window.level
             if step == start:
@@ -130,15 +133,20 @@ class Inversion:
         self, times: Array, known: Array, values: Array, errors: Array, window: Window
     ) -> tuple[Array, Array]:
         """Give shorter or more damped windows to values that a steep rise has buried in noise or alias."""
+        damping = window.better_damping()
         for _ in range(6 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
             end = times.size if window.alias else times.searchsorted(window.horizon / 1.6)
             here = np.flatnonzero(errors[:end] > 1e-10 * abs(values[:end] + known[:end]))
             if not here.size:
                 break
-            again, again_errors, window = self.solve(
-                times[here], known[here], times[here[-1]], window.count, window.better_damping()
+            again, again_errors, trial = self.solve(
+                times[here], known[here], times[here[-1]], window.count, damping
             )
-            if not (better := again_errors < errors[here]).any():
+            if (better := again_errors < errors[here]).any():
+                window, damping = trial, trial.better_damping()
+            elif damping > window.damping + 24:  # the rise was steep only long after the horizon
+                damping = window.damping + 24
+            else:
                 break
             values[here[better]], errors[here[better]] = again[better], again_errors[better]
         return values, errors

@@ -148,6 +148,11 @@ class Window:
         first, second = np.diff(np.log(damped / damped[0]) + self.damping * shares) / np.diff(np.log(shares))
         return bool(abs(second - first) < 0.02 * first)
 
+    def dies_away(self) -> bool:
+        """Whether the damped function still falls fast at the period's end, where a pole's would rise."""
+        start, end = (int(share * self.signal.size) for share in (0.9, 0.95))
+        return bool(8 * abs(self.signal[start:end]).max() < self.leak())
+
     def leak(self) -> float:
         """The signal before time zero, which a pole right of the line would cause."""
         return float(abs(self.signal[int(0.8 * self.signal.size) : int(0.95 * self.signal.size)]).max())

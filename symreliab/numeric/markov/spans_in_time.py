@@ -148,7 +148,9 @@ def follow_spanned_chain(
             lambda x: [row for span in spans for row in span.functions(x)],
             lambda: [*kinks(*values), *(at for _, at, _ in fixed)],
             lambda x: 0.0,
+            lambda: 0.0,
             relative,
+            False,
             times,
             (),
         )

@@ -68,6 +68,11 @@ def _lower_gamma(a: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
 @series_of.register(sp.expint)
 def _incomplete_gamma(function: sp.Expr, expand: Expander) -> Series:
     a, x, end = _fixed(function, expand)
+    if end is None and not isinstance(function, sp.lowergamma) and not x.has(expand.w):
+        # SymPy's derivative by the order is a Meijer function, where the integral's are its log-moments.
+        y = sp.Dummy(positive=True)
+        power, factor = (-a, 1) if isinstance(function, sp.expint) else (a - 1, x**a)
+        return expand(factor * integral(y**power * sp.exp(-x * y), y, 1, sp.oo))
     if end not in (0, sp.oo):
         return expand.taylor(function)
     if isinstance(function, sp.expint):

@@ -1,7 +1,7 @@
 """The base of the deferred nodes: expressions that stand for a quantity with no closed form.
 
 A node's arguments are a ``Body``, then its operands (limits, a time), then the values of the body's
-parameters.
+parameters. An infinite operand is wrapped in ``Data``, since ``sympy.limit`` gives up at the sight of ``oo``.
 """
 
 import math
@@ -18,7 +18,7 @@ from sympy.printing.printer import Printer
 
 from symreliab.numeric.arrays import Function
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
-from symreliab.symbolic.core.bodies import Body, bind, placeholder
+from symreliab.symbolic.core.bodies import Body, Data, bind, placeholder
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.hooks import SymPyHooks
 from symreliab.symbolic.core.realness import may_be_complex
@@ -54,6 +54,11 @@ def _evalf_step(node: "Deferred", precision: int, options: dict) -> tuple:
     return evalf(value, precision, options)
 
 
+def unwrapped(operand: sp.Basic) -> sp.Expr:
+    """An operand as the expression that it stands for."""
+    return operand.content if isinstance(operand, Data) else operand
+
+
 class Deferred(SymPyHooks):
     """A quantity defined by a body, that prints as mathematics, differentiates and evaluates.
 
@@ -65,6 +70,8 @@ class Deferred(SymPyHooks):
     operand_count: ClassVar[int] = 0
     variable_names: ClassVar[str] = "u"
     kernel: ClassVar[Function]
+    #: Whether it needs more than fifteen digits of its parameters.
+    cancels: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -79,7 +86,11 @@ class Deferred(SymPyHooks):
         return cls(body, *operands, *values)
 
     def __new__(cls, body: Body, *arguments: object) -> sp.Expr:
-        return super().__new__(cls, body, *(sp.sympify(argument, strict=True) for argument in arguments))
+        parts = [sp.sympify(argument, strict=True) for argument in arguments]
+        for position, part in enumerate(parts[: cls.operand_count]):
+            if part is sp.oo or part is sp.S.NegativeInfinity:
+                parts[position] = Data(part)
+        return super().__new__(cls, body, *parts)
 
     @property
     def body(self) -> Body:
@@ -87,7 +98,12 @@ class Deferred(SymPyHooks):
 
     @property
     def operands(self) -> tuple[sp.Expr, ...]:
-        return self.args[1 : 1 + self.operand_count]
+        return tuple(map(unwrapped, self.args[1 : 1 + self.operand_count]))
+
+    @property
+    def arguments(self) -> tuple[sp.Expr, ...]:
+        """The operands, then the values."""
+        return self.operands + self.values
 
     @property
     def values(self) -> tuple[sp.Expr, ...]:
@@ -95,7 +111,7 @@ class Deferred(SymPyHooks):
 
     @property
     def is_number(self) -> bool:
-        return all(argument.is_number for argument in self.args[1:]) and not _is_abstract(self.body)
+        return all(argument.is_number for argument in self.arguments) and not _is_abstract(self.body)
 
     def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[sp.Expr, ...]:
         """The bound variables, fresh unless given, then the expressions with their values filled in."""
@@ -156,7 +172,7 @@ class Deferred(SymPyHooks):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         generic = [placeholder(f"_o{n}", operand) for n, operand in enumerate(self.operands)]
         generic += self.body.parameters
-        mapping = dict(zip(generic, self.args[1:], strict=True))
+        mapping = dict(zip(generic, self.arguments, strict=True))
         node = sp.Expr.__new__(type(self), self.body, *generic)
         return sp.Add(
             *(
@@ -207,13 +223,13 @@ class Deferred(SymPyHooks):
             return to_sympy(mp.mpmathify(_float_value(self)), precision)
 
     def _eval_is_extended_real(self) -> bool | None:
-        if not all(argument.is_extended_real for argument in self.args[1:]):
+        if not all(argument.is_extended_real for argument in self.arguments):
             return None
         return True if not may_be_complex(self.body) or self._known_value() is not None else None
 
     def _known_value(self) -> float | None:
         """The value of a real constant, if it is sure enough to have a sign. ``round`` needs that of 1/x."""
-        if not (self.is_number and all(argument.is_extended_real for argument in self.args[1:])):
+        if not (self.is_number and all(argument.is_extended_real for argument in self.arguments)):
             return None
         try:
             value, error = _value_and_error(self)
@@ -282,7 +298,11 @@ def _float_value(node: Deferred) -> float:
 
 @lru_cache(maxsize=1024)
 def _partial(node: Deferred, symbol: sp.Symbol) -> sp.Expr:
-    return node.partial(symbol)
+    # The order of a special function may be held unevaluated, and comes out in its derivative's power.
+    return node.partial(symbol).replace(
+        lambda part: part.is_Pow and part.exp.has(sp.UnevaluatedExpr),
+        lambda power: power.base ** power.exp.doit(),
+    )
 
 
 @lru_cache(maxsize=1024)

@@ -124,6 +124,8 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
     """
     if not any(map(_is_wide, expression.atoms(sp.Float))):
         return expression
+    if any(node.cancels for node in expression.atoms(Deferred)):
+        return _kept(expression, KEPT_DIGITS[0])
     if expression.has(Deferred, sp.core.function.AppliedUndef, sp.RootSum):
         return _rounded(expression)
     if not expression.free_symbols:

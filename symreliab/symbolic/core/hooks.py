@@ -49,14 +49,15 @@ class SymPyHooks(Expandable):
         return self.doit()
 
     def _call_in_code(self, printer: AbstractPythonCodePrinter, function: str) -> str:
-        if not self.func(self.args[0], *(sp.S.One for _ in self.args[1:])).is_number:
+        if not self.func(self.args[0], *(sp.S.One for _ in self.arguments)).is_number:
             raise ModelError(f"cannot compute {self}: it depends on an abstract law")
         # SymPy's namespace takes only what can be imported, so the node travels in the source.
         operands = [
-            part if part.is_number else sp.Symbol(f"_a{n}", real=True) for n, part in enumerate(self.args[1:])
+            part if part.is_number else sp.Symbol(f"_a{n}", real=True)
+            for n, part in enumerate(self.arguments)
         ]
         packed = pickle.dumps(self.func(self.args[0], *operands))
-        values = (printer._print(part) for part in self.args[1:] if not part.is_number)
+        values = (printer._print(part) for part in self.arguments if not part.is_number)
         return f"{printer._module_format(f'{__name__}.{function}')}({packed!r}, {', '.join(values)})"
 
     def _pythoncode(self, printer: AbstractPythonCodePrinter) -> str:
@@ -71,7 +72,7 @@ class SymPyHooks(Expandable):
 @lru_cache(maxsize=64)
 def _unpacked(packed: bytes) -> tuple[sp.Expr, list[sp.Symbol], Function]:
     node = pickle.loads(packed)  # written by ``_call_in_code``, into the very source that calls this
-    symbols = [part for part in node.args[1:] if part.is_Symbol]
+    symbols = [part for part in node.arguments if part.is_Symbol]
     return node, symbols, compile_expression(symbols, node)
 
 

@@ -1,8 +1,10 @@
 """A node that keeps a value out of SymPy's sight."""
 
+from typing import ClassVar
+
 import sympy as sp
 
-from symreliab.numeric.arrays import call_at, call_with
+from symreliab.numeric.arrays import Function, call_at, call_with
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.precise.evaluation import Number
 
@@ -11,7 +13,7 @@ class Sealed(Deferred):
     """An expression that is computed by itself, in plain float64, and never merged with its neighbours."""
 
     variable_names = ""
-    kernel = staticmethod(call_with)
+    kernel: ClassVar[Function] = staticmethod(call_with)
 
     def display(self, value: sp.Expr) -> sp.Expr:
         return value

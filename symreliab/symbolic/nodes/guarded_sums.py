@@ -15,6 +15,7 @@ class GuardedSum(Sealed):
     """A sum that is computed with more digits where its terms cancel."""
 
     kernel = staticmethod(sum_unless_cancelled)
+    cancels = True
 
     def kernel_arguments(self) -> Sequence[object]:
         return [((), list(sp.Add.make_args(self.body.expressions[0])))]

@@ -11,7 +11,7 @@ from symreliab.numeric.quadrature import integrate, laplace_integral
 from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of, split_impulses
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract, unwrapped
 from symreliab.symbolic.core.verification import agrees, is_stable, sample_points
 from symreliab.symbolic.formulas.infinite_sums import as_infinite_sum
 from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
@@ -132,7 +132,7 @@ class Reduction(Deferred):
         names: dict[sp.Expr, sp.Symbol] = {}
         arguments = []
         roles = [None] * self.operand_count + list(self.body.parameters)
-        for role, value in zip(roles, self.args[1:], strict=True):
+        for role, value in zip(roles, self.arguments, strict=True):
             if value.is_Float and float(value).is_integer() and role in structural:
                 value = sp.Integer(int(value))
             fixed = (
@@ -245,7 +245,7 @@ class Quadrature(_Integral):
     def __new__(cls, body: Body, low: sp.Expr | int, high: sp.Expr | int, *values: sp.Expr | int) -> sp.Expr:
         return (
             sp.S.Zero
-            if low == high or body.expressions[0] == 0
+            if unwrapped(low) == unwrapped(high) or body.expressions[0] == 0
             else super().__new__(cls, body, low, high, *values)
         )
 

@@ -195,7 +195,7 @@ def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
             return mp.nan
         return mp.make_mpf(expression._as_mpf_val(mp.prec))
     if hasattr(expression, "precise"):
-        return expression.precise(*(evaluate_precisely(part, scope) for part in expression.args[1:]))
+        return expression.precise(*(evaluate_precisely(part, scope) for part in expression.arguments))
     if expression.is_Add:
 
         def add() -> tuple[Number, Number]:
