@@ -108,10 +108,10 @@ def _relative_error(value: complex, expected: complex) -> float:
 
 
 def check_formula(
-    formula: Any,
-    reference: Any = None,
+    formula: sp.Expr | float,
+    reference: sp.Expr | float | None = None,
     *,
-    ranges: Mapping[sp.Symbol, Any] | None = None,
+    ranges: Mapping[sp.Symbol, float | tuple[float, float]] | None = None,
     samples: int | None = None,
     tolerance: float = 1e-8,
     seed: int = 0,
@@ -138,6 +138,12 @@ def check_formula(
         The largest relative error that passes.
     seed : int
         Chooses the points.
+
+    Examples
+    --------
+    >>> t, b = sp.symbols("t b", positive=True)
+    >>> bool(sr.check_formula(1 / b, sp.Integral(sp.exp(-b * t), (t, 0, sp.oo))))
+    True
     """
     formula = as_expression(formula, "formula")
     truth = formula if reference is None else as_expression(reference, "reference")

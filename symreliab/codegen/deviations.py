@@ -79,7 +79,7 @@ _FAR: dict[type, Callable[..., sp.Expr | None]] = {
     sp.lowergamma: lambda sign, a, z: sp.gamma(a) - sp.uppergamma(a, z, evaluate=False),
 }
 #: A function at this level plus d, where it has no Taylor series.
-_SINGULAR: dict[tuple[type, int], Callable[..., sp.Expr]] = {
+_SINGULAR: dict[tuple[type, int | None], Callable[..., sp.Expr]] = {
     (sp.asin, 1): lambda d: sp.pi / 2 - 2 * sp.asin(sp.sqrt(-d / 2), evaluate=False),
     (sp.acos, 1): lambda d: 2 * sp.asin(sp.sqrt(-d / 2), evaluate=False),
     (sp.uppergamma, 0): lambda a, d: sp.gamma(a) - sp.lowergamma(a, d, evaluate=False),
@@ -125,7 +125,8 @@ class End:
             for inner in part.args
             if not inner.has(sp.log)
         )
-        self.sample, self.known = sample_values(whole.free_symbols - {x}), {}
+        self.sample = sample_values(whole.free_symbols - {x})
+        self.known: dict[object, Number] = {}
         self.probes = [self._probe(whole, 1e40 if far else 1e-40, steep)]
         self.probes.append(context().sqrt(self.probes[0]))
 

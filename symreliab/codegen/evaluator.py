@@ -5,7 +5,7 @@ import keyword
 import math
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import mpmath
 import numpy as np
@@ -26,6 +26,11 @@ from symreliab.symbolic.core.inputs import StandIn, as_expression, as_symbol, wi
 from symreliab.symbolic.core.sealed import Sealed
 from symreliab.symbolic.nodes.integrals import Quadrature
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, value_or_limit
+
+Symbols: TypeAlias = sp.Symbol | Sequence[sp.Symbol]
+Expressions: TypeAlias = sp.Expr | complex | sp.MatrixBase | Sequence["Expressions"]
+#: The position of a result, or a list of layouts, or a matrix's shape and entries.
+Layout: TypeAlias = int | list | dict
 
 
 def _guarded(expression: sp.Expr) -> sp.Expr:
@@ -113,13 +118,13 @@ class Compiled:
     def __call__(
         self,
         names: Sequence[str],
-        arguments: Sequence[Any],
+        arguments: Sequence[object],
         constants: Sequence[sp.Expr] = (),
         rules: Sequence[Sequence[str]] = (),
     ) -> Any:
         """The value, given the named arguments and then exact values for the remaining symbols."""
 
-        def precise(point: Sequence[Any]) -> complex:
+        def precise(point: Sequence[Numbers]) -> complex:
             mp = context()
             with mp.workprec(200 if hasattr(self.formula, "has_complement") else 80):
                 values = [
@@ -209,7 +214,7 @@ def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp
 class Evaluator:
     """A compiled expression. ``lambdify`` makes these, and describes them."""
 
-    def __init__(self, args: Any, expr: Any, digits: int | None = None) -> None:
+    def __init__(self, args: Symbols, expr: Expressions, digits: int | None = None) -> None:
         self.arguments, self.expression, self.digits = arguments_of(args), expr, digits
         self._given = args
         self._layout, self._parts = parts_of(expr, self.arguments)
@@ -241,7 +246,7 @@ class Evaluator:
     def __reduce__(self) -> tuple:
         return Evaluator, (self._given, self.expression, self.digits)
 
-    def __call__(self, *values: Any, **named: Any) -> Any:
+    def __call__(self, *values: object, **named: object) -> Any:
         if named or len(values) != len(self.arguments):
             signature = self.__signature__
             # A keyword may also be the symbol's very name, or that name in ASCII.
@@ -264,10 +269,10 @@ class Evaluator:
             results = [self._precisely(part, values) for part in self._parts]
         return assemble(self._layout, results)
 
-    def _precisely(self, part: sp.Expr, values: Sequence[Any]) -> Any:
+    def _precisely(self, part: sp.Expr, values: Sequence[object]) -> mpmath.mpf | np.ndarray:
         expression = prepare(part)
 
-        def at(*point: Any) -> Any:
+        def at(*point: object) -> mpmath.mpf:
             exact = [as_expression(x, name) for x, name in zip(point, self._names, strict=True)]
             return _to_digits(expression, dict(zip(self.arguments, exact, strict=True)), self.digits or 0)
 
@@ -276,7 +281,7 @@ class Evaluator:
         return np.frompyfunc(at, len(values), 1)(*(np.asarray(value, object) for value in values))
 
 
-def _to_digits(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int) -> Any:
+def _to_digits(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int) -> mpmath.mpf:
     """The value as a number of mpmath's global context. A closed form is repeated until it settles."""
     mp = context()
     previous = mp.nan
@@ -296,7 +301,7 @@ def _to_digits(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int
     raise ModelError(f"the expression has no value to {digits} digits at {point}")
 
 
-def arguments_of(args: Any) -> tuple[sp.Symbol, ...]:
+def arguments_of(args: Symbols) -> tuple[sp.Symbol, ...]:
     """A symbol or a sequence of distinct symbols, as a tuple."""
     if isinstance(args, (set, frozenset)):
         raise ModelError("args must be in a fixed order: give a list, not a set")
@@ -309,11 +314,11 @@ def arguments_of(args: Any) -> tuple[sp.Symbol, ...]:
     return symbols
 
 
-def parts_of(expr: Any, arguments: Sequence[sp.Symbol]) -> tuple[Any, list[sp.Expr]]:
+def parts_of(expr: Expressions, arguments: Sequence[sp.Symbol]) -> tuple[Layout, list[sp.Expr]]:
     """The scalar expressions in nested lists and matrices, and the layout that ``assemble`` takes."""
     parts: list[sp.Expr] = []
 
-    def visit(item: Any) -> Any:
+    def visit(item: Expressions) -> Layout:
         if isinstance(item, sp.MatrixBase):
             return {"shape": item.shape, "entries": [visit(entry) for entry in item]}
         if isinstance(item, (list, tuple, sp.Tuple)):
@@ -331,7 +336,7 @@ def parts_of(expr: Any, arguments: Sequence[sp.Symbol]) -> tuple[Any, list[sp.Ex
     return layout, parts
 
 
-def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Evaluator:
+def lambdify(args: Symbols, expr: Expressions, *, digits: int | None = None) -> Evaluator:
     """Compile an expression, deferred nodes included, to a function on NumPy arrays.
 
     The function broadcasts all its arguments, and returns a float for scalars. It refuses a value that
@@ -345,11 +350,18 @@ def lambdify(args: Any, expr: Any, *, digits: int | None = None) -> Evaluator:
         What to compute. A list gives a list; a matrix gives an array whose last two axes are its own.
     digits : int, optional
         Compute in mpmath to this many digits, and return mpmath numbers.
+
+    Examples
+    --------
+    >>> t, k = sp.symbols("t k", positive=True)
+    >>> count = sr.RenewalProcess(sr.Weibull(shape=k, scale=12)).expected_count(t)
+    >>> sr.lambdify([t, k], count)(20.0, [2, 3]).round(4)
+    array([1.5185, 1.4301])
     """
     return Evaluator(args, expr, digits)
 
 
-def plain_values(symbols: Sequence[sp.Symbol], expression: sp.Expr, values: Sequence[Any]) -> np.ndarray:
+def plain_values(symbols: Sequence[sp.Symbol], expression: sp.Expr, values: Sequence[Numbers]) -> np.ndarray:
     """Values in float64 alone, with NaN wherever that fails. For scans that can skip such points."""
     with np.errstate(all="ignore"):
         result = compiled(tuple(symbols), expression).formula(*values)

@@ -2,26 +2,25 @@
 
 import re
 import textwrap
-from typing import Any
 
 import sympy as sp
 
 from symreliab.codegen.c_source import c_source
-from symreliab.codegen.evaluator import abstract_numbers, arguments_of, parts_of
+from symreliab.codegen.evaluator import Expressions, Symbols, abstract_numbers, arguments_of, parts_of
 from symreliab.codegen.python_source import python_source
 from symreliab.numeric.errors import ModelError
 
 DESCRIPTION_LIMIT = 1500
 
 
-def _description(expr: Any) -> str:
+def _description(expr: Expressions) -> str:
     """The expression as a few lines of printable ASCII."""
     text = sp.sstr(expr, full_prec=False)
     text = text if len(text) <= DESCRIPTION_LIMIT else text[:DESCRIPTION_LIMIT] + " ..."
     return textwrap.fill(re.sub(r"[^ -~]", "?", re.sub(r"\s+", " ", text)), 100, break_on_hyphens=False)
 
 
-def export(args: Any, expr: Any, *, name: str, language: str = "python") -> str:
+def export(args: Symbols, expr: Expressions, *, name: str, language: str = "python") -> str:
     """Source code for a function that computes an expression without this package or SymPy.
 
     Parameters
@@ -36,6 +35,13 @@ def export(args: Any, expr: Any, *, name: str, language: str = "python") -> str:
         Python needs only NumPy and SciPy, broadcasts like ``lambdify``, and carries the source of the
         kernels that its deferred nodes need. C99 is for closed forms, and takes and returns doubles; for
         a list or a matrix it fills an array, row by row, that is its last argument.
+
+    Examples
+    --------
+    >>> t, b = sp.symbols("t b", positive=True)
+    >>> source = sr.export([t, b], 1 - sp.exp(-b * t), name="failed", language="c")
+    >>> "expm1" in source
+    True
     """
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
         raise ModelError(f"name must be letters, digits and underscores, with no digit first, got {name!r}")

@@ -9,12 +9,11 @@ import tokenize
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from symreliab.codegen.evaluator import write_formula, write_steadier
+from symreliab.codegen.evaluator import Layout, write_formula, write_steadier
 from symreliab.codegen.kernels import Definition, definitions_for, global_names, kernel_namespace
 from symreliab.codegen.source import Module, domain_rules, reserved_names
 from symreliab.codegen.writer import identifiers
@@ -22,7 +21,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.floats import widen
 
 
-def _literal(content: Any) -> str:
+def _literal(content: object) -> str:
     """Source for a kernel's data."""
     if isinstance(content, np.generic):
         return _literal(content.item())
@@ -70,7 +69,7 @@ def _joined(blocks: Sequence[str]) -> str:
     return "\n\n\n".join(("\n\n\n" if long else "\n").join(run) for long, run in runs)
 
 
-def _entry_point(arguments: Sequence[sp.Symbol], layout: Any, options: list[str], name: str) -> list[str]:
+def _entry_point(arguments: Sequence[sp.Symbol], layout: Layout, options: list[str], name: str) -> list[str]:
     """The public function's parameter list, then its statements."""
     # The arguments keep the names that ``lambdify`` gives them, unless the statements need those.
     names = identifiers(arguments, {*keyword.kwlist, "domains", "evaluate", "assemble", name}, True)
@@ -102,7 +101,7 @@ def _write_part(arguments: Sequence[sp.Symbol], part: sp.Expr, module: Module, p
 
 def python_source(
     arguments: Sequence[sp.Symbol],
-    layout: Any,
+    layout: Layout,
     parts: Sequence[sp.Expr],
     numbers: dict[sp.Symbol, sp.Expr],
     name: str,

@@ -143,7 +143,7 @@ class Module:
         self.constants: dict[str, Any] = {}
         self._known: dict[tuple, str] = {}
 
-    def constant(self, item: Any) -> str:
+    def constant(self, item: object) -> str:
         """Source for a kernel's constant argument."""
         if not isinstance(item, Data):
             return repr(item)

@@ -71,7 +71,9 @@ def vanishing_logarithm(total: sp.Expr, x: sp.Symbol, far: bool) -> sp.Expr | No
             if not end.cancels(total.args):
                 return None
             terms = end.terms(total)
-            leader = max(sp.ordered(terms), key=lambda product, end=end: abs(end.value(product)))
+            leader = max(
+                sp.ordered(terms), key={product: abs(end.value(product)) for product in terms}.__getitem__
+            )
             # The remainders are smaller by a power of what has underflowed.
             shares = [terms[key] / terms[leader] * key / leader for key in terms if not key.has(Step)]
         except (Unexpandable, ValueError):

@@ -18,6 +18,12 @@ class Lifetime(Properties):
 
     A subclass gives the private formulas that it has, for t >= 0: at least ``_sf``. The rest are
     derived. To type in a law without a subclass, use ``from_pdf`` and its siblings.
+
+    Examples
+    --------
+    >>> t, b = sp.symbols("t b", positive=True)
+    >>> sr.Lifetime.from_hazard(b * t, t).sf(t)
+    exp(-b*t**2/2)
     """
 
     def shifted(self, delay: Scalar) -> "Lifetime":

@@ -1,13 +1,12 @@
 """Laws made from one other law."""
 
-from typing import Any
-
 import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
 from symreliab.lifetimes.builders import builds
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
+from symreliab.modelling.model import Signature
 from symreliab.modelling.quantity import after
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
@@ -21,7 +20,7 @@ from symreliab.symbolic.nodes.integrals import Reduction, integral
 class _Derived(Lifetime):
     _method: str
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         return f"{self.law!r}.{self._method}", list(self._fields.values())[1:], {}
 
     def _is_discrete(self) -> bool:

@@ -13,6 +13,7 @@ from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.mixtures import Discrete
 from symreliab.lifetimes.transformed import standby
 from symreliab.lifetimes.underflow import past_underflow
+from symreliab.modelling.model import Signature
 from symreliab.modelling.quantity import after
 from symreliab.numeric.distributions import distribution_method
 from symreliab.numeric.errors import ModelError
@@ -47,7 +48,7 @@ class SciPyMethod(Deferred):
     operand_count = 1
     kernel = staticmethod(distribution_method)
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         return [self.body.expressions[0], self.body.expressions[1].content]
 
     def display(self, distribution: Data, method: Data, landmarks: Data) -> sp.Expr:
@@ -80,7 +81,7 @@ class FromSciPy(Lifetime):
     ) -> None:
         self._store(source=Data(source), classic=classic, support=support, landmarks=landmarks)
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         return "Lifetime.from_scipy", [self.source.content], {}
 
     def _method(self, classic: str, new: str, x: sp.Expr) -> sp.Expr:
@@ -176,7 +177,7 @@ def _landmarks(frozen: Any, classic: bool) -> tuple[float, ...]:
 
 
 @builds("from_sympy")
-def from_sympy(rv: Any) -> Lifetime:
+def from_sympy(rv: sp.Expr) -> Lifetime:
     """See ``Lifetime.from_sympy``."""
     from sympy import stats
 
@@ -197,7 +198,7 @@ def from_sympy(rv: Any) -> Lifetime:
     if table := density if isinstance(density, dict) else getattr(density, "dict", None):
         return Discrete(dict(table))
     support = getattr(density, "set", None)
-    if not isinstance(support, sp.Interval):
+    if density is None or not isinstance(support, sp.Interval):
         raise ModelError(
             f"rv must be a continuous or finite random variable, or a sum of multiples of them, got {rv}"
         )

@@ -8,7 +8,7 @@ import sympy as sp
 from symreliab.codegen.evaluator import plain_values
 from symreliab.lifetimes.base import Lifetime, variable
 from symreliab.modelling.domains import FREE
-from symreliab.numeric.arrays import Array
+from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import is_abstract
@@ -32,7 +32,7 @@ def typed_in(expr: object, symbol: object, name: str) -> tuple[sp.Symbol, sp.Exp
 def values_of(formula: sp.Expr, x: sp.Symbol, points: Array) -> Array:
     """A formula with no other symbol in plain float64, with NaN where it has no real value."""
     body, values = bind([x], [formula])
-    arguments = [points, *map(np.float64, values)]
+    arguments: list[Numbers] = [points, *map(np.float64, values)]
     return plain_values((*body.variables, *body.parameters), body.expressions[0], arguments)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -10,6 +9,7 @@ import sympy as sp
 from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
 from symreliab.lifetimes.underflow import past_underflow
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, check_total
+from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.sealed import sealed
@@ -27,6 +27,11 @@ class Deterministic(Lifetime):
     ----------
     value : number or expression
         The duration. Zero, in a mixture, is a share that is dead on arrival.
+
+    Examples
+    --------
+    >>> sr.RenewalProcess(sr.Deterministic(value=4)).expected_count(10)
+    2
     """
 
     domains = {"value": NONNEGATIVE}
@@ -82,6 +87,12 @@ class Mixture(Lifetime):
     ----------
     components : list of (weight, Lifetime)
         The weights sum to one.
+
+    Examples
+    --------
+    >>> weak, sound = sr.Exponential(rate=1), sr.Exponential(rate=sp.Rational(1, 100))
+    >>> sr.Mixture([(sp.Rational(1, 10), weak), (sp.Rational(9, 10), sound)]).mean()
+    901/10
     """
 
     domains = {"weights": PROBABILITY}
@@ -105,7 +116,7 @@ class Mixture(Lifetime):
     def _check(self) -> None:
         check_total(self.weights, "the weights")
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         return "Mixture", [list(zip(self.weights, self.laws, strict=True))], {}
 
     def _average(self, formula: Callable[[Lifetime], sp.Expr]) -> sp.Expr:
@@ -207,6 +218,11 @@ class Discrete(Mixture):
     ----------
     probabilities : dict
         The probability of each time. They sum to one.
+
+    Examples
+    --------
+    >>> sr.Discrete({1: sp.Rational(1, 4), 3: sp.Rational(3, 4)}).mean()
+    5/2
     """
 
     def __init__(self, probabilities: Mapping[Scalar, Scalar]) -> None:
@@ -241,7 +257,7 @@ class Discrete(Mixture):
             sp.Piecewise(*zip((law.value for law in self.laws), tests, strict=True)), computation
         )
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         return (
             "Discrete",
             [{law.value: weight for weight, law in zip(self.weights, self.laws, strict=True)}],

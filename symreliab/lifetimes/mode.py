@@ -114,10 +114,12 @@ def _candidates(density: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> 
     if start is None or end is None:
         return
     peaks = _zeros(score, x) if start != -1 else []
+
+    def if_positive(sign: sp.Expr, value: sp.Expr, otherwise: sp.Expr) -> sp.Expr:
+        return by_branch(sign, lambda branch: value if branch == 1 else otherwise)
+
     for peak in (*(_shortened(peak) for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), high):
-        rising = by_branch(end, lambda sign, peak=peak: high if sign == 1 else peak)
-        formula = by_branch(start, lambda sign, rising=rising: rising if sign == 1 else low)
-        if not formula.has(sp.oo):
+        if not (formula := if_positive(start, if_positive(end, high, peak), low)).has(sp.oo):
             yield formula
 
 

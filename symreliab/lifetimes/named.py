@@ -32,6 +32,12 @@ class Exponential(_LightTailed, HazardLaw):
     ----------
     rate : number or expression
         :math:`\lambda > 0`.
+
+    Examples
+    --------
+    >>> t, b = sp.symbols("t b", positive=True)
+    >>> sr.Exponential(rate=b).sf(t)
+    exp(-b*t)
     """
 
     domains = {"rate": POSITIVE}
@@ -40,7 +46,13 @@ class Exponential(_LightTailed, HazardLaw):
         self._store(rate=rate)
 
     def given_age(self, age: Scalar) -> Lifetime:
-        """The same law, since it has no memory."""
+        """The same law, since it has no memory.
+
+        Parameters
+        ----------
+        age : number or expression
+            The age that the unit has reached.
+        """
         NONNEGATIVE.expression(age, "age")
         return self
 
@@ -82,6 +94,12 @@ class Weibull(_LightTailed, HazardLaw):
         k > 0.
     scale : number or expression
         b > 0.
+
+    Examples
+    --------
+    >>> k, b = sp.symbols("k b", positive=True)
+    >>> sr.Weibull(shape=k, scale=b).mean()
+    b*gamma(1 + 1/k)
     """
 
     domains = {"shape": POSITIVE, "scale": POSITIVE}
@@ -123,6 +141,12 @@ class Gamma(_LightTailed):
         k > 0.
     rate : number or expression
         :math:`\lambda > 0`.
+
+    Examples
+    --------
+    >>> s, k, b = sp.symbols("s k b", positive=True)
+    >>> sr.Gamma(shape=k, rate=b).laplace(s)
+    (b/(b + s))**k
     """
 
     domains = {"shape": POSITIVE, "rate": POSITIVE}
@@ -176,6 +200,11 @@ class LogNormal(_LightTailed):
         The mean of log X.
     sigma : number or expression
         The standard deviation of log X, positive.
+
+    Examples
+    --------
+    >>> sr.LogNormal(mu=2, sigma=1).mean()
+    exp(5/2)
     """
 
     domains = {"mu": REAL, "sigma": POSITIVE}
@@ -231,6 +260,11 @@ class LogLogistic(Lifetime):
         k > 0.
     scale : number or expression
         b > 0, the median.
+
+    Examples
+    --------
+    >>> sr.LogLogistic(shape=2, scale=10).mean()
+    5*pi
     """
 
     domains = {"shape": POSITIVE, "scale": POSITIVE}
@@ -300,6 +334,12 @@ class InverseGaussian(_LightTailed):
         m > 0.
     shape : number or expression
         k > 0, a time; the variance is :math:`m^3 / k`.
+
+    Examples
+    --------
+    >>> m, k = sp.symbols("m k", positive=True)
+    >>> sr.InverseGaussian(mean=m, shape=k).variance()
+    m**3/k
     """
 
     domains = {"mean": POSITIVE, "shape": POSITIVE}
@@ -384,6 +424,12 @@ class Gompertz(_LightTailed, HazardLaw):
         k > 0.
     rate : number or expression
         :math:`\lambda > 0`.
+
+    Examples
+    --------
+    >>> t, k, b = sp.symbols("t k b", positive=True)
+    >>> sr.Gompertz(shape=k, rate=b).hazard(t)
+    b*k*exp(b*t)
     """
 
     domains = {"shape": POSITIVE, "rate": POSITIVE}
@@ -420,6 +466,12 @@ class Lomax(HazardLaw):
         k > 0.
     scale : number or expression
         b > 0.
+
+    Examples
+    --------
+    >>> k, b = sp.symbols("k b", positive=True)
+    >>> sr.Lomax(shape=k, scale=b).mean()
+    Piecewise((b/(k - 1), k > 1), (oo, True))
     """
 
     domains = {"shape": POSITIVE, "scale": POSITIVE}
@@ -482,6 +534,11 @@ class Uniform(_LightTailed):
         a >= 0.
     high : number or expression
         b > a.
+
+    Examples
+    --------
+    >>> sr.Uniform(low=2, high=6).variance()
+    4/3
     """
 
     domains = {"low": NONNEGATIVE, "high": POSITIVE}

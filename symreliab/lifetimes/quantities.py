@@ -277,7 +277,7 @@ class Quantities(Model):
         1/2
         """
         # The formulas assume a positive argument, so each sign has its own.
-        if is_numeric(order) and np.ndim(order):
+        if is_numeric(order) and np.asarray(order).ndim:
             orders = REAL.array(order, "order")
             result = np.ones(orders.shape)
             for chosen, method in ((orders > 0, self._any_moment), (orders < 0, self._any_inverse_moment)):

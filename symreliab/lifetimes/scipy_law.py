@@ -22,10 +22,10 @@ class SciPyLaw(stats.rv_continuous):
         return self.law.pdf(x)
 
     def _cdf(self, x: Array) -> Array:
-        return self.law.cdf(x)
+        return np.asarray(self.law.cdf(x))
 
     def _sf(self, x: Array) -> Array:
-        return self.law.sf(x)
+        return np.asarray(self.law.sf(x))
 
     def _logsf(self, x: Array) -> Array:
         return -self.law.cumulative_hazard(x)

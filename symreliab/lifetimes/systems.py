@@ -183,6 +183,12 @@ def series(*laws: Lifetime) -> Lifetime:
     ----------
     *laws : Lifetime
         One law for each part.
+
+    Examples
+    --------
+    >>> a, b = sp.symbols("a b", positive=True)
+    >>> sr.series(sr.Exponential(rate=a), sr.Exponential(rate=b)).mean()
+    1/(a + b)
     """
     return k_out_of_n(len(as_parts(laws)), laws)
 

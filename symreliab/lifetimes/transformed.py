@@ -11,6 +11,7 @@ from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, minus_log, va
 from symreliab.lifetimes.builders import builds
 from symreliab.lifetimes.typed import Typed
 from symreliab.lifetimes.underflow import past_underflow
+from symreliab.modelling.model import Signature
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.limits import limit_at_zero
@@ -65,7 +66,7 @@ class FromTransform(Typed, TransformLaw):
 
     _method = "from_laplace"
 
-    def __init__(self, expr: Any, s: sp.Symbol) -> None:
+    def __init__(self, expr: sp.Expr, s: sp.Symbol) -> None:
         super().__init__(expr, s, (0, sp.oo))
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -101,7 +102,7 @@ class Standby(TransformLaw):
     def __init__(self, laws: tuple[Lifetime, ...]) -> None:
         self._store(laws=laws)
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         return "standby", list(self.laws), {}
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
@@ -242,6 +243,17 @@ def standby(*laws: Lifetime) -> Lifetime:
     r"""Independent parts used one after another, with perfect switching and no ageing in reserve.
 
     .. math:: X = X_1 + \dots + X_n
+
+    Parameters
+    ----------
+    *laws : Lifetime
+        The parts, in any order.
+
+    Examples
+    --------
+    >>> t, b = sp.symbols("t b", positive=True)
+    >>> sr.standby(sr.Exponential(rate=b), sr.Exponential(rate=b)).sf(t)
+    (b*t + 1)*exp(-b*t)
     """
     parts = [inner for law in as_parts(laws) for inner in (law.laws if isinstance(law, Standby) else [law])]
     return parts[0] if len(parts) == 1 else Standby(tuple(parts))

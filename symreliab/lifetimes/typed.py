@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -19,7 +18,7 @@ from symreliab.lifetimes.reading import (
 )
 from symreliab.lifetimes.underflow import past_cancellation
 from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
-from symreliab.modelling.model import assemble
+from symreliab.modelling.model import Signature, assemble
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError, collect_errors
@@ -36,7 +35,7 @@ PROBE_TIMES = np.logspace(-15, 15, 601)
 _BELOW_ZERO = "a lifetime has no mass below zero, but this formula's support starts there"
 
 
-def _ends_of(support: Any) -> tuple[sp.Expr, sp.Expr]:
+def _ends_of(support: object) -> tuple[sp.Expr, sp.Expr]:
     if not isinstance(support, (tuple, list)) or len(support) != 2:
         raise ModelError(f"support must be a pair (low, high), got {support!r}")
     low, high = (as_expression(end, "support") for end in support)
@@ -58,9 +57,9 @@ class Typed(Lifetime):
     _nested = ("values",)
     _method: str
     #: The formula's value before the support, and after it.
-    _outside: tuple[Any, Any] = (0, 0)
+    _outside: tuple[Scalar, Scalar] = (0, 0)
 
-    def __init__(self, expr: Any, t: sp.Symbol, support: tuple[Any, Any]) -> None:
+    def __init__(self, expr: Scalar, t: sp.Symbol, support: tuple[Scalar, Scalar]) -> None:
         t, x = as_symbol(t, "the variable"), variable()
         expression, (low, high) = adopt(as_expression(expr, "expr")), _ends_of(support)
         if twins := [symbol for symbol in expression.free_symbols if symbol.name == t.name and symbol != t]:
@@ -90,7 +89,7 @@ class Typed(Lifetime):
     def _formula(self, t: sp.Expr) -> sp.Expr:
         return self.body.at(t, *self.values)
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         t = self._variable("s" if self._method == "from_laplace" else "t")
         return f"Lifetime.{self._method}", [self._formula(t), t], {}
 

@@ -1,6 +1,7 @@
 """The sets of values that parameters and arguments may take."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,7 +32,7 @@ class Domain:
         )
         return inside & (x == np.floor(x)) if self.integer else inside
 
-    def expression(self, value: Any, name: str) -> sp.Expr:
+    def expression(self, value: object, name: str) -> sp.Expr:
         """The value as an expression, unless it is known to lie outside."""
         result = as_expression(value, name)
         if result.is_number:
@@ -52,14 +53,14 @@ class Domain:
             raise ModelError(f"{name} must be {self.rule}, got {value}")
         return result
 
-    def number(self, value: Any, name: str) -> float:
+    def number(self, value: object, name: str) -> float:
         """The value as one float that lies inside."""
         result = self.expression(value, name)
         if not result.is_number:
             raise ModelError(f"{name} must be a number, got {value}")
         return float(result)
 
-    def array(self, value: Any, name: str) -> np.ndarray:
+    def array(self, value: object, name: str) -> np.ndarray:
         """The value as an array, all of whose elements lie inside."""
         result = as_numbers(value, name)
         inside = self.contains(result.real)
@@ -86,7 +87,7 @@ AGE = Domain("at least zero", 0, open_above=False)
 FREE = Domain("a finite number", open_below=True)
 
 
-def check_total(weights: Any, name: str) -> None:
+def check_total(weights: Iterable[sp.Expr], name: str) -> None:
     """Refuse probabilities that are known not to sum to one."""
     total = sp.Add(*weights)
     if total.is_number and abs(float(total) - 1) > 1e-12:

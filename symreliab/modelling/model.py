@@ -1,8 +1,8 @@
 """The base of all models, and their structure apart from their numbers."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast
 
 import sympy as sp
 
@@ -52,6 +52,10 @@ def _slot(value: sp.Expr, domain: Domain) -> Slot:
         return Slot("real")
     sign = "positive" if domain.open_below or value.is_positive else "nonnegative"
     return Slot(f"{sign} integer" if domain.integer else sign)
+
+
+#: The name, positional arguments and keywords of a call.
+Signature: TypeAlias = tuple[str, Sequence[object], Mapping[str, object]]
 
 
 class Model:
@@ -174,7 +178,7 @@ class Model:
         if self.free_symbols:
             raise ModelError(f"{purpose} needs numbers for {', '.join(sorted(map(str, self.free_symbols)))}")
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         """The name, positional arguments and keywords of a call that builds this model."""
         items = list(self._fields.items())
         named = {

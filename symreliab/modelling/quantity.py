@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
 from functools import cached_property, lru_cache, wraps
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import sympy as sp
@@ -12,7 +12,7 @@ import sympy as sp
 from symreliab.codegen.evaluator import Compiled, compiled
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.model import Model, Shape, template
-from symreliab.modelling.types import Quantity, Value
+from symreliab.modelling.types import Argument, Quantity, Scalar, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import EXCLUSIVE
@@ -100,7 +100,11 @@ class Derivation:
                 [str(point)[1:] for point in self.points], [complex(point).real for point in points], values
             )
             return sp.Integer(int(value)) if value in (0, 1) else sp.sympify(value)
-        if len(points) == 1 and points != self.points and (found := self._limit(*points, values)) is not None:
+        if (
+            len(points) == 1
+            and points != self.points
+            and (found := self._limit(points[0], values)) is not None
+        ):
             return found
         place = ", ".join(map(str, points or values))
         raise ModelError(f"the formula is undefined at {place}; give numbers for the symbols")
@@ -109,14 +113,16 @@ class Derivation:
 _derive = lru_cache(maxsize=1024)(Derivation)
 
 
-def is_numeric(value: Any) -> bool:
+def is_numeric(value: object) -> bool:
     """Whether an argument asks for numbers rather than for an expression."""
     return isinstance(value, (float, complex, np.inexact, list, tuple, range)) or (
         hasattr(value, "__array__") and not isinstance(value, (sp.Basic, np.integer))
     )
 
 
-def _numbers(derivation: Derivation, model: Model, points: dict[str, Any], domains: dict[str, Domain]) -> Any:
+def _numbers(
+    derivation: Derivation, model: Model, points: dict[str, Argument], domains: dict[str, Domain]
+) -> Value:
     arrays = [domains[name].array(value, name) for name, value in points.items()]
     values, names = model._structure[1], list(points)
     for position, name in enumerate(names):
@@ -141,7 +147,7 @@ def quantity(**domains: Domain) -> Callable[[Callable], Quantity]:
         names = list(signature.parameters)[1:]
 
         @wraps(method)
-        def serve(model: Model, *arguments: Any, **named: Any) -> Value:
+        def serve(model: Model, *arguments: Argument, **named: Argument) -> Value:
             if named or len(arguments) != len(names):
                 bound = signature.bind(model, *arguments, **named)
                 bound.apply_defaults()
@@ -188,11 +194,11 @@ def quantity(**domains: Domain) -> Callable[[Callable], Quantity]:
     return decorate
 
 
-def after(start: sp.Expr, t: sp.Expr, function: Callable[[sp.Expr], sp.Expr], before: Any = 0) -> sp.Expr:
+def after(start: sp.Expr, t: sp.Expr, function: Callable[[sp.Expr], sp.Expr], before: Scalar = 0) -> sp.Expr:
     """``function(t - start)`` from ``start`` on, and ``before`` until then."""
     return function(t) if start == 0 else sp.Piecewise((before, t < start), (function(t - start), True))
 
 
-def unless_infinite(test: sp.Expr, value: sp.Expr, otherwise: Any = sp.oo) -> sp.Expr:
+def unless_infinite(test: sp.Expr, value: sp.Expr, otherwise: Scalar = sp.oo) -> sp.Expr:
     """``value`` where ``test`` is finite. It guards formulas that would subtract or divide infinities."""
     return sp.Piecewise((value, sp.Lt(test, sp.oo, evaluate=test.is_finite is not None)), (otherwise, True))

@@ -29,6 +29,11 @@ class Summary:
         What is summarised.
     rows : dict
         The expressions, by label.
+
+    Examples
+    --------
+    >>> sr.RenewalProcess(sr.Exponential(rate=2)).summary().rows["steady rate"]
+    2
     """
 
     title: str

@@ -13,7 +13,7 @@ Function = Callable[..., Any]
 EPSILON = 2.0**-52
 
 
-def flatten(*values: Any) -> tuple[tuple[int, ...], list[Array]]:
+def flatten(*values: object) -> tuple[tuple[int, ...], list[Array]]:
     """The common shape, and each value as a vector of that size, or as a scalar if it has one element."""
     arrays = [np.asarray(value) for value in values]
     shapes = {array.shape for array in arrays if array.ndim}
@@ -33,7 +33,7 @@ def filled(value: Any, shape: tuple[int, ...]) -> Array:
     return np.full(shape, value) if math.prod(shape) < 200 else np.broadcast_to(value, shape)
 
 
-def stack(values: Sequence[Any], shape: tuple[int, ...] = ()) -> Array:
+def stack(values: Sequence[Numbers], shape: tuple[int, ...] = ()) -> Array:
     """A list of values as one array, with the list along the last axis."""
     shape = np.broadcast_shapes(shape, *(np.shape(value) for value in values))
     result = np.empty((*shape, len(values)), np.result_type(float, *values))
@@ -61,7 +61,7 @@ def parameter_sets(parameters: Sequence[Any]) -> Iterator[tuple[Any, list[Any]]]
             yield index, take(parameters, index[0])
 
 
-def for_each_parameter_set(solve: Function, points: Any, parameters: Sequence[Any]) -> Array:
+def for_each_parameter_set(solve: Function, points: Numbers, parameters: Sequence[Numbers]) -> Array:
     """Broadcast a solver that takes a vector of points and one set of scalar parameters."""
     shape, (points, *parameters) = flatten(points, *parameters)
     result = np.empty(shape).ravel()
@@ -72,7 +72,9 @@ def for_each_parameter_set(solve: Function, points: Any, parameters: Sequence[An
     return result.reshape(shape)
 
 
-def piecewise(conditions: Sequence[Any], branches: Sequence[Function], arguments: Sequence[Any]) -> Any:
+def piecewise(
+    conditions: Sequence[Array | bool], branches: Sequence[Function], arguments: Sequence[Numbers]
+) -> Array:
     """Evaluate each branch only where its condition is the first to hold; NaN where none does."""
     shape, values = flatten(*conditions, *arguments)
     masks, arguments = values[: len(conditions)], values[len(conditions) :]
@@ -94,7 +96,7 @@ def piecewise(conditions: Sequence[Any], branches: Sequence[Function], arguments
     return result.reshape(shape)[()]
 
 
-def call_with(function: Function, arguments: Sequence[Any]) -> Any:
+def call_with(function: Function, arguments: Sequence[Numbers]) -> Numbers:
     """The function's value for these arguments."""
     return function(*arguments)
 
@@ -104,7 +106,7 @@ def call_at(function: Function, point: Numbers, parameters: Sequence[Numbers]) -
     return function(point, *parameters)
 
 
-def whole_steps(ratio: Any) -> Any:
+def whole_steps(ratio: Numbers) -> Array:
     """The floor, forgiving the rounding that makes 0.3 / 0.1 fall short of 3."""
     nearest = np.rint(ratio)
     return np.where(np.abs(ratio - nearest) <= 16 * EPSILON * np.abs(nearest), nearest, np.floor(ratio))[()]

@@ -1,15 +1,14 @@
 """A sum that reports the digits that it loses."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON
+from symreliab.numeric.arrays import EPSILON, Numbers
 from symreliab.numeric.errors import warn_if_inaccurate
 
 
-def cancelling_sum(terms: Sequence[Any]) -> Any:
+def cancelling_sum(terms: Sequence[Numbers]) -> Numbers:
     """The sum of terms that are each good to rounding error."""
     total, size = sum(terms), sum(map(np.abs, terms))
     usable = np.isfinite(size) & (size > 0)

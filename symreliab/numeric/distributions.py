@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
+from symreliab.numeric.arrays import Numbers
+
 
 @lru_cache(maxsize=64)
 def frozen_distribution(name: str, *arguments: float) -> Any:
@@ -13,7 +15,7 @@ def frozen_distribution(name: str, *arguments: float) -> Any:
     return getattr(stats, name)(*arguments)
 
 
-def distribution_method(distribution: Any, method: str, x: Any, parameters: Sequence[Any]) -> Any:
+def distribution_method(distribution: Any, method: str, x: Numbers, parameters: Sequence[Numbers]) -> Numbers:
     """A method of a distribution, or of the one that a tuple of ``frozen_distribution``'s arguments names."""
     return getattr(
         frozen_distribution(*distribution) if isinstance(distribution, tuple) else distribution, method

@@ -29,7 +29,7 @@ DOMAIN_TESTS: dict[str, Function] = {
 }
 
 
-def require(value: Any, rule: str, name: str) -> Any:
+def require(value: Numbers, rule: str, name: str) -> Numbers:
     """The value, if every element obeys the rule."""
     holds = DOMAIN_TESTS[rule](np.real(value))
     if not (holds.all() if isinstance(holds, np.ndarray) else holds):
@@ -37,7 +37,7 @@ def require(value: Any, rule: str, name: str) -> Any:
     return value
 
 
-def as_numbers(value: Any, name: str, rules: Sequence[str] = ()) -> Array:
+def as_numbers(value: object, name: str, rules: Sequence[str] = ()) -> Array:
     """An argument as a float or complex array that obeys the rules and holds no NaN."""
     try:
         array = np.asarray(value)
@@ -54,9 +54,10 @@ def as_numbers(value: Any, name: str, rules: Sequence[str] = ()) -> Array:
     return array
 
 
-def checked_sum(*terms: Any) -> Any:
+def checked_sum(*terms: Array) -> Array:
     """The sum, or NaN where cancellation has left too few digits."""
-    total, size = terms[0], 0.0
+    total = terms[0]
+    size: Numbers = 0.0
     for previous, term in zip(terms, terms[1:], strict=False):
         total = total + term
         size = size + abs(previous)
@@ -64,7 +65,7 @@ def checked_sum(*terms: Any) -> Any:
     return np.where(lost, np.nan, total)[()] if np.any(lost) else total
 
 
-def checked_exp(*terms: Any) -> Any:
+def checked_exp(*terms: Array) -> Array:
     """The exponential of the sum, or NaN where the terms are so large that their rounding spoils it."""
     total, limit = sum(terms[1:], terms[0]), 10 * LOSS_LIMIT.get()
     # The last term needs no look: if it alone is large, the result is zero or infinite.
@@ -76,25 +77,25 @@ def checked_exp(*terms: Any) -> Any:
     return np.where(lost, np.nan, np.exp(total))[()]
 
 
-def checked_log(value: Any) -> Any:
+def checked_log(value: Array) -> Array:
     """The logarithm, or NaN where the argument was rounded too near to one or to zero."""
     result = np.log(checked_divisor(value))
     return np.where(abs(result) < 1 / LOSS_LIMIT.get(), np.nan, result)[()]
 
 
-def checked_divisor(value: Any) -> Any:
+def checked_divisor(value: Array) -> Array:
     """The value, or NaN where it has underflowed."""
     lost = abs(value) < 1e-290 / LOSS_LIMIT.get()
     return np.where(lost, np.nan, value)[()] if np.any(lost) else value
 
 
-def unless_subnormal(value: Any) -> Any:
+def unless_subnormal(value: Array) -> Array:
     """The value, or NaN where it is not zero but has lost digits to underflow."""
     lost = (abs(value) < 1e-300) & (value != 0)
     return np.where(lost, np.nan, value)[()] if np.any(lost) else value
 
 
-def checked_complement(value: Numbers) -> Numbers:
+def checked_complement(value: Array) -> Array:
     """One less a kernel's value, or NaN where the kernel's own error would show."""
     rest = 1 - value
     return np.where(abs(rest) * max(LOSS_LIMIT.get(), 1e7) < KERNEL_NOISE, np.nan, rest)[()]
@@ -130,12 +131,12 @@ def first_sound(forms: Sequence[Function], last: Function, arguments: Sequence[N
     return result[()]
 
 
-def near_or_far(offset: Numbers, reach: Numbers, near: Numbers, far: Numbers) -> Numbers:
+def near_or_far(offset: Array, reach: Numbers, near: Numbers, far: Numbers) -> Numbers:
     """One value where an offset is within reach, and another beyond."""
     return np.where(abs(offset) < reach, near, far)[()]
 
 
-def log_of_small_power(exponent: Numbers, base: Numbers, *asymptotes: Numbers) -> Numbers:
+def log_of_small_power(exponent: Numbers, base: Array, *asymptotes: Numbers) -> Numbers:
     """The logarithm of a power. Where its base has underflowed, the least asymptote is its logarithm."""
     logarithm = np.log(base)
     if np.any(small := abs(base) < 1e-290):
@@ -159,7 +160,7 @@ def where_finite(formula: Function, values: Sequence[Numbers], size: int) -> Arr
     return np.where(np.isfinite(result), result, np.nan)
 
 
-def in_complex_arithmetic(formula: Function, values: Sequence[Any], size: int) -> Array:
+def in_complex_arithmetic(formula: Function, values: Sequence[Numbers], size: int) -> Array:
     """Values that are real although a step is not, such as cosh(sqrt(-1))."""
     try:
         result = filled(formula(*(value + 0j for value in values)), (size,))
@@ -168,7 +169,7 @@ def in_complex_arithmetic(formula: Function, values: Sequence[Any], size: int) -
     return np.where(np.isfinite(result) & (abs(result.imag) <= 1e-12 * abs(result.real)), result.real, np.nan)
 
 
-def from_neighbours(formula: Function, values: Sequence[Any], size: int) -> Array:
+def from_neighbours(formula: Function, values: Sequence[Numbers], size: int) -> Array:
     """Values at and near removable singularities, interpolated along a line through each point."""
     # Lopsided, so that the two sides of a true pole do not cancel.
     offsets = np.array([-1.0, -0.9, -0.7, -0.45, -0.22, 0.3, 0.55, 0.8, 0.97, 1.1])
@@ -188,7 +189,7 @@ def from_neighbours(formula: Function, values: Sequence[Any], size: int) -> Arra
     return result
 
 
-def from_above_zero(formula: Function, values: Sequence[Any], size: int) -> Array:
+def from_above_zero(formula: Function, values: Sequence[Numbers], size: int) -> Array:
     """Limits where an argument is zero, such as that of t log(t), from the trend of two values near it."""
     moved = sum(value == 0 for value in values) > 0
     near, nearer = (
@@ -202,7 +203,7 @@ def from_above_zero(formula: Function, values: Sequence[Any], size: int) -> Arra
     return np.where(np.isclose(near, nearer, rtol=1e-11, atol=0), nearer, trend)
 
 
-def run_in_blocks(formula: Function, values: Sequence[Any], size: int) -> Array:
+def run_in_blocks(formula: Function, values: Sequence[Numbers], size: int) -> Array:
     """Apply an elementwise formula a block at a time."""
     first = formula(*take(values, slice(BLOCK_SIZE)))
     result = np.empty(size, np.result_type(float, first))
@@ -214,12 +215,12 @@ def run_in_blocks(formula: Function, values: Sequence[Any], size: int) -> Array:
 
 
 def mend_in_float64(
-    result: Array, index: Array, formula: Function, values: Sequence[Any], methods: Sequence[Function]
+    result: Array, index: Array, formula: Function, values: Sequence[Numbers], methods: Sequence[Function]
 ) -> Array:
     """Try vectorised remedies on some elements, and give the index of those that remain."""
     for method in methods:
 
-        def remedy(*block: Any, method: Function = method) -> Array:
+        def remedy(*block: Numbers, method: Function = method) -> Array:
             return method(formula, block, max(map(np.size, block), default=1))
 
         if index.size and result.dtype.kind == "f":
@@ -230,9 +231,9 @@ def mend_in_float64(
     return index
 
 
-def mend_precisely(result: Array, index: Array, precise: Function, values: Sequence[Any]) -> Array:
+def mend_precisely(result: Array, index: Array, precise: Function, values: Sequence[Numbers]) -> Array:
     """Recompute distinct points while time lasts, and give the index of the elements that remain."""
-    known: dict[tuple[Any, ...], complex] = {}
+    known: dict[tuple[Numbers, ...], complex] = {}
     deadline = time.thread_time() + PRECISE_SECONDS
     for done, position in enumerate(index):
         point = tuple(take(values, position))
@@ -248,7 +249,7 @@ def mend_precisely(result: Array, index: Array, precise: Function, values: Seque
     return index[:0]
 
 
-def accept_loss(result: Array, index: Array, formula: Function, values: Sequence[Any]) -> None:
+def accept_loss(result: Array, index: Array, formula: Function, values: Sequence[Numbers]) -> None:
     """Take the float64 values after all, and warn of the digits that they have lost."""
     error = 0.0
     for limit in (1e7, 1e10, 1e13, np.inf):
@@ -264,7 +265,7 @@ def accept_loss(result: Array, index: Array, formula: Function, values: Sequence
     warn_if_inaccurate("a formula that cancels in float64", error)
 
 
-def raises_flag(formula: Function, values: Sequence[Any], **flags: Any) -> bool:
+def raises_flag(formula: Function, values: Sequence[Numbers], **flags: Any) -> bool:
     """Whether a step of the formula raises one of the given floating-point flags."""
     try:
         with np.errstate(**flags):
@@ -274,7 +275,7 @@ def raises_flag(formula: Function, values: Sequence[Any], **flags: Any) -> bool:
     return False
 
 
-def suspect_elements(result: Array, formula: Function, values: Sequence[Any]) -> Array:
+def suspect_elements(result: Array, formula: Function, values: Sequence[Numbers]) -> Array:
     """The index of the elements that are NaN, or infinite unless the formula itself says so."""
     infinite = np.flatnonzero(np.isinf(result))
     meant = getattr(formula, "states_infinity", False) and not (
@@ -286,7 +287,7 @@ def suspect_elements(result: Array, formula: Function, values: Sequence[Any]) ->
 def mend(
     result: Array,
     formula: Function,
-    values: Sequence[Any],
+    values: Sequence[Numbers],
     closed: bool,
     precise: Function | None,
     steadier: Function | None,
@@ -309,7 +310,7 @@ def mend(
     return closed and precise is not None and not index.size
 
 
-def first_values(formula: Function, values: Sequence[Any], size: int, closed: bool) -> Array:
+def first_values(formula: Function, values: Sequence[Numbers], size: int, closed: bool) -> Array:
     """The formula in float64, before any element is mended."""
     try:
         if closed:
@@ -324,7 +325,7 @@ def first_values(formula: Function, values: Sequence[Any], size: int, closed: bo
 def evaluate(
     formula: Function,
     names: Sequence[str],
-    arguments: Sequence[Any],
+    arguments: Sequence[object],
     closed: bool,
     precise: Function | None = None,
     rules: Sequence[Sequence[str]] = (),

@@ -49,7 +49,7 @@ def minus_log_integral(exponent: Function, upper: Numbers, parameters: Sequence[
         return np.where(found > -np.inf, found, np.where(u > -20, np.nan, np.inf))
 
     peak, least = lowest_point(depth, ends.size)
-    total, error = np.add(*(side_of_peak(depth, peak, least, end) for end in (LOWEST_LOGARITHM, 0.0)))
+    total, error = np.sum([side_of_peak(depth, peak, least, end) for end in (LOWEST_LOGARITHM, 0.0)], axis=0)
     # Deeper than this, the width of the peak is lost in the rounding of its height.
     shallow = least < 1e12
     doubt = (error / total - 100 * EPSILON * least) / least

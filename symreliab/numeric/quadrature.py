@@ -10,7 +10,6 @@ A complex kink a + ib recurs with the period b.
 import math
 from collections.abc import Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -44,7 +43,7 @@ def gauss_rule(order: int) -> tuple[Array, Array, Array]:
 
 
 def mapped_integrand(
-    integrand: Function, u: Array, start: Array, end: Array, parameters: Sequence[Any]
+    integrand: Function, u: Array, start: Array, end: Array, parameters: Sequence[Numbers]
 ) -> Array:
     """The integrand times dx/du, on pieces that run from a finite start to any end."""
     growth, width = np.exp(u), end - start
@@ -70,7 +69,7 @@ def integrate_pieces(
     end: Array,
     owner: Array,
     size: int,
-    parameters: Sequence[Any],
+    parameters: Sequence[Numbers],
     beside: Array,
 ) -> tuple[Array, float]:
     """The sum of the pieces that belong to each integral, and the worst relative error.
@@ -106,7 +105,7 @@ def integrate_pieces(
     # On a piece only a few floats long, the rounding of its limits is an error that no rule is to blame for.
     blur = 100 * EPSILON * abs(start / (end - start))
     nodes, weights, analysis = gauss_rule(24)
-    total: Any = np.zeros(size)
+    total: Array = np.zeros(size)
     magnitude, error = beside.copy(), np.zeros(size)
     for depth in range(50):
         values = sample(left[:, None] + width[:, None] * nodes, piece)
@@ -160,7 +159,7 @@ def integrate_panels(
 
 
 def integrate_between(
-    integrand: Function, corners: Array, low: Array, high: Array, parameters: Sequence[Any]
+    integrand: Function, corners: Array, low: Array, high: Array, parameters: Sequence[Numbers]
 ) -> tuple[Array, float]:
     """Integrals over rising ranges of a few periods at most, given a row of kinks for each; and the error."""
     periodic = np.iscomplexobj(corners) and corners.imag.any()
@@ -193,7 +192,7 @@ def integrate_between(
 
 
 def integrate_long(
-    integrand: Function, corners: Array, low: float, high: float, parameters: Sequence[Any]
+    integrand: Function, corners: Array, low: float, high: float, parameters: Sequence[Numbers]
 ) -> tuple[complex, float]:
     """One integral over many periods, and its error."""
     errors = []
@@ -212,7 +211,12 @@ def integrate_long(
 
 
 def integrate_separately(
-    integrand: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any], size: int
+    integrand: Function,
+    kinks: Function,
+    lower: Numbers,
+    upper: Numbers,
+    parameters: Sequence[Numbers],
+    size: int,
 ) -> Array:
     """Integrals with flattened limits and parameters."""
     results, worst = [np.empty(0)], 0.0
@@ -251,7 +255,7 @@ def integrate_running(
 ) -> Array:
     """Integrals from a fixed limit. Among equal parameters, each goes on from the nearest one before it."""
     distance = abs(ends - fixed) if np.isfinite(fixed) else -np.sign(fixed) * ends
-    order = np.lexsort([distance, *(value for value in parameters if np.ndim(value))])
+    order = np.lexsort([distance, *(np.asarray(value) for value in parameters if np.ndim(value))])
     x, parameters = ends[order], take(parameters, order)
     starts = np.append(True, (np.sign(x - fixed)[1:] != np.sign(x - fixed)[:-1]) | np.isinf(x[:-1]))
     for value in filter(np.ndim, parameters):
@@ -286,7 +290,7 @@ def integrate_running(
 
 def distinct(values: Sequence[Numbers], size: int) -> tuple[Array, Array]:
     """The index of each different combination of flattened values, and the place of every element there."""
-    vectors = [value for value in values if np.ndim(value)]
+    vectors = [np.asarray(value) for value in values if np.ndim(value)]
     if size < 64 or not vectors:
         return np.arange(size), np.arange(size)
     order, starts = equal_runs(vectors)
@@ -309,16 +313,18 @@ def integrate(
         lower, upper, *parameters = take([lower, upper, *parameters], chosen)
         result = integrate_separately(integrand, kinks, lower, upper, parameters, chosen.size)[places]
     elif np.ndim(upper):
-        result = integrate_running(integrand, kinks, lower, upper, parameters)
+        result = integrate_running(integrand, kinks, lower.item(), upper, parameters)
     else:
-        result = -integrate_running(integrand, kinks, upper, lower, parameters)
+        result = -integrate_running(integrand, kinks, upper.item(), lower, parameters)
     return result.reshape(shape)[()]
 
 
-def laplace_integral(function: Function, kinks: Function, s: Any, parameters: Sequence[Any]) -> Any:
+def laplace_integral(
+    function: Function, kinks: Function, s: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
     """The Laplace transform of ``function(x, *parameters)`` at real or complex s."""
 
-    def integrand(x: Array, s: Any, *values: Any) -> Array:
+    def integrand(x: Array, s: Numbers, *values: Numbers) -> Array:
         value, damping = function(x, *values), np.exp(-s * x)
         return np.where((damping == 0) | (value == 0), 0.0, value * damping)
 

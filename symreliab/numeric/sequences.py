@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, filled, for_each_parameter_set, whole_steps
+from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set, whole_steps
 from symreliab.numeric.errors import ModelError
 
 STEP_LIMIT = 2 * 10**7
@@ -57,12 +56,12 @@ def solve_sequence(
     mass: Function,
     survival: Function,
     weight: Function,
-    step: Any,
-    parameters: Sequence[Any],
-) -> Any:
+    step: Numbers,
+    parameters: Sequence[Numbers],
+) -> Numbers:
     """z convolved with ``weight``, at a step, where z = forcing + z convolved with ``mass``."""
 
-    def solve(steps: Array, values: Sequence[Any]) -> Array:
+    def solve(steps: Array, values: Sequence[Numbers]) -> Array:
         last = steps.max()
         if not last <= STEP_LIMIT:
             raise ModelError(
@@ -80,7 +79,7 @@ def solve_sequence(
     return for_each_parameter_set(solve, step, parameters)[()]
 
 
-def common_span(times: Sequence[Any]) -> Any:
+def common_span(times: Sequence[Numbers]) -> Numbers:
     """The longest step that divides all the times to rounding error; tiny if they have none."""
 
     def solve(points: Array, values: Sequence[float]) -> float:
@@ -99,7 +98,7 @@ def common_span(times: Sequence[Any]) -> Any:
     return for_each_parameter_set(solve, 0.0, times)[()]
 
 
-def count_steps(ratio: Any, parameters: Sequence[Any]) -> Any:
+def count_steps(ratio: Numbers, parameters: Sequence[Numbers]) -> Numbers:
     """``whole_steps`` with a kernel's signature."""
     return whole_steps(ratio)
 

@@ -1,11 +1,20 @@
 """Finite and infinite sums and products over arrays of limits and parameters."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON, Array, Function, filled, flatten, piecewise, stack, take
+from symreliab.numeric.arrays import (
+    EPSILON,
+    Array,
+    Function,
+    Numbers,
+    filled,
+    flatten,
+    piecewise,
+    stack,
+    take,
+)
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 from symreliab.numeric.quadrature import integrate
 
@@ -13,7 +22,9 @@ TERM_LIMIT = 10**8
 GREGORY = np.array([1 / 2, -1 / 12, 1 / 24, -19 / 720, 3 / 160, -863 / 60480])
 
 
-def accumulate(operation: Any, term: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Array:
+def accumulate(
+    operation: np.ufunc, term: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
+) -> Array:
     """Fold the terms from lower to upper. Limits that share their parameters share one running total."""
     count = np.asarray(np.floor(upper - lower + 1))
     lower, *parameters = (np.asarray(value)[..., None] for value in (lower, *parameters))
@@ -44,7 +55,7 @@ def accumulate(operation: Any, term: Function, lower: Any, upper: Any, parameter
     return result
 
 
-def series_remainder(term: Function, start: Array, parameters: Sequence[Any]) -> Array:
+def series_remainder(term: Function, start: Array, parameters: Sequence[Numbers]) -> Array:
     """The sum from ``start`` on: Euler's transform if the terms alternate, else Gregory's formula."""
     terms = filled(term(start[:, None] + np.arange(16), *take(parameters, np.s_[:, None])), (start.size, 16))
     partial = np.cumsum(terms, axis=1)
@@ -59,7 +70,7 @@ def series_remainder(term: Function, start: Array, parameters: Sequence[Any]) ->
     return result
 
 
-def infinite_sum(term: Function, kinks: Function, lower: Any, parameters: Sequence[Any]) -> Array:
+def infinite_sum(term: Function, kinks: Function, lower: Numbers, parameters: Sequence[Numbers]) -> Array:
     """Add terms until they vanish, or until two estimates of the remainder agree."""
     shape, (lower, *parameters) = flatten(lower, *parameters)
     size = int(np.prod(shape))
@@ -88,7 +99,9 @@ def infinite_sum(term: Function, kinks: Function, lower: Any, parameters: Sequen
     return result.reshape(shape)
 
 
-def summation(term: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Any:
+def summation(
+    term: Function, kinks: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
     """The sum of ``term(n, *parameters)`` for n from lower to upper, which may be infinite."""
     if np.any(np.isneginf(lower)):
         raise ModelError("a sum must have a finite lower limit")
@@ -104,7 +117,9 @@ def summation(term: Function, kinks: Function, lower: Any, upper: Any, parameter
     )
 
 
-def product(term: Function, kinks: Function, lower: Any, upper: Any, parameters: Sequence[Any]) -> Any:
+def product(
+    term: Function, kinks: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
     """The product of ``term(n, *parameters)`` for n from lower to upper, which may be infinite."""
     if not np.any(np.isinf(upper)):
         return accumulate(np.multiply, term, lower, upper, parameters)[()]

@@ -1,6 +1,7 @@
 """Policies that replace after N events (Nakagawa)."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -8,21 +9,27 @@ import sympy as sp
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.lifetimes.named import Exponential
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
+from symreliab.modelling.model import Signature
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
+from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Policy
+from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Extent, Policy
 from symreliab.policies.periods import PerPeriod, each_period
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.sums import product, summation
+
+#: An argument for each period: a constant, a sequence, or a function of the period's symbol.
+Scalars: TypeAlias = Scalar | Sequence[Scalar] | Array | Callable[[sp.Expr], Scalar]
+Laws: TypeAlias = Lifetime | Sequence[Lifetime] | Callable[[sp.Expr], Lifetime]
 
 
 def _period() -> sp.Symbol:
     return sp.Dummy(integer=True, positive=True)
 
 
-def _of_law(formula: Any, lifetime: Any, **others: Any) -> Any:
+def _of_law(formula: Callable[..., sp.Expr], lifetime: Laws, **others: object) -> Scalars:
     return each_period(
         lambda law, *rest: formula(as_lifetime(law, "lifetime"), *rest), lifetime=lifetime, **others
     )
@@ -46,7 +53,7 @@ class _EventPolicy(Policy):
     def _last(self) -> sp.Expr:
         return min(part.last for part in self._periods())
 
-    def _extent(self) -> list[Any]:
+    def _extent(self) -> Extent:
         return [
             self._last(),
             COUNT_SEARCH_LIMIT if all(part.is_cheap for part in self._periods()) else 2**14,
@@ -58,6 +65,11 @@ class _EventPolicy(Policy):
         """The marginal costs of periods N and N + 1.
 
         At an interior optimum they enclose the cost rate (Nakagawa's inequality 7).
+
+        Parameters
+        ----------
+        N : int, expression or array
+            The number of the event at which the unit is replaced.
         """
         return self._period_cost(N), self.marginal_cost(N)
 
@@ -83,6 +95,13 @@ class EventReplacement(_EventPolicy):
         :math:`\mu_j`, the mean length of period j.
     failure_cost, planned_cost, event_cost : number or expression
         :math:`c_f`, :math:`c_p`, and the cost :math:`c_e` of each event after which the unit stays in use.
+
+    Examples
+    --------
+    >>> costs = {"failure_cost": 50, "planned_cost": 20, "event_cost": 1}
+    >>> policy = sr.EventReplacement.after_shocks(lambda j: 1 - sp.exp(-j / 20), 3, **costs)
+    >>> policy.optimum().at
+    6
     """
 
     domains = dict.fromkeys(("failure_cost", "planned_cost", "event_cost"), NONNEGATIVE)
@@ -90,8 +109,8 @@ class EventReplacement(_EventPolicy):
     def __init__(
         self,
         *,
-        failure_probability: Any,
-        mean_duration: Any,
+        failure_probability: Scalars,
+        mean_duration: Scalars,
         failure_cost: Scalar,
         planned_cost: Scalar,
         event_cost: Scalar,
@@ -121,7 +140,7 @@ class EventReplacement(_EventPolicy):
             certain=certain,
         )
 
-    def _call(self) -> tuple[str, list[Any], dict[str, Any]]:
+    def _call(self) -> Signature:
         return (
             "EventReplacement",
             [],
@@ -131,16 +150,25 @@ class EventReplacement(_EventPolicy):
     @classmethod
     def after_faults(
         cls,
-        recovery_probability: Any,
-        mean_duration: Any,
+        recovery_probability: Scalars,
+        mean_duration: Scalars,
         *,
-        failure_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        failure_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> "EventReplacement":
         r"""Replace at the N-th fault, or at one that cannot be recovered from (equation 8).
 
         .. math:: p_j = 1 - \alpha_j
+
+        Parameters
+        ----------
+        recovery_probability : per period
+            The chance of recovering from fault j.
+        mean_duration : per period
+            The mean time before fault j.
+        failure_cost, planned_cost, event_cost : number or expression
+            As in the constructor.
         """
         chance = each_period(
             lambda alpha: 1 - PROBABILITY.expression(alpha, "recovery_probability"),
@@ -157,21 +185,30 @@ class EventReplacement(_EventPolicy):
     @classmethod
     def after_uses(
         cls,
-        lifetime: Any,
-        usage: Any,
+        lifetime: Laws,
+        usage: Laws,
         *,
-        failure_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        failure_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> "EventReplacement":
         r"""Replace after N uses of random length U (equations 11 and 13).
 
         .. math:: p_j = P(X_j \le U), \qquad \mu_j = E[U]
 
         A use in which the unit fails counts at its full mean length.
+
+        Parameters
+        ----------
+        lifetime : Lifetime, per period
+            The law of the time to failure within period j.
+        usage : Lifetime, per period
+            The law of the length U of a use.
+        failure_cost, planned_cost, event_cost : number or expression
+            As in the constructor.
         """
 
-        def fails(law: Lifetime, use: Any) -> sp.Expr:
+        def fails(law: Lifetime, use: Lifetime) -> sp.Expr:
             if isinstance(as_lifetime(use, "usage"), Exponential):
                 return law.laplace(use.rate)
             if isinstance(law, Exponential):
@@ -191,16 +228,25 @@ class EventReplacement(_EventPolicy):
     @classmethod
     def after_maintenances(
         cls,
-        lifetime: Any,
-        interval: Any,
+        lifetime: Laws,
+        interval: Scalars,
         *,
-        failure_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        failure_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> "EventReplacement":
         r"""Maintain every T, and replace at the N-th time (equation 14).
 
         .. math:: p_j = F_j(T), \qquad \mu_j = \int_0^T \bar F_j(t)\,dt
+
+        Parameters
+        ----------
+        lifetime : Lifetime, per period
+            The law of the time to failure within period j.
+        interval : per period
+            The time T between maintenances.
+        failure_cost, planned_cost, event_cost : number or expression
+            As in the constructor.
         """
         interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
         chance, duration = (
@@ -218,14 +264,24 @@ class EventReplacement(_EventPolicy):
     @classmethod
     def after_shocks(
         cls,
-        failure_probability: Any,
-        mean_interval: Any,
+        failure_probability: Scalars,
+        mean_interval: Scalars,
         *,
-        failure_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        failure_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> "EventReplacement":
-        """Replace at the N-th shock, or at one that destroys the unit (equation 16)."""
+        """Replace at the N-th shock, or at one that destroys the unit (equation 16).
+
+        Parameters
+        ----------
+        failure_probability : per period
+            The chance that shock j destroys the unit.
+        mean_interval : per period
+            The mean time before shock j.
+        failure_cost, planned_cost, event_cost : number or expression
+            As in the constructor.
+        """
         duration = each_period(
             lambda value: POSITIVE.expression(value, "mean_interval"), mean_interval=mean_interval
         )
@@ -270,6 +326,11 @@ class EventReplacement(_EventPolicy):
         """Nakagawa's L(N) of equation 6: ``optimality_condition(N) + planned_cost``.
 
         If it rises with N, the optimum is the first N at which it reaches the planned cost.
+
+        Parameters
+        ----------
+        N : int, expression or array
+            The number of the event at which the unit is replaced.
         """
         return self._formula("condition", N) + self.planned_cost
 
@@ -287,6 +348,12 @@ class EventMinimalRepair(_EventPolicy):
         :math:`\mu_j`, the mean length of period j.
     repair_cost, planned_cost, event_cost : number or expression
         :math:`c_m`, :math:`c_p`, and the cost :math:`c_e` of each event before the last.
+
+    Examples
+    --------
+    >>> costs = {"repair_cost": 1, "planned_cost": 20, "event_cost": 1}
+    >>> sr.EventMinimalRepair(expected_repairs=lambda j: j, mean_duration=1, **costs).optimum().at
+    6
     """
 
     domains = dict.fromkeys(("repair_cost", "planned_cost", "event_cost"), NONNEGATIVE)
@@ -294,8 +361,8 @@ class EventMinimalRepair(_EventPolicy):
     def __init__(
         self,
         *,
-        expected_repairs: Any,
-        mean_duration: Any,
+        expected_repairs: Scalars,
+        mean_duration: Scalars,
         repair_cost: Scalar,
         planned_cost: Scalar,
         event_cost: Scalar,
@@ -317,16 +384,25 @@ class EventMinimalRepair(_EventPolicy):
     @classmethod
     def after_maintenances(
         cls,
-        lifetime: Any,
-        interval: Any,
+        lifetime: Laws,
+        interval: Scalars,
         *,
-        repair_cost: Argument,
-        planned_cost: Argument,
-        event_cost: Argument,
+        repair_cost: Scalar,
+        planned_cost: Scalar,
+        event_cost: Scalar,
     ) -> "EventMinimalRepair":
         r"""Maintain every T, and replace at the N-th time (equation 19).
 
         .. math:: m_j = H_j(T), \qquad \mu_j = T
+
+        Parameters
+        ----------
+        lifetime : Lifetime, per period
+            The law of the time to failure within period j.
+        interval : per period
+            The time T between maintenances.
+        repair_cost, planned_cost, event_cost : number or expression
+            As in the constructor.
         """
         interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
         repairs = _of_law(Lifetime.cumulative_hazard, lifetime, interval=interval)

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
-from symreliab.modelling.model import assemble
+from symreliab.modelling.model import Signature, assemble
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.maintenance.horizons import FORGOTTEN
@@ -15,7 +15,7 @@ from symreliab.numeric.search.minimisation import SEARCH_RANGE
 from symreliab.policies.core import Extent, typical_age
 from symreliab.policies.horizons import HorizonPolicy, Prices
 from symreliab.renewal.continuous import RenewalProcess
-from symreliab.renewal.equation import Call, as_lasting, dead_on_arrival
+from symreliab.renewal.equation import as_lasting, dead_on_arrival
 from symreliab.renewal.imperfect import AGE_FACTOR, ImperfectRepairProcess
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.crossings import FirstCrossing
@@ -44,7 +44,7 @@ def _since(count: Callable[[sp.Expr], sp.Expr], law: Lifetime, age: sp.Expr, tim
 class _TimePolicy(HorizonPolicy):
     _positional = 1
 
-    def _call(self) -> Call:
+    def _call(self) -> Signature:
         name, arguments, named = super()._call()
         return name, arguments, {key: value for key, value in named.items() if key != "discount" or value}
 
@@ -453,7 +453,7 @@ class ImperfectRepair(_PeriodicPolicy):
         )
 
     def _search(self, result: int) -> sp.Expr:  # type: ignore[override]
-        return (self._same_as() or super())._search(result)
+        return classic._search(result) if (classic := self._same_as()) else super()._search(result)
 
     def _count(self, t: sp.Expr) -> sp.Expr:
         return self.process.expected_count(t)

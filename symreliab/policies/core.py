@@ -9,13 +9,13 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import AGE, COUNT, FREE, NONNEGATIVE
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.minimisation import SEARCH_RANGE
-from symreliab.renewal.equation import Call, SummaryRows, dead_on_arrival
+from symreliab.renewal.equation import SummaryRows, dead_on_arrival
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
@@ -280,7 +280,7 @@ class RenewalReward(Policy):
     def _counts(self) -> bool:  # type: ignore[override]
         return self.counts
 
-    def _call(self) -> Call:
+    def _call(self) -> Signature:
         x = self._variable("N" if self.counts else "T")
         return (
             "RenewalReward",

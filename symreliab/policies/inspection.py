@@ -214,7 +214,7 @@ class SequentialInspection(_HiddenFailure):
         n : int, expression or array
             The inspection's number, from 1.
         """
-        if not np.ndim(n) and (periodic := self._without_memory()):
+        if not np.asarray(n).ndim and (periodic := self._without_memory()):
             return COUNT.expression(n, "n") * periodic.at
         return self._best(n)
 

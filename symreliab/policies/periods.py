@@ -19,13 +19,13 @@ from symreliab.symbolic.nodes.sums import adopt
 SEQUENCE_LIMIT = 5000
 
 
-def _is_sequence(argument: Any) -> bool:
+def _is_sequence(argument: object) -> bool:
     return isinstance(argument, (list, tuple, range)) or (
-        not isinstance(argument, sp.Basic) and np.ndim(argument) == 1
+        not isinstance(argument, sp.Basic) and getattr(argument, "ndim", 0) == 1
     )
 
 
-def _call(function: Callable, j: sp.Expr, name: str) -> Any:
+def _call(function: Callable, j: sp.Expr, name: str) -> object:
     try:
         return function(j)
     except TypeError as error:
@@ -34,10 +34,10 @@ def _call(function: Callable, j: sp.Expr, name: str) -> Any:
         ) from error
 
 
-def each_period(function: Callable, **arguments: Any) -> Any:
+def each_period(function: Callable, **arguments: Any) -> list[sp.Expr] | Callable[[sp.Expr], sp.Expr]:
     """Apply a function period by period, to constants, sequences and functions of the period."""
 
-    def at(j: sp.Expr) -> Any:
+    def at(j: sp.Expr) -> sp.Expr:
         values = (
             list(value)[j - 1]
             if _is_sequence(value)
@@ -58,7 +58,7 @@ class PerPeriod(Model):
     domains = {"values": FREE}
     _nested = ("values",)
 
-    def __init__(self, argument: Any, name: str) -> None:
+    def __init__(self, argument: object, name: str) -> None:
         j, given = (
             sp.Dummy(integer=True, positive=True),
             each_period(lambda value: as_expression(value, name), **{name: argument}),
@@ -90,7 +90,7 @@ class PerPeriod(Model):
             else str(formula)
         )
 
-    def _latex(self, printer: Any = None) -> str:
+    def _latex(self, printer: object = None) -> str:
         return sp.latex(self.at(self._variable("j", integer=True)))
 
     def sample(self) -> np.ndarray:

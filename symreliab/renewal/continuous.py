@@ -76,6 +76,12 @@ class RenewalProcess(Process):
         The law :math:`F_2` of the replacement parts.
     first : Lifetime, optional
         The law :math:`F_1` of the original part, if it differs.
+
+    Examples
+    --------
+    >>> t, b = sp.symbols("t b", positive=True)
+    >>> sr.RenewalProcess(sr.Gamma(shape=2, rate=b)).rate(t)
+    b*(1 - exp(-2*b*t))/2
     """
 
     def __init__(self, lifetime: Lifetime, *, first: Lifetime | None = None) -> None:
@@ -94,7 +100,13 @@ class RenewalProcess(Process):
 
     @quantity(s=TRANSFORM_VARIABLE)
     def rate_transform(self, s: Time) -> Value:
-        r"""The transform of the rate, :math:`m^*(s) = f_1^*(s) / (1 - f_2^*(s))`."""
+        r"""The transform of the rate, :math:`m^*(s) = f_1^*(s) / (1 - f_2^*(s))`.
+
+        Parameters
+        ----------
+        s : number, expression or array
+            The variable of the transform.
+        """
         first, law = self._original, self.lifetime
         return equivalent(first.laplace(s), first._transforms(s)[0]) / equivalent(
             1 - law.laplace(s), s * law._transforms(s)[1]
@@ -102,7 +114,13 @@ class RenewalProcess(Process):
 
     @quantity(s=TRANSFORM_VARIABLE)
     def expected_count_transform(self, s: Time) -> Value:
-        r""":math:`M^*(s) = m^*(s) / s`."""
+        r""":math:`M^*(s) = m^*(s) / s`.
+
+        Parameters
+        ----------
+        s : number, expression or array
+            The variable of the transform.
+        """
         return self.rate_transform(s) / s
 
     def _age_transforms(self, s: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
@@ -114,7 +132,13 @@ class RenewalProcess(Process):
 
     @quantity(s=TRANSFORM_VARIABLE)
     def average_age_transform(self, s: Time) -> Value:
-        r""":math:`A^*(s) = -\frac{d}{ds}\bar F_1^*(s) - m^*(s) \frac{d}{ds}\bar F_2^*(s)`."""
+        r""":math:`A^*(s) = -\frac{d}{ds}\bar F_1^*(s) - m^*(s) \frac{d}{ds}\bar F_2^*(s)`.
+
+        Parameters
+        ----------
+        s : number, expression or array
+            The variable of the transform.
+        """
         textbook, replaced = self._age_transforms(x := variable())
         return equivalent(textbook, replaced - self._original._transforms(x)[1].diff(x)).xreplace({x: s})
 
@@ -134,14 +158,26 @@ class RenewalProcess(Process):
 
     @quantity(t=TIME)
     def rate(self, t: Time) -> Value:
-        r"""Replacements per unit time, :math:`m(t) = f_1(t) + \int_0^t m(t - u)\,dF_2(u)`."""
+        r"""Replacements per unit time, :math:`m(t) = f_1(t) + \int_0^t m(t - u)\,dF_2(u)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         if self.lifetime._is_discrete() and self._original._atoms():
             raise ModelError("the rate of a discrete law is a train of impulses; use expected_count")
         return self._renewals(t, density=True)
 
     @quantity(t=TIME)
     def expected_count(self, t: Time) -> Value:
-        r"""The renewal function, :math:`M(t) = F_1(t) + \int_0^t M(t - u)\,dF_2(u)`."""
+        r"""The renewal function, :math:`M(t) = F_1(t) + \int_0^t M(t - u)\,dF_2(u)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         return self._renewals(t, density=False)
 
     @quantity(t=TIME)
@@ -149,6 +185,11 @@ class RenewalProcess(Process):
         r"""The mean age of the part in use.
 
         .. math:: A(t) = t \bar F_1(t) + \int_0^t (t - u) \bar F_2(t - u)\,dM(u)
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
         """
         s, u, first, law = variable(), variable(), self._original, self.lifetime
         textbook, replaced = self._age_transforms(s)
@@ -171,6 +212,11 @@ class RenewalProcess(Process):
         r"""The variance of the count, :math:`2 \int_0^t M_2(t - u)\,dM(u) + M(t) - M(t)^2`.
 
         :math:`M_2` is the renewal function of a socket that starts with a replacement part.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
         """
         s, law, mean = variable(), self.lifetime, self.lifetime.mean()
         if self.first is None and law._is_discrete() and len(law._atoms()) == 1:
@@ -213,6 +259,11 @@ class RenewalProcess(Process):
         r"""P(N(t) = n) for n = 0, 1, ..., until the rest is negligible.
 
         .. math:: P(N(t) \ge n) = (F_1 * F_2^{*(n-1)})(t)
+
+        Parameters
+        ----------
+        t : float
+            The time since the original part was installed.
         """
         self._require_numbers("count_distribution")
         t = NONNEGATIVE.number(t, "t")
@@ -220,7 +271,7 @@ class RenewalProcess(Process):
         reach = 8 + int(4 * np.sqrt(max(self.count_variance(t), 0)))
         while reach <= COUNT_RANGE_LIMIT:
             low = max(middle - reach, 0)
-            tails = self._at_least(np.arange(low + 1.0, middle + reach), t)
+            tails = np.asarray(self._at_least(np.arange(low + 1.0, middle + reach), t))
             if tails[-1] < 1e-12 and (low == 0 or tails[0] > 1 - 1e-11):
                 chances = -np.diff(np.concatenate([np.ones(low + 1), tails, [0.0]]))
                 return np.trim_zeros(np.where(chances < 1e-13, 0.0, chances), "b")
@@ -253,7 +304,13 @@ class RenewalProcess(Process):
         return self._unless_ages_diverge(self.lifetime.moment(2) / (2 * self.lifetime.mean()))
 
     def count_asymptote(self, t: Argument) -> Value:
-        r"""The line that the count approaches, :math:`(t - E[X_1]) / E[X_2] + E[X_2^2] / (2 E[X_2]^2)`."""
+        r"""The line that the count approaches, :math:`(t - E[X_1]) / E[X_2] + E[X_2^2] / (2 E[X_2]^2)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         require_aperiodic(self.lifetime)
         for moment in (self.lifetime.moment(2), self._original.mean()):
             if moment.is_number and float(moment) == np.inf:
@@ -271,6 +328,11 @@ class RenewalProcess(Process):
         r"""The time from which the rate stays within a relative tolerance of its steady value.
 
         .. math:: \sup\{t : |m(t) / m(\infty) - 1| > \text{tolerance}\}
+
+        Parameters
+        ----------
+        tolerance : number, expression or array, optional
+            The relative distance from the steady rate, at least 1e-9.
         """
         self.steady_age()
         if isinstance(tolerance, float) and 0 < tolerance < 1e-9:

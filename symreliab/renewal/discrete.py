@@ -41,6 +41,12 @@ class DiscreteRenewalProcess(Process):
         :math:`\Delta > 0`.
     first : Lifetime, optional
         The law :math:`F_1` of the original parts, if it differs.
+
+    Examples
+    --------
+    >>> process = sr.DiscreteRenewalProcess(sr.Weibull(shape=2, scale=3), interval=1)
+    >>> process.age_fractions(3.0).round(4)
+    array([0.3278, 0.2369, 0.0674, 0.3679])
     """
 
     domains = {"interval": POSITIVE}
@@ -77,12 +83,24 @@ class DiscreteRenewalProcess(Process):
 
     @quantity(t=TIME)
     def rate(self, t: Time) -> Value:
-        r"""Replacements per unit time at the last inspection, :math:`q(n) / \Delta`."""
+        r"""Replacements per unit time at the last inspection, :math:`q(n) / \Delta`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         return self._replaced(self._step(t)) / self.interval
 
     @quantity(t=TIME)
     def expected_count(self, t: Time) -> Value:
-        r"""Replacements so far in each socket, :math:`\sum_{i \le n} q(i)`."""
+        r"""Replacements so far in each socket, :math:`\sum_{i \le n} q(i)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         n = _index()
         return self._sequence(
             n,
@@ -92,7 +110,13 @@ class DiscreteRenewalProcess(Process):
 
     @quantity(t=TIME)
     def average_age(self, t: Time) -> Value:
-        r"""The mean age after the last inspection, :math:`\Delta \sum_i i\, q_i(n)`."""
+        r"""The mean age after the last inspection, :math:`\Delta \sum_i i\, q_i(n)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         n, step = _index(), self._step(t)
         replaced = self._sequence(
             n, step_mass(self._original, self.interval, n), step, n * self._survival(self.lifetime, n)
@@ -112,6 +136,11 @@ class DiscreteRenewalProcess(Process):
         .. math:: q_i(n) = q(n - i)\, \bar F_2(i\Delta), \qquad q_n(n) = \bar F_1(n\Delta)
 
         Times in an array add a last axis, padded with zeros. An exact time gives a SymPy array.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
         """
         if is_numeric(t) and not self.free_symbols:
             steps = np.asarray(whole_steps(NONNEGATIVE.array(t, "t") / float(self.interval)))
@@ -135,7 +164,13 @@ class DiscreteRenewalProcess(Process):
 
     @quantity(z=PROBABILITY)
     def generating_function(self, z: Time) -> Value:
-        r""":math:`\sum_n q(n) z^n = P_1(z) / (1 - P_2(z))`, where :math:`P_k(z) = \sum_i p_k(i) z^i`."""
+        r""":math:`\sum_n q(n) z^n = P_1(z) / (1 - P_2(z))`, where :math:`P_k(z) = \sum_i p_k(i) z^i`.
+
+        Parameters
+        ----------
+        z : number, expression or array
+            The variable of the series.
+        """
         n, decay = _index(), sp.Dummy(positive=True)
 
         def beyond(law: Lifetime) -> sp.Expr:
@@ -179,6 +214,11 @@ class DiscreteRenewalProcess(Process):
         r"""The steady fraction aged i intervals.
 
         .. math:: q_i(\infty) = \bar F_2(i\Delta) / \sum_{j \ge 0} \bar F_2(j\Delta)
+
+        Parameters
+        ----------
+        step : int, expression or array
+            The age, in intervals.
         """
         self._require_aperiodic()
         return self._steady_age_fraction(step)
@@ -205,7 +245,13 @@ class DiscreteRenewalProcess(Process):
         return self._unless_ages_diverge(self.interval * ages / self._total(self.lifetime))
 
     def count_distribution(self, t: float) -> np.ndarray:
-        """P(N(t) = n) for n = 0, 1, ..., until the rest is negligible."""
+        """P(N(t) = n) for n = 0, 1, ..., until the rest is negligible.
+
+        Parameters
+        ----------
+        t : float
+            The time since the original part was installed.
+        """
         self._require_numbers("count_distribution")
         steps = whole_steps(NONNEGATIVE.number(t, "t") / float(self.interval))
         if steps * (1 + self.expected_count(float(t))) > 10**8:

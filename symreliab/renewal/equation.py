@@ -7,7 +7,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
@@ -22,7 +22,6 @@ from symreliab.symbolic.nodes.sums import adopt
 
 Function = Callable[[sp.Expr], sp.Expr]
 #: What prints a model: a name, positional arguments and keywords.
-Call: TypeAlias = tuple[str, list[object], dict[str, object]]
 #: Labels, each with a function that gives the expression.
 SummaryRows: TypeAlias = Iterable[tuple[str, Callable[[], Value]]]
 LATTICE_STEPS = 10**7
@@ -91,7 +90,8 @@ def solve(law: Lifetime, forcing: Function, inverse: sp.Expr, t: sp.Expr, steppe
     dead = dead_on_arrival(law)
     mass = step_mass(law, step, n) - dead * sp.KroneckerDelta(n, 1)
     terms = on_grid(forcing, n * step + offset), mass, on_grid(law._sf, n * step)
-    recurrence = renewal_sequence(n, *(term / (1 - dead) for term in terms), steps)
+    forced, masses, survival = (term / (1 - dead) for term in terms)
+    recurrence = renewal_sequence(n, forced, masses, survival, steps)
     return sp.Piecewise((recurrence, t < LATTICE_STEPS * step), (inverse, True))
 
 
@@ -114,6 +114,13 @@ class RenewalEquation(Model):
         g, as an expression in ``variable``.
     variable : Symbol
         The time in ``forcing``.
+
+    Examples
+    --------
+    >>> t = sp.symbols("t", positive=True)
+    >>> law = sr.Gamma(shape=2, rate=1)
+    >>> sr.RenewalEquation(law, forcing=law.sf(t + 1), variable=t).steady_value()
+    3*exp(-1)/2
     """
 
     domains = {"values": FREE}
@@ -129,7 +136,7 @@ class RenewalEquation(Model):
     def _forcing(self, t: sp.Expr) -> sp.Expr:
         return self.body.at(t, *self.values)
 
-    def _call(self) -> Call:
+    def _call(self) -> Signature:
         t = self._variable("t")
         return "RenewalEquation", [self.lifetime], {"forcing": self._forcing(t), "variable": t}
 
@@ -138,7 +145,13 @@ class RenewalEquation(Model):
 
     @quantity(s=TRANSFORM_VARIABLE)
     def transform(self, s: Time) -> Value:
-        r""":math:`z^*(s) = g^*(s) / (1 - f^*(s))`."""
+        r""":math:`z^*(s) = g^*(s) / (1 - f^*(s))`.
+
+        Parameters
+        ----------
+        s : number, expression or array
+            The variable of the transform.
+        """
         forcing = self._forcing_transform(s)
         return equivalent(
             forcing / (1 - self.lifetime.laplace(s)), forcing / (s * self.lifetime._transforms(s)[1])
@@ -146,7 +159,13 @@ class RenewalEquation(Model):
 
     @quantity(t=TIME)
     def solution(self, t: Time) -> Value:
-        """z(t)."""
+        """z(t).
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time.
+        """
         s = variable()
         definition = inverse_of(self._forcing_transform(s) / (1 - self.lifetime.laplace(s)), s, t)
         return equivalent(definition, renewed(self.lifetime, self._forcing, self._forcing_transform, t))

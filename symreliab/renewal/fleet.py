@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Mapping
 import sympy as sp
 
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import after, quantity
 from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.sequences import quantile_of_total
 from symreliab.renewal.continuous import Process
-from symreliab.renewal.equation import Call, SummaryRows
+from symreliab.renewal.equation import SummaryRows
 
 
 class Socket(Model):
@@ -25,6 +25,11 @@ class Socket(Model):
         The price c of one part.
     count : int or expression
         The number n of such positions in one unit of the product.
+
+    Examples
+    --------
+    >>> sr.Socket(sr.RenewalProcess(sr.Gamma(shape=2, rate=1)), cost=80, count=4).steady_cost_rate()
+    160
     """
 
     domains = {"cost": NONNEGATIVE, "count": COUNT}
@@ -39,12 +44,24 @@ class Socket(Model):
 
     @quantity(t=TIME)
     def rate(self, t: Time) -> Value:
-        """Replacements per unit time in these positions, n m(t)."""
+        """Replacements per unit time in these positions, n m(t).
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         return self.count * self.process.rate(t)
 
     @quantity(t=TIME)
     def cumulative_cost(self, t: Time) -> Value:
-        """The expected cost of parts up to t, n c M(t)."""
+        """The expected cost of parts up to t, n c M(t).
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the original part was installed.
+        """
         return self.count * self.cost * self.process.expected_count(t)
 
     @quantity()
@@ -69,6 +86,12 @@ class Fleet(Model):
         The cost :math:`\ell` of each replacement, on top of the part.
     batches : dict, optional
         The number :math:`u_b` of units put into service at each time :math:`t_b`. By default ``{0: 1}``.
+
+    Examples
+    --------
+    >>> socket = sr.Socket(sr.RenewalProcess(sr.Exponential(rate=0.5)), cost=80, count=4)
+    >>> sr.Fleet([socket], batches={0: 10}).spares(2, confidence=0.99)
+    55
     """
 
     domains = {"labor": NONNEGATIVE, "starts": NONNEGATIVE, "units": COUNT}
@@ -97,7 +120,7 @@ class Fleet(Model):
             units=tuple(COUNT.expression(units, "each size in batches") for units in batches.values()),
         )
 
-    def _call(self) -> Call:
+    def _call(self) -> Signature:
         return (
             "Fleet",
             [list(self.sockets)],
@@ -123,24 +146,54 @@ class Fleet(Model):
 
     @quantity(t=TIME)
     def rate(self, t: Time, *, socket: int | None = None) -> Value:
-        r"""Replacements per unit time, :math:`\sum_b u_b \sum_i n_i\, m_i(t - t_b)`."""
+        r"""Replacements per unit time, :math:`\sum_b u_b \sum_i n_i\, m_i(t - t_b)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the start of the plan.
+        socket : int, optional
+            The position of one socket, for its share alone.
+        """
         return self._over_batches(t, socket, lambda part, age: part.process.rate(age))
 
     @quantity(t=TIME)
     def expected_count(self, t: Time, *, socket: int | None = None) -> Value:
-        r"""Replacements up to t, :math:`\sum_b u_b \sum_i n_i\, M_i(t - t_b)`."""
+        r"""Replacements up to t, :math:`\sum_b u_b \sum_i n_i\, M_i(t - t_b)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the start of the plan.
+        socket : int, optional
+            The position of one socket, for its share alone.
+        """
         return self._over_batches(t, socket, lambda part, age: part.process.expected_count(age))
 
     @quantity(t=TIME)
     def cumulative_cost(self, t: Time, *, socket: int | None = None) -> Value:
-        r"""The expected cost up to t, :math:`\sum_b u_b \sum_i n_i (c_i + \ell) M_i(t - t_b)`."""
+        r"""The expected cost up to t, :math:`\sum_b u_b \sum_i n_i (c_i + \ell) M_i(t - t_b)`.
+
+        Parameters
+        ----------
+        t : number, expression or array
+            The time since the start of the plan.
+        socket : int, optional
+            The position of one socket, for its share alone.
+        """
         return self._over_batches(
             t, socket, lambda part, age: (part.cost + self.labor) * part.process.expected_count(age)
         )
 
     @quantity()
     def steady_cost_rate(self, *, socket: int | None = None) -> sp.Expr:
-        r"""The long-run cost per unit time, :math:`\sum_b u_b \sum_i n_i (c_i + \ell)\, m_i(\infty)`."""
+        r"""The long-run cost per unit time, :math:`\sum_b u_b \sum_i n_i (c_i + \ell)\, m_i(\infty)`.
+
+        Parameters
+        ----------
+        socket : int, optional
+            The position of one socket, for its share alone.
+        """
         return sum(self.units) * sp.Add(
             *(
                 part.count * (part.cost + self.labor) * part.process.steady_rate()
@@ -152,6 +205,15 @@ class Fleet(Model):
         r"""The least stock k with :math:`P(N \le k) \ge` confidence, for N replacements by the horizon.
 
         It comes from the exact distribution of the count, not from a normal approximation.
+
+        Parameters
+        ----------
+        horizon : float
+            The time for which the stock must last.
+        confidence : float, optional
+            The chance that it does.
+        socket : int, optional
+            The position of one socket, for its share alone.
         """
         end, level = (NONNEGATIVE.number(horizon, "horizon"), FRACTION.number(confidence, "confidence"))
         if level > 1 - 1e-9:

@@ -12,7 +12,7 @@ from symreliab.lifetimes.base import Lifetime
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array, whole_steps
-from symreliab.simulation.base import Simulation, Trial
+from symreliab.simulation.base import Simulation
 from symreliab.simulation.estimates import Estimate
 from symreliab.simulation.source import Source, steps
 from symreliab.simulation.timeline import settled
@@ -80,7 +80,14 @@ def _totals(
     return np.vstack(totals)
 
 
-def _ratio(totals: Trial, above: int, below: int | None, length: float, source: Source, size: int) -> tuple:
+def _ratio(
+    totals: Callable[[Source, int], Array],
+    above: int,
+    below: int | None,
+    length: float,
+    source: Source,
+    size: int,
+) -> tuple:
     """One of the totals, over another or over the length of time."""
     found = totals(source, size)
     return found[:, above], np.full(size, length) if below is None else found[:, below]

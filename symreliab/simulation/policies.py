@@ -144,8 +144,8 @@ def _cycles(policy: Policy, x: float, source: Source, size: int) -> tuple[Array,
     """The total cost and then its components, and the length."""
     rule = next(rule for kind, rule in RULES.items() if isinstance(policy, kind))
     costs, length = rule(policy, x, source, size)
-    *costs, lengths, _ = np.broadcast_arrays(*costs, length, np.empty(size))
-    return np.column_stack([sum(costs), *costs]), lengths
+    *parts, lengths, _ = np.broadcast_arrays(*costs, length, np.empty(size))
+    return np.column_stack([sum(parts), *parts]), lengths
 
 
 class PolicySimulation(Simulation):

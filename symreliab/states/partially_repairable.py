@@ -52,6 +52,13 @@ class PartiallyRepairable(Model):
         The repairable modes, which count from 0.
     fatal_rates : list
         :math:`\lambda_{2j}`, the rate of each fatal mode while the system works.
+
+    Examples
+    --------
+    >>> a, c = sp.symbols("a c", positive=True)
+    >>> mode = sr.RepairableMode(rate=a, inspection=sr.Exponential(rate=4), repair=sr.Exponential(rate=2))
+    >>> sr.PartiallyRepairable(modes=[mode], fatal_rates=[c]).mean_availability()
+    4/(3*a + 4)
     """
 
     domains = {"fatal_rates": NONNEGATIVE}

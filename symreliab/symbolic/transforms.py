@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import overload
+from typing import TypeAlias, overload
 
 import numpy as np
 import sympy as sp
@@ -18,8 +18,8 @@ from symreliab.symbolic.nodes.integrals import transform_of
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.nodes.sums import adopt
 
-Number = complex | Fraction | sp.Expr
-Several = Sequence[complex] | Array
+Number: TypeAlias = complex | Fraction | sp.Expr
+Several: TypeAlias = Sequence[complex] | Array
 
 
 def _is_array(points: object) -> bool:

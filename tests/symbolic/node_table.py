@@ -95,7 +95,10 @@ ROWS = {
         1,
     ),
     "RenewalSequence": Row(
-        lambda: sr.DiscreteRenewalProcess(stretched(), interval=HALF).expected_count(10), oo, 0, ("sympy.limit",)
+        lambda: sr.DiscreteRenewalProcess(stretched(), interval=HALF).expected_count(10),
+        oo,
+        0,
+        ("sympy.limit",),
     ),
     "Quantile": Row(lambda: humped().quantile(x) / x, 0, Rational(3, 4)),
     "FirstCrossing": Row(lambda: CUBIC.transformed(t + sp.log(1 + t**2), t).sf(x), oo, 0, ("sympy.limit",)),

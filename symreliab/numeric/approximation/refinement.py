@@ -161,7 +161,7 @@ class Refinement:
         span, x = cell.spans[axis], points[axis + 1][axis]
         singular = np.isin(x, span.ends) & np.isin(abs(values[axis + 1]), (0, np.inf)) & (misfits[axis] > 1)
         trouble = x[singular.argmax() if singular.any() else misfits[axis].argmax()]
-        return axis, span.divided(trouble, singular.any())
+        return axis, span.divided(trouble, bool(singular.any()))
 
     def check_progress(self, cell: ApproximationCell, count: int) -> None:
         """Refuse where small errors stay on both sides of each new cut, as noise does."""
@@ -189,12 +189,12 @@ class Refinement:
             cells = [child for cell in cells for child in cell.fork(axis, spans)]
         count = len(cells)
         while cells:
-            points = [[grid_points(grid) for grid in cell.grids()] for cell in cells]
-            blocks = [*itertools.chain(*points)]
+            probes = [[grid_points(grid) for grid in cell.grids()] for cell in cells]
+            blocks = [*itertools.chain(*probes)]
             values = iter(np.split(self.sample(np.hstack(blocks)), np.cumsum([x.shape[1] for x in blocks])))
             verdicts = [
                 (cell, self.judge(cell, own, [next(values) for _ in own]))
-                for cell, own in zip(cells, points, strict=True)
+                for cell, own in zip(cells, probes, strict=True)
             ]
             cells = []
             for cell, verdict in verdicts:

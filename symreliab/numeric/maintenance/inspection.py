@@ -127,8 +127,8 @@ class InspectionPlanner:
             closing = -np.diff(step, prepend=0) / np.diff(times[:-1])
             moved = inner + step * min(1, 0.7 / closing.max(initial=0.7))
             low, high = (
-                corners[np.searchsorted(corners, inner, side) - shift]
-                for side, shift in (("left", 1), ("right", 0))
+                corners[corners.searchsorted(inner) - 1],
+                corners[corners.searchsorted(inner, "right")],
             )
             change = float(
                 np.max(
@@ -164,7 +164,7 @@ class InspectionPlanner:
     def cost(self, times: Array) -> tuple[float, float]:
         """The mean cost in units of downtime, and its relative error from the part past the last time."""
         lived = integrate(lambda x: np.exp(-self.spent(x)), lambda: self.kinks, 0.0, times[-1], ())
-        total, last = self.time_to_detection(times) - lived, self.spent(times[-2:])
+        total, last = self.time_to_detection(times) - float(lived), self.spent(times[-2:])
         if last[1] > 40:
             return total, 0.0
 
@@ -174,7 +174,7 @@ class InspectionPlanner:
             )
 
         rest = integrate(beyond, lambda: self.kinks, times[-1], np.inf, ())
-        return total + rest, rest * (last[1] - last[0]) / total
+        return float(total + rest), rest * (last[1] - last[0]) / total
 
 
 @lru_cache(maxsize=32)
@@ -190,7 +190,7 @@ def inspection_schedule(law: Function, kinks: Function, ratio: float, values: tu
         cost, doubt = planner.cost(times)
     spent = planner.spent(times)
     trusted = reported_hazard(spent[-1])
-    count = times.size - 1 if spent[-1] == np.inf else min(np.searchsorted(spent, trusted), times.size - 1)
+    count = times.size - 1 if spent[-1] == np.inf else min(int(spent.searchsorted(trusted)), times.size - 1)
     error = max(error, np.exp(trusted - spent[-1]) / count if spent[-1] < np.inf else 0)
     return np.append(cost, times[1 : count + 1]), max(error, doubt, *errors)
 

@@ -36,7 +36,7 @@ def age_mesh(spent: Function, kinks: Array, factor: float, start: float, horizon
 def finer_mesh(edges: Array, spent: Function, start: float, level: int) -> Array:
     """The mesh with more elements where units fail, or spend their time."""
     hazards = np.nan_to_num(spent(edges), nan=np.inf)
-    typical = edges[min(np.searchsorted(hazards, 1), edges.size - 1)]
+    typical = edges[min(int(np.searchsorted(hazards, 1)), edges.size - 1)]
     shares = np.maximum(np.diff(edges) / typical, np.sqrt(np.diff(hazards) / min(hazards[-1], 1)))
     shares = np.maximum(shares, 0.4 * np.minimum(edges[1:] / start, 1))
     parts = np.ceil(1.6**level * 2 * np.fmin(shares, 1)).clip(1).astype(int)
@@ -120,7 +120,8 @@ class AgeEvolution:
 def tabulate_evolution(coarse: AgeEvolution, fine: AgeEvolution, edges: Array) -> tuple[CountTable, float]:
     """The finer solution on panels that resolve it, and the worst relative gap between the two counts."""
     nodes, _, analysis = gauss_rule(PANEL_TERMS)
-    left, right, parts, worst = edges[:-1], edges[1:], [], 0.0
+    left, right, worst = edges[:-1], edges[1:], 0.0
+    parts: list[tuple[Array, Array, Array]] = []
     while left.size:
         times = left[:, None] + (right - left)[:, None] * nodes
         values = fine.at(times.ravel()).reshape(2, *times.shape)

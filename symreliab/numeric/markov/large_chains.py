@@ -3,8 +3,9 @@
 ``moves`` holds the weights of the moves between states, and ``gains`` each state's reward and holding time.
 """
 
+from collections.abc import Hashable
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import scipy
@@ -35,6 +36,10 @@ class Pattern(NamedTuple):
 
     indices: Array
     starts: Array
+
+    @classmethod
+    def of(cls, matrix: "scipy.sparse.csr_array") -> Hashable:
+        return cast(Hashable, cls(matrix.indices, matrix.indptr))
 
     def matrix(self) -> "scipy.sparse.csr_array":
         return scipy.sparse.csr_array((np.ones(self.indices.size), *self), (self.starts.size - 1,) * 2)
@@ -83,7 +88,7 @@ def swept_ratio(
     Each Gauss-Seidel sweep follows the weight that is still away until it next steps back. What that weight
     can yet earn is bounded, since some number of sweeps brings half of it home from anywhere.
     """
-    sparse, order = scipy.sparse, homeward_order(Pattern(moves.indices, moves.indptr), home)
+    sparse, order = scipy.sparse, homeward_order(Pattern.of(moves), home)
     if order.size < gains.shape[0] or work < 100 * (moves.nnz + 5000):
         return np.nan
     leaving = moves.sum(axis=1)
@@ -130,7 +135,7 @@ def core_ratio(moves: "scipy.sparse.csr_array", gains: Array) -> float:
     least = min(gains.shape[0] * REMOVAL_COST / SWEEP_COST, SWEEP_WORK_LIMIT)
     if not np.isnan(ratio := swept_ratio(moves, gains, least, 0)):
         return ratio
-    places, work = removal_plan(Pattern(moves.indices, moves.indptr))
+    places, work = removal_plan(Pattern.of(moves))
     if (most := min(work / SWEEP_COST, SWEEP_WORK_LIMIT)) > 2 * least:
         ratio = swept_ratio(moves, gains, most, 0)
     return frontal_ratio(moves, gains, places) if np.isnan(ratio) else ratio

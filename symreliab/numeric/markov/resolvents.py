@@ -40,7 +40,7 @@ class ChainSolver:
         self.gather = scipy.sparse.csr_array(
             (self.table.data, np.arange(count), self.rates.indptr), (size, count)
         )
-        front = removal_plan(Pattern(self.rates.indices, self.rates.indptr))[1]
+        front = removal_plan(Pattern.of(self.rates))[1]
         #: The factors still to try, each by the size of the entries that it drops.
         self.drops = (
             [0.0] if front < NARROW_FRONT * size else [1e-3, 0.0 if front < FRONT_WORK_LIMIT else 1e-5]

@@ -124,7 +124,7 @@ def follow_spanned_chain(
     (_, rows, columns, slots, constants), _, groups = spanned
     chosen = (rows < 0) | (groups[rows] < 0)
 
-    def solve(times: Array, values: Sequence[Numbers]) -> Array:
+    def solve(times: Array, values: Sequence[Numbers]) -> Numbers:
         parts = np.append(stack(cells(*values)), constants)[slots]
         plain = list(
             zip(rows[chosen].tolist(), columns[chosen].tolist(), parts[chosen].tolist(), strict=True)

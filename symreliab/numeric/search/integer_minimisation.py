@@ -47,7 +47,7 @@ class CountSearch:
 
     def rises(self, counts: Array, rate: Numbers) -> Array:
         """Whether one more period makes the rate no lower."""
-        return self.marginal(counts) >= rate - COST_TIE / 10 * abs(rate)
+        return self.marginal(counts) >= rate - COST_TIE / 10 * np.abs(rate)
 
     def rate_at(self, counts: Array) -> Array:
         """C."""

@@ -30,7 +30,8 @@ def newton_optimum(
     """
     (at, rate), active = np.full((2, start.size), np.nan), np.arange(start.size)
     guess, falling = power_law_guess(slopes, start, values)
-    x, going, before = np.where((guess > low) & (guess < high), guess, start), ~falling, []
+    x, going = np.where((guess > low) & (guess < high), guess, start), ~falling
+    before: list[Array] = []
     for _ in range(60):
         if not going.all():
             if not (index := going.nonzero()[0]).size:

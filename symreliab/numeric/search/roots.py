@@ -32,7 +32,7 @@ def narrow(function: Function, low: Array, high: Array, parameters: Sequence[Num
     return ends[1].view(float)
 
 
-def first_crossing(function: Function, parameters: Sequence[Numbers]) -> Numbers:
+def first_crossing(function: Function, parameters: Sequence[Numbers]) -> Array:
     """The least x >= 0 at which a nondecreasing function is at least zero; infinity if there is none."""
     shape, parameters = flatten(*parameters)
     size = int(np.prod(shape))

@@ -183,16 +183,17 @@ class Landscape:
             return [self.swept().x]
         sizes = np.array([axis.size for axis in self.axes])
         if sizes.prod(dtype=float) <= SCAN_POINTS:
-            index = np.indices(sizes).reshape(sizes.size, -1).T
+            index = np.indices(sizes.tolist()).reshape(sizes.size, -1).T
         else:
             index = np.random.default_rng(0).integers(sizes, size=(SCAN_POINTS, sizes.size))
         points = np.column_stack([axis[column] for axis, column in zip(self.axes, index.T, strict=True)])
-        values, chosen = self.values(points), []
+        values = self.values(points)
+        chosen: list[int] = []
         if sizes.size == 1:  # only the scan's own local minima
             padded = np.pad(values, 1, constant_values=np.inf)
             values[values > np.minimum(padded[:-2], padded[2:])] = np.inf
         while len(chosen) < SCAN_STARTS and values.min() < np.inf:
-            chosen.append(best := values.argmin())
+            chosen.append(best := int(values.argmin()))
             near = abs(index - index[best]).max(axis=1) <= 4 * (sizes.size - 1)
             values[near | (values == values[best])] = np.inf
         return list(points[chosen])

@@ -29,12 +29,13 @@ def upper_gamma_fraction(a: Numbers, x: Numbers) -> Array:
 def upper_gamma_near_zero(a: Numbers, x: Numbers) -> Array:
     """x**-a Gamma(a, x) for a <= 1 and |x| < 1: the value at 1 plus the integral from x to 1, by terms."""
     log_x = np.log(x)
-    scale, power = np.exp(-a * log_x), 1.0
+    scale = np.exp(-a * log_x)
+    power: Numbers = 1.0
     total = upper_gamma_fraction(a, np.float64(1)) * scale / np.e
     for n in range(22):
         gap = a + n
         share = (scale - power) / gap
-        if np.any(close := abs(gap) < 0.5):
+        if np.any(close := np.abs(gap) < 0.5):
             exact = np.where(gap == 0, -log_x, scipy.special.expm1(-gap * log_x) / gap) * power
             share = np.where(close, exact, share)
         total, power = total + (-1) ** n / scipy.special.factorial(n) * share, power * x
@@ -44,9 +45,9 @@ def upper_gamma_near_zero(a: Numbers, x: Numbers) -> Array:
 def log_reduced_upper_gamma(a: Numbers, x: Numbers) -> Numbers:
     """log(exp(x) x**-a Gamma(a, x)). For transforms, a or x may be complex, x with a positive real part."""
     if np.iscomplexobj(a) or np.iscomplexobj(x):
-        a, x = a + 0j, x + 0j
+        a, x = np.add(a, 0j), np.add(x, 0j)
     return piecewise(
-        [np.real(x) < 0, abs(x) >= np.maximum(np.real(a), 1), np.real(a) <= 1, np.imag(a) == 0],
+        [x.real < 0, np.abs(x) >= np.maximum(a.real, 1), a.real <= 1, np.imag(a) == 0],
         [
             lambda a, x: np.nan * x,
             lambda a, x: np.log(upper_gamma_fraction(a, x)),
@@ -65,7 +66,7 @@ def log_scaled_upper_gamma(a: Numbers, x: Numbers) -> Numbers:
     if np.iscomplexobj(a) or np.iscomplexobj(x):
         return a * np.log(x) + log_reduced_upper_gamma(a, x)
     return piecewise(
-        [(a > 0.05) & (x < 1.2), (a > 0) & (x <= a + 30 + 20 * np.sqrt(abs(a))), x == 0, True],
+        [(a > 0.05) & (x < 1.2), (a > 0) & (x <= a + 30 + 20 * np.sqrt(np.abs(a))), x == 0, True],
         [
             # Here SciPy's lower function is far faster than its upper one, and nothing much cancels.
             lambda a, x: np.log1p(-scipy.special.gammainc(a, x)) + scipy.special.gammaln(a) + x,
@@ -85,7 +86,7 @@ def log_upper_gamma(a: Numbers, x: Numbers) -> Numbers:
 def log_upper_gamma_ratio(a: Numbers, x: Numbers) -> Numbers:
     """log(Gamma(a, x) / Gamma(a)), with all its digits at both ends."""
     return piecewise(
-        [x < a, (a > 100) & (x < a + 30 * np.sqrt(abs(a))), True],
+        [x < a, (a > 100) & (x < a + 30 * np.sqrt(np.abs(a))), True],
         [
             lambda a, x: np.log1p(-lower_gamma_ratio(a, x)),
             lambda a, x: np.log(scipy.special.gammaincc(a, x)),
@@ -112,23 +113,23 @@ def log_erfc(x: Numbers) -> Numbers:
     """log(erfc(x))."""
     far = scipy.special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
     return (
-        np.where(abs(x) < 0.01, scipy.special.log1p(-scipy.special.erf(x)), far)[()]
-        if np.any(abs(x) < 0.01)
+        np.where(np.abs(x) < 0.01, scipy.special.log1p(-scipy.special.erf(x)), far)[()]
+        if np.any(np.abs(x) < 0.01)
         else far
     )
 
 
 def log_scaled_erfc(x: Numbers) -> Numbers:
     """log(exp(x**2) erfc(x))."""
-    return np.where(np.real(x) < -20, x * x + np.log(2), np.log(scipy.special.erfcx(x)))[()]
+    return np.where(x.real < -20, x * x + np.log(2), np.log(scipy.special.erfcx(x)))[()]
 
 
 def erfc_shortfall(x: Numbers) -> Numbers:
     """1 - sqrt(pi) x exp(x**2) erfc(x), by its asymptotic series where that difference cancels."""
-    series = 0.0
+    series: Numbers = 0.0
     for n in range(20, 0, -1):
         series = (n - 0.5) / (x * x) * (1 - series)
-    far = (abs(x) > 9) & (np.real(x) >= 0)
+    far = (np.abs(x) > 9) & (x.real >= 0)
     return np.where(far, series, 1 - np.sqrt(np.pi) * x * scipy.special.erfcx(x))[()]
 
 
@@ -147,7 +148,9 @@ def log_gamma_ratio(x: Numbers, y: Numbers, offset: Numbers) -> Numbers:
     stirling = (y - 0.5) * log_one_plus(offset / x) + offset * (np.log(x) - 1)
     for power, coefficient in ((1, 1 / 12), (3, -1 / 360), (5, 1 / 1260)):
         stirling = stirling + coefficient * (np.power(y, -1.0 * power) - np.power(x, -1.0 * power))
-    large = (np.minimum(abs(x), abs(y)) > 100) & (np.real(x) > 0) & (np.real(y) > 0) & (abs(offset / x) < 0.9)
+    large = (
+        (np.minimum(np.abs(x), np.abs(y)) > 100) & (x.real > 0) & (y.real > 0) & (np.abs(offset / x) < 0.9)
+    )
     return np.where(large, stirling, log_gamma(y) - log_gamma(x))[()]
 
 
@@ -161,7 +164,7 @@ def log_binomial(n: Numbers, k: Numbers) -> Numbers:
 
 def log_one_minus_exp(x: Numbers) -> Numbers:
     """log(1 - exp(x)) for x <= 0."""
-    return np.where(np.real(x) > -0.7, np.log(-np.expm1(x)), scipy.special.log1p(-np.exp(x)))[()]
+    return np.where(x.real > -0.7, np.log(-np.expm1(x)), scipy.special.log1p(-np.exp(x)))[()]
 
 
 def log_power(exponent: Numbers, base: Numbers) -> Numbers:
@@ -179,7 +182,7 @@ def lambert_w(x: Numbers, branch: float = 0) -> Numbers:
     if np.iscomplexobj(x) or branch not in (0, -1):
         return x * np.nan
     gap = np.e * ((x + 0.36787944117144233) - 1.2428753672788363e-17)  # e x + 1, with 1/e in two floats
-    root = np.sqrt(2 * np.where(abs(gap) < 4 * EPSILON, 0.0, gap)) * (-1 if branch else 1)
+    root = np.sqrt(2 * np.where(np.abs(gap) < 4 * EPSILON, 0.0, gap)) * (-1 if branch else 1)
     near = np.polyval([680863 / 43545600, -221 / 8505, 769 / 17280, -43 / 540, 11 / 72, -1 / 3, 1, -1], root)
     if branch:
         value = np.where(x > -0.25, np.log(-x) - np.log(-np.log(-x)), near)
@@ -197,7 +200,7 @@ def log_scaled_bessel_i(order: Numbers, x: Numbers) -> Numbers:
     """log(exp(-x) I(order, x)). SciPy scales by the size of the real part instead."""
     value = scipy.special.ive(order, x)
     return np.log(np.where(abs(value) < 1e-300, np.where(x == 0, value, np.nan), value)) + (
-        abs(np.real(x)) - x
+        np.abs(x.real) - x
     )
 
 
@@ -223,7 +226,9 @@ def log_one_plus(x: Numbers) -> Numbers:
 
 def log_either_way(value: Numbers, excess: Numbers) -> Numbers:
     """The logarithm of value = 1 + excess, from whichever of the two has kept its digits."""
-    return np.where((abs(1 + excess) < 0.5) | (abs(value) < 0.5), np.log(value), log_one_plus(excess))[()]
+    return np.where((np.abs(1 + excess) < 0.5) | (np.abs(value) < 0.5), np.log(value), log_one_plus(excess))[
+        ()
+    ]
 
 
 def power_from_log(exponent: Numbers, logarithm: Numbers) -> Numbers:

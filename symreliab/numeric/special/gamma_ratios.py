@@ -27,7 +27,7 @@ def is_far_below(a: Numbers, x: Numbers) -> Array:
     """Where SciPy's own functions fail."""
     if np.max(a, initial=0) <= LARGE_SHAPE:
         return np.array(False)
-    return (a > LARGE_SHAPE) & (x > 0) & (x < a - 4 * np.sqrt(abs(a)))
+    return (a > LARGE_SHAPE) & (x > 0) & (x < a - 4 * np.sqrt(np.abs(a)))
 
 
 def lower_gamma_ratio(a: Numbers, x: Numbers) -> Array:

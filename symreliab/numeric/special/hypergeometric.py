@@ -34,9 +34,9 @@ def hypergeometric(upper: Sequence[Numbers], lower: Sequence[Numbers], z: Number
         return tricomi_series(upper[0], upper[1], z)
     if (len(upper), len(lower)) == (2, 1):
         # SciPy's transformations for large and for near-unit z cancel when these gaps are nearly whole.
-        gap = np.where(np.real(z) < 0, upper[0] - upper[1], lower[0] - upper[0] - upper[1])
+        gap = np.where(z.real < 0, upper[0] - upper[1], lower[0] - upper[0] - upper[1])
         distance = abs(gap - np.rint(np.real(gap)))
-        doubtful = (abs(z) > 0.9) & (distance < 1e-4) & ((distance > 0) | (abs(z) > 1e4))
+        doubtful = (np.abs(z) > 0.9) & (distance < 1e-4) & ((distance > 0) | (np.abs(z) > 1e4))
         return np.where(
             doubtful & (LOSS_LIMIT.get() < np.inf), np.nan, scipy.special.hyp2f1(*upper, *lower, z)
         )[()]

@@ -21,7 +21,7 @@ def lerch_by_series(z: Numbers, order: Numbers, offset: Numbers) -> Array:
     return np.where((abs(term) <= 1e-18 * size) & (size < 1e4 * abs(total)), total, np.nan)
 
 
-def lerch_by_integral(z: Numbers, order: Numbers, offset: Numbers) -> Array:
+def lerch_by_integral(z: Numbers, order: Numbers, offset: Numbers) -> Numbers:
     """The integral of Bose and Fermi, taken by parts so that it holds from an order of -1 on."""
 
     def integrand(x: Array, z: Numbers, order: Numbers, offset: Numbers) -> Array:
@@ -38,7 +38,7 @@ def lerch(z: Numbers, order: Numbers, offset: Numbers) -> Array:
     if any(map(np.iscomplexobj, (z, order, offset))):
         return np.asarray(z * order * offset * np.nan)
     return piecewise(
-        [offset <= 0, abs(z) <= 0.8, z == 1, (z < 1) & (order > -0.9)],
+        [offset <= 0, np.abs(z) <= 0.8, z == 1, (z < 1) & (order > -0.9)],
         [
             lambda *_: np.nan,
             lerch_by_series,
@@ -51,7 +51,7 @@ def lerch(z: Numbers, order: Numbers, offset: Numbers) -> Array:
 
 def polylogarithm(order: Numbers, z: Numbers) -> Array:
     """The sum of z**n / n**order from n = 1, continued to every real z up to 1."""
-    if np.all(order == 2) and not np.iscomplexobj(z) and np.all(abs(z) > 0.01):
+    if np.all(order == 2) and not np.iscomplexobj(z) and np.all(np.abs(z) > 0.01):
         return scipy.special.spence(1 - z) * (order / 2)
     return z * lerch(z, order, 1.0)
 
@@ -71,11 +71,11 @@ def complex_polygamma(order: Numbers, x: Numbers) -> Array:
     value = np.where(
         order == 0, scipy.special.digamma(x), (-1.0) ** power * scipy.special.gamma(power) * total
     )
-    return np.where((np.real(x) > 0) & (order < 9), value, np.nan)
+    return np.where((x.real > 0) & (order < 9), value, np.nan)
 
 
 def polygamma(order: Numbers, x: Numbers) -> Array:
     """The polygamma function of a whole order. SciPy's own would round any other order down."""
-    whole, order = (order == np.floor(np.real(order))) & (np.real(order) >= 0), np.real(order)
+    whole, order = (order == np.floor(order.real)) & (order.real >= 0), order.real
     function = complex_polygamma if np.iscomplexobj(x) else scipy.special.polygamma
     return np.where(whole, function(np.where(whole, order, 0.0), x), np.nan)[()]

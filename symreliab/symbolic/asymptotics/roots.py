@@ -12,7 +12,7 @@ from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_o
 from symreliab.symbolic.asymptotics.regions import NoSeries, value_at
 from symreliab.symbolic.asymptotics.series import VANISHING, Scale, Series, Term, written
 from symreliab.symbolic.core.deferred import Deferred, close
-from symreliab.symbolic.nodes.crossings import Crossing, Root
+from symreliab.symbolic.nodes.crossings import Crossing, LastCrossing, Root
 from symreliab.symbolic.nodes.optima import LIMIT, PLACE, ContinuousOptimum, IntegerOptimum
 
 BALANCE_TERMS = 4
@@ -111,6 +111,17 @@ def _crossing(node: Crossing, expand: Expander) -> Series:
         lambda: implicit(close(equation, False), x, node, expand),
         lambda: any_node(node, expand),
     )
+
+
+@series_of.register
+def _last_crossing(node: LastCrossing, expand: Expander) -> Series:
+    """Newton's steps would expand the inverse transform in its equation in two variables at once."""
+    return expand.taylor(node) if _is_at_an_ordinary_point(node, expand) else _crossing(node, expand)
+
+
+def _is_at_an_ordinary_point(node: Deferred, expand: Expander) -> bool:
+    ends = (expand.limit(part) for part in node.values if part.has(expand.w))
+    return all(end.is_finite and end.is_nonzero for end in ends)
 
 
 @series_of.register(sp.erfinv)

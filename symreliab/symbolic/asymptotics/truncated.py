@@ -55,7 +55,8 @@ class Truncated:
 
 def _first_terms(series: Series, length: int, w: sp.Symbol) -> tuple[int, list[sp.Expr]]:
     """The order of a series in whole powers of 1 / w, and its first coefficients."""
-    order, coefficients = _NEVER, []
+    order = _NEVER
+    coefficients: list[sp.Expr] = []
     for coefficient, scale in series:
         power = -dict(scale).get(1, sp.S.Zero)
         if any(key != 1 for key, _ in scale) or not power.is_Integer or coefficient.has(w):

@@ -7,9 +7,9 @@ take exact powers, and all nodes of one structure share their derivations and co
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Any
 
 import sympy as sp
+from sympy.printing.printer import Printer
 
 from symreliab.symbolic.core.inputs import without_indexed
 
@@ -72,7 +72,7 @@ class Data(sp.Atom):
     rank: str | None
     is_commutative = True
 
-    def __new__(cls, content: Any) -> "Data":
+    def __new__(cls, content: object) -> "Data":
         data = super().__new__(cls)
         data.content, data.rank = content, None
         return data
@@ -96,7 +96,7 @@ class Data(sp.Atom):
             self.rank = fingerprint(self.content)
         return self.rank
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"Data({self.content!r:.60})"
 
 
@@ -128,10 +128,10 @@ class Body(sp.Atom):
             return super().compare(other)
         return 0 if self == other else _as_tuple(self).compare(_as_tuple(other))
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple:
         return _as_tuple(self).sort_key(order)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"Body{printer._print(self._hashable_content())}"
 
     _sympyrepr = _sympystr
@@ -142,7 +142,7 @@ def _as_tuple(body: Body) -> sp.Tuple:
     return sp.Tuple(*body._hashable_content())
 
 
-def bind(variables: Sequence[sp.Symbol], expressions: Sequence[Any]) -> tuple[Body, list[sp.Expr]]:
+def bind(variables: Sequence[sp.Symbol], expressions: Sequence[object]) -> tuple[Body, list[sp.Expr]]:
     """Close expressions over everything but ``variables``; give the body and its parameters' values."""
     whole, restore = without_indexed(sp.Tuple(*expressions))
     free = whole.free_symbols - set(variables)

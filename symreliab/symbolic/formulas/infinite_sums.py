@@ -1,6 +1,7 @@
 """An integral as an infinite sum, as papers state moments: one factor expanded, and each term integrated."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ def _excess(base: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return constant, rest / constant if constant.is_positive else ZERO
 
 
+def _negative_binomial(n: sp.Expr, j: sp.Expr) -> sp.Expr:
+    return sp.binomial(j - n - 1, j)
+
+
 def binomial(term: Product, axis: Axis) -> Iterator[Expansion]:
     """(1 + g)**n, the outermost first."""
     for base, index in sorted(term.factors, key=lambda pair: -sp.count_ops(pair[0])):
@@ -45,9 +50,9 @@ def binomial(term: Product, axis: Axis) -> Iterator[Expansion]:
         if ratio != 0:
             rest = term.without(base).times(Product(constant**index))
             if index.is_negative:
-                yield Expansion(rest, lambda j, n=index: sp.binomial(j - n - 1, j), -ratio)
+                yield Expansion(rest, partial(_negative_binomial, index), -ratio)
             else:
-                yield Expansion(rest, lambda j, n=index: sp.binomial(n, j), ratio)
+                yield Expansion(rest, partial(sp.binomial, index), ratio)
 
 
 def logarithm(term: Product, axis: Axis) -> Iterator[Expansion]:

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterable, Sequence
 from functools import cache, cmp_to_key
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symreliab.symbolic.core.floats import exact as exact
+
+if TYPE_CHECKING:
+    from flint import fmpz_mpoly as Polynomial
 
 PRODUCT_LIMIT = 2_000_000
 DEGREE_LIMIT = 200
@@ -19,7 +22,7 @@ class TooLarge(Exception):
     """The exact result would be too large to be of use. FLINT cannot be interrupted, so we ask first."""
 
 
-def factorise(polynomial: Any) -> tuple[int, list[tuple[Any, int]]]:
+def factorise(polynomial: "Polynomial") -> tuple[int, list[tuple["Polynomial", int]]]:
     """The constant and the irreducible factors, with their powers, of a polynomial over the integers."""
     import flint
 
@@ -63,7 +66,7 @@ class Field:
             x: Ratio(self, y, self.one) for x, y in zip(self.generators, self.ring.gens(), strict=True)
         }
 
-    def __call__(self, value: Any) -> "Ratio":
+    def __call__(self, value: "Ratio | sp.Expr | int") -> "Ratio":
         if isinstance(value, Ratio):
             return value
         if isinstance(value, int):
@@ -80,7 +83,7 @@ class Field:
             self._known[value] = result
         return self._known[value]
 
-    def multiply(self, first: Any, second: Any) -> Any:
+    def multiply(self, first: "Polynomial", second: "Polynomial") -> "Polynomial":
         """The product of two polynomials, unless it is past the limit."""
         pairs = len(first) * len(second)
         self.work -= pairs + CALL_COST
@@ -88,7 +91,7 @@ class Field:
             raise TooLarge
         return first * second
 
-    def coprime(self, polynomials: Sequence[Any]) -> Sequence[Any]:
+    def coprime(self, polynomials: Sequence["Polynomial"]) -> Sequence["Polynomial"]:
         """The polynomials divided by their greatest common divisor."""
         common, *others = sorted(polynomials, key=len)
         for polynomial in others:
@@ -97,14 +100,14 @@ class Field:
             common = common.gcd(polynomial)
         return [part / common for part in polynomials] if common and not common.is_one() else polynomials
 
-    def over_one_denominator(self, ratios: Sequence["Ratio"]) -> list[Any]:
+    def over_one_denominator(self, ratios: Sequence["Ratio"]) -> list["Polynomial"]:
         """The numerators of some ratios over their least common denominator."""
         common = self.one
         for ratio in ratios:
             common = self.multiply(common, ratio.bottom / common.gcd(ratio.bottom))
         return [self.multiply(ratio.top, common / ratio.bottom) for ratio in ratios]
 
-    def expanded(self, polynomial: Any) -> sp.Expr:
+    def expanded(self, polynomial: "Polynomial") -> sp.Expr:
         """A polynomial as a SymPy sum."""
         power = cache(lambda position, exponent: self.generators[position] ** int(exponent))
         terms = [
@@ -115,7 +118,7 @@ class Field:
             return _sum_of_monomials(terms)
         return sp.Add(*(sp.Mul(*factors) for factors in terms))
 
-    def factored(self, polynomial: Any, oriented: bool = False) -> list[sp.Expr]:
+    def factored(self, polynomial: "Polynomial", oriented: bool = False) -> list[sp.Expr]:
         """The factors of a polynomial, with their powers; or itself, where that is shorter.
 
         ``oriented`` gives each factor the sign that makes most of its terms positive: 1 - x, not x - 1.
@@ -148,7 +151,7 @@ def _sum_of_monomials(terms: list[list[sp.Expr]]) -> sp.Expr:
     return sp.Add(*sorted(products, key=canonical), evaluate=False)
 
 
-def _is_backwards(polynomial: Any) -> bool:
+def _is_backwards(polynomial: "Polynomial") -> bool:
     """Whether most terms are negative or, in a tie, the one of lowest degree is."""
     balance = sum(1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs())
     return (balance or min(polynomial.terms(), key=lambda term: sum(term[0]))[1]) < 0
@@ -159,7 +162,7 @@ class Ratio:
 
     __slots__ = ("field", "top", "bottom")
 
-    def __init__(self, field: Field, top: Any, bottom: Any) -> None:
+    def __init__(self, field: Field, top: "Polynomial", bottom: "Polynomial") -> None:
         if bottom.is_zero():
             raise ZeroDivisionError
         if not bottom.is_one():
@@ -170,24 +173,24 @@ class Ratio:
     def __bool__(self) -> bool:
         return not self.top.is_zero()
 
-    def __add__(self, other: Any) -> "Ratio":
+    def __add__(self, other: "Ratio | int") -> "Ratio":
         other, times = self.field(other), self.field.multiply
         common = self.bottom.gcd(other.bottom)
         mine, theirs = self.bottom / common, other.bottom / common
         return Ratio(self.field, times(self.top, theirs) + times(other.top, mine), times(self.bottom, theirs))
 
-    def __mul__(self, other: Any) -> "Ratio":
+    def __mul__(self, other: "Ratio | int") -> "Ratio":
         other, times = self.field(other), self.field.multiply
         return Ratio(self.field, times(self.top, other.top), times(self.bottom, other.bottom))
 
-    def __truediv__(self, other: Any) -> "Ratio":
+    def __truediv__(self, other: "Ratio | int") -> "Ratio":
         other, times = self.field(other), self.field.multiply
         return Ratio(self.field, times(self.top, other.bottom), times(self.bottom, other.top))
 
     def __neg__(self) -> "Ratio":
         return self * -1
 
-    def __sub__(self, other: Any) -> "Ratio":
+    def __sub__(self, other: "Ratio | int") -> "Ratio":
         return self + self.field(other) * -1
 
     def __pow__(self, power: int) -> "Ratio":

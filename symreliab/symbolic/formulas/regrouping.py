@@ -64,7 +64,7 @@ def _lowest_shapes(expression: sp.Expr, kinds: tuple[type, ...]) -> sp.Expr:
         steps = [sp.expand_mul(leaf.args[0] - other.args[0]) for other in kin]
         if not any(step.is_Integer and 0 < step < 6 for step in steps):
             return leaf
-        shape, *z = sp.expand_mul(leaf.args[0] - 1), *leaf.args[1:]
+        shape, z = sp.expand_mul(leaf.args[0] - 1), list(leaf.args[1:])
         edge = z[0] ** shape * sp.exp(-z[0]) * (1 if isinstance(leaf, sp.uppergamma) else -1) if z else 0
         return shape * lowered(leaf.func(shape, *z)) + edge
 
@@ -201,14 +201,13 @@ _COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
 
 def _complemented(expression: sp.Expr) -> Iterator[sp.Expr]:
     kinds = {type(leaf) for leaf in _leaves(expression)}
-    for kind, complement in _COMPLEMENTS.items():
-        if kind in kinds:
-            yield _with_leaves(
-                expression,
-                lambda leaf, kind=kind, complement=complement: (
-                    complement(*leaf.args) if type(leaf) is kind else leaf
-                ),
-            )
+
+    def turned(kind: sp.FunctionClass) -> sp.Expr:
+        return _with_leaves(
+            expression, lambda leaf: _COMPLEMENTS[kind](*leaf.args) if type(leaf) is kind else leaf
+        )
+
+    return (turned(kind) for kind in _COMPLEMENTS if kind in kinds)
 
 
 def regroupings(expression: sp.Expr) -> Iterator[sp.Expr]:

@@ -46,8 +46,12 @@ def _by_sides(
     symbol: sp.Symbol, derive: Derivation, holds: Callable[[sp.Expr], bool], others: list[sp.Symbol]
 ) -> sp.Expr | None:
     size, sides = sp.Symbol(f"_size{symbol.name}", positive=True), []
+
+    def on_side(sign: int) -> Derivation:
+        return lambda known: derive({**known, symbol: sign * size})
+
     for sign in (1, -1):
-        found = for_each_sign(lambda known, sign=sign: derive({**known, symbol: sign * size}), None, others)
+        found = for_each_sign(on_side(sign), None, others)
         if found is not None and holds(found := found.xreplace({size: sign * symbol})):
             return found
         sides.append(found)

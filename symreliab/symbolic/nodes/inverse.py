@@ -73,7 +73,13 @@ def _delay(part: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
         return None
     if part.is_Pow:
         return part.exp * inner[0] if part.exp.is_positive or inner[0] == 0 else None
-    return sp.Add(*inner) if part.is_Mul else sp.Min(*inner) if all(x.is_real for x in inner) else None
+    return (
+        sp.Add(*inner)
+        if part.is_Mul
+        else sp.Min(*inner)
+        if all(x.is_real for x in sp.Tuple(*inner))
+        else None
+    )
 
 
 class InverseLaplace(Deferred):

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
@@ -40,7 +39,7 @@ class _Optimum(Deferred):
         """Another result of the same search."""
         return self.func(self.body, which, *self.values)
 
-    def display(self, x: sp.Symbol, cost: sp.Expr, length: sp.Expr, *settings: Any) -> sp.Expr:
+    def display(self, x: sp.Symbol, cost: sp.Expr, length: sp.Expr, *settings: sp.Expr) -> sp.Expr:
         patterns = [
             ("argmin(#0, #1)", r"\operatorname*{arg\,min}_{#1} #0"),
             ("min(#0, #1)", r"\min_{#1} #0"),
@@ -129,7 +128,7 @@ class ContinuousOptimum(_Optimum):
     variable_names = "T"
     kernel = staticmethod(minimise_rate)
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         body = self.body
         cycle = [close(part, thorough=False) for part in body.expressions]
         # Newton's method would integrate afresh at every step.
@@ -224,7 +223,7 @@ class IntegerOptimum(_Optimum):
     variable_names = "N"
     kernel = staticmethod(minimise_count)
 
-    def kernel_arguments(self) -> Sequence[Any]:
+    def kernel_arguments(self) -> Sequence[object]:
         variables, parts = self.body.variables, self.body.expressions
         return [
             (variables, list(parts[:2])),
@@ -267,8 +266,10 @@ class IntegerOptimum(_Optimum):
         return None if self.is_number else super().closed_form(thorough)
 
     def _cycle(self) -> Cycle | None:
-        *parts, last, _, _, _, limit = self.opened([sp.Symbol("_count", integer=True, positive=True)])
-        return Cycle(*parts, limit) if last is sp.oo else None
+        n, cost, length, marginal, last, *_, limit = self.opened(
+            [sp.Symbol("_count", integer=True, positive=True)]
+        )
+        return Cycle(n, cost, length, marginal, limit) if last is sp.oo else None
 
     def _quick_formulas(self) -> Formulas:
         with suppress(NoRule):

@@ -124,7 +124,12 @@ class CommonSpan(Deferred):
 
 
 def renewal_sequence(
-    n: sp.Symbol, forcing: sp.Expr, mass: sp.Expr, survival: sp.Expr, step: sp.Expr, weight: Any = None
+    n: sp.Symbol,
+    forcing: sp.Expr,
+    mass: sp.Expr,
+    survival: sp.Expr,
+    step: sp.Expr,
+    weight: sp.Expr | None = None,
 ) -> sp.Expr:
     """The deferred ``RenewalSequence``."""
     return RenewalSequence.build(

@@ -1,8 +1,8 @@
 """Deferred rewards of a sparse chain, whose entries are the nodes' values."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import sympy as sp
@@ -230,7 +230,7 @@ class ChainTransient(ChainNode):
         with mp.workprec((self.chain.size + 1) * bits):
             total = mp.fsum(
                 amplitude * (mp.expm1(rate * t) if order < 0 else mp.exp(rate * t)) * rate**order
-                for rate, amplitude in _modes(self.chain, values, bits)
+                for rate, amplitude in _modes(cast(Hashable, self.chain), values, bits)
             )
         return +total.real
 

@@ -178,8 +178,9 @@ def beta_integral(term: Product, on: Range) -> sp.Expr:
     whole = all(end in (0, sp.oo) or value == 0 for end, value in zip(ends, values, strict=True))
     if is_count(a, 1) and (a == 1 or not whole) and (slope.is_positive or powers[1] != sp.oo):
         sign = -1 if values[1] == 0 else 1
+        near, far = values[::sign]
         parts = (
-            sp.binomial(a - 1, n) * (-constant) ** (a - 1 - n) * _between(index + n + 1, *values[::sign], on)
+            sp.binomial(a - 1, n) * (-constant) ** (a - 1 - n) * _between(index + n + 1, near, far, on)
             for n in range(a)
         )
         return sign * sp.Add(*parts) / (slope**a * abs(order))
@@ -199,7 +200,7 @@ def beta_integral(term: Product, on: Range) -> sp.Expr:
         z = [(ONE if value == 0 else -slope * y / constant, value / constant) for y, value in pairs]
         shapes = a, index + 1
     scale = abs(constant) ** (index + a) * abs(slope) ** -a / abs(order)
-    return scale * _beta_between(*map(plain, shapes), z[0], z[1], on)
+    return scale * _beta_between(plain(shapes[0]), plain(shapes[1]), z[0], z[1], on)
 
 
 def _zero_or(value: sp.Expr) -> sp.Expr:

@@ -3,6 +3,7 @@
 With x = j P + y, one period is written as finitely many pieces in y. Whole periods are summed over j.
 """
 
+from collections.abc import Callable
 from functools import reduce
 from itertools import pairwise
 
@@ -12,7 +13,7 @@ from symreliab.symbolic.formulas.geometric_sums import geometric_sum
 from symreliab.symbolic.formulas.integration.pieces import KINK_LIMIT, integrate_pieces
 from symreliab.symbolic.formulas.terms import ONE, ZERO, Effort, require
 
-_STAIRS = {
+_STAIRS: dict[type, Callable[..., sp.Expr]] = {
     sp.Mod: lambda z, size: z - size * sp.floor(z / size, evaluate=False),
     sp.frac: lambda z: z - sp.floor(z, evaluate=False),
     sp.ceiling: lambda z: 1 + sp.floor(z, evaluate=False),

@@ -1,6 +1,6 @@
 """The steps that turn an integral into easier ones: substitutions, parts, and splitting."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import islice, product
 
 import sympy as sp
@@ -16,9 +16,21 @@ CANDIDATE_LIMIT = 12
 #: The effort of a change of variable or of parts, beside that of their normal forms.
 STEP_COST = 10
 #: Functions whose derivative is plainer than they are.
-_SOFTENED = (sp.log, sp.atan, sp.asin, sp.acos, sp.erf, sp.erfc, sp.uppergamma, sp.lowergamma, sp.expint)
-_SOFTENED += (sp.Ei, sp.betainc_regularized, sp.polylog)
-_COMPLEMENTS = {
+_SOFTENED = (
+    sp.log,
+    sp.atan,
+    sp.asin,
+    sp.acos,
+    sp.erf,
+    sp.erfc,
+    sp.uppergamma,
+    sp.lowergamma,
+    sp.expint,
+    sp.Ei,
+    sp.betainc_regularized,
+    sp.polylog,
+)
+_COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
     sp.erfc: lambda z: 1 - sp.erf(z),
     sp.uppergamma: lambda a, z: sp.gamma(a) - sp.lowergamma(a, z, evaluate=False),
 }
@@ -37,9 +49,13 @@ def _new_limits(inner: sp.Expr, on: Range) -> tuple[int, int, Limits]:
     require(min(values) < on.axis.value(inner) < max(values))
     sign = -1 if max(values) <= 0 else 1
     direction = 1 if sign * values[0] < sign * values[1] else -1
-    limits = [sign * _at(inner, limit, on) for limit in (on.low, on.high)][::direction]
-    stretch = [sign * end for end in ends][::direction]
-    return sign, direction, Limits(*limits, *stretch, REAL if min(values) < 0 < max(values) else POSITIVE)
+    low, high = [sign * _at(inner, limit, on) for limit in (on.low, on.high)][::direction]
+    start, stop = [sign * end for end in ends][::direction]
+    return (
+        sign,
+        direction,
+        Limits(low, high, start, stop, REAL if min(values) < 0 < max(values) else POSITIVE),
+    )
 
 
 def _as_power_of(rest: Product, inner: Product) -> sp.Expr:

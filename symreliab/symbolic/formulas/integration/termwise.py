@@ -202,7 +202,8 @@ def logarithms_by_derivative(term: Product, on: Range) -> sp.Expr:
     """log(f)**n times the rest: the n-th derivative by e, at zero, of the integral with f**e instead."""
     logarithms = [(base, index) for base, index in term.factors if isinstance(base.as_coeff_Mul()[1], sp.log)]
     require(logarithms and all(is_count(index, 1) for _, index in logarithms) and on.x.is_positive)
-    tilted, counts = term.shape.without(*dict(logarithms)), {}
+    tilted = term.shape.without(*dict(logarithms))
+    counts: dict[sp.Symbol, sp.Expr] = {}
     for base, index in logarithms:
         sign, logarithm = base.as_coeff_Mul()
         counts[tilt := sp.Symbol(f"_e{len(counts)}", positive=True)] = index

@@ -86,7 +86,8 @@ def root_of_quadratic(term: Product, axis: Axis) -> sp.Expr:
     whole = axis.expression(term.shape)
     roots = [part for part in sp.ordered(whole.atoms(sp.Pow)) if part.base.is_Add and not part.exp.is_Integer]
     root = next((part for part in roots if part.base.is_polynomial(S)), None)
-    require(root is not None and not term.exponent)
+    if root is None or term.exponent:
+        raise NoRule
     constant, slope, order = axis.binomial(root.base)
     require(order == 2 and slope.is_positive and ((c := constant / slope).is_positive or c.is_negative))
     function, width = (sp.besselj, sp.sqrt(c)) if c.is_positive else (sp.besseli, sp.sqrt(-c))
