@@ -1,3 +1,4 @@
+import gc
 import os
 
 from hypothesis import HealthCheck, Phase, settings
@@ -14,3 +15,9 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    """The cycle collector would go through every module and test case again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)

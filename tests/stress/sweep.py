@@ -1,4 +1,4 @@
-"""Continuous laws against the models that take one, at extreme shapes, scales, costs and times.
+"""Named and typed laws against the models that take one, at extreme shapes, scales, costs and times.
 
     python -m tests.stress.sweep [words that a case's name must hold]
 
@@ -14,11 +14,13 @@ import warnings
 from collections import Counter
 
 import numpy as np
+import sympy as sp
 from numpy.testing import assert_allclose
 
 import symreliab as sr
 from tests.lifetimes.references import REFERENCES, Reference, mp, weibull
 from tests.renewal.identities import age_bins, convolution
+from tests.stress.typed import TYPED
 
 SECONDS = 30
 SHAPES = (0.2, 0.9, 3.0, 50.0)
@@ -37,6 +39,26 @@ def parallel_pair(k, b):
 
 def life(case):
     return case.law.quantile(0.6)
+
+
+def own_functions(case):
+    """The law itself, in both tails and by every road to a number."""
+    law, t = case.law, sp.Symbol("t", positive=True)
+    times = law.quantile([1e-12, 1e-4, 0.6, 1 - 1e-4])
+    survival = [case.sf(mp.mpf(time)) for time in times]
+    truths = {
+        "sf": survival,
+        "cdf": [1 - value for value in survival],
+        "hazard": [case.pdf(mp.mpf(time)) / value for time, value in zip(times, survival, strict=True)],
+    }
+    for name, truth in truths.items():
+        formula = (quantity := getattr(law, name))(t)
+        for values in (quantity(times), sr.lambdify([t], formula)(times)):
+            assert_allclose(values[1:], np.array(truth[1:], float), rtol=1e-8, err_msg=name)
+        if not case.kinks:  # next to an end of the support, the time's own rounding decides
+            assert_allclose(float(formula.subs(t, times[0])), float(truth[0]), rtol=1e-8, err_msg=name)
+    if case.tail_index > 1.5:
+        assert_allclose(float(law.mean()), case.integral(case.sf, 0, np.inf), rtol=1e-8)
 
 
 def renewal_count(case):
@@ -173,6 +195,7 @@ def restarted(law, rate, times):
 
 
 MODELS = [
+    own_functions,
     *(renewal_count, renewal_rate, renewal_age, renewal_spread, discrete_renewal, age_replacement),
     *(discounted_replacement, block_replacement, minimal_repair, failure_count, state_model),
 ]
@@ -213,7 +236,7 @@ def run(job):
 
 
 def main(words):
-    jobs = itertools.product(MODELS, [*REFERENCES, parallel_pair], SHAPES, SCALES)
+    jobs = itertools.product(MODELS, [*REFERENCES, parallel_pair, *TYPED], SHAPES, SCALES)
     jobs = [job for job in jobs if all(word in name_of(job) for word in words)]
     tally = Counter()
     with multiprocessing.Pool() as pool:

@@ -102,7 +102,7 @@ ROWS = {
     ),
     "Quantile": Row(lambda: humped().quantile(x) / x, 0, Rational(3, 4)),
     "FirstCrossing": Row(lambda: CUBIC.transformed(t + sp.log(1 + t**2), t).sf(x), oo, 0, ("sympy.limit",)),
-    "LastCrossing": Row(lambda: sr.RenewalProcess(stretched()).settling_time(Rational(1, 10)), 0, 0),
+    "LastCrossing": Row(lambda: sr.RenewalProcess(stretched()).settling_time(Rational(1, 10)), 0, 0, LIMITS),
     "Root": Row(lambda: sr.root(t + sp.sin(t) / 2 - x, t) / x, 0, Rational(2, 3)),
     "Mode": Row(lambda: sr.Lifetime.from_hazard(t**2 + x * t * exp(t), t).mode() * sp.sqrt(x), oo, 1),
     "ContinuousOptimum": Row(

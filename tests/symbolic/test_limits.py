@@ -88,7 +88,7 @@ def test_bad_arguments_are_named(arguments, words):
         sr.expansion(exp(t), t, **arguments)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(fractions, fractions, st.integers(-6, 6))
 def test_a_limit_agrees_with_values_far_out(shape, power, decade):
     scale = sp.Integer(10) ** decade

@@ -7,6 +7,6 @@ import pytest
 from tests.symbolic.node_table import OPERATIONS, ROWS, run_cell
 
 
-@pytest.mark.parametrize(("name", "operation"), list(zip(ROWS, cycle(OPERATIONS), strict=False)))
+@pytest.mark.parametrize(("name", "operation"), list(zip(ROWS, cycle(reversed(OPERATIONS)), strict=False)))
 def test_an_operation_is_right_or_refused(name, operation):
     run_cell(name, operation)

@@ -135,7 +135,7 @@ class Inversion:
         """Give shorter or more damped windows to values that a steep rise has buried in noise or alias."""
         damping = window.better_damping()
         for _ in range(6 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
-            end = times.size if window.alias else times.searchsorted(window.horizon / 1.6)
+            end = times.size if damping != window.damping else times.searchsorted(window.horizon / 1.6)
             here = np.flatnonzero(errors[:end] > 1e-10 * abs(values[:end] + known[:end]))
             if not here.size:
                 break

@@ -58,8 +58,9 @@ class Window:
         )
         peak = abs(self.signal).argmax()
         self.level = float(abs(self.signal[peak]))
-        #: Whether the damped function peaks after the first eighth of the window.
-        self.rises = 8 * PERIOD * peak >= self.signal.size
+        #: Where in the period the damped function peaks, and whether that is past an eighth of the window.
+        self.peak = peak / self.signal.size
+        self.rises = 8 * PERIOD * self.peak >= 1
         gap = abs(np.concatenate([gap[7:0:-1], gap[: count + 23]]))
         # The gap oscillates through zero, so take its envelope.
         for reach in (1, 2, 4, 7):
@@ -79,9 +80,10 @@ class Window:
 
     def better_damping(self) -> float:
         """The damping under which such a rise peaks at the horizon, and its alias is gone."""
-        return (
-            12 * math.ceil(max(PERIOD * self.power, self.damping + 12) / 12) if self.alias else self.damping
-        )
+        if self.alias:
+            return 12 * math.ceil(max(PERIOD * self.power, self.damping + 12) / 12)
+        # A damping that was chosen for a later, steeper rise leaves the peak too early.
+        return min(self.damping, 12 * math.ceil(max(PERIOD * self.peak * self.damping, 60) / 12))
 
     def filtered(self, count: int, points: int) -> Array:
         """The damped function over one period, from the first ``count`` terms."""
@@ -139,7 +141,7 @@ class Window:
 
     def is_late(self) -> bool:
         """Whether the damped function peaks beyond the horizon, as one that has yet to rise does."""
-        return 1 / PERIOD < abs(self.signal).argmax() / self.signal.size < 0.99
+        return 1 / PERIOD < self.peak < 0.99
 
     def is_power(self) -> bool:
         """Whether the function is one power of time through the later part of the period."""

@@ -71,6 +71,13 @@ def _rounded(expression: sp.Basic) -> sp.Basic:
     return _with_floats(expression, lambda x: sp.Float(x, precision=53) if _is_wide(x) else x)
 
 
+def _padded(expression: sp.Basic) -> sp.Basic:
+    """The expression with fifteen digits that zeros follow, so that ``subs`` computes with more."""
+    return _with_floats(
+        expression, lambda x: sp.Float(str(x.evalf(15)), KEPT_DIGITS[0]) if _is_wide(x) else x
+    )
+
+
 def _kept(expression: sp.Basic, digits: int, outside: bool = True) -> sp.Basic:
     """The expression with this many digits, and short fractions for coefficients that have no last digit.
 
@@ -94,6 +101,18 @@ def _probed(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[
             scope = {x: mp.mpf(time if x in times else 1 if x.is_integer else 0.7) for x in symbols}
             values.append(value_or_limit(expression, scope))
     return values
+
+
+def _cancels(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[float]) -> bool:
+    """Whether one of its sums would lose digits in float64."""
+    sums = (
+        total for total in expression.atoms(sp.Add) if total.has(sp.Function, sp.Pow) and total.has(*times)
+    )
+    return any(
+        abs(sum(terms)) < 1e-4 * max(map(abs, terms))
+        for total in sums
+        for terms in zip(*(_probed(term, times, probes) for term in total.args), strict=True)
+    )
 
 
 def _keeps_digits(values: Sequence[Number], truths: Sequence[Number], probes: Sequence[float]) -> bool:
@@ -138,10 +157,10 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
     starts = [point for time in sp.ordered(times) for point in kinks_of(expression, time) if point.is_Number]
     probes = [*_PROBES, *(1.001 * float(point) for point in starts[:3] if point.is_finite and point > 0)]
     try:
-        truths = _probed(expression, times, probes)
+        truths, cancels = _probed(expression, times, probes), _cancels(expression, times, probes)
     except ModelError:  # it has no numeric definition
         return _rounded(expression)
-    for form in (_rounded(expression), _kept(expression, KEPT_DIGITS[0])):
+    for form in ((_padded if cancels else _rounded)(expression), _kept(expression, KEPT_DIGITS[0])):
         if _keeps_digits(_probed(form, times, probes), truths, probes):
             return form
     return _kept(expression, KEPT_DIGITS[1])

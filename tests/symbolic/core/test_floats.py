@@ -22,6 +22,13 @@ def test_a_triple_redundant_chain():
     )
 
 
+def test_subs_keeps_the_digits_of_a_formula_that_needs_no_long_coefficients():
+    failed = sr.Exponential(rate=1e-9).cdf(t)
+    assert float(failed.subs(t, 1)) == near(9.999999995e-10)
+    chain = sr.StateModel(initial=0, rates={(0, 1): 3e-3, (1, 2): 2e-3, (2, 3): 1e-3})
+    assert float(chain.probability(3, t).subs(t, 0.001)) == near(float(-mpmath.expm1(-1e-6)) ** 3)
+
+
 def test_cold_spares_at_whole_times():
     law = sr.standby(*(sr.Exponential(rate=rate) for rate in (1e-6, 2e-6, 3e-6)))
     found = [float(law.cdf(n)) for n in (1, 10, 100)]
