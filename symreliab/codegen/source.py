@@ -16,6 +16,7 @@ from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers,
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, Parameter
+from symreliab.symbolic.core.budget import spend_precise_points
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
@@ -126,6 +127,7 @@ class InHighPrecision(NamedTuple):
                 noise = mp.ldexp(max(*map(abs, terms), int(len(terms) == 1)), 40 - DEEPEST_BITS)
                 return complex(total if abs(total := mp.fsum(terms)) > noise else 0 * total)
 
+        spend_precise_points(np.broadcast(*values).size if values else 1)
         result = np.vectorize(at, otypes=[complex])(*values)
         return result if any(map(np.iscomplexobj, values)) else np.where(result.imag, np.nan, result.real)
 

@@ -23,7 +23,7 @@ from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.nodes.integrals import integral
-from symreliab.symbolic.nodes.log_integrals import slope_by_differences
+from symreliab.symbolic.nodes.slopes import slope_of
 
 #: The mass below zero that is ignored, since it is below the accuracy of any result.
 NEGLIGIBLE_MASS = 1e-12
@@ -70,7 +70,7 @@ class SciPyMethod(Deferred):
             return density if method.content == "cdf" else -density
         if method.content in ("logsf", "logccdf"):
             return -density / sp.exp(self)
-        return slope_by_differences(self, symbol)  # SciPy gives no further derivatives
+        return slope_of(self, symbol)  # SciPy gives no further derivatives
 
 
 class FromSciPy(Lifetime):

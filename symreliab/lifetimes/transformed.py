@@ -18,7 +18,8 @@ from symreliab.symbolic.limits import limit_at_zero
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace, inverse_of
-from symreliab.symbolic.nodes.log_integrals import LogQuadrature, slope_by_differences
+from symreliab.symbolic.nodes.log_integrals import LogQuadrature
+from symreliab.symbolic.nodes.slopes import slope_of
 
 
 class TransformLaw(Lifetime):
@@ -178,9 +179,7 @@ class Standby(TransformLaw):
         x, plain = variable(), super()._hazard(t)
         if not self._is_pair():
             return plain
-        return past_underflow(
-            self, t, plain, slope_by_differences(self._spent_in_logarithms(x), x).xreplace({x: t})
-        )
+        return past_underflow(self, t, plain, slope_of(self._spent_in_logarithms(x), x).xreplace({x: t}))
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         plain = super()._cumulative_hazard(t)

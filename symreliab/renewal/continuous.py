@@ -268,7 +268,11 @@ class RenewalProcess(Process):
         self._require_numbers("count_distribution")
         t = NONNEGATIVE.number(t, "t")
         middle = int(self.expected_count(t))
-        reach = 8 + int(4 * np.sqrt(max(self.count_variance(t), 0)))
+        # Far past the limit, the variance's trend shows that at once.
+        law = self.lifetime
+        trend = middle * float(law.variance() / law.mean() ** 2) if middle > 10**6 else 0
+        is_plain = COUNT_RANGE_LIMIT**2 < trend < np.inf
+        reach = 8 + int(4 * np.sqrt(trend if is_plain else max(self.count_variance(t), 0)))
         while reach <= COUNT_RANGE_LIMIT:
             low = max(middle - reach, 0)
             tails = np.asarray(self._at_least(np.arange(low + 1.0, middle + reach), t))

@@ -16,6 +16,13 @@ def near(value, tolerance=1e-9):
     return pytest.approx(value, rel=tolerance, abs=0)
 
 
+def test_a_hazard_that_has_a_pole_outside_its_parameters_range():
+    q, base = sp.Symbol("q", real=True), 1 - sp.exp(-(t**2))
+    failed = (1 + q) * base - q * base**2
+    law = sr.Lifetime.from_hazard(failed.diff(t) / (1 - failed), t).subs({q: 0.4})
+    assert law.cdf(0.8) == pytest.approx(float(failed.subs({q: 0.4, t: 0.8})), rel=1e-10)
+
+
 def test_one_less_a_cdf_has_a_finite_mean_and_a_best_age():
     law = from_sf(1 - (a ** (1 - exp(-lam * t)) - 1) / (a - 1), t)
     assert sr.lambdify([a, lam], law.mean())([5, 7.3], 1) == near([1.422783933696797, 1.5225831357636104])

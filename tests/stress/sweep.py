@@ -56,7 +56,9 @@ def own_functions(case):
         for values in (quantity(times), sr.lambdify([t], formula)(times)):
             assert_allclose(values[1:], np.array(truth[1:], float), rtol=1e-8, err_msg=name)
         if not case.kinks:  # next to an end of the support, the time's own rounding decides
-            assert_allclose(float(formula.subs(t, times[0])), float(truth[0]), rtol=1e-8, err_msg=name)
+            assert_allclose(
+                float(formula.subs(t, sp.Rational(str(times[0])))), float(truth[0]), rtol=1e-8, err_msg=name
+            )
     if case.tail_index > 1.5:
         assert_allclose(float(law.mean()), case.integral(case.sf, 0, np.inf), rtol=1e-8)
 

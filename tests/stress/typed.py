@@ -25,7 +25,7 @@ def typed(way, survival, values, last=np.inf, **facts):
 
         def value(time):
             with mp.workdps(400):
-                return function(mp.mpf(time), *numbers) if time < last else mp.zero
+                return mp.re(function(mp.mpf(time), *numbers)) if time < last else mp.zero
 
         return value
 

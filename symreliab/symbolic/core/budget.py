@@ -1,15 +1,20 @@
 """The one gate round SymPy's general algorithms, which may run for ever or be wrong."""
 
+import math
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 from typing import TypeVar
 
 import mpmath
 import sympy as sp
 from sympy.core.cache import clear_cache
+
+from symreliab.numeric.errors import ModelError
 
 CALL_BUDGET = 600_000
 BACKSTOP_SECONDS = 5.0
@@ -20,6 +25,26 @@ EXCLUSIVE = threading.RLock()
 
 Result = TypeVar("Result")
 _ONE_OFF_WORK = ("<module>", "_create_lookup_table")
+
+
+_POINTS_LEFT: ContextVar[float] = ContextVar("points_left", default=math.inf)
+
+
+@contextmanager
+def precise_points(count: int) -> Iterator[None]:
+    """Let kernels compute only so many points in mpmath. Near a pole, quadrature would ask for ever more."""
+    token = _POINTS_LEFT.set(count)
+    try:
+        yield
+    finally:
+        _POINTS_LEFT.reset(token)
+
+
+def spend_precise_points(count: int) -> None:
+    """Refuse if that many points are more than are left."""
+    _POINTS_LEFT.set(_POINTS_LEFT.get() - count)
+    if _POINTS_LEFT.get() < 0:
+        raise ModelError("the formula cancels at too many points")
 
 
 class _OutOfBudget(BaseException):

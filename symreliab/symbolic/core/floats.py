@@ -157,7 +157,7 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
     starts = [point for time in sp.ordered(times) for point in kinks_of(expression, time) if point.is_Number]
     probes = [*_PROBES, *(1.001 * float(point) for point in starts[:3] if point.is_finite and point > 0)]
     try:
-        truths, cancels = _probed(expression, times, probes), _cancels(expression, times, probes)
+        truths, cancels = _probed(expression, times, probes), _cancels(expression, times, [1e-250, *probes])
     except ModelError:  # it has no numeric definition
         return _rounded(expression)
     for form in ((_padded if cancels else _rounded)(expression), _kept(expression, KEPT_DIGITS[0])):

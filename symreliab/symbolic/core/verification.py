@@ -14,6 +14,7 @@ from sympy.functions.special.hyper import TupleArg
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
+from symreliab.symbolic.core.budget import precise_points
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.precise.evaluation import Scope, context, evaluate_precisely, value_or_limit
@@ -59,7 +60,7 @@ def values_at(
     deferred = expression.has(Deferred)
     for point in points:
         try:
-            with collect_errors() as errors, context().workprec(80):
+            with collect_errors() as errors, context().workprec(80), precise_points(1000):
                 if deferred:
                     value = compile_expression(symbols, expression)(*point)
                 else:

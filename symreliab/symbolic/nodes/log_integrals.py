@@ -5,6 +5,7 @@ import sympy as sp
 from symreliab.numeric.log_integrals import minus_log_integral
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.slopes import slope_of
 
 
 class LogQuadrature(Deferred):
@@ -18,11 +19,4 @@ class LogQuadrature(Deferred):
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         # The quotient of two such integrals would lose the digits of their logarithms; a difference does not.
-        return slope_by_differences(self, symbol)
-
-
-def slope_by_differences(function: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """The derivative by a fourth-order difference, for a function that has no other."""
-    step = symbol / 2000
-    weights = ((-2, 1), (-1, -8), (1, 8), (2, -1))
-    return sum(weight * function.xreplace({symbol: symbol + n * step}) for n, weight in weights) / (12 * step)
+        return slope_of(self, symbol)
