@@ -75,8 +75,6 @@ _CALLS = {
     "log_gamma": "lgamma({})",
     "scipy.special.erfcinv": "inverse_erfc({})",
     "scipy.special.betaln": "log_beta({})",
-    "scipy.special.kve": "scaled_bessel_k({})",
-    "scipy.special.ive": "scaled_bessel_i({})",
     "upper_gamma_ratio": "exp(log_upper_gamma_ratio({}))",
 }
 #: The last argument of a function that may be left out.

@@ -175,6 +175,11 @@ class End:
 
     def _single(self, product: sp.Expr) -> Terms:
         coefficient, rest = product.as_independent(self.x, as_Add=False)
+        # Exponents that cancel must do so here, and not in float64 at a large x.
+        if len(growing := [part for part in sp.Mul.make_args(rest) if isinstance(part, sp.exp)]) > 1:
+            exponents = [term for part in growing for term in sp.Add.make_args(sp.expand_mul(part.exp))]
+            if len(left := sp.Add.make_args(sp.Add(*exponents))) < len(exponents):
+                rest = sp.Mul(*(part for part in rest.args if part not in growing), *map(sp.exp, left))
         return {rest: coefficient} if product != 0 else {}
 
     def _times(self, first: Terms, second: Terms) -> Terms:

@@ -203,7 +203,7 @@ def _scaled_logarithm(base: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr] | None:
     if isinstance(base, sp.erfc):
         return -(base.args[0] ** 2), Call("log_scaled_erfc", *parts), Call("log_erfc", *parts)
     if isinstance(base, sp.besselk):
-        scaled = sp.log(Call("scipy.special.kve", *parts))
+        scaled = sp.log(Call("scaled_bessel_k", *parts))
         return -base.args[1], scaled, scaled - parts[1]
     if isinstance(base, sp.besseli):
         scaled = Call("log_scaled_bessel_i", *parts)

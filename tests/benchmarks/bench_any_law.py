@@ -59,7 +59,7 @@ def scipy_loop(entry):
 
         left, right = max(bracket[0], start * (1 + 1e-9)), min(bracket[1], high(*values) * (1 - 1e-6))
         if condition(left) * condition(right) > 0:
-            return np.inf
+            return np.nan
         return optimize.brentq(condition, left, right, xtol=1e-300, rtol=1e-10)
 
     return solve
@@ -88,7 +88,7 @@ def law_row(name):
                 for n in finite
             ]
         looped.append((time.process_time() - start) * ASSETS / finite.size)
-    return Row(name, min(seconds), abs(ages[finite] / theirs - 1).max(), "SciPy loop", min(looped))
+    return Row(name, min(seconds), np.nanmax(abs(ages[finite] / theirs - 1)), "SciPy loop", min(looped))
 
 
 def rows():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
+from scipy import integrate, stats
 from sympy import Rational, atan, exp, log, pi, tan
 
 import symreliab as sr
@@ -14,6 +15,17 @@ from_sf, from_pdf, from_hazard = sr.Lifetime.from_sf, sr.Lifetime.from_pdf, sr.L
 
 def near(value, tolerance=1e-9):
     return pytest.approx(value, rel=tolerance, abs=0)
+
+
+@pytest.mark.parametrize("order", [0, 2])
+def test_a_density_with_a_bessel_function_has_its_best_age(order):
+    """The noncentral chi law. SciPy's Bessel functions end at an argument of 1e9, where a search does not."""
+    density = t ** (order + 1) / 2**order * exp(-(t**2 + 4) / 2) * sp.besseli(order, 2 * t)
+    policy = sr.AgeReplacement(sr.Lifetime.from_pdf(density, t), failure_cost=9, planned_cost=1)
+    age, squared = float(policy.optimum().at), stats.ncx2(2 * order + 2, 4)
+    lived = integrate.quad(lambda x: squared.sf(x**2), 0, age)[0]
+    hazard = 2 * age * squared.pdf(age**2) / squared.sf(age**2)
+    assert hazard * lived - squared.cdf(age**2) == near(1 / 8)
 
 
 def test_a_hazard_that_has_a_pole_outside_its_parameters_range():

@@ -179,6 +179,10 @@ class CostScan(CostCurves):
     def optimum(self, kinks: Function, from_zero: Array) -> tuple[Array, Array]:
         """The best x and its rate. Where the range runs ``from_zero``, that end may be the best."""
         at, rate, never = self.best(kinks)
+        seen = np.isfinite(self.rate) & ~np.isclose(self.rate, self.limits[self.owner], rtol=1e-6, atol=0)
+        lost = np.isnan(self.cost + self.length)
+        if (np.bincount(self.owner, lost) > 0)[np.bincount(self.owner, seen) == 0].any():
+            raise ModelError("the search cannot decide: the cost rate has no value that float64 can reach")
         if (beyond := ~never & (at == self.last) & np.isinf(self.high)).any():
             end = f"{self.last[beyond][0]:.3g}"
             raise ModelError(f"the search cannot decide: the cost rate still falls at {end}, where it ends")

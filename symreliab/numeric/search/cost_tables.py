@@ -207,7 +207,9 @@ def best_minima(table: CostTable, owner: Array, is_clear: Array) -> tuple[Array,
     turning = np.flatnonzero((excess[:-1] < 0) & (excess[1:] >= 0))
     asset = owner[turning]
     late = table.length.ravel()[turning] > table.final[1, asset] * (1 - 1e-13)
-    matters = (asset == owner[turning + 1]) & ~table.doubtful[asset] & ~(late & is_clear[asset])
+    # A hazard also turns infinite where its survival function underflows.
+    ignored = late & (is_clear[asset] | np.isinf(excess[turning + 1]))
+    matters = (asset == owner[turning + 1]) & ~table.doubtful[asset] & ~ignored
     turning, asset = turning[matters], asset[matters]
     results, nodes = np.full((2, table.size), np.inf), np.full(table.size, -1)
     if turning.size:

@@ -196,9 +196,30 @@ def lambert_w(x: Numbers, branch: float = 0) -> Numbers:
     return np.where(abs(root) < 0.02, near, np.where((x == 0) | (x == np.inf), ends, value))[()]
 
 
+def hankel_factor(order: Numbers, x: Numbers) -> Numbers:
+    """The series of Bessel's K past its leading term, for an x beyond SciPy's 1e9; NaN for a large order."""
+    first = (4 * order * order - 1) / (8 * x)
+    return np.where(np.abs(first) < 1e-5, 1 + first * (1 + first / 2 - 0.5 / x), np.nan)
+
+
+def scaled_bessel_k(order: Numbers, x: Numbers) -> Numbers:
+    """exp(x) K(order, x)."""
+    value = scipy.special.kve(order, x)
+    if np.any(far := np.isnan(value) & (x.real > 1e9)):
+        return np.where(far, hankel_factor(order, x) * np.sqrt(np.pi / (2 * x)), value)[()]
+    return value
+
+
 def log_scaled_bessel_i(order: Numbers, x: Numbers) -> Numbers:
     """log(exp(-x) I(order, x)). SciPy scales by the size of the real part instead."""
-    value = scipy.special.ive(order, x)
+    if np.ndim(order) == 0 and order in (0, 1) and not np.iscomplexobj(x):
+        value = (scipy.special.i1e if order else scipy.special.i0e)(x)
+    else:
+        value = scipy.special.ive(order, x)
+        if np.any(far := np.isnan(value) & (x.real > 1e9)):
+            value = np.where(
+                far, hankel_factor(order, -x) / np.sqrt(2 * np.pi * x) * np.exp(x - x.real), value
+            )
     return np.log(np.where(abs(value) < 1e-300, np.where(x == 0, value, np.nan), value)) + (
         np.abs(x.real) - x
     )
