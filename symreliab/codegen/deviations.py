@@ -108,6 +108,10 @@ def _merged(*sums: Terms) -> Terms:
     return {product: coefficient for product, coefficient in result.items() if coefficient != 0}
 
 
+#: With a huge order, mpmath would sum these for hours.
+_BY_SERIES = (sp.hyper, sp.betainc, sp.betainc_regularized, sp.besseli, sp.besselk, sp.besselj, sp.lerchphi)
+
+
 class End:
     """One end of a variable's range: infinity if ``far``, else zero.
 
@@ -115,6 +119,8 @@ class End:
     """
 
     def __init__(self, whole: sp.Expr, x: sp.Symbol, far: bool, order: int = 1) -> None:
+        if far and any(sp.Tuple(*part.args[:-1]).has(x) for part in whole.atoms(*_BY_SERIES)):
+            raise Unexpandable
         self.x, self.order, self.work = x, order, 0
         #: Whether a sum that was written still cancels.
         self.lossy = False

@@ -28,6 +28,20 @@ def test_a_density_with_a_bessel_function_has_its_best_age(order):
     assert hazard * lived - squared.cdf(age**2) == near(1 / 8)
 
 
+def test_formulas_that_have_no_value_at_an_end_of_time():
+    inverse_lindley = sr.Lifetime.from_pdf((1 + t) / (2 * t**3) * exp(-1 / t), t)
+    assert sr.RenewalProcess(inverse_lindley).expected_count(0.0) == 0
+    exponentiated = from_sf(1 - (1 - exp(-t)) ** 1.5, t)
+    assert exponentiated.restricted_mean(1e6) == near(float(sp.harmonic(sp.Rational(3, 2))))
+
+
+def test_a_cost_rate_with_typed_shapes_in_an_incomplete_beta_function():
+    density = t ** (a - 1) * (1 + t) ** (-a - b) * sp.gamma(a + b) / (sp.gamma(a) * sp.gamma(b))
+    law, theirs = sr.Lifetime.from_pdf(density, t).subs({a: 2.5, b: 4}), stats.betaprime(2.5, 4)
+    rate = sr.AgeReplacement(law, failure_cost=12, planned_cost=1).cost_rate(0.3)
+    assert rate == near((1 + 11 * theirs.cdf(0.3)) / integrate.quad(theirs.sf, 0, 0.3)[0])
+
+
 def test_a_hazard_that_has_a_pole_outside_its_parameters_range():
     q, base = sp.Symbol("q", real=True), 1 - sp.exp(-(t**2))
     failed = (1 + q) * base - q * base**2

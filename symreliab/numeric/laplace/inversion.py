@@ -12,6 +12,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set
 from symreliab.numeric.errors import NoSteadyStateError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.evaluation import from_above_zero
 from symreliab.numeric.laplace.batches import solve_in_batch
 from symreliab.numeric.laplace.spectra import CUT_OFF, DAMPING, SampledFunctions
 from symreliab.numeric.laplace.windows import FEWEST_TERMS, PERIOD, Window, mend_near_kinks
@@ -246,6 +247,8 @@ def invert_laplace(
         result = np.array(filled(known(times, *values), times.shape), float)
         result[:zero] = 0.0
         if zero < positive:
+            if np.isnan(result[zero]):  # zero times infinity
+                result[zero:positive] = from_above_zero(lambda t: known(t, *values), [np.zeros(1)], 1)
             result[zero:positive] += limit_of_transform(bound, sample, (1e100, 1e120, 1e30, 1e36))
         if infinite < times.size:
             result[infinite:] = final_value(lambda points: solve(points, values))

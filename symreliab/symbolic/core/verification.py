@@ -208,6 +208,11 @@ def is_stable(formula: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
         for stretch in ((1e-12, 1e-6, 1e-3, 1e2, 1e6, 1e12) if formula.has(*variables) else (1,))
     ]
     x = next((symbol for symbol in symbols if symbol in variables), sp.Dummy())
+    if formula.has(sp.hyper) and not formula.has(sp.oo, Deferred):
+        # Its argument may round onto the singular point 1 in any precision.
+        with context().workprec(80):
+            if any(context().isinf(value_or_limit(formula, _scope(symbols, point))) for point in points):
+                return False
     kernel = AsInKernel.build([x], [formula], x if formula.has(x) else 1)
     plain = values_at(kernel, symbols, points)
     # Near underflow there are no digits to keep, and a large exponent's rounding is no fault of the formula.

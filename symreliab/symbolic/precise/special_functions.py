@@ -64,7 +64,8 @@ def _lerch(mp: Context, z: Value, order: Value, offset: Value) -> Value:
 
 def _incomplete_beta(mp: Context, a: Value, b: Value, low: Value, high: Value) -> Value:
     # From the nearer end, where mpmath's series is quick.
-    if low == 0 and not (a.imag or b.imag or high.imag) and b > 0 and 0.8 < high <= 1 and high * (a + b) > a:
+    is_plain = low == 0 and not (a.imag or b.imag or high.imag) and b > 0
+    if is_plain and (high > 0.8 or b > LARGE_SHAPE) and a / (a + b) < high <= 1:
         with mp.extraprec(30 + max(0, -mp.mag(b))):
             return mp.beta(a, b) - mp.betainc(b, a, 0, 1 - high)
     return mp.betainc(a, b, low, high)
