@@ -73,7 +73,7 @@ static double beta_ratio(double a, double b, double x, double rest)
         c = 1.0 + step / c;
         result *= c * d;
         if (n % 2 && fabs(c * d - 1.0) < 5e-16)
-            return result * exp(a * log(x) + b * log1p(-x) - log_beta(a, b)) / a;
+            return result * exp(a * log(x) + b * (x < 0.5 ? log1p(-x) : log(rest)) - log_beta(a, b)) / a;
     }
     return NAN;
 }""",

@@ -405,6 +405,11 @@ def _rewritten(expression: sp.Basic, steadying: Steadying | None) -> sp.Basic:
     if isinstance(expression, sp.lowergamma) and isinstance(expression.args[0], sp.UnevaluatedExpr):
         shape = expression.args[0].doit()
         return sp.gamma(shape) * Call("lower_gamma_ratio", shape, rewrite(expression.args[1]))
+    if isinstance(expression, (sp.betainc, sp.betainc_regularized)) and expression.args[2] == 0:
+        # With a small second shape, much of the mass lies where the limit has been rounded to one.
+        a, b, _, high = expression.args
+        ratio = Call("beta_ratio", *map(rewrite, (a, b, high, sp.together(1 - high, deep=False))))
+        return ratio * (rewrite(sp.beta(a, b)) if isinstance(expression, sp.betainc) else 1)
     if isinstance(expression, sp.expint):
         return _in_logarithms(sp.S.Zero, {}, {expression: sp.S.One})
     if isinstance(expression, sp.erfinv) and abs(end := expression.args[0].as_coeff_Add()[0]) == 1:

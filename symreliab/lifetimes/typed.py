@@ -26,7 +26,7 @@ from symreliab.symbolic.core.bodies import Body, bind
 from symreliab.symbolic.core.breakpoints import kinks_of, split_impulses
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
-from symreliab.symbolic.core.verification import sample_points, sampled_values
+from symreliab.symbolic.core.verification import sample_points, values_at
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, jump
 from symreliab.symbolic.nodes.sums import adopt
@@ -138,11 +138,11 @@ class Typed(Lifetime):
 
     def _has_all_moments(self) -> bool:
         """Whether the tail has ended, or has fallen far below any power, by t = 1e100 at all trial values."""
-        x, far = variable(), sp.UnevaluatedExpr(sp.Float(1e100))
-        if (depth := self._depth(x)).has(Deferred) or is_abstract(depth):
+        if (depth := self._depth(x := variable())).has(Deferred) or is_abstract(depth):
             return False
         symbols = list(sp.ordered(self.free_symbols))
-        depths = sampled_values(depth.xreplace({x: far}), symbols, 6 if symbols else 1)
+        points = ([1e100, *point] for point in sample_points(symbols, 6 if symbols else 1))
+        depths = values_at(depth, [x, *symbols], points)
         return self._upper() is not sp.oo or all(value.real > 1e6 for value in depths)
 
     def _depth(self, t: sp.Expr) -> sp.Expr:

@@ -3,6 +3,8 @@
 import sympy as sp
 
 from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.quantities import minus_log
+from symreliab.lifetimes.transformed import Standby
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Scalar
 from symreliab.policies.by_time import MinimalRepair
@@ -60,12 +62,18 @@ class FailureCountReplacement(Policy):
             return None
         return power, sp.powdenest(factor ** (-1 / power))
 
+    def _is_convolved(self) -> bool:
+        return isinstance(self.lifetime, Standby) and self.lifetime._is_pair()
+
+    def _spent(self, t: sp.Expr) -> sp.Expr:
+        """H. Past underflow a convolution is too dear for an integrand, so there it is infinite."""
+        law = self.lifetime
+        return minus_log(law._sf(t), law._cdf(t)) if self._is_convolved() else law.cumulative_hazard(t)
+
     def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
         t = variable()
         # Built directly, since the gamma function must stay inside to keep the integrand in range.
-        return Quadrature.build(
-            [t], [sp.uppergamma(n, self.lifetime.cumulative_hazard(t)) / sp.gamma(n)], 0, sp.oo
-        )
+        return Quadrature.build([t], [sp.uppergamma(n, self._spent(t)) / sp.gamma(n)], 0, sp.oo)
 
     def _length(self, x: sp.Expr) -> sp.Expr:
         if law := self._power():
@@ -73,7 +81,7 @@ class FailureCountReplacement(Policy):
         length, t = self._time_to_failure(x), variable()
         if self.lifetime._upper() is not sp.oo:
             return length
-        spent = sealed(self.lifetime.cumulative_hazard(t), always=True).xreplace({t: 13 * length / 10})
+        spent = sealed(self._spent(t), always=True).xreplace({t: 13 * length / 10})
         return equivalent(length, length * sp.Piecewise((1, x <= SAFE_COUNT), (1, spent < 10**300)))
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
@@ -92,4 +100,4 @@ class FailureCountReplacement(Policy):
     def _extent(self) -> Extent:
         if self._power():
             return [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
-        return [sp.oo, 2**18, SAFE_COUNT, 64]
+        return [sp.oo, SAFE_COUNT if self._is_convolved() else 2**18, SAFE_COUNT, 64]

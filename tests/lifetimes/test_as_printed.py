@@ -42,6 +42,22 @@ def test_a_cost_rate_with_typed_shapes_in_an_incomplete_beta_function():
     assert rate == near((1 + 11 * theirs.cdf(0.3)) / integrate.quad(theirs.sf, 0, 0.3)[0])
 
 
+def test_an_incomplete_beta_function_whose_limit_is_rounded_to_one():
+    survival = (1 + t**a) ** (-5 / a)
+    policy = sr.AgeReplacement(from_sf(survival, t).subs({a: 50.0}), failure_cost=1, planned_cost=1)
+    lived = integrate.quad(sp.lambdify(t, survival.subs(a, 50)), 0, 2.2, points=[1], epsrel=1e-12)[0]
+    assert policy.cost_rate(2.2) == near(1 / lived)
+
+
+def test_a_simulation_judges_a_very_light_tail_in_numbers():
+    survival = exp(-(((1 + t) ** 2.4 - 1) ** 1.8))
+    model = sr.PeriodicInspection(
+        sr.Lifetime.from_pdf(-survival.diff(t), t), inspection_cost=1, downtime_cost=9
+    )
+    estimate = sr.simulate(model, replications=2000, seed=1).expected_cost(0.1)
+    assert abs(estimate.z_score(model.expected_cost(0.1))) < 3.5
+
+
 def test_a_hazard_that_has_a_pole_outside_its_parameters_range():
     q, base = sp.Symbol("q", real=True), 1 - sp.exp(-(t**2))
     failed = (1 + q) * base - q * base**2

@@ -53,6 +53,12 @@ def test_what_never_settles_is_refused(expression):
         sr.limit(expression, t, oo)
 
 
+def test_a_light_tail_needs_no_cases():
+    law = sr.Lifetime.from_sf(exp(-a * ((1 + t / b) ** c - 1) ** k), t)
+    product = sr.limit(sr.RenewalProcess(law).rate(t), t, oo) * law.mean()
+    assert float(product.subs({**VALUES, a: 2, c: 3})) == near(1, 1e-9)
+
+
 def test_early_renewals_follow_the_series_of_smith_and_leadbetter():
     early = sr.expansion(RENEWALS.expected_count(t), t, terms=3)
     assert closed(early, {t: 9, b: 10, k: Rational(7, 10)}) == near(1.0665263465428296)

@@ -231,6 +231,14 @@ def cosine_integral(x: Numbers) -> Numbers:
     return value if np.iscomplexobj(x) else np.where(x < 0, np.nan, value)[()]
 
 
+def beta_ratio(a: Numbers, b: Numbers, x: Numbers, rest: Numbers) -> Numbers:
+    """The regularised incomplete beta function at x, where ``rest`` is 1 - x with its own digits."""
+    value = scipy.special.betainc(a, b, x)
+    if np.any(near := (rest < 1e-3) | np.isnan(x)):
+        return np.where(near, scipy.special.betaincc(b, a, rest), value)[()]
+    return value
+
+
 def incomplete_beta(a: Numbers, b: Numbers, low: Numbers, high: Numbers) -> Numbers:
     """The regularised integral of the beta density from low to high."""
     if not np.any(low):

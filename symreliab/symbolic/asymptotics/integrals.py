@@ -9,7 +9,7 @@ import sympy as sp
 from symreliab.symbolic.asymptotics.expander import Expander, series_of
 from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import UNIT, Scale, Series, Term, power_of_w, written
-from symreliab.symbolic.core.deferred import close, is_abstract
+from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.integrals import Quadrature, integral
 
@@ -52,8 +52,25 @@ def antiderivative(function: sp.Expr, expand: Expander) -> Series:
     )
 
 
+def is_light(function: sp.Expr, expand: Expander) -> bool:
+    """Whether a product with an exponential falls faster than every power of w.
+
+    The first term of its logarithm tells, where its own series would need every term that grows.
+    """
+    factors = [part.as_base_exp() for part in sp.Mul.make_args(function) if part.has(expand.w)]
+    if not any(base is sp.E for base, _ in factors) or function.has(Deferred, sp.Piecewise):
+        return False
+    with suppress(NoSeries):
+        logarithms = (power * sp.log(base * expand.sign(base)) for base, power in factors)
+        lead = expand(sp.Add(*logarithms) / sp.log(expand.w)).split()[0]
+        return expand.growth(lead.scale) > 0 and expand.region.sign(lead.coefficient) < 0
+    return False
+
+
 def is_integrable(function: sp.Expr, expand: Expander) -> bool:
     """Whether the integral of a function of w converges at infinity."""
+    if is_light(function, expand):
+        return True
     for coefficient, scale in expand(function):
         if expand.growth(leading_integral(scale, expand).scale) < 0:
             return True

@@ -6,7 +6,13 @@ from itertools import count
 import sympy as sp
 
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
-from symreliab.symbolic.asymptotics.integrals import definite, is_integrable, leading_integral, under_the_sign
+from symreliab.symbolic.asymptotics.integrals import (
+    definite,
+    is_integrable,
+    is_light,
+    leading_integral,
+    under_the_sign,
+)
 from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import BEYOND_POWERS, VANISHING, Series, Term, power_of_w
 from symreliab.symbolic.asymptotics.stability import lasting_motion
@@ -71,7 +77,8 @@ def _moment(function: sp.Expr, x: sp.Symbol, order: int, expand: Expander) -> sp
 
 def _near_zero(function: sp.Expr, x: sp.Symbol, expand: Expander) -> Series:
     """The transform at s = 1 / w: the moments, and a term for each power in the function's tail."""
-    tail = expand(function.xreplace({x: expand.w}))
+    far = function.xreplace({x: expand.w})
+    tail = expand.of() if is_light(far, expand) else expand(far)
 
     def singular(term: Term) -> Series:
         parts = expand.as_power(term.scale)

@@ -71,7 +71,17 @@ def _incomplete_beta(mp: Context, a: Value, b: Value, low: Value, high: Value) -
     return mp.betainc(a, b, low, high)
 
 
+def _hypergeometric(mp: Context, upper: list[Value], lower: list[Value], z: Value) -> Value:
+    """Next to the branch point, mpmath takes minutes: for 2F1 over thousands of bits, and for 3F2 always."""
+    if len(upper) <= len(lower) or not 0 < abs(z - 1) < 0.1:
+        return mp.hyper(upper, lower, z)
+    if len(upper) > 2:
+        return mp.hyper(upper, lower, z, maxterms=10**6) if abs(z) < 0.998 else mp.nan
+    return mp.nan if mp.prec > 1000 and abs(z - 1) < 1e-20 else mp.hyper(upper, lower, z)
+
+
 SPECIAL_FUNCTIONS: dict[type, Callable[..., Value]] = {
+    sp.hyper: _hypergeometric,
     sp.polygamma: _polygamma,
     sp.lerchphi: _lerch,
     sp.polylog: lambda mp, order, z: z * _lerch(mp, z, order, mp.one),
