@@ -59,8 +59,9 @@ class Inversion:
             if not bad.size or count >= MOST_TERMS or stalled:
                 errors += noise
                 # What cannot be told from zero is zero, so that noise never becomes a tail.
-                faint = (abs(values) < 4 * errors) & (errors < 1e-9 * window.level + 10 * window.alias)
-                values[faint & (errors > 1e-8 * abs(known))] = 0.0
+                if (faint := abs(values) < 4 * errors).any():
+                    faint &= errors < 1e-9 * window.level + 10 * window.alias
+                    values[faint & (errors > 1e-8 * abs(known))] = 0.0
                 return values, errors, window
             count, previous = int(np.clip(4 * count, FEWEST_TERMS, MOST_TERMS)), worst
 
@@ -81,13 +82,14 @@ class Inversion:
         values, errors, levels = np.zeros((3, times.size))
 
         def cover(here: slice | Array, horizon: float, count: int) -> Window:
-            values[here], errors[here], window = self.solve(times[here], known[here], horizon, count)
+            found, doubts, window = self.solve(times[here], known[here], horizon, count)
             # Exponential growth beyond the horizon must not excuse an error before it.
             level = window.size_so_far() if explosive else window.level
-            values[here], errors[here] = self.resolve_small(
-                times[here], known[here], values[here], errors[here], window
-            )
-            levels[here] = np.where(values[here] == 0, max(level, 1e12 * window.alias), 1e-3 * level)
+            if window.rises and window.count <= 8 * FEWEST_TERMS:
+                self.resolve_small(times[here], known[here], found, doubts, window)
+            values[here], errors[here], levels[here] = found, doubts, 1e-3 * level
+            if not found.all():
+                levels[here] = np.where(found == 0, max(level, 1e12 * window.alias), 1e-3 * level)
             return window
 
         top = times[-1]
@@ -130,12 +132,10 @@ class Inversion:
                 early = early[~near]
         return values, errors, levels
 
-    def resolve_small(
-        self, times: Array, known: Array, values: Array, errors: Array, window: Window
-    ) -> tuple[Array, Array]:
-        """Give shorter or more damped windows to values that a steep rise has buried in noise or alias."""
+    def resolve_small(self, times: Array, known: Array, values: Array, errors: Array, window: Window) -> None:
+        """Mend in place, by shorter or more damped windows, values that a steep rise has buried."""
         damping = window.better_damping()
-        for _ in range(6 if window.rises and window.count <= 8 * FEWEST_TERMS else 0):
+        for _ in range(6):
             end = times.size if damping != window.damping else times.searchsorted(window.horizon / 1.6)
             here = np.flatnonzero(errors[:end] > 1e-10 * abs(values[:end] + known[:end]))
             if not here.size:
@@ -150,7 +150,6 @@ class Inversion:
             else:
                 break
             values[here[better]], errors[here[better]] = again[better], again_errors[better]
-        return values, errors
 
 
 def shifted_inverse(

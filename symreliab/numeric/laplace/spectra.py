@@ -132,8 +132,11 @@ class SampledFunctions:
         np.add.at(masses.transpose(1, 0, 2), cut, moved)
         masses = masses @ spreading
         if early:
-            powers = np.vander(self.times[:early].ravel() / (step * EARLY_PART), EARLY_MOMENTS, True)
-            moments = self.masses[:, :early].reshape(len(masses), -1) @ powers / step
+            powers = np.ones((EARLY_MOMENTS, early * CELL_ORDER))
+            powers[1] = self.times[:early].ravel() / (step * EARLY_PART)
+            for n in range(2, EARLY_MOMENTS):
+                np.multiply(powers[n - 1], powers[1], out=powers[n])
+            moments = self.masses[:, :early].reshape(len(masses), -1) @ powers.T / step
             masses[:, 0] += moments @ early_basis() @ spreading
 
         masses *= (damping * step)[:, None]
