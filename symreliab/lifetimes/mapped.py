@@ -22,7 +22,7 @@ from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 
 #: The positions of the formulas in the body.
-MAP, INVERSE, LEAST, GREATEST = range(4)
+INVERSE, LEAST, GREATEST = range(1, 4)  # after the map itself
 
 
 @builds("transformed")

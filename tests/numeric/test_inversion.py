@@ -46,7 +46,7 @@ def test_nothing_is_renewed_twice_before_two_delays():
 @pytest.mark.parametrize(
     ("law", "ranges", "name", "time", "most"),
     [
-        (sr.Weibull(shape=3, scale=b), {b: (1e-6, 1e-5)}, "rate", 2e-5, 1),
+        (sr.Weibull(shape=3, scale=b), {b: (1e-6, 1e-5)}, "rate", 2e-5, 3),  # one, and two that check it
         (sr.Weibull(shape=k, scale=b), {k: (2, 4), b: (10, 100)}, "expected_count", 100.0, 50),
         (sr.LogNormal(mu=mu, sigma=k), {k: (0.4, 1), mu: (-1, 1)}, "average_age", 5.0, 50),
         (sr.Lifetime.from_sf(sp.exp(-c * t**k), t), {k: (1.2, 2), c: (0.1, 1)}, "rate", 3.0, 50),
@@ -68,3 +68,9 @@ def test_a_batch_with_moving_kinks_is_solved_set_by_set():
     counts = sr.lambdify([t, c], sr.RenewalProcess(law).expected_count(t))(2.05, delays)
     n = np.arange(1, 7)[:, None]
     assert_allclose(counts, special.gammainc(n, np.maximum(2.05 - n * delays, 0)).sum(axis=0), rtol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1.0, 1e9])
+def test_a_parameter_that_is_no_scale_is_not_taken_for_one(unit):
+    chances = sr.RenewalProcess(sr.Exponential(rate=1 / unit)).count_distribution(9.5 * unit)
+    assert chances == pytest.approx(stats.poisson.pmf(np.arange(chances.size), 9.5), abs=1e-12)

@@ -2,7 +2,8 @@
 
 A parameter that only sets the unit of time is scaled away. Over the others, the logarithm of the solution
 is interpolated on a Chebyshev grid, which is doubled while that is cheaper than solving what is left. Each
-element is judged by its own last coefficients, and is solved directly if they are not negligible.
+element is judged by its own last coefficients, and is solved directly if they are not negligible. Last, the
+elements with the least and greatest value of each parameter are solved directly, and must agree.
 """
 
 import itertools
@@ -135,7 +136,7 @@ def solve_in_batch(
     sets = [x[0] if np.ndim(x) and not np.ptp(x) else x for x in map(np.asarray, take(values, first))]
     with collect_errors():
         reduced, stretch, power, clock = ScaleSearch(signals, sets, first.size).scaling()
-    times, values = times / stretch[owner], take(reduced, owner)
+    given, times, values = (filled(times, owner.shape), *values), times / stretch[owner], take(reduced, owner)
     result = np.full(owner.size, np.nan)
     if smooth and any(map(np.ndim, values)):
         order = np.argsort(scaled := times / filled(clock(reduced), first.shape)[owner])
@@ -143,4 +144,13 @@ def solve_in_batch(
         result[order] = grid.values(numbered_sets(values)[1][order])
     rest = np.isnan(result)
     result[rest] = for_each_parameter_set(solve, times[rest], take(values, rest))
-    return (result * stretch[owner] ** power).reshape(shape)
+    result *= stretch[owner] ** power
+    if (stretch != 1).any() or not rest.all():
+        ends = np.unique([pick(x) for x in given[1:] if np.ndim(x) for pick in (np.argmin, np.argmax)])
+        moments, *extremes = take(given, ends)
+        with collect_errors():
+            if not np.allclose(result[ends], for_each_parameter_set(solve, moments, extremes), 1e-8, 0):
+                result[:] = np.nan
+    return (
+        for_each_parameter_set(solve, time, parameters) if np.isnan(result).all() else result.reshape(shape)
+    )

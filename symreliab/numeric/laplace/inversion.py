@@ -70,7 +70,7 @@ class Inversion:
         leak = window.leak() / share
         if leak <= window.level + 1e-280 or window.leak() < 100 * window.noise:
             return False
-        if window.is_power():
+        if window.is_power() or window.dies_away():
             return False
         if self.functions:
             return window.leak() > 1e-7 * window.level and not window.is_late()
@@ -105,7 +105,7 @@ class Inversion:
             if leaks and not self.safe_line and self.grows_too_fast(window, 1e-10):
                 self.safe_line = WINDOW_RATIO * DAMPING / window.period
             if leaks and self.safe_line and not explosive and self.grows_too_fast(window):
-                unseen = unseen if window.dies_away() else np.inf
+                unseen = np.inf
             if unseen:
                 errors[here] += unseen * window.level
             if step == start:

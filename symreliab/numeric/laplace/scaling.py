@@ -74,7 +74,10 @@ class ScaleSearch:
             probed = self.probed(trial, own)
             # A parameter that hardly varies has hardly any effect, whether it is a scale or not.
             spread = np.ptp(values := self.parameters[position]) / np.max(np.abs(values))
-            for power in (0, -1, 1, 2) if np.isfinite(stretch).all() and telling[-1].mean() > 0.3 else ():
+            # One that leaves the clock alone is no scale: the probes have missed the times where it acts.
+            moves = np.ptp(np.log(stretch / (found.stretch if found else 1))) > 1e-3 * min(spread, 1)
+            is_candidate = moves and np.isfinite(stretch).all() and telling[-1].mean() > 0.3
+            for power in (0, -1, 1, 2) if is_candidate else ():
                 if np.allclose(given[telling], (probed * stretch**power)[telling], 1e-10 * min(spread, 1), 0):
                     found = Scaling(trial, filled(stretch, (self.size,)), power, clock)
                     break
