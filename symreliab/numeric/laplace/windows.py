@@ -72,7 +72,7 @@ class Window:
     def steep_alias(self) -> tuple[float, float]:
         """What comes round again of a steep or late rise, if it goes on as a power of time; and the power."""
         before, last = (abs(float(self.signal[int(share * self.signal.size)])) for share in (0.75, 0.85))
-        if not last > 30 * self.noise:
+        if not last > 30 * self.noise > 0:
             return 0.0, 0.0
         rise = math.log(last / max(before, self.noise)) + 0.1 * self.damping
         power = min(max(rise / math.log(0.85 / 0.75), 0), 60)
