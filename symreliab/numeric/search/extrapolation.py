@@ -16,7 +16,7 @@ def sequence_limit(values: Array) -> tuple[float, float]:
         if not steps.size:
             break
         if abs(steps[-1]) <= 1e-13 * abs(values[-1]):
-            return values[-1], 0.0
+            return values[-1] if abs(values[-1]) >= 1e-9 * abs(last) else 0.0, 0.0
         if error == np.inf and steps[-1] / steps[-2] > 0.9999:
             return np.sign(steps[-1]) * np.inf, 0.0
         if values.size < 3:
