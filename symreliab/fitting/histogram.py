@@ -108,4 +108,4 @@ def fit_histogram(
     covariance = ((response * p) @ response.T - np.outer(response @ p, response @ p)) / records.units
     error = float(np.sum((shares - parts[0]) ** 2))
     best = Maximum(values, covariance, height, found.held)
-    return Fit(family.law, unknowns, best, records.units, likelihood=likelihood, squared_error=error)
+    return Fit(family.law, unknowns, *best, records=records, likelihood=likelihood, squared_error=error)

@@ -85,4 +85,4 @@ def fit(
     family = family_of(law, tuple(columns))
     records.require_resolution(family.size)
     likelihood = Likelihood(family, records, family.unknowns.within(bounds))
-    return Fit(law, likelihood.unknowns, maximise(likelihood, start), records.units, likelihood=likelihood)
+    return Fit(law, likelihood.unknowns, *maximise(likelihood, start), records=records, likelihood=likelihood)

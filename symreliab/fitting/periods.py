@@ -83,4 +83,4 @@ def fit_rising_rate(failures: ArrayLike, exposure: ArrayLike) -> Fit:
     values = unknowns.values(require_peak(found, unknowns, "the likelihood has no maximum").point)
     covariance = covariance_of(-found.hessian * total, values)
     best = Maximum(values, covariance, found.value * total, found.held)
-    return Fit(RisingRate(*unknowns.symbols), unknowns, best, total)
+    return Fit(RisingRate(*unknowns.symbols), unknowns, *best, units=total)

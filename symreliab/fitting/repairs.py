@@ -166,4 +166,6 @@ def fit_repairs(
         if symbol in (model.age_factor, 1 - model.age_factor):
             limits[symbol.name] = limits.get(symbol.name, (0, 1))
     likelihood = RepairLikelihood(family, records, family.unknowns.within(limits), ranks)
-    return Fit(model, likelihood.unknowns, maximise(likelihood, start), records.units, likelihood=likelihood)
+    return Fit(
+        model, likelihood.unknowns, *maximise(likelihood, start), records=records, likelihood=likelihood
+    )

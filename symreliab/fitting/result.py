@@ -16,6 +16,7 @@ from symreliab.fitting.likelihood import Likelihood
 from symreliab.fitting.parameters import Name, Unknowns, by_name
 from symreliab.fitting.product_limit import product_limit
 from symreliab.fitting.profile import Profile, extremes
+from symreliab.fitting.records import Records
 from symreliab.fitting.search import Maximum
 from symreliab.modelling.domains import COUNT, FRACTION, REAL, Domain
 from symreliab.modelling.execution import Execution, entropy_of
@@ -61,17 +62,25 @@ class Fit:
 
     def __init__(
         self,
-        model: Estimable,
+        law: Estimable,
         unknowns: Unknowns,
-        best: Maximum,
-        units: float,
+        values: Array,
+        covariance: Array | None,
+        log_likelihood: float,
+        held: Array | None = None,
         *,
-        likelihood: Likelihood | None = None,
+        records: Records | None = None,
         squared_error: float | None = None,
+        likelihood: Likelihood | None = None,
+        units: float = math.nan,
     ) -> None:
-        self._model, self._unknowns, self._best, self._likelihood = model, unknowns, best, likelihood
-        self.law: Any = getattr(model, "lifetime", model)
-        self.log_likelihood, self.squared_error, self._units = float(best.height), squared_error, units
+        best = Maximum(
+            values, covariance, log_likelihood, np.zeros(values.size, bool) if held is None else held
+        )
+        self._model, self._unknowns, self._best, self._likelihood = law, unknowns, best, likelihood
+        self._records, self._units = records, records.units if records else units
+        self.law: Any = getattr(law, "lifetime", law)
+        self.log_likelihood, self.squared_error = float(log_likelihood), squared_error
         self.parameters = dict(zip(unknowns.names, best.values.tolist(), strict=True))
         self.symbols = dict(zip(unknowns.names, unknowns.symbols, strict=True))
         self.on_bounds = {unknowns.names[n]: float(best.values[n]) for n in best.held.nonzero()[0]}
@@ -422,7 +431,7 @@ class Fit:
         Of the :math:`r_i` units under observation at :math:`t_i`, :math:`d_i` fail. Failures known only to an
         interval are shared among the times in it by Turnbull's iteration. Covariates are ignored.
         """
-        return product_limit(self._data("a Kaplan-Meier estimate").records)
+        return product_limit(self._records or self._data("a Kaplan-Meier estimate").records)
 
     def summary(self) -> Summary:
         """The estimates, their standard errors and 95% intervals, and the quality of the fit."""
