@@ -72,22 +72,22 @@ def law_row(name):
     best = sr.AgeReplacement(law_of(name), failure_cost=ratio, planned_cost=1).optimum().at
     ours, seconds = sr.lambdify([*entry.values, ratio], best), []
     for _ in range(3):
-        start = time.process_time()
+        start = time.perf_counter()
         ages = ours(*columns, ratios)
-        seconds.append(time.process_time() - start)
+        seconds.append(time.perf_counter() - start)
     # The loop is handed a bracket round the answer, which flatters it. With no optimum, it has no answer.
     finite = np.flatnonzero(np.isfinite(ages))[:LOOPED]
     if not finite.size or entry.constructor == "from_laplace":
         return Row(name, min(seconds))
     solve, looped = scipy_loop(entry), []
     for _ in range(3):
-        start = time.process_time()
+        start = time.perf_counter()
         with warnings.catch_warnings(action="ignore"):
             theirs = [
                 solve(tuple(float(x[n]) for x in columns), float(ratios[n]), (ages[n] / 10, 1.5 * ages[n]))
                 for n in finite
             ]
-        looped.append((time.process_time() - start) * ASSETS / finite.size)
+        looped.append((time.perf_counter() - start) * ASSETS / finite.size)
     return Row(name, min(seconds), np.nanmax(abs(ages[finite] / theirs - 1)), "SciPy loop", min(looped))
 
 

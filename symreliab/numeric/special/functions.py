@@ -231,12 +231,17 @@ def cosine_integral(x: Numbers) -> Numbers:
     return value if np.iscomplexobj(x) else np.where(x < 0, np.nan, value)[()]
 
 
-def beta_ratio(a: Numbers, b: Numbers, x: Numbers, rest: Numbers) -> Numbers:
+def beta_ratio(a: Numbers, b: Numbers, x: Numbers, rest: Numbers) -> Array:
     """The regularised incomplete beta function at x, where ``rest`` is 1 - x with its own digits."""
-    value = scipy.special.betainc(a, b, x)
-    if np.any(near := (rest < 1e-3) | np.isnan(x)):
-        return np.where(near, scipy.special.betaincc(b, a, rest), value)[()]
-    return value
+    return piecewise(
+        [rest >= 1e-3, (a * rest < 0.1) & (b > 1e-3), True],
+        [
+            lambda a, b, x, rest: scipy.special.betainc(a, b, x),
+            lambda a, b, x, rest: 1 - scipy.special.betainc(b, a, rest),  # SciPy's complement is far slower
+            lambda a, b, x, rest: scipy.special.betaincc(b, a, rest),
+        ],
+        (a, b, x, rest),
+    )
 
 
 def incomplete_beta(a: Numbers, b: Numbers, low: Numbers, high: Numbers) -> Numbers:
