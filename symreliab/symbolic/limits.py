@@ -12,7 +12,7 @@ from symreliab.symbolic.asymptotics.expander import Expander
 from symreliab.symbolic.asymptotics.regions import NoSeries, Oscillation, Region, in_every_region
 from symreliab.symbolic.asymptotics.series import Series, Term, power_of_w, written
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.core.deferred import Deferred, is_abstract
+from symreliab.symbolic.core.deferred import Deferred, is_abstract, with_plain_powers
 from symreliab.symbolic.core.floats import in_floats_of, settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive
 from symreliab.symbolic.formulas.power_series import without_rounding
@@ -114,7 +114,7 @@ def _derived(
         raise result or NoSeries(_TOO_DEAR)
     if not result.has(sp.Float):
         result = in_floats_of(sp.Tuple(*_floats_in_sight(whole)), result)
-    return settle(result).xreplace(restore)
+    return settle(with_plain_powers(result)).xreplace(restore)
 
 
 def _by_sympy(expression: sp.Expr, w: sp.Symbol) -> sp.Expr | None:

@@ -298,8 +298,12 @@ def _float_value(node: Deferred) -> float:
 
 @lru_cache(maxsize=1024)
 def _partial(node: Deferred, symbol: sp.Symbol) -> sp.Expr:
-    # The order of a special function may be held unevaluated, and comes out in its derivative's power.
-    return node.partial(symbol).replace(
+    return with_plain_powers(node.partial(symbol))
+
+
+def with_plain_powers(expression: sp.Expr) -> sp.Expr:
+    """The order of a special function may be held unevaluated, and comes out in its derivative's power."""
+    return expression.replace(
         lambda part: part.is_Pow and part.exp.has(sp.UnevaluatedExpr),
         lambda power: power.base ** power.exp.doit(),
     )
