@@ -33,6 +33,7 @@ _FUNCTIONS = {
         )
     },
     "Abs": "fabs({})",
+    "re": "({})",
     "sign": "signum({})",
     "floor": "whole_steps({})",
     "ceiling": "(-whole_steps(-({})))",

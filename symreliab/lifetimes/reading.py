@@ -12,6 +12,11 @@ from symreliab.symbolic.core.floats import refold
 from symreliab.symbolic.core.verification import sampled_values
 
 
+def _with_bare_powers(expression: sp.Basic, x: sp.Symbol) -> sp.Basic:
+    """x**k / b**k for (x / b)**k, so that the place where a condition changes can be read off."""
+    return expression.replace(lambda part: part.is_Pow and part.base.has(x), lambda part: sp.expand_power_base(part))
+
+
 def in_plain_branches(expression: sp.Expr, x: sp.Symbol, otherwise: sp.Expr) -> sp.Expr:
     """The expression with every change of formula in x as a ``Piecewise`` that has a last branch."""
 
@@ -20,11 +25,13 @@ def in_plain_branches(expression: sp.Expr, x: sp.Symbol, otherwise: sp.Expr) -> 
             return part.rewrite(sp.Piecewise)
         if isinstance(part, sp.Heaviside):
             return sp.Piecewise((0, part.args[0] < 0), (1, True))
+        if part.is_Relational:
+            return _with_bare_powers(part, x)
         if isinstance(part, sp.Piecewise) and part.args[-1].cond != sp.true:
             return sp.Piecewise(*part.args, (otherwise, True))
         return part.rewrite(sp.gamma) if isinstance(part, sp.beta) else part  # so that it cancels in results
 
-    return expression.replace(lambda part: isinstance(part, sp.Expr), plain)
+    return expression.replace(lambda part: isinstance(part, (sp.Expr, sp.Rel)), plain)
 
 
 def with_powers_as_values(expression: sp.Expr) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr]]:
@@ -64,7 +71,7 @@ def within_real_range(expression: sp.Expr, x: sp.Symbol, before: sp.Expr, beyond
     if any(test.has(x) for test in expression.atoms(sp.Rel)):
         return expression
     bases = {part.base for part in expression.atoms(sp.Pow) if not (part.exp.is_integer or part.exp.has(x))}
-    for base in sp.ordered(bases):
+    for base in (_with_bare_powers(base, x) for base in sp.ordered(bases)):
         start = base.xreplace({x: sp.S.Zero})
         ends = solve_simple(base, x) if base.has(sp.Add) and not base.is_positive else []
         if ends and not ends[0].has(x) and (start.is_positive or start.is_negative):

@@ -16,7 +16,7 @@ from symreliab.modelling.types import Argument, Quantity, Scalar, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import EXCLUSIVE
-from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract
 from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.formulas.tidying import polish
@@ -76,7 +76,7 @@ class Derivation:
         try:
             # A formula may cancel, so floats go in with spare digits, which the result drops if it can.
             wide = {symbol: widen(value) for symbol, value in mapping.items()}
-            result = settle(polish(close(self.formula.xreplace(wide))), points)
+            result = settle(polish(close(filled_in(self.formula, wide))), points)
         except (TypeError, ValueError):  # a comparison with NaN, at a singular point
             result = sp.nan
         if result.has(sp.nan, sp.zoo):

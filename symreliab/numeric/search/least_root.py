@@ -7,8 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, take
-from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.numeric.search.roots import narrow
+
+#: The share of a function's noise that rounding alone makes.
+ROUNDING = 1e-4
 
 
 class Scan(NamedTuple):
@@ -77,6 +80,28 @@ def _root_brackets(probe: Function, length: Array, scan: Scan) -> Array:
     return brackets
 
 
+def _is_resolved(function: Function, roots: Array, share: float, parameters: Sequence[Numbers]) -> Array:
+    """Whether rounding leaves a function's sign alone at that share of each root's size from it.
+
+    The size of its terms overstates the rounding of a stable form, which shows by being straight.
+    """
+    points = roots * (1 + share * np.array([[-1], [1], [-0.43], [0.43]]))
+    rows = np.tile(np.arange(roots.size), 4)
+    found = function(points.ravel(), *take(parameters, rows))
+    values, noise = (filled(part, rows.shape).reshape(points.shape) for part in found)
+    is_straight = (abs(values[2:] / values[:2] - 0.43) < 0.1).all(axis=0) & (values[0] / values[1] < 0)
+    return is_straight | ~(abs(values[:2]) < ROUNDING * noise[:2]).any(axis=0)
+
+
+def _warn_of_rounding(function: Function, roots: Array, parameters: Sequence[Numbers]) -> None:
+    rows, error = np.flatnonzero(roots), 0.0
+    for share in 10.0 ** np.arange(-9, 1):
+        with collect_errors():
+            rows = rows[~_is_resolved(function, roots[rows], share, take(parameters, rows))] if rows.size else rows
+        error = 10 * share if rows.size else error
+    warn_if_inaccurate("the root of an equation whose terms cancel", error)
+
+
 def _nearest_roots(
     function: Function, scan: Scan, length: Array, parameters: Sequence[Numbers], poles: int = 20
 ) -> Array:
@@ -93,9 +118,12 @@ def _nearest_roots(
         ends = np.array([probe(low, rows)[0], probe(high, rows)[0]])
         rising = [np.sign(ends[1]), *take(parameters, rows)]
         roots[rows] = narrow(lambda y, side, *rest: side * function(y, *rest)[0], low, high, rising)
-        rows = rows[abs(probe(roots[rows], rows)[0]) > 1e3 * abs(ends).max(axis=0)]
-    if rows.size:  # these are poles, so go on from just past them
-        past, roots[rows] = roots[rows] * (1 + 1e-9), np.nan
+        is_pole = abs(probe(roots[rows], rows)[0]) > 1e3 * abs(ends).max(axis=0)
+        with collect_errors():
+            is_false = is_pole | ~_is_resolved(function, roots[rows], 0.3, take(parameters, rows))
+        rows, past = rows[is_false], np.where(is_pole, roots[rows] * (1 + 1e-9), high)[is_false]
+    if rows.size:  # these are poles, or rounding noise, so go on from just past them
+        roots[rows] = np.nan
         if poles:
             roots[rows] = past + _nearest_roots(
                 lambda y, start, *rest: function(start + y, *rest),
@@ -129,5 +157,6 @@ def least_root(
         )
     if (missing := np.flatnonzero(np.isnan(roots))).size:
         span = f"between {low[missing[0]]:g} and {high[missing[0]]:g}"
-        raise ModelError(f"the equation has no root: it does not cross zero {span}")
+        raise ModelError(f"the equation has no root: it does not cross zero {span} by more than rounding")
+    _warn_of_rounding(function, start + roots, parameters)
     return (start + roots).reshape(shape)[()]

@@ -283,8 +283,9 @@ def _sealed(node: Sealed, expand: Expander) -> Series:
     return expand(node.opened()[0])
 
 
-@series_of.register
-def _unevaluated(wrapped: sp.UnevaluatedExpr, expand: Expander) -> Series:
+@series_of.register(sp.UnevaluatedExpr)
+@series_of.register(sp.re)  # a series with complex terms fails its check
+def _wrapped(wrapped: sp.Expr, expand: Expander) -> Series:
     return expand(wrapped.args[0])
 
 

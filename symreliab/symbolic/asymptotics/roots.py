@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from itertools import count, islice
 
 import sympy as sp
@@ -16,6 +17,7 @@ from symreliab.symbolic.nodes.crossings import Crossing, LastCrossing, Root
 from symreliab.symbolic.nodes.optima import LIMIT, PLACE, ContinuousOptimum, IntegerOptimum
 
 BALANCE_TERMS = 4
+TREND_POINTS = 8
 
 
 def _newton(equation: sp.Expr, x: sp.Symbol, start: Term, expand: Expander) -> Iterator[Term]:
@@ -43,8 +45,44 @@ def _inverted(scale: Scale, value: sp.Expr, expand: Expander) -> sp.Expr | None:
     return (value / written(slower, value ** (1 / power))) ** (1 / power)
 
 
+class _Trends:
+    """Where a root is heading, by its numbers at sample points of the region as it now stands.
+
+    -1, 0 or 1 say that it falls, settles or grows; a half, that it moves so slowly that it may yet settle;
+    and an infinity, that it stays at an end of the axis.
+    """
+
+    def __init__(self, node: sp.Expr, expand: Expander) -> None:
+        self.node, self.w, self.region = node, expand.w, expand.region
+        self._at = cache(self._trend)
+
+    def _trend(self, *point: tuple[sp.Symbol, sp.Expr]) -> float:
+        near, far = (abs(value_at(self.node, {**dict(point), self.w: sp.Float(size)})) for size in (1e4, 1e8))
+        if near == far and far in (0, math.inf):
+            return math.inf if far else -math.inf
+        rises = sum(far > near * step for step in (1.005, 1.25))
+        return (rises - sum(near > far * step for step in (1.005, 1.25))) / 2 if far == far else math.nan
+
+    def _known(self, count: int) -> Iterator[float]:
+        others = sp.Tuple(*self.node.free_symbols - {self.w})
+        found = (self._at(*point.items()) for point in self.region.points(others, count))
+        return (trend for trend in found if not math.isnan(trend))
+
+    def first(self) -> float:
+        return next(self._known(1), 0)
+
+    def all(self) -> set[float]:
+        return set(self._known(TREND_POINTS))
+
+    def rule_out(self, turn: int) -> bool:
+        """Whether the root does not go that way anywhere or, for a turn of 0, does not settle everywhere."""
+        if turn == 0:
+            return abs(self.first()) >= 1 or any(abs(trend) >= 1 for trend in self.all())
+        return not any(0 < turn * trend <= 1 for trend in self._known(TREND_POINTS))
+
+
 def _balances(
-    equation: sp.Expr, x: sp.Symbol, turn: int, node: sp.Expr, expand: Expander
+    equation: sp.Expr, x: sp.Symbol, turn: int, trends: _Trends, expand: Expander
 ) -> Iterator[Series]:
     """The roots that grow, for a ``turn`` of 1, or fall to zero, for -1, as two terms in x cancel."""
     w, held = expand.w, sp.Dummy(positive=True)
@@ -60,7 +98,7 @@ def _balances(
                 if (size := _inverted(scale, ratio, expand)) is None:
                     y = sp.Dummy(positive=True)
                     inner = implicit(
-                        equation.xreplace({x: sp.exp(turn * y)}), y, turn * sp.log(node), expand, (1,)
+                        equation.xreplace({x: sp.exp(turn * y)}), y, turn * sp.log(trends.node), expand, (1,)
                     )
                     yield expand.exp(expand.scaled(inner, Term(sp.Integer(turn))))
                     continue
@@ -71,6 +109,8 @@ def _balances(
                     level = sp.log((part - equation) / part)
                 yield Series(expand, _newton(level, x, expand(size**turn).split()[0], expand))
         known.append(second)
+        if len(known) > 1 and trends.all() and trends.rule_out(turn):  # more terms would only split the region
+            return
 
 
 def _settling(equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander) -> Iterator[Series]:
@@ -86,20 +126,26 @@ def _settling(equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander) 
 def implicit(
     equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander, turns: tuple[int, ...] = (0, -1, 1)
 ) -> Series:
-    """The series of the root of an equation in x that a node computes. Its numbers choose among the roots."""
-    w, (point,) = expand.w, expand.region.points(node, 1)
-    near, far = (abs(value_at(node, {**point, w: sp.Float(size)})) for size in (1e4, 1e8))
-    trend = -1 if far < 0.8 * near else 1 if far > 1.25 * near else 0
-    for turn in sorted(turns, key=lambda turn: turn != trend):
+    """The series of the root of an equation in x that a node computes. Its numbers choose among the roots.
+
+    A balance narrows the region to where it holds. That a root settles, or stays at an end, shows only in
+    its numbers, so those must agree all over what the balances leave.
+    """
+    trends = _Trends(node, expand)
+    trend = trends.first()
+    ways = sorted(turns, key=lambda turn: abs(turn - trend) if abs(trend) <= 1 else turn)
+    for turn in [*ways, 0] if ways[0] == 0 and trends.rule_out(0) else ways:
+        if turn >= 0 and len(turns) > 1 and trends.rule_out(turn):
+            continue
         with suppress(NoSeries):
             found = (
-                _balances(equation, x, turn, node, expand) if turn else _settling(equation, x, node, expand)
+                _balances(equation, x, turn, trends, expand) if turn else _settling(equation, x, node, expand)
             )
             for series in found:
-                if approaches(node, [expand.expression(series.split()[0])], w, expand.region):
+                if approaches(node, [expand.expression(series.split()[0])], expand.w, expand.region):
                     return series
-    if near == far and far in (0, math.inf):
-        return expand.constant(sp.oo if far else sp.S.Zero)
+    if math.isinf(trend) and trends.all() == {trend}:
+        return expand.constant(sp.oo if trend > 0 else sp.S.Zero)
     raise NoSeries("no two terms of its equation balance")
 
 

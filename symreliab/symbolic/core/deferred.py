@@ -5,7 +5,8 @@ parameters. An infinite operand is wrapped in ``Data``, since ``sympy.limit`` gi
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import lru_cache
 from typing import Any, ClassVar
@@ -325,13 +326,29 @@ def is_abstract(expression: sp.Basic) -> bool:
     return _is_abstract(Body((), (), (expression,)))
 
 
+def filled_in(formula: sp.Expr, values: Mapping[sp.Basic, sp.Expr]) -> sp.Expr:
+    """``xreplace``, which SymPy refuses if it puts a ``Piecewise`` with no last branch into a condition."""
+    try:
+        return formula.xreplace(values)
+    except NotImplementedError:
+        total = {
+            name: value.replace(
+                lambda part: part.is_Piecewise,
+                lambda part: sp.Piecewise(*part.args[:-1], (part.args[-1].expr, True)),
+            )
+            for name, value in values.items()
+        }
+        return formula.xreplace({**values, **{test: test.xreplace(total) for test in formula.atoms(sp.Rel)}})
+
+
 def close(expression: sp.Basic, thorough: bool = True) -> sp.Basic:
     """Replace each deferred node that has a closed form."""
     if not expression.args:
         return expression
     parts = [close(part, thorough) for part in expression.args]
     if any(new is not old for new, old in zip(parts, expression.args, strict=True)):
-        expression = expression.func(*parts)
+        with suppress(NotImplementedError):  # a condition keeps a node whose formula has no last branch
+            expression = expression.func(*parts)
     if isinstance(expression, Deferred) and (formula := _closed_form(expression, thorough)) is not None:
         return formula
     return expression

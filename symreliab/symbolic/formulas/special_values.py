@@ -162,8 +162,13 @@ def bessel(function: type, order: sp.Expr, z: sp.Expr) -> sp.Expr:
 def _polylogarithm(order: sp.Expr, z: sp.Expr) -> sp.Expr:
     if order == 1:
         return -sp.log(1 - z)
+    if z == 1:
+        return sp.zeta(order)
     # SymPy would simplify the argument, at length, to see if it is one.
-    return sp.zeta(order) if z == 1 else sp.polylog(order, z, evaluate=z.is_number)
+    value = sp.polylog(order, z, evaluate=z.is_number)
+    # For a fractional order and z below -0.9, SymPy's number has an imaginary residue, and is no float.
+    is_real = order.is_integer or z.is_nonnegative or not isinstance(value, sp.polylog)
+    return value if is_real else sp.re(value, evaluate=False)
 
 
 def lerch(z: sp.Expr, order: sp.Expr, offset: sp.Expr) -> sp.Expr:

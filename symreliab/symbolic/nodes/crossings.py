@@ -105,6 +105,11 @@ class LastCrossing(Crossing):
         return Notation("Greatest(#0, #1 > 0)", r"\sup\left\{#0 : #1 > 0\right\}", x, function)
 
 
+def _magnitude(part: sp.Expr) -> sp.Expr:
+    """The size that a sum of products would have if nothing in it cancelled."""
+    return part.func(*map(_magnitude, part.args)) if part.is_Add or part.is_Mul else sp.Abs(part, evaluate=False)
+
+
 class Root(Crossing):
     """The least point between its operands at which an expression changes sign."""
 
@@ -113,8 +118,7 @@ class Root(Crossing):
 
     def kernel_arguments(self) -> Sequence[object]:
         (function,) = self.body.expressions
-        terms = function.args if function.is_Add else ()
-        noise = sp.Add(*(sp.Abs(term, evaluate=False) for term in terms)) / 10**11
+        noise = _magnitude(function) / 10**11 if function.has(sp.Add) else sp.S.Zero
         # A kernel takes many times at once, but starts afresh for each value of a parameter.
         nodes = expand_equivalents(function).atoms(Deferred)
         is_dear = any(sp.Tuple(*node.values).has(*self.body.variables) for node in nodes)

@@ -11,7 +11,7 @@ from symreliab.numeric.quadrature import integrate, laplace_integral
 from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of, split_impulses
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.core.deferred import Deferred, close, is_abstract, unwrapped
+from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract, unwrapped
 from symreliab.symbolic.core.verification import agrees, is_stable, sample_points
 from symreliab.symbolic.formulas.infinite_sums import as_infinite_sum
 from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
@@ -171,7 +171,7 @@ class Reduction(Deferred):
         for keep_numbers in (False, True):
             node, values = self.generalised(keep_numbers)
             formula = _formula(node, thorough, thorough and not keep_numbers)
-            if formula is not None and not (formula := formula.xreplace(values)).has(sp.nan, sp.zoo):
+            if formula is not None and not (formula := filled_in(formula, values)).has(sp.nan, sp.zoo):
                 return formula
             if not (thorough and (formula is not None or body_kinks(self.body))):
                 break
