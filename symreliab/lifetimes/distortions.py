@@ -192,9 +192,30 @@ class _SmallOrderStatistic(OrderStatistic):
         return sp.Add(*terms[self.rank :]), sp.Add(*terms[: self.rank]), super()._generator()[2]
 
 
+class _Minimum(OrderStatistic):
+    def _generator(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        rise, fall, _ = super()._generator()
+        return (
+            equivalent(1 - V**self.size, rise),
+            equivalent(V**self.size, fall),
+            self.size * V ** (self.size - 1),
+        )
+
+
+class _Maximum(OrderStatistic):
+    def _generator(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+        rise, fall, _ = super()._generator()
+        return (
+            equivalent(U**self.size, rise),
+            equivalent(1 - U**self.size, fall),
+            self.size * U ** (self.size - 1),
+        )
+
+
 @builds("order_statistic")
 def order_statistic(law: Lifetime, rank: Scalar, size: Scalar) -> Lifetime:
     """See ``Lifetime.order_statistic``."""
     r, n = COUNT.expression(rank, "rank"), COUNT.expression(size, "size")
-    is_small = r.is_Integer and n.is_Integer and n <= POLYNOMIAL_SIZE_LIMIT
-    return (_SmallOrderStatistic if is_small else OrderStatistic)(law, r, n)
+    if r.is_Integer and n.is_Integer and n <= POLYNOMIAL_SIZE_LIMIT:
+        return _SmallOrderStatistic(law, r, n)
+    return (_Minimum if r == 1 else _Maximum if r == n else OrderStatistic)(law, r, n)

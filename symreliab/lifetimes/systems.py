@@ -27,6 +27,8 @@ from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
 from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
 
 POLYNOMIAL_TERM_LIMIT = 20_000
+#: Past a diagram of this size, like parts are an order statistic.
+LIKE_PARTS_NODE_LIMIT = 2_000
 
 
 class Coherent(Lifetime):
@@ -166,7 +168,10 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
     parts, needed = as_parts(laws), COUNT.expression(k, "k")
     if not (needed.is_Integer and needed <= len(parts)):
         raise ModelError(f"k must be a whole number from 1 to the number of parts, {len(parts)}, got {k}")
-    if needed * (len(parts) - needed + 1) > 10**6:
+    nodes = needed * (len(parts) - needed + 1)
+    if nodes > LIKE_PARTS_NODE_LIMIT and len(set(parts)) == 1:
+        return parts[0].order_statistic(len(parts) - needed + 1, len(parts))
+    if nodes > 10**6:
         raise ModelError("k (n - k + 1) is past the limit of 1000000; group like parts first")
     kind = Series if needed == len(parts) else Coherent
     return (

@@ -151,7 +151,9 @@ class Typed(Lifetime):
 
     def _may_last_for_ever(self) -> bool:
         """Whether survival is seen to level off above zero, which makes every moment infinite."""
-        level = self._sf(x := variable()).xreplace({x: sp.oo})
+        if (survival := self._sf(x := variable())).has(sp.floor, sp.Mod):  # which have no value at infinity
+            return False
+        level = survival.xreplace({x: sp.oo})
         return not level.has(Deferred, sp.AccumBounds) and bool(level.is_positive)
 
     def _check(self) -> None:

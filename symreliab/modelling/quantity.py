@@ -8,6 +8,7 @@ from typing import cast
 
 import numpy as np
 import sympy as sp
+from mpmath.libmp import NoConvergence
 
 from symreliab.codegen.evaluator import Compiled, compiled
 from symreliab.modelling.domains import Domain
@@ -17,7 +18,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import EXCLUSIVE
 from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract
-from symreliab.symbolic.core.floats import settle, widen
+from symreliab.symbolic.core.floats import WIDE_BITS, is_dear_order, orders_in, settle, widen
 from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.limits import limit
@@ -56,9 +57,14 @@ class Derivation:
     def exponents(self) -> set[sp.Symbol]:
         return set().union(*(power.exp.free_symbols for power in self.formula.atoms(sp.Pow)))
 
+    @cached_property
+    def orders(self) -> set[sp.Symbol]:
+        return orders_in(self.formula)
+
     def expression(self, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
         """The formula for these values, closed where it can be."""
-        if not points and isinstance(self.formula, Deferred) and all(value.is_Number for value in values):
+        is_constant = not points and all(value.is_Number and not is_dear_order(value) for value in values)
+        if is_constant and isinstance(self.formula, Deferred):
             # A constant that stays a node needs none of the care below, which costs more than its kernel.
             node = self.formula.xreplace(dict(zip(self.parameters, values, strict=True)))
             if all(part.is_Number for part in node.arguments) and close(node) is node:
@@ -73,11 +79,14 @@ class Derivation:
             # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
+        for symbol, value in mapping.items():
+            if is_dear_order(value) and symbol in self.orders:
+                mapping[symbol] = sp.Float(value, precision=WIDE_BITS)
         try:
             # A formula may cancel, so floats go in with spare digits, which the result drops if it can.
             wide = {symbol: widen(value) for symbol, value in mapping.items()}
             result = settle(polish(close(filled_in(self.formula, wide))), points)
-        except (TypeError, ValueError):  # a comparison with NaN, at a singular point
+        except (TypeError, ValueError, NoConvergence):  # a comparison with NaN; mpmath, for a huge order
             result = sp.nan
         if result.has(sp.nan, sp.zoo):
             return self._singular(mapping, points, values)

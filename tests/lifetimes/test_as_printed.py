@@ -141,3 +141,26 @@ def test_a_law_that_is_known_by_its_transform():
     assert float(law.mean()) == np.inf
     best = sr.AgeReplacement(mittag_leffler, failure_cost=10, planned_cost=1).optimum().at
     assert sr.lambdify([a, b], best)(0.7, 1) == np.inf
+
+
+def test_a_support_that_ends_where_a_scaled_power_reaches_one():
+    kumaraswamy = from_sf((1 - (t / b) ** k) ** a, t).subs({a: 2.5, b: 1000, k: 1.5})
+    assert kumaraswamy.sf(np.array([500.0, 1500.0])) == near([(1 - 0.5**1.5) ** 2.5, 0])
+    assert float(kumaraswamy.mean()) == near(float(2500 * sp.beta(Rational(5, 3), Rational(5, 2))))
+
+
+def test_a_mean_with_a_polylogarithm_of_a_fractional_order_is_a_float():
+    weibull = exp(-((t / 1000) ** Rational(3, 2)))
+    survival = 3 * weibull / (1 + 2 * weibull)
+    assert float(from_sf(survival, t).mean()) == near(integrate.quad(sp.lambdify(t, survival), 0, 2e4)[0])
+
+
+def test_the_mean_life_under_a_weekly_and_a_yearly_cycle():
+    def survival(day):
+        weekends = 2 * (day // 7) + max(day % 7 - 5, 0)
+        return np.exp(-(1.5 * day - 365 / (8 * np.pi) * np.sin(4 * np.pi * day / 365)) / 1000 - weekends / 50)
+
+    weekend = sp.Piecewise((Rational(1, 50), sp.Mod(t, 7) > 5), (0, True))
+    law = from_hazard((1 + sp.sin(2 * pi * t / 365) ** 2) / 1000 + weekend, t)
+    truth = sum(integrate.quad(survival, day, day + 1)[0] for day in range(4000))
+    assert float(law.mean()) == near(truth)

@@ -58,3 +58,22 @@ def test_a_scaled_erfc_is_not_used_where_it_would_overflow():
         lambda t: np.exp(-0.07 * t) * special.erfc((np.sqrt(t / 0.7) - np.sqrt(0.7 / t)) / 1.3), 0, 0.6
     )
     assert sr.lambdify([], sp.Integral(function, (t, 0, 0.6)))() == near(truth[0])
+
+
+def test_whole_shapes_and_orders_too_large_for_exact_factorials():
+    erlang = sr.Gamma(shape=10**6, rate=1)
+    assert float(erlang.cdf(10**6)) == near(special.gammainc(1e6, 1e6))
+    assert float(erlang.entropy()) == near(stats.gamma(1e6).entropy())
+    assert float(sr.Weibull(shape=10**7, scale=2).moment(10**7) / 2 ** sp.Float(10**7, 30)) == near(1)
+
+
+def test_a_vote_of_a_thousand_like_parts_is_an_order_statistic():
+    half = sr.k_out_of_n(500, [sr.Exponential(rate=1)] * 1000)
+    assert float(half.mean()) == near(sum(1 / working for working in range(500, 1001)))
+    assert half.cdf(0.5) == near(stats.binom(1000, np.exp(-0.5)).cdf(499))
+
+
+def test_a_vote_of_too_many_unlike_parts_is_refused():
+    parts = [sr.Exponential(rate=1), sr.Exponential(rate=2)] * 1050
+    with pytest.raises(sr.ModelError, match="past the limit"):
+        sr.k_out_of_n(1050, parts)

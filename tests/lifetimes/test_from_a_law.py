@@ -89,3 +89,14 @@ def test_each_works_in_a_policy_and_its_simulation(name):
 def test_what_makes_no_law_is_refused(call, words):
     with pytest.raises(sr.ModelError, match=words):
         call(sr.Weibull(shape=2, scale=1))
+
+
+def test_the_first_of_any_number_of_weibull_lives_has_a_closed_mean():
+    size = sp.Symbol("n", positive=True, integer=True)
+    mean = sr.Weibull(shape=k, scale=b).order_statistic(1, size).mean()
+    assert sp.simplify(mean * size ** (1 / k) / (b * sp.gamma(1 + 1 / k))) == 1
+
+
+def test_the_lorenz_curve_of_a_law_in_pieces():
+    triangle = sr.Lifetime.from_pdf(sp.Piecewise((t, t < 1), (2 - t, t < 2), (0, True)), t)
+    assert float(triangle.lorenz(a).subs(a, sp.Rational(1, 8))) == pytest.approx(1 / 24, rel=1e-12)

@@ -5,6 +5,7 @@ import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import integrate, optimize
 from sympy import Rational, exp, oo
 
 import symreliab as sr
@@ -92,3 +93,13 @@ def test_sympy_compiles_and_rewrites_a_transform():
     assert sp.lambdify(s, transform)(0.5) == near(0.4311100702286263)
     definition = transform.rewrite(sp.Integral)
     assert definition.has(sp.Integral) and float(definition.subs(s, sp.S.Half)) == near(0.4311100702286263)
+
+
+def test_rounding_noise_near_zero_is_not_taken_for_a_root():
+    """The terms cancel at zero, and the only crossing is far from it."""
+    gap = sr.Weibull(shape=3, scale=1).laplace(s) - 1 + s / 2
+
+    def definition(x):
+        return integrate.quad(lambda y: 3 * y**2 * np.exp(-(y**3) - x * y), 0, 6)[0] - 1 + x / 2
+
+    assert float(sr.root(gap, s)) == near(optimize.brentq(definition, 0.5, 3))

@@ -163,3 +163,10 @@ def test_the_steady_availability_of_su_by_the_final_value_theorem():
     assert final_value(mortal) == 0
     truth = 1 / (1 + a * (1 + b) * gamma(Rational(4, 3)))
     assert closed(final_value(mortal.subs(c, 0)) / truth, {a: 2, b: 3}) == near(1)
+
+
+def test_the_best_age_for_costly_failures_is_finite_only_where_the_hazard_rises():
+    policy = sr.AgeReplacement(sr.LogLogistic(shape=k, scale=b), failure_cost=c, planned_cost=1)
+    found = sr.expansion(policy.optimum().at, c, oo, terms=1)
+    assert sp.simplify(found.subs(k, 3) - b / (2 * c) ** Rational(1, 3)) == 0
+    assert found.subs(k, Rational(1, 2)) == oo

@@ -163,7 +163,7 @@ def _incomplete_beta(function: sp.Expr, expand: Expander) -> Series:
     if (end := expand.limit(high)) == 0:
         return expand.multiply(expand(unit * high**a / a), _hypergeometric(expand, [a, 1 - b], [a + 1], high))
     if expand.region.total(end, -sp.S.One) == 0:
-        return expand(unit * whole - function.func(b, a, 0, 1 - high, evaluate=False))
+        return expand(unit * whole - function.func(b, a, 0, 1 - high))
     return expand.taylor(function)
 
 

@@ -109,7 +109,9 @@ def _balances(
                     level = sp.log((part - equation) / part)
                 yield Series(expand, _newton(level, x, expand(size**turn).split()[0], expand))
         known.append(second)
-        if len(known) > 1 and trends.all() and trends.rule_out(turn):  # more terms would only split the region
+        if (
+            len(known) > 1 and trends.all() and trends.rule_out(turn)
+        ):  # more terms would only split the region
             return
 
 

@@ -20,6 +20,8 @@ WIDE_BITS = 400
 KEPT_DIGITS = (50, 100)
 #: Down to this size a probability, or its complement, keeps twelve digits.
 SMALLEST_KEPT = 1e-35
+LARGEST_EXACT_ORDER = 3000
+_FACTORIALS = (sp.gamma, sp.uppergamma, sp.lowergamma, sp.factorial, sp.binomial)
 _PROBES = (1e-20, 1e-9, 0.013, 1e5, 1e14)
 
 
@@ -65,6 +67,28 @@ def widen(expression: sp.Basic) -> sp.Basic:
         return sp.Float(repr(value), precision=WIDE_BITS)
 
     return _with_floats(expression, wide)
+
+
+def orders_in(expression: sp.Basic) -> set[sp.Symbol]:
+    """The symbols in exponents and in the orders of gamma functions, within nodes too."""
+    found: set[sp.Symbol] = set()
+    for part in expression.atoms(sp.Pow, *_FACTORIALS, Deferred):
+        if isinstance(part, Deferred):
+            inner = orders_in(sp.Tuple(*part.body.expressions))
+            orders = [
+                value for name, value in zip(part.body.parameters, part.values, strict=True) if name in inner
+            ]
+        else:
+            orders = [part.exp if part.is_Pow else part.args[0]]
+        found |= sp.Tuple(*orders).free_symbols
+    return found
+
+
+def is_dear_order(value: sp.Expr) -> bool:
+    """Whether an exact power or gamma function of this order would have thousands of digits."""
+    return bool(
+        value.is_Rational and value and not 1 / LARGEST_EXACT_ORDER < abs(value) < LARGEST_EXACT_ORDER
+    )
 
 
 def _rounded(expression: sp.Basic) -> sp.Basic:

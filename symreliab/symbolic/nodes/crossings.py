@@ -107,7 +107,9 @@ class LastCrossing(Crossing):
 
 def _magnitude(part: sp.Expr) -> sp.Expr:
     """The size that a sum of products would have if nothing in it cancelled."""
-    return part.func(*map(_magnitude, part.args)) if part.is_Add or part.is_Mul else sp.Abs(part, evaluate=False)
+    return (
+        part.func(*map(_magnitude, part.args)) if part.is_Add or part.is_Mul else sp.Abs(part, evaluate=False)
+    )
 
 
 class Root(Crossing):

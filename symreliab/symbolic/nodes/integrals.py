@@ -12,6 +12,7 @@ from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of, split_impulses
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract, unwrapped
+from symreliab.symbolic.core.floats import LARGEST_EXACT_ORDER
 from symreliab.symbolic.core.verification import agrees, is_stable, sample_points
 from symreliab.symbolic.formulas.infinite_sums import as_infinite_sum
 from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
@@ -133,7 +134,12 @@ class Reduction(Deferred):
         arguments = []
         roles = [None] * self.operand_count + list(self.body.parameters)
         for role, value in zip(roles, self.arguments, strict=True):
-            if value.is_Float and float(value).is_integer() and role in structural:
+            if (
+                value.is_Float
+                and role in structural
+                and float(value).is_integer()
+                and abs(value) < LARGEST_EXACT_ORDER
+            ):
                 value = sp.Integer(int(value))
             fixed = (
                 value.is_zero
