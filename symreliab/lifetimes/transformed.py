@@ -21,6 +21,8 @@ from symreliab.symbolic.nodes.inverse import RelativeInverseLaplace, inverse_of
 from symreliab.symbolic.nodes.log_integrals import LogQuadrature
 from symreliab.symbolic.nodes.slopes import slope_of
 
+MANY_PARTS = 60
+
 
 class TransformLaw(Lifetime):
     """A law whose functions of time are inverses of ``_transforms``."""
@@ -97,6 +99,18 @@ class FromTransform(Typed, TransformLaw):
         return None
 
 
+def _of_a_sum(parts: list[tuple[sp.Expr, sp.Expr]]) -> tuple[sp.Expr, sp.Expr]:
+    """The transforms of a sum of lives from theirs, by halves, which keeps those of like parts short."""
+    if len(parts) == 1:
+        return parts[0]
+    cut = 1 if len(parts) % 2 else len(parts) // 2
+    density, survival = _of_a_sum(parts[:cut])
+    if parts[:cut] == parts[cut:]:
+        return density**2, survival * (1 + density)
+    later_density, later_survival = _of_a_sum(parts[cut:])
+    return density * later_density, survival + density * later_survival
+
+
 class Standby(TransformLaw):
     """See ``standby``."""
 
@@ -112,10 +126,10 @@ class Standby(TransformLaw):
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if s == 0:
             return sp.S.One, self._moment(sp.S.One)
-        density, survival = sp.S.One, sp.S.Zero
-        for part_density, part_survival in (law._transforms(s) for law in self.laws):
-            density, survival = density * part_density, survival + density * part_survival
-        return density, survival
+        parts = {law: law._transforms(s) for law in dict.fromkeys(self.laws)}
+        if len(self.laws) >= MANY_PARTS:  # a high power magnifies the cut in a cdf, which does not die away
+            parts = {law: (1 - s * survival, survival) for law, (_, survival) in parts.items()}
+        return _of_a_sum([parts[law] for law in self.laws])
 
     def _is_pair(self) -> bool:
         """Whether to convolve directly, which unlike an inversion keeps the digits of the right tail."""

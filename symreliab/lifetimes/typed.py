@@ -175,7 +175,8 @@ class Typed(Lifetime):
                 try:
                     found = law._fault(times)
                 except ModelError as error:
-                    found = str(error)
+                    may_end = "no real value" in str(error) and self._method != "from_laplace"
+                    found = f"{error}; if the law ends sooner, give its support" if may_end else str(error)
             if found is None:
                 return
             fault = fault or found + (

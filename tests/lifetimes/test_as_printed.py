@@ -164,3 +164,10 @@ def test_the_mean_life_under_a_weekly_and_a_yearly_cycle():
     law = from_hazard((1 + sp.sin(2 * pi * t / 365) ** 2) / 1000 + weekend, t)
     truth = sum(integrate.quad(survival, day, day + 1)[0] for day in range(4000))
     assert float(law.mean()) == near(truth)
+
+
+def test_a_support_that_cannot_be_read_off_is_asked_for():
+    survival = (1 - log(1 + t) / 2) ** Rational(5, 2)
+    with pytest.raises(sr.ModelError, match="give its support"):
+        from_sf(survival, t)
+    assert from_sf(survival, t, support=(0, exp(2) - 1)).sf(np.array([np.e - 1, 7])) == near([0.5**2.5, 0])

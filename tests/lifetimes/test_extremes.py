@@ -77,3 +77,21 @@ def test_a_vote_of_too_many_unlike_parts_is_refused():
     parts = [sr.Exponential(rate=1), sr.Exponential(rate=2)] * 1050
     with pytest.raises(sr.ModelError, match="past the limit"):
         sr.k_out_of_n(1050, parts)
+
+
+@pytest.mark.parametrize(
+    ("count", "shape", "rate"), [(40, 1.5, 1e-9), (260, 0.4, 30.0), (300, 1.0, 1.0), (1000, 2.5, 1e-7)]
+)
+def test_a_long_row_of_cold_spares_is_a_gamma_law(count, shape, rate):
+    """Its steep, late rise must not pass for a pole, nor its high powers overflow."""
+    row, twin = (
+        sr.standby(*[sr.Gamma(shape=shape, rate=rate)] * count),
+        stats.gamma(count * shape, 0, 1 / rate),
+    )
+    for time in twin.ppf([1e-3, 0.5, 0.999]):
+        assert [row.pdf(time), row.cdf(time)] == near([twin.pdf(time), twin.cdf(time)], 1e-8)
+
+
+def test_a_typed_transform_with_a_pole_of_a_high_order():
+    s = sp.Symbol("s", positive=True)
+    assert float(sr.inverse_laplace((1 + s) ** -150, s, 140.0)) == near(stats.gamma(150).pdf(140))

@@ -21,6 +21,8 @@ from symreliab.numeric.search.extrapolation import sequence_limit
 WINDOW_RATIO = 8.0
 MOST_TERMS = 2**19
 INVERSION_TOLERANCE = 2e-11
+#: A leak is put down to a late rise, and not to a pole, if the function then grows by this factor.
+STEEP_RISE = 1e7
 
 
 class Inversion:
@@ -75,7 +77,7 @@ class Inversion:
         if self.functions:
             return window.leak() > 1e-7 * window.level and not window.is_late()
         s = DAMPING / window.period / WINDOW_RATIO ** np.arange(1, 4) + 0j
-        return not np.any(abs(s * self.transform(s)) > 1e7 * window.leak() + 10 * window.level)
+        return not np.any(abs(s * self.transform(s)) > STEEP_RISE * window.leak() + 10 * window.level)
 
     def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
         """Values, errors and the size below which an error counts as absolute, at sorted positive times."""
@@ -95,15 +97,19 @@ class Inversion:
         top = times[-1]
         quiet = 4 * self.functions.scale if self.functions else times[0] / WINDOW_RATIO**6
         start = max(int(np.log(top / quiet) / np.log(WINDOW_RATIO)), 0)
-        count, unseen = FEWEST_TERMS, 0.0
+        count, unseen, risen = FEWEST_TERMS, 0.0, np.inf
         for step in range(start, -1, -1):
             horizon = top / WINDOW_RATIO**step
             here = slice(*times.searchsorted([horizon / WINDOW_RATIO, horizon], "right"))
             window = cover(here, horizon, count)
+            if window.level > risen:  # what leaked before was a steep rise that came round, and no pole
+                self.safe_line, unseen = 0.0, 0.0
+            risen = np.inf
             # Where the known part is all there is, the rest of the transform is rounding, which leaks too.
             leaks = window.leak() > 1e-15 * abs(known[0])
             if leaks and not self.safe_line and self.grows_too_fast(window, 1e-10):
                 self.safe_line = WINDOW_RATIO * DAMPING / window.period
+                risen = STEEP_RISE * window.level if self.functions else np.inf
             if leaks and self.safe_line and not explosive and self.grows_too_fast(window):
                 unseen = np.inf
             if unseen:
@@ -176,7 +182,9 @@ def shifted_inverse(
     growth = np.exp((shift := high + 3 / times[-1]) * times)
     values, errors, levels = at_shift(shift).march(times, known / growth, False)
     is_better = np.isinf(plain[1]).any() or np.all(errors <= 1e-10 * np.maximum(abs(values), levels))
-    return (values * growth, errors * growth, levels * growth) if is_better else plain
+    # After too large a shift, the level is that of an early peak, which must not excuse a later error.
+    levels = np.minimum(levels * growth, abs(values * growth).max())
+    return (values * growth, errors * growth, levels) if is_better else plain
 
 
 def limit_of_transform(transform: Function, functions: Function, points: Sequence[float]) -> float:

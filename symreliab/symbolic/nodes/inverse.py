@@ -62,6 +62,15 @@ def _plan(body: Body) -> Plan:
     return Plan(formula, list(names.values()), functions, [*kinks_of(sp.Tuple(*functions), x), *delays])
 
 
+def _in_range(plan: Plan, s: sp.Symbol) -> sp.Expr:
+    """The formula with (s F)**n for s**n F**n, and (1 / x)**n for 1 / x**n, whose high powers overflow."""
+    powers = [power for power in plan.formula.atoms(sp.Pow) if power.exp.is_Integer and power.has(s)]
+    forms = {x: sp.UnevaluatedExpr(1 / x.base) ** -x.exp for x in powers if x.exp < -10 and x.base.is_Add}
+    if any(power.base == s and power.exp > 2 for power in powers):
+        forms |= {name: sp.UnevaluatedExpr(s * name) / s for name in plan.spectra}
+    return plan.formula.xreplace(forms)
+
+
 def _delay(part: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
     """A time before which the inverse is zero, if the part's behaviour for a large s is plain to see."""
     if part.is_Symbol or not part.has(s):
@@ -94,7 +103,7 @@ class InverseLaplace(Deferred):
     def kernel_arguments(self) -> Sequence[object]:
         plan, (s, x) = _plan(self.body), self.body.variables
         return [
-            ((s, *plan.spectra), plan.formula),
+            ((s, *plan.spectra), _in_range(plan, s)),
             ((x,), plan.functions),
             ((), plan.kinks),
             ((x,), self.body.expressions[1]),
