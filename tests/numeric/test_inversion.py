@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from numpy.testing import assert_allclose
-from scipy import special, stats
+from scipy import integrate, optimize, special, stats
 
 import symreliab as sr
 from symreliab.numeric.laplace import inversion
@@ -74,3 +74,18 @@ def test_a_batch_with_moving_kinks_is_solved_set_by_set():
 def test_a_parameter_that_is_no_scale_is_not_taken_for_one(unit):
     chances = sr.RenewalProcess(sr.Exponential(rate=1 / unit)).count_distribution(9.5 * unit)
     assert chances == pytest.approx(stats.poisson.pmf(np.arange(chances.size), 9.5), abs=1e-12)
+
+
+@pytest.mark.parametrize(("offspring", "time"), [(20, 10.0), (1000, 3.0)])
+def test_a_pole_that_is_quicker_than_the_law_in_the_transform(offspring, time):
+    """The births of a branching process, which by then are the residue at its Malthusian rate."""
+
+    def moment(rate, order):
+        return integrate.quad(
+            lambda y: y ** (order / 1.5) * np.exp(-y - rate * y ** (2 / 3)), 0, 9, epsabs=0
+        )[0]
+
+    rate = optimize.brentq(lambda rate: offspring * moment(rate, 0) - 1, 5, 200)
+    truth = np.exp(rate * time) / (rate * offspring * moment(rate, 1))
+    births = offspring * sr.Weibull(shape=1.5, scale=1).laplace(s)
+    assert_allclose(sr.inverse_laplace(births / (1 - births) / s, s, [time]), truth, rtol=1e-7)

@@ -23,6 +23,7 @@ MOST_TERMS = 2**19
 INVERSION_TOLERANCE = 2e-11
 #: A leak is put down to a late rise, and not to a pole, if the function then grows by this factor.
 STEEP_RISE = 1e7
+EARLIER_TIMES = 2.0 ** -np.arange(-1, 30)
 
 
 class Inversion:
@@ -79,6 +80,17 @@ class Inversion:
         s = DAMPING / window.period / WINDOW_RATIO ** np.arange(1, 4) + 0j
         return not np.any(abs(s * self.transform(s)) > STEEP_RISE * window.leak() + 10 * window.level)
 
+    def quiet_time(self, functions: SampledFunctions) -> float:
+        """A horizon short enough for the first line to lie right of every pole.
+
+        A pole that is quicker than the functions shows as a change of sign along the real axis, where
+        a function at t stands in for its spectrum at 1 / t.
+        """
+        t = functions.scale * EARLIER_TIMES
+        shown = np.real(self.transform(1 / t, *(functions.functions(t) * t))) / t
+        (changes,) = (shown[1:] * shown[:-1] < -1e-6 * shown[0] ** 2).nonzero()
+        return t[changes[-1] + 1] / WINDOW_RATIO if changes.size else 4 * functions.scale
+
     def march(self, times: Array, known: Array, explosive: bool) -> tuple[Array, Array, Array]:
         """Values, errors and the size below which an error counts as absolute, at sorted positive times."""
         values, errors, levels = np.zeros((3, times.size))
@@ -95,7 +107,7 @@ class Inversion:
             return window
 
         top = times[-1]
-        quiet = 4 * self.functions.scale if self.functions else times[0] / WINDOW_RATIO**6
+        quiet = self.quiet_time(self.functions) if self.functions else times[0] / WINDOW_RATIO**6
         start = max(int(np.log(top / quiet) / np.log(WINDOW_RATIO)), 0)
         count, unseen, risen = FEWEST_TERMS, 0.0, np.inf
         for step in range(start, -1, -1):
@@ -182,6 +194,7 @@ def shifted_inverse(
     growth = np.exp((shift := high + 3 / times[-1]) * times)
     values, errors, levels = at_shift(shift).march(times, known / growth, False)
     is_better = np.isinf(plain[1]).any() or np.all(errors <= 1e-10 * np.maximum(abs(values), levels))
+    values[np.isinf(growth) & (abs(values) < 1e3 * errors)] = np.nan  # noise, so the overflow has no sign
     # After too large a shift, the level is that of an early peak, which must not excuse a later error.
     levels = np.minimum(levels * growth, abs(values * growth).max())
     return (values * growth, errors * growth, levels) if is_better else plain
