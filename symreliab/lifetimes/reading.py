@@ -14,9 +14,7 @@ from symreliab.symbolic.core.verification import sampled_values
 
 def _with_bare_powers(expression: sp.Basic, x: sp.Symbol) -> sp.Basic:
     """x**k / b**k for (x / b)**k, so that the place where a condition changes can be read off."""
-    return expression.replace(
-        lambda part: part.is_Pow and part.base.has(x), lambda part: sp.expand_power_base(part)
-    )
+    return expression.replace(lambda part: part.is_Pow and part.base.has(x), sp.expand_power_base)
 
 
 def in_plain_branches(expression: sp.Expr, x: sp.Symbol, otherwise: sp.Expr) -> sp.Expr:

@@ -194,10 +194,12 @@ def shifted_inverse(
     growth = np.exp((shift := high + 3 / times[-1]) * times)
     values, errors, levels = at_shift(shift).march(times, known / growth, False)
     is_better = np.isinf(plain[1]).any() or np.all(errors <= 1e-10 * np.maximum(abs(values), levels))
+    if not is_better:
+        return plain
     values[np.isinf(growth) & (abs(values) < 1e3 * errors)] = np.nan  # noise, so the overflow has no sign
+    values *= growth
     # After too large a shift, the level is that of an early peak, which must not excuse a later error.
-    levels = np.minimum(levels * growth, abs(values * growth).max())
-    return (values * growth, errors * growth, levels) if is_better else plain
+    return values, errors * growth, np.minimum(levels * growth, abs(values).max())
 
 
 def limit_of_transform(transform: Function, functions: Function, points: Sequence[float]) -> float:

@@ -96,12 +96,10 @@ def _is_resolved(function: Function, roots: Array, share: float, parameters: Seq
 def _warn_of_rounding(function: Function, roots: Array, parameters: Sequence[Numbers]) -> None:
     rows, error = np.flatnonzero(roots), 0.0
     for share in 10.0 ** np.arange(-9, 1):
+        if not rows.size:
+            break
         with collect_errors():
-            rows = (
-                rows[~_is_resolved(function, roots[rows], share, take(parameters, rows))]
-                if rows.size
-                else rows
-            )
+            rows = rows[~_is_resolved(function, roots[rows], share, take(parameters, rows))]
         error = 10 * share if rows.size else error
     warn_if_inaccurate("the root of an equation whose terms cancel", error)
 

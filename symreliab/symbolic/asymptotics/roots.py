@@ -109,10 +109,8 @@ def _balances(
                     level = sp.log((part - equation) / part)
                 yield Series(expand, _newton(level, x, expand(size**turn).split()[0], expand))
         known.append(second)
-        if (
-            len(known) > 1 and trends.all() and trends.rule_out(turn)
-        ):  # more terms would only split the region
-            return
+        if len(known) > 1 and trends.all() and trends.rule_out(turn):
+            return  # more terms would only split the region
 
 
 def _settling(equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander) -> Iterator[Series]:
