@@ -10,8 +10,8 @@ import numpy as np
 import sympy as sp
 
 from symreliab.faults.units import AlternatingRenewal, ProofTested, RepairableUnit
-from symreliab.lifetimes.base import Atoms, Lifetime
-from symreliab.lifetimes.systems import Coherent
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
+from symreliab.lifetimes.operations.systems import Coherent
 from symreliab.modelling.domains import PROBABILITY
 from symreliab.modelling.types import Argument, Scalar, Value
 from symreliab.numeric.arrays import Array

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from symreliab.faults.gates import Gate, Votes
-from symreliab.numeric.diagrams import Diagram
-from symreliab.symbolic.formulas.decision_diagrams import Builder, in_best_order, pruned
+from symreliab.numeric.diagrams.building import Builder, in_best_order, pruned
+from symreliab.numeric.diagrams.probabilities import Diagram
 
 #: How many independent inputs one gate keeps, so that a pass over all events is not quadratic in them.
 WIDEST_MODULE = 16

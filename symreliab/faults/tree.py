@@ -26,19 +26,19 @@ from symreliab.faults.events import (
 from symreliab.faults.gates import as_boolean, gate_table
 from symreliab.faults.modules import logic_of
 from symreliab.faults.units import ProofTested, RepairableUnit
-from symreliab.lifetimes.abstract import Abstract
-from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.lifetimes.laws.abstract import Abstract
 from symreliab.modelling.domains import AGE, COUNT, NONNEGATIVE, PROBABILITY
 from symreliab.modelling.model import Model, Shape
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array, filled
-from symreliab.numeric.diagrams import Diagram, decide, node_chances
+from symreliab.numeric.diagrams.building import WORK_LIMIT, TooMuchWork, pruned
+from symreliab.numeric.diagrams.cut_sets import CutSets
+from symreliab.numeric.diagrams.probabilities import Diagram, decide, node_chances
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.numeric.quadrature import integrate
 from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.formulas.cut_sets import CutSets
-from symreliab.symbolic.formulas.decision_diagrams import WORK_LIMIT, TooMuchWork, pruned
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.nodes.diagrams import Decision
 from symreliab.symbolic.nodes.integrals import integral

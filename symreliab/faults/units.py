@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
-from symreliab.lifetimes.named import Exponential
-from symreliab.lifetimes.transformed import standby
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.laws.from_transform import standby
+from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity

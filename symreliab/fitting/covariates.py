@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from symreliab.fitting.parameters import NONPOSITIVE, Name, open_parameters
 from symreliab.fitting.records import column
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FREE, NONNEGATIVE, REAL
 from symreliab.modelling.model import Model
 from symreliab.numeric.arrays import Array

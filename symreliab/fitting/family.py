@@ -19,13 +19,13 @@ from symreliab.fitting.derivatives import (
 )
 from symreliab.fitting.parameters import LINEAR, NEGATIVE, NONPOSITIVE, Unknowns, domains_of, open_parameters
 from symreliab.fitting.records import Rows
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FRACTION, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model, Shape
 from symreliab.modelling.quantity import Derivation
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.search.differences import jet_by_differences
+from symreliab.numeric.search.differences import derivatives_by_differences
 from symreliab.symbolic.core.bodies import placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
@@ -210,7 +210,7 @@ class Family:
             logs = np.log(rows.times) if logs is None else logs
             return term.jet(logs, rows.times, *rows.covariates, *values, *self.fixed)
         unknowns = self.unknowns
-        return jet_by_differences(
+        return derivatives_by_differences(
             lambda point: self.value(term, rows, unknowns.values(point)),
             unknowns.point(values),
             unknowns.real,

@@ -11,7 +11,7 @@ from symreliab.fitting.parameters import Name, as_family
 from symreliab.fitting.records import Records, Rows, column, refuse_rows, too_coarse
 from symreliab.fitting.result import Fit
 from symreliab.fitting.search import Maximum, covariance_of, require_peak, starting_points
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import AGE, INDEX
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors

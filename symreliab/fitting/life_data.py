@@ -12,7 +12,7 @@ from symreliab.fitting.parameters import Bounds, Name, as_family
 from symreliab.fitting.records import Records
 from symreliab.fitting.result import Fit
 from symreliab.fitting.search import maximise
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 
 
 def fit(

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FRACTION, FREE, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model
 from symreliab.numeric.arrays import Array

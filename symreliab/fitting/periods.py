@@ -10,7 +10,7 @@ from symreliab.fitting.parameters import Unknowns
 from symreliab.fitting.records import column, refuse_rows
 from symreliab.fitting.result import Fit
 from symreliab.fitting.search import Maximum, covariance_of, require_peak
-from symreliab.lifetimes.named import Exponential
+from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.arrays import Array

@@ -14,10 +14,10 @@ from symreliab.fitting.parameters import Bounds, Name, as_family, by_name
 from symreliab.fitting.records import Records, Rows, column, flags, refuse_rows, vector
 from symreliab.fitting.result import Fit
 from symreliab.fitting.search import maximise
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.search.differences import jet_by_differences
+from symreliab.numeric.search.differences import derivatives_by_differences
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 
@@ -62,7 +62,7 @@ class RepairLikelihood(Likelihood):
         def height(point: Array) -> Array:
             return self._heights(list(self.unknowns.values(point)[:, None, None]))[0] / self.records.failures
 
-        parts = jet_by_differences(height, self.unknowns.point(values), self.unknowns.real)
+        parts = derivatives_by_differences(height, self.unknowns.point(values), self.unknowns.real)
         return np.array(parts) * self.records.failures
 
     def thinned(self, size: int) -> Likelihood:

@@ -1,17 +1,10 @@
 """Lifetime laws: the base class, the named laws, users' own, and systems of them."""
 
-from symreliab.lifetimes import (  # noqa: F401 (they enter their builders)
-    abstract,
-    derived,
-    distortions,
-    foreign,
-    frailty,
-    mapped,
-    truncation,
-)
-from symreliab.lifetimes.base import Lifetime
-from symreliab.lifetimes.mixtures import Deterministic, Discrete, Mixture
-from symreliab.lifetimes.named import (
+# Importing these modules registers the laws that the methods of ``Lifetime`` return.
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.laws import abstract, foreign  # noqa: F401
+from symreliab.lifetimes.laws.from_transform import standby
+from symreliab.lifetimes.laws.named import (
     Exponential,
     Gamma,
     Gompertz,
@@ -22,10 +15,11 @@ from symreliab.lifetimes.named import (
     Uniform,
     Weibull,
 )
-from symreliab.lifetimes.phase_type import PhaseType
-from symreliab.lifetimes.strength import stress_strength
-from symreliab.lifetimes.systems import BlockDiagram, k_out_of_n, parallel, series
-from symreliab.lifetimes.transformed import standby
+from symreliab.lifetimes.laws.phase_type import PhaseType
+from symreliab.lifetimes.operations import derived, distortions, frailty, mapped, truncation  # noqa: F401
+from symreliab.lifetimes.operations.mixtures import Deterministic, Discrete, Mixture
+from symreliab.lifetimes.operations.strength import stress_strength
+from symreliab.lifetimes.operations.systems import BlockDiagram, k_out_of_n, parallel, series
 
 __all__ = [
     "BlockDiagram",

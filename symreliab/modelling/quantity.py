@@ -18,7 +18,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import EXCLUSIVE
 from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract
-from symreliab.symbolic.core.floats import WIDE_BITS, is_dear_order, orders_in, settle, widen
+from symreliab.symbolic.core.floats import WIDE_BITS, is_expensive_order, orders_in, settle, widen
 from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.limits import limit
@@ -63,7 +63,9 @@ class Derivation:
 
     def expression(self, points: list[sp.Expr], values: tuple[sp.Expr, ...]) -> sp.Expr:
         """The formula for these values, closed where it can be."""
-        is_constant = not points and all(value.is_Number and not is_dear_order(value) for value in values)
+        is_constant = not points and all(
+            value.is_Number and not is_expensive_order(value) for value in values
+        )
         if is_constant and isinstance(self.formula, Deferred):
             # A constant that stays a node needs none of the care below, which costs more than its kernel.
             node = self.formula.xreplace(dict(zip(self.parameters, values, strict=True)))
@@ -80,7 +82,7 @@ class Derivation:
             if mapping[symbol].is_Rational and mapping[symbol].q > 100 and not is_simple(mapping[symbol]):
                 mapping[symbol] = sp.Float(mapping[symbol], 50)
         for symbol, value in mapping.items():
-            if is_dear_order(value) and symbol in self.orders:
+            if is_expensive_order(value) and symbol in self.orders:
                 mapping[symbol] = sp.Float(value, precision=WIDE_BITS)
         try:
             # A formula may cancel, so floats go in with spare digits, which the result drops if it can.

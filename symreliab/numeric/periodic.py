@@ -13,7 +13,7 @@ from symreliab.numeric.search.extrapolation import sequence_limit
 
 SAMPLED_PERIODS = 17
 #: Beyond this many periods, float64 no longer resolves a time within one.
-PERIOD_LIMIT = 2**36
+SUMMED_PERIOD_LIMIT = 2**36
 SPLIT_LIMIT = 40
 #: Up to this many periods, a range is simply cut in each.
 FEW_PERIODS = 12
@@ -75,8 +75,12 @@ def integrate_periods(between: Function, low: float, high: float, period: float)
 
     ``between(starts, ends)`` gives the integrals over ranges of one period, and about those of |f|.
     """
-    count = min(np.floor((high - low) / period), PERIOD_LIMIT)
-    total = between(np.array([low + count * period]), np.array([high]))[0][0] if count < PERIOD_LIMIT else 0.0
+    count = min(np.floor((high - low) / period), SUMMED_PERIOD_LIMIT)
+    total = (
+        between(np.array([low + count * period]), np.array([high]))[0][0]
+        if count < SUMMED_PERIOD_LIMIT
+        else 0.0
+    )
     # The runs double, and are taken in order, so that a tail that has vanished ends the work.
     edges, error, totals = np.unique(np.minimum([0, *2.0 ** np.arange(4, 37)], count)), 0.0, []
     heights = []
@@ -102,11 +106,11 @@ def integrate_periods(between: Function, low: float, high: float, period: float)
             break  # the waves cancel, and further out only their rounding would be left
     if high == np.inf and heights[-1] > 0.999 * heights[-2] and mass.real > 1e3 * abs(part):
         return np.nan, 0.0  # waves that never fade have no integral
-    if count < PERIOD_LIMIT or not total:
+    if count < SUMMED_PERIOD_LIMIT or not total:
         return total, error / (abs(total) or 1)
     if high < np.inf:  # the sums over doubling runs go on as a geometric series
         earlier, later = np.diff(totals[-3:])
-        ratio, steps = (later / earlier).real, np.log2((high - low) / period / PERIOD_LIMIT)
+        ratio, steps = (later / earlier).real, np.log2((high - low) / period / SUMMED_PERIOD_LIMIT)
         beyond = later * (steps if abs(ratio - 1) < 1e-5 else ratio * (ratio**steps - 1) / (ratio - 1))
         return total + beyond, (error + 1e-4 * abs(beyond)) / abs(total + beyond)
     limit, doubt = sequence_limit(np.real(totals))

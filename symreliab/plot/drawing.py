@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
-from symreliab.lifetimes.abstract import Abstract
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.laws.abstract import Abstract
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.model import Model
 from symreliab.numeric.arrays import Array

@@ -8,8 +8,8 @@ import numpy as np
 from symreliab.faults import AlternatingRenewal, FaultTree, ProofTested
 from symreliab.faults.events import Event, OnDemand
 from symreliab.faults.units import RepairableUnit
-from symreliab.lifetimes.base import Lifetime
-from symreliab.lifetimes.named import Exponential
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.domains import AGE, COUNT
 from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (

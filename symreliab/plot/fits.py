@@ -12,8 +12,8 @@ from symreliab.fitting.goodness import obstacle, residuals
 from symreliab.fitting.product_limit import product_limit
 from symreliab.fitting.records import Records
 from symreliab.fitting.result import Fit
-from symreliab.lifetimes.base import Lifetime
-from symreliab.lifetimes.named import Exponential, LogLogistic, LogNormal
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.laws.named import Exponential, LogLogistic, LogNormal
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import Axes, Several, axes, end_of_axis, finish, grid, labelled, text, to_the_eye

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.plot.drawing import (
     Axes,
     Several,

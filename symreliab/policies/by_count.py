@@ -6,8 +6,8 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
-from symreliab.lifetimes.named import Exponential
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE, PROBABILITY
 from symreliab.modelling.model import Signature
 from symreliab.modelling.quantity import quantity

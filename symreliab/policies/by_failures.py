@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
-from symreliab.lifetimes.quantities import minus_log
-from symreliab.lifetimes.transformed import Standby
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.quantities import minus_log
+from symreliab.lifetimes.laws.from_transform import Standby
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Scalar
 from symreliab.policies.by_time import MinimalRepair

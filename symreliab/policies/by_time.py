@@ -5,7 +5,7 @@ from functools import partial
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Signature, assemble
 from symreliab.modelling.types import Scalar

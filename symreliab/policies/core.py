@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import AGE, COUNT, FREE, NONNEGATIVE
 from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity

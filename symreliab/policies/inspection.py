@@ -7,7 +7,7 @@ from typing import overload
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity, unless_infinite

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity, unless_infinite

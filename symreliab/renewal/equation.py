@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity

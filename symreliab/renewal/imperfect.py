@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.modelling.domains import TIME, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.modelling.execution import Execution
 from symreliab.modelling.types import Points

@@ -8,7 +8,7 @@ import numpy as np
 from symreliab.faults.events import Event
 from symreliab.faults.gates import Gate, Votes
 from symreliab.faults.units import AlternatingRenewal, RepairableUnit
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array, whole_steps

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array, whole_steps

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array, whole_steps

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.search.roots import narrow

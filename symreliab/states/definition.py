@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
 from symreliab.modelling.domains import PROBABILITY, check_total
 from symreliab.modelling.model import Model, assemble
 from symreliab.modelling.types import Scalar, State

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import sympy as sp
 
-from symreliab.lifetimes.abstract import Abstract
+from symreliab.lifetimes.laws.abstract import Abstract
 from symreliab.modelling.types import State
 from symreliab.states.definition import Activity, state_text
 

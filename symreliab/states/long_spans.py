@@ -3,8 +3,8 @@
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, variable
-from symreliab.lifetimes.named import Gamma
+from symreliab.lifetimes.base.lifetime import Atoms, variable
+from symreliab.lifetimes.laws.named import Gamma
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.markov.spans import PER_TIME, SpannedChain
 from symreliab.states.embedded_chain import Spells

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, variable
-from symreliab.lifetimes.transformed import TransformLaw
+from symreliab.lifetimes.base.lifetime import Atoms, variable
+from symreliab.lifetimes.laws.from_transform import TransformLaw
 from symreliab.modelling.domains import NONNEGATIVE, REAL, TIME, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import is_numeric, quantity

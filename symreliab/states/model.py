@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import COUNT, NONNEGATIVE, REAL
 from symreliab.modelling.model import Model, assemble
 from symreliab.modelling.types import Argument, Scalar, State, Value

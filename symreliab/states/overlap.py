@@ -8,8 +8,8 @@ from math import prod
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime
-from symreliab.lifetimes.mixtures import Deterministic
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.operations.mixtures import Deterministic
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import State
 from symreliab.numeric.errors import ModelError

@@ -6,7 +6,7 @@ from numbers import Integral
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.types import Argument, Scalar, State, Value

@@ -4,8 +4,8 @@ import numpy as np
 import sympy as sp
 from sympy.printing.printer import Printer
 
-from symreliab.lifetimes.base import Atoms, Lifetime
-from symreliab.lifetimes.transformed import TransformLaw
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
+from symreliab.lifetimes.laws.from_transform import TransformLaw
 from symreliab.numeric.arrays import Array
 from symreliab.states.embedded_chain import reached
 from symreliab.states.measure import Measure, marked

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime
-from symreliab.lifetimes.derived import Scaled
-from symreliab.lifetimes.mixtures import Mixture
-from symreliab.lifetimes.named import Exponential, Gamma, Weibull
-from symreliab.lifetimes.phase_type import PhaseType
-from symreliab.lifetimes.systems import Coherent
-from symreliab.lifetimes.transformed import Standby
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.laws.from_transform import Standby
+from symreliab.lifetimes.laws.named import Exponential, Gamma, Weibull
+from symreliab.lifetimes.laws.phase_type import PhaseType
+from symreliab.lifetimes.operations.derived import Scaled
+from symreliab.lifetimes.operations.mixtures import Mixture
+from symreliab.lifetimes.operations.systems import Coherent
 from symreliab.states.rate_table import ONE, ZERO
 
 PHASE_LIMIT = 100_000

@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, variable
-from symreliab.lifetimes.mixtures import Deterministic
-from symreliab.lifetimes.named import Exponential
-from symreliab.lifetimes.transformed import FromTransform, TransformLaw
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
+from symreliab.lifetimes.laws.from_transform import FromTransform, TransformLaw
+from symreliab.lifetimes.laws.named import Exponential
+from symreliab.lifetimes.operations.mixtures import Deterministic
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, Shape, template
 from symreliab.numeric.arrays import Array

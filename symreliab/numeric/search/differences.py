@@ -11,7 +11,7 @@ DIFFERENCE_STEP = 2e-3
 SLOPE_POINTS = 13
 
 
-def jet_by_differences(function: Callable[[Array], Array], point: Array, real: Array) -> list[Array]:
+def derivatives_by_differences(function: Callable[[Array], Array], point: Array, real: Array) -> list[Array]:
     """A function of order one, its gradient and its Hessian's upper triangle, by five-point differences."""
     centre, axes = function(point), np.eye(point.size)
 

@@ -15,11 +15,11 @@ import scipy
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set, stack
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
-from symreliab.numeric.search.differences import jet_by_differences
+from symreliab.numeric.search.differences import derivatives_by_differences
 from symreliab.numeric.search.extrapolation import sequence_limit
 from symreliab.numeric.search.newton import Outcome, climb
 
-SCAN_POINTS, SCAN_STARTS = 6000, 6
+SAMPLED_POINTS, SCAN_STARTS = 6000, 6
 #: An integer that gains past this size is taken to gain for ever; the second if it counts a sum's terms.
 INTEGER_REACH = 2.0**52, 2.0**22
 VALUE_TIE = 1e-13
@@ -61,9 +61,10 @@ class Landscape:
         self, function: Function, jet: Function | None, ends: Array, whole: Array, effort: int
     ) -> None:
         self.function, self.jet, self.ends, self.whole = function, jet, ends, whole
-        self.is_dear, self.reach = effort == 2 and whole.size > 1, INTEGER_REACH[effort > 0]
+        self.is_expensive, self.reach = effort == 2 and whole.size > 1, INTEGER_REACH[effort > 0]
         self.axes = [
-            scan_axis(a, b, kind, 2 if self.is_dear else 8) for a, b, kind in zip(*ends, whole, strict=True)
+            scan_axis(a, b, kind, 2 if self.is_expensive else 8)
+            for a, b, kind in zip(*ends, whole, strict=True)
         ]
         self.real = (ends[0] < 0) | whole
         self.box: Array | None = self.coordinates(np.clip(ends, np.where(self.real, -1e40, 1e-40), 1e40))
@@ -104,7 +105,7 @@ class Landscape:
             parts = (
                 np.real(self.jet(*x)) / scale
                 if self.jet
-                else jet_by_differences(height, point[free], self.real[free])
+                else derivatives_by_differences(height, point[free], self.real[free])
             )
         except ModelError:
             return -np.inf, gradient, hessian
@@ -179,13 +180,13 @@ class Landscape:
 
     def starts(self) -> list[Array]:
         """The lowest points of a scan that are not neighbours."""
-        if self.is_dear:
+        if self.is_expensive:
             return [self.swept().x]
         sizes = np.array([axis.size for axis in self.axes])
-        if sizes.prod(dtype=float) <= SCAN_POINTS:
+        if sizes.prod(dtype=float) <= SAMPLED_POINTS:
             index = np.indices(sizes.tolist()).reshape(sizes.size, -1).T
         else:
-            index = np.random.default_rng(0).integers(sizes, size=(SCAN_POINTS, sizes.size))
+            index = np.random.default_rng(0).integers(sizes, size=(SAMPLED_POINTS, sizes.size))
         points = np.column_stack([axis[column] for axis, column in zip(self.axes, index.T, strict=True)])
         values = self.values(points)
         chosen: list[int] = []
@@ -201,7 +202,10 @@ class Landscape:
     def along(self, x: Array, position: int, tried: Array) -> Place:
         """The lowest point that differs from x in one variable. A dear function is left once it rises."""
         points = np.where(np.arange(x.size) == position, np.unique(tried)[:, None], x)
-        middle, size = np.searchsorted(points[:, position], x[position]), 8 if self.is_dear else len(points)
+        middle, size = (
+            np.searchsorted(points[:, position], x[position]),
+            8 if self.is_expensive else len(points),
+        )
         values, rows = np.full(len(points), np.inf), np.arange(len(points))
         for outwards in (rows[:middle][::-1], rows[middle:]):
             for start in range(0, outwards.size, size):
@@ -222,7 +226,7 @@ class Landscape:
 
     def lowest_in_sight(self, best: Place) -> Place:
         """The lowest point that a change of one variable reaches, far or near."""
-        steps, found = np.linspace(-2, 2, 9 if self.is_dear else 257), []
+        steps, found = np.linspace(-2, 2, 9 if self.is_expensive else 257), []
         for n, (axis, x) in enumerate(zip(self.axes, best.x, strict=True)):
             linear = x + (np.rint(16 * steps) if self.whole[n] else abs(x) * steps)
             near = linear if self.real[n] else x * np.exp(steps)

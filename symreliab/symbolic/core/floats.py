@@ -84,7 +84,7 @@ def orders_in(expression: sp.Basic) -> set[sp.Symbol]:
     return found
 
 
-def is_dear_order(value: sp.Expr) -> bool:
+def is_expensive_order(value: sp.Expr) -> bool:
     """Whether an exact power or gamma function of this order would have thousands of digits."""
     return bool(
         value.is_Rational and value and not 1 / LARGEST_EXACT_ORDER < abs(value) < LARGEST_EXACT_ORDER

@@ -123,8 +123,8 @@ class Root(Crossing):
         noise = _magnitude(function) / 10**11 if function.has(sp.Add) else sp.S.Zero
         # A kernel takes many times at once, but starts afresh for each value of a parameter.
         nodes = expand_equivalents(function).atoms(Deferred)
-        is_dear = any(sp.Tuple(*node.values).has(*self.body.variables) for node in nodes)
-        return [(self.body.variables, [function, noise]), 35 if nodes else 300, 4 if is_dear else 1]
+        is_expensive = any(sp.Tuple(*node.values).has(*self.body.variables) for node in nodes)
+        return [(self.body.variables, [function, noise]), 35 if nodes else 300, 4 if is_expensive else 1]
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
         if self.operands == (0, sp.oo):

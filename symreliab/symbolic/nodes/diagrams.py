@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symreliab.numeric.diagrams import (
+from symreliab.numeric.diagrams.probabilities import (
     Diagram,
     choose_scalar,
     complementary,

@@ -98,7 +98,7 @@ class InverseLaplace(Deferred):
     variable_names = "s u"
     kernel = staticmethod(invert_laplace)
     relative: ClassVar[bool] = False
-    is_dear = True
+    is_expensive = True
 
     def kernel_arguments(self) -> Sequence[object]:
         plan, (s, x) = _plan(self.body), self.body.variables

@@ -73,7 +73,7 @@ class SpannedTransient(Deferred):
     operand_count = 1
     variable_names = "u s"
     kernel = staticmethod(follow_spanned_chain)
-    is_dear = True
+    is_expensive = True
 
     def kernel_arguments(self) -> Sequence[object]:
         (x, s), (chain, order, relative, values, weights, impulses) = (

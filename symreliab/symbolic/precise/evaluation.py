@@ -267,12 +267,12 @@ def _try(expression: sp.Basic, scope: Scope) -> Number:
 def value_or_limit(expression: sp.Basic, scope: Scope) -> Number:
     """The value or, at a singular point, the limit from above. NaN if that does not settle.
 
-    The limit takes hundreds of bits, so it is not sought for a node that says it ``is_dear``.
+    The limit takes hundreds of bits, so it is not sought for a node that says it ``is_expensive``.
     """
     mp = context()
     value = _try(expression, scope)
     if not (
-        mp.isfinite(value) or any(hasattr(part, "is_dear") for part in sp.preorder_traversal(expression))
+        mp.isfinite(value) or any(hasattr(part, "is_expensive") for part in sp.preorder_traversal(expression))
     ):
         estimates = []
         for bits in (mp.prec * 5, mp.prec * 7):

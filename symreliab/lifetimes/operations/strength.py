@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, as_lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
 

@@ -3,7 +3,7 @@
 import sympy as sp
 
 from symreliab.codegen.steadying import vanishing_logarithm
-from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent

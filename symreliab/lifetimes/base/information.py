@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from symreliab.lifetimes.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import finished
 from symreliab.symbolic.core.breakpoints import kinks_of

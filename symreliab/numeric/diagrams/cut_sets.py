@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from graphlib import TopologicalSorter
 from itertools import islice, zip_longest
 
-from symreliab.numeric.diagrams import Diagram
+from symreliab.numeric.diagrams.building import Builder, TooMuchWork
+from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.formulas.decision_diagrams import Builder, TooMuchWork
 
 CUT_SET_LIMIT = 200_000
 WORK_PER_ROW = 30

@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from symreliab.lifetimes.builders import builder
-from symreliab.lifetimes.properties import Properties
-from symreliab.lifetimes.quantities import Atoms, minus_log, tabulated_integral, variable
+from symreliab.lifetimes.base.builders import builder
+from symreliab.lifetimes.base.properties import Properties
+from symreliab.lifetimes.base.quantities import Atoms, minus_log, tabulated_integral, variable
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, minus_log, variable
-from symreliab.lifetimes.builders import builds
-from symreliab.lifetimes.typed import Typed
-from symreliab.lifetimes.underflow import past_underflow
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, minus_log, variable
+from symreliab.lifetimes.base.underflow import past_underflow
+from symreliab.lifetimes.laws.typed import Typed
 from symreliab.modelling.model import Signature
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.sealed import sealed

@@ -6,8 +6,8 @@ from typing import Self, cast
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime, variable
-from symreliab.lifetimes.builders import builds
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.nodes.abstract_laws import Law

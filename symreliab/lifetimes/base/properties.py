@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.information import information_matrix, logarithm_of, power_of, unless_tiny
-from symreliab.lifetimes.mode import mode_of
-from symreliab.lifetimes.quantities import Quantities, by_branch, variable
-from symreliab.lifetimes.shapes import shape_of_hazard
-from symreliab.lifetimes.tails import where_finite
+from symreliab.lifetimes.base.information import information_matrix, logarithm_of, power_of, unless_tiny
+from symreliab.lifetimes.base.mode import mode_of
+from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.base.shapes import shape_of_hazard
+from symreliab.lifetimes.base.tails import where_finite
 from symreliab.modelling.domains import POSITIVE, PROBABILITY, REAL
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
@@ -316,7 +316,7 @@ class Properties(Quantities):
         self._require_numbers("to_scipy")
         if self._atoms() or is_abstract(self.sf(_X)):
             raise ModelError(f"to_scipy needs a definite law with no atoms, got {self}")
-        from symreliab.lifetimes.scipy_law import SciPyLaw  # scipy.stats is slow to load
+        from symreliab.lifetimes.base.scipy_law import SciPyLaw  # scipy.stats is slow to load
 
         return SciPyLaw(self, a=float(self._lower()), b=float(self._upper()), name=repr(self))()
 

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import plain_values
-from symreliab.lifetimes.base import Lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.modelling.domains import FREE
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError, collect_errors

@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
-from symreliab.lifetimes.builders import builds
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import AGE, FREE, PROBABILITY
 from symreliab.modelling.model import template
 from symreliab.modelling.quantity import quantity

@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, variable
-from symreliab.lifetimes.builders import builds
-from symreliab.lifetimes.formula_laws import FormulaLaw, Trial, typed_in, values_of
-from symreliab.lifetimes.quantities import by_branch
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
+from symreliab.lifetimes.base.quantities import by_branch
+from symreliab.lifetimes.operations.formula_laws import FormulaLaw, Trial, typed_in, values_of
 from symreliab.modelling.domains import COUNT
 from symreliab.modelling.model import assemble
 from symreliab.modelling.types import Scalar

@@ -5,24 +5,24 @@ from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime
-from symreliab.lifetimes.transformed import as_parts
-from symreliab.lifetimes.underflow import past_underflow
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime
+from symreliab.lifetimes.base.underflow import past_underflow
+from symreliab.lifetimes.laws.from_transform import as_parts
 from symreliab.modelling.domains import COUNT, PROBABILITY, TIME
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.arrays import Function
-from symreliab.numeric.diagrams import Diagram
-from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.formulas.cut_sets import CutSets
-from symreliab.symbolic.formulas.decision_diagrams import (
+from symreliab.numeric.diagrams.building import (
     WORK_LIMIT,
     TooMuchWork,
     path_diagram,
     threshold_diagram,
 )
+from symreliab.numeric.diagrams.cut_sets import CutSets
+from symreliab.numeric.diagrams.probabilities import Diagram
+from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
 from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
 

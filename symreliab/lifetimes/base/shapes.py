@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.quantities import Quantities, variable
+from symreliab.lifetimes.base.quantities import Quantities, variable
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.deferred import Deferred, is_abstract

@@ -3,8 +3,8 @@
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
-from symreliab.lifetimes.builders import builds
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
 from symreliab.modelling.model import Signature
 from symreliab.modelling.quantity import after

@@ -23,7 +23,7 @@ from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.core.floats import is_dear_order, widen
+from symreliab.symbolic.core.floats import is_expensive_order, widen
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.crossings import Quantile
@@ -290,7 +290,11 @@ class Quantities(Model):
         if n.is_negative:
             return self._any_inverse_moment(-float(n) if is_numeric(order) else -n)
         if n.is_nonnegative or n.is_real is None:
-            return self._whole_moment(n) if n.is_Integer and not is_dear_order(n) else self._any_moment(order)
+            return (
+                self._whole_moment(n)
+                if n.is_Integer and not is_expensive_order(n)
+                else self._any_moment(order)
+            )
         size = variable()
         above, below = self._any_moment(size), self._any_inverse_moment(size)
         return sp.Piecewise(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Lifetime
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, REAL, check_total
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError

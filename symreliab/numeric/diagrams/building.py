@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 
-from symreliab.numeric.diagrams import Diagram
+from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
 
 #: The pairs of nodes that one diagram may combine. Each takes a microsecond or two, and 250 bytes.

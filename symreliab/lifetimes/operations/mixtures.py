@@ -6,8 +6,8 @@ from itertools import accumulate
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, as_lifetime, variable
-from symreliab.lifetimes.underflow import past_underflow
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.underflow import past_underflow
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, check_total
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar

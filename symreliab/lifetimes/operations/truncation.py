@@ -2,9 +2,9 @@
 
 import sympy as sp
 
-from symreliab.lifetimes.base import Atoms, Lifetime, variable
-from symreliab.lifetimes.builders import builds
-from symreliab.lifetimes.quantities import by_branch
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
+from symreliab.lifetimes.base.quantities import by_branch
 from symreliab.modelling.domains import AGE, NONNEGATIVE
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar

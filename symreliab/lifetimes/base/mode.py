@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from symreliab.lifetimes.information import logarithm_of
-from symreliab.lifetimes.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.base.information import logarithm_of
+from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable
 from symreliab.numeric.search.peaks import highest_point
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
 from symreliab.symbolic.asymptotics.regions import factored

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symreliab.lifetimes.quantities import Quantities, variable
+from symreliab.lifetimes.base.quantities import Quantities, variable
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.deferred import is_abstract
 from symreliab.symbolic.limits import limit

@@ -7,16 +7,16 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import plain_values
-from symreliab.lifetimes.base import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
-from symreliab.lifetimes.builders import builds
-from symreliab.lifetimes.reading import (
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
+from symreliab.lifetimes.base.underflow import past_cancellation
+from symreliab.lifetimes.laws.reading import (
     in_plain_branches,
     with_limits_at_zero,
     with_powers_as_values,
     within_real_range,
     without_residue,
 )
-from symreliab.lifetimes.underflow import past_cancellation
 from symreliab.modelling.domains import FREE, NONNEGATIVE, TIME
 from symreliab.modelling.model import Signature, assemble
 from symreliab.modelling.quantity import quantity

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes import named
-from symreliab.lifetimes.base import Lifetime, variable
-from symreliab.lifetimes.builders import builds
-from symreliab.lifetimes.mixtures import Discrete
-from symreliab.lifetimes.transformed import standby
-from symreliab.lifetimes.underflow import past_underflow
+from symreliab.lifetimes.base.builders import builds
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.lifetimes.base.underflow import past_underflow
+from symreliab.lifetimes.laws import named
+from symreliab.lifetimes.laws.from_transform import standby
+from symreliab.lifetimes.operations.mixtures import Discrete
 from symreliab.modelling.model import Signature
 from symreliab.modelling.quantity import after
 from symreliab.numeric.distributions import distribution_method

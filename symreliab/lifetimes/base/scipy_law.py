@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 from scipy import stats
 
-from symreliab.lifetimes.quantities import Quantities
+from symreliab.lifetimes.base.quantities import Quantities
 from symreliab.numeric.arrays import Array
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base import HazardLaw, Lifetime, variable
+from symreliab.lifetimes.base.lifetime import HazardLaw, Lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError

@@ -1,0 +1,1 @@
+"""Binary decision diagrams of systems: building them, their probabilities, and their cut sets."""
