@@ -89,3 +89,19 @@ def test_a_pole_that_is_quicker_than_the_law_in_the_transform(offspring, time):
     truth = np.exp(rate * time) / (rate * offspring * moment(rate, 1))
     births = offspring * sr.Weibull(shape=1.5, scale=1).laplace(s)
     assert_allclose(sr.inverse_laplace(births / (1 - births) / s, s, [time]), truth, rtol=1e-7)
+
+
+def test_the_kernel_alone_gives_the_renewal_function_of_an_erlang_law():
+    found = inversion.invert_laplace(
+        lambda s, density, survival, rate: density / (s * s * survival),
+        lambda x, rate: [rate**2 * x * np.exp(-rate * x), (1 + rate * x) * np.exp(-rate * x)],
+        lambda rate: [],
+        lambda x, rate: 0.0,
+        lambda rate: 0.0,
+        False,
+        True,
+        TIMES[:, None],
+        [np.linspace(0.5, 3, 30)],
+    )
+    lives = TIMES[:, None] * np.linspace(0.5, 3, 30)
+    assert_allclose(found, lives / 2 + np.expm1(-2 * lives) / 4, rtol=1e-9)

@@ -83,12 +83,14 @@ def inspected(kind):
 
 ROWS = {
     "Quadrature": Row(lambda: sr.integrate(exp(-t - t**3), (t, 0, x)) / x, 0, 1),
-    "LaplaceTransform": Row(lambda: (1 - CUBIC.laplace(x)) / x, 0, MEAN),
+    "LaplaceIntegral": Row(lambda: (1 - CUBIC.laplace(x)) / x, 0, MEAN),
     "InverseLaplace": Row(lambda: sr.inverse_laplace(CUBIC.laplace(a) ** 2 / a, a, x), oo, 1),
     "RelativeInverseLaplace": Row(lambda: sr.standby(CUBIC, CUBIC, CUBIC).hazard(2 * x), 0, 0),
-    "Equivalent": Row(lambda: sr.RenewalProcess(CUBIC).expected_count(x) / x, oo, 1 / MEAN),
+    "EquivalentForms": Row(lambda: sr.RenewalProcess(CUBIC).expected_count(x) / x, oo, 1 / MEAN),
     "GuardedSum": Row(lambda: pair_down() / x**2, 0, gamma(Rational(5, 3)) / 2),
-    "Series": Row(lambda: sr.DiscreteRenewalProcess(stretched(), interval=1).steady_rate() * x, oo, 1 / MEAN),
+    "SeriesSum": Row(
+        lambda: sr.DiscreteRenewalProcess(stretched(), interval=1).steady_rate() * x, oo, 1 / MEAN
+    ),
     "SeriesProduct": Row(
         lambda: sr.simplify(sp.Product(1 + x / 2 ** (n := sp.Symbol("n", integer=True)) ** 2, (n, 1, oo))),
         0,

@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from sympy import Rational, exp, gamma, oo
 
 import symreliab as sr
+from symreliab.symbolic.asymptotics.checking import _tends_to_zero
+from symreliab.symbolic.precise.evaluation import context
 from tests.expressions import T, a, b, c, closed, k, lam, s, t
 
 WEIBULL, G = sr.Weibull(shape=k, scale=b), sr.Lifetime.abstract("G")
@@ -170,3 +172,15 @@ def test_the_best_age_for_costly_failures_is_finite_only_where_the_hazard_rises(
     found = sr.expansion(policy.optimum().at, c, oo, terms=1)
     assert sp.simplify(found.subs(k, 3) - b / (2 * c) ** Rational(1, 3)) == 0
     assert found.subs(k, Rational(1, 2)) == oo
+
+
+def test_the_variance_of_a_count_grows_at_its_textbook_rate():
+    law = sr.Weibull(shape=3, scale=1)
+    rate = sr.limit(sr.RenewalProcess(law).count_variance(t) / t, t, sp.oo)
+    assert float(rate) == pytest.approx(float(law.variance() / law.mean() ** 3), rel=1e-9)
+
+
+@pytest.mark.parametrize(("claim", "holds"), [(1, True), (sp.Rational(10001, 10000), False)])
+def test_the_numerical_check_sees_a_small_constant_behind_a_falling_error(claim, holds):
+    errors = (context().mpf(float(1 + 0.23**n - claim)) for n in range(24))
+    assert _tends_to_zero(errors) is holds

@@ -11,8 +11,14 @@ from symreliab.symbolic.asymptotics.regions import Point, Region, noise_of, valu
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.precise.evaluation import Number, context
 
+#: An error below this share of the last term, at three values in a row, confirms the terms.
 SMALL = 1e-5
+#: An error that only falls like a logarithm never gets that small, so this many falls in a row also do.
 STEADY_FALLS = 6
+#: An error that changes by less than this share from one value to the next has levelled off.
+LEVEL_CHANGE = 0.03
+#: Errors that shrink by at least this factor at each step may be extrapolated.
+FAST_FALL = 0.5
 #: Logarithms of w over its first value. The steps are irrational, so that they miss every period.
 _LADDER = np.concatenate([1.4573 * np.arange(24), 35 * 1.27 ** np.arange(12)])
 _NODE_RUNGS = 27
@@ -26,6 +32,17 @@ def _rungs(ladder: Array, w: sp.Symbol, point: Point, whole: bool) -> Iterator[P
         yield {**point, w: sp.Float(value)}
 
 
+def _extrapolated(before: Number, previous: Number, error: Number) -> Number:
+    """Where three errors are heading, by Aitken's rule, if they fall geometrically; else the last of them.
+
+    An error of c / w + d shows its constant d in this way long before c / w is small, and a kernel's values
+    at a large w are expensive.
+    """
+    if before and previous and 0 < previous / before < FAST_FALL and 0 < error / previous < FAST_FALL:
+        return error - (error - previous) ** 2 / (error - 2 * previous + before)
+    return error
+
+
 def _tends_to_zero(errors: Iterable[Number]) -> bool | None:
     """Whether errors become small and stay so, or fall steadily until rounding or overflow ends them.
 
@@ -33,20 +50,36 @@ def _tends_to_zero(errors: Iterable[Number]) -> bool | None:
     """
     mp = context()
     small = falls = gaps = 0
-    previous, has_fallen = mp.nan, False
+    before = previous = mp.nan
+    has_fallen = False
     for error in errors:
         if mp.isnan(error):
-            if (gaps := gaps + 1) >= (8 if mp.isnan(previous) else 2):
+            gaps += 1
+            has_begun = not mp.isnan(previous)
+            if gaps >= (2 if has_begun else 8):
                 break
             continue
-        small = small + 1 if abs(error) < SMALL else 0
+        if min(abs(error), abs(_extrapolated(before, previous, error))) < SMALL:
+            small += 1
+        else:
+            small = 0
         if small == 3:
             return True
         ratio = error / previous if previous else mp.nan
-        falls = falls + 1 if 0 < ratio < 0.97 else 0
-        has_fallen = falls >= STEADY_FALLS or (has_fallen and not 0.97 <= ratio < 1.03)
-        previous = error
-    return has_fallen or (small > 0 and falls > 1) or (None if falls else False)
+        if 0 < ratio < 1 - LEVEL_CHANGE:
+            falls += 1
+        else:
+            falls = 0
+        if falls >= STEADY_FALLS:
+            has_fallen = True
+        elif 1 - LEVEL_CHANGE <= ratio < 1 + LEVEL_CHANGE:
+            has_fallen = False
+        before, previous = previous, error
+    if has_fallen or (small > 0 and falls > 1):
+        return True
+    if falls:
+        return None
+    return False
 
 
 def _errors(expression: sp.Expr, terms: Sequence[sp.Expr], rungs: Iterable[Point]) -> Iterator[Number]:

@@ -11,7 +11,7 @@ from symreliab.symbolic.asymptotics.regions import NoSeries, Oscillation, Region
 from symreliab.symbolic.asymptotics.series import UNIT, VANISHING, Algebra, Series, Term, written
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.sealed import Sealed
-from symreliab.symbolic.nodes.equivalent import Equivalent
+from symreliab.symbolic.nodes.equivalent import EquivalentForms
 from symreliab.symbolic.nodes.integrals import Quadrature
 from symreliab.symbolic.precise.evaluation import context
 
@@ -260,7 +260,7 @@ def any_node(node: Deferred, expand: Expander) -> Series:
 
 
 @series_of.register
-def _equivalent(node: Equivalent, expand: Expander) -> Series:
+def _equivalent(node: EquivalentForms, expand: Expander) -> Series:
     series = expand.first_of(lambda: expand(node.opened()[0]), lambda: expand(node.computation()))
 
     def terms() -> Iterator[Term]:

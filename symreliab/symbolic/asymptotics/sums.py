@@ -98,7 +98,7 @@ def _term_by_term(term: sp.Expr, n: sp.Symbol, low: sp.Expr, high: sp.Expr, expa
 
 
 @series_of.register
-def _sum(node: sums.Series, expand: Expander) -> Series:
+def _sum(node: sums.SeriesSum, expand: Expander) -> Series:
     (n, term), (low, high), w = node.opened(), node.operands, expand.w
 
     def by_theory() -> Series:

@@ -18,7 +18,7 @@ from symreliab.symbolic.asymptotics.series import BEYOND_POWERS, VANISHING, Seri
 from symreliab.symbolic.asymptotics.stability import lasting_motion
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.formulas.power_series import without_rounding
-from symreliab.symbolic.nodes.integrals import LaplaceTransform, derivative_with_jumps
+from symreliab.symbolic.nodes.integrals import LaplaceIntegral, derivative_with_jumps
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
 
 
@@ -103,7 +103,7 @@ def _without_end(series: Series) -> Iterator[Term]:
 
 
 @series_of.register
-def _transform(node: LaplaceTransform, expand: Expander) -> Series:
+def _transform(node: LaplaceIntegral, expand: Expander) -> Series:
     (x, function), (s,), w = node.opened([sp.Dummy(positive=True)]), node.operands, expand.w
 
     def by_theory() -> Series:

@@ -10,7 +10,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import as_expression
-from symreliab.symbolic.nodes.integrals import LaplaceTransform, Quadrature, integral, transform_of
+from symreliab.symbolic.nodes.integrals import LaplaceIntegral, Quadrature, integral, transform_of
 
 
 class Law(Protocol):
@@ -54,7 +54,7 @@ def _rebuilt(node: Deferred, change: Callable[[sp.Basic], sp.Basic]) -> sp.Expr:
     # These two sift out the impulses that a law with atoms brings.
     if type(node) is Quadrature:
         result = integral(parts[0], variables[0], *operands)
-    elif type(node) is LaplaceTransform:
+    elif type(node) is LaplaceIntegral:
         result = transform_of(parts[0], variables[0], *operands)
     else:
         result = node.build(variables, parts, *operands)

@@ -11,7 +11,7 @@ from symreliab.symbolic.nodes.sums import adopt
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, evaluate_precisely
 
 
-class Equivalent(Deferred):
+class EquivalentForms(Deferred):
     """One quantity in up to three forms: its definition, a stable way to compute it, and an exact series."""
 
     variable_names = ""
@@ -64,15 +64,19 @@ class Equivalent(Deferred):
         return self._shown() if result is self and len(self.body.expressions) > 2 else result
 
 
+#: SymPy's printers dispatch on a class's name, and would take a node of this name for their Boolean.
+Equivalent = EquivalentForms
+
+
 def equivalent(definition: sp.Expr, computation: sp.Expr, series: sp.Expr | None = None) -> sp.Expr:
     """A node that computes as ``computation``, closes as ``definition``, and prints as it or ``series``."""
     if definition == computation and series is None:
         return definition
-    return Equivalent.build([], [definition, computation, *([] if series is None else [series])])
+    return EquivalentForms.build([], [definition, computation, *([] if series is None else [series])])
 
 
 def expand_equivalents(expression: sp.Basic) -> sp.Basic:
-    """The expression with each ``Equivalent`` replaced by its form for numbers."""
-    while nodes := expression.atoms(Equivalent):
+    """The expression with each ``EquivalentForms`` replaced by its form for numbers."""
+    while nodes := expression.atoms(EquivalentForms):
         expression = expression.xreplace({node: node.computation() for node in nodes})
     return expression

@@ -7,7 +7,7 @@ import sympy as sp
 from symreliab.numeric.guarded_sums import sum_unless_cancelled
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.sealed import Sealed
-from symreliab.symbolic.nodes.integrals import LaplaceTransform
+from symreliab.symbolic.nodes.integrals import LaplaceIntegral
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
 
 
@@ -48,7 +48,7 @@ def with_guarded_sums(expression: sp.Expr) -> sp.Expr:
     """The expression with a ``GuardedSum`` for each sum in which a transform may cancel."""
 
     def may_cancel(part: sp.Basic) -> bool:
-        if not (part.is_Add and part.has(LaplaceTransform)):
+        if not (part.is_Add and part.has(LaplaceIntegral)):
             return False
         return len({term.could_extract_minus_sign() for term in part.args}) > 1
 

@@ -9,27 +9,29 @@ from symreliab.symbolic.core.sealed import Sealed
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.nodes.crossings import Quantile, Root
-from symreliab.symbolic.nodes.equivalent import Equivalent
-from symreliab.symbolic.nodes.integrals import LaplaceTransform, Quadrature, integral, transform_of
+from symreliab.symbolic.nodes.equivalent import EquivalentForms
+from symreliab.symbolic.nodes.integrals import LaplaceIntegral, Quadrature, integral, transform_of
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.nodes.sequences import RenewalSequence
-from symreliab.symbolic.nodes.sums import Series, summation
+from symreliab.symbolic.nodes.sums import SeriesSum, summation
 
 SIZE_LIMIT = 2000
 
 
 def _by_definitions(expression: sp.Expr) -> sp.Expr:
-    """The expression with each ``Equivalent`` as its definition, and known parts outside of inverses."""
+    """The expression with each ``EquivalentForms`` as its definition, and known parts outside of inverses."""
 
     def defined(node: Deferred) -> sp.Expr:
-        if isinstance(node, (Equivalent, Sealed)):
+        if isinstance(node, (EquivalentForms, Sealed)):
             return _by_definitions(node.opened()[0])
         s, x, transform, known = node.opened()
         return inverse_of(transform, s, *node.operands) + _by_definitions(
             known.xreplace({x: node.operands[0]})
         )
 
-    return expression.replace(lambda part: isinstance(part, (Equivalent, Sealed, InverseLaplace)), defined)
+    return expression.replace(
+        lambda part: isinstance(part, (EquivalentForms, Sealed, InverseLaplace)), defined
+    )
 
 
 def _by_complements(expression: sp.Expr) -> sp.Expr:
@@ -46,7 +48,7 @@ def _by_complements(expression: sp.Expr) -> sp.Expr:
         return sp.Add(*(_transform(term, x, *part.operands) for term in terms))
 
     return expression.replace(
-        lambda part: isinstance(part, (sp.lowergamma, Unknown, LaplaceTransform)), turned
+        lambda part: isinstance(part, (sp.lowergamma, Unknown, LaplaceIntegral)), turned
     )
 
 
@@ -98,9 +100,9 @@ def _linear_merge(total: sp.Expr) -> sp.Expr:
     s = sp.Dummy(positive=True)
     builders: dict[type, Function] = {
         Quadrature: integral,
-        LaplaceTransform: transform_of,
+        LaplaceIntegral: transform_of,
         InverseLaplace: inverse_of,
-        Series: summation,
+        SeriesSum: summation,
     }
     groups: dict[tuple, list[tuple[sp.Expr, sp.Expr]]] = {}
     for term in _joined_ranges(list(sp.Add.make_args(sp.expand_mul(total, deep=False)))):
@@ -130,10 +132,10 @@ def merged(expression: sp.Expr) -> sp.Expr:
     if not (turned := tidy(_by_complements(plain))).has(Deferred, Unknown, sp.uppergamma):
         return turned if plain.has(Deferred, Unknown, sp.uppergamma) else plain
     # Definitions may cancel in float64, so they stand in for the forms that compute only if none is left.
-    kept = {_by_definitions(node): node for node in sp.ordered(expression.atoms(Equivalent))}
+    kept = {_by_definitions(node): node for node in sp.ordered(expression.atoms(EquivalentForms))}
     plain = plain.xreplace({form: node for form, node in kept.items() if isinstance(form, Deferred)})
     before, after = (part.atoms(Deferred) for part in (expression, plain))
-    is_safe = after <= before or not (expression.has(Equivalent) or plain.has(InverseLaplace))
+    is_safe = after <= before or not (expression.has(EquivalentForms) or plain.has(InverseLaplace))
     return plain if len(after) < len(before) and is_safe else expression
 
 
@@ -141,9 +143,9 @@ def antiderivative(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
     """The integral of the terms that are inverse transforms at time x, and the other terms."""
 
     def from_zero(part: sp.Expr, end: sp.Expr) -> sp.Expr | None:
-        if isinstance(part, Equivalent):
+        if isinstance(part, EquivalentForms):
             forms = [from_zero(form, end) for form in part.opened()[:2]]
-            return None if None in forms else Equivalent.build([], forms)
+            return None if None in forms else EquivalentForms.build([], forms)
         if isinstance(part, Unknown) and part.args[1].name == "pdf" and part.args[2:] == (0, x):
             return Unknown(part.args[0], "cdf", 0, end)
         if not isinstance(part, InverseLaplace) or part.operands != (x,) or sp.Tuple(*part.values).has(x):

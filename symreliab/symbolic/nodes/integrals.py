@@ -383,7 +383,7 @@ def _formal_transform(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
     return total
 
 
-class LaplaceTransform(_Integral):
+class LaplaceIntegral(_Integral):
     """The integral of exp(-s t) f(t) over positive t."""
 
     operand_count = 1
@@ -446,9 +446,13 @@ class LaplaceTransform(_Integral):
         return _searched_integral(function * sp.exp(-self.operands[0] * x), (x, 0, sp.oo), self)
 
 
+#: SymPy's printers dispatch on a class's name, and would take a node of this name for their own transform.
+LaplaceTransform = LaplaceIntegral
+
+
 def transform_of(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
     """The deferred Laplace transform, with impulses sifted out and constants in front."""
     function, impulses = split_impulses(sp.sympify(function, strict=True), x)
     sifted = sp.Add(*(weight * sp.exp(-s * point) for point, weight in impulses if not point.is_negative))
     constant, rest = _constant_factor(function, x)
-    return sifted + (constant / s if rest == 1 else constant * LaplaceTransform.build([x], [rest], s))
+    return sifted + (constant / s if rest == 1 else constant * LaplaceIntegral.build([x], [rest], s))

@@ -20,7 +20,7 @@ from symreliab.symbolic.formulas.products import Axis
 from symreliab.symbolic.formulas.signs import for_each_sign
 from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, polish, size, tidy
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
-from symreliab.symbolic.nodes.integrals import SEARCH_CALLS, UNWELCOME, LaplaceTransform, integral
+from symreliab.symbolic.nodes.integrals import SEARCH_CALLS, UNWELCOME, LaplaceIntegral, integral
 from symreliab.symbolic.precise.evaluation import (
     Number,
     PrecisionUnavailable,
@@ -47,7 +47,7 @@ def _plan(body: Body) -> Plan:
     (s, x), transform = body.variables, expand_equivalents(body.expressions[0])
     names: dict[sp.Expr, sp.Symbol] = {}
     functions = []
-    for node in sp.ordered(transform.atoms(LaplaceTransform)):
+    for node in sp.ordered(transform.atoms(LaplaceIntegral)):
         stretch, shift = node.operands[0].diff(s), node.operands[0].xreplace({s: sp.S.Zero})
         if stretch.is_positive and not any(value.has(s) for value in (stretch, *node.values)):
             names[node] = sp.Symbol(f"_spectrum{len(names)}")
@@ -297,7 +297,7 @@ def _closed_transform(transform: sp.Expr, thorough: bool, algebraic: bool = Fals
     """The transform with its parts closed by rule: those that are rational or, if asked, algebraic too."""
     transform = expand_equivalents(transform)
     forms = {}
-    for node in sp.ordered(transform.atoms(LaplaceTransform)):
+    for node in sp.ordered(transform.atoms(LaplaceIntegral)):
         generic, values = node.generalised(False)
         formula = generic.rational_form(thorough)
         if formula is None and not (algebraic and (formula := generic.algebraic_form()) is not None):

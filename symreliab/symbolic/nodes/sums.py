@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import ClassVar
 
 import sympy as sp
+from sympy.core.evalf import evalf, evalf_integral, evalf_table
 
 from symreliab.numeric import summation as kernels
 from symreliab.symbolic.core.breakpoints import kinks_of
@@ -66,7 +67,7 @@ class _Fold(Reduction):
         )
 
 
-class Series(_Fold):
+class SeriesSum(_Fold):
     """The sum of a term over consecutive integers. The upper limit may be infinite."""
 
     kernel = staticmethod(kernels.summation)
@@ -164,19 +165,19 @@ class SeriesProduct(_Fold):
         return self * summation(term.diff(symbol) / term, *self.body.variables, *self.operands)
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
-        """Constants, and exponentials of what ``Series`` can sum."""
+        """Constants, and exponentials of what ``SeriesSum`` can sum."""
         (n, term), (low, high) = self.opened(), self.operands
         constant, rest = close(term, thorough).as_independent(n, as_Add=False)
         if high == sp.oo or not (rest == 1 or isinstance(rest, sp.exp)):
             return None
         exponent = sp.S.Zero if rest == 1 else close(summation(rest.args[0], n, low, high), thorough)
-        return None if exponent.has(Series) else constant ** (high - low + 1) * sp.exp(exponent)
+        return None if exponent.has(SeriesSum) else constant ** (high - low + 1) * sp.exp(exponent)
 
 
 def summation(term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
     """The deferred sum for n from low to high; zero when high is below low."""
     constant, rest = sp.sympify(term, strict=True).as_independent(n, as_Add=False)
-    return constant * Series.build([n], [rest], low, high) if constant != 0 else constant
+    return constant * SeriesSum.build([n], [rest], low, high) if constant != 0 else constant
 
 
 def product(term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int) -> sp.Expr:
@@ -184,23 +185,41 @@ def product(term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int
     return SeriesProduct.build([n], [term], low, high)
 
 
+def _as_node(operation: sp.Basic) -> sp.Expr:
+    """One of SymPy's integrals, sums or products as deferred nodes. An indefinite one stays as it is."""
+    if isinstance(operation, sp.Integral):
+        build = integral
+    elif isinstance(operation, sp.Sum):
+        build = summation
+    else:
+        build = product
+    result = operation.function
+    for limits in operation.limits:
+        if len(limits) != 3:
+            return operation
+        result = build(result, *limits)
+    return result
+
+
 def adopt(expression: sp.Basic) -> sp.Basic:
     """Replace SymPy's own ``Integral``, ``Sum`` and ``Product`` by the deferred nodes."""
-
-    def convert(node: sp.Basic) -> sp.Expr:
-        build = (
-            integral if isinstance(node, sp.Integral) else summation if isinstance(node, sp.Sum) else product
-        )
-        result = node.function
-        for limits in node.limits:
-            if len(limits) != 3:
-                return node
-            result = build(result, *limits)
-        return result
-
     kinds = (sp.Integral, sp.Sum, sp.Product)
-    return (
-        expression.replace(lambda part: isinstance(part, kinds), convert)
-        if expression.has(*kinds)
-        else expression
-    )
+    if not expression.has(*kinds):
+        return expression
+    return expression.replace(lambda part: isinstance(part, kinds), _as_node)
+
+
+def _evalf_integral(operation: sp.Integral, precision: int, options: dict) -> tuple:
+    """``evalf`` of an ``Integral``: by our quadrature if it holds a deferred node, and else by SymPy's.
+
+    SymPy's quadrature doubles the precision whenever it is a bit short of its goal, and would then ask for
+    thousands of 40-digit values of a node that takes seconds for each.
+    """
+    if operation.function.has(Deferred):
+        adopted = adopt(operation)
+        if not adopted.has(sp.Integral):
+            return evalf(adopted, precision, options)
+    return evalf_integral(operation, precision, options)
+
+
+evalf_table[sp.Integral] = _evalf_integral
