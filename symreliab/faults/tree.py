@@ -1,74 +1,66 @@
-"""A fault tree and the questions that it answers."""
+"""A fault tree and the questions that it answers.
+
+The gates become a binary decision diagram when the tree is built (see ``modules``). Every probability is
+then one pass over that diagram. A tree of numbers is passed straight to the float64 kernels, which spares
+a large tree the algebra. Any other tree gives a formula that holds the diagram as a node.
+
+References
+----------
+.. [1] A. Rauzy, "New algorithms for fault trees analysis", Reliability Engineering and System Safety 40,
+       1993.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, lru_cache
-from math import prod
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
+from symreliab.faults.averages import periodic_average
 from symreliab.faults.drawing import graphviz_text
 from symreliab.faults.events import (
     Event,
     OnDemand,
-    Piece,
     TopEvent,
     as_event,
     as_given,
-    at_phase,
     at_time,
+    diagram_inputs,
     in_long_run,
-    pieces_of_period,
     require_mixing,
 )
 from symreliab.faults.gates import as_boolean, gate_table
 from symreliab.faults.modules import logic_of
 from symreliab.faults.units import ProofTested, RepairableUnit
-from symreliab.lifetimes.base.lifetime import Lifetime, variable
-from symreliab.lifetimes.laws.abstract import Abstract
-from symreliab.modelling.domains import AGE, COUNT, NONNEGATIVE, PROBABILITY
-from symreliab.modelling.model import Model, Shape
+from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.lifetimes.operations.importance import (
+    MEASURES,
+    check_measure,
+    importance_formula,
+    importance_numbers,
+    is_concrete,
+    require_possible_failure,
+    with_cut_sets,
+)
+from symreliab.modelling.domains import AGE, COUNT, PROBABILITY
+from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import is_numeric, quantity
+from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array, filled
-from symreliab.numeric.diagrams.building import WORK_LIMIT, TooMuchWork, pruned
+from symreliab.numeric.diagrams.building import WORK_LIMIT, TooMuchWork
 from symreliab.numeric.diagrams.cut_sets import CutSets
-from symreliab.numeric.diagrams.probabilities import Diagram, decide, node_chances
+from symreliab.numeric.diagrams.probabilities import Diagram, decide
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
-from symreliab.numeric.quadrature import integrate
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.nodes.diagrams import Decision
-from symreliab.symbolic.nodes.integrals import integral
 
 Result = TypeVar("Result")
-KINDS = "works", "fails", "density"
-MEASURES = "birnbaum", "criticality", "fussell_vesely", "achievement_worth", "reduction_worth"
-#: A steady value is a formula up to so many stretches between tests and, if all is numbers, so many events.
-FORMULA_PIECES, FORMULA_EVENTS = 24, 40
-
-
-def _is_abstract(shape: object) -> bool:
-    if isinstance(shape, Shape) and shape.kind is Abstract:
-        return True
-    return isinstance(shape, tuple) and any(map(_is_abstract, shape))
-
-
-def _measure(measure: str, top: Value, own: Value, critical: Value, without: Value, given: Value) -> Value:
-    """An importance, from the chances of the top, of the event, of its being critical, and of the top
-    without it and given it."""
-    above, below = {
-        "birnbaum": (critical, 1),
-        "criticality": (critical * own, top),
-        "achievement_worth": (given, top),
-        "reduction_worth": (top, without),
-    }[measure]
-    return sp.oo if isinstance(below, sp.Expr) and below == 0 else above / below
-
-
-_cut_sets = lru_cache(maxsize=8)(lambda logic, work: CutSets(logic.content.diagram, work))
+#: A tree with more gates than this, or more inputs to them, prints without its top event.
+PRINTED_GATES, PRINTED_INPUTS = 16, 60
 
 
 class FaultTree(Model):
@@ -85,6 +77,7 @@ class FaultTree(Model):
         The symbols must have no assumptions, since SymPy takes a positive one for ``True``.
     events : dict
         For each symbol: its probability, its ``Lifetime``, or an ``AlternatingRenewal`` or ``ProofTested``.
+        ``True`` and ``False`` stand for the probabilities 1 and 0.
     limit : int, optional
         The steps that building a diagram may take. Each costs about two microseconds and 300 bytes.
 
@@ -102,13 +95,15 @@ class FaultTree(Model):
     def __init__(
         self, top: Boolean, events: Mapping[sp.Symbol, Event | Scalar], *, limit: int = WORK_LIMIT
     ) -> None:
+        events = as_dict(events, "events")
         if not isinstance(events, Mapping) or not events:
             raise ModelError(f"events must be a dict from symbols to their models, got {events!r:.60}")
         for name in events:
             if not isinstance(name, sp.Symbol):
                 raise ModelError(f"each key of events must be a SymPy Symbol, got {name!r:.60}")
         names, work = tuple(events), int(COUNT.number(limit, "limit"))
-        models, gates = tuple(as_event(events[name], name) for name in names), gate_table(top, names)
+        models = tuple(as_event(events[name], name) for name in names)
+        gates = gate_table(top, names)
         try:
             logic = logic_of(gates, len(names), work)
         except TooMuchWork:
@@ -116,7 +111,14 @@ class FaultTree(Model):
                 f"the tree is too tangled: its decision diagram is past the limit of {work} steps; list "
                 "events that act together next to each other, or raise limit"
             ) from None
-        self._store(names=Data(names), gates=Data(gates), models=models, logic=Data(logic), limit=work)
+        self._store(
+            names=Data(names),
+            gates=Data(gates),
+            models=models,
+            diagram=Data(logic.diagram),
+            monotone=logic.coherent,
+            limit=work,
+        )
 
     @property
     def top(self) -> Boolean:
@@ -132,7 +134,7 @@ class FaultTree(Model):
     def is_coherent(self) -> bool:
         """Whether the top can occur and need not, and no event's occurring ever undoes it."""
         _, high, low = self._diagram[-1]
-        return self.logic.content.coherent and high != low
+        return self.monotone and high != low
 
     def probability(self, t: Argument | None = None) -> Value:
         r"""The chance that the top event holds at time t.
@@ -190,9 +192,8 @@ class FaultTree(Model):
         measure : str, optional
             As for ``importance``.
         """
-        return dict(
-            zip(self.names.content, self._importances(t, measure, range(len(self.models))), strict=True)
-        )
+        values = self._importances(t, measure, range(len(self.models)))
+        return dict(zip(self.names.content, values, strict=True))
 
     def minimal_cut_sets(
         self, t: float | None = None, *, max_order: int | None = None, min_probability: float = 0.0
@@ -211,7 +212,8 @@ class FaultTree(Model):
             Keep only the sets whose events' chances have at least this product.
         """
         chances: list[float] = []
-        if floor := PROBABILITY.number(min_probability, "min_probability"):
+        floor = PROBABILITY.number(min_probability, "min_probability")
+        if floor:
             self._require_numbers("min_probability")
             time = AGE.number(self._time(t), "t")
             chances = [float(x) for x in self._numbers(time, False)[len(self.models) :]]
@@ -269,18 +271,18 @@ class FaultTree(Model):
         return self._steady("density")
 
     def mean_up_time(self) -> sp.Expr:
-        r"""The long-run mean of a spell without the top event.
+        r"""The long-run mean of a period without the top event.
 
         .. math:: (1 - \bar Q) / \bar W
         """
-        return self._mean_spell("works")
+        return self._mean_period("works")
 
     def mean_down_time(self) -> sp.Expr:
-        r"""The long-run mean of a spell for which the top event holds.
+        r"""The long-run mean of a period for which the top event holds.
 
         .. math:: \bar Q / \bar W
         """
-        return self._mean_spell("fails")
+        return self._mean_period("fails")
 
     def graphviz(self) -> str:
         """The tree in Graphviz's DOT language."""
@@ -288,18 +290,18 @@ class FaultTree(Model):
 
     @property
     def _diagram(self) -> Diagram:
-        return self.logic.content.diagram
+        return self.diagram.content
 
     @cached_property
     def _tested(self) -> list[ProofTested]:
+        """The distinct proof-tested units on which the top event depends."""
         used = {part for part, _, _ in self._diagram}
-        return [
-            *dict.fromkeys(x for n, x in enumerate(self.models) if isinstance(x, ProofTested) and n in used)
-        ]
+        models = [model for part, model in enumerate(self.models) if part in used]
+        return [model for model in dict.fromkeys(models) if isinstance(model, ProofTested)]
 
     @cached_property
     def _is_concrete(self) -> bool:
-        return not (self.free_symbols or _is_abstract(self._structure[0]))
+        return is_concrete(self)
 
     def _is_float(self, *times: sp.Expr) -> bool:
         """Whether a result is a number that has no exact form to keep."""
@@ -309,76 +311,77 @@ class FaultTree(Model):
     def _require_coherence(self, purpose: str) -> None:
         if not self.is_coherent:
             fault = "some event's occurring can undo the top"
-            if self.logic.content.coherent:
+            if self.monotone:
                 fault = "the top does not depend on any event"
             raise ModelError(f"{purpose} needs a coherent tree, but this one is not coherent: {fault}")
 
     def _order(self, max_order: int | None) -> int | None:
-        return None if max_order is None else min(int(COUNT.number(max_order, "max_order")), len(self.models))
+        if max_order is None:
+            return None
+        return min(int(COUNT.number(max_order, "max_order")), len(self.models))
 
     def _with_cuts(self, use: Callable[[CutSets], Result]) -> Result:
         self._require_coherence("finding minimal cut sets")
-        try:
-            return use(_cut_sets(self.logic, self.limit))
-        except TooMuchWork:
-            raise ModelError(
-                f"the diagram of the minimal cut sets is too large for a limit of {self.limit}; raise limit, "
-                "or use the criticality, which is near the Fussell-Vesely importance for rare events"
-            ) from None
+        return with_cut_sets(self.diagram, self.limit, use)
 
     def _time(self, t: Argument | None) -> Argument:
-        if t is None:
-            for name, model in zip(self.names.content, self.models, strict=True):
-                if not isinstance(model, OnDemand):
-                    raise ModelError(f"t is needed, since the event {name} depends on time")
-        return 0 if t is None else t
-
-    def _values(self, chances: Callable[[Event], Sequence[Value]]) -> list[Value]:
-        """The values that a diagram takes. Equal models are asked once."""
-        found = {model: chances(model) for model in dict.fromkeys(self.models)}
-        return [
-            value for column in zip(*map(found.__getitem__, self.models), strict=True) for value in column
-        ]
+        """The user's time, which a tree of probabilities may leave out."""
+        if t is not None:
+            return t
+        for name, model in zip(self.names.content, self.models, strict=True):
+            if not isinstance(model, OnDemand):
+                raise ModelError(f"t is needed, since the event {name} depends on time")
+        return 0
 
     def _numbers(self, t: float | Array, density: bool) -> list[Value]:
+        """The inputs of the diagram at some times, as floats or arrays."""
+
         def chances(model: Event) -> Sequence[Value]:
             if isinstance(model, RepairableUnit) and np.ndim(t) == 0 and t == np.inf:
                 self._require_limit()
-                return [np.float64(x) for x in in_long_run(model)[: 2 + density]]
-            return [np.asarray(x, float)[()] for x in at_time(model, t, density)]
+                return [np.float64(value) for value in in_long_run(model, density)]
+            return [np.asarray(value, float)[()] for value in at_time(model, t, density)]
 
-        return self._values(chances)
+        return diagram_inputs(self.models, chances)
 
     def _require_limit(self) -> None:
         if self._tested:
             raise NoSteadyStateError("a tree with proof tests has no limit in time; use steady_probability")
         require_mixing(self.models)
 
-    def _on_either_road(
+    def _evaluate(
         self,
         t: Argument | None,
         numbers: Callable[[Array], Sequence[Value]],
         formulas: Callable[[Argument], list],
     ) -> list[Value]:
-        """Formulas or, where all is numbers, the kernels' results, which spare a large tree the algebra."""
+        """Some results at time t: by ``numbers`` if the tree and the time allow, and else by ``formulas``."""
         t = self._time(t)
         if is_numeric(t) and self._is_concrete:
             times = AGE.array(t, "t")
             with np.errstate(all="ignore"):
                 found = [np.array(filled(value, times.shape)) for value in numbers(times)]
             return [value if times.ndim else float(value) for value in found]
-        if is_numeric(t) or not self._is_float(time := AGE.expression(t, "t")):
+        if is_numeric(t):
             return formulas(t)
-        return [sp.S(value) for value in self._on_either_road(float(time), numbers, formulas)]
+        time = AGE.expression(t, "t")
+        if not self._is_float(time):
+            return formulas(t)
+        return [sp.S(value) for value in self._evaluate(float(time), numbers, formulas)]
 
     def _answer(self, t: Argument | None, kind: str) -> Value:
+        """The chance that the tree "fails" at time t, or its "density", which is the frequency."""
+
         def numbers(times: Array) -> list[Value]:
             value = decide(self._diagram, kind, self._numbers(times[()], kind == "density"))
-            return [value if kind == "density" else np.clip(value, 0, 1)]
+            if kind == "density":
+                return [value]
+            return [np.clip(value, 0, 1)]
 
-        return self._on_either_road(t, numbers, lambda t: [self._formula(t, kind)])[0]
+        return self._evaluate(t, numbers, lambda t: [self._formula(t, kind)])[0]
 
     def _formula(self, t: Argument, kind: str, part: int = -1) -> Value:
+        """The formula at time t for a kind of chance, or for one part's importance by a measure."""
         if not is_numeric(t) and t == sp.oo:
             self._require_limit()
             return self._in_limit(kind, part)
@@ -386,115 +389,61 @@ class FaultTree(Model):
 
     @quantity(t=AGE)
     def _in_time(self, t: Time, kind: str, part: int) -> Value:
-        return self._decided(self._values(lambda model: at_time(model, t, kind == "density")), kind, part)
+        values = diagram_inputs(self.models, lambda model: at_time(model, t, kind == "density"))
+        return self._from_inputs(values, kind, part)
 
     @quantity()
     def _in_limit(self, kind: str, part: int) -> sp.Expr:
-        return self._decided(self._values(lambda x: in_long_run(x)[: 2 + (kind == "density")]), kind, part)
+        values = diagram_inputs(self.models, lambda model: in_long_run(model, kind == "density"))
+        return self._from_inputs(values, kind, part)
 
-    def _decided(self, values: list[sp.Expr], kind: str, part: int) -> sp.Expr:
-        """The formula for a kind of chance, or for a measure of one part's importance."""
-        if kind in KINDS:
-            return Decision.of(self._diagram, kind, values)
-        count, top = len(self.models), Decision.of(self._diagram, "fails", values)
-        if kind == "fussell_vesely":
-            diagram, nodes = self._with_cuts(lambda cuts: cuts.completions([part]))
-            rest = (Decision.of(pruned(diagram, node), "fails", values) for node in nodes[part])
-            return values[count + part] * sp.Mul(*rest) / top
-        critical = Decision.of(self._diagram, "density", [*values, *(int(n == part) for n in range(count))])
-        sides = []
-        for down in (0, 1):
-            (fixed := values.copy())[part::count] = 1 - down, down
-            sides.append(Decision.of(self._diagram, "fails", fixed))
-        # The event is in every cut set if no path to the top goes round it.
-        paths = node_chances(self._diagram, [1] * count, [int(n != part) for n in range(count)], 0)[0][-1]
-        without = sides[0] if paths else sp.S.Zero
-        return _measure(kind, top, values[count + part], critical, without, sides[1])
+    def _from_inputs(self, values: list[sp.Expr], kind: str, part: int) -> sp.Expr:
+        if kind in MEASURES:
+            return importance_formula(self.diagram, self.limit, values, kind, part)
+        return Decision.of(self._diagram, kind, values)
 
     def _importances(self, t: Argument | None, measure: str, parts: Sequence[int]) -> list[Value]:
-        if measure not in MEASURES:
-            raise ModelError(f"measure must be one of {', '.join(MEASURES)}; got {measure!r:.60}")
-
-        def require_top(impossible: object) -> None:
-            if measure != "birnbaum" and impossible:
-                raise ModelError(f"{measure} is undefined where the top event has probability zero")
+        check_measure(measure)
+        if measure == "fussell_vesely":
+            self._require_coherence("finding minimal cut sets")
 
         def formulas(t: Argument) -> list[Value]:
-            require_top(self._formula(t, "fails") == 0)
+            require_possible_failure(measure, self._formula(t, "fails") == 0)
             return [self._formula(t, measure, part) for part in parts]
 
         def numbers(times: Array) -> list[Value]:
-            values, count = self._numbers(times[()], False), len(self.models)
-            top, downs = decide(self._diagram, "fails", values), values[count:]
-            require_top(np.any(top == 0))
-            if measure == "fussell_vesely":
-                diagram, nodes = self._with_cuts(lambda cuts: cuts.completions(parts))
-                fails = node_chances(diagram, values[:count], downs, 0)[0]
-                return [downs[n] * prod(fails[node] for node in nodes[n]) / top for n in parts]
-            critical, without, given = decide(self._diagram, "sensitivities", values)
-            return [
-                _measure(measure, top, downs[n], critical[n], abs(without[n]), abs(given[n])) for n in parts
-            ]
+            chances = self._numbers(times[()], False)
+            return importance_numbers(self.diagram, self.limit, chances, measure, parts)
 
-        return self._on_either_road(t, numbers, formulas)
+        return self._evaluate(t, numbers, formulas)
 
     def _steady(self, kind: str) -> sp.Expr:
+        """The long-run average of the chance that the tree "works" or "fails", or of its "density"."""
         require_mixing(self.models)
-        width, is_float = 2 + (kind == "density"), self._is_float()
-        if not self._tested:
-            if not is_float:
-                return self._in_limit(kind, -1)
-            values = self._values(lambda model: [float(x) for x in in_long_run(model)[:width]])
-            return sp.Float(decide(self._diagram, kind, values))
-        pieces = pieces_of_period(self._tested)
-        large = len(pieces) > FORMULA_PIECES or len(self.models) > FORMULA_EVENTS
-        if is_float or (self._is_concrete and (large or any(unit._ages for unit in self._tested))):
-            return sp.Float(self._numeric_average(pieces, kind))
-        if len(pieces) > FORMULA_PIECES:
-            raise ModelError(
-                f"a formula over {len(pieces)} stretches between tests is past the limit of "
-                f"{FORMULA_PIECES}; give numbers for the symbols"
-            )
-        times = tuple(x for piece in pieces for x in (piece.length, *piece.phases))
-        return _Period(self, tuple(map(self.models.index, self._tested)), times).average(kind)
+        if self._tested:
+            return periodic_average(self, kind)
+        if not self._is_float():
+            return self._in_limit(kind, -1)
 
-    def _between_tests(self, phases: Mapping[ProofTested, Value], kind: str, number: Callable) -> list[Value]:
-        """The long-run values when each tested unit is at some time since its last test."""
-        kinds = KINDS[: 2 + (kind == "density")]
+        def chances(model: Event) -> list[float]:
+            return [float(value) for value in in_long_run(model, kind == "density")]
 
-        def chances(model: Event) -> list[Value]:
-            if isinstance(model, ProofTested):
-                return [at_phase(model, phases.get(model, number(0)), name) for name in kinds]
-            return [*map(number, in_long_run(model)[: len(kinds)])]
+        return sp.Float(decide(self._diagram, kind, diagram_inputs(self.models, chances)))
 
-        return self._values(chances)
-
-    def _numeric_average(self, pieces: Sequence[Piece], kind: str) -> float:
-        lengths = np.array([piece.length for piece in pieces], float)
-        phases = np.array([piece.phases for piece in pieces], float).T
-
-        def integrand(u: Array, piece: Array) -> Array:
-            since = {
-                unit: u + start[np.asarray(piece, int)]
-                for unit, start in zip(self._tested, phases, strict=True)
-            }
-            return decide(self._diagram, kind, self._between_tests(since, kind, float))
-
-        with np.errstate(all="ignore"):
-            areas = integrate(integrand, lambda *_: [], 0.0, lengths, [np.arange(len(pieces))])
-        return np.sum(areas) / lengths.sum()
-
-    def _mean_spell(self, kind: str) -> sp.Expr:
-        if (frequency := self.steady_frequency()).is_zero:
+    def _mean_period(self, kind: str) -> sp.Expr:
+        frequency = self.steady_frequency()
+        if frequency.is_zero:
             raise NoSteadyStateError(
-                "in the long run the top event neither comes nor goes, so it has no spells"
+                "in the long run the top event neither comes nor goes, so it has no mean up or down time"
             )
         return polish(self._steady(kind) / frequency)
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         gates = self.gates.content
-        small = sum(len(gate.inputs) for gate in gates) <= 60 and len(gates) <= 16
-        return "FaultTree", [self.top if small else sp.Symbol(f"<{len(gates)} gates>"), self.events], {}
+        inputs = sum(len(gate.inputs) for gate in gates)
+        if inputs <= PRINTED_INPUTS and len(gates) <= PRINTED_GATES:
+            return "FaultTree", [self.top, self.events], {}
+        return "FaultTree", [sp.Symbol(f"<{len(gates)} gates>"), self.events], {}
 
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], object]]]:
         if any(isinstance(model, RepairableUnit) for model in self.models):
@@ -506,30 +455,10 @@ class FaultTree(Model):
         elif all(isinstance(model, OnDemand) for model in self.models):
             yield "probability", self.probability
         else:
-            yield f"probability({(t := self._variable('t'))})", lambda: self.probability(t)
+            t = self._variable("t")
+            yield f"probability({t})", lambda: self.probability(t)
             if self.is_coherent:
                 yield "mean life", self.lifetime().mean
         if self.is_coherent:
             yield "minimal cut sets", self.cut_set_count
             yield "of one event", lambda: self.cut_set_count(max_order=1)
-
-
-class _Period(Model):
-    """A tree over the common period of its tests: each stretch's length, then each tested unit's phase."""
-
-    domains = {"times": NONNEGATIVE}
-    _nested = ("times",)
-
-    def __init__(self, tree: FaultTree, tested: tuple[int, ...], times: tuple[sp.Expr, ...]) -> None:
-        self._store(tree=tree, tested=tested, times=times)
-
-    @quantity()
-    def average(self, kind: str) -> sp.Expr:
-        u, tree, width, total = variable(), self.tree, len(self.tested) + 1, sp.S.Zero
-        for first in range(0, len(self.times), width):
-            length, *phases = self.times[first : first + width]
-            since = {tree.models[n]: u + phase for n, phase in zip(self.tested, phases, strict=True)}
-            total += integral(
-                Decision.of(tree._diagram, kind, tree._between_tests(since, kind, sp.S)), u, 0, length
-            )
-        return total / sp.Add(*self.times[::width])

@@ -1,11 +1,11 @@
 """Estimate laws from life data."""
 
-from symreliab.fitting.comparison import Comparison, compare
-from symreliab.fitting.goodness import GoodnessOfFit, Statistic
-from symreliab.fitting.histogram import fit_histogram
-from symreliab.fitting.life_data import fit
-from symreliab.fitting.periods import fit_rising_rate
-from symreliab.fitting.repairs import fit_repairs
+from symreliab.fitting.estimators.histogram import fit_histogram
+from symreliab.fitting.estimators.life_data import fit
+from symreliab.fitting.estimators.periods import fit_rising_rate
+from symreliab.fitting.estimators.repairs import fit_repairs
+from symreliab.fitting.inference.comparison import Comparison, compare
+from symreliab.fitting.inference.goodness import GoodnessOfFit, Statistic
 from symreliab.fitting.result import Fit
 
 __all__ = [

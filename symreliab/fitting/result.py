@@ -10,14 +10,14 @@ import scipy
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.delta import Curve, interval_within, principal_moves
-from symreliab.fitting.goodness import GoodnessOfFit, goodness_of_fit
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.parameters import Name, Unknowns, by_name
-from symreliab.fitting.product_limit import product_limit
-from symreliab.fitting.profile import Profile, extremes
-from symreliab.fitting.records import Records
-from symreliab.fitting.search import Maximum
+from symreliab.fitting.data.records import Records
+from symreliab.fitting.estimators.product_limit import product_limit
+from symreliab.fitting.inference.delta import Curve, interval_within, principal_moves
+from symreliab.fitting.inference.goodness import GoodnessOfFit, goodness_of_fit
+from symreliab.fitting.inference.profile import Profile, extremes
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.parameters import Name, Unknowns, by_name
+from symreliab.fitting.likelihood.search import Maximum
 from symreliab.modelling.domains import COUNT, FRACTION, REAL, Domain
 from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.summary import Summary

@@ -7,10 +7,10 @@ import numpy as np
 import scipy
 import sympy as sp
 
-from symreliab.fitting.comparison import labelled_fits
-from symreliab.fitting.goodness import obstacle, residuals
-from symreliab.fitting.product_limit import product_limit
-from symreliab.fitting.records import Records
+from symreliab.fitting.data.records import Records
+from symreliab.fitting.estimators.product_limit import product_limit
+from symreliab.fitting.inference.comparison import labelled_fits
+from symreliab.fitting.inference.goodness import obstacle, residuals
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.named import Exponential, LogLogistic, LogNormal

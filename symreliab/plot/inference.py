@@ -7,7 +7,7 @@ import scipy
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.fitting.parameters import Name, by_name
+from symreliab.fitting.likelihood.parameters import Name, by_name
 from symreliab.fitting.result import Fit
 from symreliab.modelling.domains import FRACTION, REAL
 from symreliab.numeric.errors import ModelError

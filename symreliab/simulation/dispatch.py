@@ -4,6 +4,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from symreliab.faults import AlternatingRenewal, FaultTree, ProofTested
+from symreliab.lifetimes.operations.systems import BlockDiagram
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.model import Model
@@ -20,6 +21,7 @@ from symreliab.simulation.base import Simulation
 from symreliab.simulation.faults import TreeSimulation, UnitSimulation
 from symreliab.simulation.fleets import FleetSimulation
 from symreliab.simulation.inspections import PeriodicInspectionSimulation, SequentialInspectionSimulation
+from symreliab.simulation.networks import NetworkSimulation
 from symreliab.simulation.policies import RULES, HorizonSimulation, PolicySimulation
 from symreliab.simulation.processes import DiscreteRenewalSimulation, RenewalSimulation
 from symreliab.simulation.repairs import ImperfectRepairSimulation
@@ -34,6 +36,7 @@ _TWINS: dict[type, type[Simulation]] = {
     Socket: FleetSimulation,
     StateModel: StateSimulation,
     FaultTree: TreeSimulation,
+    BlockDiagram: NetworkSimulation,
     AlternatingRenewal: UnitSimulation,
     ProofTested: UnitSimulation,
     PartiallyRepairable: PartiallyRepairableSimulation,
@@ -63,8 +66,8 @@ def simulate(
     Parameters
     ----------
     model : Model
-        A renewal or repair process, a fleet, a socket, a policy, an inspection, a state model, a fault tree
-        or a repairable unit, with numbers for its parameters.
+        A renewal or repair process, a fleet, a socket, a policy, an inspection, a state model, a fault tree,
+        a block diagram or a repairable unit, with numbers for its parameters.
     replications : int, optional
         The number n of independent histories.
     seed : int or numpy.random.Generator, optional

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from pytest import approx
 
 import symreliab as sr
-from symreliab.faults.tree import MEASURES
+from symreliab.lifetimes.operations.importance import MEASURES
 from tests.expressions import lam, t
 
 E = sp.symbols("e:7")

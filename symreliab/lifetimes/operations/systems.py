@@ -8,10 +8,10 @@ import sympy as sp
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime
 from symreliab.lifetimes.base.underflow import past_underflow
 from symreliab.lifetimes.laws.from_transform import as_parts
-from symreliab.modelling.domains import COUNT, PROBABILITY, TIME
-from symreliab.modelling.model import Model
-from symreliab.modelling.quantity import quantity
-from symreliab.modelling.types import Scalar, Time, Value
+from symreliab.lifetimes.operations.importance import ComponentImportances
+from symreliab.modelling.domains import COUNT, PROBABILITY
+from symreliab.modelling.tables import as_dict
+from symreliab.modelling.types import Scalar, Value
 from symreliab.numeric.arrays import Function
 from symreliab.numeric.diagrams.building import (
     WORK_LIMIT,
@@ -216,7 +216,7 @@ def parallel(*laws: Lifetime) -> Lifetime:
     return k_out_of_n(1, laws)
 
 
-class BlockDiagram(Model):
+class BlockDiagram(ComponentImportances):
     r"""A network that works while all the components of any one path do. Paths may share components.
 
     .. math:: X = \max_{\text{paths } P}\ \min_{i \in P} X_i
@@ -245,6 +245,7 @@ class BlockDiagram(Model):
         *,
         limit: int = WORK_LIMIT,
     ) -> None:
+        components = as_dict(components, "components")
         if not isinstance(components, Mapping):
             raise ModelError(f"components must be a dict from names to laws, got {components!r:.80}")
         position = {name: n for n, name in enumerate(components)}
@@ -281,23 +282,6 @@ class BlockDiagram(Model):
         .. math:: \bar F(t) = R(\bar F_1(t), \dots, \bar F_n(t))
         """
         return self.system
-
-    @quantity(t=TIME)
-    def importance(self, name: Hashable, t: Time) -> Value:
-        r"""Birnbaum's importance of a component: the chance that it is critical.
-
-        .. math:: I_i(t) = \partial R / \partial R_i
-
-        Parameters
-        ----------
-        name : hashable
-            The component.
-        t : number, array or expression
-            The time.
-        """
-        if name not in self.names.content:
-            raise ModelError(f"there is no component {name!r}")
-        return self.system._decision("density", t, *(int(other == name) for other in self.names.content))
 
     def minimal_cut_sets(self) -> list[frozenset[Hashable]]:
         r"""The smallest sets K of components whose failure fails the network, shortest first.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symreliab.fitting.covariates import refuse_confounded
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.parameters import Name, Unknowns
-from symreliab.fitting.records import Rows, refuse_rows
+from symreliab.fitting.data.records import Rows, refuse_rows
+from symreliab.fitting.likelihood.covariates import refuse_confounded
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.parameters import Name, Unknowns
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.numeric.search.newton import Climb, Outcome, climb, highest_climb

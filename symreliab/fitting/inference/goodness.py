@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.records import Records, Rows
-from symreliab.fitting.search import Maximum, maximise
+from symreliab.fitting.data.records import Records, Rows
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.search import Maximum, maximise
 from symreliab.modelling.execution import Execution
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.arrays import Array

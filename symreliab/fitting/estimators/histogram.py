@@ -5,12 +5,12 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.family import family_of
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.parameters import Name, as_family
-from symreliab.fitting.records import Records, Rows, column, refuse_rows, too_coarse
+from symreliab.fitting.data.records import Records, Rows, column, refuse_rows, too_coarse
+from symreliab.fitting.likelihood.family import family_of
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.parameters import Name, as_family
+from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_peak, starting_points
 from symreliab.fitting.result import Fit
-from symreliab.fitting.search import Maximum, covariance_of, require_peak, starting_points
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import AGE, INDEX
 from symreliab.numeric.arrays import Array

@@ -7,7 +7,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify, plain_values
-from symreliab.fitting.parameters import Unknowns
+from symreliab.fitting.likelihood.parameters import Unknowns
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.deferred import Deferred

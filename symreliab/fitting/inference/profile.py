@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from symreliab.fitting.delta import Curve, principal_moves
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.search import Maximum
+from symreliab.fitting.inference.delta import Curve, principal_moves
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.search import Maximum
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.newton import climb

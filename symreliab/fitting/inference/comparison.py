@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symreliab.fitting.goodness import distances, obstacle
+from symreliab.fitting.inference.goodness import distances, obstacle
 from symreliab.fitting.result import Fit
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import latex_text

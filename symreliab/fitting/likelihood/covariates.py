@@ -7,8 +7,8 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.parameters import NONPOSITIVE, Name, open_parameters
-from symreliab.fitting.records import column
+from symreliab.fitting.data.records import column
+from symreliab.fitting.likelihood.parameters import NONPOSITIVE, Name, open_parameters
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FREE, NONNEGATIVE, REAL
 from symreliab.modelling.model import Model

@@ -8,8 +8,9 @@ import sympy as sp
 
 from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.source import Module, prepare
-from symreliab.fitting.covariates import effects_of
-from symreliab.fitting.derivatives import (
+from symreliab.fitting.data.records import Rows
+from symreliab.fitting.likelihood.covariates import effects_of
+from symreliab.fitting.likelihood.derivatives import (
     jet,
     logarithm,
     separated,
@@ -17,8 +18,14 @@ from symreliab.fitting.derivatives import (
     with_kernel_calls,
     with_log_time,
 )
-from symreliab.fitting.parameters import LINEAR, NEGATIVE, NONPOSITIVE, Unknowns, domains_of, open_parameters
-from symreliab.fitting.records import Rows
+from symreliab.fitting.likelihood.parameters import (
+    LINEAR,
+    NEGATIVE,
+    NONPOSITIVE,
+    Unknowns,
+    domains_of,
+    open_parameters,
+)
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FRACTION, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model, Shape

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.covariates import checked_covariates
-from symreliab.fitting.family import family_of
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.parameters import Bounds, Name, as_family
-from symreliab.fitting.records import Records
+from symreliab.fitting.data.records import Records
+from symreliab.fitting.likelihood.covariates import checked_covariates
+from symreliab.fitting.likelihood.family import family_of
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family
+from symreliab.fitting.likelihood.search import maximise
 from symreliab.fitting.result import Fit
-from symreliab.fitting.search import maximise
 from symreliab.lifetimes.base.lifetime import Lifetime
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.parameters import Unknowns
-from symreliab.fitting.records import column, refuse_rows
+from symreliab.fitting.data.records import column, refuse_rows
+from symreliab.fitting.likelihood.parameters import Unknowns
+from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_peak
 from symreliab.fitting.result import Fit
-from symreliab.fitting.search import Maximum, covariance_of, require_peak
 from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Scalar

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.covariates import checked_covariates
-from symreliab.fitting.family import Formula, compile_list, family_of
-from symreliab.fitting.likelihood import Likelihood
-from symreliab.fitting.parameters import Bounds, Name, as_family, by_name
-from symreliab.fitting.records import Records, Rows, column, flags, refuse_rows, vector
+from symreliab.fitting.data.records import Records, Rows, column, flags, refuse_rows, vector
+from symreliab.fitting.likelihood.covariates import checked_covariates
+from symreliab.fitting.likelihood.family import Formula, compile_list, family_of
+from symreliab.fitting.likelihood.function import Likelihood
+from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family, by_name
+from symreliab.fitting.likelihood.search import maximise
 from symreliab.fitting.result import Fit
-from symreliab.fitting.search import maximise
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from symreliab.fitting.family import Family, Term
-from symreliab.fitting.parameters import Unknowns
-from symreliab.fitting.records import Records, Rows
+from symreliab.fitting.data.records import Records, Rows
+from symreliab.fitting.likelihood.family import Family, Term
+from symreliab.fitting.likelihood.parameters import Unknowns
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symreliab.fitting.records import Records
+from symreliab.fitting.data.records import Records
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import warn_if_inaccurate
 

@@ -1,0 +1,1 @@
+"""The ways to estimate a law, with one module for each kind of data or criterion."""

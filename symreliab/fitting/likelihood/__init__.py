@@ -1,0 +1,1 @@
+"""The log-likelihood of a law with unknown parameters, and the search for its maximum."""
