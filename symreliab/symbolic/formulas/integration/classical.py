@@ -5,8 +5,8 @@ from functools import cache
 import sympy as sp
 
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.formulas.integration.ranges import Divergent, Range
-from symreliab.symbolic.formulas.products import Product, at_end, plain
+from symreliab.symbolic.formulas.integration.problem import Divergent, Problem
+from symreliab.symbolic.formulas.products import Product, at_end, canonical
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.special_values import (
     HALF,
@@ -14,7 +14,7 @@ from symreliab.symbolic.formulas.special_values import (
     beta,
     hypergeometric,
     incomplete_beta,
-    is_count,
+    is_small_integer,
     upper_gamma,
 )
 from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
@@ -28,12 +28,12 @@ def _raised(end: sp.Expr, order: sp.Expr, scale: sp.Expr = ONE) -> sp.Expr:
     return sp.oo if (end == sp.oo) == order.is_positive else ZERO
 
 
-def _between(order: sp.Expr, low: sp.Expr, high: sp.Expr, on: Range) -> sp.Expr:
+def _between(order: sp.Expr, low: sp.Expr, high: sp.Expr, problem: Problem) -> sp.Expr:
     """The integral of x**(order - 1)."""
     if low == 0:
-        on.require_positive(order)
+        problem.require_positive(order)
     if high == sp.oo:
-        on.require_positive(-order)
+        problem.require_positive(-order)
         if low == 0:
             raise Divergent
         return -(low**order) / order
@@ -45,30 +45,30 @@ def _between(order: sp.Expr, low: sp.Expr, high: sp.Expr, on: Range) -> sp.Expr:
     return sp.Piecewise((sp.log(high / low), sp.Eq(order, 0)), (value, True))
 
 
-def power(term: Product, on: Range) -> sp.Expr:
+def power(term: Product, problem: Problem) -> sp.Expr:
     """x**p."""
-    require(not (term.exponent or term.factors) and on.low != -sp.oo)
-    return _between(plain(term.power + 1), on.low, on.high, on)
+    require(not (term.exponent or term.factors) and problem.low != -sp.oo)
+    return _between(canonical(term.power + 1), problem.low, problem.high, problem)
 
 
-def gamma_integral(term: Product, on: Range) -> sp.Expr:
+def gamma_integral(term: Product, problem: Problem) -> sp.Expr:
     """x**p exp(-rate x**order), complete or incomplete."""
-    require(len(term.exponent) == 1 and not term.factors and on.x.is_positive)
-    ((order, rate),) = on.axis.rates(term).items()
+    require(len(term.exponent) == 1 and not term.factors and problem.x.is_positive)
+    ((order, rate),) = problem.axis.rates(term).items()
     require(order.is_positive or order.is_negative)
-    shape = plain((term.power + 1) / order)
-    near, far = (_raised(end, order, rate) for end in (on.low, on.high)[:: 1 if order.is_positive else -1])
+    shape = canonical((term.power + 1) / order)
+    near, far = (_raised(end, order, rate) for end in (problem.low, problem.high)[:: 1 if order.is_positive else -1])
     if far == sp.oo:
-        on.require_positive(rate)
-    elif not rate.is_positive and near != 0 and is_count(-shape):
+        problem.require_positive(rate)
+    elif not rate.is_positive and near != 0 and is_small_integer(-shape):
         return (_growing_pole(-shape, -far) - _growing_pole(-shape, -near)) * (-rate) ** -shape / abs(order)
     else:
-        require(rate.is_positive or (shape.is_Integer and shape > 0 and (on.thorough or rate.is_nonzero)))
+        require(rate.is_positive or (shape.is_Integer and shape > 0 and (problem.thorough or rate.is_nonzero)))
     scale = rate**-shape / abs(order)
     if near != 0:
         return scale * (upper_gamma(shape, near) - (0 if far == sp.oo else upper_gamma(shape, far)))
-    on.require_positive(shape)
-    if far != sp.oo and not on.thorough and rate.is_positive and shape.is_Integer and shape > 1:
+    problem.require_positive(shape)
+    if far != sp.oo and not problem.thorough and rate.is_positive and shape.is_Integer and shape > 1:
         shape = sp.UnevaluatedExpr(shape)  # written out, the function cancels near zero
     return scale * (sp.gamma(shape) if far == sp.oo else sp.lowergamma(shape, far))
 
@@ -78,15 +78,15 @@ def _growing_pole(n: sp.Integer, z: sp.Expr) -> sp.Expr:
     return (_growing_pole(n - 1, z) - sp.exp(z) / z**n) / n if n else sp.Ei(z)
 
 
-def _doubled_orders(term: Product, on: Range) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
+def _doubled_orders(term: Product, problem: Problem) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
     """q, a and b, if the term is x**p exp(-a x**q - b x**(2 q)), where a may be zero on the real line."""
-    rates = on.axis.rates(term)
+    rates = problem.axis.rates(term)
     require(not term.factors)
-    if not on.x.is_positive and set(rates) == {2}:
+    if not problem.x.is_positive and set(rates) == {2}:
         rates[ONE] = ZERO
     for order in rates:
-        if set(rates) == {order, plain(2 * order)} and rates[plain(2 * order)].is_positive:
-            return order, rates[order], rates[plain(2 * order)]
+        if set(rates) == {order, canonical(2 * order)} and rates[canonical(2 * order)].is_positive:
+            return order, rates[order], rates[canonical(2 * order)]
     raise NoRule
 
 
@@ -108,23 +108,23 @@ def _gaussian_tail(degree: int, square: sp.Expr, linear: sp.Expr, start: sp.Expr
     return moments[-1][0] * mass + moments[-1][1] * edge
 
 
-def gaussian(term: Product, on: Range) -> sp.Expr:
+def gaussian(term: Product, problem: Problem) -> sp.Expr:
     """A whole power of y = x**q times exp(-a y - b y**2)."""
-    order, linear, square = _doubled_orders(term, on)
-    degree = plain((term.power + 1) / order - 1)
+    order, linear, square = _doubled_orders(term, problem)
+    degree = canonical((term.power + 1) / order - 1)
     require(degree.is_Integer and 0 <= degree <= 12)
-    ends = [end if order == 1 else _raised(end, order) for end in (on.low, on.high)]
+    ends = [end if order == 1 else _raised(end, order) for end in (problem.low, problem.high)]
     # A range from minus infinity is mirrored, so that it too is one tail.
     sign = -1 if ends[0] == -sp.oo and ends[1] != sp.oo else 1
     tails = [_gaussian_tail(int(degree), square, sign * linear, sign * end) for end in ends]
     return sign ** (degree + 1) * (tails[0] - tails[1]) / order
 
 
-def parabolic_cylinder(term: Product, on: Range) -> sp.Expr:
+def parabolic_cylinder(term: Product, problem: Problem) -> sp.Expr:
     """Any power of y = x**q times exp(-a y - b y**2), over all y, as its even and odd parts in a."""
-    order, linear, square = _doubled_orders(term, on)
-    require(on.is_half_line and (order.is_positive or order.is_negative))
-    on.require_positive(shape := plain((term.power + 1) / (2 * order)))
+    order, linear, square = _doubled_orders(term, problem)
+    require(problem.is_half_line and (order.is_positive or order.is_negative))
+    problem.require_positive(shape := canonical((term.power + 1) / (2 * order)))
     z = linear**2 / (4 * square)
     even = sp.gamma(shape) * hypergeometric([shape], [HALF], z)
     odd = sp.gamma(shape + HALF) * hypergeometric([shape + HALF], [3 * HALF], z) * linear / sp.sqrt(square)
@@ -149,38 +149,38 @@ def _reciprocal_part(shape: sp.Expr, a: sp.Expr, b: sp.Expr, y: sp.Expr, side: i
     return part(shape)
 
 
-def reciprocal_exponents(term: Product, on: Range) -> sp.Expr:
+def reciprocal_exponents(term: Product, problem: Problem) -> sp.Expr:
     """x**p exp(-a x**q - b / x**q): Bessel's K or, in part, the error functions of a first passage."""
-    rates = on.axis.rates(term)
+    rates = problem.axis.rates(term)
     order = next((order for order in rates if order.is_positive), ONE)
-    require(not term.factors and set(rates) == {order, -order} and on.x.is_positive)
-    a, b, shape = rates[order], rates[-order], plain((term.power + 1) / order)
-    on.require_positive(a)
-    on.require_positive(b)
-    if on.is_half_line:
+    require(not term.factors and set(rates) == {order, -order} and problem.x.is_positive)
+    a, b, shape = rates[order], rates[-order], canonical((term.power + 1) / order)
+    problem.require_positive(a)
+    problem.require_positive(b)
+    if problem.is_half_line:
         return 2 * (b / a) ** (shape / 2) * bessel(sp.besselk, shape, 2 * sp.sqrt(a * b)) / order
-    require(shape.is_Rational and is_count(abs(shape) - HALF))
-    if on.low == 0:
-        return _reciprocal_part(shape, a, b, on.high**order, -1) / order
-    tails = [0 if end == sp.oo else _reciprocal_part(shape, a, b, end**order, 1) for end in (on.low, on.high)]
+    require(shape.is_Rational and is_small_integer(abs(shape) - HALF))
+    if problem.low == 0:
+        return _reciprocal_part(shape, a, b, problem.high**order, -1) / order
+    tails = [0 if end == sp.oo else _reciprocal_part(shape, a, b, end**order, 1) for end in (problem.low, problem.high)]
     return (tails[0] - tails[1]) / order
 
 
-def beta_integral(term: Product, on: Range) -> sp.Expr:
+def beta_integral(term: Product, problem: Problem) -> sp.Expr:
     """x**p (c + d x**q)**index, complete or incomplete."""
-    require(len(term.factors) == 1 and not term.exponent and on.x.is_positive)
+    require(len(term.factors) == 1 and not term.exponent and problem.x.is_positive)
     ((base, index),) = term.factors
-    constant, slope, order = on.axis.binomial(base)
+    constant, slope, order = problem.axis.binomial(base)
     require(order.is_positive or order.is_negative)
-    a, ends = plain((term.power + 1) / order), (on.low, on.high)[:: 1 if order.is_positive else -1]
+    a, ends = canonical((term.power + 1) / order), (problem.low, problem.high)[:: 1 if order.is_positive else -1]
     powers = [_raised(end, order) for end in ends]
     values = [y if y == sp.oo else _zero_or(constant + slope * y) for y in powers]
     whole = all(end in (0, sp.oo) or value == 0 for end, value in zip(ends, values, strict=True))
-    if is_count(a, 1) and (a == 1 or not whole) and (slope.is_positive or powers[1] != sp.oo):
+    if is_small_integer(a, 1) and (a == 1 or not whole) and (slope.is_positive or powers[1] != sp.oo):
         sign = -1 if values[1] == 0 else 1
         near, far = values[::sign]
         parts = (
-            sp.binomial(a - 1, n) * (-constant) ** (a - 1 - n) * _between(index + n + 1, near, far, on)
+            sp.binomial(a - 1, n) * (-constant) ** (a - 1 - n) * _between(index + n + 1, near, far, problem)
             for n in range(a)
         )
         return sign * sp.Add(*parts) / (slope**a * abs(order))
@@ -200,20 +200,20 @@ def beta_integral(term: Product, on: Range) -> sp.Expr:
         z = [(ONE if value == 0 else -slope * y / constant, value / constant) for y, value in pairs]
         shapes = a, index + 1
     scale = abs(constant) ** (index + a) * abs(slope) ** -a / abs(order)
-    return scale * _beta_between(plain(shapes[0]), plain(shapes[1]), z[0], z[1], on)
+    return scale * _beta_between(canonical(shapes[0]), canonical(shapes[1]), z[0], z[1], problem)
 
 
 def _zero_or(value: sp.Expr) -> sp.Expr:
-    return ZERO if value.is_Add and plain(sp.powsimp(sp.expand_power_base(value))) == 0 else value
+    return ZERO if value.is_Add and canonical(sp.powsimp(sp.expand_power_base(value))) == 0 else value
 
 
 def _beta_between(
-    a: sp.Expr, b: sp.Expr, low: tuple[sp.Expr, sp.Expr], high: tuple[sp.Expr, sp.Expr], on: Range
+    a: sp.Expr, b: sp.Expr, low: tuple[sp.Expr, sp.Expr], high: tuple[sp.Expr, sp.Expr], problem: Problem
 ) -> sp.Expr:
     if low[0] == 0:
-        on.require_positive(a)
+        problem.require_positive(a)
     if high[1] == 0:
-        on.require_positive(b)
+        problem.require_positive(b)
         # From the other side, so that a tail keeps its digits.
         return beta(a, b) if low[0] == 0 else incomplete_beta(b, a, *low[::-1])
     if low[0] == 0:
@@ -232,13 +232,13 @@ def partial_fractions(function: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, ...]:
     return sp.Add.make_args(split)
 
 
-def _over_quadratic(top: dict[sp.Expr, sp.Expr], base: sp.Expr, n: int, on: Range) -> sp.Expr:
+def _over_quadratic(top: dict[sp.Expr, sp.Expr], base: sp.Expr, n: int, problem: Problem) -> sp.Expr:
     """An antiderivative of a linear function over the n-th power of a quadratic without real roots."""
-    c, b, a = (on.axis.powers(base).get(sp.S(degree), ZERO) for degree in range(3))
-    gap, slope = lowest_terms(4 * a * c - b**2), 2 * a * on.x + b
+    c, b, a = (problem.axis.powers(base).get(sp.S(degree), ZERO) for degree in range(3))
+    gap, slope = lowest_terms(4 * a * c - b**2), 2 * a * problem.x + b
     require(gap.is_positive)
     angle = sp.atan(lowest_terms(slope / sp.sqrt(gap)))
-    if on.high == sp.oo and on.x.is_positive and b.is_nonnegative and on.low != 0:
+    if problem.high == sp.oo and problem.x.is_positive and b.is_nonnegative and problem.low != 0:
         angle = -sp.atan(1 / angle.args[0])  # so that a tail keeps its digits
     part = 2 * angle / sp.sqrt(gap)
     for m in range(1, n):
@@ -250,89 +250,89 @@ def _over_quadratic(top: dict[sp.Expr, sp.Expr], base: sp.Expr, n: int, on: Rang
     )
 
 
-def _rational_antiderivative(fraction: sp.Expr, on: Range) -> sp.Expr:
-    term, axis = on.axis.product(fraction), on.axis
+def _rational_antiderivative(fraction: sp.Expr, problem: Problem) -> sp.Expr:
+    term, axis = problem.axis.product(fraction), problem.axis
     poles = [(base, -int(index)) for base, index in term.factors if index < 0]
     if not poles:
         parts = axis.powers(fraction).items()
-        return sp.Add(*(c * (sp.log(on.x) if n == -1 else on.x ** (n + 1) / (n + 1)) for n, c in parts))
+        return sp.Add(*(c * (sp.log(problem.x) if n == -1 else problem.x ** (n + 1) / (n + 1)) for n, c in parts))
     (base, n), top = poles[0], axis.powers(axis.expression(term.without(poles[0][0])))
     if (degree := max(axis.powers(base))) == 2:
-        return _over_quadratic(top, base, n, on)
+        return _over_quadratic(top, base, n, problem)
     require(degree == 1)
-    return top[ZERO] * (sp.log(base) if n == 1 else base ** (1 - n) / (1 - n)) / base.diff(on.x)
+    return top[ZERO] * (sp.log(base) if n == 1 else base ** (1 - n) / (1 - n)) / base.diff(problem.x)
 
 
-def rational(term: Product, on: Range) -> sp.Expr:
+def rational(term: Product, problem: Problem) -> sp.Expr:
     """A rational function, by partial fractions over linear and quadratic factors."""
     require(
         term.power.is_Integer and not term.exponent and any(index.is_negative for _, index in term.factors)
     )
-    require(all(index.is_Integer and base.is_polynomial(on.x) for base, index in term.factors))
-    leading = {base: max(on.axis.powers(base).items(), key=lambda pair: pair[0]) for base, _ in term.factors}
+    require(all(index.is_Integer and base.is_polynomial(problem.x) for base, index in term.factors))
+    leading = {base: max(problem.axis.powers(base).items(), key=lambda pair: pair[0]) for base, _ in term.factors}
     require(all(degree <= 4 for degree, _ in leading.values()))
     degree = term.power + sum(index * leading[base][0] for base, index in term.factors)
     roots = [
         end
-        for end in (on.low, on.high)
+        for end in (problem.low, problem.high)
         for base, index in term.factors
-        if index < 0 and end.is_finite and _zero_or(base.xreplace({on.x: end})) == 0
+        if index < 0 and end.is_finite and _zero_or(base.xreplace({problem.x: end})) == 0
     ]
-    if roots or (degree > -2 and sp.oo in (on.high, -on.low)) or (term.power < 0 and on.low == 0):
+    if roots or (degree > -2 and sp.oo in (problem.high, -problem.low)) or (term.power < 0 and problem.low == 0):
         raise Divergent
-    fractions = partial_fractions(on.axis.expression(term.shape), on.x)
-    antiderivative = sp.Add(*(_rational_antiderivative(fraction, on) for fraction in fractions))
+    fractions = partial_fractions(problem.axis.expression(term.shape), problem.x)
+    antiderivative = sp.Add(*(_rational_antiderivative(fraction, problem) for fraction in fractions))
 
     def at(end: sp.Expr) -> sp.Expr:
         if end.is_finite is not False:
-            return antiderivative.xreplace({on.x: end})
+            return antiderivative.xreplace({problem.x: end})
         # The logarithms' growth cancels, which leaves their leading coefficients.
-        logarithms = [part for part in antiderivative.atoms(sp.log) if part.has(on.x)]
-        left = {part: sp.log(sp.Poly(part.args[0], on.x).LC()) for part in logarithms}
-        return at_end(antiderivative.xreplace(left), on.axis, end)
+        logarithms = [part for part in antiderivative.atoms(sp.log) if part.has(problem.x)]
+        left = {part: sp.log(sp.Poly(part.args[0], problem.x).LC()) for part in logarithms}
+        return at_end(antiderivative.xreplace(left), problem.axis, end)
 
-    return at(on.high) - at(on.low)
+    return at(problem.high) - at(problem.low)
 
 
-def damped_wave(term: Product, on: Range) -> sp.Expr:
+def damped_wave(term: Product, problem: Problem) -> sp.Expr:
     """A whole power of x times exp(r x), and perhaps a sine or cosine, by parts."""
-    rates, wave = on.axis.rates(term), on.axis.expression(Product(factors=term.factors))
+    rates, wave = problem.axis.rates(term), problem.axis.expression(Product(factors=term.factors))
     require(set(rates) <= {ONE} and term.power.is_Integer and 0 <= term.power <= 20)
-    require(isinstance(wave, (sp.sin, sp.cos)) or (wave == 1 and rates and not on.x.is_positive))
-    x, rate, frequency = on.x, -rates.get(ONE, ZERO), ZERO if wave == 1 else wave.args[0].diff(on.x)
+    require(isinstance(wave, (sp.sin, sp.cos)) or (wave == 1 and rates and not problem.x.is_positive))
+    x, rate, frequency = problem.x, -rates.get(ONE, ZERO), ZERO if wave == 1 else wave.args[0].diff(problem.x)
     require(not frequency.has(x))
-    for end in (on.low, on.high):
+    for end in (problem.low, problem.high):
         if end.is_infinite:  # a wave that does not fade has no integral, not an infinite one
             require(wave == 1 or (rate * end).is_extended_negative)
-            on.require_positive(-rate * sp.sign(end))
+            problem.require_positive(-rate * sp.sign(end))
     total = ZERO
     for n in range(term.power + 1):
         wave = sp.expand_mul(rate * wave - wave.diff(x)) / (rate**2 + frequency**2)
         total += (-1) ** n * sp.ff(term.power, n) * x ** (term.power - n) * wave * sp.exp(rate * x)
-    low, high = (ZERO if end.is_infinite else total.xreplace({x: end}) for end in (on.low, on.high))
+    low, high = (ZERO if end.is_infinite else total.xreplace({x: end}) for end in (problem.low, problem.high))
     return high - low
 
 
-def secant_squared(term: Product, on: Range) -> sp.Expr:
+def secant_squared(term: Product, problem: Problem) -> sp.Expr:
     """1 / cos(a + b x)**2, and the same of a sine."""
     require(len(term.factors) == 1 and term.power == 0 and not term.exponent)
     ((wave, index),) = term.factors
     require(
         isinstance(wave, (sp.sin, sp.cos))
         and index == -2
-        and not (slope := wave.args[0].diff(on.x)).has(on.x)
+        and not (slope := wave.args[0].diff(problem.x)).has(problem.x)
     )
     antiderivative = sp.tan(*wave.args) if isinstance(wave, sp.cos) else -1 / sp.tan(*wave.args)
-    return (antiderivative.xreplace({on.x: on.high}) - antiderivative.xreplace({on.x: on.low})) / slope
+    return (antiderivative.xreplace({problem.x: problem.high}) - antiderivative.xreplace({problem.x: problem.low})) / slope
 
 
-def damped_lorentzian(term: Product, on: Range) -> sp.Expr:
+def damped_lorentzian(term: Product, problem: Problem) -> sp.Expr:
     """exp(-s x) / (c + d x**2), or x times that, over all x: sine and cosine integrals."""
-    require(on.is_half_line and len(term.factors) == 1 and set(rates := on.axis.rates(term)) == {ONE})
+    require(problem.is_half_line and len(term.factors) == 1 and set(rates := problem.axis.rates(term)) == {ONE})
     ((base, index),) = term.factors
-    constant, slope, order = on.axis.binomial(base)
+    constant, slope, order = problem.axis.binomial(base)
     require((index, order) == (-1, 2) and term.power in (0, 1) and (constant / slope).is_positive)
-    on.require_positive(rates[ONE])
+    problem.require_positive(rates[ONE])
     z = rates[ONE] * (width := sp.sqrt(constant / slope))
     if term.power == 0:
         return (sp.Ci(z) * sp.sin(z) + (sp.pi / 2 - sp.Si(z)) * sp.cos(z)) / (slope * width)

@@ -7,7 +7,7 @@ import sympy as sp
 from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
 from symreliab.symbolic.core.verification import sample_points, values_at
 from symreliab.symbolic.formulas.cases import all_positive, decide
-from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Limits
+from symreliab.symbolic.formulas.integration.problem import POSITIVE, REAL, Limits
 from symreliab.symbolic.formulas.integration.search import Search
 from symreliab.symbolic.formulas.products import at_end
 from symreliab.symbolic.formulas.terms import ZERO, Effort, NoRule, require
@@ -67,7 +67,7 @@ class _Pieces:
         is_function = not all(limit.is_number for limit in whole[1:])
         self.search = Search(sample, thorough, effort, thorough or is_function)
         self.x = x
-        self.margins: list[sp.Expr] = []
+        self.conditions: list[sp.Expr] = []
 
     def integrate(self, piece: sp.Expr, low: sp.Expr, high: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
         # A limit that is a symbol of its own may lie anywhere. One that the piece holds is its edge.
@@ -85,13 +85,13 @@ class _Pieces:
         if piece.is_infinite:
             return piece
         found = self.search.integrate(piece := piece.xreplace({self.x: limits.x}), limits)
-        self.margins += [*found.margins, *self._clearances(piece, limits)]
+        self.conditions += [*found.conditions, *self._clearances(piece, limits)]
         return found.value
 
     def _guarded(self, piece: sp.Expr, *limits: sp.Expr) -> sp.Expr:
-        outer, self.margins = self.margins, []
-        value = where_it_converges(self.integrate(piece, *limits), self.margins)
-        self.margins = outer
+        outer, self.conditions = self.conditions, []
+        value = where_it_converges(self.integrate(piece, *limits), self.conditions)
+        self.conditions = outer
         return value
 
     def _clearances(self, piece: sp.Expr, limits: Limits) -> list[sp.Expr]:
@@ -122,9 +122,9 @@ class _Pieces:
         return sp.Piecewise(*(branches if upwards else branches[::-1]))
 
 
-def where_it_converges(value: sp.Expr, margins: list[sp.Expr]) -> sp.Expr:
-    """The value where all the margins are positive, and infinity elsewhere."""
-    return sp.Piecewise((value, all_positive(margins)), (sp.oo, True))
+def where_it_converges(value: sp.Expr, conditions: list[sp.Expr]) -> sp.Expr:
+    """The value where all the conditions are positive, and infinity elsewhere."""
+    return sp.Piecewise((value, all_positive(conditions)), (sp.oo, True))
 
 
 def integrate_pieces(
@@ -147,4 +147,4 @@ def integrate_pieces(
     state = _Pieces(sp.Tuple(integrand, low, high), x, order, thorough, effort)
     effort.left *= 1 + len(points) / 4
     value = state.across(pieces, low, high) if points else state.integrate(pieces[0][0], low, high, *edges)
-    return sp.Piecewise((where_it_converges(value, state.margins), order))
+    return sp.Piecewise((where_it_converges(value, state.conditions), order))

@@ -7,9 +7,10 @@ import sympy as sp
 from sympy.simplify.fu import TR8
 
 from symreliab.symbolic.formulas.integration.classical import partial_fractions
-from symreliab.symbolic.formulas.integration.ranges import POSITIVE, REAL, Change, Limits, Range
+from symreliab.symbolic.formulas.integration.complexity import POWER_SCORE, complexity
+from symreliab.symbolic.formulas.integration.problem import POSITIVE, REAL, Change, Limits, Problem
 from symreliab.symbolic.formulas.peeling import inner_functions, inverse_on, with_variable
-from symreliab.symbolic.formulas.products import Axis, Product, at_end, is_expandable, plain
+from symreliab.symbolic.formulas.products import Axis, Product, at_end, is_expandable, canonical
 from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 
 CANDIDATE_LIMIT = 12
@@ -37,19 +38,19 @@ _COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
 _NEW = sp.Symbol("_u", real=True)
 
 
-def _at(function: sp.Expr, limit: sp.Expr, on: Range) -> sp.Expr:
-    is_end = limit in (on.start, on.end)
-    return at_end(function, on.axis, limit) if is_end else function.xreplace({on.x: limit})
+def _at(function: sp.Expr, limit: sp.Expr, problem: Problem) -> sp.Expr:
+    is_end = limit in (problem.start, problem.end)
+    return at_end(function, problem.axis, limit) if is_end else function.xreplace({problem.x: limit})
 
 
-def _new_limits(inner: sp.Expr, on: Range) -> tuple[int, int, Limits]:
+def _new_limits(inner: sp.Expr, problem: Problem) -> tuple[int, int, Limits]:
     """The sign that makes a function positive if any does, its direction then, and its range."""
-    ends = [at_end(inner, on.axis, end) for end in (on.start, on.end)]
-    values = [on.axis.value(end) for end in ends]
-    require(min(values) < on.axis.value(inner) < max(values))
+    ends = [at_end(inner, problem.axis, end) for end in (problem.start, problem.end)]
+    values = [problem.axis.value(end) for end in ends]
+    require(min(values) < problem.axis.value(inner) < max(values))
     sign = -1 if max(values) <= 0 else 1
     direction = 1 if sign * values[0] < sign * values[1] else -1
-    low, high = [sign * _at(inner, limit, on) for limit in (on.low, on.high)][::direction]
+    low, high = [sign * _at(inner, limit, problem) for limit in (problem.low, problem.high)][::direction]
     start, stop = [sign * end for end in ends][::direction]
     return (
         sign,
@@ -64,20 +65,20 @@ def _as_power_of(rest: Product, inner: Product) -> sp.Expr:
         return ZERO
     mine, theirs = (dict(part.factors + part.exponent) for part in (rest, inner))
     key = next(iter(theirs), None)
-    index = plain(rest.power / inner.power if key is None else mine.get(key, ZERO) / theirs[key])
+    index = canonical(rest.power / inner.power if key is None else mine.get(key, ZERO) / theirs[key])
     require(rest.over(inner.raised(index)).shape == Product())
     return index
 
 
-def changed_variable(integrand: sp.Expr, inner: sp.Expr, on: Range) -> tuple[sp.Expr, Limits]:
+def changed_variable(integrand: sp.Expr, inner: sp.Expr, problem: Problem) -> tuple[sp.Expr, Limits]:
     """The integrand and the limits, with a function of x, or its negative, as the variable."""
-    on.axis.effort.spend(STEP_COST)
-    sign, direction, limits = _new_limits(inner, on)
-    axis, there = on.axis, on.search.axis(limits)
-    named = with_variable(integrand, inner, on.x, sign * _NEW)
-    outer, rest = named.as_independent(on.x, as_Add=False)
+    problem.axis.effort.spend(STEP_COST)
+    sign, direction, limits = _new_limits(inner, problem)
+    axis, there = problem.axis, problem.search.axis(limits)
+    named = with_variable(integrand, inner, problem.x, sign * _NEW)
+    outer, rest = named.as_independent(problem.x, as_Add=False)
     if not rest.has(_NEW):
-        left = axis.product(rest).over(axis.product(sign * direction * inner.diff(on.x)))
+        left = axis.product(rest).over(axis.product(sign * direction * inner.diff(problem.x)))
         try:
             index = _as_power_of(left, positive := axis.product(sign * inner))
             return (outer * left.over(positive.raised(index)).coefficient * _NEW**index).xreplace(
@@ -86,50 +87,50 @@ def changed_variable(integrand: sp.Expr, inner: sp.Expr, on: Range) -> tuple[sp.
         except NoRule:
             pass
     inverse = inverse_on(inner, axis, sign * _NEW).xreplace({_NEW: limits.x})
-    changed = named.xreplace({on.x: inverse, _NEW: limits.x}) * direction * inverse.diff(limits.x)
+    changed = named.xreplace({problem.x: inverse, _NEW: limits.x}) * direction * inverse.diff(limits.x)
     return there.expression(there.product(changed)), limits
 
 
-def _candidates(integrand: sp.Expr, on: Range) -> Iterator[sp.Expr]:
-    term = on.axis.product(integrand)
-    normal = on.axis.expression(term.shape)
-    for inner in dict.fromkeys([*inner_functions(integrand, on.x), *inner_functions(normal, on.x)]):
-        if isinstance(inner, sp.exp) and on.axis.value(inner) > 1:
+def _candidates(integrand: sp.Expr, problem: Problem) -> Iterator[sp.Expr]:
+    term = problem.axis.product(integrand)
+    normal = problem.axis.expression(term.shape)
+    for inner in dict.fromkeys([*inner_functions(integrand, problem.x), *inner_functions(normal, problem.x)]):
+        if isinstance(inner, sp.exp) and problem.axis.value(inner) > 1:
             yield 1 / inner
         yield inner
     # Two binomials on the half line have the beta integral's shape in x / (1 + x).
-    if on.is_half_line and len(term.factors) == 2 and not term.exponent:
+    if problem.is_half_line and len(term.factors) == 2 and not term.exponent:
         yield from (1 / base for base, _ in term.factors if base.is_Add)
 
 
-def _substitutions(integrand: sp.Expr, on: Range) -> list[Change]:
+def _substitutions(integrand: sp.Expr, problem: Problem) -> list[Change]:
     """The changes of variable that can be made, the one that leaves the plainest integral first."""
-    changes, now = [], on.axis.complexity(on.axis.product(integrand))
-    for inner in islice(dict.fromkeys(_candidates(integrand, on)), CANDIDATE_LIMIT):
+    changes, now = [], complexity(problem.axis.product(integrand), problem.axis)
+    for inner in islice(dict.fromkeys(_candidates(integrand, problem)), CANDIDATE_LIMIT):
         try:
-            changed, limits = changed_variable(integrand, inner, on)
-            there = on.search.axis(limits)
-            cost = there.complexity(there.product(changed))
+            changed, limits = changed_variable(integrand, inner, problem)
+            there = problem.search.axis(limits)
+            cost = complexity(there.product(changed), there)
         except NoRule:
             continue
         awkward = sum(end not in (0, 1, sp.oo, -sp.oo) for end in (limits.start, limits.end))
         if inner.has(sp.sin, sp.cos) and changed.has(1 - limits.x**2):  # a wave has become a root
             cost += 3
         changes.append(Change(now - cost - awkward / 10, changed, limits))
-        if cost <= 0.25:
+        if cost <= POWER_SCORE:
             break
     return sorted(changes, key=lambda change: -change.gain)
 
 
-def substitution(integrand: sp.Expr, on: Range) -> sp.Expr:
+def substitution(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """An inner function as the new variable: the cdf, an exponential, a power, a logarithm."""
-    if (key := (integrand, on.limits)) not in on.search.changes:
-        on.search.changes[key] = _substitutions(integrand, on)
-    for rank, (gain, changed, limits) in enumerate(on.search.changes[key]):
+    if (key := (integrand, problem.limits)) not in problem.search.changes:
+        problem.search.changes[key] = _substitutions(integrand, problem)
+    for rank, (gain, changed, limits) in enumerate(problem.search.changes[key]):
         # Any may be in the table, but only the best of those that gain are worth further steps.
-        if (rank < 3 and gain > 0) if on.depth else gain > -1:
+        if (rank < 3 and gain > 0) if problem.depth else gain > -1:
             try:
-                return on.integrate(changed, limits)
+                return problem.integrate(changed, limits)
             except NoRule:
                 continue
     raise NoRule
@@ -149,9 +150,9 @@ def _guesses(term: Product, axis: Axis) -> Iterator[Product]:
         )
 
 
-def product_rule(integrand: sp.Expr, on: Range) -> sp.Expr:
+def product_rule(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """The derivative of a product of powers and an exponential, recognised by its values at two points."""
-    axis, x = on.axis, on.x
+    axis, x = problem.axis, problem.x
     term = axis.product(integrand)
     require(2 <= len(term.factors) <= 4)
     parts = [x, sp.exp(sp.Add(*(rate * shape for shape, rate in term.exponent))), *dict(term.factors)]
@@ -172,76 +173,76 @@ def product_rule(integrand: sp.Expr, on: Range) -> sp.Expr:
             antiderivative = axis.expression(guess)
             constant = term.over(axis.product(antiderivative.diff(x)))
             require(constant.shape == Product())
-            ends = [_at(antiderivative, limit, on) for limit in (on.low, on.high)]
+            ends = [_at(antiderivative, limit, problem) for limit in (problem.low, problem.high)]
             require(not any(end.is_infinite for end in ends))
             return constant.coefficient * (ends[1] - ends[0])
     raise NoRule
 
 
-def unit_range(integrand: sp.Expr, on: Range) -> sp.Expr:
+def unit_range(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """x / high as the variable, since the entries with log(x) run from 0 to 1."""
-    require(on.low == 0 and on.high not in (1, sp.oo) and integrand.has(sp.log(on.x)))
-    scaled = integrand.xreplace({sp.log(on.x): sp.log(on.x) + sp.log(on.high), on.x: on.high * on.x})
-    return on.high * on.integrate(scaled, Limits(ZERO, ONE, ZERO, ONE))
+    require(problem.low == 0 and problem.high not in (1, sp.oo) and integrand.has(sp.log(problem.x)))
+    scaled = integrand.xreplace({sp.log(problem.x): sp.log(problem.x) + sp.log(problem.high), problem.x: problem.high * problem.x})
+    return problem.high * problem.integrate(scaled, Limits(ZERO, ONE, ZERO, ONE))
 
 
-def conjugate_lines(integrand: sp.Expr, on: Range) -> sp.Expr:
+def conjugate_lines(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """x**a (c - x)**a as a power of c**2 / 4 - y**2, where y is the distance from the middle."""
-    term = on.axis.product(integrand)
+    term = problem.axis.product(integrand)
     for base, index in term.factors:
-        if plain(index - term.power) == 0 and not index.is_Integer and base.is_Add:
-            constant, slope, order = on.axis.binomial(base)
+        if canonical(index - term.power) == 0 and not index.is_Integer and base.is_Add:
+            constant, slope, order = problem.axis.binomial(base)
             middle = -constant / slope / 2
-            require(order == 1 and slope.is_negative and (middle - on.end).is_nonnegative)
-            rest = on.axis.expression(term.without(base)._replace(power=ZERO)).xreplace({on.x: middle - on.x})
-            limits = Limits(*(middle - limit for limit in (on.high, on.low, on.end, on.start)))
-            return on.integrate(rest * (-slope * (middle**2 - on.x**2)) ** index, limits)
+            require(order == 1 and slope.is_negative and (middle - problem.end).is_nonnegative)
+            rest = problem.axis.expression(term.without(base)._replace(power=ZERO)).xreplace({problem.x: middle - problem.x})
+            limits = Limits(*(middle - limit for limit in (problem.high, problem.low, problem.end, problem.start)))
+            return problem.integrate(rest * (-slope * (middle**2 - problem.x**2)) ** index, limits)
     raise NoRule
 
 
-def split_fractions(integrand: sp.Expr, on: Range) -> sp.Expr:
+def split_fractions(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """The rational factor in partial fractions, each times the other factors."""
-    term = on.axis.product(integrand)
-    whole = tuple(pair for pair in term.factors if pair[1].is_Integer and pair[0].is_polynomial(on.x))
+    term = problem.axis.product(integrand)
+    whole = tuple(pair for pair in term.factors if pair[1].is_Integer and pair[0].is_polynomial(problem.x))
     fraction = Product(ONE, term.power if term.power.is_Integer else ZERO, (), whole)
     require(any(index < 0 for _, index in whole) and len(whole) + (fraction.power != 0) > 1)
-    parts = partial_fractions(on.axis.expression(fraction), on.x)
+    parts = partial_fractions(problem.axis.expression(fraction), problem.x)
     require(len(parts) > 1)
-    rest = on.axis.expression(term.over(fraction))
-    return sp.Add(*(on.integrate(part * rest) for part in parts))
+    rest = problem.axis.expression(term.over(fraction))
+    return sp.Add(*(problem.integrate(part * rest) for part in parts))
 
 
-def sum_of_waves(integrand: sp.Expr, on: Range) -> sp.Expr:
+def sum_of_waves(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """Products of sines and cosines as sums."""
     require(integrand.has(sp.sin, sp.cos) and (summed := TR8(integrand)) != integrand)
-    return on.integrate(summed)
+    return problem.integrate(summed)
 
 
-def _by_parts(antiderivative: sp.Expr, rest: sp.Expr, on: Range) -> sp.Expr:
+def _by_parts(antiderivative: sp.Expr, rest: sp.Expr, problem: Problem) -> sp.Expr:
     """Where one factor vanishes and the other does not stay finite, the product is taken as zero."""
     edges = []
-    for limit in (on.low, on.high):
-        ends = [_at(factor, limit, on) for factor in (antiderivative, rest)]
+    for limit in (problem.low, problem.high):
+        ends = [_at(factor, limit, problem) for factor in (antiderivative, rest)]
         require(0 in ends or not any(end.is_infinite for end in ends))
         edges.append(ZERO if 0 in ends else ends[0] * ends[1])
-    on.axis.effort.spend(STEP_COST)
-    return edges[1] - edges[0] - on.integrate(antiderivative * rest.diff(on.x))
+    problem.axis.effort.spend(STEP_COST)
+    return edges[1] - edges[0] - problem.integrate(antiderivative * rest.diff(problem.x))
 
 
-def parts_of_special(integrand: sp.Expr, on: Range) -> sp.Expr:
+def parts_of_special(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """By parts, differentiating a logarithm or a function that is itself an integral."""
-    term, y = on.axis.product(integrand), sp.Symbol("_y", **on.x.assumptions0)
+    term, y = problem.axis.product(integrand), sp.Symbol("_y", **problem.x.assumptions0)
     for base, index in term.factors:
         if isinstance(base.as_coeff_Mul()[1], _SOFTENED) and index.is_Integer and index > 0:
-            rest = on.axis.expression(term.without(base))
-            for sign, ends in ((1, (on.start, y)), (-1, (y, on.end))):
+            rest = problem.axis.expression(term.without(base))
+            for sign, ends in ((1, (problem.start, y)), (-1, (y, problem.end))):
                 try:
-                    found = on.search.solve(rest, on.between(*ends), 0)
+                    found = problem.search.solve(rest, problem.between(*ends), 0)
                     require(not found.value.has(sp.hyper, sp.Piecewise, sp.UnevaluatedExpr, *_SOFTENED[4:]))
-                    value = _by_parts(sign * found.value.xreplace({y: on.x}), base**index, on)
+                    value = _by_parts(sign * found.value.xreplace({y: problem.x}), base**index, problem)
                 except NoRule:
                     continue
-                on.margins += found.margins
+                problem.conditions += found.conditions
                 return value
     raise NoRule
 
@@ -251,36 +252,36 @@ def _power_and_rest(integrand: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]
     return sp.Add(*(part.as_base_exp()[1] for part in powers)), integrand / sp.Mul(*powers)
 
 
-def parts_of_survival(integrand: sp.Expr, on: Range) -> sp.Expr:
+def parts_of_survival(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """x**p S(x) by way of the density -S'(x), since the terms of an S that is 1 - F diverge one by one."""
-    power, rest = _power_and_rest(integrand, on.x)
-    require(integrand in on.search.given and (power + 1).is_positive and on.x.is_positive)
-    require(at_end(rest, on.axis, on.end) == 0 and at_end(rest, on.axis, on.start).is_nonzero)
-    return _by_parts(on.x ** (power + 1) / (power + 1), rest, on)
+    power, rest = _power_and_rest(integrand, problem.x)
+    require(integrand in problem.search.given and (power + 1).is_positive and problem.x.is_positive)
+    require(at_end(rest, problem.axis, problem.end) == 0 and at_end(rest, problem.axis, problem.start).is_nonzero)
+    return _by_parts(problem.x ** (power + 1) / (power + 1), rest, problem)
 
 
-def complementary_function(integrand: sp.Expr, on: Range) -> sp.Expr:
+def complementary_function(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """An upper tail as a constant less the lower one, which is a series."""
-    require(on.is_half_line and integrand.has(*_COMPLEMENTS) and integrand.has(sp.exp))
-    return on.integrate(
+    require(problem.is_half_line and integrand.has(*_COMPLEMENTS) and integrand.has(sp.exp))
+    return problem.integrate(
         integrand.replace(
-            lambda part: type(part) in _COMPLEMENTS and part.has(on.x),
+            lambda part: type(part) in _COMPLEMENTS and part.has(problem.x),
             lambda part: _COMPLEMENTS[type(part)](*part.args),
         )
     )
 
 
-def complementary_range(integrand: sp.Expr, on: Range) -> sp.Expr:
+def complementary_range(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """The integral from the start of the range, or from zero, less the part below the lower limit."""
     # It counts as two steps, since its result is long, and cancels in the tail.
-    require(on.depth and on.x.is_positive and on.low != 0 and integrand not in on.search.given)
-    term = on.axis.product(integrand)
-    require(on.start == 0 or all(base == sp.log(on.x) and index.is_Integer for base, index in term.factors))
+    require(problem.depth and problem.x.is_positive and problem.low != 0 and integrand not in problem.search.given)
+    term = problem.axis.product(integrand)
+    require(problem.start == 0 or all(base == sp.log(problem.x) and index.is_Integer for base, index in term.factors))
     whole, head = (
-        on.search.solve(integrand, Limits(ZERO, end, ZERO, top), on.depth - 1)
-        for end, top in ((on.high, on.end), (on.low, on.end if on.start == 0 else on.low))
+        problem.search.solve(integrand, Limits(ZERO, end, ZERO, top), problem.depth - 1)
+        for end, top in ((problem.high, problem.end), (problem.low, problem.end if problem.start == 0 else problem.low))
     )
     # What the lower part alone needs to converge is no condition of ours.
-    require(not head.margins)
-    on.margins += whole.margins
+    require(not head.conditions)
+    problem.conditions += whole.conditions
     return whole.value - head.value

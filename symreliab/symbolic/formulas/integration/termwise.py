@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.integration.ranges import Range
-from symreliab.symbolic.formulas.products import Axis, Product, merged, plain
-from symreliab.symbolic.formulas.special_values import HALF, beta, hypergeometric, is_count, lerch
+from symreliab.symbolic.formulas.integration.problem import Problem
+from symreliab.symbolic.formulas.products import Axis, Product, collect_terms, canonical
+from symreliab.symbolic.formulas.special_values import HALF, beta, hypergeometric, is_small_integer, lerch
 from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 
 Row = Sequence[sp.Expr | int]
@@ -72,68 +72,68 @@ def as_series(term: Product, axis: Axis) -> tuple[Product, Series]:
     return rest.times(axis.product(sign * front)), series
 
 
-def without_logarithm(term: Product, on: Range) -> tuple[Product, sp.Expr]:
+def without_logarithm(term: Product, problem: Problem) -> tuple[Product, sp.Expr]:
     """The rest of a term from zero on, and its power of -log(x), which needs the range to end at one."""
-    require(on.low == 0 and on.high != sp.oo)
-    index = dict(term.factors).get(-sp.log(on.x), ZERO)
-    require(index == 0 or on.high == 1)
-    return term.without(-sp.log(on.x)), index
+    require(problem.low == 0 and problem.high != sp.oo)
+    index = dict(term.factors).get(-sp.log(problem.x), ZERO)
+    require(index == 0 or problem.high == 1)
+    return term.without(-sp.log(problem.x)), index
 
 
-def _head(rest: Product, series: Series, logarithms: sp.Expr, on: Range) -> sp.Expr:
-    require(series.order.is_positive and is_count(logarithms))
-    on.require_positive(order := plain(rest.power + 1))
+def _head(rest: Product, series: Series, logarithms: sp.Expr, problem: Problem) -> sp.Expr:
+    require(series.order.is_positive and is_small_integer(logarithms))
+    problem.require_positive(order := canonical(rest.power + 1))
     count, ratio = logarithms + 1, order / series.order
     upper, lower = series.upper + [ratio] * count, series.lower + [ratio + 1] * count
-    total = hypergeometric(upper, lower, series.scale * on.high**series.order)
-    return rest.coefficient * sp.factorial(logarithms) * on.high**order / order**count * total
+    total = hypergeometric(upper, lower, series.scale * problem.high**series.order)
+    return rest.coefficient * sp.factorial(logarithms) * problem.high**order / order**count * total
 
 
-def series_from_zero(term: Product, on: Range) -> sp.Expr:
+def series_from_zero(term: Product, problem: Problem) -> sp.Expr:
     """x**p times a series, from zero; up to one, also times a whole power of log(x)."""
-    term, logarithms = without_logarithm(term.shape, on)
-    return _head(*as_series(term, on.axis), logarithms, on)
+    term, logarithms = without_logarithm(term.shape, problem)
+    return _head(*as_series(term, problem.axis), logarithms, problem)
 
 
-def _one_binomial_and_series(term: Product, on: Range, base: sp.Expr) -> sp.Expr:
-    constant, slope, order = on.axis.binomial(base)
-    require(order.is_positive and plain(constant + slope * on.high**order) == 0)
-    rest, series = as_series(term.shape.without(base), on.axis)
+def _one_binomial_and_series(term: Product, problem: Problem, base: sp.Expr) -> sp.Expr:
+    constant, slope, order = problem.axis.binomial(base)
+    require(order.is_positive and canonical(constant + slope * problem.high**order) == 0)
+    rest, series = as_series(term.shape.without(base), problem.axis)
     steps = series.order / order
     require(steps in (1, 2))
-    a, b = plain((rest.power + 1) / order), dict(term.factors)[base] + 1
-    on.require_positive(a)
-    on.require_positive(b)
+    a, b = canonical((rest.power + 1) / order), dict(term.factors)[base] + 1
+    problem.require_positive(a)
+    problem.require_positive(b)
     upper, lower = ([(value + n) / steps for n in range(steps)] for value in (a, a + b))
-    total = hypergeometric(series.upper + upper, series.lower + lower, series.scale * on.high**series.order)
-    return rest.coefficient * constant ** (b - 1) * on.high ** (rest.power + 1) / order * beta(a, b) * total
+    total = hypergeometric(series.upper + upper, series.lower + lower, series.scale * problem.high**series.order)
+    return rest.coefficient * constant ** (b - 1) * problem.high ** (rest.power + 1) / order * beta(a, b) * total
 
 
-def euler_transform(term: Product, on: Range) -> sp.Expr:
+def euler_transform(term: Product, problem: Problem) -> sp.Expr:
     """The complete beta integral of a series."""
-    require(on.low == 0 and on.high != sp.oo and len(term.factors) + len(term.exponent) == 2)
+    require(problem.low == 0 and problem.high != sp.oo and len(term.factors) + len(term.exponent) == 2)
     for base, _ in term.factors:
         try:
-            return _one_binomial_and_series(term, on, base)
+            return _one_binomial_and_series(term, problem, base)
         except NoRule:
             continue
     raise NoRule
 
 
-def laplace_transform(term: Product, on: Range) -> sp.Expr:
+def laplace_transform(term: Product, problem: Problem) -> sp.Expr:
     """The complete gamma integral of a series. That of a binomial is Tricomi's function."""
-    require(on.is_half_line and len(term.exponent) == len(term.factors) == 1)
-    ((order, rate),) = on.axis.rates(term).items()
-    rest, series = as_series(term.shape._replace(exponent=()), on.axis)
-    steps, shape = plain(series.order / order), plain((rest.power + 1) / order)
+    require(problem.is_half_line and len(term.exponent) == len(term.factors) == 1)
+    ((order, rate),) = problem.axis.rates(term).items()
+    rest, series = as_series(term.shape._replace(exponent=()), problem.axis)
+    steps, shape = canonical(series.order / order), canonical((rest.power + 1) / order)
     require(steps in (1, 2) and (order.is_positive or order.is_negative))
     upper = series.upper + [(shape + n) / steps for n in range(steps)]
     z, excess = series.scale * (steps / rate) ** steps, len(upper) - len(series.lower) - 1
     # With a whole exponent, incomplete gamma functions serve better.
-    is_tricomi = (len(upper), series.lower) == (2, []) and z.is_negative and not is_count(shape)
-    require(excess <= 0 or (is_tricomi and not is_count(upper[0] - 1, 1)))
-    for margin in (rate, shape, *([1 - z] if excess == 0 else [])):
-        on.require_positive(margin)
+    is_tricomi = (len(upper), series.lower) == (2, []) and z.is_negative and not is_small_integer(shape)
+    require(excess <= 0 or (is_tricomi and not is_small_integer(upper[0] - 1, 1)))
+    for condition in (rate, shape, *([1 - z] if excess == 0 else [])):
+        problem.require_positive(condition)
     return (
         rest.coefficient
         * sp.gamma(shape)
@@ -143,27 +143,27 @@ def laplace_transform(term: Product, on: Range) -> sp.Expr:
     )
 
 
-def mellin_transform(term: Product, on: Range) -> sp.Expr:
+def mellin_transform(term: Product, problem: Problem) -> sp.Expr:
     """x**p times a function of c x**q whose Mellin transform is in the table."""
-    require(on.is_half_line and len(term.factors) == 1 and not term.exponent)
+    require(problem.is_half_line and len(term.factors) == 1 and not term.exponent)
     ((function, index),) = term.factors
     require(index == 1 and type(function) in MELLIN)
-    scale, order = _monomial(function.args[-1], on.axis)
+    scale, order = _monomial(function.args[-1], problem.axis)
     require(scale.is_positive and (order.is_positive or order.is_negative))
-    value, margins = MELLIN[type(function)](z := plain((term.power + 1) / order), *function.args[:-1])
-    for margin in margins:
-        on.require_positive(margin)
+    value, conditions = MELLIN[type(function)](z := canonical((term.power + 1) / order), *function.args[:-1])
+    for condition in conditions:
+        problem.require_positive(condition)
     return value * scale**-z / abs(order)
 
 
-def bose_fermi(term: Product, on: Range) -> sp.Expr:
+def bose_fermi(term: Product, problem: Problem) -> sp.Expr:
     """x**p (-log(x))**r over a whole power of 1 - z x**q, or times its logarithm, from 0 to 1."""
-    term, logarithms = without_logarithm(term.shape, on)
-    rest, series = as_series(term, on.axis)
+    term, logarithms = without_logarithm(term.shape, problem)
+    rest, series = as_series(term, problem.axis)
     is_logarithm = (series.upper, series.lower, rest.power + 1) == ([1, 1], [2], series.order)
     require(logarithms != 0 and series.order.is_positive)
-    require(is_logarithm or (len(series.upper) == 1 and not series.lower and is_count(series.upper[0], 1)))
-    offset, z, order = plain((rest.power + 1) / series.order), series.scale, logarithms + 1
+    require(is_logarithm or (len(series.upper) == 1 and not series.lower and is_small_integer(series.upper[0], 1)))
+    offset, z, order = canonical((rest.power + 1) / series.order), series.scale, logarithms + 1
     # The series' coefficients are a polynomial in n + offset, or its reciprocal.
     y, poles = sp.Dummy(), 0 if is_logarithm else series.upper[0]
     weights = (
@@ -171,50 +171,50 @@ def bose_fermi(term: Product, on: Range) -> sp.Expr:
         if poles
         else [((-1,), 1)]
     )
-    on.require_positive(offset)
-    on.require_positive(order - poles if z == 1 else order)
+    problem.require_positive(offset)
+    problem.require_positive(order - poles if z == 1 else order)
     total = sp.Add(*(weight * lerch(z, order - degree, offset) for (degree,), weight in weights))
     return rest.coefficient * sp.gamma(order) * series.order**-order * total
 
 
-def cancelling_poles(integrand: sp.Expr, on: Range) -> sp.Expr:
+def cancelling_poles(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """Terms f(x) / x that diverge at zero one by one: each less f(0) / x, since those parts cancel."""
-    terms = on.axis.terms(integrand)
-    require(on.low == 0 and len(terms) > 1 and any(term.power == -1 for term in terms))
+    terms = problem.axis.terms(integrand)
+    require(problem.low == 0 and len(terms) > 1 and any(term.power == -1 for term in terms))
     total, poles = ZERO, []
     for whole in terms:
-        term, logarithms = without_logarithm(whole, on)
-        rest, series = as_series(term, on.axis) if any(term[2:]) and term.power == -1 else (term, None)
+        term, logarithms = without_logarithm(whole, problem)
+        rest, series = as_series(term, problem.axis) if any(term[2:]) and term.power == -1 else (term, None)
         if rest.power != -1:
-            total += on.integrate(on.axis.expression(whole))
+            total += problem.integrate(problem.axis.expression(whole))
             continue
         poles.append(Product(rest.coefficient, logarithms))
         if series:
             first = series.scale * sp.Mul(*series.upper) / sp.Mul(*series.lower)
             upper, lower = ([value + 1 for value in row] for row in series[:2])
             later = series._replace(upper=[*upper, ONE], lower=[*lower, sp.S(2)])
-            total += _head(rest.times(Product(first, series.order)), later, logarithms, on)
-    require(poles and not merged(poles))
+            total += _head(rest.times(Product(first, series.order)), later, logarithms, problem)
+    require(poles and not collect_terms(poles))
     return total
 
 
-def logarithms_by_derivative(term: Product, on: Range) -> sp.Expr:
+def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
     """log(f)**n times the rest: the n-th derivative by e, at zero, of the integral with f**e instead."""
     logarithms = [(base, index) for base, index in term.factors if isinstance(base.as_coeff_Mul()[1], sp.log)]
-    require(logarithms and all(is_count(index, 1) for _, index in logarithms) and on.x.is_positive)
+    require(logarithms and all(is_small_integer(index, 1) for _, index in logarithms) and problem.x.is_positive)
     tilted = term.shape.without(*dict(logarithms))
     counts: dict[sp.Symbol, sp.Expr] = {}
     for base, index in logarithms:
         sign, logarithm = base.as_coeff_Mul()
         counts[tilt := sp.Symbol(f"_e{len(counts)}", positive=True)] = index
-        tilted = tilted.times(on.axis.product(logarithm.args[0]).raised(tilt)).times(Product(sign**index))
-    found = on.search.solve(on.axis.expression(tilted), on.limits, 0)
+        tilted = tilted.times(problem.axis.product(logarithm.args[0]).raised(tilt)).times(Product(sign**index))
+    found = problem.search.solve(problem.axis.expression(tilted), problem.limits, 0)
     value, zeros = found.value, dict.fromkeys(counts, ZERO)
     require(
         all(isinstance(part, (sp.gamma, sp.exp)) for part in value.atoms(sp.Function) if part.has(*counts))
     )
-    for margin in found.margins:
-        on.require_positive(margin.xreplace(zeros))
+    for condition in found.conditions:
+        problem.require_positive(condition.xreplace(zeros))
     for tilt, count in counts.items():
         value = _derivative_at_zero(value, tilt, int(count))
     return value

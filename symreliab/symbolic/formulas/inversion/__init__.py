@@ -1,1 +1,1 @@
-"""Inverse Laplace transforms beyond the rational ones: a table of pairs, and the rules that lead to them."""
+"""Closed forms of inverse Laplace transforms: rational ones, a table of pairs, and steps between them."""

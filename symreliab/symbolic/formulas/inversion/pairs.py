@@ -9,9 +9,9 @@ from functools import cache
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.products import Axis, Product, plain
+from symreliab.symbolic.formulas.products import Axis, Product, canonical
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
-from symreliab.symbolic.formulas.special_values import HALF, bessel, hypergeometric, is_count
+from symreliab.symbolic.formulas.special_values import HALF, bessel, hypergeometric, is_small_integer
 from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
 from symreliab.symbolic.formulas.tidying import tidy
 
@@ -56,11 +56,11 @@ def two_powers(term: Product, axis: Axis) -> sp.Expr:
     require(len(poles) == 2 and not any(order.is_Integer and order != 1 for _, order in poles))
     (a, k), (b, c) = sorted(poles, key=lambda pole: pole[1] != 1)
     gap = lowest_terms(b - a)
-    if k == c and (plain(k - HALF).is_Integer or gap.is_nonzero and (gap.is_positive or gap.is_negative)):
+    if k == c and (canonical(k - HALF).is_Integer or gap.is_nonzero and (gap.is_positive or gap.is_negative)):
         gap = -gap if gap.is_negative else gap
         wave = (T / gap) ** (k - HALF) * bessel(sp.besseli, k - HALF, gap * T / 2)
         return scale * sp.sqrt(sp.pi) / sp.gamma(k) * sp.exp(-(a + b) * T / 2) * wave
-    return scale * sp.exp(-b * T) * _kummer(k, plain(k + c), gap)
+    return scale * sp.exp(-b * T) * _kummer(k, canonical(k + c), gap)
 
 
 def _kummer(a: sp.Expr, order: sp.Expr, z: sp.Expr) -> sp.Expr:
@@ -174,7 +174,7 @@ def logarithm(term: Product, axis: Axis) -> sp.Expr:
     require(len(term.factors) == 1 and not term.exponent and isinstance(term.factors[0][0], sp.log))
     ((function, count),) = term.factors
     if function == sp.log(S):
-        require(is_count(count, 1) and term.power.is_negative)
+        require(is_small_integer(count, 1) and term.power.is_negative)
         k = sp.Dummy(positive=True)
         return (-1) ** count * _power_of_time(k).diff(k, count).xreplace({k: -term.power})
     constant, slope, order = axis.binomial(function.args[0])

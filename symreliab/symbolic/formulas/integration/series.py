@@ -12,9 +12,10 @@ from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.verification import sample_points, values_at
 from symreliab.symbolic.formulas.cases import all_positive, as_steps
-from symreliab.symbolic.formulas.products import Axis, Product, at_end, merged, sampled_axis
+from symreliab.symbolic.formulas.products import Axis, Product, at_end, collect_terms, sampled_axis
 from symreliab.symbolic.formulas.terms import ZERO, Effort, Exhausted, NoRule, require
 from symreliab.symbolic.formulas.tidying import polish
+from symreliab.symbolic.formulas.integration.complexity import complexity
 
 #: Gives the deferred integral of a function of x between two limits.
 Integrate = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]
@@ -130,7 +131,7 @@ def _sums(
 ) -> Iterator[sp.Expr]:
     axis = Axis(_X, sampled_axis(sp.Tuple(integrand, *ends), _X).sample, Effort(3000))
     terms = axis.terms(integrand) if integrand.is_Add else [axis.product(integrand)]
-    *others, whole = sorted(terms, key=axis.complexity)
+    *others, whole = sorted(terms, key=lambda term: complexity(term, axis))
     # With other terms, as in 1 - (1 - g)**a, the first of the series may cancel them.
     j = _index(node, start := int(bool(others)))
     for rest, weight, ratio, is_bounded in (found for rule in EXPANSIONS for found in rule(whole, axis)):
@@ -141,7 +142,7 @@ def _sums(
         step = axis.product(ratio)
         front = weight(j) * rest.coefficient * step.coefficient**j
         inside = axis.expression(rest.shape.times(step.shape.raised(j)))
-        head = integrate(axis.total(merged([*others, rest])), _X, *ends) if others else ZERO
+        head = integrate(axis.total(collect_terms([*others, rest])), _X, *ends) if others else ZERO
         part = integrate(inside, _X, *ends)
         if condition == sp.false or not _converges(front * part, j, start, node - head, condition):
             continue

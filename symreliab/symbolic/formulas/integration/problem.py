@@ -1,4 +1,4 @@
-"""What a rule of integration is given: a range, and the means to go on from there."""
+"""What a rule of integration is given: the limits, and the means to ask for other integrals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,7 +10,7 @@ from symreliab.symbolic.formulas.products import Axis, Product
 from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.terms import NoRule
 
-#: Every integral of a search is written in one of these, so that one met before is recognised.
+#: Every integral of a search is written in one of these variables, so that a repeat is recognised.
 POSITIVE, REAL = sp.Symbol("_v", positive=True), sp.Symbol("_w", real=True)
 
 
@@ -19,7 +19,7 @@ class Divergent(NoRule):
 
 
 class Limits(NamedTuple):
-    """The limits of an integral, and the ends of the stretch in which a limit that is a symbol may lie."""
+    """The limits of an integral in x. A symbolic limit lies somewhere between ``start`` and ``end``."""
 
     low: sp.Expr
     high: sp.Expr
@@ -32,11 +32,11 @@ class Found(NamedTuple):
     """An integral's value, and the expressions that must be positive for it to converge."""
 
     value: sp.Expr
-    margins: tuple[sp.Expr, ...]
+    conditions: tuple[sp.Expr, ...]
 
 
 class Change(NamedTuple):
-    """An integral in a new variable, and how much plainer that has made it."""
+    """An integral in a new variable, and how much that has lowered its complexity."""
 
     gain: float
     integrand: sp.Expr
@@ -57,13 +57,17 @@ class Solver(Protocol):
 
 
 @dataclass
-class Range:
-    """One try of one rule. ``depth`` is the number of further steps that it may take."""
+class Problem:
+    """An integral as one rule sees it.
+
+    ``depth`` is the number of further steps that the rule may take. ``conditions`` collects the expressions
+    that must be positive for the integral to converge.
+    """
 
     search: Solver
     limits: Limits
     depth: int
-    margins: list[sp.Expr] = field(default_factory=list)
+    conditions: list[sp.Expr] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.low, self.high, self.start, self.end, self.x = self.limits
@@ -72,25 +76,28 @@ class Range:
 
     def require_positive(self, value: sp.Expr) -> None:
         """Note that the integral diverges unless a value is positive."""
-        if not value.is_positive and not (value := lowest_terms(value)).is_positive:
-            if value.is_nonpositive:
-                raise Divergent
-            self.margins.append(value)
+        if value.is_positive:
+            return
+        value = lowest_terms(value)
+        if value.is_nonpositive:
+            raise Divergent
+        if not value.is_positive:
+            self.conditions.append(value)
 
     def integrate(
         self, integrand: sp.Expr, limits: Limits | None = None, depth: int | None = None
     ) -> sp.Expr:
-        """Another integral that this one needs, by default over the same range."""
+        """Find another integral that this one needs, by default over the same range."""
         found = self.search.solve(integrand, limits or self.limits, self.depth if depth is None else depth)
-        self.margins += found.margins
+        self.conditions += found.conditions
         return found.value
 
     def between(self, low: sp.Expr, high: sp.Expr) -> Limits:
-        """Other limits in the same stretch."""
+        """Return other limits between the same ``start`` and ``end``."""
         return self.limits._replace(low=low, high=high)
 
 
 #: An entry of a table gives the integral of one product, without its coefficient, or raises ``NoRule``.
-Entry = Callable[[Product, Range], sp.Expr]
+Entry = Callable[[Product, Problem], sp.Expr]
 #: A step gives the integral of any expression in terms of other integrals, or raises ``NoRule``.
-Step = Callable[[sp.Expr, Range], sp.Expr]
+Step = Callable[[sp.Expr, Problem], sp.Expr]

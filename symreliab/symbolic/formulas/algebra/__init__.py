@@ -1,0 +1,1 @@
+"""The normal forms, exact arithmetic and case analysis that the rules share."""

@@ -1,0 +1,1 @@
+"""Closed forms of the solutions of equations: roots, quantiles and optima."""
