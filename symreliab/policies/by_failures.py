@@ -10,7 +10,8 @@ from symreliab.modelling.types import Scalar
 from symreliab.policies.by_time import MinimalRepair
 from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Extent, Policy, step_ratio
 from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.formulas.terms import NoRule, monomials
+from symreliab.symbolic.formulas.algebra.expansion import monomials
+from symreliab.symbolic.formulas.rules import NoRule
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import Quadrature
 

@@ -17,7 +17,7 @@ from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.floats import in_floats_of
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.rational_functions import TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import TooLarge
 from symreliab.symbolic.nodes.equivalent import Equivalent
 from symreliab.symbolic.nodes.sparse_chains import READABLE, UTMOST, Effort
 from symreliab.symbolic.precise.evaluation import Number

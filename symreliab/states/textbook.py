@@ -11,8 +11,8 @@ from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.core.bodies import Body
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.floats import exact
-from symreliab.symbolic.formulas.partial_fractions import invert_rational, rational_parts
-from symreliab.symbolic.formulas.rational_functions import TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import TooLarge
+from symreliab.symbolic.formulas.inversion.rational import invert_rational, rational_parts
 from symreliab.symbolic.formulas.tidying import size
 from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.integrals import LaplaceTransform, Reduction, transform_of

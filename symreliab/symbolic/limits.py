@@ -15,7 +15,7 @@ from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, is_abstract, with_plain_powers
 from symreliab.symbolic.core.floats import in_floats_of, settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive
-from symreliab.symbolic.formulas.power_series import without_rounding
+from symreliab.symbolic.formulas.inversion.rounding import without_rounding
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.nodes.guarded_sums import without_guards
 from symreliab.symbolic.nodes.sums import adopt

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sympy import Piecewise, exp, log, oo
 
 from symreliab.symbolic.core.verification import agrees, is_stable
-from symreliab.symbolic.formulas.cases import by_cases
-from symreliab.symbolic.formulas.integration_rules import integrate_by_rule
+from symreliab.symbolic.formulas.algebra.cases import by_cases
+from symreliab.symbolic.formulas.integration.integrate import integrate_by_rule
 
 x, t, a, b = sp.symbols("x t a b", positive=True)
 INTEGRANDS = [

@@ -1,7 +1,7 @@
 import pytest
 import sympy as sp
 
-from symreliab.symbolic.formulas.rational_functions import Field, TooLarge, lowest_terms
+from symreliab.symbolic.formulas.algebra.rational_functions import Field, TooLarge, lowest_terms
 
 a, b, c, z = sp.symbols("a b c z")
 

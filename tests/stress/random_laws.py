@@ -250,7 +250,9 @@ def by_mixture(share, first, second):
 
 def by_range(truth, low, high):
     def between(start, end):
-        return np.where(truth.cdf(end) < 0.5, truth.cdf(end) - truth.cdf(start), truth.sf(start) - truth.sf(end))
+        return np.where(
+            truth.cdf(end) < 0.5, truth.cdf(end) - truth.cdf(start), truth.sf(start) - truth.sf(end)
+        )
 
     start, end = np.array(max(low, 1e-300)), np.array(min(high, 1e250))
     kept = between(start, end)
@@ -414,10 +416,15 @@ def standby(rng, case):
         x = np.asarray(x)[..., None]
         cuts = np.sort(np.clip(np.concatenate([marks + 0 * x, x - np.array(a.kinks)], axis=-1), 0, x / 2))
         whole = x[..., None]
-        return piecewise_integral(lambda y: b.pdf(y) * function(whole - y) + b.pdf(whole - y) * function(y), cuts)
+        return piecewise_integral(
+            lambda y: b.pdf(y) * function(whole - y) + b.pdf(whole - y) * function(y), cuts
+        )
 
     truth = Definition(
-        lambda x: b.sf(x) + convolved(a.sf, x), lambda x: convolved(a.cdf, x), lambda x: convolved(a.pdf, x), a.kinks
+        lambda x: b.sf(x) + convolved(a.sf, x),
+        lambda x: convolved(a.cdf, x),
+        lambda x: convolved(a.pdf, x),
+        a.kinks,
     )
     return joined(sr.standby, case, other, truth)
 

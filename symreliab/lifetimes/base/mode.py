@@ -17,7 +17,7 @@ from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.verification import agrees
-from symreliab.symbolic.formulas.equations import isolate
+from symreliab.symbolic.formulas.equations.solve import isolate
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.limits import cheap_limit
 from symreliab.symbolic.nodes.crossings import polish_root

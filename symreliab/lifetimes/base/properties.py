@@ -23,7 +23,7 @@ from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.core.verification import agrees
-from symreliab.symbolic.formulas.cases import decide
+from symreliab.symbolic.formulas.algebra.cases import decide
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral

@@ -16,7 +16,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.asymptotics.regions import value_at
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.inputs import assume_positive
-from symreliab.symbolic.formulas.equations import isolate
+from symreliab.symbolic.formulas.equations.solve import isolate
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.crossings import FirstCrossing

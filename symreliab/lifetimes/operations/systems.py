@@ -23,7 +23,7 @@ from symreliab.numeric.diagrams.cut_sets import CutSets
 from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import Field, TooLarge
 from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
 
 POLYNOMIAL_TERM_LIMIT = 20_000

@@ -7,7 +7,7 @@ from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_o
 from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import Series
 from symreliab.symbolic.asymptotics.truncated import Truncated, by_arithmetic
-from symreliab.symbolic.formulas.rational_functions import TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import TooLarge
 from symreliab.symbolic.nodes.chains import Resolvent, Transient, unpack
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient

@@ -15,7 +15,7 @@ from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.floats import WIDE_BITS
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.nodes.abstract_laws import with_trial_laws
 from symreliab.symbolic.precise.evaluation import Number, context, value_or_limit

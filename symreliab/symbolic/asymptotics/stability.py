@@ -12,9 +12,9 @@ from symreliab.symbolic.asymptotics.series import BEYOND_POWERS, UNIT, Series, p
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.sealed import AsInKernel
-from symreliab.symbolic.formulas.partial_fractions import rational_parts
-from symreliab.symbolic.formulas.power_series import without_rounding
-from symreliab.symbolic.formulas.rational_functions import TooLarge, lowest_terms
+from symreliab.symbolic.formulas.algebra.rational_functions import TooLarge, lowest_terms
+from symreliab.symbolic.formulas.inversion.rational import rational_parts
+from symreliab.symbolic.formulas.inversion.rounding import without_rounding
 from symreliab.symbolic.nodes.inverse import inverse_of
 
 _ENTIRE = (sp.exp, sp.erf, sp.erfc)

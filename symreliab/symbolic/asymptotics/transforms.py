@@ -17,7 +17,7 @@ from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import BEYOND_POWERS, VANISHING, Series, Term, power_of_w
 from symreliab.symbolic.asymptotics.stability import lasting_motion
 from symreliab.symbolic.core.deferred import close
-from symreliab.symbolic.formulas.power_series import without_rounding
+from symreliab.symbolic.formulas.inversion.rounding import without_rounding
 from symreliab.symbolic.nodes.integrals import LaplaceIntegral, derivative_with_jumps
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
 

@@ -11,7 +11,7 @@ from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_o
 from symreliab.symbolic.asymptotics.regions import NoSeries
 from symreliab.symbolic.asymptotics.series import Series, Term, power_of_w
 from symreliab.symbolic.core.floats import exact
-from symreliab.symbolic.formulas.rational_functions import Field, Ratio, TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import Field, Ratio, TooLarge
 from symreliab.symbolic.nodes.diagrams import Decision
 
 LENGTHS = (1, 2, 4, 8, 16)

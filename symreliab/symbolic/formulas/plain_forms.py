@@ -6,9 +6,9 @@ from itertools import combinations
 import sympy as sp
 from sympy.functions.elementary.trigonometric import TrigonometricFunction
 
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.regrouping import operations
-from symreliab.symbolic.formulas.terms import size
+from symreliab.symbolic.formulas.rules import size
 
 
 def _squares_expanded(exponent: sp.Expr) -> sp.Expr:

@@ -72,7 +72,9 @@ def _with_lowest_orders(expression: sp.Expr, kinds: tuple[type, ...]) -> sp.Expr
         return expression
 
     def lowered(part: sp.Expr) -> sp.Expr:
-        related = [other for other in functions if other.func == part.func and other.args[1:] == part.args[1:]]
+        related = [
+            other for other in functions if other.func == part.func and other.args[1:] == part.args[1:]
+        ]
         steps = [sp.expand_mul(part.args[0] - other.args[0]) for other in related]
         if not any(step.is_Integer and 0 < step < RECURRENCE_LIMIT for step in steps):
             return part
@@ -94,7 +96,9 @@ def _elementary_powers(part: sp.Expr) -> list[tuple[sp.Expr, sp.Expr, sp.Rationa
         factors = [(whole_base, sp.S.One)]
     is_fraction = whole_base.is_Rational and whole_base.is_positive
     if is_fraction and max(whole_base.p, whole_base.q) < PRIME_FACTORING_LIMIT:
-        factors = [(sp.Integer(prime), sp.Integer(power)) for prime, power in sp.factorrat(whole_base).items()]
+        factors = [
+            (sp.Integer(prime), sp.Integer(power)) for prime, power in sp.factorrat(whole_base).items()
+        ]
     powers = []
     for base, power in factors:
         for term in sp.Add.make_args(sp.expand_mul(power * index, deep=False)):

@@ -7,11 +7,11 @@ import sympy as sp
 
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.verification import sampled_values
-from symreliab.symbolic.formulas.cases import by_cases
+from symreliab.symbolic.formulas.algebra.cases import by_cases
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.plain_forms import absorb_sign, plainer
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.regrouping import in_own_denominator, operations, regroupings
-from symreliab.symbolic.formulas.terms import size
+from symreliab.symbolic.formulas.rules import size
 
 SIZE_LIMIT = 400
 

@@ -10,8 +10,8 @@ from symreliab.numeric.markov.matrices import chain_resolvent, chain_transient, 
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.floats import exact, in_floats_of
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.partial_fractions import invert_rational
-from symreliab.symbolic.formulas.rational_functions import Field, TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import Field, TooLarge
+from symreliab.symbolic.formulas.inversion.rational import invert_rational
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.precise.evaluation import Number, context
 

@@ -9,8 +9,8 @@ from symreliab.numeric.search.roots import first_crossing, last_crossing
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.equations import solve_by_rule
-from symreliab.symbolic.formulas.quantile_rules import quantile_formula
+from symreliab.symbolic.formulas.equations.quantiles import quantile_formula
+from symreliab.symbolic.formulas.equations.solve import solve_by_rule
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 

@@ -6,7 +6,7 @@ from symreliab.numeric.arrays import Function
 from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.sealed import Sealed
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.nodes.crossings import Quantile, Root
 from symreliab.symbolic.nodes.equivalent import EquivalentForms

@@ -14,10 +14,11 @@ from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract, unwrapped
 from symreliab.symbolic.core.floats import LARGEST_EXACT_ORDER
 from symreliab.symbolic.core.verification import agrees, is_stable, sample_points
-from symreliab.symbolic.formulas.infinite_sums import as_infinite_sum
-from symreliab.symbolic.formulas.integration_rules import diverges_at_an_end, integrate_by_rule
-from symreliab.symbolic.formulas.signs import for_each_sign, limit_at_zero
-from symreliab.symbolic.formulas.terms import NoRule, monomials, terms_of
+from symreliab.symbolic.formulas.algebra.expansion import monomials, terms_of
+from symreliab.symbolic.formulas.algebra.signs import for_each_sign, limit_at_zero
+from symreliab.symbolic.formulas.integration.integrate import diverges_at_an_end, integrate_by_rule
+from symreliab.symbolic.formulas.integration.series import as_infinite_sum
+from symreliab.symbolic.formulas.rules import NoRule
 from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 from symreliab.symbolic.precise.quadrature import integrate_precisely

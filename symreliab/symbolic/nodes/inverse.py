@@ -13,11 +13,11 @@ from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.verification import agrees
-from symreliab.symbolic.formulas.generic import exact_if_simple, generic_values
-from symreliab.symbolic.formulas.inversion.steps import invert_by_rule
-from symreliab.symbolic.formulas.partial_fractions import invert_rational
-from symreliab.symbolic.formulas.products import Axis
-from symreliab.symbolic.formulas.signs import for_each_sign
+from symreliab.symbolic.formulas.algebra.generic import exact_if_simple, generic_values
+from symreliab.symbolic.formulas.algebra.products import Axis
+from symreliab.symbolic.formulas.algebra.signs import for_each_sign
+from symreliab.symbolic.formulas.inversion.rational import invert_rational
+from symreliab.symbolic.formulas.inversion.search import invert_by_rule
 from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, polish, size, tidy
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.integrals import SEARCH_CALLS, UNWELCOME, LaplaceIntegral, integral

@@ -12,15 +12,15 @@ from symreliab.symbolic.core.bodies import Body, fingerprint
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.generic import generic_values
-from symreliab.symbolic.formulas.optimum_rules import (
+from symreliab.symbolic.formulas.algebra.generic import generic_values
+from symreliab.symbolic.formulas.equations.optima import (
     Cycle,
     Formulas,
     by_excess,
     power_law_time,
     quadratic_count,
 )
-from symreliab.symbolic.formulas.terms import NoRule
+from symreliab.symbolic.formulas.rules import NoRule
 from symreliab.symbolic.nodes.crossings import polish_root
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.integrals import Quadrature

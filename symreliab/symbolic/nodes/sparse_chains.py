@@ -23,7 +23,7 @@ from symreliab.symbolic.core.bodies import Body, Data
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.floats import exact, in_floats_of
 from symreliab.symbolic.core.notation import Notation
-from symreliab.symbolic.formulas.rational_functions import Field, Ratio, TooLarge
+from symreliab.symbolic.formulas.algebra.rational_functions import Field, Ratio, TooLarge
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 

@@ -11,8 +11,8 @@ from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.verification import agrees
-from symreliab.symbolic.formulas.geometric_sums import geometric_sum
-from symreliab.symbolic.formulas.terms import NoRule
+from symreliab.symbolic.formulas.rules import NoRule
+from symreliab.symbolic.formulas.sums.geometric import geometric_sum
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.nodes.integrals import Reduction, integral
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context

@@ -125,7 +125,9 @@ class Product(NamedTuple):
 
     def rational_part(self, x: sp.Symbol) -> "Product":
         """Return the factors that are whole powers of x or of a polynomial in x."""
-        factors = [(base, index) for base, index in self.factors if index.is_Integer and base.is_polynomial(x)]
+        factors = [
+            (base, index) for base, index in self.factors if index.is_Integer and base.is_polynomial(x)
+        ]
         return Product(power=self.power if self.power.is_Integer else ZERO, factors=tuple(factors))
 
 

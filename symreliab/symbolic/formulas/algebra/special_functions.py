@@ -224,7 +224,7 @@ def _polylogarithm(order: sp.Expr, z: sp.Expr) -> sp.Expr:
     value = sp.polylog(order, z, evaluate=z.is_number)
     if order.is_integer or z.is_nonnegative or not isinstance(value, sp.polylog):
         return value
-    # For a fractional order and z below -0.9, SymPy's number has a tiny imaginary part, which float() refuses.
+    # For a fractional order and z below -0.9, SymPy's number has a tiny imaginary part.
     return sp.re(value, evaluate=False)
 
 

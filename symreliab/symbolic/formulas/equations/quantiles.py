@@ -107,7 +107,9 @@ def _quantile_branches(survival: sp.Expr, x: sp.Symbol, p: sp.Symbol) -> list[tu
     return branches
 
 
-def _for_ordered_breakpoints(survival: sp.Expr, order: sp.Basic, x: sp.Symbol, p: sp.Symbol) -> sp.Expr | None:
+def _for_ordered_breakpoints(
+    survival: sp.Expr, order: sp.Basic, x: sp.Symbol, p: sp.Symbol
+) -> sp.Expr | None:
     """Derive the formula under a condition that orders symbolic breakpoints, such as a < b.
 
     Each later breakpoint is written as the earlier one plus a positive gap, which SymPy can compare.

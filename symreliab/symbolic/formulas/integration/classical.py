@@ -5,10 +5,10 @@ from functools import cache
 import sympy as sp
 
 from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.formulas.integration.problem import Divergent, Problem
-from symreliab.symbolic.formulas.products import Product, at_end, canonical
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
-from symreliab.symbolic.formulas.special_values import (
+from symreliab.symbolic.formulas.algebra.endpoints import at_end
+from symreliab.symbolic.formulas.algebra.products import Product, canonical
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.algebra.special_functions import (
     HALF,
     bessel,
     beta,
@@ -17,7 +17,8 @@ from symreliab.symbolic.formulas.special_values import (
     is_small_integer,
     upper_gamma,
 )
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.integration.problem import Divergent, Problem
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
 
 
 def _raised(end: sp.Expr, order: sp.Expr, scale: sp.Expr = ONE) -> sp.Expr:
@@ -57,13 +58,17 @@ def gamma_integral(term: Product, problem: Problem) -> sp.Expr:
     ((order, rate),) = problem.axis.rates(term).items()
     require(order.is_positive or order.is_negative)
     shape = canonical((term.power + 1) / order)
-    near, far = (_raised(end, order, rate) for end in (problem.low, problem.high)[:: 1 if order.is_positive else -1])
+    near, far = (
+        _raised(end, order, rate) for end in (problem.low, problem.high)[:: 1 if order.is_positive else -1]
+    )
     if far == sp.oo:
         problem.require_positive(rate)
     elif not rate.is_positive and near != 0 and is_small_integer(-shape):
         return (_growing_pole(-shape, -far) - _growing_pole(-shape, -near)) * (-rate) ** -shape / abs(order)
     else:
-        require(rate.is_positive or (shape.is_Integer and shape > 0 and (problem.thorough or rate.is_nonzero)))
+        require(
+            rate.is_positive or (shape.is_Integer and shape > 0 and (problem.thorough or rate.is_nonzero))
+        )
     scale = rate**-shape / abs(order)
     if near != 0:
         return scale * (upper_gamma(shape, near) - (0 if far == sp.oo else upper_gamma(shape, far)))
@@ -162,7 +167,10 @@ def reciprocal_exponents(term: Product, problem: Problem) -> sp.Expr:
     require(shape.is_Rational and is_small_integer(abs(shape) - HALF))
     if problem.low == 0:
         return _reciprocal_part(shape, a, b, problem.high**order, -1) / order
-    tails = [0 if end == sp.oo else _reciprocal_part(shape, a, b, end**order, 1) for end in (problem.low, problem.high)]
+    tails = [
+        0 if end == sp.oo else _reciprocal_part(shape, a, b, end**order, 1)
+        for end in (problem.low, problem.high)
+    ]
     return (tails[0] - tails[1]) / order
 
 
@@ -172,7 +180,10 @@ def beta_integral(term: Product, problem: Problem) -> sp.Expr:
     ((base, index),) = term.factors
     constant, slope, order = problem.axis.binomial(base)
     require(order.is_positive or order.is_negative)
-    a, ends = canonical((term.power + 1) / order), (problem.low, problem.high)[:: 1 if order.is_positive else -1]
+    a, ends = (
+        canonical((term.power + 1) / order),
+        (problem.low, problem.high)[:: 1 if order.is_positive else -1],
+    )
     powers = [_raised(end, order) for end in ends]
     values = [y if y == sp.oo else _zero_or(constant + slope * y) for y in powers]
     whole = all(end in (0, sp.oo) or value == 0 for end, value in zip(ends, values, strict=True))
@@ -255,7 +266,9 @@ def _rational_antiderivative(fraction: sp.Expr, problem: Problem) -> sp.Expr:
     poles = [(base, -int(index)) for base, index in term.factors if index < 0]
     if not poles:
         parts = axis.powers(fraction).items()
-        return sp.Add(*(c * (sp.log(problem.x) if n == -1 else problem.x ** (n + 1) / (n + 1)) for n, c in parts))
+        return sp.Add(
+            *(c * (sp.log(problem.x) if n == -1 else problem.x ** (n + 1) / (n + 1)) for n, c in parts)
+        )
     (base, n), top = poles[0], axis.powers(axis.expression(term.without(poles[0][0])))
     if (degree := max(axis.powers(base))) == 2:
         return _over_quadratic(top, base, n, problem)
@@ -269,7 +282,9 @@ def rational(term: Product, problem: Problem) -> sp.Expr:
         term.power.is_Integer and not term.exponent and any(index.is_negative for _, index in term.factors)
     )
     require(all(index.is_Integer and base.is_polynomial(problem.x) for base, index in term.factors))
-    leading = {base: max(problem.axis.powers(base).items(), key=lambda pair: pair[0]) for base, _ in term.factors}
+    leading = {
+        base: max(problem.axis.powers(base).items(), key=lambda pair: pair[0]) for base, _ in term.factors
+    }
     require(all(degree <= 4 for degree, _ in leading.values()))
     degree = term.power + sum(index * leading[base][0] for base, index in term.factors)
     roots = [
@@ -278,7 +293,11 @@ def rational(term: Product, problem: Problem) -> sp.Expr:
         for base, index in term.factors
         if index < 0 and end.is_finite and _zero_or(base.xreplace({problem.x: end})) == 0
     ]
-    if roots or (degree > -2 and sp.oo in (problem.high, -problem.low)) or (term.power < 0 and problem.low == 0):
+    if (
+        roots
+        or (degree > -2 and sp.oo in (problem.high, -problem.low))
+        or (term.power < 0 and problem.low == 0)
+    ):
         raise Divergent
     fractions = partial_fractions(problem.axis.expression(term.shape), problem.x)
     antiderivative = sp.Add(*(_rational_antiderivative(fraction, problem) for fraction in fractions))
@@ -323,12 +342,16 @@ def secant_squared(term: Product, problem: Problem) -> sp.Expr:
         and not (slope := wave.args[0].diff(problem.x)).has(problem.x)
     )
     antiderivative = sp.tan(*wave.args) if isinstance(wave, sp.cos) else -1 / sp.tan(*wave.args)
-    return (antiderivative.xreplace({problem.x: problem.high}) - antiderivative.xreplace({problem.x: problem.low})) / slope
+    return (
+        antiderivative.xreplace({problem.x: problem.high}) - antiderivative.xreplace({problem.x: problem.low})
+    ) / slope
 
 
 def damped_lorentzian(term: Product, problem: Problem) -> sp.Expr:
     """exp(-s x) / (c + d x**2), or x times that, over all x: sine and cosine integrals."""
-    require(problem.is_half_line and len(term.factors) == 1 and set(rates := problem.axis.rates(term)) == {ONE})
+    require(
+        problem.is_half_line and len(term.factors) == 1 and set(rates := problem.axis.rates(term)) == {ONE}
+    )
     ((base, index),) = term.factors
     constant, slope, order = problem.axis.binomial(base)
     require((index, order) == (-1, 2) and term.power in (0, 1) and (constant / slope).is_positive)

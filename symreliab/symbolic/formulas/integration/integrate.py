@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import sympy as sp
 
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.formulas.algebra.products import Axis
 from symreliab.symbolic.formulas.integration.periods import integrate_periods, is_periodic
 from symreliab.symbolic.formulas.integration.pieces import integrate_pieces
-from symreliab.symbolic.formulas.products import Axis
-from symreliab.symbolic.formulas.terms import Effort, Exhausted, NoRule
+from symreliab.symbolic.formulas.rules import Effort, Exhausted, NoRule
 from symreliab.symbolic.formulas.tidying import size
 from symreliab.symbolic.precise.evaluation import Scope, context, value_or_limit
 

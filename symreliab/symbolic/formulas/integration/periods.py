@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.geometric_sums import geometric_sum
 from symreliab.symbolic.formulas.integration.pieces import KINK_LIMIT, integrate_pieces
-from symreliab.symbolic.formulas.terms import ONE, ZERO, Effort, require
+from symreliab.symbolic.formulas.rules import ONE, ZERO, Effort, require
+from symreliab.symbolic.formulas.sums.geometric import geometric_sum
 
 _STAIRS: dict[type, Callable[..., sp.Expr]] = {
     sp.Mod: lambda z, size: z - size * sp.floor(z / size, evaluate=False),

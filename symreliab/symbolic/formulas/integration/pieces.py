@@ -6,11 +6,11 @@ import sympy as sp
 
 from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
 from symreliab.symbolic.core.verification import sample_points, values_at
-from symreliab.symbolic.formulas.cases import all_positive, decide
+from symreliab.symbolic.formulas.algebra.cases import all_positive, decide
+from symreliab.symbolic.formulas.algebra.endpoints import at_end
 from symreliab.symbolic.formulas.integration.problem import POSITIVE, REAL, Limits
 from symreliab.symbolic.formulas.integration.search import Search
-from symreliab.symbolic.formulas.products import at_end
-from symreliab.symbolic.formulas.terms import ZERO, Effort, NoRule, require
+from symreliab.symbolic.formulas.rules import ZERO, Effort, NoRule, require
 from symreliab.symbolic.precise.evaluation import context
 
 KINK_LIMIT = 30

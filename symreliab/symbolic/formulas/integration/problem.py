@@ -6,9 +6,9 @@ from typing import NamedTuple, Protocol
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.products import Axis, Product
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
-from symreliab.symbolic.formulas.terms import NoRule
+from symreliab.symbolic.formulas.algebra.products import Axis, Product
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.rules import NoRule
 
 #: Every integral of a search is written in one of these variables, so that a repeat is recognised.
 POSITIVE, REAL = sp.Symbol("_v", positive=True), sp.Symbol("_w", real=True)

@@ -13,6 +13,7 @@ from contextlib import suppress
 
 import sympy as sp
 
+from symreliab.symbolic.formulas.algebra.products import SAMPLE_BITS, Axis, Product
 from symreliab.symbolic.formulas.integration import classical, steps, termwise
 from symreliab.symbolic.formulas.integration.problem import (
     Change,
@@ -23,8 +24,7 @@ from symreliab.symbolic.formulas.integration.problem import (
     Problem,
     Step,
 )
-from symreliab.symbolic.formulas.products import SAMPLE_BITS, Axis, Product
-from symreliab.symbolic.formulas.terms import ZERO, Effort, NoRule, require
+from symreliab.symbolic.formulas.rules import ZERO, Effort, NoRule, require
 from symreliab.symbolic.precise.evaluation import Number, context
 
 logger = logging.getLogger(__name__)
@@ -145,7 +145,7 @@ class Search:
     def _by_any_rule(
         self, integrand: sp.Expr, term: Product, limits: Limits, tried: int, depth: int
     ) -> Found:
-        """Try the rules that an earlier search to the depth ``tried`` has not. It is -1 at the first visit."""
+        """Try the rules that an earlier search to the depth ``tried`` has not. At first it is -1."""
         terms = self.axis(limits).multiplied_out(term)
         if tried < 0:
             found = self._by_steps(SHORTCUTS, integrand, limits, 0) or self._by_table(term, limits)

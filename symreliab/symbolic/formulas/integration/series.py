@@ -11,11 +11,12 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.border import compile_expression
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.verification import sample_points, values_at
-from symreliab.symbolic.formulas.cases import all_positive, as_steps
-from symreliab.symbolic.formulas.products import Axis, Product, at_end, collect_terms, sampled_axis
-from symreliab.symbolic.formulas.terms import ZERO, Effort, Exhausted, NoRule, require
-from symreliab.symbolic.formulas.tidying import polish
+from symreliab.symbolic.formulas.algebra.cases import all_positive, as_steps
+from symreliab.symbolic.formulas.algebra.endpoints import at_end
+from symreliab.symbolic.formulas.algebra.products import Axis, Product, collect_terms, sampled_axis
 from symreliab.symbolic.formulas.integration.complexity import complexity
+from symreliab.symbolic.formulas.rules import ZERO, Effort, Exhausted, NoRule, require
+from symreliab.symbolic.formulas.tidying import polish
 
 #: Gives the deferred integral of a function of x between two limits.
 Integrate = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]

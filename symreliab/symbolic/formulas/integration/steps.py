@@ -6,12 +6,13 @@ from itertools import islice, product
 import sympy as sp
 from sympy.simplify.fu import TR8
 
+from symreliab.symbolic.formulas.algebra.endpoints import at_end
+from symreliab.symbolic.formulas.algebra.inverses import inner_functions, inverse_on, with_variable
+from symreliab.symbolic.formulas.algebra.products import Axis, Product, canonical, is_expandable
 from symreliab.symbolic.formulas.integration.classical import partial_fractions
 from symreliab.symbolic.formulas.integration.complexity import POWER_SCORE, complexity
 from symreliab.symbolic.formulas.integration.problem import POSITIVE, REAL, Change, Limits, Problem
-from symreliab.symbolic.formulas.peeling import inner_functions, inverse_on, with_variable
-from symreliab.symbolic.formulas.products import Axis, Product, at_end, is_expandable, canonical
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
 
 CANDIDATE_LIMIT = 12
 #: The effort of a change of variable or of parts, beside that of their normal forms.
@@ -182,7 +183,9 @@ def product_rule(integrand: sp.Expr, problem: Problem) -> sp.Expr:
 def unit_range(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """x / high as the variable, since the entries with log(x) run from 0 to 1."""
     require(problem.low == 0 and problem.high not in (1, sp.oo) and integrand.has(sp.log(problem.x)))
-    scaled = integrand.xreplace({sp.log(problem.x): sp.log(problem.x) + sp.log(problem.high), problem.x: problem.high * problem.x})
+    scaled = integrand.xreplace(
+        {sp.log(problem.x): sp.log(problem.x) + sp.log(problem.high), problem.x: problem.high * problem.x}
+    )
     return problem.high * problem.integrate(scaled, Limits(ZERO, ONE, ZERO, ONE))
 
 
@@ -194,8 +197,12 @@ def conjugate_lines(integrand: sp.Expr, problem: Problem) -> sp.Expr:
             constant, slope, order = problem.axis.binomial(base)
             middle = -constant / slope / 2
             require(order == 1 and slope.is_negative and (middle - problem.end).is_nonnegative)
-            rest = problem.axis.expression(term.without(base)._replace(power=ZERO)).xreplace({problem.x: middle - problem.x})
-            limits = Limits(*(middle - limit for limit in (problem.high, problem.low, problem.end, problem.start)))
+            rest = problem.axis.expression(term.without(base)._replace(power=ZERO)).xreplace(
+                {problem.x: middle - problem.x}
+            )
+            limits = Limits(
+                *(middle - limit for limit in (problem.high, problem.low, problem.end, problem.start))
+            )
             return problem.integrate(rest * (-slope * (middle**2 - problem.x**2)) ** index, limits)
     raise NoRule
 
@@ -256,7 +263,9 @@ def parts_of_survival(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """x**p S(x) by way of the density -S'(x), since the terms of an S that is 1 - F diverge one by one."""
     power, rest = _power_and_rest(integrand, problem.x)
     require(integrand in problem.search.given and (power + 1).is_positive and problem.x.is_positive)
-    require(at_end(rest, problem.axis, problem.end) == 0 and at_end(rest, problem.axis, problem.start).is_nonzero)
+    require(
+        at_end(rest, problem.axis, problem.end) == 0 and at_end(rest, problem.axis, problem.start).is_nonzero
+    )
     return _by_parts(problem.x ** (power + 1) / (power + 1), rest, problem)
 
 
@@ -274,12 +283,20 @@ def complementary_function(integrand: sp.Expr, problem: Problem) -> sp.Expr:
 def complementary_range(integrand: sp.Expr, problem: Problem) -> sp.Expr:
     """The integral from the start of the range, or from zero, less the part below the lower limit."""
     # It counts as two steps, since its result is long, and cancels in the tail.
-    require(problem.depth and problem.x.is_positive and problem.low != 0 and integrand not in problem.search.given)
+    require(
+        problem.depth and problem.x.is_positive and problem.low != 0 and integrand not in problem.search.given
+    )
     term = problem.axis.product(integrand)
-    require(problem.start == 0 or all(base == sp.log(problem.x) and index.is_Integer for base, index in term.factors))
+    require(
+        problem.start == 0
+        or all(base == sp.log(problem.x) and index.is_Integer for base, index in term.factors)
+    )
     whole, head = (
         problem.search.solve(integrand, Limits(ZERO, end, ZERO, top), problem.depth - 1)
-        for end, top in ((problem.high, problem.end), (problem.low, problem.end if problem.start == 0 else problem.low))
+        for end, top in (
+            (problem.high, problem.end),
+            (problem.low, problem.end if problem.start == 0 else problem.low),
+        )
     )
     # What the lower part alone needs to converge is no condition of ours.
     require(not head.conditions)

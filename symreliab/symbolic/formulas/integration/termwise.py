@@ -8,10 +8,16 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symreliab.symbolic.formulas.algebra.products import Axis, Product, canonical, collect_terms
+from symreliab.symbolic.formulas.algebra.special_functions import (
+    HALF,
+    beta,
+    hypergeometric,
+    is_small_integer,
+    lerch,
+)
 from symreliab.symbolic.formulas.integration.problem import Problem
-from symreliab.symbolic.formulas.products import Axis, Product, collect_terms, canonical
-from symreliab.symbolic.formulas.special_values import HALF, beta, hypergeometric, is_small_integer, lerch
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
 
 Row = Sequence[sp.Expr | int]
 #: For each function's arguments: a factor in front, then the parameters and the argument of a pFq.
@@ -105,8 +111,12 @@ def _one_binomial_and_series(term: Product, problem: Problem, base: sp.Expr) -> 
     problem.require_positive(a)
     problem.require_positive(b)
     upper, lower = ([(value + n) / steps for n in range(steps)] for value in (a, a + b))
-    total = hypergeometric(series.upper + upper, series.lower + lower, series.scale * problem.high**series.order)
-    return rest.coefficient * constant ** (b - 1) * problem.high ** (rest.power + 1) / order * beta(a, b) * total
+    total = hypergeometric(
+        series.upper + upper, series.lower + lower, series.scale * problem.high**series.order
+    )
+    return (
+        rest.coefficient * constant ** (b - 1) * problem.high ** (rest.power + 1) / order * beta(a, b) * total
+    )
 
 
 def euler_transform(term: Product, problem: Problem) -> sp.Expr:
@@ -162,7 +172,9 @@ def bose_fermi(term: Product, problem: Problem) -> sp.Expr:
     rest, series = as_series(term, problem.axis)
     is_logarithm = (series.upper, series.lower, rest.power + 1) == ([1, 1], [2], series.order)
     require(logarithms != 0 and series.order.is_positive)
-    require(is_logarithm or (len(series.upper) == 1 and not series.lower and is_small_integer(series.upper[0], 1)))
+    require(
+        is_logarithm or (len(series.upper) == 1 and not series.lower and is_small_integer(series.upper[0], 1))
+    )
     offset, z, order = canonical((rest.power + 1) / series.order), series.scale, logarithms + 1
     # The series' coefficients are a polynomial in n + offset, or its reciprocal.
     y, poles = sp.Dummy(), 0 if is_logarithm else series.upper[0]
@@ -201,13 +213,17 @@ def cancelling_poles(integrand: sp.Expr, problem: Problem) -> sp.Expr:
 def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
     """log(f)**n times the rest: the n-th derivative by e, at zero, of the integral with f**e instead."""
     logarithms = [(base, index) for base, index in term.factors if isinstance(base.as_coeff_Mul()[1], sp.log)]
-    require(logarithms and all(is_small_integer(index, 1) for _, index in logarithms) and problem.x.is_positive)
+    require(
+        logarithms and all(is_small_integer(index, 1) for _, index in logarithms) and problem.x.is_positive
+    )
     tilted = term.shape.without(*dict(logarithms))
     counts: dict[sp.Symbol, sp.Expr] = {}
     for base, index in logarithms:
         sign, logarithm = base.as_coeff_Mul()
         counts[tilt := sp.Symbol(f"_e{len(counts)}", positive=True)] = index
-        tilted = tilted.times(problem.axis.product(logarithm.args[0]).raised(tilt)).times(Product(sign**index))
+        tilted = tilted.times(problem.axis.product(logarithm.args[0]).raised(tilt)).times(
+            Product(sign**index)
+        )
     found = problem.search.solve(problem.axis.expression(tilted), problem.limits, 0)
     value, zeros = found.value, dict.fromkeys(counts, ZERO)
     require(

@@ -9,10 +9,15 @@ from functools import cache
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.products import Axis, Product, canonical
-from symreliab.symbolic.formulas.rational_functions import lowest_terms
-from symreliab.symbolic.formulas.special_values import HALF, bessel, hypergeometric, is_small_integer
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.algebra.products import Axis, Product, canonical
+from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
+from symreliab.symbolic.formulas.algebra.special_functions import (
+    HALF,
+    bessel,
+    hypergeometric,
+    is_small_integer,
+)
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
 from symreliab.symbolic.formulas.tidying import tidy
 
 S, T = sp.Symbol("_s", positive=True), sp.Symbol("_t", positive=True)

@@ -7,8 +7,8 @@ import sympy as sp
 
 from symreliab.symbolic.core.floats import WIDE_BITS, in_floats_of
 from symreliab.symbolic.core.notation import Bound
-from symreliab.symbolic.formulas.power_series import without_rounding
-from symreliab.symbolic.formulas.rational_functions import Field, Ratio, TooLarge, factorise
+from symreliab.symbolic.formulas.algebra.rational_functions import Field, Ratio, TooLarge, factorise
+from symreliab.symbolic.formulas.inversion.rounding import without_rounding
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, to_sympy
 
 Polynomial = list[Ratio]  # lowest power first

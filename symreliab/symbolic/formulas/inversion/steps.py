@@ -13,12 +13,9 @@ from typing import Protocol
 
 import sympy as sp
 
-from symreliab.symbolic.formulas.integration_rules import integrate_by_rule
-from symreliab.symbolic.formulas.inversion.pairs import TABLE, S, T, delayed, principal_parts
-from symreliab.symbolic.formulas.partial_fractions import invert_rational
-from symreliab.symbolic.formulas.products import Axis, Product, sampled_axis
-from symreliab.symbolic.formulas.terms import ONE, ZERO, NoRule, require
-from symreliab.symbolic.precise.evaluation import context
+from symreliab.symbolic.formulas.algebra.products import Axis, Product
+from symreliab.symbolic.formulas.inversion.pairs import S, T, delayed, principal_parts
+from symreliab.symbolic.formulas.rules import ZERO, NoRule, require
 
 #: The most centres that are tried for a shift.
 CENTRE_LIMIT = 2
