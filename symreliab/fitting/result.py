@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of a fit. Its methods check their arguments, and leave the work to ``inference``."""
 
 import math
 from concurrent.futures import Executor
@@ -16,8 +16,8 @@ from symreliab.fitting.inference.delta import Curve, interval_within, principal_
 from symreliab.fitting.inference.goodness import GoodnessOfFit, goodness_of_fit
 from symreliab.fitting.inference.profile import Profile, extremes
 from symreliab.fitting.likelihood.function import Likelihood
-from symreliab.fitting.likelihood.parameters import Name, Unknowns, by_name
-from symreliab.fitting.likelihood.search import Maximum
+from symreliab.fitting.likelihood.parameters import Name, Unknowns, checked_name
+from symreliab.fitting.likelihood.search import Centred, Maximum
 from symreliab.modelling.domains import COUNT, FRACTION, REAL, Domain
 from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.summary import Summary
@@ -28,6 +28,11 @@ from symreliab.symbolic.core.inputs import as_expression, as_symbol
 
 _REPLICATIONS = Domain("a whole number from 1 to 1e7", 1, 1e7, open_above=False, integer=True)
 _NO_VARIABLE = sp.Dummy(real=True)
+
+#: A float with more digits than this was computed, and not typed.
+TYPED_DIGITS = 12
+#: An expression without a slope is constant if it stays the same this many standard deviations away.
+CONSTANT_REACH = 4
 
 
 class Estimable(Protocol):
@@ -68,23 +73,26 @@ class Fit:
         covariance: Array | None,
         log_likelihood: float,
         held: Array | None = None,
+        centred: Centred | None = None,
         *,
         records: Records | None = None,
         squared_error: float | None = None,
         likelihood: Likelihood | None = None,
         units: float = math.nan,
     ) -> None:
-        best = Maximum(
-            values, covariance, log_likelihood, np.zeros(values.size, bool) if held is None else held
-        )
-        self._model, self._unknowns, self._best, self._likelihood = law, unknowns, best, likelihood
-        self._records, self._units = records, records.units if records else units
+        if held is None:
+            held = np.zeros(values.size, bool)
+        self._best = Maximum(values, covariance, log_likelihood, held, centred)
+        self._model, self._unknowns, self._likelihood = law, unknowns, likelihood
+        self._records = records
+        self._units = records.units if records else units
         self.law: Any = getattr(law, "lifetime", law)
         self.log_likelihood, self.squared_error = float(log_likelihood), squared_error
-        self.parameters = dict(zip(unknowns.names, best.values.tolist(), strict=True))
+        self.parameters = dict(zip(unknowns.names, values.tolist(), strict=True))
         self.symbols = dict(zip(unknowns.names, unknowns.symbols, strict=True))
-        self.on_bounds = {unknowns.names[n]: float(best.values[n]) for n in best.held.nonzero()[0]}
-        if getattr(self.law, "_nested", ()) or self.on_bounds:  # only these can be refused
+        self.on_bounds = {unknowns.names[n]: float(values[n]) for n in held.nonzero()[0]}
+        if getattr(self.law, "_nested", ()) or self.on_bounds:
+            # Only such estimates can give an invalid law. Building it now reports that at once.
             _ = self.model
 
     @cached_property
@@ -116,12 +124,13 @@ class Fit:
 
         An estimate on a bound counts as fixed, and has zeros.
         """
-        if self._best.covariance is None:
-            raise ModelError(
-                "there is no covariance: an estimate is an end of the law's support and lies on an "
-                "observation, where the normal approximation fails"
-            )
-        return self._best.covariance.copy()
+        slopes = self._unknowns.slopes(self._best.values)
+        with np.errstate(over="ignore", under="ignore"):  # the variance of a huge parameter may be infinite
+            return self._best.required_covariance() * slopes * slopes[:, None]
+
+    @property
+    def _has_standard_errors(self) -> bool:
+        return self._best.covariance is not None and not self.on_bounds
 
     @property
     def _name(self) -> str:
@@ -143,14 +152,15 @@ class Fit:
         """An expression in this fit's own symbols and one variable. Other symbols are matched by name."""
         expression = sp.Symbol(expr) if isinstance(expr, str) else as_expression(expr, "expr")
         known = {**self.symbols, variable.name: variable}
-        if strangers := sorted({symbol.name for symbol in expression.free_symbols} - known.keys()):
+        unknown_names = sorted({symbol.name for symbol in expression.free_symbols} - known.keys())
+        if unknown_names:
             raise ModelError(
-                f"expr depends on {strangers[0]}, but the parameters are {', '.join(self.symbols)}; "
+                f"expr depends on {unknown_names[0]}, but the parameters are {', '.join(self.symbols)}; "
                 "give it a value with subs, or a range of values in confidence_band"
             )
         expression = expression.xreplace({symbol: known[symbol.name] for symbol in expression.free_symbols})
         # A number with all of float64's digits is an estimate, whose interval would have no width.
-        estimated = any(float(f"{float(x):.12g}") != float(x) for x in expression.atoms(sp.Float))
+        estimated = any(float(f"{float(x):.{TYPED_DIGITS}g}") != float(x) for x in expression.atoms(sp.Float))
         if estimated and expression.free_symbols <= {variable}:
             raise ModelError(
                 f"expr has no parameter in it: {expression}; build it from the fit's law, not its lifetime"
@@ -159,22 +169,26 @@ class Fit:
 
     def _moves(self, curve: Curve) -> Array:
         """The changes of the estimates that the delta method follows."""
-        if stuck := [name for name in self.on_bounds if curve.expression.has(self.symbols[name])]:
-            raise ModelError(
-                f"{stuck[0]} lies on its bound, where the normal approximation fails; "
-                f"confidence_interval({stuck[0]!r}, method='profile') gives its interval"
-            )
-        return principal_moves(self.covariance, self._unknowns.slopes(self._best.values))
+        for name in self.on_bounds:
+            if curve.expression.has(self.symbols[name]):
+                raise ModelError(
+                    f"{name} lies on its bound, where the normal approximation fails; "
+                    f"confidence_interval({name!r}, method='profile') gives its interval"
+                )
+        return principal_moves(self._best)
 
     def _error(self, curve: Curve) -> float:
+        """The standard error of an expression at one place."""
         if not curve.expression.free_symbols:
             return 0.0
-        moves, (estimate,) = self._moves(curve), curve.estimates
+        moves = self._moves(curve)
+        estimate = curve.estimates[0]
         if not np.isfinite(estimate):
             raise ModelError(f"expr is {estimate} at the estimates, so it has no standard error")
-        if np.isfinite(error := curve.errors(moves)[0]):
+        error = curve.errors(moves)[0]
+        if np.isfinite(error):
             return float(error)
-        if np.ptp(curve.envelope(4 * moves)):
+        if np.ptp(curve.envelope(CONSTANT_REACH * moves)):
             raise ModelError("expr has no slope in the parameters, so the delta method does not apply")
         return 0.0
 
@@ -201,23 +215,23 @@ class Fit:
         return self._error(self._curve(expr))
 
     def _wald(self, curve: Curve, margins: Array, bounds: tuple[float, float] | None) -> Array:
+        """The ends of Wald's intervals, on the scale that the expression's range or ``bounds`` sets."""
+        estimates, unknowns = curve.estimates, self._unknowns
         if bounds is None:
-            ends = interval_within(curve.estimates, margins, *curve.ranges())
-            if curve.expression in self._unknowns.symbols:
-                return ends.clip(*self._unknowns.ends[:, self._unknowns.symbols.index(curve.expression)])
+            ends = interval_within(estimates, margins, *curve.ranges())
+            if curve.expression in unknowns.symbols:
+                return ends.clip(*unknowns.ends[:, unknowns.symbols.index(curve.expression)])
             return ends
-        limits = [float(as_expression(end, "bounds")) for end in bounds] if np.shape(bounds) == (2,) else []
-        if not limits or not np.all(
-            (limits[0] < curve.estimates) & (curve.estimates < limits[1]) | ~(margins > 0)
-        ):
-            raise ModelError(
-                f"bounds must be a pair on either side of the estimate {curve.estimates}, got {bounds}"
-            )
-        return interval_within(curve.estimates, margins, *limits)
+        if np.shape(bounds) == (2,):
+            low, high = (float(as_expression(end, "bounds")) for end in bounds)
+            inside = (low < estimates) & (estimates < high)
+            if inside[margins > 0].all():
+                return interval_within(estimates, margins, low, high)
+        raise ModelError(f"bounds must be a pair on either side of the estimate {estimates}, got {bounds}")
 
     def _profile(self, name: str) -> Profile:
         position = self._unknowns.names.index(name)
-        return Profile(self._maximised("a profile"), self._best, self.covariance, position)
+        return Profile(self._maximised("a profile"), self._best, position)
 
     def confidence_interval(
         self,
@@ -260,12 +274,11 @@ class Fit:
             if method == "profile" and curve.expression.is_Symbol:
                 with collect_errors():
                     return self._profile(curve.expression.name).interval(z * z / 2)
-            if not (error := self._error(curve)):
+            error = self._error(curve)
+            if not error:
                 low = high = curve.estimates[0]
             elif method == "profile":
-                low, high = extremes(
-                    self._maximised("a profile"), self._best, self._moves(curve), curve, z * z / 2
-                )
+                low, high = extremes(self._maximised("a profile"), self._best, curve, z * z / 2)
             else:
                 low, high = self._wald(curve, np.array([z * error]), bounds)[:, 0]
         return float(low), float(high)
@@ -324,7 +337,8 @@ class Fit:
             z = math.sqrt(scipy.special.chdtri(max(len(moves), 1), 1 - float(confidence)))
         errors = curve.errors(moves)
         ends = self._wald(curve, z * errors, bounds)
-        if (irregular := np.isnan(errors)).any():
+        irregular = np.isnan(errors)
+        if irregular.any():
             ends[:, irregular] = curve.only(irregular).envelope(z * moves)
         low, high = ends.reshape(2, *places.shape)
         return low, high
@@ -342,16 +356,17 @@ class Fit:
             Its values x, within its bounds.
         """
         unknowns, given = self._unknowns, REAL.array(values, "values")
-        (label,) = by_name({name: None}, unknowns.names, "name")
-        low, high = unknowns.ends[:, position := unknowns.names.index(label)]
+        label = checked_name(name, unknowns.names, "name")
+        position = unknowns.names.index(label)
+        low, high = unknowns.ends[:, position]
         if np.any((given < low) | (given > high)):
             raise ModelError(f"the values of {label} must lie from {low:g} to {high:g}, got {given}")
         heights = np.empty(given.size)
         with np.errstate(all="ignore"), collect_errors():
             profile = self._profile(label)
-            places = unknowns.point(np.outer(given, np.ones(len(self.symbols))))[:, position].clip(
-                *profile.ends
-            )
+            points = unknowns.point(np.outer(given, np.ones(len(self.symbols))))
+            places = points[:, position].clip(*profile.ends)
+            # The nearest values come first, so that each search starts from a solved neighbour.
             for index in np.argsort(abs(places - profile.origin)):
                 heights[index] = profile.height(places[index])
         return heights.reshape(given.shape)[()]
@@ -394,13 +409,10 @@ class Fit:
         >>> round(test.statistic, 4), test.p_value > 0.5
         (0.1762, True)
         """
-        count, execution = (
-            int(_REPLICATIONS.number(replications, "replications")),
-            Execution(executor, progress),
-        )
-        return goodness_of_fit(
-            self._maximised("goodness of fit"), self._best, count, entropy_of(seed), execution
-        )
+        count = int(_REPLICATIONS.number(replications, "replications"))
+        execution = Execution(executor, progress)
+        likelihood = self._maximised("goodness of fit")
+        return goodness_of_fit(likelihood, self._best, count, entropy_of(seed), execution)
 
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> dict[str, Array]:
         r"""Draws of the parameters that show their uncertainty, by name.
@@ -416,10 +428,10 @@ class Fit:
             The source of randomness.
         """
         unknowns, values = self._unknowns, self._best.values
-        moves = principal_moves(self.covariance, unknowns.slopes(values))
+        moves = principal_moves(self._best)
         shape = [int(COUNT.number(length, "size")) for length in np.atleast_1d(size)]
         shifts = np.random.default_rng(entropy_of(seed)).standard_normal((*shape, len(moves))) @ moves
-        with np.errstate(divide="ignore"):
+        with np.errstate(divide="ignore", over="ignore"):
             draws = unknowns.values(unknowns.point(values) + shifts).clip(*unknowns.ends)
         return dict(zip(unknowns.names, np.moveaxis(draws, -1, 0), strict=True))
 
@@ -437,12 +449,15 @@ class Fit:
         """The estimates, their standard errors and 95% intervals, and the quality of the fit."""
         rows: dict[str, float] = {}
         for name, value in self.parameters.items():
-            rows[f"{name}, on its bound" if name in self.on_bounds else name] = value
-            if self._best.covariance is not None and name not in self.on_bounds:
+            if name in self.on_bounds:
+                rows[f"{name}, on its bound"] = value
+                continue
+            rows[name] = value
+            if self._best.covariance is not None:
+                low, high = self.confidence_interval(name)
                 rows[f"{name}, standard error"] = self.standard_error(name)
-                rows[f"{name}, 95% interval from"], rows[f"{name}, 95% interval to"] = (
-                    self.confidence_interval(name)
-                )
+                rows[f"{name}, 95% interval from"] = low
+                rows[f"{name}, 95% interval to"] = high
         if self.squared_error is not None:
             rows["squared error"] = self.squared_error
         rows |= {"log-likelihood": self.log_likelihood, "AIC": self.aic, "BIC": self.bic}
@@ -450,11 +465,11 @@ class Fit:
         return Summary(f"{method} fit of {self._model}", {label: sp.Float(x) for label, x in rows.items()})
 
     def __repr__(self) -> str:
-        estimates = ", ".join(
-            f"{name}={value:.7g}{' (on its bound)' * (name in self.on_bounds)}"
-            for name, value in self.parameters.items()
-        )
-        return f"Fit({estimates}, log_likelihood={self.log_likelihood:.7g})"
+        estimates = []
+        for name, value in self.parameters.items():
+            note = " (on its bound)" if name in self.on_bounds else ""
+            estimates.append(f"{name}={value:.7g}{note}")
+        return f"Fit({', '.join(estimates)}, log_likelihood={self.log_likelihood:.7g})"
 
     def _repr_latex_(self) -> str:
         return self.summary()._repr_latex_()

@@ -1,5 +1,6 @@
 """The kinds of column that are taken, and the rows that are refused."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -54,3 +55,22 @@ def test_columns(times, observed):
 def test_names_the_first_bad_row(data, message):
     with pytest.raises(sr.ModelError, match=message):
         sr.fit(sr.Weibull, **{"times": [3, 4, 5], **data})
+
+
+@pytest.mark.parametrize("blank", [None, np.nan, "n/a", -1, 99, np.ma.masked, pd.NA])
+def test_since_is_ignored_for_a_survivor(blank):
+    fitted = sr.fit(sr.Exponential, [10, 20, 30, 40], observed=[1, 1, 1, 0], since=[5, 10, 20, blank])
+    assert fitted.parameters["rate"] == pytest.approx(0.034540908362254666, rel=1e-7)
+
+
+def test_decimals_and_series():
+    start = pd.Series({"rate": 1.0})
+    fitted = sr.fit(sr.Exponential, [Decimal("2.5"), Decimal("4.5")], entry=Decimal(1), start=start)
+    assert fitted.parameters["rate"] == pytest.approx(2 / 5)
+
+
+@pytest.mark.parametrize("name", ["times", "observed", "entry", "since", "counts"])
+@pytest.mark.parametrize("kind", [np.ma.array, list])
+def test_a_mask_is_never_dropped(name, kind):
+    with pytest.raises(sr.ModelError, match=f"{name} is masked in row 1"):
+        sr.fit(sr.Weibull, **{"times": [3, 4, 5], name: kind(np.ma.array([1, 1, 1], mask=[0, 1, 0]))})

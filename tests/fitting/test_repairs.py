@@ -68,7 +68,6 @@ def test_a_renewal_process_is_a_fit_to_the_gaps():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"times": [3, 2, 5]}, "rising order.*row 1"),
         ({"observed": [1, 0, 1]}, "last of its unit.*row 2"),
         ({"unit": ["a", None, "a"]}, "row 1"),
         ({"unit": [1, 2]}, "unit has length 2"),
@@ -77,3 +76,10 @@ def test_a_renewal_process_is_a_fit_to_the_gaps():
 def test_refusals(options, message):
     with pytest.raises(sr.ModelError, match=message):
         sr.fit_repairs(process(1), **{"times": [1, 2, 5], **options})
+
+
+def test_rows_may_come_in_any_order():
+    data = histories(1, units=5)
+    order = np.random.default_rng(0).permutation(data["times"].size)
+    shuffled = sr.fit_repairs(process(1), **{name: values[order] for name, values in data.items()})
+    assert shuffled.parameters == approx(sr.fit_repairs(process(1), **data).parameters, rel=1e-7)

@@ -1,77 +1,29 @@
-"""Life data: checked columns, and the groups of rows that a likelihood sums over."""
+"""Life data, and the three groups of rows that a likelihood sums over.
 
-from dataclasses import dataclass
-from decimal import Decimal
+An exact failure adds the logarithm of the density. A survivor adds that of the survival function, and a late
+entry subtracts it. A failure in an interval adds the logarithm of the interval's probability.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
-from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-import sympy as sp
 
-from symreliab.modelling.domains import AGE, NONNEGATIVE, Domain
+from symreliab.fitting.data.columns import column, flags, refuse_rows
+from symreliab.modelling.domains import AGE, NONNEGATIVE
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 
-
-def refuse_rows(bad: Array, values: Array, rule: str) -> None:
-    """Name the first row that breaks a rule. Rows count from 0."""
-    if bad.any():
-        row = int(bad.argmax())
-        raise ModelError(f"{rule}, but row {row} has {values[row]:.15g}")
+#: About so many rows are looked at to decide whether equal times are common enough to merge.
+REPEAT_SAMPLE = 128
+#: Multiples of the golden ratio spread evenly, and do not fall in step with a pattern in the rows.
+GOLDEN_FRACTION = 0.6180339887498949
 
 
-def _is_number(item: object) -> bool:
-    if isinstance(item, sp.Expr):
-        return bool(item.is_number and item.is_extended_real)
-    return isinstance(item, (Real, Decimal, np.bool_))
-
-
-def vector(value: object, name: str, length: int | None = None) -> Array:
-    """A list, array or pandas column of anything. One number fills a given length."""
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(float), np.nan)
-    try:
-        array = np.asarray(value)
-    except ValueError:
-        array = np.asarray(value, object)
-    if length is not None and array.ndim == 0 and array.dtype.kind in "biuf":
-        array = np.full(length, array)
-    if array.ndim != 1 or not array.size:
-        raise ModelError(f"{name} must be a non-empty list or column of numbers, got {value!r:.60}")
-    if length is not None and array.size != length:
-        raise ModelError(
-            f"{name} has length {array.size}, but the data have {length} rows: "
-            f"row {min(array.size, length)} is incomplete"
-        )
-    # NumPy makes text of all the numbers in a list that holds some text.
-    return array if array.dtype.kind in "biufMm" else np.asarray(value, object)
-
-
-def column(value: object, name: str, length: int | None = None, domain: Domain = NONNEGATIVE) -> Array:
-    """The same, of numbers in a domain."""
-    array = vector(value, name, length)
-    if array.dtype.kind in "Mm":
-        raise ModelError(f"{name} must be numbers, but row 0 has {array[0]!r}; divide by a unit of time")
-    for row, item in enumerate(array if array.dtype == object else ()):
-        if not _is_number(item):
-            kind = "the text " * isinstance(item, str)
-            raise ModelError(f"{name} must be numbers, but row {row} has {kind}{item!r:.40}")
-    array = array.astype(float)
-    if domain.integer or not (domain.contains(array.min()) and domain.contains(array.max())):
-        refuse_rows(~domain.contains(array), array, f"{name} must be {domain.rule}")
-    return array
-
-
-def flags(value: object, length: int) -> Array:
-    """The column ``observed``, as truth values."""
-    if value is None:
-        return np.ones(length, bool)
-    if type(value) is np.ndarray and value.dtype == bool and value.shape == (length,):
-        return value.copy()
-    numbers = column(value, "observed", length)
-    refuse_rows((numbers != 0) & (numbers != 1), numbers, "observed must be True, False, 0 or 1")
-    return numbers == 1
+def _part(values: Array | None, index: Array | slice) -> Array | None:
+    """Some rows of a column that may be absent."""
+    return None if values is None else values[index]
 
 
 class Rows(NamedTuple):
@@ -83,28 +35,46 @@ class Rows(NamedTuple):
 
     @property
     def counts(self) -> Array:
-        """The weights, written out."""
-        return np.ones(self.times.size) if self.weights is None else self.weights
+        """The weight of each row. ``weights`` is None where all are one, which sums faster."""
+        if self.weights is None:
+            return np.ones(self.times.size)
+        return self.weights
 
     def total(self, term: Numbers) -> Numbers:
-        """The weighted sum over the rows of a term, which may be the same for all."""
-        if (shape := getattr(term, "shape", ()))[-1:] == self.times.shape:
-            return np.add.reduce(term, -1) if self.weights is None else term @ self.weights
-        size = self.times.size if self.weights is None else self.weights.sum()
-        return (np.take(term, 0, -1) if shape else term) * size
+        """The weighted sum of a term over the rows, which run along its last axis."""
+        shape = getattr(term, "shape", ())
+        if shape[-1:] == self.times.shape:
+            if self.weights is None:
+                return np.add.reduce(term, -1)
+            return term @ self.weights
+        # The term does not depend on the row.
+        if shape:
+            term = np.take(term, 0, -1)
+        if self.weights is None:
+            return term * self.times.size
+        return term * self.weights.sum()
 
     def part(self, index: Array | slice) -> "Rows":
         """Some of the rows."""
-        weights = None if self.weights is None else self.weights[index]
-        return Rows(self.times[index], weights, tuple(values[index] for values in self.covariates))
+        covariates = tuple(values[index] for values in self.covariates)
+        return Rows(self.times[index], _part(self.weights, index), covariates)
 
     def merged(self) -> "Rows":
-        """The same with one row for each time, if a look at a few shows that times repeat."""
-        glance = np.sort(self.times[:: 1 + self.times.size // 128])
-        if self.covariates or 2 * np.count_nonzero(glance[1:] == glance[:-1]) < glance.size:
+        """The rows with equal times combined, if a sample shows that at least half of them repeat."""
+        sample = np.sort(self.times[:: 1 + self.times.size // REPEAT_SAMPLE])
+        repeats = np.count_nonzero(sample[1:] == sample[:-1])
+        if self.covariates or 2 * repeats < sample.size:
             return self
         times, position = np.unique(self.times, return_inverse=True)
         return Rows(times, np.bincount(position, self.counts, times.size))
+
+
+class TimeScales(NamedTuple):
+    """The first failure, the mean time of the failures, and the last time of any row."""
+
+    first: float
+    typical: float
+    last: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,39 +92,55 @@ class Records:
     def checked(
         cls, times: object, observed: object, entry: object, since: object, counts: object
     ) -> "Records":
-        """The user's columns, unless a row is bad."""
+        """The records for the user's columns, unless a row is bad."""
         ends = column(times, "times", domain=NONNEGATIVE if since is None else AGE)
         failed = flags(observed, ends.size)
-        entries, starts, repeats = (
-            None if value is None else column(value, name, ends.size)
-            for value, name in ((entry, "entry"), (since, "since"), (counts, "counts"))
-        )
-        if entries is not None:
+        entries = starts = repeats = None
+        if entry is not None:
+            entries = column(entry, "entry", ends.size)
             refuse_rows(entries > ends, entries, "entry must not come after the row's exit time in times")
-        if starts is not None:
+        if since is not None:
+            finite = ends < np.inf
+            starts = column(since, "since", ends.size, ignored=~failed & finite)
             refuse_rows(starts > ends, starts, "since must not come after the row's time in times")
-            starts = starts if entries is None else np.maximum(starts, entries)
-            # A failure at any time after the last inspection is a survivor of it.
-            failed, ends = failed & (ends < np.inf), np.where(ends < np.inf, ends, starts)
-        if repeats is not None:
+            if entries is not None:
+                starts = np.maximum(starts, entries)
+            # A failure at any time after the last inspection is a survivor of that inspection.
+            failed = failed & finite
+            ends = np.where(finite, ends, starts)
+        if counts is not None:
+            repeats = column(counts, "counts", ends.size)
             refuse_rows(repeats != np.floor(repeats), repeats, "counts must be whole numbers")
         records = cls(ends, failed, entries, starts, repeats)
         if not records.failures:
             raise ModelError("the data have no failures, so the likelihood has no maximum")
-        if not records.landmarks[2]:
+        if not records.time_scales.last:
             raise ModelError("all times are zero, so the likelihood has no maximum")
         return records
 
     def part(self, index: Array) -> "Records":
         """Some of the rows."""
-        entry, since, counts = (
-            None if values is None else values[index] for values in (self.entry, self.since, self.counts)
+        return Records(
+            self.times[index],
+            self.observed[index],
+            _part(self.entry, index),
+            _part(self.since, index),
+            _part(self.counts, index),
+            tuple(values[index] for values in self.covariates),
         )
-        covariates = tuple(values[index] for values in self.covariates)
-        return Records(self.times[index], self.observed[index], entry, since, counts, covariates)
+
+    @property
+    def entry_ages(self) -> Array:
+        """The column ``entry``, with zeros if there is none."""
+        if self.entry is None:
+            return np.zeros(self.times.size)
+        return self.entry
 
     def _rows(self, chosen: Array) -> Array:
-        return (chosen if self.counts is None else chosen & (self.counts > 0)).nonzero()[0]
+        """The positions of the marked rows, without those that stand for no unit."""
+        if self.counts is not None:
+            chosen = chosen & (self.counts > 0)
+        return chosen.nonzero()[0]
 
     def _at(self, times: Array) -> Rows:
         return Rows(times, self.counts, self.covariates)
@@ -181,7 +167,8 @@ class Records:
     def exact(self) -> Rows:
         """The failures whose times are known exactly."""
         rows = self._failed
-        rows = rows if self.since is None else rows[self.since[rows] == self.times[rows]]
+        if self.since is not None:
+            rows = rows[self.since[rows] == self.times[rows]]
         return self._at(self.times).part(rows)
 
     @cached_property
@@ -196,7 +183,9 @@ class Records:
                 tuple(map(np.append, rows.covariates, entries.covariates)),
             )
         rows = rows.merged()
-        kept = rows.times > 0 if rows.weights is None else (rows.times > 0) & (rows.weights != 0)
+        kept = rows.times > 0
+        if rows.weights is not None:
+            kept &= rows.weights != 0
         return rows if kept.all() else rows.part(kept)
 
     @cached_property
@@ -205,15 +194,17 @@ class Records:
         if self.since is None:
             return np.empty(0), Rows(np.empty(0), None)
         chosen = self._failed[self.since[self._failed] < self.times[self._failed]]
+        # With both ends in one complex number, equal intervals merge as equal times do.
         rows = self._at(self.since + 1j * self.times).part(chosen).merged()
         return rows.times.real.copy(), rows._replace(times=rows.times.imag.copy())
 
     @cached_property
-    def landmarks(self) -> tuple[float, float, float]:
-        """The first failure, a typical time, and the last time."""
+    def time_scales(self) -> TimeScales:
+        """The times that show the scale of the data."""
         failed = self.times[self._failed]
         last = self.times.max() if self.counts is None else self.times[self.counts > 0].max()
-        return float(failed.min()), float(failed.sum() / failed.size or last), float(last)
+        typical = failed.sum() / failed.size or last
+        return TimeScales(float(failed.min()), float(typical), float(last))
 
     def require_resolution(self, parameters: int) -> None:
         """Refuse inspections that show the law at fewer times than it has parameters."""
@@ -235,32 +226,34 @@ class Records:
                 picks.append(rows)
                 weights.append(np.ones(rows.size))
                 continue
-            # The golden ratio spreads the picks without falling in step with a pattern in the rows.
-            spread = (np.arange(1, size + 1) * 0.6180339887498949 % 1 * rows.size).astype(int)
+            # The least and the greatest time are always kept, since they limit the law's support.
+            spread = (np.arange(1, size + 1) * GOLDEN_FRACTION % 1 * rows.size).astype(int)
             times = self.times[rows]
             picks += [rows[spread], rows[[times.argmin(), times.argmax()]]]
             weights += [np.full(size, (rows.size - 2) / size), np.ones(2)]
         few = self.part(np.concatenate(picks))
-        counts = np.concatenate(weights) * (1 if few.counts is None else few.counts)
-        return Records(few.times, few.observed, few.entry, few.since, counts, few.covariates)
+        counts = np.concatenate(weights)
+        if few.counts is not None:
+            counts *= few.counts
+        return replace(few, counts=counts)
 
     def same_lives(self, other: "Records") -> bool:
         """Whether two sets of records hold the same observations, in any order and with any covariates."""
+        return np.array_equal(self._distinct_rows(), other._distinct_rows())
 
-        def table(records: Records) -> Array:
-            entry = np.zeros(records.times.size) if records.entry is None else records.entry
-            since = np.where(records.observed, records.times if records.since is None else records.since, -1)
-            rows, position = np.unique([records.times, entry, since], axis=1, return_inverse=True)
-            counts = np.bincount(position.ravel(), records.counts)
-            return np.vstack([rows, counts])[:, counts > 0]
-
-        return np.array_equal(table(self), table(other))
+    def _distinct_rows(self) -> Array:
+        """The distinct observations in order, each as its time, entry, ``since`` and count."""
+        since = self.times if self.since is None else self.since
+        since = np.where(self.observed, since, -1)
+        rows, position = np.unique([self.times, self.entry_ages, since], axis=1, return_inverse=True)
+        counts = np.bincount(position.ravel(), self.counts)
+        return np.vstack([rows, counts])[:, counts > 0]
 
 
 def too_coarse(times: int, parameters: int, failure: str) -> ModelError:
-    """The refusal of grouped data that cannot fix the parameters."""
+    """The error for grouped data that cannot fix the parameters. ``failure`` begins the message."""
+    noun = "inspection time" if times == 1 else "inspection times"
     return ModelError(
-        f"{failure} of its own: the data show the share that has failed at {times} "
-        f"{'inspection time' if times == 1 else 'inspection times'} only, which cannot fix {parameters} "
-        "parameters; fix one as a number, or add inspections or bins"
+        f"{failure} that is unique: the data show the share that has failed at {times} {noun} only, which "
+        f"cannot fix {parameters} parameters; fix one as a number, or add inspections or bins"
     )

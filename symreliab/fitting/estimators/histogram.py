@@ -1,21 +1,30 @@
-"""Least squares against a histogram of cycles to failure (Shu and Flowers, figures 4 and 5)."""
+"""Least squares against a histogram of cycles to failure (Shu and Flowers, figures 4 and 5).
+
+The squared error is minimised by Newton's method, from the starting points that the likelihood of the same
+bins suggests. The covariance follows from the multinomial law of the counts, by the delta method.
+"""
 
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.data.records import Records, Rows, column, refuse_rows, too_coarse
+from symreliab.fitting.data.columns import column, refuse_rows
+from symreliab.fitting.data.records import Records, Rows, too_coarse
 from symreliab.fitting.likelihood.family import family_of
 from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Name, as_family
-from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_peak, starting_points
+from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_peak
+from symreliab.fitting.likelihood.starts import starting_points
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import AGE, INDEX
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.search.newton import climb, highest_climb
+
+#: A bin that is less likely than this counts as empty, since its derivatives may not be finite.
+NEGLIGIBLE = 1e-150
 
 
 def _bins(counts: ArrayLike, edges: ArrayLike | None, survivors: int) -> tuple[Array, Array]:
@@ -75,35 +84,36 @@ def fit_histogram(
         raise too_coarse(low.size, family.size, "the squared error has no minimum")
     likelihood, shares = Likelihood(family, records, unknowns), tally[:-1] / records.units
 
-    def heights(point: Array) -> Array:
-        """The jet of each bin's p."""
+    def probabilities(point: Array) -> Array:
+        """Each bin's p with its derivatives, from those of log p."""
         values = unknowns.values(point)
         if density:
-            parts = family.stacked(family.density, high, values)
+            parts = family.derivative_matrix(family.density, high, values)
             parts[0] += np.log(high.times - low)
         else:
-            parts = family.log_interval_jet(low, high, values)
+            parts = family.log_interval_derivatives(low, high, values)
         p = np.exp(parts[0]) if family.allows(values) else np.full(low.size, np.inf)
         parts[1 + family.size :] += parts[1 + family.pairs[0]] * parts[1 + family.pairs[1]]
         parts[0] = 1
-        return np.where(p > 1e-150, p * parts, 0.0)
+        return np.where(p > NEGLIGIBLE, p * parts, 0.0)
 
     def objective(point: Array) -> tuple[float, Array, Array]:
         """Minus half the squared error, over the histogram's own sum of squares."""
-        parts = heights(point)
-        slopes, residuals, size = parts[1 : 1 + family.size], shares - parts[0], shares @ shares
+        parts = probabilities(point)
+        slopes = parts[1 : 1 + family.size]
+        residuals = shares - parts[0]
+        size = shares @ shares
         _, gradient, hessian = family.unpacked(parts @ residuals)
         return -(residuals @ residuals) / (2 * size), gradient / size, (hessian - slopes @ slopes.T) / size
 
     with np.errstate(all="ignore"), collect_errors():
         climbs = [climb(objective, point, unknowns) for point in starting_points(likelihood, start)]
         found = require_peak(highest_climb(climbs), unknowns, "the squared error has no minimum")
-        parts = heights(found.point)
+        parts = probabilities(found.point)
         height = likelihood.heights(found.point[None])[0]
     values, p, slopes = unknowns.values(found.point), parts[0], parts[1 : 1 + family.size]
     # The estimate moves with the shares by (J'J)^-1 J', and the shares have a multinomial covariance.
-    response = covariance_of(slopes @ slopes.T, np.ones(family.size)) @ slopes
-    response *= unknowns.slopes(values)[:, None]
+    response = covariance_of(slopes @ slopes.T) @ slopes
     p = p / max(p.sum(), 1)
     covariance = ((response * p) @ response.T - np.outer(response @ p, response @ p)) / records.units
     error = float(np.sum((shares - parts[0]) ** 2))

@@ -1,4 +1,9 @@
-"""Maximum likelihood for life data."""
+"""Maximum likelihood for life data that may be censored, truncated and grouped.
+
+References
+----------
+.. [1] W. Q. Meeker and L. A. Escobar, "Statistical Methods for Reliability Data", Wiley, 1998.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,11 +11,11 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from symreliab.fitting.data.records import Records
+from symreliab.fitting.likelihood.centring import maximum_likelihood
 from symreliab.fitting.likelihood.covariates import checked_covariates
 from symreliab.fitting.likelihood.family import family_of
 from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family
-from symreliab.fitting.likelihood.search import maximise
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
 
@@ -47,7 +52,8 @@ def fit(
         The age :math:`e_i` at which observation began (left truncation).
     since : array_like, optional
         The age :math:`a_i` at which a failed unit was last known to work: 0 for left censoring, and
-        :math:`t_i`, the default, for an exact time.
+        :math:`t_i`, the default, for an exact time. It is ignored for a unit that still works at a
+        finite :math:`t_i`.
     counts : array_like of int, optional
         The number :math:`n_i` of units that each row stands for.
     covariates : dict or DataFrame, optional
@@ -79,10 +85,13 @@ def fit(
     >>> round(result.parameters["n"], 2), result.lifetime.free_symbols
     (2.23, frozenset({v}))
     """
-    law, records = as_family(law), Records.checked(times, observed, entry, since, counts)
-    if columns := checked_covariates(law, covariates, records.times.size):
+    law = as_family(law)
+    records = Records.checked(times, observed, entry, since, counts)
+    columns = checked_covariates(law, covariates, records.times.size)
+    if columns:
         records = replace(records, covariates=tuple(columns.values()))
     family = family_of(law, tuple(columns))
     records.require_resolution(family.size)
     likelihood = Likelihood(family, records, family.unknowns.within(bounds))
-    return Fit(law, likelihood.unknowns, *maximise(likelihood, start), records=records, likelihood=likelihood)
+    best = maximum_likelihood(likelihood, start)
+    return Fit(law, likelihood.unknowns, *best, records=records, likelihood=likelihood)

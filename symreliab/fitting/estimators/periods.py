@@ -1,4 +1,8 @@
-"""A failure rate that rises by the same amount in each period (Nakagawa, section 4)."""
+"""A failure rate that rises by the same amount in each period (Nakagawa, section 4).
+
+This is a Poisson regression with the identity link. Its log-likelihood is concave in the two parameters, so
+one run of Newton's method finds the maximum.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +10,7 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.data.records import column, refuse_rows
+from symreliab.fitting.data.columns import column, refuse_rows
 from symreliab.fitting.likelihood.parameters import Unknowns
 from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_peak
 from symreliab.fitting.result import Fit
@@ -62,11 +66,13 @@ def fit_rising_rate(failures: ArrayLike, exposure: ArrayLike) -> Fit:
     refuse_rows(
         (exposure == 0) & (failures > 0), exposure, "a period with failures needs a positive exposure"
     )
-    if not (total := failures.sum()):
+    total = failures.sum()
+    if not total:
         raise ModelError("the data have no failures, so the likelihood has no maximum")
     if np.count_nonzero(exposure) < 2:
         raise ModelError("a rising rate needs exposure in at least two periods")
     design = np.array([np.ones(failures.size), np.arange(failures.size)])
+    # The likelihood rises from a rise of zero only if the failures come later, on average, than the exposure.
     if design[1] @ failures / total <= design[1] @ exposure / exposure.sum():
         raise ModelError("the failure rate does not rise in these data, so the likelihood has no maximum")
     unknowns = Unknowns(dict.fromkeys(sp.symbols("rate rise", positive=True), POSITIVE))
@@ -81,6 +87,6 @@ def fit_rising_rate(failures: ArrayLike, exposure: ArrayLike) -> Fit:
     with np.errstate(all="ignore"):
         found = climb(objective, np.log(total / 2 / (design @ exposure)), unknowns)
     values = unknowns.values(require_peak(found, unknowns, "the likelihood has no maximum").point)
-    covariance = covariance_of(-found.hessian * total, values)
+    covariance = covariance_of(-found.hessian * total)
     best = Maximum(values, covariance, found.value * total, found.held)
     return Fit(RisingRate(*unknowns.symbols), unknowns, *best, units=total)

@@ -1,4 +1,13 @@
-"""Maximum likelihood for the histories of repaired units."""
+"""Maximum likelihood for the histories of repaired units, by Kijima's models of virtual age.
+
+Between two events a unit behaves as one that entered observation at its virtual age. That age depends on the
+age factor, so it is computed anew for each set of parameters, and the derivatives are finite differences.
+
+References
+----------
+.. [1] M. Kijima, "Some results for repairable systems with general repair", Journal of Applied
+       Probability 26, 1989.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,12 +16,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.data.records import Records, Rows, column, flags, refuse_rows, vector
+from symreliab.fitting.data.histories import checked_histories
+from symreliab.fitting.data.records import Rows
+from symreliab.fitting.likelihood.centring import maximum_likelihood
 from symreliab.fitting.likelihood.covariates import checked_covariates
 from symreliab.fitting.likelihood.family import Formula, compile_list, family_of
 from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family, by_name
-from symreliab.fitting.likelihood.search import maximise
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.numeric.arrays import Array
@@ -21,10 +31,13 @@ from symreliab.numeric.search.differences import derivatives_by_differences
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 
+#: How many events of each unit a thinned likelihood keeps, at the least.
+THINNED_EVENTS = 8
+
 
 @dataclass(frozen=True, eq=False)
 class RepairLikelihood(Likelihood):
-    """Its records run from each event to the unit's next, with a unit's rows together and in order."""
+    """The likelihood of ``Histories``, whose records run from each event to the unit's next."""
 
     #: For each row, how many rows of its unit come before it.
     ranks: Array
@@ -39,9 +52,11 @@ class RepairLikelihood(Likelihood):
         starts, gaps = self.records.entry, self.records.times - self.records.entry
         if self.family.model.kind == 1 and factor.shape[-1] == 1:
             return factor * starts
-        # The age after a row is an affine function of the age before, and these are composed by doubling.
+        # The age after a row is carried * (the age before) + ages. A prefix scan composes these affine maps
+        # over 1, 2, 4, ... rows, so that a history of n rows takes log n passes.
         factor = np.broadcast_to(factor, (len(factor), gaps.size))
-        ages, carried = factor * gaps, factor * 1.0 if self.family.model.kind == 2 else np.ones(factor.shape)
+        ages = factor * gaps
+        carried = factor.astype(float) if self.family.model.kind == 2 else np.ones(factor.shape)
         for step in 2 ** np.arange(int(self.ranks.max()).bit_length()):
             rows = np.flatnonzero(self.ranks >= step)
             ages[:, rows] += carried[:, rows] * ages[:, rows - step]
@@ -55,10 +70,11 @@ class RepairLikelihood(Likelihood):
         total = -family.log_survival(Rows(ages, None, records.covariates), values).sum(axis=-1)
         for term, chosen in ((family.density, records.observed), (family.survival, ~records.observed)):
             rows = Rows(ends[:, chosen], None, tuple(part[chosen] for part in records.covariates))
+            # Adding zeros gives a term that does not depend on the time an entry for each row.
             total = total + (family.value(term, rows, values) + 0 * rows.times).sum(axis=-1)
         return total + np.zeros(len(values[0]))
 
-    def _jet(self, values: Array) -> Array:
+    def _derivatives(self, values: Array) -> Array:
         def height(point: Array) -> Array:
             return self._heights(list(self.unknowns.values(point)[:, None, None]))[0] / self.records.failures
 
@@ -67,14 +83,17 @@ class RepairLikelihood(Likelihood):
 
     def thinned(self, size: int) -> Likelihood:
         """The first events of some of the units."""
-        if self.ranks.size <= 8 * size:
+        if self.ranks.size <= THINNED_EVENTS * size:
             return self
-        unit = np.cumsum(self.ranks == 0)
-        kept = (unit % (1 + unit[-1] // size) == 1 % (1 + unit[-1] // size)) & (
-            self.ranks < max(8, 8 * size // unit[-1])
-        )
+        unit = np.cumsum(self.ranks == 0) - 1
+        unit_count = unit[-1] + 1
+        stride = 1 + unit_count // size
+        events = max(THINNED_EVENTS, THINNED_EVENTS * size // unit_count)
+        kept = (unit % stride == 0) & (self.ranks < events)
         few = self.records.part(kept)
-        return replace(self, records=few, ranks=self.ranks[kept]) if few.failures else self
+        if not few.failures:
+            return self
+        return replace(self, records=few, ranks=self.ranks[kept])
 
 
 def _as_process(process: object) -> ImperfectRepairProcess:
@@ -88,34 +107,6 @@ def _as_process(process: object) -> ImperfectRepairProcess:
         "process must be an ImperfectRepairProcess, a RenewalProcess without a first law or, for minimal "
         f"repair, a law; got {process!r:.80}"
     )
-
-
-def _unit_numbers(unit: ArrayLike | None, length: int) -> Array:
-    """Each row's unit, numbered from 0 in the order of first appearance."""
-    numbers: dict[object, int] = {}
-    labels = [0] * length if unit is None else vector(unit, "unit", length).tolist()
-    for row, label in enumerate(labels):
-        if label is None or (label != label) is not False:
-            raise ModelError(f"unit must name each row's unit, but row {row} has {label}")
-    return np.array([numbers.setdefault(label, len(numbers)) for label in labels])
-
-
-def _histories(
-    times: ArrayLike, unit: ArrayLike | None, observed: ArrayLike | None
-) -> tuple[Records, Array, Array]:
-    """The records by unit, their ranks, and the user's row for each."""
-    ends = column(times, "times")
-    failed, units = flags(observed, ends.size), _unit_numbers(unit, ends.size)
-    order = np.argsort(units, kind="stable")
-    ranks = np.arange(ends.size) - np.searchsorted(units[order], units[order])
-    back = np.argsort(order)
-    starts = np.where(ranks > 0, np.roll(ends[order], 1), 0)[back]
-    after_end = ((ranks > 0) & ~np.roll(failed[order], 1))[back]
-    refuse_rows(
-        ends < starts, ends, "times must be in rising order within each unit, and count from when it was new"
-    )
-    refuse_rows(after_end, ends, "a row that is not observed must be the last of its unit")
-    return Records.checked(ends, failed, starts, None, None).part(order), ranks, order
 
 
 def fit_repairs(
@@ -142,7 +133,7 @@ def fit_repairs(
     process : ImperfectRepairProcess, RenewalProcess, Lifetime or class
         The model, whose symbols are estimated. A law, or a class such as ``Weibull``, means minimal repair.
     times : array_like
-        The time of each event, since its unit was new. They rise within each unit.
+        The time of each event, since its unit was new. The rows may come in any order.
     unit : array_like, optional
         The unit of each row, by any label. By default there is one.
     observed : array_like of bool, optional
@@ -157,15 +148,15 @@ def fit_repairs(
     >>> round(result.parameters["shape"], 2)
     2.06
     """
-    model, (records, ranks, order) = _as_process(process), _histories(times, unit, observed)
-    columns = checked_covariates(model, covariates, order.size)
-    records = replace(records, covariates=tuple(values[order] for values in columns.values()))
+    model = _as_process(process)
+    records, ranks, rows = checked_histories(times, unit, observed)
+    columns = checked_covariates(model, covariates, rows.size)
+    records = replace(records, covariates=tuple(values[rows] for values in columns.values()))
     family = family_of(model, tuple(columns))
     limits = by_name(bounds, family.unknowns.names, "bounds")
     for symbol in family.unknowns.symbols:
         if symbol in (model.age_factor, 1 - model.age_factor):
-            limits[symbol.name] = limits.get(symbol.name, (0, 1))
+            limits.setdefault(symbol.name, (0, 1))  # perfect and minimal repair are valid estimates
     likelihood = RepairLikelihood(family, records, family.unknowns.within(limits), ranks)
-    return Fit(
-        model, likelihood.unknowns, *maximise(likelihood, start), records=records, likelihood=likelihood
-    )
+    best = maximum_likelihood(likelihood, start)
+    return Fit(model, likelihood.unknowns, *best, records=records, likelihood=likelihood)

@@ -1,4 +1,10 @@
-"""Several fits to the same data, side by side."""
+"""Several fits to the same data, ranked by an information criterion.
+
+References
+----------
+.. [1] K. P. Burnham and D. R. Anderson, "Model Selection and Multimodel Inference", 2nd edition,
+       Springer, 2002.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -7,6 +13,7 @@ import numpy as np
 
 from symreliab.fitting.inference.goodness import distances, obstacle
 from symreliab.fitting.result import Fit
+from symreliab.modelling.tables import as_dict
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import latex_text
 
@@ -50,11 +57,10 @@ class Comparison:
     def latex(self) -> str:
         """The table as an ``array`` environment, for use in display mathematics."""
         head, *body = self._cells()
-        lines = [" & ".join([latex_text(label), *row]) for label, *row in body]
-        top = " & ".join(["", *map(latex_text, head[1:])]) + " \\\\ \\hline\n"
-        return (
-            f"\\begin{{array}}{{l{'r' * (len(head) - 1)}}}\n{top}" + " \\\\\n".join(lines) + "\n\\end{array}"
-        )
+        alignment = "l" + "r" * (len(head) - 1)
+        top = " & ".join(["", *map(latex_text, head[1:])])
+        rows = " \\\\\n".join(" & ".join([latex_text(label), *row]) for label, *row in body)
+        return f"\\begin{{array}}{{{alignment}}}\n{top} \\\\ \\hline\n{rows}\n\\end{{array}}"
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
@@ -62,13 +68,18 @@ class Comparison:
 
 def labelled_fits(fits: Mapping[str, Fit] | Iterable[Fit]) -> dict[str, Fit]:
     """Fits to the same data, by label. Those in a list are named after their laws."""
-    found = list(fits.values() if isinstance(fits, Mapping) else fits if isinstance(fits, Iterable) else ())
+    fits = as_dict(fits, "fits")
+    found: list[Fit] = []
+    if isinstance(fits, Mapping):
+        found = list(fits.values())
+    elif isinstance(fits, Iterable):
+        found = list(fits)
     if not found or not all(isinstance(result, Fit) for result in found):
         raise ModelError(
             f"fits must be a list of results of fit, or a dict of them by label; got {fits!r:.80}"
         )
-    labels = [str(label) for label in fits] if isinstance(fits, Mapping) else [one._name for one in found]
-    labels = [label if labels.count(label) == 1 else f"{label} {n + 1}" for n, label in enumerate(labels)]
+    names = [str(label) for label in fits] if isinstance(fits, Mapping) else [one._name for one in found]
+    labels = [name if names.count(name) == 1 else f"{name} {n}" for n, name in enumerate(names, 1)]
     records = [result._data("a comparison").records for result in found]
     for label, other in zip(labels[1:], records[1:], strict=True):
         if not records[0].same_lives(other):
@@ -105,7 +116,8 @@ def compare(fits: Mapping[str, Fit] | Iterable[Fit], *, criterion: str = "aic") 
         raise ModelError(f"criterion must be 'aic' or 'bic', got {criterion!r}")
     ranked = dict(sorted(labelled_fits(fits).items(), key=lambda pair: getattr(pair[1], criterion)))
     scores = np.array([getattr(result, criterion) for result in ranked.values()])
-    weights, rows = np.exp((scores[0] - scores) / 2), {}
+    weights = np.exp((scores[0] - scores) / 2)
+    rows: dict[str, dict[str, float]] = {}
     testable = not any(obstacle(result._data("a comparison")) for result in ranked.values())
     for (label, result), weight in zip(ranked.items(), (weights / weights.sum()).tolist(), strict=True):
         rows[label] = {"parameters": len(result.parameters), "log-likelihood": result.log_likelihood}

@@ -1,4 +1,15 @@
-"""Distances between a fitted law and its data, and their p-values by a parametric bootstrap."""
+"""Distances between a fitted law and its data, and their p-values by a parametric bootstrap.
+
+Each time is turned into the cumulative hazard that its unit has met, its Cox-Snell residual. Under the law
+these are standard exponential whatever the covariates and entries are, so one set of statistics serves all
+data. Their distribution depends on the law, the censoring and the fit, so it is found by simulation.
+
+References
+----------
+.. [1] R. B. D'Agostino and M. A. Stephens (editors), "Goodness-of-Fit Techniques", Marcel Dekker, 1986.
+.. [2] A. C. Davison and D. V. Hinkley, "Bootstrap Methods and their Application", Cambridge University
+       Press, 1997. The censoring times are drawn by their conditional bootstrap.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -19,7 +30,14 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.search.newton import climb
 
 NAMES = ("Kolmogorov-Smirnov", "Cramer-von Mises", "Anderson-Darling")
+#: How many samples make one piece of work, and how many units a sample may have.
 CHUNK_SIZE, UNIT_LIMIT = 25, 10**6
+#: Residuals are kept in the range in which both exp(-x) and 1 - exp(-x) have a finite logarithm.
+RESIDUAL_RANGE = (1e-300, 745)
+#: A cumulative hazard that stands for a certain withdrawal, whose own would be infinite.
+CERTAIN_HAZARD = 50
+#: A statistic that is within this share of the data's ties with it.
+TIE_TOLERANCE = 1e-12
 #: Units at one stress share their end of test, if there are this many to a stress on average.
 UNITS_PER_LEVEL = 5
 
@@ -80,30 +98,38 @@ class GoodnessOfFit:
 
 def residuals(likelihood: Likelihood, values: Array) -> Array:
     """The hazard that each unit has met under observation. Under the law these are standard exponential."""
-    records = likelihood.records
-    entry = np.zeros(records.times.size) if records.entry is None else records.entry
+    family, records = likelihood.family, likelihood.records
     with np.errstate(all="ignore"):
-        before, after = (
-            likelihood.family.log_survival(Rows(times, None, records.covariates), values)
-            for times in (entry, records.times)
-        )
-    return np.maximum(before - after, 0)
+        at_entry = family.log_survival(Rows(records.entry_ages, None, records.covariates), values)
+        at_exit = family.log_survival(Rows(records.times, None, records.covariates), values)
+    return np.maximum(at_entry - at_exit, 0)
 
 
 def distances(likelihood: Likelihood, values: Array) -> Array:
-    """D, W² and A²."""
-    records, spent = likelihood.records, residuals(likelihood, values).clip(1e-300, 745)
-    counts = np.ones(spent.size) if records.counts is None else records.counts
-    order = np.lexsort((~records.observed, spent))
+    """The statistics of Kolmogorov-Smirnov, Cramér-von Mises and Anderson-Darling.
+
+    The Kaplan-Meier estimate is constant between observations, so each integral is a sum of closed forms.
+    """
+    records = likelihood.records
+    hazards = residuals(likelihood, values).clip(*RESIDUAL_RANGE)
+    counts = np.ones(hazards.size) if records.counts is None else records.counts
+    order = np.lexsort((~records.observed, hazards))
     order = order[counts[order] > 0]
-    spent, counts, failed = spent[order], counts[order], records.observed[order]
-    after = 1 - np.cumprod(1 - failed * counts / np.cumsum(counts[::-1])[::-1])
-    before, u = np.append(0, after[:-1]), -np.expm1(-spent)
-    start, end = np.append(0, u[:-1]), 1.0 if failed[-1] else u[-1]
-    squares = np.sum((u - before) ** 3 - (start - before) ** 3) + (end - u[-1]) ** 3
-    weighted = after**2 @ np.diff(np.log(np.append(u, end))) + (1 - before) ** 2 @ np.diff(spent, prepend=0)
+    hazards, counts, failed = hazards[order], counts[order], records.observed[order]
+
+    # The Kaplan-Meier distribution function just after and just before each u = F(t).
+    at_risk = np.cumsum(counts[::-1])[::-1]
+    after = 1 - np.cumprod(1 - failed * counts / at_risk)
+    before = np.append(0, after[:-1])
+    u = -np.expm1(-hazards)
+    previous_u = np.append(0, u[:-1])
+    end = 1.0 if failed[-1] else u[-1]
+
     widest = np.maximum(abs(after - u), abs(before - u)).max()
-    return np.array([widest, records.units * squares / 3, records.units * (weighted - end)])
+    cubes = np.sum((u - before) ** 3 - (previous_u - before) ** 3) + (end - u[-1]) ** 3
+    lower_tail = after**2 @ np.diff(np.log(np.append(u, end)))
+    upper_tail = (1 - before) ** 2 @ np.diff(hazards, prepend=0)
+    return np.array([widest, records.units * cubes / 3, records.units * (lower_tail + upper_tail - end)])
 
 
 def obstacle(likelihood: Likelihood) -> str:
@@ -112,29 +138,39 @@ def obstacle(likelihood: Likelihood) -> str:
         return "the histories of repaired units"
     if likelihood.records.intervals[0].size:
         return "interval-censored, left-censored or grouped failures"
-    return "a law with atoms" if likelihood.family.law._atoms() else ""
+    if likelihood.family.law._atoms():
+        return "a law with atoms"
+    return ""
 
 
-def _ends_of_watch(records: Records, generator: np.random.Generator, size: int) -> Array:
+def _stress_groups(records: Records) -> list[Array]:
+    """The rows at each combination of covariates, or all rows together if the groups would be small."""
+    size = records.times.size
+    levels = np.unique([np.zeros(size), *records.covariates], axis=1, return_inverse=True)[1].ravel()
+    if (levels.max() + 1) * UNITS_PER_LEVEL > size:
+        return [np.arange(size)]
+    order = np.argsort(levels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(levels[order])) + 1)
+
+
+def _censoring_times(records: Records, generator: np.random.Generator, size: int) -> Array:
     """For several samples, when each unit would have been withdrawn.
 
     A survivor keeps its own time. A failed unit draws a later one from the withdrawals' Kaplan-Meier law.
     """
-    times, ends = records.times, np.tile(records.times, (size, 1))
-    entry = np.zeros(times.size) if records.entry is None else records.entry
-    levels = np.unique([0 * times, *records.covariates], axis=1, return_inverse=True)[1].ravel()
-    levels *= (levels.max() + 1) * UNITS_PER_LEVEL <= times.size
-    order = np.argsort(levels, kind="stable")
-    for group in np.split(order, np.flatnonzero(np.diff(levels[order])) + 1):
+    times, entry = records.times, records.entry_ages
+    ends = np.tile(times, (size, 1))
+    for group in _stress_groups(records):
         failed = group[records.observed[group]]
         stops, stopped = np.unique(times[group[~records.observed[group]]], return_counts=True)
         entered = np.searchsorted(np.sort(entry[group]), stops)
-        watched = entered - np.searchsorted(np.sort(times[group]), stops, "right") + stopped
+        at_risk = entered - np.searchsorted(np.sort(times[group]), stops, "right") + stopped
         with np.errstate(divide="ignore"):
-            hazard = np.append(0, np.cumsum(np.minimum(-np.log1p(-stopped / watched.clip(stopped)), 50)))
-        goals = hazard[np.searchsorted(stops, times[failed])] + generator.exponential(
-            size=(size, failed.size)
-        )
+            jumps = -np.log1p(-stopped / np.maximum(at_risk, stopped))
+        hazard = np.append(0, np.cumsum(np.minimum(jumps, CERTAIN_HAZARD)))
+        # A unit is withdrawn when this hazard has grown, since its failure, by an exponential amount.
+        at_failure = hazard[np.searchsorted(stops, times[failed])]
+        goals = at_failure + generator.exponential(size=(size, failed.size))
         ends[:, failed] = np.append(stops, np.inf)[np.searchsorted(hazard[1:], goals)]
     return ends
 
@@ -154,10 +190,10 @@ def _samples(
     if withdrawn.size and withdrawn.min() == withdrawn.max() == records.times[records.observed].max():
         ends = np.sort(lives)[:, [int(records.failures) - 1]]  # the test stopped at a set number of failures
     else:
-        ends = _ends_of_watch(records, generator, size)
+        ends = _censoring_times(records, generator, size)
     failed = (lives <= ends) & (lives < np.inf)
     times = np.minimum(lives, ends)
-    times = np.where(times < np.inf, times, records.times.max()).clip(records.entry)
+    times = np.maximum(np.where(times < np.inf, times, records.times.max()), records.entry_ages)
     return [replace(records, times=row, observed=seen) for row, seen in zip(times, failed, strict=True)]
 
 
@@ -165,7 +201,7 @@ def _refitted(likelihood: Likelihood, values: Array) -> Array:
     """The estimates for a sample, or where the likelihood levels off if it has no maximum."""
     unknowns = likelihood.unknowns
     start = unknowns.point(values)
-    if likelihood.family.edges or np.isinf(start).any():
+    if likelihood.family.thresholds or np.isinf(start).any():
         try:
             return maximise(likelihood).values
         except ModelError:
@@ -184,12 +220,17 @@ def goodness_of_fit(
     likelihood: Likelihood, best: Maximum, replications: int, entropy: list[int], execution: Execution
 ) -> GoodnessOfFit:
     """The three statistics, ranked among those of samples from the fitted law."""
-    if reason := obstacle(likelihood):
+    if best.centred:
+        likelihood, best = best.centred.likelihood, best.centred.best
+    records, reason = likelihood.records, obstacle(likelihood)
+    if reason:
         raise ModelError(f"goodness of fit is not defined for {reason}; compare laws by their AIC instead")
-    if (records := likelihood.records).units > UNIT_LIMIT:
-        raise ModelError(f"{records.units:.0f} units are past the bootstrap's limit of {UNIT_LIMIT}")
+    if records.units > UNIT_LIMIT:
+        raise ModelError(
+            f"{records.units:.0f} units are past the bootstrap's limit of {UNIT_LIMIT}; test a random part"
+        )
     observed = distances(likelihood, best.values)
-    if records.counts is not None:
+    if records.counts is not None:  # each unit of a sample has a life of its own, so it needs its own row
         units = records.part(np.repeat(np.arange(records.times.size), records.counts.astype(int)))
         likelihood = replace(likelihood, records=replace(units, counts=None))
     size = int(np.clip(UNIT_LIMIT // records.units, 1, CHUNK_SIZE))
@@ -199,6 +240,7 @@ def goodness_of_fit(
     )
     work = partial(_replicate, likelihood, best.values)
     found = np.vstack([*execution.map(work, pieces, math.ceil(replications / size), "bootstrap")])
-    p_values = (1 + np.sum(found >= observed * (1 - 1e-12), axis=0)) / (1 + len(found))
+    as_far = np.sum(found >= observed * (1 - TIE_TOLERANCE), axis=0)
+    p_values = (1 + as_far) / (1 + len(found))
     first, second, third = map(Statistic, observed.tolist(), p_values.tolist())
     return GoodnessOfFit(first, second, third, len(found))

@@ -1,5 +1,10 @@
-"""Symbols of a law that are columns of the data, and the parameters that say how much they matter."""
+"""Covariates, the symbols of a law that are columns of the data, and the parameters that act on them.
 
+A parameter such as b in exp(b / T) has a neutral value, at which its covariate drops out of the law. A fit
+starts from the neutral values, so the units of the covariates do not matter.
+"""
+
+import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
@@ -7,14 +12,22 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symreliab.fitting.data.records import column
+from symreliab.fitting.data.columns import column
 from symreliab.fitting.likelihood.parameters import NONPOSITIVE, Name, open_parameters
 from symreliab.lifetimes.base.lifetime import Lifetime
-from symreliab.modelling.domains import FREE, NONNEGATIVE, REAL
+from symreliab.modelling.domains import FREE, NONNEGATIVE, REAL, Domain
 from symreliab.modelling.model import Model
+from symreliab.modelling.tables import as_dict
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
+
+#: A curvature below this, in a Hessian scaled to a unit diagonal, is that of a flat direction.
+FLAT_CURVATURE = 1e-9
+#: A parameter takes part in a flat direction if its component there is larger than rounding can explain.
+LEAST_COMPONENT = 1e-4
+#: A covariate whose size is this many times its range is nearly collinear with a constant.
+FAR_FROM_ZERO = 1000
 
 
 class Effect(NamedTuple):
@@ -24,45 +37,91 @@ class Effect(NamedTuple):
     covariates: frozenset[sp.Symbol]
 
 
+def is_far_from_zero(values: Array) -> bool:
+    """Whether a column varies only in its last digits, as dates and serial numbers do."""
+    return bool(0 < FAR_FROM_ZERO * np.ptp(values) < abs(values).min())
+
+
+def _warn_of_replaced_parameters(model: Model, taken: Collection[sp.Symbol]) -> None:
+    """Warn if a table's column is named like a symbol that looks like a parameter.
+
+    Such a symbol is a whole parameter of a named law, or is one of several columns and has no coefficient.
+    """
+    law = model if isinstance(model, Lifetime) else model.lifetime
+    doubtful = {value for value, domain in open_parameters(model) if value in taken and domain is not FREE}
+    if len(taken) > 1:
+        effects = effects_of(law, taken, model.free_symbols.difference(taken))
+        doubtful |= set(taken).difference(*(effect.covariates for effect in effects.values()))
+    if doubtful:
+        names = ", ".join(sorted(map(str, doubtful)))
+        warnings.warn(
+            f"the table of covariates has columns named like the law's symbols {names}, so these are read "
+            "from the table and not estimated. If one is a parameter, drop its column. If all are "
+            "covariates, pass them as a dict, which gives no warning",
+            stacklevel=5,
+        )
+
+
+def _columns_of_table(model: Model, table: Mapping[Name, ArrayLike]) -> dict[Name, ArrayLike]:
+    """The columns of a data frame that are named like the model's symbols. It may have others."""
+    symbols = {symbol.name: symbol for symbol in model.free_symbols}
+    shared = {getattr(key, "name", key): table[key] for key in table if getattr(key, "name", key) in symbols}
+    if not shared:
+        raise ModelError(f"no column of covariates is named like a symbol of the law, {sorted(symbols)}")
+    _warn_of_replaced_parameters(model, [symbols[name] for name in shared])
+    return as_dict(shared, "covariates")
+
+
+def _covariate_domain(model: Model, symbol: sp.Symbol) -> Domain:
+    # A typed formula takes a symbol without assumptions as positive.
+    taken_as_positive = symbol.is_real is None and (symbol, FREE) in open_parameters(model)
+    if symbol.is_nonnegative or taken_as_positive:
+        return NONNEGATIVE
+    if symbol.is_nonpositive:
+        return NONPOSITIVE
+    return REAL
+
+
 def checked_covariates(
     model: Model, covariates: Mapping[Name, ArrayLike] | None, length: int
 ) -> dict[sp.Symbol, Array]:
-    """The user's columns, by the model's own symbols. A data frame gives those that it shares with it."""
+    """The user's columns of covariates, by the model's own symbols."""
     if covariates is None:
         return {}
     symbols = {symbol.name: symbol for symbol in model.free_symbols}
     if hasattr(covariates, "columns"):
-        shared = {name: covariates[name] for name in covariates.columns if name in symbols}
-        if not shared:
-            raise ModelError(f"no column of covariates is named like a symbol of the law, {sorted(symbols)}")
-        covariates = shared
+        covariates = _columns_of_table(model, covariates)
+    elif getattr(covariates, "name", None) in symbols:  # a single pandas column
+        covariates = {covariates.name: covariates}  # type: ignore[attr-defined, dict-item]
+    covariates = as_dict(covariates, "covariates")
     if not isinstance(covariates, Mapping):
         raise ModelError(f"covariates must be a dict from symbols to columns, got {covariates!r:.60}")
     columns = {}
     for key, values in covariates.items():
-        if (name := getattr(key, "name", key)) not in symbols:
+        name = getattr(key, "name", key)
+        if name not in symbols:
             raise ModelError(f"covariates names {name!r}, but the law's symbols are {sorted(symbols)}")
         symbol = symbols[name]
-        # A typed formula takes a plain symbol as positive.
-        plain = symbol.is_real is None and (symbol, FREE) in open_parameters(model)
-        signed = NONPOSITIVE if symbol.is_nonpositive else REAL
-        domain = NONNEGATIVE if symbol.is_nonnegative or plain else signed
-        hint = "" if domain is REAL else ", as its symbol is not declared real,"
         columns[symbol] = column(values, f"the covariate {name}", length, REAL)
-        column(columns[symbol], f"the covariate {name}{hint}", length, domain)
+        label = f"the covariate {name}, as its symbol is not declared real,"
+        column(columns[symbol], label, length, _covariate_domain(model, symbol))
     return columns
 
 
-def _suspects(formulas: sp.Tuple, covariates: Collection[sp.Symbol]) -> Iterator[tuple[sp.Symbol, Effect]]:
-    """Symbols that multiply a covariate, are its exponent or are raised to it; the innermost first."""
+def _possible_effects(
+    formulas: sp.Tuple, covariates: Collection[sp.Symbol]
+) -> Iterator[tuple[sp.Symbol, Effect]]:
+    """Factors that multiply a covariate, are its exponent or are raised to it, the innermost first."""
     for part in sorted(sp.ordered(formulas.atoms(sp.Mul, sp.Pow)), key=lambda part: len(part.free_symbols)):
-        if not (held := frozenset(part.free_symbols.intersection(covariates))):
+        inside = frozenset(part.free_symbols.intersection(covariates))
+        if not inside:
             continue
-        if part.is_Pow and part.base.is_Symbol and part.exp.has(*held):
-            yield part.base, Effect(1, held)
-        elif part.is_Mul or part.base.has(*held):
-            for factor in sp.Mul.make_args(part if part.is_Mul else part.exp):
-                yield factor, Effect(0, held)
+        if part.is_Mul:
+            yield from ((factor, Effect(0, inside)) for factor in part.args)
+        elif part.base.is_Symbol and part.exp.has(*inside):
+            yield part.base, Effect(1, inside)
+        elif part.base.has(*inside):
+            yield from ((factor, Effect(0, inside)) for factor in sp.Mul.make_args(part.exp))
 
 
 def effects_of(
@@ -79,7 +138,7 @@ def effects_of(
 
     effects: dict[sp.Symbol, Effect] = {}
     while True:
-        for symbol, effect in _suspects(formulas, covariates):
+        for symbol, effect in _possible_effects(formulas, covariates):
             if symbol not in unknowns:
                 continue
             try:
@@ -93,27 +152,44 @@ def effects_of(
             return effects
 
 
+def _flat_covariates(effects: Sequence[Effect | None], hessian: Array) -> set[sp.Symbol]:
+    """The covariates whose parameters move along a direction in which the likelihood has no curvature."""
+    if not np.isfinite(hessian).all():
+        return set()
+    scales = np.sqrt(abs(hessian.diagonal()))
+    scales[scales == 0] = 1
+    curvatures, axes = np.linalg.eigh(hessian / scales / scales[:, None])
+    moving = abs(axes[:, abs(curvatures) < FLAT_CURVATURE]).sum(axis=1) > LEAST_COMPONENT
+    flat: set[sp.Symbol] = set()
+    for effect, moves in zip(effects, moving, strict=True):
+        if effect and moves:
+            flat |= effect.covariates
+    return flat
+
+
 def refuse_confounded(
     columns: Mapping[sp.Symbol, Array], effects: Sequence[Effect | None], hessian: Array, peaked: bool
 ) -> None:
-    """Name the columns whose effects make a likelihood flat. ``effects`` has an entry for each unknown."""
-    suspects: set[sp.Symbol] = set()
-    if columns and np.isfinite(hessian).all():
-        units = np.sqrt(abs(hessian.diagonal()))
-        units[units == 0] = 1
-        curvatures, axes = np.linalg.eigh(hessian / units / units[:, None])
-        moving = abs(axes[:, abs(curvatures) < 1e-9]).sum(axis=1) > 1e-4
-        pairs = zip(effects, moving, strict=True)
-        suspects = suspects.union(*(effect.covariates for effect, moves in pairs if effect and moves))
+    """Name the columns that explain why a search has failed. ``effects`` has an entry for each unknown."""
+    if not columns:
+        return
+    flat = _flat_covariates(effects, hessian)
     for symbol, values in columns.items():
-        if not np.ptp(values) and (symbol in suspects or not (suspects or peaked)):
+        suspected = symbol in flat or not (flat or peaked)
+        if suspected and not np.ptp(values):
             raise ModelError(
                 f"the covariate {symbol} is constant, {values[0]:g} in every row, so its effect cannot be "
                 "estimated; leave it out, or fix its parameter as a number"
             )
-    if suspects:
+        if suspected and is_far_from_zero(values):
+            raise ModelError(
+                f"the covariate {symbol} varies by only {np.ptp(values):g} about {values.mean():.15g}, too "
+                "little to tell its effect from the other parameters of this formula; subtract a reference "
+                f"value such as {values.min():.15g} from the column"
+            )
+    if flat:
         raise ModelError(
-            f"the effects of the covariates {', '.join(sorted(map(str, suspects)))} cannot be estimated: the "
+            f"the effects of the covariates {', '.join(sorted(map(str, flat)))} cannot be estimated: the "
             "columns are collinear, or have failures at too few values for their parameters; leave one out, "
             "or fix a parameter as a number"
         )

@@ -1,4 +1,8 @@
-"""Logarithms of formulas, and their exact derivatives, in forms that compile to fast code."""
+"""Logarithms of formulas, and their exact derivatives, in forms that compile to fast code.
+
+Throughout the fitting code, the derivatives of a function are one flat list: its value, then its gradient,
+then the upper triangle of its Hessian by rows. ``with_derivatives`` makes such a list.
+"""
 
 from collections.abc import Collection, Sequence
 
@@ -9,7 +13,11 @@ from symreliab.symbolic.core.deferred import Deferred
 
 
 class GammaTail(sp.Function):
-    """``log_gamma_tail(side, order, a, x)``. SymPy's own derivatives by a are slow Meijer functions."""
+    """The logarithm of a regularised incomplete gamma function of (a, x), or a derivative of that by a.
+
+    The arguments are the side (1 for the upper tail, -1 for the lower), the order of the derivative, a and x.
+    The kernel ``log_gamma_tail`` computes it, whereas SymPy's derivatives by a are slow Meijer functions.
+    """
 
     is_real = True
 
@@ -18,7 +26,9 @@ class GammaTail(sp.Function):
         if argindex == 3:
             return GammaTail(side, order + 1, a, x)
         slope = -side * sp.exp((a - 1) * sp.log(x) - x - sp.loggamma(a) - GammaTail(side, 0, a, x))
-        return slope * (sp.log(x) - sp.digamma(a) - self) if order else slope
+        if order == 0:
+            return slope
+        return slope * (sp.log(x) - sp.digamma(a) - self)
 
     def _eval_evalf(self, precision: int) -> None:
         return None
@@ -26,13 +36,15 @@ class GammaTail(sp.Function):
 
 def with_gamma_tails(expression: sp.Expr, symbols: Collection[sp.Symbol]) -> sp.Expr:
     """The expression with ``GammaTail`` for each incomplete gamma function whose shape varies."""
-    return expression.replace(
-        lambda part: isinstance(part, (sp.uppergamma, sp.lowergamma)) and part.args[0].has(*symbols),
-        lambda part: (
-            sp.gamma(part.args[0])
-            * sp.exp(GammaTail(1 if isinstance(part, sp.uppergamma) else -1, 0, *part.args))
-        ),
-    )
+
+    def has_varying_shape(part: sp.Basic) -> bool:
+        return isinstance(part, (sp.uppergamma, sp.lowergamma)) and part.args[0].has(*symbols)
+
+    def as_tail(part: sp.Function) -> sp.Expr:
+        side = 1 if isinstance(part, sp.uppergamma) else -1
+        return sp.gamma(part.args[0]) * sp.exp(GammaTail(side, 0, *part.args))
+
+    return expression.replace(has_varying_shape, as_tail)
 
 
 def with_kernel_calls(expression: sp.Expr) -> sp.Expr:
@@ -81,7 +93,10 @@ def with_log_time(expression: sp.Expr, t: sp.Symbol, log_t: sp.Symbol) -> sp.Exp
 
 
 def _along(expression: sp.Expr, symbol: sp.Symbol, slope: sp.Expr) -> sp.Expr:
-    """The derivative by a symbol's coordinate. Term by term, the slope cancels the symbol from divisors."""
+    """The derivative by a symbol's coordinate, given the ``slope`` of the symbol by that coordinate.
+
+    The slope is multiplied into each term, where it cancels the symbol from denominators.
+    """
     if isinstance(expression, sp.Piecewise):
         return sp.Piecewise(*((_along(value, symbol, slope), test) for value, test in expression.args))
     return sp.Add(*(slope * term for term in sp.Add.make_args(expression.diff(symbol))))
@@ -90,9 +105,11 @@ def _along(expression: sp.Expr, symbol: sp.Symbol, slope: sp.Expr) -> sp.Expr:
 def separated(
     parts: Sequence[sp.Expr], columns: Sequence[sp.Symbol]
 ) -> tuple[list[sp.Expr], list[sp.Expr]] | None:
-    """The distinct factors of a jet that change from row to row, and by rows the matrix that combines them.
+    """Write each part as a sum of factors that depend on the row, with coefficients that do not.
 
-    It is None unless they are few, and are polynomials in exponentials, which need no rewriting as a sum.
+    Only the factors then have to be summed over the data. The result is the distinct factors, and the matrix
+    of coefficients by rows. It is None if there are more factors than parts, or if a factor is not a
+    polynomial in exponentials, since such a factor may be accurate only within its sum.
     """
     rows: list[dict[sp.Expr, sp.Expr]] = [{} for _ in parts]
     for row, part in zip(rows, parts, strict=True):
@@ -106,7 +123,7 @@ def separated(
     return factors, [row.get(factor, sp.S.Zero) for row in rows for factor in factors]
 
 
-def jet(expression: sp.Expr, slopes: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[sp.Expr]:
+def with_derivatives(expression: sp.Expr, slopes: Sequence[tuple[sp.Symbol, sp.Expr]]) -> list[sp.Expr]:
     """The expression, its gradient, and the upper triangle of its Hessian by rows."""
     gradient = [_along(expression, *pair) for pair in slopes]
     hessian = [_along(entry, *pair) for row, entry in enumerate(gradient) for pair in slopes[row:]]

@@ -1,4 +1,8 @@
-"""A law's log-density and log-survival function with their derivatives, compiled once for each structure."""
+"""A law's log-density and log-survival function with their derivatives, compiled once for each structure.
+
+The derivatives are SymPy's, taken by the coordinates of ``parameters.Unknowns``, and are listed as
+``derivatives.with_derivatives`` lists them. Where they have no practical form, finite differences serve.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, lru_cache
@@ -11,9 +15,9 @@ from symreliab.codegen.source import Module, prepare
 from symreliab.fitting.data.records import Rows
 from symreliab.fitting.likelihood.covariates import effects_of
 from symreliab.fitting.likelihood.derivatives import (
-    jet,
     logarithm,
     separated,
+    with_derivatives,
     with_gamma_tails,
     with_kernel_calls,
     with_log_time,
@@ -27,7 +31,7 @@ from symreliab.fitting.likelihood.parameters import (
     open_parameters,
 )
 from symreliab.lifetimes.base.lifetime import Lifetime
-from symreliab.modelling.domains import FRACTION, NONNEGATIVE, POSITIVE, REAL, Domain
+from symreliab.modelling.domains import FRACTION, FREE, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model, Shape
 from symreliab.modelling.quantity import Derivation
 from symreliab.numeric.arrays import Array, Numbers
@@ -36,6 +40,11 @@ from symreliab.numeric.search.differences import derivatives_by_differences
 from symreliab.symbolic.core.bodies import placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+
+#: How many of a law's thresholds are tried at the ends of the data. Each triples the work.
+THRESHOLD_LIMIT = 3
+#: Stands for "t equals zero", which SymPy would deny of the positive symbol t.
+TINY_TIME = 1e-300
 
 Formula = Callable[..., list[Array]]
 _TIME = (("t", REAL),)
@@ -48,8 +57,10 @@ def _survival(law: Lifetime, t: sp.Symbol) -> sp.Expr:
 
 def _density(law: Lifetime, t: sp.Symbol) -> sp.Expr:
     """The density of the continuous part, and at an atom its probability."""
-    # The symbol t is positive, so SymPy would deny that it can equal zero.
-    atoms = ((mass, t < 1e-300 if time == 0 else sp.Eq(t, time)) for time, mass in law._atoms())
+    atoms = []
+    for time, mass in law._atoms():
+        is_there = t < TINY_TIME if time == 0 else sp.Eq(t, time)
+        atoms.append((mass, is_there))
     return sp.Piecewise(*atoms, (law._density(t), True))
 
 
@@ -60,6 +71,15 @@ def compile_list(arguments: Sequence[sp.Symbol], expressions: Sequence[sp.Expr])
     scope = {**kernel_namespace(), **module.constants}
     exec(compile(module.source(), "<symreliab likelihood>", "exec"), scope)
     return scope["formula"]
+
+
+def _slope(symbol: sp.Symbol, domain: Domain) -> sp.Expr:
+    """The derivative of a parameter by its coordinate."""
+    if domain in LINEAR:
+        return sp.S.One
+    if domain == FRACTION:
+        return symbol * (1 - symbol)
+    return symbol
 
 
 class Term:
@@ -75,35 +95,39 @@ class Term:
         self.expression = logarithm(with_gamma_tails(formula, domains))
         self.columns = [*derivation.points, *covariates]
         self.constants = [*domains, *(slot for slot in slots if slots[slot] is None)]
-        self.slopes = [
-            (x, sp.S.One if domain in LINEAR else x * (1 - x) if domain == FRACTION else x)
-            for x, domain in domains.items()
-        ]
+        self.slopes = [(symbol, _slope(symbol, domain)) for symbol, domain in domains.items()]
         self.value = compile_list([*self.columns, *self.constants], [self.expression])
 
     @cached_property
     def _parts(self) -> list[sp.Expr]:
-        """The jet's expressions, or none if they are not practical to compute."""
+        """The expressions of the value and its derivatives, or none if they are not practical to compute."""
         try:
-            parts = jet(with_log_time(self.expression, self.columns[0], _LOG_TIME), self.slopes)
+            parts = with_derivatives(with_log_time(self.expression, self.columns[0], _LOG_TIME), self.slopes)
         except (ModelError, NotImplementedError):
             return []
-        return [] if any(part.has(sp.Derivative, sp.meijerg) for part in parts) else parts
+        if any(part.has(sp.Derivative, sp.meijerg) for part in parts):
+            return []
+        return parts
 
     @cached_property
     def factored(self) -> tuple[Formula, Formula] | None:
-        """The jet as a few functions of the row and a matrix, if it has that form: it sums faster."""
-        columns = [_LOG_TIME, *self.columns]
-        if not self._parts or self.expression.has(Deferred) or not (found := separated(self._parts, columns)):
+        """The derivatives as a few functions of the row and a matrix, which sum faster, if that can be."""
+        if not self._parts or self.expression.has(Deferred):
             return None
-        return compile_list([*columns, *self.constants], found[0]), compile_list(self.constants, found[1])
+        columns = [_LOG_TIME, *self.columns]
+        found = separated(self._parts, columns)
+        if found is None:
+            return None
+        factors, matrix = found
+        return compile_list([*columns, *self.constants], factors), compile_list(self.constants, matrix)
 
     @cached_property
-    def jet(self) -> Formula | None:
-        """The value with its derivatives, given log t first; None if they are not practical to compute."""
+    def derivatives(self) -> Formula | None:
+        """The value with its derivatives, given log t first, or None if they are not practical to compute."""
+        if not self._parts:
+            return None
         try:
-            arguments = [_LOG_TIME, *self.columns, *self.constants]
-            return compile_list(arguments, self._parts) if self._parts else None
+            return compile_list([_LOG_TIME, *self.columns, *self.constants], self._parts)
         except (ModelError, NotImplementedError):
             return None
 
@@ -112,17 +136,24 @@ _term = lru_cache(maxsize=256)(Term)
 
 
 def _stand_in(position: int, domain: Domain) -> sp.Symbol:
-    sign = "real" if domain == REAL else "negative" if domain in (NEGATIVE, NONPOSITIVE) else "positive"
-    return sp.Symbol(f"_u{position}", **{sign: True})
+    """A symbol in place of the user's, so that laws which differ only in their names share their code."""
+    name = f"_u{position}"
+    if domain == REAL:
+        return sp.Symbol(name, real=True)
+    if domain in (NEGATIVE, NONPOSITIVE):
+        return sp.Symbol(name, negative=True)
+    return sp.Symbol(name, positive=True)
 
 
 def _may_leave(value: sp.Expr, domain: Domain) -> bool:
     """Whether a parameter that is a formula, such as 1 - p - q, has to be checked against its domain."""
-    return not (value.is_Symbol or (domain.high == np.inf and (domain.low < 0 or value.is_positive)))
+    if value.is_Symbol:
+        return False
+    return domain.high < np.inf or (domain.low >= 0 and not value.is_positive)
 
 
 class Family:
-    """A law with unknowns, as functions of their values. A jet is a list: see ``derivatives.jet``.
+    """A law with unknowns, as functions of their values.
 
     The model is the law, or a process of it, which may have unknowns of its own.
     """
@@ -138,15 +169,15 @@ class Family:
         effects = effects_of(law, covariates, domains) if covariates else {}
         effects = {symbol: effect for symbol, effect in effects.items() if domains[symbol] != FRACTION}
         for symbol, effect in effects.items():
-            if effect.neutral == 0:
+            if effect.neutral == 0:  # the search starts at zero, so the range must include it
                 domains[symbol] = {POSITIVE: NONNEGATIVE, NEGATIVE: NONPOSITIVE}.get(domains[symbol], REAL)
         self.effects = [effects.get(symbol) for symbol in domains]
         self.unknowns = Unknowns(domains, {symbol: effect.neutral for symbol, effect in effects.items()})
         self.size, self.pairs = len(domains), np.triu_indices(len(domains))
+        #: The length of a list of derivatives, and where in it each entry of the Hessian stands.
+        self.length = 1 + self.size + self.pairs[0].size
         self._square = np.empty((self.size, self.size), int)
-        self._square[self.pairs] = self._square[self.pairs[::-1]] = (
-            1 + self.size + np.arange(self.pairs[0].size)
-        )
+        self._square[self.pairs] = self._square[self.pairs[::-1]] = np.arange(1 + self.size, self.length)
 
         stand_ins = {symbol: _stand_in(n, domain) for n, (symbol, domain) in enumerate(domains.items())}
         for n, symbol in enumerate(covariates):
@@ -186,15 +217,22 @@ class Family:
 
     @cached_property
     def has_one_peak(self) -> bool:
-        """Whether the first peak will do: a named law has only one."""
+        """Whether the search stops at its first peak: a named law has only one, and a node is expensive."""
         plain = self.effects.count(None) <= 2 and not self.law._nested and self.model is self.law
         return plain or self.is_deferred
 
     @cached_property
-    def edges(self) -> list[int]:
-        """The unknowns that are themselves times at which the density changes its formula."""
+    def thresholds(self) -> list[int]:
+        """The positions of the unknowns that are times at which the density changes its formula."""
         kinks = kinks_of(self.density.expression, self.density.columns[0])
-        return [position for position in range(self.size) if self.density.constants[position] in kinks]
+        found = [position for position in range(self.size) if self.density.constants[position] in kinks]
+        return found[:THRESHOLD_LIMIT]
+
+    @cached_property
+    def whole_parameters(self) -> set[sp.Expr]:
+        """The symbols that are a parameter of a named law by themselves, as k is in ``shape=k``."""
+        parameters = open_parameters(self.model)
+        return {value for value, domain in parameters if value.is_Symbol and domain is not FREE}
 
     def allows(self, values: Iterable[Numbers], covariates: Sequence[Array] = ()) -> Array | np.bool_:
         """Whether the parameters lie in their domains, in every row. The values may be columns."""
@@ -204,18 +242,19 @@ class Family:
         return allowed
 
     def value(self, term: Term, rows: Rows, values: Iterable[Numbers]) -> Array:
-        """A term alone. The values may be columns."""
+        """A term without its derivatives. The values may be columns, one row for each set of parameters."""
         return term.value(rows.times, *rows.covariates, *values, *self.fixed)[0]
 
     def log_survival(self, rows: Rows, values: Iterable[Numbers]) -> Array:
-        """That term, with zero at time zero, which stands for the time before any unit can have failed."""
+        """The log-survival function. Time zero stands for the time before any unit can have failed."""
         return np.where(rows.times == 0, 0.0, self.value(self.survival, rows, values))
 
-    def jet(self, term: Term, rows: Rows, values: Array, logs: Array | None = None) -> list[Array]:
+    def derivatives(self, term: Term, rows: Rows, values: Array, logs: Array | None = None) -> list[Array]:
         """A term with its derivatives by the coordinates. ``logs`` are those of the times, if known."""
-        if term.jet is not None:
-            logs = np.log(rows.times) if logs is None else logs
-            return term.jet(logs, rows.times, *rows.covariates, *values, *self.fixed)
+        if term.derivatives is not None:
+            if logs is None:
+                logs = np.log(rows.times)
+            return term.derivatives(logs, rows.times, *rows.covariates, *values, *self.fixed)
         unknowns = self.unknowns
         return derivatives_by_differences(
             lambda point: self.value(term, rows, unknowns.values(point)),
@@ -223,17 +262,21 @@ class Family:
             unknowns.real,
         )
 
-    def summed_jet(self, term: Term, rows: Rows, values: Array, logs: Array) -> Array:
-        """The same, summed over the rows."""
+    def summed_derivatives(self, term: Term, rows: Rows, values: Array, logs: Array) -> Array:
+        """A term with its derivatives, summed over the rows."""
         if term.factored is None:
-            return np.array([rows.total(part) for part in self.jet(term, rows, values, logs)])
-        (factors, matrix), constants = term.factored, [*values, *self.fixed]
+            return np.array([rows.total(part) for part in self.derivatives(term, rows, values, logs)])
+        factors, matrix = term.factored
+        constants = [*values, *self.fixed]
         sums = [rows.total(part) for part in factors(logs, rows.times, *rows.covariates, *constants)]
         return np.array(matrix(*constants)).reshape(-1, len(sums)) @ sums
 
-    def stacked(self, term: Term, rows: Rows, values: Array) -> Array:
-        """A jet as a matrix, with no slope where the function is zero, nor for survival at time zero."""
-        parts = np.array(np.broadcast_arrays(rows.times, *self.jet(term, rows, values))[1:], float)
+    def derivative_matrix(self, term: Term, rows: Rows, values: Array) -> Array:
+        """A term with its derivatives, as a matrix with a column for each row of the data.
+
+        The derivatives are zero where the function is zero, and so are those of survival at time zero.
+        """
+        parts = np.array(np.broadcast_arrays(rows.times, *self.derivatives(term, rows, values))[1:], float)
         if term is self.survival:
             parts[:, rows.times == 0] = 0
         parts[1:, parts[0] == -np.inf] = 0
@@ -245,11 +288,10 @@ class Family:
         after = self.value(self.survival, rows, values)
         return np.where(before == -np.inf, before, before + np.log(abs(np.expm1(after - before))))
 
-    def log_interval_jet(self, low: Array, rows: Rows, values: Array) -> Array:
-        """The same, with its derivatives."""
-        before, after = (
-            self.stacked(self.survival, ends, values) for ends in (rows._replace(times=low), rows)
-        )
+    def log_interval_derivatives(self, low: Array, rows: Rows, values: Array) -> Array:
+        """``log_interval`` with its derivatives, by the chain rule from those of log sf at both ends."""
+        before = self.derivative_matrix(self.survival, rows._replace(times=low), values)
+        after = self.derivative_matrix(self.survival, rows, values)
         gap = before - after
         odds = 1 / np.expm1(gap[0])
         parts = before + odds * gap
@@ -259,7 +301,7 @@ class Family:
         return parts
 
     def unpacked(self, parts: Array) -> tuple[float, Array, Array]:
-        """A summed jet as a value, a gradient and a Hessian."""
+        """A list of derivatives as a value, a gradient and a Hessian."""
         return parts[0], parts[1 : 1 + self.size], parts[self._square]
 
 

@@ -1,4 +1,9 @@
-"""The log-likelihood of censored, truncated and grouped life data."""
+"""The log-likelihood of censored, truncated and grouped life data.
+
+It comes in two forms. ``heights`` gives its value alone at many points, to rank starting points. A call
+gives its value, gradient and Hessian at one point, for Newton's method. Those are divided by the number of
+failures, so that one set of tolerances serves data of any size.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -49,7 +54,7 @@ class Likelihood:
         return [(low[block], rows.part(block)) for block in _blocks(rows)]
 
     def thinned(self, size: int) -> "Likelihood":
-        """Nearly the same, from fewer rows."""
+        """An approximation of the likelihood from about ``size`` failures and as many survivors."""
         records = self.records.thinned(size)
         return self if records is self.records else replace(self, records=records)
 
@@ -71,18 +76,17 @@ class Likelihood:
             if len(points) == 1:
                 return np.full(1, -np.inf)
             return np.concatenate([self.heights(half) for half in np.array_split(points, 2)])
-        return np.where(
-            np.isfinite(total) & self.family.allows(values, self.records.covariates), total, -np.inf
-        )
+        valid = np.isfinite(total) & self.family.allows(values, self.records.covariates)
+        return np.where(valid, total, -np.inf)
 
-    def _jet(self, values: Array) -> Array:
+    def _derivatives(self, values: Array) -> Array:
         """The log-likelihood with its derivatives, as one vector."""
         family = self.family
-        total = np.zeros(1 + family.size + family.pairs[0].size)
+        total = np.zeros(family.length)
         for (term, rows), logs in zip(self._terms, self._logs, strict=True):
-            total += family.summed_jet(term, rows, values, logs)
+            total += family.summed_derivatives(term, rows, values, logs)
         for low, rows in self._intervals:
-            total += rows.total(family.log_interval_jet(low, rows, values))
+            total += rows.total(family.log_interval_derivatives(low, rows, values))
         return total
 
     def at_values(self, values: Array) -> tuple[float, Array, Array]:
@@ -90,11 +94,11 @@ class Likelihood:
         family = self.family
         try:
             if family.allows(values, self.records.covariates):
-                return family.unpacked(self._jet(values) / self.records.failures)
+                return family.unpacked(self._derivatives(values) / self.records.failures)
         except ModelError:  # a kernel refuses these values
             pass
-        return family.unpacked(np.full(1 + family.size + family.pairs[0].size, -np.inf))
+        return family.unpacked(np.full(family.length, -np.inf))
 
     def __call__(self, point: Array) -> tuple[float, Array, Array]:
-        """The same at a point."""
+        """The log-likelihood per failure with its gradient and Hessian, at a point in the coordinates."""
         return self.at_values(self.unknowns.values(point))
