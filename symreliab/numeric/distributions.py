@@ -1,22 +1,27 @@
-"""Calls into SciPy's distributions."""
+"""Calls into SciPy's distributions, for laws that are taken from SciPy."""
 
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 from symreliab.numeric.arrays import Numbers
 
 
 @lru_cache(maxsize=64)
-def frozen_distribution(name: str, *arguments: float) -> Any:
-    """A classic SciPy distribution, given its shapes, location and scale."""
-    from scipy import stats  # slow to import, and seldom needed
+def frozen_distribution(name: str, *arguments: float) -> object:
+    """One of SciPy's classic distributions, given its name and its shapes, location and scale."""
+    from scipy import stats  # It is slow to import, and seldom needed.
 
     return getattr(stats, name)(*arguments)
 
 
-def distribution_method(distribution: Any, method: str, x: Numbers, parameters: Sequence[Numbers]) -> Numbers:
-    """A method of a distribution, or of the one that a tuple of ``frozen_distribution``'s arguments names."""
-    return getattr(
-        frozen_distribution(*distribution) if isinstance(distribution, tuple) else distribution, method
-    )(x)
+def distribution_method(
+    distribution: object, method: str, x: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
+    """Call a distribution's method at x.
+
+    The distribution is a SciPy object, or a tuple of the arguments of ``frozen_distribution``. Only the tuple
+    can be written into exported source.
+    """
+    if isinstance(distribution, tuple):
+        distribution = frozen_distribution(*distribution)
+    return getattr(distribution, method)(x)

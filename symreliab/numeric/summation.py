@@ -1,5 +1,16 @@
-"""Finite and infinite sums and products over arrays of limits and parameters."""
+"""Finite and infinite sums and products, over arrays of limits and parameters.
 
+An infinite sum adds its terms in blocks of doubling length until they vanish. If they fall too slowly for
+that, the remainder is estimated after each block until two estimates agree. An alternating remainder comes
+from Euler's transformation, which averages the partial sums repeatedly. Any other comes from Gregory's
+formula, which is the integral of the term corrected by its forward differences.
+
+References
+----------
+G. Dahlquist and A. Bjorck, *Numerical Methods in Scientific Computing*, volume 1, SIAM, 2008, chapter 3.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -19,81 +30,112 @@ from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 from symreliab.numeric.quadrature import integrate
 
 TERM_LIMIT = 10**8
-GREGORY = np.array([1 / 2, -1 / 12, 1 / 24, -19 / 720, 3 / 160, -863 / 60480])
+#: So many terms, over all the sums together, are held at once.
+TERM_BLOCK = 2**21
+GREGORY_COEFFICIENTS = np.array([1 / 2, -1 / 12, 1 / 24, -19 / 720, 3 / 160, -863 / 60480])
+#: The remainder of an infinite sum is first estimated after so many terms, and last after so many.
+FIRST_REMAINDER = 1024
+LAST_REMAINDER = 2**20
+#: Two estimates of an infinite sum that differ by less than this share agree.
+SUM_TOLERANCE = 1e-11
+#: The terms have vanished when as many again would add less than this share.
+VANISHED_TERMS = 1e-17
 
 
 def accumulate(
     operation: np.ufunc, term: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
 ) -> Array:
-    """Fold the terms from lower to upper. Limits that share their parameters share one running total."""
+    """Add or multiply the terms from ``lower`` to ``upper``.
+
+    Results that differ only in their upper limit are read from one running total, which is called a row.
+    """
     count = np.asarray(np.floor(upper - lower + 1))
     lower, *parameters = (np.asarray(value)[..., None] for value in (lower, *parameters))
     rows = np.broadcast_shapes(lower.shape, *(value.shape for value in parameters))[:-1]
     shape = np.broadcast_shapes(rows, count.shape)
-    count, row = filled(count, shape), filled(np.arange(int(np.prod(rows))).reshape(rows), shape)
+    count = filled(count, shape)
+    row = filled(np.arange(math.prod(rows)).reshape(rows), shape)
     longest = int(np.max(np.nan_to_num(count), initial=0))
     if longest > TERM_LIMIT:
         raise ModelError(f"a sum or product has {longest} terms; the limit is {TERM_LIMIT}")
+
     result = np.where(np.isnan(count), np.nan, float(operation.identity))
     running = np.full((*rows, 1), float(operation.identity))
-    block = max(16, 2**21 // max(running.size, 1))
-    sizes, loss = np.zeros((*rows, 1)), 0.0
+    largest_term = np.zeros((*rows, 1))
+    cancellation = 0.0
+    block = max(16, TERM_BLOCK // max(running.size, 1))
     for first in range(0, longest, block):
         steps = np.arange(first, min(first + block, longest))
         terms = filled(term(lower + steps, *parameters), (*rows, steps.size))
-        table = operation(running, operation.accumulate(terms, axis=-1))
-        running = table[..., -1:]
-        here = (count > first) & (count <= first + steps.size)
-        result = result.astype(table.dtype, copy=False)
-        places = row[here], count[here].astype(int) - first - 1
-        result[here] = table.reshape(-1, steps.size)[places]
+        totals = operation(running, operation.accumulate(terms, axis=-1))
+        running = totals[..., -1:]
+        ends_here = (count > first) & (count <= first + steps.size)
+        places = row[ends_here], count[ends_here].astype(int) - first - 1
+        result = result.astype(totals.dtype, copy=False)
+        result[ends_here] = totals.reshape(-1, steps.size)[places]
         if operation is np.add and (terms.real < 0).any():
-            sizes = np.maximum(sizes[..., -1:], np.maximum.accumulate(abs(terms), axis=-1))
-            ratios = sizes.reshape(-1, steps.size)[places] / abs(result[here])
-            loss = max(loss, ratios[np.isfinite(ratios)].max(initial=0.0))
-    warn_if_inaccurate("a sum whose terms cancel", min(loss * EPSILON, 1.0))
+            largest_term = np.maximum(largest_term[..., -1:], np.maximum.accumulate(abs(terms), axis=-1))
+            ratios = largest_term.reshape(-1, steps.size)[places] / abs(result[ends_here])
+            cancellation = max(cancellation, ratios[np.isfinite(ratios)].max(initial=0.0))
+    warn_if_inaccurate("a sum whose terms cancel", min(cancellation * EPSILON, 1.0))
     return result
 
 
+def next_terms(term: Function, start: Array, count: int, parameters: Sequence[Numbers]) -> Array:
+    """A row of ``count`` terms from each start on."""
+    terms = term(start[:, None] + np.arange(count), *take(parameters, np.s_[:, None]))
+    return filled(terms, (start.size, count))
+
+
 def series_remainder(term: Function, start: Array, parameters: Sequence[Numbers]) -> Array:
-    """The sum from ``start`` on: Euler's transform if the terms alternate, else Gregory's formula."""
-    terms = filled(term(start[:, None] + np.arange(16), *take(parameters, np.s_[:, None])), (start.size, 16))
-    partial = np.cumsum(terms, axis=1)
-    while partial.shape[1] > 1:
-        partial = (partial[:, 1:] + partial[:, :-1]) / 2
-    result = np.where(abs(terms[:, -1]) < abs(terms[:, 0]), partial[:, 0], np.nan)
-    smooth = np.flatnonzero(~np.all((terms[:, 1:] * terms[:, :-1]).real < 0, axis=1))
+    """The sum of the terms from ``start`` on. It is NaN where they alternate without shrinking."""
+    terms = next_terms(term, start, 16, parameters)
+    averages = np.cumsum(terms, axis=1)
+    while averages.shape[1] > 1:
+        averages = (averages[:, 1:] + averages[:, :-1]) / 2
+    result = np.where(abs(terms[:, -1]) < abs(terms[:, 0]), averages[:, 0], np.nan)
+
+    alternates = np.all((terms[:, 1:] * terms[:, :-1]).real < 0, axis=1)
+    smooth = np.flatnonzero(~alternates)
     if smooth.size:
-        correction = sum(weight * np.diff(terms[smooth], n)[:, 0] for n, weight in enumerate(GREGORY))
+        differences = [np.diff(terms[smooth], n)[:, 0] for n in range(GREGORY_COEFFICIENTS.size)]
         integral = integrate(term, lambda *_: [], start[smooth], np.inf, take(parameters, smooth))
-        result[smooth] = integral + correction
+        result[smooth] = integral + GREGORY_COEFFICIENTS @ differences
     return result
 
 
 def infinite_sum(term: Function, kinks: Function, lower: Numbers, parameters: Sequence[Numbers]) -> Array:
-    """Add terms until they vanish, or until two estimates of the remainder agree."""
+    """The sum of the terms from ``lower`` on. No sum ends before the last kink of its term."""
     shape, (lower, *parameters) = flatten(lower, *parameters)
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     lower = filled(lower, (size,))
-    corners = stack([0.0, *kinks(*parameters)], (size,))
-    last_kink = np.max(np.where(np.isfinite(corners), corners, 0), axis=1)
+    cuts = stack([0.0, *kinks(*parameters)], (size,))
+    last_kink = np.max(np.where(np.isfinite(cuts), cuts, 0), axis=1)
     total, result, error = np.zeros(size), np.full(size, np.nan), np.zeros(size)
-    active, done, count = np.arange(size), 0, 64
+    active = np.arange(size)
+    done = 0
     while active.size:
-        values, start = take(parameters, active), lower[active] + done
-        total[active] += accumulate(np.add, term, start, start + (count - 1), values)
-        done, count = done + count, done + count
+        values = take(parameters, active)
         start = lower[active] + done
-        following = term(start[:, None] + np.arange(4), *take(values, np.s_[:, None]))
-        following = abs(filled(following, (active.size, 4))).max(axis=1)
-        smooth = start > last_kink[active]
-        finished = (smooth & (following * done < 1e-17 * abs(total[active]))) | ~np.isfinite(total[active])
-        result[active[finished]], error[active[finished]] = total[active[finished]], 0.0
-        if done >= 1024 and (trial := active[smooth & ~finished]).size:
-            estimate = total[trial] + series_remainder(term, lower[trial] + done, take(parameters, trial))
-            error[trial] = np.where(estimate == result[trial], 0, abs(estimate / result[trial] - 1))
-            result[trial] = estimate
-            finished[smooth & ~finished] = (error[trial] < 1e-11) | (done >= 2**20)
+        count = max(done, 64)
+        total[active] += accumulate(np.add, term, start, start + (count - 1), values)
+        done += count
+
+        start = lower[active] + done
+        following = abs(next_terms(term, start, 4, values)).max(axis=1)
+        past_kinks = start > last_kink[active]
+        has_vanished = past_kinks & (following * done < VANISHED_TERMS * abs(total[active]))
+        finished = has_vanished | ~np.isfinite(total[active])
+        result[active[finished]] = total[active[finished]]
+        error[active[finished]] = 0.0
+
+        is_slow = past_kinks & ~finished
+        if done >= FIRST_REMAINDER and is_slow.any():
+            slow = active[is_slow]
+            estimate = total[slow] + series_remainder(term, lower[slow] + done, take(parameters, slow))
+            error[slow] = np.where(estimate == result[slow], 0, abs(estimate / result[slow] - 1))
+            result[slow] = estimate
+            finished[is_slow] = (error[slow] < SUM_TOLERANCE) | (done >= LAST_REMAINDER)
         active = active[~finished]
     warn_if_inaccurate("an infinite sum", error.max(initial=0.0))
     return result.reshape(shape)
@@ -102,25 +144,25 @@ def infinite_sum(term: Function, kinks: Function, lower: Numbers, parameters: Se
 def summation(
     term: Function, kinks: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
 ) -> Numbers:
-    """The sum of ``term(n, *parameters)`` for n from lower to upper, which may be infinite."""
+    """The sum of ``term(n, *parameters)`` for n from ``lower`` to ``upper``, which may be infinite."""
+
+    def finite(lower: Numbers, upper: Numbers, *values: Numbers) -> Array:
+        return accumulate(np.add, term, lower, upper, values)
+
+    def infinite(lower: Numbers, upper: Numbers, *values: Numbers) -> Array:
+        return infinite_sum(term, kinks, lower, values)
+
     if np.any(np.isneginf(lower)):
         raise ModelError("a sum must have a finite lower limit")
     if not np.any(np.isposinf(upper)):
-        return accumulate(np.add, term, lower, upper, parameters)[()]
-    return piecewise(
-        [np.isposinf(upper), True],
-        [
-            lambda lower, upper, *values: infinite_sum(term, kinks, lower, values),
-            lambda lower, upper, *values: accumulate(np.add, term, lower, upper, values),
-        ],
-        (lower, upper, *parameters),
-    )
+        return finite(lower, upper, *parameters)[()]
+    return piecewise([np.isposinf(upper), True], [infinite, finite], (lower, upper, *parameters))
 
 
 def product(
     term: Function, kinks: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
 ) -> Numbers:
-    """The product of ``term(n, *parameters)`` for n from lower to upper, which may be infinite."""
+    """The product of ``term(n, *parameters)`` for n from ``lower`` to ``upper``, which may be infinite."""
     if not np.any(np.isinf(upper)):
         return accumulate(np.multiply, term, lower, upper, parameters)[()]
     return np.exp(summation(lambda *values: np.log(term(*values)), kinks, lower, upper, parameters))

@@ -9,7 +9,7 @@ import numpy as np
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.search.roots import narrow
+from symreliab.numeric.search.roots import refine_root
 from symreliab.policies.by_time import AgeReplacement, BlockReplacement, ImperfectRepair
 from symreliab.policies.horizons import HorizonPolicy
 from symreliab.renewal.imperfect import ImperfectRepairProcess
@@ -34,7 +34,7 @@ def ages_at(law: Lifetime, levels: Array) -> Array:
         short = short[ages[short] < np.inf]
         short = short[law.cumulative_hazard(ages[short]) < levels[short]]
     if (late := late[ages[late] < np.inf]).size:
-        ages[late] = narrow(
+        ages[late] = refine_root(
             lambda age, level: law.cumulative_hazard(age) - level, ages[late] / 2, ages[late], [levels[late]]
         )
     return ages

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 from symreliab.numeric.errors import AccuracyWarning, ModelError
-from symreliab.numeric.log_integrals import minus_log_integral
+from symreliab.numeric.integration.log_integrals import minus_log_integral
 from symreliab.numeric.quadrature import integrate, laplace_integral
 from symreliab.numeric.summation import product, summation
 

@@ -15,13 +15,13 @@ from symreliab.numeric.search.least_root import least_root
 from symreliab.numeric.search.minimisation import minimise_rate
 from symreliab.numeric.search.newton import Outcome, climb
 from symreliab.numeric.search.peaks import highest_point
-from symreliab.numeric.search.roots import first_crossing, last_crossing, narrow
+from symreliab.numeric.search.roots import first_crossing, last_crossing, refine_root
 from symreliab.numeric.search.several import minimise_several
 
 
 def test_a_bracket_narrows_to_the_first_float_past_the_root():
     squares = np.array([2.0, 1e-200, 1e200])
-    roots = narrow(lambda x, a: x * x - a, np.full(3, 1e-150), np.full(3, 1e150), [squares])
+    roots = refine_root(lambda x, a: x * x - a, np.full(3, 1e-150), np.full(3, 1e150), [squares])
     assert np.all(roots**2 >= squares)
     assert np.all(np.nextafter(roots, 0) ** 2 < squares)
 

@@ -6,14 +6,11 @@ from functools import lru_cache, reduce
 
 from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.work import TooMuchWork
 
 #: The pairs of nodes that one diagram may combine. Each takes a microsecond or two, and 250 bytes.
 WORK_LIMIT = 400_000
 _BOTTOM = 1 << 30
-
-
-class TooMuchWork(Exception):
-    """The diagram is past its limit."""
 
 
 class Builder:

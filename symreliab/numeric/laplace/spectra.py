@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 import numpy as np
 
 from symreliab.numeric.arrays import Array, Function
-from symreliab.numeric.quadrature import gauss_rule
+from symreliab.numeric.polynomials import gauss_rule
 
 CELL_ORDER = 32
 CYCLES_PER_CELL = 4

@@ -12,6 +12,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, flatten, stack, take
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
+from symreliab.numeric.grouping import distinct_combinations
 from symreliab.numeric.maintenance.periods import (
     GRADING,
     SAME_PHASE,
@@ -20,7 +21,6 @@ from symreliab.numeric.maintenance.periods import (
     period_mesh,
     singular_phases,
 )
-from symreliab.numeric.quadrature import distinct
 from symreliab.numeric.search.roots import first_crossing
 
 #: The nodes in a panel, the power by which they crowd its start, and the panels in a period.
@@ -253,9 +253,7 @@ def horizon_cost(
     horizon, endless = np.where(horizon == np.inf, 0, horizon), horizon == np.inf
     shape, flat = flatten(horizon, initial_age, age, discount, planned, failure, *parameters)
     size = int(np.prod(shape))
-    chosen, asset = (
-        distinct(flat[2:], size) if any(map(np.ndim, flat[2:])) else (np.zeros(1, int), np.zeros(size, int))
-    )
+    chosen, asset = distinct_combinations(flat[2:], size)
     horizons, starts, ages = (filled(value, (size,)) * 1.0 for value in flat[:3])
     if not (np.all(horizons >= 0) and np.all(starts >= 0) and np.all(ages > 0)):
         raise ModelError(

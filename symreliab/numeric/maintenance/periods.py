@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.quadrature import gauss_rule
+from symreliab.numeric.polynomials import gauss_rule
 
 #: Times that differ by less than this many periods are the same.
 SAME_PHASE = 1e-13

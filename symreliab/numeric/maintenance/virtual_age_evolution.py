@@ -12,7 +12,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array, Function
 from symreliab.numeric.maintenance.count_table import PANEL_TERMS, CountTable
-from symreliab.numeric.quadrature import gauss_rule
+from symreliab.numeric.polynomials import gauss_rule
 
 AGE_TERMS = (9, 12)
 EVOLUTION_TOLERANCE, EVOLUTION_SIZE, EVOLUTION_PANELS = 5e-9, 700, 120

@@ -15,7 +15,7 @@ import scipy
 
 from symreliab.numeric.arrays import EPSILON, Array, Function
 from symreliab.numeric.maintenance.count_table import PANEL_TERMS, CountTable
-from symreliab.numeric.quadrature import gauss_rule
+from symreliab.numeric.polynomials import gauss_rule
 
 VOLTERRA_TOLERANCE = 3e-11
 #: The march ends after this many values of G, or where the rounding of H leaves G this inexact.

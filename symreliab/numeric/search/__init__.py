@@ -1,1 +1,1 @@
-"""Roots, minima and limits of sequences."""
+"""Searches for roots and optima, with the derivatives and limits that they need."""

@@ -1,7 +1,9 @@
-"""The global minimum of a cost rate by a scan that assumes nothing of its shape.
+"""The global minimum of a cost rate, by a scan that assumes nothing about its shape.
 
-A logarithmic grid is refined wherever a bound on the rate leaves room for something better, and every
-local minimum is compared with the kinks and with both ends.
+The notation is that of ``minimisation``. The scan is a branch-and-bound search. It starts from a logarithmic
+grid. Between two samples, K cannot grow by less than the least marginal cost times the growth of L, which
+gives a lower bound on the rate. An interval is split while that bound is below the best rate seen. Last, each
+local minimum is refined, and compared with the kinks and with the limits at both ends.
 """
 
 from collections.abc import Sequence
@@ -11,13 +13,34 @@ import numpy as np
 from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, stack, take
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 from symreliab.numeric.search.extrapolation import sequence_limit
-from symreliab.numeric.search.sharing import COST_TIE
+from symreliab.numeric.search.optimum_cache import COST_TIE
+from symreliab.numeric.search.roots import refine_root
 
-SCAN_POINTS = 61
+COST_SCAN_POINTS = 61
+#: An interval is split into this many parts. The rounds, and the samples for each asset, are limited.
+SCAN_PARTS = 8
+SCAN_ROUNDS = 20
+SCAN_SAMPLE_LIMIT = 20_000
+#: The relative width below which an interval is not split, and to which a root is refined.
+NARROWEST_INTERVAL = 1e-13
+#: A relative gain in the rate, or an excess over the cost, that is below this may be a kernel's noise.
+SCAN_NOISE = 1e-9
+#: A plain sample must beat a root by this share to win, since the root is the more accurate.
+SAMPLE_HANDICAP = 1e-10
 
 
 class CostCurves:
-    """Samples of K, L and q for several assets, sorted by asset and then by x."""
+    """Samples of the cycles of ``size`` assets, sorted by asset and then by x.
+
+    Attributes
+    ----------
+    x, cost, length, marginal, rate, excess : array
+        The samples of x, K, L, q, C and g. The first four are the rows of ``table``.
+    owner : array
+        The asset of each sample.
+    joined : array
+        Whether each sample and the next belong to the same asset.
+    """
 
     def __init__(self, cycle: Function, values: Sequence[Numbers], x: Array, owner: Array, size: int) -> None:
         self.cycle, self.values, self.size = cycle, values, size
@@ -25,13 +48,15 @@ class CostCurves:
         self.add(x, owner)
 
     def sample(self, x: Array, owner: Array) -> Array:
-        with collect_errors():  # far from the optimum, a rough value does no harm
-            return np.array(
-                [x, *(filled(part, x.shape) for part in self.cycle(x, *take(self.values, owner))[:3])]
-            )
+        """Rows for x, K, L and q."""
+        with collect_errors():  # Far from the optimum, a rough value does no harm.
+            parts = self.cycle(x, *take(self.values, owner))[:3]
+        return np.array([x, *(filled(part, x.shape) for part in parts)])
 
     def add(self, x: Array, owner: Array) -> None:
-        table, owner = np.hstack([self.table, self.sample(x, owner)]), np.concatenate([self.owner, owner])
+        """Take more samples."""
+        table = np.hstack([self.table, self.sample(x, owner)])
+        owner = np.concatenate([self.owner, owner])
         order = np.lexsort((table[0], owner))
         self.table, self.owner = table[:, order], owner[order]
         self.x, self.cost, self.length, self.marginal = self.table
@@ -40,159 +65,197 @@ class CostCurves:
         self.excess = np.where(self.rate < np.inf, self.marginal * self.length - self.cost, np.nan)
         self.joined = self.owner[1:] == self.owner[:-1]
 
-    def least(self, values: Array, owner: Array) -> Array:
+    def least_rates(self) -> Array:
+        """Each asset's least rate among its samples."""
         result = np.full(self.size, np.inf)
-        np.minimum.at(result, owner, values)
+        np.minimum.at(result, self.owner, self.rate)
         return result
 
+    def promising_intervals(self, limit: Array) -> Array:
+        """The samples after which the rate might fall below both the best one seen and ``limit``."""
+        gain = np.diff(self.length)
+        width = self.x[1:] / self.x[:-1] - 1
+        slopes = np.array([self.marginal[:-1], self.marginal[1:], np.diff(self.cost) / gain])
+        lowest = np.fmin.reduce(slopes)
+        spread = np.fmax.reduce(slopes) - lowest
+        # Over a wide interval the three slopes can nearly agree by chance, so there any spread at all means
+        # that the marginal cost may drop to zero.
+        is_unknown = (width > 0.05) & (spread > 1e-6 * abs(lowest))
+        margin = np.where(is_unknown, abs(lowest) + spread, 2 * spread)
+        least_slope = np.where(lowest >= 0, np.maximum(lowest - margin, 0), lowest - margin)
+        bound = (self.cost[:-1] + least_slope * gain) / self.length[1:]
+
+        best = np.fmin(self.least_rates(), limit)[self.owner[1:]]
+        may_be_better = bound < best - SCAN_NOISE * abs(best)
+        can_be_split = (width > NARROWEST_INTERVAL) & (gain > NARROWEST_INTERVAL * self.length[1:])
+        # A short, smooth interval round a root of g is left to ``roots``.
+        has_root = (self.excess[:-1] < 0) & (self.excess[1:] > 0)
+        is_bracket = has_root & (width < 0.01) & (spread < 0.5 * abs(lowest))
+        return np.flatnonzero(self.joined & may_be_better & can_be_split & ~is_bracket)
+
     def refine(self, limit: Array) -> None:
-        """Split every interval in which the rate might fall below the best one seen."""
-        for _ in range(20):
-            best = np.fmin(self.least(self.rate, self.owner), limit)[self.owner[1:]]
-            gain, width = np.diff(self.length), self.x[1:] / self.x[:-1] - 1
-            slopes = np.array([self.marginal[:-1], self.marginal[1:], np.diff(self.cost) / gain])
-            lowest = np.fmin.reduce(slopes)
-            spread = np.fmax.reduce(slopes) - lowest
-            # Over a wide interval three slopes can agree by chance, so there any spread counts in full.
-            doubt = np.where((width > 0.05) & (spread > 1e-6 * abs(lowest)), abs(lowest) + spread, 2 * spread)
-            slope = np.where(lowest >= 0, np.maximum(lowest - doubt, 0), lowest - doubt)
-            bound = (self.cost[:-1] + slope * gain) / self.length[1:]
-            bracket = (
-                (self.excess[:-1] < 0) & (self.excess[1:] > 0) & (width < 0.01) & (spread < 0.5 * abs(lowest))
-            )
-            room = (width > 1e-13) & (gain > 1e-13 * self.length[1:])
-            split = np.flatnonzero(self.joined & (bound < best - 1e-9 * abs(best)) & room & ~bracket)
-            if not split.size or self.x.size > 20000 * self.size:
+        """Split intervals until none is promising."""
+        shares = np.arange(1, SCAN_PARTS) / SCAN_PARTS
+        for _ in range(SCAN_ROUNDS):
+            split = self.promising_intervals(limit)
+            if not split.size or self.x.size > SCAN_SAMPLE_LIMIT * self.size:
                 return
-            inner = self.x[split, None] * (1 + width[split, None]) ** (np.arange(1, 8) / 8)
-            self.add(inner.ravel(), np.repeat(self.owner[split], 7))
+            left, right = self.x[split, None], self.x[split + 1, None]
+            self.add((left * (right / left) ** shares).ravel(), np.repeat(self.owner[split], shares.size))
 
     def roots(self, index: Array) -> tuple[Array, Array]:
-        """Where g turns positive after each given sample, and the rate there, by guarded false position."""
-        owner, (low, high), (below, above) = (
-            self.owner[index],
-            *((row[index], row[index + 1]) for row in (self.x, self.excess)),
-        )
-        at, rate, active = np.empty(index.size), np.empty(index.size), np.arange(index.size)
-        side = np.zeros(index.size)
-        for turn in range(120):
-            if not active.size:
-                break
-            x = low + (high - low) * below / (below - above)
-            x = np.where((x >= low) & (x <= high) & (turn % 4 != 3), x, (low + high) / 2)
-            _, cost, length, marginal = self.sample(x, owner[active])
-            at[active], rate[active], excess = x, cost / length, marginal * length - cost
-            left = excess < 0
-            below = np.where(left, excess, below / np.where(side > 0, 2, 1))
-            above = np.where(left, above / np.where(side < 0, 2, 1), excess)
-            low, high, side = np.where(left, x, low), np.where(left, high, x), np.where(left, -1, 1)
-            going = (high - low > 1e-13 * high) & (abs(excess) > 4 * EPSILON * abs(cost))
-            active, low, high, below, above, side = (
-                row[going] for row in (active, low, high, below, above, side)
-            )
+        """Where g turns positive after each of the given samples, and the rate there."""
+        at, rate = self.x[index + 1], self.rate[index + 1]
+
+        def excess(x: Array, bracket: Array) -> Array:
+            _, cost, length, marginal = self.sample(x, self.owner[index[bracket]])
+            # Keeping the latest sample saves evaluating the cycle again at the root.
+            at[bracket], rate[bracket] = x, cost / length
+            found = marginal * length - cost
+            return np.where(abs(found) > 4 * EPSILON * abs(cost), found, 0.0)
+
+        end_values = self.excess[index], self.excess[index + 1]
+        refine_root(excess, self.x[index], at.copy(), [np.arange(index.size)], end_values, NARROWEST_INTERVAL)
         return at, np.where(np.isnan(rate), np.inf, rate)
 
-    def before_overflow(self, asset: int, last: float, fixed: float) -> Array:
-        """Closer samples, over the last sixteenfold rise of the cost that float64 can follow."""
-        table = self.sample(last * 2 ** (np.arange(-400, 129) / 32), np.full(529, asset))
-        spent = np.nan_to_num(table[1] - fixed, nan=0, posinf=0)
-        start, end = (int(np.argmax(spent >= share * spent.max())) for share in (1 / 16, 0.9))
-        return table[:, max(end - 1, 0) :: -max((end - start) // 7, 1)][:, 6::-1]
+    def before_overflow(self, asset: int, last: float, fixed_cost: float) -> Array:
+        """Seven closer samples, over the last sixteenfold rise of the cost that float64 can follow."""
+        x = last * 2 ** (np.arange(-400, 129) / 32)
+        table = self.sample(x, np.full(x.size, asset))
+        added = np.nan_to_num(table[1] - fixed_cost, nan=0, posinf=0)
+        start = int(np.argmax(added >= added.max() / 16))
+        end = int(np.argmax(added >= 0.9 * added.max()))
+        stride = max((end - start) // 7, 1)
+        backwards = table[:, max(end - 1, 0) :: -stride]
+        return backwards[:, 6::-1]
 
     def limit(self, asset: int) -> tuple[float, float]:
-        """The rate at infinity, from the samples: that of the later steps if the length is unbounded."""
+        """One asset's rate at infinity, extrapolated from its samples, and the relative error."""
+
+        def is_usable(table: Array) -> Array:
+            return np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)
+
         table = self.table[:, self.owner == asset]
-        usable = np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)
+        usable = is_usable(table)
         if usable.any() and not usable[-1]:
             table = self.before_overflow(asset, table[0, usable][-1], table[1, usable][0])
-        _, cost, length, _ = table[:, np.isfinite(table[1:3]).all(axis=0) & (table[2] > 0)]
-        if sequence_limit(length)[0] < np.inf or sequence_limit(cost / length)[0] == np.inf:
-            return sequence_limit(cost / length)
+        _, cost, length, _ = table[:, is_usable(table)]
+        limit, error = sequence_limit(cost / length)
+        if sequence_limit(length)[0] < np.inf or limit == np.inf:
+            return limit, error
+        # For an unbounded length, the ratio of the increments has the same limit and reaches it sooner.
         return sequence_limit(np.diff(cost) / np.diff(length))
 
 
 class CostScan(CostCurves):
-    """The curves from ``first`` to ``last``, and their limits. ``high`` is the bound of x, if it has one."""
+    """The search from ``first`` to ``last``.
+
+    ``high`` is the upper bound of x, which may be infinite. ``limit`` is the rate at infinity, or NaN where
+    that must be extrapolated.
+    """
 
     def __init__(
         self, cycle: Function, values: Sequence[Numbers], first: Array, last: Array, high: Array, limit: Array
     ) -> None:
         self.first, self.last, self.high = first, last, high
-        grid = first[:, None] * (last / first)[:, None] ** np.linspace(0, 1, SCAN_POINTS)
+        grid = first[:, None] * (last / first)[:, None] ** np.linspace(0, 1, COST_SCAN_POINTS)
         grid[:, -1] = last
-        super().__init__(
-            cycle, values, grid.ravel(), np.repeat(np.arange(first.size), SCAN_POINTS), first.size
-        )
-        self.limits, self.doubt = np.where(high < np.inf, np.inf, limit), np.zeros(first.size)
+        owner = np.repeat(np.arange(first.size), COST_SCAN_POINTS)
+        super().__init__(cycle, values, grid.ravel(), owner, first.size)
+        self.limits = np.where(high < np.inf, np.inf, limit)
+        #: The relative error of each asset's rate at the end of its range.
+        self.end_errors = np.zeros(first.size)
         for asset in np.flatnonzero(np.isnan(self.limits)):
-            self.limits[asset], self.doubt[asset] = self.limit(int(asset))
+            self.limits[asset], self.end_errors[asset] = self.limit(int(asset))
 
-    def add_corners(self, kinks: Function) -> Array:
-        """Sample at each kink and just before it, where an atom leaves the rate lower."""
-        corners = stack(kinks(*self.values), (self.size,))
-        owner, column = np.nonzero((corners > self.first[:, None]) & (corners < self.last[:, None]))
-        if (points := np.outer([1, 1 - 2.0**-44], corners[owner, column]).ravel()).size:
+    def add_kinks(self, kinks: Function) -> Array:
+        """Sample at each kink and just before it, where an atom leaves the rate lower. Return the points."""
+        cuts = stack(kinks(*self.values), (self.size,))
+        owner, column = np.nonzero((cuts > self.first[:, None]) & (cuts < self.last[:, None]))
+        points = np.outer([1, 1 - 2.0**-44], cuts[owner, column]).ravel()
+        if points.size:
             self.add(points, np.tile(owner, 2))
         return points
 
-    def turnings(self) -> Array:
-        """The samples after which the rate turns up, at a level that may be the least."""
+    def turning_samples(self) -> Array:
+        """The samples after which the rate turns upwards, at a level that may be the least."""
         turning = np.flatnonzero(self.joined & (self.excess[:-1] < 0) & (self.excess[1:] >= 0))
-        best = self.least(self.rate, self.owner)
-        nearby = np.minimum(self.rate[turning], self.rate[turning + 1])
-        # Far out, g is lost in the rounding of its terms, and turns at random.
+        best = self.least_rates()[self.owner[turning]]
+        is_low = np.minimum(self.rate[turning], self.rate[turning + 1]) <= best + 0.5 * abs(best)
+        # Far out, g is lost in the rounding of its terms, and changes sign at random.
         swing = self.excess[turning + 1] - self.excess[turning]
-        flat = swing < 1e-9 * abs(self.cost[turning]) * np.log(self.x[turning + 1] / self.x[turning])
-        return turning[(nearby <= (best + 0.5 * abs(best))[self.owner[turning]]) & ~flat]
+        is_noise = swing < SCAN_NOISE * abs(self.cost[turning]) * np.log(
+            self.x[turning + 1] / self.x[turning]
+        )
+        return turning[is_low & ~is_noise]
 
     def only_rises_after(self, sample: int) -> bool:
+        """Whether g is clearly positive at all of an asset's samples beyond the next one."""
         later = slice(sample + 2, np.searchsorted(self.owner, self.owner[sample], "right"))
         excess = self.excess[later] / abs(self.cost[later])
-        return bool(np.isfinite(excess).any() and np.all(excess[np.isfinite(excess)] > 1e-9))
+        excess = excess[np.isfinite(excess)]
+        return bool(excess.size and np.all(excess > SCAN_NOISE))
 
-    def best(self, kinks: Function) -> tuple[Array, Array, Array]:
-        """Each asset's best finite x and its rate, and whether the limit is better still."""
-        corners = self.add_corners(kinks)
+    def best_finite(self, kinks: Function) -> tuple[Array, Array, Array]:
+        """Each asset's best finite x and its rate, and whether the limit at infinity is better still."""
+        kink_points = self.add_kinks(kinks)
         self.refine(self.limits)
-        root, root_rate = self.roots(turning := self.turnings())
-        edge = (
-            (self.x == self.first[self.owner]) | (self.x == self.high[self.owner]) | np.isin(self.x, corners)
-        )
-        x, owner = np.concatenate([root, self.x]), np.concatenate([self.owner[turning], self.owner])
+        turning = self.turning_samples()
+        root, root_rate = self.roots(turning)
+
+        # The candidates are the roots and then all the samples. A tie goes to a root, then to a kink or a
+        # bound, and then to the smaller x.
+        x = np.concatenate([root, self.x])
+        owner = np.concatenate([self.owner[turning], self.owner])
         rates = np.concatenate([root_rate, self.rate])
-        # A plain sample must be clearly better than a root, a kink or a bound to win.
-        score = rates + abs(rates) * np.concatenate(
-            [np.zeros(root.size), np.where(edge, COST_TIE / 10, 1e-10)]
-        )
+        is_bound = (self.x == self.first[self.owner]) | (self.x == self.high[self.owner])
+        handicap = np.where(is_bound | np.isin(self.x, kink_points), COST_TIE / 10, SAMPLE_HANDICAP)
+        score = rates + abs(rates) * np.concatenate([np.zeros(root.size), handicap])
         order = np.lexsort((x, score, owner))
         winner = order[np.searchsorted(owner[order], np.arange(self.size))]
         at, rate, limit = x[winner], rates[winner], self.limits
-        never = ~(score[winner] < limit - COST_TIE * abs(np.nan_to_num(limit, posinf=0))) & ~np.isnan(limit)
+        beats_limit = score[winner] < limit - COST_TIE * abs(np.nan_to_num(limit, posinf=0))
+        at_infinity = ~beats_limit & ~np.isnan(limit)
+
         # A minimum far in the tail ties with the limit in float64, but wins if the rate only rises after it.
-        for candidate in np.flatnonzero(never[self.owner[turning]]):
+        for candidate in np.flatnonzero(at_infinity[self.owner[turning]]):
             asset = owner[candidate]
-            ties = root_rate[candidate] <= limit[asset] * (1 + 1e-10)
-            if never[asset] and ties and self.only_rises_after(turning[candidate]):
-                never[asset], at[asset], rate[asset] = False, root[candidate], root_rate[candidate]
-        return at, rate, never
+            ties = root_rate[candidate] <= limit[asset] * (1 + SAMPLE_HANDICAP)
+            if at_infinity[asset] and ties and self.only_rises_after(turning[candidate]):
+                at_infinity[asset] = False
+                at[asset], rate[asset] = root[candidate], root_rate[candidate]
+        return at, rate, at_infinity
+
+    def refuse_if_undecided(self, at: Array, at_infinity: Array) -> None:
+        """Raise a ``ModelError`` if the samples cannot show where some asset's optimum lies."""
+        informs = np.isfinite(self.rate) & ~np.isclose(self.rate, self.limits[self.owner], rtol=1e-6, atol=0)
+        has_information = np.bincount(self.owner, informs) > 0
+        has_failures = np.bincount(self.owner, np.isnan(self.cost + self.length)) > 0
+        if (has_failures & ~has_information).any():
+            raise ModelError("the search cannot decide: the cost rate has no value that float64 can reach")
+        still_falls = ~at_infinity & (at == self.last) & np.isinf(self.high)
+        if still_falls.any():
+            end = self.last[still_falls][0]
+            raise ModelError(
+                f"the search cannot decide: the cost rate still falls at {end:.3g}, where it ends"
+            )
 
     def optimum(self, kinks: Function, from_zero: Array) -> tuple[Array, Array]:
-        """The best x and its rate. Where the range runs ``from_zero``, that end may be the best."""
-        at, rate, never = self.best(kinks)
-        seen = np.isfinite(self.rate) & ~np.isclose(self.rate, self.limits[self.owner], rtol=1e-6, atol=0)
-        lost = np.isnan(self.cost + self.length)
-        if (np.bincount(self.owner, lost) > 0)[np.bincount(self.owner, seen) == 0].any():
-            raise ModelError("the search cannot decide: the cost rate has no value that float64 can reach")
-        if (beyond := ~never & (at == self.last) & np.isinf(self.high)).any():
-            end = f"{self.last[beyond][0]:.3g}"
-            raise ModelError(f"the search cannot decide: the cost rate still falls at {end}, where it ends")
-        for asset in np.flatnonzero(~never & (at == self.first) & from_zero):
-            _, cost, length, _ = self.sample(at[asset] * 2.0 ** -np.arange(0, 280, 40), np.full(7, asset))
-            at[asset], (rate[asset], self.doubt[asset]) = 0.0, sequence_limit(cost / length)
-        self.warn_of_ends(never | (at == 0))
-        if (inside := np.flatnonzero(~never & (at > 0))).size:
-            self.cycle(at[inside], *take(self.values, inside))  # again, now with its warnings
-        return np.where(never, np.inf, at), np.where(never, self.limits, rate)
+        """The best x and its rate. Where the range starts ``from_zero``, that end may be the best."""
+        at, rate, at_infinity = self.best_finite(kinks)
+        self.refuse_if_undecided(at, at_infinity)
+        for asset in np.flatnonzero(~at_infinity & (at == self.first) & from_zero):
+            towards_zero = at[asset] * 2.0 ** -np.arange(0, 280, 40)
+            _, cost, length, _ = self.sample(towards_zero, np.full(towards_zero.size, asset))
+            at[asset] = 0.0
+            rate[asset], self.end_errors[asset] = sequence_limit(cost / length)
+        self.warn_of_ends(at_infinity | (at == 0))
+        inside = np.flatnonzero(~at_infinity & (at > 0))
+        if inside.size:
+            # The samples were taken with warnings held back. Those at the optimum must be given.
+            self.cycle(at[inside], *take(self.values, inside))
+        return np.where(at_infinity, np.inf, at), np.where(at_infinity, self.limits, rate)
 
     def warn_of_ends(self, assets: Array | slice) -> None:
-        warn_if_inaccurate("the cost rate at the end of its range", self.doubt[assets].max(initial=0.0))
+        """Warn if the extrapolated rate of one of these assets is inaccurate."""
+        warn_if_inaccurate("the cost rate at the end of its range", self.end_errors[assets].max(initial=0.0))

@@ -1,85 +1,158 @@
-"""Crossing points of functions on the positive axis."""
+"""Roots of functions on the positive axis.
 
+``refine_root`` is the package's one way to shrink a bracket round a root. It is the Illinois variant of false
+position, with a bisection wherever three steps have not halved the bracket. It works on the bit patterns of
+the floats, which are ordered like the floats themselves. So a bracket over many decades is first halved in
+its exponent, and the result is exact even where the function jumps or is flat.
+
+Three searches do not use it, since they know more than a bracket. ``rising_marginal`` has the derivative,
+``cost_tables`` has a polynomial, and ``integer_minimisation`` tests many whole numbers in one call.
+
+References
+----------
+M. Dowell and P. Jarratt, "A modified regula falsi method for computing the root of an equation", *BIT* 11
+(1971), 168-174.
+"""
+
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, for_each_parameter_set, take
+from symreliab.numeric.arrays import (
+    EPSILON,
+    Array,
+    Function,
+    Numbers,
+    filled,
+    flatten,
+    for_each_parameter_set,
+    take,
+)
 from symreliab.numeric.errors import ModelError
 
+#: So many floats span a factor of four. Over more, their bit patterns are too far from linear for a secant.
+WIDEST_SECANT = 2**53
 
-def narrow(function: Function, low: Array, high: Array, parameters: Sequence[Numbers]) -> Array:
-    """The first float in (low, high] at which the function is at least zero, given that it is at high.
 
-    It takes secant steps, with the Illinois rule, and bisects where those do not halve the bracket.
+def refine_root(
+    function: Function,
+    low: Array,
+    high: Array,
+    parameters: Sequence[Numbers],
+    end_values: tuple[Array, Array] | None = None,
+    tolerance: float = 0.0,
+) -> Array:
+    """The first float in (low, high] at which the function is at least zero, given that it is at ``high``.
+
+    Parameters
+    ----------
+    function : callable
+        Takes x and the parameters.
+    low, high : array
+        The ends of the brackets. They must not be negative.
+    parameters : sequence
+        Flattened, with an element for each bracket.
+    end_values : pair of arrays, optional
+        The function at both ends, if it is known.
+    tolerance : float
+        If it is positive, any root will do. The search then ends at an exact zero, or when the bracket's
+        relative width is below the tolerance.
     """
-    # Positive floats are ordered like their bit patterns, so bisection halves the exponent's range first.
     ends = np.array([low, high], float).view(np.int64)
-    values, moved = np.full(ends.shape, np.nan), np.full(low.size, -1)
-    widths = np.full((3, low.size), np.iinfo(np.int64).max)
-    while (rows := np.flatnonzero(ends[1] - ends[0] > 1)).size:
+    values = np.full(ends.shape, np.nan)
+    if end_values is not None:
+        values[:] = end_values
+    last_moved = np.full(low.size, -1)
+    recent_widths = np.full((3, low.size), np.iinfo(np.int64).max)
+    final_width = max(int(tolerance / EPSILON), 1)
+    while True:
+        rows = np.flatnonzero(ends[1] - ends[0] > final_width)
+        if not rows.size:
+            return ends[1].view(float)
         width = ends[1, rows] - ends[0, rows]
         with np.errstate(all="ignore"):
             share = values[0, rows] / (values[0, rows] - values[1, rows])
-        by_secant = (share > 0) & (width < 2**53) & (width <= widths[0, rows] // 2)
-        step = np.where(by_secant, width * np.where(by_secant, share, 0), width // 2).astype(np.int64)
-        trial = ends[0, rows] + np.clip(step, 1, width - 1)
+        by_secant = (share > 0) & (width < WIDEST_SECANT) & (width <= recent_widths[0, rows] // 2)
+        step = (width * np.where(by_secant, share, 0.5)).astype(np.int64)
+        trial = ends[0, rows] + np.minimum(np.maximum(step, 1), width - 1)
         value = filled(function(trial.view(float), *take(parameters, rows)), rows.shape)
+
         side = (value >= 0).astype(int)
-        values[1 - side, rows] /= np.where(by_secant & (side == moved[rows]), 2, 1)
-        ends[side, rows], values[side, rows], moved[rows] = trial, value, side
-        widths[:, rows] = [*widths[1:, rows], width]
-    return ends[1].view(float)
+        # The Illinois rule: when one end moves twice in a row, halve the value at the other.
+        values[1 - side, rows] /= np.where(by_secant & (side == last_moved[rows]), 2, 1)
+        ends[side, rows] = trial
+        values[side, rows] = value
+        last_moved[rows] = side
+        recent_widths[:, rows] = [*recent_widths[1:, rows], width]
+        if tolerance:
+            ends[0, rows[value == 0]] = trial[value == 0]
 
 
 def first_crossing(function: Function, parameters: Sequence[Numbers]) -> Array:
-    """The least x >= 0 at which a nondecreasing function is at least zero; infinity if there is none."""
+    """The least x >= 0 at which a nondecreasing function is at least zero, or infinity if there is none."""
     shape, parameters = flatten(*parameters)
-    size = int(np.prod(shape))
-    low, high, probe = np.zeros(size), np.full(size, np.inf), np.ones(size)
+    size = math.prod(shape)
+    low, high = np.zeros(size), np.full(size, np.inf)
+    probe = np.ones(size)
     active = np.arange(size)
+    # Starting from one, the probe is squared until it passes the crossing.
     for exponent in (2, 4, 8, 16, 32, 64, 128, 256, 512, 1000, 1000):
         reached = filled(function(probe[active], *take(parameters, active)), active.shape) >= 0
-        high[active[reached]], low[active[~reached]] = probe[active[reached]], probe[active[~reached]]
+        high[active[reached]] = probe[active[reached]]
+        low[active[~reached]] = probe[active[~reached]]
         active = np.flatnonzero((low == 0) | np.isinf(high))
-        probe = np.where(low == 0, 2.0**-exponent, 2.0**exponent)
         if not active.size:
             break
+        probe = np.where(low == 0, 2.0**-exponent, 2.0**exponent)
     result = np.where(low == 0, 0.0, high)
-    found = np.flatnonzero((low > 0) & np.isfinite(high))
-    result[found] = narrow(function, low[found], high[found], take(parameters, found))
+    bracketed = np.flatnonzero((low > 0) & np.isfinite(high))
+    result[bracketed] = refine_root(function, low[bracketed], high[bracketed], take(parameters, bracketed))
     return result.reshape(shape)[()]
 
 
-def last_exceedance(function: Function, scale: float, parameters: Sequence[Numbers]) -> float:
-    """The last x at which one function is positive, if it varies over lengths near ``scale``."""
-    start, bracket = 0.0, None
+def positive_points(function: Function, grid: Array) -> Array:
+    """The points of a grid at which a function is positive, and those of its peaks that rise above zero.
+
+    A peak can do so between two points. It is placed at the vertex of the parabola through three.
+    """
+    values = filled(function(grid), grid.shape)
+    peak = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] > values[2:]))
+    before, top, after = values[peak - 1], values[peak], values[peak + 1]
+    shift = (after - before) / (4 * top - 2 * (after + before))
+    vertices = grid[peak] + (grid[peak + 1] - grid[peak]) * shift
+    return np.concatenate([grid[values > 0], vertices[filled(function(vertices), vertices.shape) > 0]])
+
+
+def last_exceedance(function: Function, scale: float) -> float:
+    """The last x at which a function is positive, given that it varies over lengths near ``scale``.
+
+    Ranges that grow fourfold are scanned in turn, until the function is nowhere positive in one of them.
+    """
+    start = 0.0
+    bracket = None
     for end in scale * 4.0 ** np.arange(2, 40):
-        grid = np.linspace(start, end, int(min(128 * end / scale, 2**19 if end < 2e4 * scale else 2**12)))
+        # Far out, only slow decay is left, and a coarse grid follows that.
+        most_points = 2**19 if end < 2e4 * scale else 2**12
+        grid = np.linspace(start, end, int(min(128 * end / scale, most_points)))
         if start == 0:
             grid = np.concatenate([grid[1] * np.logspace(-40, -0.1, 200), grid[1:]])
-        values = filled(function(grid, *parameters), grid.shape)
-        # A peak can poke above zero between the points, so look at each one's vertex too.
-        peak = 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] > values[2:]))
-        before, top, after = values[peak - 1], values[peak], values[peak + 1]
-        vertex = grid[peak] + (grid[peak + 1] - grid[peak]) * (after - before) / (
-            4 * top - 2 * (after + before)
-        )
-        exceeding = np.concatenate([grid[values > 0], vertex[function(vertex, *parameters) + 0 * vertex > 0]])
+        exceeding = positive_points(function, grid)
         if not exceeding.size:
             if bracket is None:
                 return 0.0
-            low, high = (np.array([edge]) for edge in bracket)
-            return narrow(lambda x: -function(x, *parameters), low, high, ())[0]
+            return refine_root(lambda x: -function(x), bracket[:1], bracket[1:], ())[0]
         last = exceeding.max()
-        bracket, start = (last, grid[min(np.searchsorted(grid, last, "right"), grid.size - 1)]), end
+        following = grid[min(np.searchsorted(grid, last, "right"), grid.size - 1)]
+        bracket = np.array([last, following])
+        start = end
     raise ModelError(f"the quantity has not settled after {end:.3g} time units")
 
 
 def last_crossing(function: Function, scale: Numbers, parameters: Sequence[Numbers]) -> Numbers:
     """The last x at which ``function(x, *parameters)`` is positive, or zero if it never is."""
 
-    def solve(points: Array, values: Sequence[Numbers]) -> float:
-        return last_exceedance(function, float(values[0]), values[1:])
+    def solve(_: Array, values: Sequence[Numbers]) -> float:
+        return last_exceedance(lambda x: function(x, *values[1:]), float(values[0]))
 
     return for_each_parameter_set(solve, 0.0, (scale, *parameters))[()]

@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symreliab.numeric.log_integrals import minus_log_integral
+from symreliab.numeric.integration.log_integrals import minus_log_integral
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.slopes import slope_of

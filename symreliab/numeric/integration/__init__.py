@@ -1,0 +1,1 @@
+"""The parts of numerical integration. ``numeric.quadrature`` chooses among them."""
