@@ -15,15 +15,15 @@ from symreliab.plot.drawing import (
     late_age,
     to_the_eye,
 )
-from symreliab.policies.by_time import AgeReplacement
+from symreliab.policies.age import AgeReplacement
 from symreliab.policies.core import Policy
-from symreliab.policies.inspection import DelayTimeInspection
+from symreliab.policies.delay_time import DelayTimeInspection
 
 
 def _range(policy: Policy) -> tuple[float, float]:
     """The least and the greatest decision that the policy allows."""
     if policy._counts:
-        return 1, float(policy._extent()[0])
+        return 1, float(policy._search_settings().high)
     low, high = getattr(policy, "bounds", (0, np.inf))
     return float(low), float(high)
 

@@ -1,12 +1,14 @@
 """Maintenance policies: cost rates, optimality conditions and optima."""
 
+from symreliab.policies.age import AgeReplacement
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
-from symreliab.policies.by_time import AgeReplacement, BlockReplacement, ImperfectRepair, MinimalRepair
 from symreliab.policies.core import Optimum, RenewalReward
+from symreliab.policies.delay_time import DelayTimeInspection
 from symreliab.policies.horizons import Budget
-from symreliab.policies.inspection import DelayTimeInspection, PeriodicInspection, SequentialInspection
+from symreliab.policies.inspection import PeriodicInspection, SequentialInspection
 from symreliab.policies.minimum import Minimum, minimize
+from symreliab.policies.periodic import BlockReplacement, ImperfectRepair, MinimalRepair
 
 __all__ = [
     "AgeReplacement",

@@ -1,4 +1,8 @@
-"""Policies that replace after N events (Nakagawa)."""
+"""Policies that replace after N events, such as faults, uses, maintenances or shocks.
+
+The time between two events is a period, and the law of the unit may change from each period to the next. The
+numbers of the equations are those of Nakagawa's paper on replacement with changing failure distributions.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -14,7 +18,7 @@ from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Extent, Policy
+from symreliab.policies.core import LONG_COUNT_SEARCH, Extent, Policy
 from symreliab.policies.periods import PerPeriod, each_period
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.nodes.integrals import integral
@@ -24,18 +28,48 @@ from symreliab.symbolic.nodes.sums import product, summation
 Scalars: TypeAlias = Scalar | Sequence[Scalar] | Array | Callable[[sp.Expr], Scalar]
 Laws: TypeAlias = Lifetime | Sequence[Lifetime] | Callable[[sp.Expr], Lifetime]
 
+#: How many periods are searched if each needs an integral or the like.
+EXPENSIVE_PERIODS = 2**14
+#: A chance of failure that reaches one from nearer than this has got there by rounding.
+NEARLY_CERTAIN = 1 - 1e-9
+#: A period that is reached with a smaller chance than this does not matter.
+NEGLIGIBLE_CHANCE = 1e-12
+#: The greatest value that rounding can make of a probability of one.
+ROUNDED_ONE = 1 + 1e-15
+
 
 def _period() -> sp.Symbol:
     return sp.Dummy(integer=True, positive=True)
 
 
 def _of_law(formula: Callable[..., sp.Expr], lifetime: Laws, **others: object) -> Scalars:
-    return each_period(
-        lambda law, *rest: formula(as_lifetime(law, "lifetime"), *rest), lifetime=lifetime, **others
-    )
+    """``formula(law, *others)`` in each period."""
+
+    def in_period(law: object, *values: object) -> sp.Expr:
+        return formula(as_lifetime(law, "lifetime"), *values)
+
+    return each_period(in_period, lifetime=lifetime, **others)
+
+
+def _until_certain_failure(chances: Array) -> tuple[Array, int | None]:
+    """The chances of failure in the periods that can be reached, and the first period with a certain one.
+
+    Later periods are never reached, so it does not matter if their formula gives no probability.
+    """
+    certain = np.flatnonzero(chances >= 1)
+    if not certain.size or (certain[0] > 0 and chances[certain[0] - 1] >= NEARLY_CERTAIN):
+        return chances, None
+    last = int(certain[0]) + 1
+    chances = chances[:last]
+    is_reached = np.prod(1 - chances[:-1]) > NEGLIGIBLE_CHANCE
+    if is_reached and chances[-1] > ROUNDED_ONE:
+        return chances, last  # the caller refuses this chance
+    return np.minimum(chances, 1), last
 
 
 class _EventPolicy(Policy):
+    """A policy whose decision is a count of periods, and whose fields may be given ``PerPeriod``."""
+
     _counts = True
 
     def _periods(self) -> list[PerPeriod]:
@@ -43,23 +77,20 @@ class _EventPolicy(Policy):
 
     def _check_decision(self, x: Argument) -> None:
         last = min(part.last for part in self._periods())
-        if (
-            last is not sp.oo
-            and not getattr(x, "free_symbols", None)
-            and np.any(np.asarray(x, float) > int(last))
-        ):
+        if last is sp.oo or getattr(x, "free_symbols", None):
+            return
+        if np.any(np.asarray(x, float) > int(last)):
             raise ModelError(f"N must be at most {last}, the length of the sequences given")
 
     def _last(self) -> sp.Expr:
+        """The last period that can be reached."""
         return min(part.last for part in self._periods())
 
     def _extent(self) -> Extent:
-        return [
-            self._last(),
-            COUNT_SEARCH_LIMIT if all(part.is_cheap for part in self._periods()) else 2**14,
-            PROBE_LIMIT,
-            DENSE_COUNTS,
-        ]
+        search = LONG_COUNT_SEARCH._replace(high=self._last())
+        if all(part.is_cheap for part in self._periods()):
+            return search
+        return search._replace(reach=EXPENSIVE_PERIODS)
 
     def cost_bounds(self, N: Argument) -> tuple[Value, Value]:
         """The marginal costs of periods N and N + 1.
@@ -115,20 +146,9 @@ class EventReplacement(_EventPolicy):
         planned_cost: Scalar,
         event_cost: Scalar,
     ) -> None:
-        chance, duration = (
-            PerPeriod(failure_probability, "failure_probability"),
-            PerPeriod(mean_duration, "mean_duration"),
-        )
-        chances, certain = chance.sample(), None
-        if (ends := np.flatnonzero(chances >= 1)).size and (ends[0] == 0 or chances[ends[0] - 1] < 1 - 1e-9):
-            # Later periods are never reached, so their formula does not matter.
-            certain = int(ends[0]) + 1
-            reached = np.prod(1 - chances[: certain - 1]) > 1e-12
-            chances = (
-                chances[:certain]
-                if reached and chances[certain - 1] > 1 + 1e-15
-                else np.minimum(chances[:certain], 1)
-            )
+        chance = PerPeriod(failure_probability, "failure_probability")
+        duration = PerPeriod(mean_duration, "mean_duration")
+        chances, certain = _until_certain_failure(chance.sample())
         chance.require(PROBABILITY, "failure_probability", chances)
         duration.require(POSITIVE, "mean_duration", duration.sample()[:certain])
         self._store(
@@ -141,11 +161,8 @@ class EventReplacement(_EventPolicy):
         )
 
     def _call(self) -> Signature:
-        return (
-            "EventReplacement",
-            [],
-            {name: value for name, value in self._fields.items() if name != "certain"},
-        )
+        keywords = {name: value for name, value in self._fields.items() if name != "certain"}
+        return "EventReplacement", [], keywords
 
     @classmethod
     def after_faults(
@@ -249,10 +266,8 @@ class EventReplacement(_EventPolicy):
             As in the constructor.
         """
         interval = each_period(lambda value: POSITIVE.expression(value, "interval"), interval=interval)
-        chance, duration = (
-            _of_law(formula, lifetime, interval=interval)
-            for formula in (Lifetime.cdf, Lifetime.restricted_mean)
-        )
+        chance = _of_law(Lifetime.cdf, lifetime, interval=interval)
+        duration = _of_law(Lifetime.restricted_mean, lifetime, interval=interval)
         return cls(
             failure_probability=chance,
             mean_duration=duration,
@@ -300,9 +315,12 @@ class EventReplacement(_EventPolicy):
         return "planned", "failure", "event"
 
     def _survival(self, n: sp.Expr) -> sp.Expr:
+        """The chance of getting through the first n periods."""
         i = _period()
         chance = self.failure_probability.at(i)
-        return product(1 - (sp.Min(chance, 1) if self.certain else chance), i, 1, n)
+        if self.certain:
+            chance = sp.Min(chance, 1)
+        return product(1 - chance, i, 1, n)
 
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
         j = _period()
@@ -317,9 +335,8 @@ class EventReplacement(_EventPolicy):
         return summation(self.mean_duration.at(j) * self._survival(j - 1), j, 1, x)
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
-        return (
-            (self.failure_cost - self.planned_cost) * self.failure_probability.at(x + 1) + self.event_cost
-        ) / self.mean_duration.at(x + 1)
+        extra_cost = (self.failure_cost - self.planned_cost) * self.failure_probability.at(x + 1)
+        return (extra_cost + self.event_cost) / self.mean_duration.at(x + 1)
 
     @quantity(N=COUNT)
     def threshold(self, N: Time) -> Value:
@@ -367,10 +384,8 @@ class EventMinimalRepair(_EventPolicy):
         planned_cost: Scalar,
         event_cost: Scalar,
     ) -> None:
-        repairs, duration = (
-            PerPeriod(expected_repairs, "expected_repairs"),
-            PerPeriod(mean_duration, "mean_duration"),
-        )
+        repairs = PerPeriod(expected_repairs, "expected_repairs")
+        duration = PerPeriod(mean_duration, "mean_duration")
         repairs.require(NONNEGATIVE, "expected_repairs", repairs.sample())
         duration.require(POSITIVE, "mean_duration", duration.sample())
         self._store(
@@ -430,6 +445,5 @@ class EventMinimalRepair(_EventPolicy):
         return summation(self.mean_duration.at(j), j, 1, x)
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
-        return (self.repair_cost * self.expected_repairs.at(x + 1) + self.event_cost) / self.mean_duration.at(
-            x + 1
-        )
+        cost = self.repair_cost * self.expected_repairs.at(x + 1) + self.event_cost
+        return cost / self.mean_duration.at(x + 1)

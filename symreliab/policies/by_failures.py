@@ -1,4 +1,12 @@
-"""The policy that replaces at the N-th failure."""
+"""The policy that replaces at the N-th failure, and repairs the earlier ones minimally.
+
+Minimal repairs form a Poisson process on the clock of the cumulative hazard H. So the N-th failure comes
+after t with the chance Q(N, H(t)), the regularised upper gamma function, whose integral is the cycle's mean.
+
+References
+----------
+.. [1] T. Nakagawa, "Maintenance Theory of Reliability", Springer, 2005, chapter 4.
+"""
 
 import sympy as sp
 
@@ -7,8 +15,8 @@ from symreliab.lifetimes.base.quantities import minus_log
 from symreliab.lifetimes.laws.from_transform import Standby
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Scalar
-from symreliab.policies.by_time import MinimalRepair
-from symreliab.policies.core import COUNT_SEARCH_LIMIT, DENSE_COUNTS, PROBE_LIMIT, Extent, Policy, step_ratio
+from symreliab.policies.core import HUGE, LONG_COUNT_SEARCH, CountSearch, Extent, Policy, step_ratio
+from symreliab.policies.periodic import MinimalRepair
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.formulas.algebra.expansion import monomials
 from symreliab.symbolic.formulas.rules import NoRule
@@ -18,6 +26,9 @@ from symreliab.symbolic.nodes.integrals import Quadrature
 #: A law with no form for log sf, such as some of SciPy's, has an H that ends near 745 in float64. Counts past
 #: this one then have no value, where they would be cut short.
 SAFE_COUNT = 512
+
+#: Past SAFE_COUNT, the N-th failure has all but surely come by this multiple of its mean time.
+LATE_FAILURE = sp.Rational(13, 10)
 
 
 class FailureCountReplacement(Policy):
@@ -54,8 +65,8 @@ class FailureCountReplacement(Policy):
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
         return {"planned": self.planned_cost, "repair": (x - 1) * self.repair_cost}
 
-    def _power(self) -> tuple[sp.Expr, sp.Expr] | None:
-        """k and b, if H(t) = (t / b)**k."""
+    def _power_law(self) -> tuple[sp.Expr, sp.Expr] | None:
+        """The shape k and the scale b, if H(t) = (t / b)**k."""
         t = variable()
         try:
             ((power, factor),) = monomials(self.lifetime.cumulative_hazard(t), t).items()
@@ -66,39 +77,49 @@ class FailureCountReplacement(Policy):
     def _is_convolved(self) -> bool:
         return isinstance(self.lifetime, Standby) and self.lifetime._is_pair()
 
-    def _spent(self, t: sp.Expr) -> sp.Expr:
-        """H. Past underflow a convolution is too dear for an integrand, so there it is infinite."""
+    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
+        """H, which for a convolution is left infinite past underflow, where it is expensive to compute."""
         law = self.lifetime
         return minus_log(law._sf(t), law._cdf(t)) if self._is_convolved() else law.cumulative_hazard(t)
 
     def _time_to_failure(self, n: sp.Expr) -> sp.Expr:
         t = variable()
         # Built directly, since the gamma function must stay inside to keep the integrand in range.
-        return Quadrature.build([t], [sp.uppergamma(n, self._spent(t)) / sp.gamma(n)], 0, sp.oo)
+        return Quadrature.build([t], [sp.uppergamma(n, self._cumulative_hazard(t)) / sp.gamma(n)], 0, sp.oo)
 
     def _length(self, x: sp.Expr) -> sp.Expr:
-        if law := self._power():
-            return law[1] * sp.gamma(x + 1 / law[0]) / sp.gamma(x)
+        power_law = self._power_law()
+        if power_law:
+            shape, scale = power_law
+            return scale * sp.gamma(x + 1 / shape) / sp.gamma(x)
         length, t = self._time_to_failure(x), variable()
         if self.lifetime._upper() is not sp.oo:
             return length
-        spent = sealed(self._spent(t), always=True).xreplace({t: 13 * length / 10})
-        return equivalent(length, length * sp.Piecewise((1, x <= SAFE_COUNT), (1, spent < 10**300)))
+        late_hazard = sealed(self._cumulative_hazard(t), always=True).xreplace({t: LATE_FAILURE * length})
+        # This is one where the integrand has kept its range, and undefined elsewhere.
+        guard = sp.Piecewise((1, x <= SAFE_COUNT), (1, late_hazard < HUGE))
+        return equivalent(length, length * guard)
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
-        if law := self._power():
-            return self.repair_cost * law[0] * x / self._length(x)
+        power_law = self._power_law()
+        if power_law:
+            shape, _ = power_law
+            return self.repair_cost * shape * x / self._length(x)
         return step_ratio(self.repair_cost, self._time_to_failure, x)
 
     def _limit(self) -> sp.Expr:
-        if law := self._power():
-            shape, scale = law
+        power_law = self._power_law()
+        if power_law:
+            shape, scale = power_law
             steady = (self.repair_cost / scale, sp.Eq(shape, 1))
             return sp.Piecewise((sp.oo, (shape > 1) & (self.repair_cost > 0)), steady, (0, True))
         costs = {"repair_cost": self.repair_cost, "planned_cost": self.planned_cost}
         return MinimalRepair(self.lifetime, **costs).cost_rate(sp.oo)
 
     def _extent(self) -> Extent:
-        if self._power():
-            return [sp.oo, COUNT_SEARCH_LIMIT, PROBE_LIMIT, DENSE_COUNTS]
-        return [sp.oo, SAFE_COUNT if self._is_convolved() else 2**18, SAFE_COUNT, 64]
+        if self._power_law():
+            return LONG_COUNT_SEARCH
+        search = CountSearch(probe=SAFE_COUNT, dense=64)  # each count costs an integral
+        if self._is_convolved():
+            return search._replace(reach=SAFE_COUNT)
+        return search

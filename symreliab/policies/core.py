@@ -1,8 +1,19 @@
-"""The renewal-reward core that every policy stands on."""
+"""The base of all policies: a cycle that repeats for ever, and its long-run cost rate.
 
-from collections.abc import Callable
+By the renewal-reward theorem, the cost per unit time is C(x) = K(x) / L(x), the expected cost of a cycle
+over its expected length. A policy states K and L. The slope of C has the sign of q L - K, where q = K' / L'
+is the marginal cost, and the nodes of ``symbolic.nodes.optima`` search for the optimum with that condition.
+
+References
+----------
+.. [1] R. E. Barlow and F. Proschan, "Mathematical Theory of Reliability", Wiley, 1965.
+.. [2] T. Nakagawa, "Maintenance Theory of Reliability", Springer, 2005.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import sympy as sp
@@ -24,12 +35,50 @@ from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.optima import LIMIT, PLACE, RATE, ContinuousOptimum, IntegerOptimum
 from symreliab.symbolic.nodes.sums import adopt
 
-COUNT_SEARCH_LIMIT = 2**22
-DENSE_COUNTS = 1024
-#: Periods near this still differ from their neighbours in float64.
-PROBE_LIMIT = 2**48
-#: The settings of a search, as the optimum's node takes them.
-Extent: TypeAlias = list[Scalar]
+#: The difference of two lengths has too few digits if it is smaller than this share of them.
+LEAST_DIFFERENCE = sp.Rational(1, 10**9)
+
+#: In a condition, "below HUGE" means finite and "above TINY" means not zero. SymPy would decide the plain
+#: conditions at once for a positive symbol, but a float that is put in later may be infinite or zero.
+HUGE, TINY = 10**300, 1e-300
+
+
+class TimeSearch(NamedTuple):
+    """Where to search for the best time."""
+
+    #: A time of the right order of magnitude.
+    typical: Scalar
+    #: How many times the typical time the search goes out to.
+    reach: Scalar = SEARCH_RANGE
+    #: The least and the greatest time that the policy allows.
+    low: Scalar = 0
+    high: Scalar = sp.oo
+
+
+class CountSearch(NamedTuple):
+    """Where to search for the best count. The defaults suit any cost that is a sum or an integral."""
+
+    #: The greatest count that the policy allows.
+    high: Scalar = sp.oo
+    #: The greatest count at which the cost rate is computed.
+    reach: Scalar = 2**18
+    #: The greatest count at which the marginal cost is looked at, to show that no later count is better.
+    probe: Scalar = 2**22
+    #: Up to this count, every one is tried.
+    dense: Scalar = 1024
+
+
+#: The search for costs that are cheap formulas. Counts near 2**48 still differ from the next in float64.
+LONG_COUNT_SEARCH = CountSearch(reach=2**22, probe=2**48)
+#: What ``Policy._extent`` gives: one of the two records, a dict of some of its fields, or a list of all.
+Extent: TypeAlias = TimeSearch | CountSearch | Mapping[str, Scalar] | Sequence[Scalar]
+
+
+def shown(value: sp.Expr) -> sp.Expr | float:
+    """A value for printing: a float for a constant that has no formula, and otherwise the value itself."""
+    if value.is_number and value.has(Deferred):
+        return float(value)
+    return value
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,11 +102,7 @@ class Optimum:
         return self.cost_rate
 
     def __repr__(self) -> str:
-        at, rate = (
-            float(value) if value.is_number and value.has(Deferred) else value
-            for value in (self.at, self.cost_rate)
-        )
-        return f"Optimum(at={at}, cost_rate={rate})"
+        return f"Optimum(at={shown(self.at)}, cost_rate={shown(self.cost_rate)})"
 
     def _repr_latex_(self) -> str:
         return Summary("", {"at": self.at, "cost rate": self.cost_rate})._repr_latex_()
@@ -72,36 +117,48 @@ def typical_age(law: Lifetime) -> sp.Expr:
 def step_ratio(extra_cost: sp.Expr, length: Callable[[sp.Expr], sp.Expr], n: sp.Expr) -> sp.Expr:
     """The cost per unit time of period n + 1; undefined in float64 where rounding hides its length."""
     before, after = sp.Dummy(positive=True), sp.Dummy(positive=True)
-    lengths, per_time = {before: length(n), after: length(n + 1)}, 1 / (after - before)
-    # Sealed, each length is computed once.
-    guarded = sealed(sp.Piecewise((per_time, abs(after - before) > before / 10**9)))
+    lengths = {before: length(n), after: length(n + 1)}
+    per_time = 1 / (after - before)
+    # Sealing keeps the lengths as arguments, so that each is computed only once.
+    guarded = sealed(sp.Piecewise((per_time, abs(after - before) > LEAST_DIFFERENCE * before)))
     return equivalent(*(extra_cost * form.xreplace(lengths) for form in (per_time, guarded)))
 
 
 class Policy(Model):
     """A cycle that repeats for ever, with expected cost K(x) and expected length L(x) for a decision x.
 
-    A subclass states ``_costs``, ``_length`` and, if it knows a better form, ``_marginal``.
+    A subclass must give ``_costs`` and ``_length``. It may give ``_extent``, ``_marginal``, ``_limit`` and
+    ``_check_decision``, and sets ``_counts`` if its decision is a whole number.
     """
 
     #: Whether x is a count.
     _counts = False
 
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
-        """The parts of K."""
+        """The parts of K, under any names."""
         raise NotImplementedError
 
     def _length(self, x: sp.Expr) -> sp.Expr:
+        """The expected length L of a cycle."""
         raise NotImplementedError
 
     def _components(self) -> tuple[str, ...]:
-        """The keys of ``_costs``."""
-        return "planned", "failure"
+        """The keys of ``_costs``. A subclass may state them, which saves one derivation of the costs."""
+        return self._cost_names
+
+    @cached_property
+    def _cost_names(self) -> tuple[str, ...]:
+        return tuple(self._costs(self._decision()))
+
+    def _decision(self) -> sp.Symbol:
+        """A new symbol for the decision."""
+        return sp.Dummy(positive=True, integer=self._counts or None)
 
     def _cost(self, x: sp.Expr) -> sp.Expr:
         return sp.Add(*self._costs(x).values())
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
+        """The marginal cost q: K' / L' for a time, and the ratio of their next steps for a count."""
         if not self._counts:
             y = sp.Dummy(positive=True)
             return (self._cost(y).diff(y) / self._length(y).diff(y)).xreplace({y: x})
@@ -112,34 +169,64 @@ class Policy(Model):
         return sp.nan
 
     def _extent(self) -> Extent:
-        """The settings of the search, as the optimum's node takes them."""
-        raise NotImplementedError
+        """Where to search. By default a time is sought on the scale of the field ``lifetime``."""
+        if self._counts:
+            return CountSearch()
+        if "lifetime" not in self._fields:
+            raise ModelError(
+                f"{type(self).__name__} does not say where to search for its optimum; give it a method "
+                "_extent that returns {'typical': a time of the right order of magnitude}"
+            )
+        return TimeSearch(typical_age(self.lifetime))
+
+    def _search_settings(self) -> TimeSearch | CountSearch:
+        """The result of ``_extent`` as a record, with its defaults filled in."""
+        extent = self._extent()
+        record = CountSearch if self._counts else TimeSearch
+        try:
+            return record(**extent) if isinstance(extent, Mapping) else record(*extent)
+        except TypeError:
+            raise ModelError(
+                f"_extent of {type(self).__name__} must give a dict with some of the keys "
+                f"{', '.join(record._fields)} (a time needs 'typical'), got {extent!r:.80}"
+            ) from None
 
     def _check_decision(self, x: Argument) -> None:
         """Refuse a decision that the model says nothing about."""
 
-    def _formula(self, name: str, x: sp.Expr) -> sp.Expr:
-        if name == "marginal":
+    def _formula(self, kind: str, x: sp.Expr, component: str = "") -> sp.Expr:
+        """The formula of the "rate", "saving", "marginal" or "condition", or of a "component" of the rate."""
+        if kind == "marginal":
             return self._marginal(x)
-        if name == "condition":
+        if kind == "condition":
             return self._marginal(x) * self._length(x) - self._cost(x)
-        rate = (self._costs(x)[name] if name in self._components() else self._cost(x)) / self._length(x)
-        return 1 - rate / self._search(LIMIT) if name == "saving" else rate
+        if kind == "component":
+            return self._costs(x)[component] / self._length(x)
+        rate = self._cost(x) / self._length(x)
+        if kind == "saving":
+            return 1 - rate / self._search(LIMIT)
+        return rate
 
     @quantity(x=AGE)
-    def _by_time(self, name: str, x: Time) -> Value:
-        return self._formula(name, x)
+    def _by_time(self, kind: str, x: Time, component: str) -> Value:
+        return self._formula(kind, x, component)
 
     @quantity(N=COUNT)
-    def _by_count(self, name: str, N: Time) -> Value:
-        return self._formula(name, N)
+    def _by_count(self, kind: str, N: Time, component: str) -> Value:
+        return self._formula(kind, N, component)
 
-    def _value(self, name: str, x: Argument) -> Value:
+    def _value(self, kind: str, x: Argument, component: str = "") -> Value:
+        """``_formula`` at the user's decision."""
         self._check_decision(x)
-        if name in ("rate", "saving") and (x is sp.oo or (isinstance(x, float) and x == np.inf)):
-            value = self._search(LIMIT) if name == "rate" else sp.S.Zero
-            return float(value) if isinstance(x, float) and value.is_number else value
-        return self._by_count(name, x) if self._counts else self._by_time(name, x)
+        is_infinite = x is sp.oo or (isinstance(x, float) and x == np.inf)
+        if is_infinite and kind in ("rate", "saving"):
+            value = self._search(LIMIT) if kind == "rate" else sp.S.Zero
+            if isinstance(x, float) and value.is_number:
+                return float(value)
+            return value
+        if self._counts:
+            return self._by_count(kind, x, component)
+        return self._by_time(kind, x, component)
 
     def cost_rate(self, x: Argument) -> Value:
         """The long-run cost per unit time. At ``oo`` it is that of never replacing preventively.
@@ -161,7 +248,7 @@ class Policy(Model):
         x : number, expression or array
             The decision: an age, an interval or a count.
         """
-        return {name: self._value(name, x) for name in self._components()}
+        return {name: self._value("component", x, name) for name in self._components()}
 
     def saving(self, x: Argument) -> Value:
         r"""The fraction saved against never replacing preventively, :math:`1 - C(x) / C(\infty)`.
@@ -197,11 +284,12 @@ class Policy(Model):
 
     @quantity()
     def _search(self, result: int) -> sp.Expr:
-        x = sp.Dummy(positive=True, integer=self._counts or None)
+        """The node for one result of the search: its PLACE, the RATE there, or the LIMIT at infinity."""
+        x = self._decision()
         cycle = [self._cost(x), self._length(x), self._marginal(x)]
         if self._counts:
-            return IntegerOptimum.build([x], [*cycle, *self._extent(), self._limit()], result)
-        return ContinuousOptimum.build([x], [*cycle, self._limit(), *self._extent()], result)
+            return IntegerOptimum.build([x], [*cycle, *self._search_settings(), self._limit()], result)
+        return ContinuousOptimum.build([x], [*cycle, self._limit(), *self._search_settings()], result)
 
     def optimum(self) -> Optimum:
         r"""The global minimum, :math:`\min_x C(x)`. On a tie the smaller count wins.
@@ -215,7 +303,9 @@ class Policy(Model):
         place = float(at)
         if place == np.inf:
             return Optimum(sp.oo, self._search(LIMIT))
-        return Optimum(sp.Integer(int(place)) if self._counts or place == 0 else at, self._search(RATE))
+        if self._counts or place == 0:
+            at = sp.Integer(int(place))
+        return Optimum(at, self._search(RATE))
 
     def _summary_rows(self) -> SummaryRows:
         x = self._variable("N", integer=True) if self._counts else self._variable("T")
@@ -269,9 +359,8 @@ class RenewalReward(Policy):
         if not isinstance(bounds, (tuple, list)) or len(bounds) != 2:
             raise ModelError(f"bounds must be a pair (low, high), got {bounds!r}")
         low, high = NONNEGATIVE.expression(bounds[0], "bounds"), AGE.expression(bounds[1], "bounds")
-        if (high - low).is_nonpositive or (
-            counts and (low not in (0, 1) or high.is_integer is False and high is not sp.oo)
-        ):
+        is_fractional = high.is_integer is False and high is not sp.oo
+        if (high - low).is_nonpositive or (counts and (low not in (0, 1) or is_fractional)):
             raise ModelError(f"bounds must rise, and for a count run from 1 to a whole number, got {bounds}")
         body, values = bind([x], parts)
         self._store(body=body, values=tuple(values), bounds=(low, high), counts=counts)
@@ -282,11 +371,8 @@ class RenewalReward(Policy):
 
     def _call(self) -> Signature:
         x = self._variable("N" if self.counts else "T")
-        return (
-            "RenewalReward",
-            [],
-            {"cycle_cost": self._cost(x), "cycle_length": self._length(x), "variable": x},
-        )
+        keywords = {"cycle_cost": self._cost(x), "cycle_length": self._length(x), "variable": x}
+        return "RenewalReward", [], keywords
 
     def _components(self) -> tuple[str, ...]:
         return ("total",)
@@ -298,6 +384,7 @@ class RenewalReward(Policy):
         return self.body.at(x, *self.values, position=1)
 
     def _extent(self) -> Extent:
-        return (
-            [self.bounds[1], 2**18, 2**22, DENSE_COUNTS] if self.counts else [1, SEARCH_RANGE, *self.bounds]
-        )
+        low, high = self.bounds
+        if self.counts:
+            return CountSearch(high=high)
+        return TimeSearch(typical=1, low=low, high=high)

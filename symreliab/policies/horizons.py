@@ -1,4 +1,8 @@
-"""What a policy by time costs up to a horizon, for one asset or a fleet."""
+"""What a policy by time costs up to a horizon, for one asset or a fleet.
+
+The present cost, the money spent and the counts of events are all one kind of total, with different
+``Prices``. So a policy states that total once.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,6 +16,7 @@ from symreliab.codegen.evaluator import lambdify
 from symreliab.modelling.domains import AGE, NONNEGATIVE, POSITIVE, Domain
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.summary import Summary
+from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.arrays import Array, whole_steps
 from symreliab.numeric.errors import ModelError
@@ -20,6 +25,7 @@ from symreliab.policies.core import Policy
 from symreliab.symbolic.asymptotics import maintenance  # noqa: F401  (the nodes' limits)
 
 PLANNED_AGE = Domain("positive", 0, open_below=True, open_above=False)
+#: The most entries, assets times periods, that a budget computes.
 BUDGET_LIMIT = 10**7
 
 
@@ -84,6 +90,7 @@ class HorizonPolicy(Policy):
     _replaces_failures = True
 
     def _prices(self) -> Prices:
+        """The policy's own costs and discount rate."""
         raise NotImplementedError
 
     def _until(self, age: sp.Expr, horizon: sp.Expr, start: sp.Expr, prices: Prices) -> sp.Expr:
@@ -95,6 +102,7 @@ class HorizonPolicy(Policy):
         raise NotImplementedError
 
     def _counted(self, what: str) -> Prices:
+        """The prices whose total is the "cost", the "spending", the "replacements" or the "failures"."""
         zero, one = sp.S.Zero, sp.S.One
         return {
             "cost": self._prices(),
@@ -165,7 +173,9 @@ class HorizonPolicy(Policy):
         return self._total("failures", age, horizon, initial_age)
 
     def _columns(self, parameters: Mapping[sp.Symbol | str, ArrayLike] | None) -> dict[sp.Symbol, Array]:
-        if not isinstance(given := {} if parameters is None else parameters, Mapping):
+        """The assets' values of each of the policy's symbols."""
+        given = {} if parameters is None else as_dict(parameters, "parameters")
+        if not isinstance(given, Mapping):
             raise ModelError(f"parameters must be a dict from symbols to columns, got {parameters!r:.60}")
         named = {getattr(key, "name", key): value for key, value in given.items()}
         symbols = {symbol.name: symbol for symbol in sp.ordered(self.free_symbols)}
@@ -218,15 +228,14 @@ class HorizonPolicy(Policy):
             names = ["age", "initial_age", *map(str, columns)]
             shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(names, arrays, strict=True))
             raise ModelError(f"the assets' columns must have one length, got the shapes {shapes}") from None
-        if (periods := -whole_steps(-end / length)) * np.prod(shape) > BUDGET_LIMIT:
+        periods = -whole_steps(-end / length)  # rounded up
+        if periods * np.prod(shape) > BUDGET_LIMIT:
             raise ModelError(f"assets times periods is past the limit of {BUDGET_LIMIT:,}; use a longer step")
         times = np.minimum(length * np.arange(1, periods + 1), end)
-        points = sp.symbols("age initial_age horizon", cls=sp.Dummy, positive=True)
+        planned, initial, t = sp.symbols("age initial_age horizon", cls=sp.Dummy, positive=True)
 
         def by_period(what: str) -> Array:
-            total = lambdify(
-                [*points[:2], *columns, points[2]], self._total(what, points[0], points[2], points[1])
-            )
+            total = lambdify([planned, initial, *columns, t], self._total(what, planned, t, initial))
             values = total(*(np.broadcast_to(array, shape)[..., None] for array in arrays), times)
             return np.diff(values.sum(axis=-2), prepend=0)
 

@@ -1,4 +1,12 @@
-"""Inspection for failures and defects that do not show themselves."""
+"""Inspection of a unit whose failure stays hidden, at fixed intervals or at the best times.
+
+These models have one cycle, so their objective is the total cost until the failure is found, and not a rate.
+
+References
+----------
+.. [1] R. E. Barlow, L. C. Hunter and F. Proschan, "Optimum checking procedures", Journal of the Society for
+       Industrial and Applied Mathematics 11, 1963.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,36 +15,34 @@ from typing import overload
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
-from symreliab.modelling.domains import COUNT, NONNEGATIVE, POSITIVE
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.modelling.domains import COUNT, POSITIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity, unless_infinite
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.search.minimisation import SEARCH_RANGE
-from symreliab.policies.core import Extent, Optimum, Policy, typical_age
+from symreliab.policies.core import TimeSearch
 from symreliab.policies.minimum import Minimum
 from symreliab.renewal.equation import SummaryRows, as_lasting, on_grid
 from symreliab.symbolic.asymptotics import maintenance  # noqa: F401  (the nodes' limits)
 from symreliab.symbolic.core.deferred import Deferred
-from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.inspections import KNOWN_TIMES, LEAST_COST, BestInspection, BestInterval
-from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.optima import PLACE, RATE
 from symreliab.symbolic.nodes.sums import summation
 
+#: The cost ratios for which the formula in Lambert's W keeps its digits. Below them it is too near the
+#: branch point, and above them its argument nears underflow.
+LAMBERT_RANGE = (1e-4, 500)
 
-def _constant_hazard(law: Lifetime) -> sp.Expr | None:
+
+def constant_hazard(law: Lifetime) -> sp.Expr | None:
     """The hazard, if it does not change with age."""
-    rate = law.hazard(t := variable())
-    return None if rate.has(t, Deferred) or law._atoms() else rate
-
-
-def _lambert_root(level: sp.Expr) -> sp.Expr:
-    """The positive x with (1 + x) exp(-x) = level."""
-    return -1 - sp.LambertW(-level * sp.exp(-1), -1)
+    t = variable()
+    rate = law.hazard(t)
+    if rate.has(t, Deferred) or law._atoms():
+        return None
+    return rate
 
 
 class _HiddenFailure(Model):
@@ -52,16 +58,19 @@ class _HiddenFailure(Model):
 
     def _without_memory(self) -> Minimum[sp.Expr] | None:
         """The best interval under a constant hazard, where exp(x) = 1 + x + r for x and r in mean lives."""
-        if (rate := _constant_hazard(self.lifetime)) is None:
+        rate = constant_hazard(self.lifetime)
+        if rate is None:
             return None
         ratio = rate * self.inspection_cost / self.downtime_cost
-        if ratio.is_number and (ratio.has(sp.Float) or not 1e-4 < ratio < 500):
-            return None  # the formula would lose digits beside Lambert's branch point
+        low, high = LAMBERT_RANGE
+        if ratio.is_number and (ratio.has(sp.Float) or not low < ratio < high):
+            return None
         interval = (-1 - ratio - sp.LambertW(-sp.exp(-1 - ratio), -1)) / rate
         return Minimum(interval, self.inspection_cost + self.downtime_cost * interval)
 
     def _require_failure(self) -> None:
-        if (mean := self.lifetime.mean()).is_number and float(mean) == np.inf:
+        mean = self.lifetime.mean()
+        if mean.is_number and float(mean) == np.inf:
             raise ModelError(
                 f"the cost to detection is found only for a finite mean life, unlike that of {self.lifetime}"
             )
@@ -128,17 +137,21 @@ class PeriodicInspection(_HiddenFailure):
 
     @quantity()
     def _search(self, result: int) -> sp.Expr:
-        x, mean, ratio = variable(), self.lifetime.mean(), self.inspection_cost / self.downtime_cost
-        j, law, each = sp.Dummy(integer=True, positive=True), self.lifetime, ratio + x
+        """The node for the best interval (PLACE) or its cost (RATE), in units of the downtime cost."""
+        x, j = variable(), sp.Dummy(integer=True, positive=True)
+        mean, ratio = self.lifetime.mean(), self.inspection_cost / self.downtime_cost
         count = self.expected_inspections(x)
-        slope = count - each * summation(j * law._density(j * x), j, 1, sp.oo)
-        cost = each * count - mean
+        cost = (ratio + x) * count - mean
+        slope = count - (ratio + x) * summation(j * self.lifetime._density(j * x), j, 1, sp.oo)
         # The cost is below `most` at the typical interval, and above it outside the two ends.
         typical = sp.sqrt(ratio * mean)
         most = 2 * typical + ratio
-        settings = [sp.oo, typical, 1, ratio * mean / most, mean + most]
-        found = BestInterval.build([x], [x * cost, x, cost + x * slope, *settings], result)
-        return found * (self.downtime_cost if result == RATE else 1)
+        search = TimeSearch(typical, reach=1, low=ratio * mean / most, high=mean + most)
+        # The node minimises K / L, so it is given K = x * cost and L = x.
+        found = BestInterval.build([x], [x * cost, x, cost + x * slope, sp.oo, *search], result)
+        if result == RATE:
+            return found * self.downtime_cost
+        return found
 
     def optimum(self) -> Minimum[sp.Expr]:
         r"""The best interval and its cost, :math:`\min_T C(T)`. A constant hazard gives Lambert's W."""
@@ -200,9 +213,11 @@ class SequentialInspection(_HiddenFailure):
 
     @quantity(n=COUNT)
     def _best(self, n: Time, special: int | None = None) -> Value:
+        """The node for the n-th time or, if ``special`` is LEAST_COST or KNOWN_TIMES, for that result."""
         x, law = variable(), self.lifetime._under_integrals()
-        parts, ratio = [law.cumulative_hazard(x), law._hazard(x)], self.inspection_cost / self.downtime_cost
-        return BestInspection.build([x], parts, n if special is None else special, ratio)
+        ratio = self.inspection_cost / self.downtime_cost
+        wanted = n if special is None else special
+        return BestInspection.build([x], [law.cumulative_hazard(x), law._hazard(x)], wanted, ratio)
 
     def inspection_time(self, n: Argument) -> Value:
         r"""The best time :math:`t_n` of the n-th inspection. These obey
@@ -214,7 +229,8 @@ class SequentialInspection(_HiddenFailure):
         n : int, expression or array
             The inspection's number, from 1.
         """
-        if not np.asarray(n).ndim and (periodic := self._without_memory()):
+        periodic = None if np.asarray(n).ndim else self._without_memory()
+        if periodic:
             return COUNT.expression(n, "n") * periodic.at
         return self._best(n)
 
@@ -264,115 +280,16 @@ class SequentialInspection(_HiddenFailure):
             The rising times of inspection, as numbers or expressions.
         """
         plan = self._plan(times)
-        prices = self.inspection_cost, self.downtime_cost
+        inspection, downtime = self.inspection_cost, self.downtime_cost
         if plan.dtype == object:
             alive = [self.lifetime.sf(time) for time in plan[1:-1]]
         else:
-            alive, prices = [*self.lifetime.sf(plan[1:-1])], (float(prices[0]), float(prices[1]))
+            alive = list(self.lifetime.sf(plan[1:-1]))
+            inspection, downtime = float(inspection), float(downtime)
         gaps = np.diff(plan)
-        return (prices[0] + prices[1] * gaps) @ np.array([1, *alive]) + self._afterwards(plan[-1], gaps[-1])
+        return (inspection + downtime * gaps) @ np.array([1, *alive]) + self._afterwards(plan[-1], gaps[-1])
 
     def _summary_rows(self) -> SummaryRows:
         times = self.optimum().at
         yield from ((f"time {n}", lambda time=time: time) for n, time in enumerate(times[:3], 1))  # type: ignore[misc]
         yield "least cost", lambda: self.optimum().value
-
-
-class DelayTimeInspection(Policy):
-    r"""Inspect every T for defects, each of which becomes a failure after a random delay (Christer's model).
-
-    Defects arise as a Poisson process. An inspection finds and repairs all that are there, and a failure is
-    mended at once.
-
-    .. math:: C(T) = \frac{c_i + \lambda \int_0^T \left(c_f F(t) + c_r \bar F(t)\right) dt}{T}
-
-    Parameters
-    ----------
-    delay : Lifetime
-        The law F of the time from a defect to its failure.
-    defect_rate : number or expression
-        The rate :math:`\lambda` at which defects arise.
-    inspection_cost, repair_cost, failure_cost : number or expression
-        The costs :math:`c_i` of an inspection, :math:`c_r` of a defect found, and :math:`c_f` of a failure.
-
-    Examples
-    --------
-    >>> costs = {"inspection_cost": 200, "repair_cost": 100, "failure_cost": 1000}
-    >>> policy = sr.DelayTimeInspection(sr.Weibull(shape=2, scale=20), defect_rate=0.1, **costs)
-    >>> round(float(policy.optimum().at), 3)
-    11.781
-    """
-
-    domains = dict.fromkeys(("inspection_cost", "repair_cost", "failure_cost"), NONNEGATIVE) | {
-        "defect_rate": POSITIVE
-    }
-    _positional = 1
-
-    def __init__(
-        self,
-        delay: Lifetime,
-        *,
-        defect_rate: Scalar,
-        inspection_cost: Scalar,
-        repair_cost: Scalar,
-        failure_cost: Scalar,
-    ) -> None:
-        self._store(
-            delay=as_lifetime(delay, "delay"),
-            defect_rate=defect_rate,
-            inspection_cost=inspection_cost,
-            repair_cost=repair_cost,
-            failure_cost=failure_cost,
-        )
-
-    @quantity(interval=NONNEGATIVE)
-    def failures_per_interval(self, interval: Time) -> Value:
-        r"""The mean number of failures between two inspections, :math:`\lambda \int_0^T F(t)\,dt`.
-
-        Parameters
-        ----------
-        interval : number, expression or array
-            The time T between inspections.
-        """
-        t, lived = variable(), self.delay.restricted_mean(interval)
-        stable = sp.Piecewise(
-            (interval - lived, sealed(self.delay.cdf(interval)) > 0.01),
-            (integral(self.delay.cdf(t), t, 0, interval), True),
-        )
-        return self.defect_rate * equivalent(interval - lived, stable)
-
-    def _components(self) -> tuple[str, ...]:
-        return "inspection", "repair", "failure"
-
-    def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
-        return {
-            "inspection": self.inspection_cost,
-            "repair": self.repair_cost * self.defect_rate * self.delay.restricted_mean(x),
-            "failure": self.failure_cost * self.failures_per_interval(x),
-        }
-
-    def _length(self, x: sp.Expr) -> sp.Expr:
-        return x
-
-    def _marginal(self, x: sp.Expr) -> sp.Expr:
-        return self.defect_rate * (
-            self.repair_cost + (self.failure_cost - self.repair_cost) * self.delay.cdf(x)
-        )
-
-    def _limit(self) -> sp.Expr:
-        return self.defect_rate * self.failure_cost if self.delay._has_all_moments() else sp.nan
-
-    def _extent(self) -> Extent:
-        return [typical_age(self.delay), SEARCH_RANGE, 0, sp.oo]
-
-    def optimum(self) -> Optimum:
-        r"""The best interval and its cost rate, :math:`\min_T C(T)`. A constant hazard gives Lambert's W."""
-        rate, gain = _constant_hazard(self.delay), self.defect_rate * (self.failure_cost - self.repair_cost)
-        if rate is None or not (share := self.inspection_cost * rate / gain).free_symbols:
-            return super().optimum()
-        interval, pays = _lambert_root(1 - share) / rate, self.inspection_cost * rate < gain
-        never = self.defect_rate * self.failure_cost
-        least = never - gain * sp.exp(-rate * interval)
-        return Optimum(
-            sp.Piecewise((interval, pays), (sp.oo, True)), sp.Piecewise((least, pays), (never, True))
-        )

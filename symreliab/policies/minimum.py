@@ -9,6 +9,7 @@ import sympy as sp
 
 from symreliab.codegen.evaluator import arguments_of, lambdify
 from symreliab.modelling.summary import Summary
+from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.deferred import Deferred
@@ -22,9 +23,11 @@ VARIABLE_LIMIT = 10
 
 def _shown(item: object) -> object:
     """The item with each constant that has no formula as a float."""
-    if isinstance(item, sp.Expr):
-        return float(item) if item.is_number and item.has(Deferred, sp.Float) else item
-    return tuple(map(_shown, item)) if isinstance(item, tuple) else item
+    if isinstance(item, tuple):
+        return tuple(map(_shown, item))
+    if isinstance(item, sp.Expr) and item.is_number and item.has(Deferred, sp.Float):
+        return float(item)
+    return item
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,32 +54,55 @@ class Minimum(Generic[Where]):
         return f"Minimum(at={at}, value={_shown(self.value)}{ends})"
 
     def _repr_latex_(self) -> str | None:
-        places = {"at": self.at} if isinstance(self.at, sp.Expr) else {}
         if isinstance(self.at, tuple):
             places = {f"at[{n}]": place for n, place in enumerate(self.at)}
+        elif isinstance(self.at, sp.Expr):
+            places = {"at": self.at}
+        else:  # a long sequence reads better as plain text
+            return None
         ends = {f"{symbol}, on its bound": end for symbol, end in self.on_bounds.items()}
-        return Summary("", {**places, "value": self.value, **ends})._repr_latex_() if places else None
+        return Summary("", {**places, "value": self.value, **ends})._repr_latex_()
+
+
+def _natural_range(symbol: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
+    """The ends that a variable's assumptions give it. One without assumptions is positive."""
+    low = -sp.oo
+    if symbol.is_integer and symbol.is_positive:
+        low = sp.S.One
+    elif symbol.is_nonnegative or symbol.is_real is None:
+        low = sp.S.Zero
+    high = sp.S.Zero if symbol.is_nonpositive else sp.oo
+    return low, high
 
 
 def _range(symbol: sp.Symbol, pair: object) -> tuple[sp.Expr, sp.Expr]:
     """A variable's ends, from its assumptions and the user's pair."""
-    least = 1 if symbol.is_integer and symbol.is_positive else 0
-    positive = symbol.is_nonnegative or symbol.is_real is None
-    natural = sp.Integer(least) if positive else -sp.oo, sp.S.Zero if symbol.is_nonpositive else sp.oo
     if not isinstance(pair, (tuple, list)) or len(pair) != 2:
         raise ModelError(f"the bounds of {symbol} must be a pair (low, high), got {pair!r:.60}")
-    low, high = (
-        own if end is None else as_expression(end, f"the bounds of {symbol}")
-        for end, own in zip(pair, natural, strict=True)
-    )
-    if symbol.is_real is not None:
-        low, high = (
-            (natural[0] if (low - natural[0]).is_extended_negative else low),
-            (natural[1] if (high - natural[1]).is_extended_positive else high),
-        )
+    least, greatest = _natural_range(symbol)
+    low = least if pair[0] is None else as_expression(pair[0], f"the bounds of {symbol}")
+    high = greatest if pair[1] is None else as_expression(pair[1], f"the bounds of {symbol}")
+    if symbol.is_real is not None:  # the formula may rely on the assumptions, so they outrank the bounds
+        if (low - least).is_extended_negative:
+            low = least
+        if (high - greatest).is_extended_positive:
+            high = greatest
     if (high - low).is_extended_negative or low is sp.oo or high is -sp.oo:
         raise ModelError(f"the bounds of {symbol} must rise, and hold a value that it can take; got {pair}")
     return low, high
+
+
+def _in_numbers(variables: Sequence[sp.Symbol], ranges: list[tuple], nodes: list[sp.Expr]) -> Minimum:
+    """The result for nodes without symbols: the least value, and then the place of each variable."""
+    least, *found = lambdify([], nodes)()
+    places, on_bounds = [], {}
+    for x, at, ends in zip(variables, found, ranges, strict=True):
+        place = sp.Integer(int(at)) if x.is_integer and np.isfinite(at) else sp.Float(at)
+        for end in ends:
+            if float(end) == at:
+                place = on_bounds[x] = end
+        places.append(place)
+    return Minimum(tuple(places), sp.Float(least), on_bounds)
 
 
 def minimize(
@@ -120,11 +146,13 @@ def minimize(
     variables, cost = arguments_of(symbols), adopt(as_expression(expr, "expr"))
     if not 0 < len(variables) <= VARIABLE_LIMIT:
         raise ModelError(f"symbols must be from 1 to {VARIABLE_LIMIT} variables, got {len(variables)}")
-    if absent := [x for x in variables if x not in cost.free_symbols]:
-        raise ModelError(
-            f"expr does not depend on {absent[0]}, or has a symbol of that name with other assumptions"
-        )
-    if not isinstance(given := {} if bounds is None else bounds, Mapping) or given.keys() - set(variables):
+    for x in variables:
+        if x not in cost.free_symbols:
+            raise ModelError(
+                f"expr does not depend on {x}, or has a symbol of that name with other assumptions"
+            )
+    given = {} if bounds is None else as_dict(bounds, "bounds")
+    if not isinstance(given, Mapping) or given.keys() - set(variables):
         raise ModelError(f"bounds must be a dict from some of {list(variables)} to pairs, got {bounds!r:.80}")
     ranges = [_range(x, given.get(x, (None, None))) for x in variables]
     if sp.Tuple(*ranges).has(*variables):
@@ -133,17 +161,6 @@ def minimize(
         )
     parts = [cost, *(low for low, _ in ranges), *(high for _, high in ranges)]
     value, *places = (Least.build(variables, parts, result) for result in range(1 + len(variables)))
-    if not value.is_number:
-        return Minimum(tuple(places), value)
-    least, *found = lambdify([], [value, *places])()
-    ends = {
-        x: end
-        for x, at, pair in zip(variables, found, ranges, strict=True)
-        for end in pair
-        if float(end) == at
-    }
-    at = (
-        ends.get(x, sp.Integer(int(at)) if x.is_integer and np.isfinite(at) else sp.Float(at))
-        for x, at in zip(variables, found, strict=True)
-    )
-    return Minimum(tuple(at), sp.Float(least), ends)
+    if value.is_number:
+        return _in_numbers(variables, ranges, [value, *places])
+    return Minimum(tuple(places), value)

@@ -15,12 +15,13 @@ from symreliab.modelling.domains import COUNT, NONNEGATIVE, Domain
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
+from symreliab.policies.age import AgeReplacement
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
-from symreliab.policies.by_time import AgeReplacement, BlockReplacement, ImperfectRepair, MinimalRepair
 from symreliab.policies.core import Policy
+from symreliab.policies.delay_time import DelayTimeInspection
 from symreliab.policies.horizons import PLANNED_AGE, HorizonPolicy
-from symreliab.policies.inspection import DelayTimeInspection
+from symreliab.policies.periodic import BlockReplacement, ImperfectRepair, MinimalRepair
 from symreliab.policies.periods import PerPeriod
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.simulation.base import Simulation, warn_if_heavy

@@ -10,8 +10,9 @@ from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.search.roots import refine_root
-from symreliab.policies.by_time import AgeReplacement, BlockReplacement, ImperfectRepair
+from symreliab.policies.age import AgeReplacement
 from symreliab.policies.horizons import HorizonPolicy
+from symreliab.policies.periodic import BlockReplacement, ImperfectRepair
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 from symreliab.simulation.base import Simulation
 from symreliab.simulation.estimates import Estimate

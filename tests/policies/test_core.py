@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import symreliab as sr
+from symreliab.modelling.domains import NONNEGATIVE
+from symreliab.policies.core import Policy
 from tests.expressions import N, T, a, c, units
 
 
@@ -49,3 +51,46 @@ def test_age_replacement_stated_by_hand(shape, ratio, unit):
     built_in = sr.AgeReplacement(law, failure_cost=ratio, planned_cost=1).optimum()
     at = sr.lambdify([a, c], by_hand.optimum().at)(unit, shape)
     assert np.isfinite(at) and at == approx(float(built_in.at), rel=1e-8, abs=0)
+
+
+class Waiting(Policy):
+    """Replace every T, and pay for the time that a failed unit waits."""
+
+    domains = {"cost": NONNEGATIVE}
+
+    def __init__(self, lifetime, name, extent=None):
+        self._store(lifetime=lifetime, cost=3, name=name, extent=extent)
+
+    def _costs(self, x):
+        return {"overhaul": 5, self.name: self.cost * (x - self.lifetime.restricted_mean(x))}
+
+    def _length(self, x):
+        return x
+
+    def _extent(self):
+        return super()._extent() if self.extent is None else dict(self.extent)
+
+
+class Listed(Waiting):
+    def _extent(self):
+        return [self.lifetime.mean(), 10**9, 0, sp.oo]
+
+
+RAYLEIGH = sr.Weibull(shape=2, scale=10 * 2**0.5)
+
+
+@pytest.mark.parametrize("name", ["downtime", "rate", "marginal"])
+def test_a_subclass_names_its_costs_freely(name):
+    policy = Waiting(RAYLEIGH, name)
+    waiting = 3 * (1 - RAYLEIGH.restricted_mean(8.0) / 8)
+    assert policy.cost_components(8.0) == approx({"overhaul": 5 / 8, name: waiting})
+    assert policy.cost_rate(8.0) == approx(5 / 8 + waiting)
+
+
+def test_a_subclass_says_where_to_search():
+    for policy in (Waiting(RAYLEIGH, "x"), Listed(RAYLEIGH, "x"), Waiting(RAYLEIGH, "x", (("typical", 3),))):
+        assert float(policy.optimum().at) == approx(8.52188, rel=1e-6)
+    bounded = Waiting(RAYLEIGH, "x", (("typical", 3), ("high", 6))).optimum()
+    assert float(bounded.at) == 6 and bounded.value == bounded.cost_rate
+    with pytest.raises(sr.ModelError, match="typical, reach, low, high"):
+        Waiting(RAYLEIGH, "x", (("scale", 3),)).optimum()
