@@ -18,7 +18,7 @@ from symreliab.plot.drawing import (
 )
 from symreliab.states import PartiallyRepairable, StateModel
 from symreliab.states.definition import state_text
-from symreliab.states.model import States
+from symreliab.states.diagram import States
 
 CURVE_LIMIT = 20
 #: A curve has settled once it stays this near its limit, as a share of its greatest distance from it.

@@ -21,9 +21,10 @@ from symreliab.simulation.rewards import (
 from symreliab.simulation.timeline import windowed
 from symreliab.simulation.walks import Walker
 from symreliab.states import StateModel
-from symreliab.states.model import Rewards as Given
-from symreliab.states.model import States
+from symreliab.states.diagram import States
 from symreliab.states.partially_repairable import WORKING
+from symreliab.states.rewards import Rewards as Given
+from symreliab.states.rewards import reward_table
 
 Times = float | Points
 
@@ -71,7 +72,7 @@ class StateSimulation(_PathSimulation):
     """
 
     def _earning(self, per_time: Given, per_transition: Given) -> Rewards:
-        stays, moves, values, constants = self.model._rewards(per_time, per_transition)
+        stays, moves, values, constants = reward_table(self.model, per_time, per_transition)
         amounts = np.array(
             [1, *(REAL.number(value, "each reward") for value in values), *constants, 0], float
         )

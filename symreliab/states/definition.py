@@ -9,8 +9,12 @@ import sympy as sp
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
 from symreliab.modelling.domains import PROBABILITY, check_total
 from symreliab.modelling.model import Model, assemble
+from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Scalar, State
 from symreliab.numeric.errors import ModelError
+
+#: How many transitions of a table a model prints.
+PRINTED_TRANSITIONS = 20
 
 #: States with their probabilities.
 Targets: TypeAlias = tuple[tuple[State, sp.Expr], ...]
@@ -29,11 +33,14 @@ def as_state(value: object, name: str) -> State:
 
 def state_text(state: State) -> str:
     """A state's name, without the quotes of the strings in it."""
-    return f"({', '.join(map(state_text, state))})" if isinstance(state, tuple) else str(state)
+    if isinstance(state, tuple):
+        return f"({', '.join(map(state_text, state))})"
+    return str(state)
 
 
 def as_distribution(value: object, name: str) -> Targets:
     """The states and their probabilities, given one state or a dict."""
+    value = as_dict(value, name)
     if not isinstance(value, Mapping):
         return ((as_state(value, name), sp.S.One),)
     chances = {state: PROBABILITY.expression(chance, f"{name}[{state!r}]") for state, chance in value.items()}
@@ -41,8 +48,14 @@ def as_distribution(value: object, name: str) -> Targets:
     return tuple(chances.items())
 
 
+def shown_distribution(targets: Targets) -> object:
+    """The inverse of ``as_distribution``: a dict, or the state itself if there is only one."""
+    return dict(targets) if len(targets) > 1 else targets[0][0]
+
+
 def as_pairs(value: object, name: str) -> Mapping[tuple[State, State], Scalar]:
     """The value, if it is a dict whose keys are transitions."""
+    value = as_dict(value, name)
     if not isinstance(value, Mapping):
         raise ModelError(f"{name} must be a dict whose keys are (source, target) pairs, got {value!r:.60}")
     for pair in value:
@@ -95,18 +108,22 @@ class Activity(Model):
     """
 
     def __init__(self, law: Lifetime, transitions: Mapping | Callable, restarts: bool = False) -> None:
-        law, rule = as_lifetime(law, "law"), transitions if callable(transitions) else None
+        law = as_lifetime(law, "law")
         if not isinstance(restarts, bool):
             raise ModelError(f"restarts must be True or False, got {restarts!r:.60}")
-        if rule is None and not (isinstance(transitions, Mapping) and transitions):
+        if callable(transitions):
+            self._store(law=law, moves=(), rule=transitions, restarts=restarts)
+            return
+        transitions = as_dict(transitions, "transitions")
+        if not (isinstance(transitions, Mapping) and transitions):
             raise ModelError(
                 f"transitions must be a dict from sources to targets, or a function, got {transitions!r:.60}"
             )
-        pairs = transitions.items() if isinstance(transitions, Mapping) else ()
         moves = tuple(
-            (source, as_distribution(target, f"transitions[{source!r}]")) for source, target in pairs
+            (source, as_distribution(target, f"transitions[{source!r}]"))
+            for source, target in transitions.items()
         )
-        self._store(law=law, moves=moves, rule=rule, restarts=restarts)
+        self._store(law=law, moves=moves, rule=None, restarts=restarts)
 
     @property
     def transitions(self) -> dict[State, dict[State, sp.Expr]]:
@@ -129,6 +146,7 @@ class Activity(Model):
         values : dict
             A value for each symbol, or a law for each abstract one.
         """
+        values = as_dict(values, "values")
         law = self.law.subs(values)
         moves = tuple((key, substituted(to, values, f"transitions[{key!r}]")) for key, to in self.moves)
         return assemble(Activity, self._fields | {"law": law, "moves": moves})
@@ -141,11 +159,18 @@ class Activity(Model):
         """Where it leads from a state; nowhere, if it does not run there."""
         if self.rule is None:
             return self._table.get(state, ())
-        return () if (target := self.rule(state)) is None else as_distribution(target, "the target")
+        target = self.rule(state)
+        if target is None:
+            return ()
+        return as_distribution(target, "the target")
 
     def _with(self, table: Mapping[State, Targets]) -> "Activity":
+        """The activity with a table in place of its function."""
         return assemble(Activity, self._fields | {"moves": tuple(table.items()), "rule": None})
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        shown = {source: dict(to) if to[1:] else to[0][0] for source, to in self.moves[:20]}
-        return "Activity", [self.law, self.rule or shown], {"restarts": True} if self.restarts else {}
+        shown = {}
+        for source, targets in self.moves[:PRINTED_TRANSITIONS]:
+            shown[source] = shown_distribution(targets)
+        keywords: dict[str, object] = {"restarts": True} if self.restarts else {}
+        return "Activity", [self.law, self.rule or shown], keywords

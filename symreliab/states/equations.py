@@ -1,11 +1,21 @@
-"""The state equations by the supplementary-variable method, for display."""
+"""The state equations by the supplementary-variable method, for display.
+
+A state in which an activity runs has a density in the elapsed time x, which obeys a first-order partial
+differential equation. What enters the state with a fresh activity gives the boundary condition at x = 0.
+
+References
+----------
+.. [1] D. R. Cox, "The analysis of non-Markovian stochastic processes by the inclusion of supplementary
+       variables", Proceedings of the Cambridge Philosophical Society 51, 1955.
+"""
 
 from collections.abc import Sequence
 
 import sympy as sp
 
 from symreliab.states.names import Name
-from symreliab.states.process import STAYING, Process
+from symreliab.states.process import Process
+from symreliab.states.transitions import STAYING
 from symreliab.symbolic.core.abstract_functions import safe_latex
 
 
@@ -33,11 +43,11 @@ def state_equations(process: Process, names: Sequence[Name], t: sp.Symbol, x: sp
     """The differential equations, then the boundary and initial conditions, then the hazards."""
     clocks, start, zero = process.clocks, dict(process.start), sp.S.Zero
 
-    def present(state: int) -> sp.Expr:
+    def unknown(state: int) -> sp.Expr:
         return names[state](t, x) if state in clocks else names[state](t)
 
-    def whole(state: int) -> sp.Expr:
-        return sp.Integral(present(state), (x, 0, sp.oo)) if state in clocks else present(state)
+    def probability(state: int) -> sp.Expr:
+        return sp.Integral(unknown(state), (x, 0, sp.oo)) if state in clocks else unknown(state)
 
     entering, continuing, leaving = ([zero] * len(names) for _ in range(3))
     for source in range(len(names)):
@@ -45,9 +55,9 @@ def state_equations(process: Process, names: Sequence[Name], t: sp.Symbol, x: sp
         for move in process.moves(source):
             if move.fired == STAYING:
                 leaving[source] += move.weight
-                flux, total = present(source), whole(source)
+                flux, total = unknown(source), probability(source)
             else:
-                flux = hazard_name(move.fired)(x) * present(source)
+                flux = hazard_name(move.fired)(x) * unknown(source)
                 total = sp.Integral(flux, (x, 0, sp.oo))
             if process.runs_on(source, move):
                 continuing[move.target] += move.weight * flux
@@ -56,9 +66,9 @@ def state_equations(process: Process, names: Sequence[Name], t: sp.Symbol, x: sp
 
     differential, boundary, initial = [], [], []
     for state, name in enumerate(names):
-        change, loss = sp.Derivative(present(state), t), leaving[state] * present(state)
+        change, loss = sp.Derivative(unknown(state), t), leaving[state] * unknown(state)
         if state in clocks:
-            differential.append((change + sp.Derivative(present(state), x), continuing[state] - loss))
+            differential.append((change + sp.Derivative(unknown(state), x), continuing[state] - loss))
             boundary.append((name(t, zero), entering[state]))
             initial.append((name(zero, x), start.get(state, zero) * sp.DiracDelta(x, evaluate=False)))
         else:

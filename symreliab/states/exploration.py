@@ -1,4 +1,4 @@
-"""Find the states that rules lead to."""
+"""Find the states that the user's rules lead to, by a breadth-first search with a limit on its size."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Scalar, State
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
@@ -18,8 +19,24 @@ Rule: TypeAlias = Callable[..., Mapping]
 STATE_LIMIT = 1_000_000
 #: How many bytes a state may take on average, so that one that grows without end is refused in time too.
 STATE_BYTES = 400
+#: The size of a state is judged as if there were at least this many of them.
+LEAST_STATES = 5000
+#: A progress bar appears after so many states.
 QUIET_STATES = 20_000
-_BATCH = 1024
+#: The errors by which a user's function shows a mistake in it. They are reported along with the state.
+RULE_ERRORS = (
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    NameError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
+#: The limits are checked after each of the first states, since a number that is squared at every step is
+#: soon too large, and then after each batch.
+SINGLE_STATES, BATCH_SIZE = 64, 1024
 
 
 class _Numbers(dict[State, int]):
@@ -49,11 +66,11 @@ def _batches(states: list[State], limit: int, progress: bool | None) -> Iterator
     waiting, done, bar = iter(states), 0, None
     with ExitStack() as stack:
         while done < len(states):
-            # The first states are looked at one by one, since a number that is squared is soon too large.
-            yield islice(waiting, count := 1 if done < 64 else _BATCH)
+            count = 1 if done < SINGLE_STATES else BATCH_SIZE
+            yield islice(waiting, count)
             done = min(done + count, len(states))
-            swollen = _bytes(states[-1]) * max(len(states), 5000) > STATE_BYTES * max(limit, STATE_LIMIT)
-            if len(states) > limit or swollen:
+            memory = _bytes(states[-1]) * max(len(states), LEAST_STATES)
+            if len(states) > limit or memory > STATE_BYTES * max(limit, STATE_LIMIT):
                 raise ModelError(
                     f"the rules lead to more states than the limit of {limit} allows, such as "
                     f"{_shown(states[-1])}; bound what grows, or raise limit"
@@ -84,12 +101,17 @@ def merging(rule: Rule, symmetry: Callable[..., State]) -> Rule:
 
     def merged(state: State) -> Mapping:
         moves: dict[State, Scalar] = {}
-        for target, rate in rule(state).items():
+        for target, rate in as_dict(rule(state), "rates").items():
             target = symmetry(target)
             moves[target] = moves[target] + rate if target in moves else rate
         return moves
 
     return merged
+
+
+def _real_moves(state: State, moves: Mapping) -> dict[State, Scalar]:
+    """The moves without those of rate zero, and the one to the same state. None stays, to be refused."""
+    return {target: rate for target, rate in moves.items() if target != state and (rate or rate is None)}
 
 
 def explore(
@@ -99,29 +121,30 @@ def explore(
     numbers = _Numbers()
     number, states = numbers.__getitem__, numbers.states
     counts, targets, rates = list[int](), list[int](), list[Scalar]()
-    tables: list[dict[State, Targets]] = [{} for _ in activities]
+    tables: list[tuple[Activity, dict[State, Targets]]] = [(activity, {}) for activity in activities]
     for state in starts:
         number(state)
     for batch in _batches(states, limit, progress):
         for state in batch:
             try:
                 moves = rule(state)
+                if type(moves) is not dict:
+                    moves = as_dict(moves, "rates")
                 if state in moves or not all(moves.values()):
-                    moves = {
-                        key: rate for key, rate in moves.items() if key != state and (rate or rate is None)
-                    }
+                    moves = _real_moves(state, moves)
                 targets += map(number, moves)
                 rates += moves.values()
                 counts.append(len(moves))
-                for activity, table in zip(activities, tables, strict=True) if activities else ():
-                    if found := activity._targets(state):
+                for activity, table in tables:
+                    found = activity._targets(state)
+                    if found:
                         table[state] = tuple((states[number(key)], p) for key, p in found if not p.is_zero)
-            except Exception as error:
+            except RULE_ERRORS as error:
                 raise ModelError(
                     f"in state {_shown(state)}, a rule failed with {type(error).__name__}: {error}. "
                     "The rates must give a dict from states to rates, and an activity a target or None"
                 ) from error
-    resolved = tuple(activity._with(table) for activity, table in zip(activities, tables, strict=True))
+    resolved = tuple(activity._with(table) for activity, table in tables)
     sources = np.repeat(np.arange(len(states), dtype=np.int32), counts)
     return Explored(tuple(states), sources, np.array(targets, np.int32), rates, resolved)
 
@@ -134,7 +157,7 @@ def values_by_state(
     try:
         values = map(function, *states)
         found += values if convert is None else map(convert, values)
-    except Exception as error:
+    except RULE_ERRORS as error:
         place = " to ".join(_shown(part[len(found)]) for part in states)
         raise ModelError(f"{name} failed for {place} with {type(error).__name__}: {error}") from error
     return found

@@ -1,63 +1,77 @@
-"""A state diagram and the questions that it answers."""
+"""The questions that a state diagram answers.
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property, partial
-from itertools import chain
-from typing import TypeAlias
+Each answer is a reward that the process earns in some states or on some transitions: a probability is a
+reward of one per unit time, and a frequency a reward of one per transition. ``measure`` computes them all.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from itertools import chain, compress
 
 import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime
-from symreliab.modelling.domains import COUNT, NONNEGATIVE, REAL
-from symreliab.modelling.model import Model, assemble
+from symreliab.modelling.domains import COUNT
 from symreliab.modelling.types import Argument, Scalar, State, Value
-from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.states.definition import (
     Activity,
-    Targets,
     as_distribution,
     as_list,
     as_pairs,
-    as_state,
     state_text,
-    substituted,
 )
-from symreliab.states.drawing import graphviz_text
+from symreliab.states.diagram import StateDiagram, States
 from symreliab.states.equations import Equations, state_equations
-from symreliab.states.exploration import STATE_LIMIT, Explored, Rule, explore, merging, values_by_state
-from symreliab.states.measure import Measure, marked
+from symreliab.states.exploration import STATE_LIMIT, Explored, Rule, explore, merging
+from symreliab.states.measure import Measure
 from symreliab.states.names import Name
-from symreliab.states.overlap import is_regenerative, solvable
+from symreliab.states.overlap import solvable
 from symreliab.states.passage import FirstPassage, survival_measure
-from symreliab.states.process import Graph, Process
-from symreliab.states.rate_table import NOTHING, distinct, tabulate
-from symreliab.symbolic.core.abstract_functions import latex_text
+from symreliab.states.process import Process
+from symreliab.states.reward_chain import marked
+from symreliab.states.rewards import Rewards, reward_table
+from symreliab.states.transitions import refuse_time_in
+from symreliab.symbolic.core.inputs import as_expression
 
-#: One state; a list, set or range of several; or a function that says whether a state is one of them.
-States: TypeAlias = object
-#: Rewards as a dict or as a function.
-Rewards: TypeAlias = Mapping | Callable[..., Scalar] | None
+#: The most states whose equations are shown, and the most that a summary lists.
 DISPLAY_LIMIT = 1000
 SUMMARY_STATES = 12
 
 
-class StateModel(Model):
+def _without_loops(found: Explored) -> Explored:
+    """Drop the zero rates from a state to itself, as on the diagonal of a table, and refuse any others."""
+    is_loop = found.sources == found.targets
+    if not is_loop.any():
+        return found
+    for n in np.flatnonzero(is_loop):
+        state = found.states[found.sources[n]]
+        if not as_expression(found.rates[n], f"rates[{(state, state)!r}]").is_zero:
+            raise ModelError(
+                f"a rate must lead to another state, but one leads from {state!r} to itself; "
+                "leave it out, or make it zero"
+            )
+    rates = list(compress(found.rates, ~is_loop))
+    return found._replace(sources=found.sources[~is_loop], targets=found.targets[~is_loop], rates=rates)
+
+
+class StateModel(StateDiagram):
     r"""A system that moves between states at constant rates and when activities end.
 
     .. math:: P_k'(t) = \sum_j P_j(t)\, q_{jk} - P_k(t) \sum_j q_{kj}
 
     That is its equation without activities; ``equations`` gives them all. A state is any hashable value.
-    Where a method takes ``states``, a list, set or range is several states, a function is a test of each
-    state, and anything else is one. To give rules in place of a table, use ``explore``.
+    Where a method takes ``states``, a list, set, range or array is several states, a function is a test of
+    each state, and anything else is one. To give rules in place of a table, use ``explore``.
 
     Parameters
     ----------
     initial : state or dict
         The state at time zero, or the probability of each. Its activities start then.
     rates : dict
-        The rate of each exponential transition, by ``(source, target)``.
+        The rate of each exponential transition, by ``(source, target)``. A rate is constant in time. One
+        from a state to itself must be zero.
     activities : list of Activity
         The durations with other laws. They may overlap freely in a simulation. For exact results, those
         that run at once must have started together, or be of phase type.
@@ -77,10 +91,12 @@ class StateModel(Model):
         rates: Mapping[tuple[State, State], Scalar] | None = None,
         activities: Iterable[Activity] = (),
     ) -> None:
-        start, listed = as_distribution(initial, "initial"), as_list(activities, Activity, "activities")
+        start = as_distribution(initial, "initial")
+        listed = as_list(activities, Activity, "activities")
         if callable(rates):
             raise ModelError("rates must be a dict here; for a function, use StateModel.explore")
         flows = as_pairs({} if rates is None else rates, "rates")
+        # The states are numbered in the order in which they are first named.
         moves = [(source, *dict(targets)) for activity in listed for source, targets in activity.moves]
         named = dict.fromkeys(chain.from_iterable(chain(flows, moves)))
         states = tuple(dict(start) | named)
@@ -91,11 +107,7 @@ class StateModel(Model):
             raise ModelError(f"the initial state {start[0][0]!r} is in no transition; check its spelling")
         index = {state: position for position, state in enumerate(states)}
         ends = np.fromiter(map(index.__getitem__, chain.from_iterable(flows)), np.int32, 2 * len(flows))
-        if (loops := ends[::2][ends[::2] == ends[1::2]]).size:
-            raise ModelError(
-                f"a rate must lead to another state, but one leads from {states[loops[0]]!r} to itself"
-            )
-        self._fill(start, Explored(states, ends[::2], ends[1::2], list(flows.values()), listed))
+        self._fill(start, _without_loops(Explored(states, ends[::2], ends[1::2], [*flows.values()], listed)))
 
     @classmethod
     def explore(
@@ -145,73 +157,11 @@ class StateModel(Model):
                 raise ModelError(
                     "symmetry needs a model without activities, since it could exchange their clocks"
                 )
-            rule, start = merging(rule, symmetry), tuple(merging(dict, symmetry)(start).items())
+            rule = merging(rule, symmetry)
+            start = tuple(merging(dict, symmetry)(start).items())
         model = cls.__new__(cls)
         model._fill(start, explore(dict(start), rule, listed, int(COUNT.number(limit, "limit")), progress))
         return model
-
-    def _fill(self, start: Targets, found: Explored) -> None:
-        states, sources, targets, rates, activities = found
-        slots, speeds = distinct(rates, lambda n: f"rates[{(states[sources[n]], states[targets[n]])!r}]")
-        table = np.column_stack([sources, targets, slots])
-        self._store(states=states, start=start, table=table, speeds=tuple(speeds), activities=activities)
-        self._check()
-
-    def _check(self) -> None:
-        if is_regenerative(self._process):
-            self._exact  # noqa: B018  it refuses a race whose winner is not known
-
-    @property
-    def initial(self) -> dict[State, sp.Expr]:
-        """The probability of each state at time zero."""
-        return dict(self.start)
-
-    @property
-    def rates(self) -> dict[tuple[State, State], sp.Expr]:
-        """The rate of each transition (source, target)."""
-        return self._rates(self.table, [*map(sp.S, self.speeds)])
-
-    def _rates(self, table: Array, speeds: Sequence[Scalar]) -> dict[tuple[State, State], Scalar]:
-        return {(self.states[j], self.states[k]): speeds[slot] for j, k, slot in table.tolist()}
-
-    @property
-    def free_symbols(self) -> frozenset[sp.Symbol]:
-        """The symbols in the rates, probabilities and laws."""
-        return self._process.free_symbols
-
-    def subs(self, values: Mapping) -> "StateModel":
-        """The same model with values for some of its symbols. Its rules are not run again.
-
-        Parameters
-        ----------
-        values : dict
-            A value for each symbol, or a law for each abstract one.
-        """
-        self._process.subs(values)  # it refuses text
-        symbols = {key: value for key, value in values.items() if not isinstance(key, Model)}
-        changes = {
-            "start": substituted(self.start, symbols, "initial"),
-            "speeds": tuple(x.subs(symbols) if isinstance(x, sp.Expr) else x for x in self.speeds),
-            "activities": tuple(activity.subs(values) for activity in self.activities),
-        }
-        model = assemble(type(self), self._fields | changes)
-        model._check()
-        return model
-
-    def __eq__(self, other: object) -> bool:
-        """Whether two diagrams are the same, in whatever order their states were named."""
-
-        def parts(model: StateModel) -> Iterable[object]:
-            yield hash(model)
-            yield model.initial, set(model.states), model.rates
-            yield [(item.law, item.restarts, item.transitions) for item in model.activities]
-
-        if self is other or not isinstance(other, StateModel):
-            return self is other
-        return all(mine == theirs for mine, theirs in zip(parts(self), parts(other), strict=True))
-
-    def __hash__(self) -> int:
-        return hash((len(self.states), len(self.table), frozenset(self.start)))
 
     def probability(self, states: States, t: Argument) -> Value:
         """The probability of being in the states at time t.
@@ -225,7 +175,7 @@ class StateModel(Model):
         t : number, array or expression
             The time.
         """
-        return self._occupying(states).rate(t)
+        return self._occupying(states).rate(self._time(t))
 
     def transform(self, states: States, s: Argument) -> Value:
         r"""The Laplace transform of the probability.
@@ -267,7 +217,7 @@ class StateModel(Model):
         t : number, array or expression, optional
             The end of the time; by default there is none.
         """
-        return self._occupying(states).accumulated(t)
+        return self._occupying(states).accumulated(self._time(t))
 
     def density_transform(self, state: State, s: Argument, x: Argument) -> Value:
         """The transform in t of :math:`P_j(t, x)`, the density of being in a state at elapsed time x.
@@ -349,7 +299,7 @@ class StateModel(Model):
         t : number, array or expression
             The time.
         """
-        return self._moving(sources, targets).rate(t)
+        return self._moving(sources, targets).rate(self._time(t))
 
     def frequency_transform(self, sources: States, targets: States, s: Argument) -> Value:
         """The Laplace transform of the frequency.
@@ -395,7 +345,7 @@ class StateModel(Model):
         t : number, array or expression, optional
             The end of the time; by default there is none.
         """
-        return self._moving(sources, targets).accumulated(t)
+        return self._moving(sources, targets).accumulated(self._time(t))
 
     def reward_rate(self, t: Argument, *, per_time: Rewards = None, per_transition: Rewards = None) -> Value:
         r"""The expected reward per unit time at t.
@@ -411,7 +361,7 @@ class StateModel(Model):
         per_transition : dict or function, optional
             What each transition earns, by ``(source, target)``. A function takes those two.
         """
-        return self._earning(per_time, per_transition).rate(t)
+        return self._earning(per_time, per_transition).rate(self._time(t))
 
     def steady_reward_rate(self, *, per_time: Rewards = None, per_transition: Rewards = None) -> sp.Expr:
         r"""The long-run reward per unit time.
@@ -443,7 +393,9 @@ class StateModel(Model):
         per_transition : dict or function, optional
             What each transition earns, by ``(source, target)``. A function takes those two.
         """
-        return self._earning(per_time, per_transition).accumulated(t)
+        measure = self._earning(per_time, per_transition)
+        refuse_time_in(measure.values, t, "a reward")
+        return measure.accumulated(self._time(t))
 
     def equations(self) -> Equations:
         """The state equations with their boundary and initial conditions, in time t and elapsed time x."""
@@ -453,188 +405,43 @@ class StateModel(Model):
                 "show those of a smaller model of the same kind"
             )
         names = [self._name("P", marks) for marks in np.eye(len(self.states), dtype=bool)]
-        return state_equations(
-            solvable(self._process, self.states, expand=False),
-            names,
-            self._variable("t"),
-            self._variable("x"),
-        )
+        process = solvable(self._process, self.states, expand=False)
+        return state_equations(process, names, self._variable("t"), self._variable("x"))
 
-    def graphviz(self) -> str:
-        """The diagram in Graphviz's DOT language."""
-        return graphviz_text(self.states, self.initial, self.rates, self.activities)
-
-    @cached_property
-    def _index(self) -> dict[State, int]:
-        return {state: position for position, state in enumerate(self.states)}
-
-    @cached_property
-    def _process(self) -> Process:
-        """The diagram in numbers, whether or not it can be solved."""
-        # A large chain of rates needs no table of its states.
-        index = self._index if self.activities else {state: n for n, (state, _) in enumerate(self.start)}
-        clocks = tuple(
-            (index[source], n) for n, item in enumerate(self.activities) for source, _ in item.moves
-        )
-        firings = [
-            (index[source], n, index[target], chance)
-            for n, activity in enumerate(self.activities)
-            for source, targets in activity.moves
-            for target, chance in targets
-        ]
-        start = [(index[state], chance) for state, chance in self.start]
-
-        def name(slot: int) -> str:  # the probabilities are checked already, so only a rate can be refused
-            source, target, _ = self.table[np.argmax(self.table[:, 2] == slot)]
-            return f"rates[{(self.states[source], self.states[target])!r}]"
-
-        found, values, constants = tabulate(
-            [*self.speeds, *(x[-1] for x in (*start, *firings))], NONNEGATIVE, name
-        )
-        slots = iter(found[len(self.speeds) :].tolist())
-        starting, firing = (
-            tuple((*entry[:-1], slot) for entry in part if (slot := next(slots)) != NOTHING)
-            for part in (start, firings)
-        )
-        flows = np.column_stack(
-            [self.table[:, :2], found[self.table[:, 2]], np.ones(len(self.table), np.int32)]
-        )
-        size, restarts = len(self.states), tuple(activity.restarts for activity in self.activities)
-        graph = Graph(
-            size,
-            starting,
-            flows[flows[:, 2] != NOTHING],
-            clocks,
-            firing,
-            constants,
-            restarts,
-            np.arange(size),
-        )
-        return Process(graph, values, tuple(activity.law for activity in self.activities))
-
-    @cached_property
-    def _exact(self) -> Process:
-        return solvable(self._process, self.states)
-
-    def _stopped(self, goal: Array) -> Process:
-        """An overlap after the goal is no obstacle to reaching it."""
-        return solvable(self._process.stopped(goal), self.states)
-
-    def _position(self, state: State) -> int:
-        if as_state(state, "each of states") not in self._index:
-            known = repr(list(self.states[:SUMMARY_STATES]))[1:-1]
-            known += ", ..." if self.states[SUMMARY_STATES:] else ""
-            hint = " (several states go in a list or a set)" * isinstance(state, tuple)
-            raise ModelError(f"there is no state {state!r:.80}{hint}; the states are {known}")
-        return self._index[state]
-
-    def _marks(self, states: States) -> Array:
-        """For each of the model's states, whether it is one of these."""
-        if callable(states) and not (isinstance(states, (sp.Basic, type)) and states in self._index):
-            return np.array(values_by_state(states, "the test of a state", self.states, convert=bool), bool)
-        several = isinstance(states, (list, set)) or (
-            isinstance(states, (frozenset, range)) and states not in self._index
-        )
-        marks = np.zeros(len(self.states), bool)
-        marks[[*map(self._position, states if several and isinstance(states, Iterable) else [states])]] = True
-        return marks
-
-    def _name(self, letter: str, *groups: Array) -> Name:
-        """A name whose subscript lists some marked states, or sources and then targets."""
-        texts = []
-        for group in groups:
-            shown = [state_text(self.states[state]) for state in np.flatnonzero(group)[:5]]
-            texts.append(", ".join(shown if len(shown) < 5 else [*shown[:3], "..."]))
-        return Name(letter, " -> ".join(texts), r" \to ".join(map(latex_text, texts)))
+    def _time(self, t: Argument) -> Argument:
+        """The user's time, unless a rate depends on it."""
+        self._process.require_constant_rates(t)
+        return t
 
     def _occupying(self, states: States) -> Measure:
+        """A reward of one per unit time in these states."""
         marks = self._marks(states)
         return Measure(self._exact, self._name("P", marks), marked(marks))
 
     def _moving(self, sources: States, targets: States) -> Measure:
+        """A reward of one for each transition from the sources to the targets."""
         before, after = self._marks(sources), self._marks(targets)
-        return Measure(
-            self._exact, self._name("W", before, after), moves=lambda j, k: marked(before[j] & after[k])
-        )
-
-    def _per_state(self, per_time: Rewards) -> list[Scalar]:
-        if callable(per_time):
-            return values_by_state(per_time, "per_time", self.states)
-        if not isinstance(per_time := {} if per_time is None else per_time, Mapping):
-            raise ModelError(
-                f"per_time must be a dict from states to rewards, or a function, got {per_time!r:.60}"
-            )
-        rewards: list[Scalar] = [0] * len(self.states)
-        for state, reward in per_time.items():
-            rewards[self._position(state)] = reward
-        return rewards
-
-    def _per_move(self, per_transition: Rewards) -> tuple[Array, list[Scalar]]:
-        """The moves that earn, in order, each as source * size + target; and their rewards."""
-        if per_transition is None:
-            return np.zeros(0, int), []
-        size = len(self.states)
-        fired = [
-            (self._index[j], self._index[k])
-            for item in self.activities
-            for j, to in item.moves
-            for k, _ in to
-        ]
-        drawn = np.unique(np.vstack([self.table[:, :2], np.array(fired, int).reshape(-1, 2)]) @ [size, 1])
-        if callable(per_transition):
-            ends = ([self.states[n] for n in part.tolist()] for part in np.divmod(drawn, size))
-            return drawn, values_by_state(per_transition, "per_transition", *ends)
-        rewards = {}
-        for pair, reward in as_pairs(per_transition, "per_transition").items():
-            rewards[move := self._position(pair[0]) * size + self._position(pair[1])] = reward
-            if move not in drawn[drawn.searchsorted(move) :][:1]:
-                raise ModelError(f"per_transition names {pair!r}, but there is no such transition")
-        return np.array(sorted(rewards), int), [rewards[move] for move in sorted(rewards)]
-
-    def _rewards(
-        self, per_time: Rewards, per_transition: Rewards
-    ) -> tuple[Array, Callable | None, tuple, Array]:
-        """What a ``Measure`` takes after its name."""
-        if per_time is None and per_transition is None:
-            raise ModelError("give the rewards as per_time, per_transition or both")
-        size, (keys, amounts) = len(self.states), self._per_move(per_transition)
-        # A test's True is a reward of one.
-        items = [
-            int(x) if isinstance(x, (bool, np.bool_)) else x for x in (*self._per_state(per_time), *amounts)
-        ]
-        slots, values, constants = tabulate(items, REAL, lambda _: "each reward")
-        slots = np.append(np.where(slots == NOTHING, NOTHING, slots + 1), NOTHING)
-
-        def moves(sources: Array, targets: Array) -> Array:
-            places = keys.searchsorted(wanted := sources * size + targets)
-            return np.where(np.append(keys, -1)[places] == wanted, slots[size + places], NOTHING)
-
-        return slots[:size], moves if keys.size else None, values, constants
+        name = self._name("W", before, after)
+        return Measure(self._exact, name, moves=lambda j, k: marked(before[j] & after[k]))
 
     def _earning(self, per_time: Rewards, per_transition: Rewards) -> Measure:
-        rewards = self._rewards(per_time, per_transition)
+        rewards = reward_table(self, per_time, per_transition)
         return Measure(self._exact, Name("C"), *rewards)
 
     def _timing(self, state: State) -> tuple[Measure, int]:
+        """The measure for densities in a state, and its position. Even an exponential activity is timed."""
         position, graph = self._position(state), self._process.graph.content
         if all(position != timed for timed, _ in graph.clocks):
             raise ModelError(f"no activity runs in state {state!r}, so it has no elapsed time")
         process = Process(graph, self._process.values, self._process.laws, memoryless=False)
-        return Measure(
-            solvable(process, self.states, expand=False), self._name("P", self._marks([state]))
-        ), position
-
-    def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        named: dict[str, object] = {
-            "initial": self.initial if self.start[1:] else self.start[0][0],
-            "rates": self._rates(self.table[:20], self.speeds),
-            "activities": list(self.activities),
-        }
-        return "StateModel", [], {key: value for key, value in named.items() if key == "initial" or value}
+        name = self._name("P", self._marks([state]))
+        return Measure(solvable(process, self.states, expand=False), name), position
 
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], Value]]]:
-        for state in self.states[: SUMMARY_STATES if len(self.states) <= DISPLAY_LIMIT else 1]:
+        shown = SUMMARY_STATES if len(self.states) <= DISPLAY_LIMIT else 1
+        for state in self.states[:shown]:
             yield f"steady probability of {state_text(state)}", partial(self.steady_probability, [state])
-        left = self._process.graph.content.transitions()[:, 0]
-        if absorbing := [self.states[n] for n in np.setdiff1d(np.arange(len(self.states)), left)]:
+        sources = self._process.graph.content.transitions()[:, 0]
+        absorbing = [self.states[n] for n in np.setdiff1d(np.arange(len(self.states)), sources)]
+        if absorbing:
             yield "mean time to absorption", lambda: self.mean_time_to(absorbing)

@@ -35,8 +35,15 @@ class Name(NamedTuple):
     latex: str = ""
 
     def __call__(self, *arguments: sp.Expr, star: bool = False, integrated: bool = False) -> sp.Expr:
-        text = self.letter + "*" * star + (f"[{self.text}]" if self.text else "")
-        latex = self.letter + "^{*}" * star + (f"_{{{self.latex}}}" if self.latex else "")
+        """The name applied to arguments: starred for a transform, or under an integral from zero."""
+        text = latex = self.letter
+        if star:
+            text += "*"
+            latex += "^{*}"
+        if self.text:
+            text += f"[{self.text}]"
+        if self.latex:
+            latex += f"_{{{self.latex}}}"
         if not integrated:
             return Label(text, latex, *arguments)
         patterns = "Integral(#0, (u, 0, #1))", r"\int\limits_{0}^{#1} #0\, du"

@@ -1,4 +1,12 @@
-"""The time until a state model first reaches a set of states."""
+"""The time until a state model first reaches a set of states.
+
+The goal is made absorbing. The survival function is then the probability of the other states, and the density
+is the frequency of the moves into the goal.
+"""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import cast
 
 import numpy as np
 import sympy as sp
@@ -6,13 +14,16 @@ from sympy.printing.printer import Printer
 
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
 from symreliab.lifetimes.laws.from_transform import TransformLaw
+from symreliab.modelling.types import Quantity
 from symreliab.numeric.arrays import Array
 from symreliab.states.embedded_chain import reached
-from symreliab.states.measure import Measure, marked
+from symreliab.states.measure import Measure
 from symreliab.states.names import Label, Name
 from symreliab.states.process import Process
+from symreliab.states.reward_chain import marked
 from symreliab.symbolic.core.bodies import Data
 
+#: Moments up to this order come from derivatives of the transform, and higher ones from an integral.
 MOMENT_LIMIT = 6
 
 
@@ -21,8 +32,27 @@ def survival_measure(process: Process, goal: Array, name: Name) -> Measure:
     return Measure(process, name._replace(letter="R"), marked(~goal))
 
 
+def _with_constant_rates(method: Callable) -> Quantity:
+    """A law's function of time that first refuses a time on which the rates depend."""
+
+    @wraps(method)
+    def checked(law: "FirstPassage", t: object) -> object:
+        law.process.require_constant_rates(t)
+        return method(law, t)
+
+    return cast(Quantity, checked)
+
+
 class FirstPassage(TransformLaw):
     """See ``StateModel.time_to``. The process stops at the goal."""
+
+    sf = _with_constant_rates(TransformLaw.sf)
+    cdf = _with_constant_rates(TransformLaw.cdf)
+    pdf = _with_constant_rates(TransformLaw.pdf)
+    hazard = _with_constant_rates(TransformLaw.hazard)
+    cumulative_hazard = _with_constant_rates(TransformLaw.cumulative_hazard)
+    restricted_mean = _with_constant_rates(TransformLaw.restricted_mean)
+    mean_residual_life = _with_constant_rates(TransformLaw.mean_residual_life)
 
     def __init__(self, process: Process, goal: Array, name: Name) -> None:
         self._store(process=process, goal=Data(goal.tobytes()), name=Data(name))
@@ -50,9 +80,8 @@ class FirstPassage(TransformLaw):
         return self._surviving.time_formula(t)
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
-        return Measure(self.process, self.name.content._replace(letter="F"), marked(self._goal)).time_formula(
-            t
-        )
+        arrived = Measure(self.process, self.name.content._replace(letter="F"), marked(self._goal))
+        return arrived.time_formula(t)
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         return self._arriving.time_formula(t)
@@ -89,14 +118,15 @@ class FirstPassage(TransformLaw):
         return (self._arriving.impulses() or ()) if self.process.clocks else ()
 
     def _is_discrete(self) -> bool:
-        process, goal = self.process, self._goal[self.process.graph.content.origins]
-        if not process.clocks:
+        process = self.process
+        if not process.clocks or self._arriving.impulses() is None:
             return False
+
+        def has_only_fixed_durations(state: int) -> bool:
+            if state not in process.clocks or process.flows(state):
+                return False
+            return all(process.laws[activity]._is_discrete() for activity in process.clocks[state])
+
+        goal = self._goal[process.graph.content.origins]
         states = reached((j for j, _ in process.start), lambda j: (move.target for move in process.moves(j)))
-        return self._arriving.impulses() is not None and all(
-            j in process.clocks
-            and not process.flows(j)
-            and all(process.laws[a]._is_discrete() for a in process.clocks[j])
-            for j in states
-            if not goal[j]
-        )
+        return all(has_only_fixed_durations(state) for state in states if not goal[state])

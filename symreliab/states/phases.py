@@ -1,4 +1,13 @@
-"""The exponential phases of the laws that have them."""
+"""The exponential phases of the laws that have them.
+
+Laws of phase type are closed under scaling, mixtures, sums and coherent systems. Each of these has its
+construction here.
+
+References
+----------
+.. [1] M. F. Neuts, "Matrix-Geometric Solutions in Stochastic Models", Johns Hopkins University Press, 1981,
+       chapter 2.
+"""
 
 from collections.abc import Sequence
 from itertools import product
@@ -16,6 +25,7 @@ from symreliab.lifetimes.operations.mixtures import Mixture
 from symreliab.lifetimes.operations.systems import Coherent
 from symreliab.states.rate_table import ONE, ZERO
 
+#: The most states that a diagram may have once its activities are in phases.
 PHASE_LIMIT = 100_000
 #: The phases of one law.
 LAW_PHASE_LIMIT = 5000
@@ -30,9 +40,8 @@ class Phases(NamedTuple):
 
 
 def _erlang(count: int, rate: sp.Expr) -> Phases:
-    return Phases(
-        [(0, ONE)], [*([(n + 1, rate)] for n in range(count - 1)), []], [ZERO] * (count - 1) + [rate]
-    )
+    moves = [[(phase + 1, rate)] for phase in range(count - 1)]
+    return Phases([(0, ONE)], [*moves, []], [ZERO] * (count - 1) + [rate])
 
 
 def _side_by_side(parts: Sequence[Phases]) -> tuple[list[list[tuple[int, sp.Expr]]], Phases]:
@@ -53,12 +62,12 @@ def _mixed(weights: Sequence[sp.Expr], parts: Sequence[Phases]) -> Phases:
 
 
 def _in_turn(parts: Sequence[Phases]) -> Phases:
+    """The phases of a sum: where one part would end, the next starts."""
     starts, whole = _side_by_side(parts)
     following = (start for part, start in zip(parts, starts[1:], strict=False) for _ in part.exits)
     for phase, start in enumerate(following):
-        whole.moves[phase] += [
-            (target, whole.exits[phase] * p) for target, p in start if whole.exits[phase] != 0
-        ]
+        if whole.exits[phase] != 0:
+            whole.moves[phase] += [(target, whole.exits[phase] * chance) for target, chance in start]
         whole.exits[phase] = ZERO
     return whole._replace(initial=starts[0])
 
@@ -73,20 +82,18 @@ def _together(system: Coherent, parts: Sequence[Phases]) -> Phases | None:
     choices = (tuple(zip(*choice, strict=True)) for choice in product(*(part.initial for part in parts)))
     whole = Phases([(numbers[state], sp.Mul(*chances)) for state, chances in choices], [], [])
     for state in numbers:
-        steps = [
-            ((*state[:n], target, *state[n + 1 :]), rate)
-            for n, part in enumerate(parts)
-            if state[n] >= 0
-            for target, rate in [*part.moves[state[n]], (-1, part.exits[state[n]])]
-            if rate != 0
-        ]
+        steps = []
+        for n, (part, phase) in enumerate(zip(parts, state, strict=True)):
+            if phase >= 0:
+                moves = [*part.moves[phase], (-1, part.exits[phase])]
+                steps += [((*state[:n], to, *state[n + 1 :]), rate) for to, rate in moves if rate != 0]
         whole.moves.append([(numbers[target], rate) for target, rate in steps if target in numbers])
         whole.exits.append(sp.Add(*(rate for target, rate in steps if target not in numbers)))
     return whole
 
 
 def _of_parts(law: Mixture | Standby | Coherent) -> Phases | None:
-    parts = [found for part in law.laws if (found := phases_of(part))]
+    parts = [found for found in map(phases_of, law.laws) if found]
     if len(parts) < len(law.laws):
         return None
     if isinstance(law, Coherent):
@@ -110,7 +117,10 @@ def phases_of(law: Lifetime) -> Phases | None:
                 [(n, x) for n, x in enumerate(row) if not x.is_zero] for row in (law.initial, *law.rates)
             )
             return Phases(start, rows, list(law.exits))
-        case Scaled() if found := phases_of(law.law):
+        case Scaled():
+            found = phases_of(law.law)
+            if found is None:
+                return None
             moves = [[(target, rate / law.factor) for target, rate in row] for row in found.moves]
             return Phases(found.initial, moves, [rate / law.factor for rate in found.exits])
         case Mixture() | Standby() | Coherent():

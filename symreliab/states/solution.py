@@ -7,6 +7,7 @@ does not close exactly stays a ``Solution``, which only prints the formula.
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -23,9 +24,15 @@ from symreliab.symbolic.nodes.sparse_chains import READABLE, UTMOST, Effort
 from symreliab.symbolic.precise.evaluation import Number
 
 
+class _Formula(NamedTuple):
+    expression: sp.Expr
+    #: Whether it is fit to compute with, and so may stand in the solution's place.
+    is_closed: bool
+
+
 @lru_cache(maxsize=256)
-def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | None:
-    """The formula, and whether it may stand in the solution's place; None if it is too large."""
+def _formula(solution: "Solution", effort: Effort) -> _Formula | None:
+    """The solution written out, or None if that takes more than the effort allows."""
     values, restore = assume_positive(sp.Tuple(*solution.values))
     if isinstance(solution.body.expressions[0], Data):
         return None
@@ -35,14 +42,14 @@ def _formula(solution: "Solution", effort: Effort) -> tuple[sp.Expr, bool] | Non
     except TooLarge:
         return None
     if effort is UTMOST:  # it was asked for, and is too long to search
-        return writer.restored(formula).xreplace(restore), False
+        return _Formula(writer.restored(formula).xreplace(restore), False)
     if formula.has(sp.nan, sp.zoo):
         return None
     closed = not (writer.inexact or writer.cancels or formula.has(Deferred))
     if closed and writer.numeric and is_rational(formula) and not is_abstract(formula):
         formula = in_floats_of(solution, formula)
     formula = with_rivals_summed(writer.restored(formula)).xreplace(restore)
-    return formula, closed or is_abstract(solution)
+    return _Formula(formula, closed or is_abstract(solution))
 
 
 class Solution(Equivalent):
@@ -61,11 +68,12 @@ class Solution(Equivalent):
     def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[sp.Expr, sp.Expr]:
         """The definition and the computation, as for any ``Equivalent``."""
         found = _formula(self, READABLE)
-        return found[0] if found else self.computation(), self.computation()
+        return found.expression if found else self.computation(), self.computation()
 
     def _shown(self) -> sp.Expr:
-        if not self._is_float() and (found := _formula(self, READABLE)):
-            return found[0]
+        found = None if self._is_float() else _formula(self, READABLE)
+        if found:
+            return found.expression
         if self.is_number:
             with collect_errors(), suppress(ModelError):
                 return sp.Float(float(self))
@@ -88,15 +96,16 @@ class Solution(Equivalent):
                 value = float(self)
             return None if errors else sp.Float(value)
         found = _formula(self, READABLE)
-        return found[0] if found and found[1] else None
+        return found.expression if found and found.is_closed else None
 
     def doit(self, **hints: object) -> sp.Expr:
         """The formula, however long, up to a limit."""
         if self._is_float() or (self.is_number and not _formula(self, UTMOST)):
             return close(self)
-        if (found := _formula(self, READABLE) or _formula(self, UTMOST)) is None:
+        found = _formula(self, READABLE) or _formula(self, UTMOST)
+        if found is None:
             raise ModelError(
                 f"the formula for {self} is too large to write out (the limits are {UTMOST.states} states "
                 f"and {UTMOST.terms} terms); keep it as it is, and use subs, diff, float or lambdify on it"
             )
-        return found[0]
+        return found.expression

@@ -1,4 +1,9 @@
-"""A state model's results as a textbook's formulas: in lowest terms, and in the laws' own transforms."""
+"""A state model's results as a textbook's formulas: in lowest terms, and in the laws' own transforms.
+
+The chain is solved exactly, as rational functions. Within a period the occupancy is a sum of terms
+c x**n exp(-r x), and the transform of each term times a weight is a derivative of the weight's own transform
+at s + r. That gives the familiar expressions in g*(s + r).
+"""
 
 from collections.abc import Sequence
 from functools import partial
@@ -27,7 +32,7 @@ ROOT_TERMS = 40  # in such a polynomial
 ROOT_SUM_SIZE = 300  # nodes in a sum over roots that is still worth reading
 
 
-class SpellFormula(Deferred):
+class PeriodFormula(Deferred):
     """The transform of x**power times an occupancy and a weight, with the weight's own transform and moment.
 
     If ``staying``, the weight is a survival function, and the transform that is given is its density's.
@@ -88,11 +93,16 @@ def _shorter_sum(change: dict, *terms: sp.Expr) -> sp.Expr:
 def with_rivals_summed(formula: sp.Expr) -> sp.Expr:
     """The formula with one integral for each two that differ only in an abstract rival's G and 1 - G."""
     x = sp.Dummy(positive=True)
-    for node in sp.ordered(formula.atoms(LaplaceTransform)) if is_abstract(formula) else ():
-        (s,), function = node.operands, node.opened([x])[1]
+    if not is_abstract(formula):
+        return formula
+    for node in sp.ordered(formula.atoms(LaplaceTransform)):
+        s, function = node.operands[0], node.opened([x])[1]
         for ended in (part for part in sp.Mul.make_args(function) if isinstance(part, Unknown)):
             name, kind, *rest = ended.args
-            if kind.name != "cdf" or (whole := as_moments(function / ended * sp.exp(-s * x), x)) is None:
+            if kind.name != "cdf":
+                continue
+            whole = as_moments(function / ended * sp.exp(-s * x), x)
+            if whole is None:
                 continue
             running = transform_of(function / ended * Unknown(name, "sf", *rest), x, s)
             formula = formula.replace(sp.Add, partial(_shorter_sum, {node: whole - running}))
@@ -110,33 +120,37 @@ class Writer:
         self.cancels = False
 
     def write(self, expression: sp.Expr) -> sp.Expr:
+        """The expression with a formula in place of each node of a state model."""
         if isinstance(expression, ChainReward):
             self._check_size(expression)
             values = [self.write(value) for value in expression.values]
             return expression.of(expression.chain, expression.order, values).solved(self.effort)
         if isinstance(expression, ChainTransient):
             self._check_size(expression)
-            return self._inverse(expression.transform(s := sp.Dummy(positive=True)), s, *expression.operands)
+            s = sp.Dummy(positive=True)
+            return self._inverse(expression.transform(s), s, *expression.operands)
         if isinstance(expression, InverseLaplace) and expression.body.expressions[0].has(ChainReward):
             s, _, transform, _ = expression.opened()
             return self._inverse(transform, s, *expression.operands)
         if isinstance(expression, (SpannedReward, SpannedTransient)):
             raise TooLarge
-        if isinstance(expression, SpellFormula):
-            return self._spell(expression)
+        if isinstance(expression, PeriodFormula):
+            return self._period(expression)
         if expression.has(Deferred) and not isinstance(expression, Deferred):
             return expression.func(*map(self.write, expression.args))
         return close(expression)
 
     def restored(self, formula: sp.Expr) -> sp.Expr:
+        """The formula with the values of ``inexact`` in place of their symbols."""
         return formula.xreplace({name: value for value, name in self.inexact.items()})
 
     def _whole(self, value: sp.Expr) -> sp.Expr:
+        """The value, or a symbol for it if algebra must not take it apart."""
         return self.inexact.setdefault(value, sp.Dummy()) if value.has(sp.Float, Deferred) else value
 
     def is_too_long(self, expression: sp.Expr) -> bool:
         """Whether an activity runs on through more states than a formula can show."""
-        occupancies = (spell.body.expressions[0] for spell in expression.atoms(SpellFormula))
+        occupancies = (period.body.expressions[0] for period in expression.atoms(PeriodFormula))
         spans = [part.chain.size for part in occupancies if isinstance(part, ChainTransient)]
         return self.effort is READABLE and max(spans, default=0) > READABLE_SPAN
 
@@ -155,7 +169,8 @@ class Writer:
             return inverse_of(transform, s, t)
         for factor, _ in parts[2] if parts else ():
             terms = sum(len(coefficient.top) for coefficient in factor)
-            if len(factor) > 3 and (len(factor) > NUMERIC_DEGREE + 1 or terms > ROOT_TERMS):
+            degree = len(factor) - 1
+            if degree > 2 and (degree > NUMERIC_DEGREE or terms > ROOT_TERMS):
                 return inverse_of(transform, s, t)
         numeric = self.numeric if numeric is None else numeric
         formula = invert_rational(transform, s, x, True, numeric)
@@ -166,15 +181,16 @@ class Writer:
         self.cancels |= numeric and _may_cancel(formula)
         return formula.subs(x, t)
 
-    def _spell(self, spell: SpellFormula) -> sp.Expr:
+    def _period(self, period: PeriodFormula) -> sp.Expr:
         """By partial fractions of the occupancy, each of which shifts the weight's transform."""
-        x, z, occupancy, weight, transform, staying, at_zero, power = spell.opened()
-        s, occupancy = exact(spell.operands[0]), exact(occupancy)
+        x, z, occupancy, weight, transform, staying, at_zero, power = period.opened()
+        s, occupancy = exact(period.operands[0]), exact(occupancy)
         # An integral with floats is only shown, so no search for its formula is worth the wait.
         transform = close(transform, not (transform.has(sp.Float) and transform.has(Reduction)))
         if isinstance(occupancy, ChainTransient):
             occupancy = self._inverse(occupancy.transform(z), z, x, numeric=False)
-        if (terms := _exponentials(occupancy, x)) is None:
+        terms = _exponentials(occupancy, x)
+        if terms is None:
             return transform_of(x**power * weight * occupancy, x, s)
         if is_rational(transform, z):
             transform = exact(transform)
@@ -219,13 +235,13 @@ class CancellingSum(Deferred):
         return CancellingSum(self.body, *(value.diff(symbol) for value in self.values))
 
 
-def in_values_of_transform(spell: sp.Expr) -> sp.Expr:
-    """A ``SpellFormula`` in a form to compute with, for a law that is known by nothing but its transform."""
+def in_values_of_transform(period: sp.Expr) -> sp.Expr:
+    """A ``PeriodFormula`` in a form to compute with, for a law that is known by nothing but its transform."""
     writer = Writer(READABLE, numeric=False)
-    if writer.is_too_long(spell):
+    if writer.is_too_long(period):
         raise ModelError(
             f"a law given by its transform may run on through at most {READABLE_SPAN} states; "
             "give it by its density or survival function"
         )
-    terms = sp.Add.make_args(writer.restored(sp.expand_mul(writer.write(spell))))
+    terms = sp.Add.make_args(writer.restored(sp.expand_mul(writer.write(period))))
     return CancellingSum(Body((), sp.symbols(f"_p:{len(terms)}"), ()), *terms)
