@@ -1,4 +1,7 @@
-"""A tree's gates as a flat table, so that nothing has to recurse through a deep one."""
+"""A tree's gates as a flat table, and the same logic in voting gates alone.
+
+Nothing here recurses, so a tree may be thousands of gates deep.
+"""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -18,9 +21,13 @@ class AtLeast(BooleanFunction):
     def eval(cls, needed: sp.Integer, *events: Boolean) -> Boolean | None:
         unknown = [event for event in events if not isinstance(event, BooleanAtom)]
         needed -= sum(event is sp.true for event in events)
-        if not 0 < needed <= len(unknown):
-            return sp.true if needed <= 0 else sp.false
-        return cls(needed, *unknown) if len(unknown) < len(events) else None
+        if needed <= 0:
+            return sp.true
+        if needed > len(unknown):
+            return sp.false
+        if len(unknown) < len(events):
+            return cls(needed, *unknown)
+        return None
 
     def to_nnf(self, *_: object, **__: object) -> Boolean:
         return self
@@ -78,38 +85,57 @@ _KINDS = {
 }
 
 
+def _event_position(symbol: sp.Symbol, positions: dict[sp.Symbol, int]) -> int:
+    if symbol in positions:
+        return positions[symbol]
+    message = f"the event {symbol} has no model in events"
+    if any(event.name == symbol.name for event in positions):
+        message += " (events has a symbol of that name, but with other assumptions)"
+    raise ModelError(message)
+
+
+def _gate_parts(part: Boolean) -> tuple[str, int, Sequence[Boolean]]:
+    """A gate's kind, the number that a voting gate needs, and the inputs."""
+    if isinstance(part, BooleanAtom):  # True is an AND of nothing, and False an OR of nothing
+        return ("And" if part else "Or"), 0, ()
+    kind = type(part).__name__
+    if not isinstance(part, Boolean) or kind not in _KINDS:
+        raise ModelError(
+            f"top must join symbols by &, |, ~ and at_least, but it holds the {kind} {part!r:.60}"
+        )
+    if kind == "AtLeast":
+        return kind, int(part._args[0]), part._args[1:]
+    if kind == "Equivalent":
+        return kind, 0, part.args
+    # The public args of And and Or are sorted on each use, which is exponential in shared gates.
+    return kind, 0, part._args
+
+
 def gate_table(top: Boolean, events: Sequence[sp.Symbol]) -> tuple[Gate, ...]:
     """The gates, each after its inputs. The last is the top."""
+    if isinstance(top, bool):
+        top = sp.S(top)
     positions = {event: position for position, event in enumerate(events)}
     gates: dict[Gate, int] = {}
-    # By identity, since comparing two deep expressions would recurse.
+    # The parts are known by their identity, since comparing two deep expressions would recurse.
     places: dict[int, int] = {}
-    pending = [top := sp.S(top) if isinstance(top, bool) else top]
+    pending = [top]
     while pending:
         part = pending[-1]
         if isinstance(part, sp.Symbol):
-            if part not in positions:
-                twin = any(event.name == part.name for event in events)
-                hint = " (events has a symbol of that name, but with other assumptions)" * twin
-                raise ModelError(f"the event {part} has no model in events{hint}")
-            places[id(pending.pop())] = positions[part]
+            places[id(pending.pop())] = _event_position(part, positions)
             continue
-        kind = (
-            {sp.true: "And", sp.false: "Or"}[part] if isinstance(part, BooleanAtom) else type(part).__name__
-        )
-        if not isinstance(part, Boolean) or kind not in _KINDS:
-            raise ModelError(
-                f"top must join symbols by &, |, ~ and at_least, but it holds the {kind} {part!r:.60}"
-            )
-        needed, inputs = (int(part._args[0]), part._args[1:]) if kind == "AtLeast" else (0, part._args)
-        inputs = part.args if kind == "Equivalent" else inputs
-        if waiting := [child for child in inputs if id(child) not in places]:
+        kind, needed, inputs = _gate_parts(part)
+        waiting = [child for child in inputs if id(child) not in places]
+        if waiting:
             pending += reversed(waiting)
-        else:
-            gate = Gate(kind, needed, tuple(places[id(child)] for child in inputs))
-            places[id(pending.pop())] = gates.setdefault(gate, len(events) + len(gates))
+            continue
+        gate = Gate(kind, needed, tuple(places[id(child)] for child in inputs))
+        places[id(pending.pop())] = gates.setdefault(gate, len(events) + len(gates))
     _check_nothing_lost(events, set(places.values()))
-    return tuple(gates) or (Gate("Or", 0, (places[id(top)],)),)
+    if not gates:  # the top is a single event
+        return (Gate("Or", 0, (places[id(top)],)),)
+    return tuple(gates)
 
 
 def _check_nothing_lost(events: Sequence[sp.Symbol], used: set[int]) -> None:
@@ -126,7 +152,10 @@ def as_boolean(gates: Sequence[Gate], events: Sequence[sp.Symbol]) -> Boolean:
     """The inverse of ``gate_table``."""
     parts = list(events)
     for kind, needed, inputs in gates:
-        parts.append(_KINDS[kind](*[needed] * bool(needed), *(parts[place] for place in inputs)))
+        arguments = [parts[place] for place in inputs]
+        if kind == "AtLeast":
+            arguments.insert(0, needed)
+        parts.append(_KINDS[kind](*arguments))
     return parts[-1]
 
 
@@ -151,11 +180,13 @@ class Votes:
         """The node of a voting gate."""
         if len(inputs) == 1:
             return inputs[0]
-        node = self._nodes.setdefault(gate := (needed, tuple(inputs)), self.first + len(self._nodes))
+        gate = needed, tuple(inputs)
+        node = self._nodes.setdefault(gate, self.first + len(self._nodes))
         self.gates.setdefault(node, gate)
         return node
 
     def _vote(self, needed: int, inputs: Sequence[tuple[int, int]]) -> tuple[int, int]:
+        """A voting gate and its negation: fewer than k of n occur if at least n - k + 1 do not."""
         return (
             self.add(needed, [plain for plain, _ in inputs]),
             self.add(len(inputs) - needed + 1, [negated for _, negated in inputs]),
@@ -164,9 +195,11 @@ class Votes:
     def _choice(
         self, test: tuple[int, int], then: tuple[int, int], other: tuple[int, int]
     ) -> tuple[int, int]:
+        """If-then-else, and its negation."""
         return self._vote(1, [self._vote(2, [test, then]), self._vote(2, [test[::-1], other])])
 
     def _sides(self, kind: str, needed: int, inputs: list[tuple[int, int]]) -> tuple[int, int]:
+        """The nodes of any gate and of its negation, given those of its inputs. ``[::-1]`` negates a pair."""
         match kind:
             case "Not":
                 return inputs[0][::-1]

@@ -1,4 +1,17 @@
-"""From gates to a decision diagram: find the independent modules, order each one's variables, and build."""
+"""From gates to a binary decision diagram.
+
+A *module* is a gate that shares no event with the rest of the tree. It gets a diagram of its own, and is one
+variable in the gate above, which keeps the diagrams small. Modules are found in linear time, from the times
+at which a depth-first search visits each node. The size of a diagram depends on the order of its variables,
+so three orders are tried for each module.
+
+References
+----------
+.. [1] Y. Dutuit and A. Rauzy, "A linear-time algorithm to find modules of fault trees", IEEE Transactions on
+       Reliability 45, 1996.
+.. [2] R. E. Bryant, "Graph-based algorithms for Boolean function manipulation", IEEE Transactions on
+       Computers C-35, 1986.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
@@ -26,7 +39,8 @@ def _walk(root: int, inputs: Callable[[int], Iterator[int]]) -> Iterator[tuple[i
     seen, path = {root}, [(root, inputs(root))]
     yield root, False
     while path:
-        if (node := next(path[-1][1], None)) is None:
+        node = next(path[-1][1], None)
+        if node is None:
             yield path.pop()[0], True
             continue
         yield node, False
@@ -35,54 +49,88 @@ def _walk(root: int, inputs: Callable[[int], Iterator[int]]) -> Iterator[tuple[i
             path.append((node, inputs(node)))
 
 
-def _find_modules(votes: Votes) -> list[int]:
-    """The gates that share nothing with the rest, each after those inside it. Inputs are grouped into more.
+class _Group(NamedTuple):
+    """Inputs of one gate whose visits overlap, with the first and the last visit to anything below them."""
 
-    A gate is one if every visit to what lies below it falls within its own first (Dutuit and Rauzy).
+    first: int
+    last: int
+    members: list[int]
+
+
+class _ModuleFinder:
+    """Finds the modules of a tree, and groups independent inputs of its gates into further ones.
+
+    A gate is a module if every visit to what lies below it falls between the search's first arrival at the
+    gate and its departure from it. ``modules`` lists them, each after those inside it.
     """
 
-    def plain(node: int) -> int:
-        return node & ~1 if node < votes.first else node
-
-    first: dict[int, int] = {}
-    last, left = {}, {}
-    visits = _walk(votes.top, lambda node: map(plain, votes.gates.get(node, (0, ()))[1]))
-    for time, (node, leaving) in enumerate(visits):
-        first.setdefault(node, time)
-        last[node] = time
-        if leaving:
-            left[node] = time
-    modules: list[int] = []
-
-    def module(needed: int, inputs: Sequence[int]) -> int:
-        node = votes.add(1 if needed == 1 else len(inputs), inputs)
-        modules.extend([node] * (len(inputs) > 1))
-        return node
-
-    spans: dict[int, tuple[int, int]] = {}
-    for node, end in left.items():
-        needed, inputs = votes.gates.get(node, (0, ()))
-        groups: list[tuple[int, int, list[int]]] = []
-        for (low, high), child in sorted((spans[plain(child)], child) for child in inputs):
-            if groups and low <= groups[-1][1]:
-                groups[-1][2].append(child)
-                groups[-1] = groups[-1][0], max(high, groups[-1][1]), groups[-1][2]
+    def __init__(self, votes: Votes) -> None:
+        self.votes = votes
+        self.modules: list[int] = []
+        #: The first and the last visit to each node or to anything below it.
+        self._spans: dict[int, tuple[int, int]] = {}
+        first: dict[int, int] = {}
+        last, departure = {}, {}
+        for time, (node, leaving) in enumerate(_walk(votes.top, self._inputs)):
+            first.setdefault(node, time)
+            last[node] = time
+            if leaving:
+                departure[node] = time
+        for node, end in departure.items():
+            if node in votes.gates:
+                self._examine(node, first[node], end, last[node])
             else:
-                groups.append((low, high, [child]))
-        spans[node] = min([first[node], *(g[0] for g in groups)]), max([last[node], *(g[1] for g in groups)])
-        closed = [members for low, high, members in groups if first[node] < low and high < end]
+                self._spans[node] = first[node], last[node]
+
+    def _unsigned(self, node: int) -> int:
+        """The node, or for a negated event the event itself."""
+        return node & ~1 if node < self.votes.first else node
+
+    def _inputs(self, node: int) -> Iterator[int]:
+        _, inputs = self.votes.gates.get(node, (0, ()))
+        return map(self._unsigned, inputs)
+
+    def _groups(self, inputs: Sequence[int]) -> list[_Group]:
+        groups: list[_Group] = []
+        for (first, last), child in sorted((self._spans[self._unsigned(child)], child) for child in inputs):
+            if groups and first <= groups[-1].last:
+                groups[-1].members.append(child)
+                groups[-1] = groups[-1]._replace(last=max(last, groups[-1].last))
+            else:
+                groups.append(_Group(first, last, [child]))
+        return groups
+
+    def _examine(self, gate: int, arrival: int, departure: int, last_visit: int) -> None:
+        needed, inputs = self.votes.gates[gate]
+        groups = self._groups(inputs)
+        self._spans[gate] = (
+            min([arrival, *(group.first for group in groups)]),
+            max([last_visit, *(group.last for group in groups)]),
+        )
+        independent = [group.members for group in groups if arrival < group.first and group.last < departure]
+        is_module = len(independent) == len(groups)
         if needed in (1, len(inputs)) and len(groups) > 1:
-            inner = [module(needed, members) for members in closed]
-            while len(inner) > (WIDEST_MODULE if len(closed) == len(groups) else 1):
-                inner = [
-                    module(needed, inner[n : n + WIDEST_MODULE]) for n in range(0, len(inner), WIDEST_MODULE)
-                ]
-            grouped = {child for members in closed for child in members}
-            inner += [child for child in inputs if child not in grouped]
-            votes.gates[node] = 1 if needed == 1 else len(inner), tuple(inner)
-        if node in votes.gates and len(closed) == len(groups):
-            modules.append(node)
-    return modules
+            self._regroup(gate, independent, WIDEST_MODULE if is_module else 1)
+        if is_module:
+            self.modules.append(gate)
+
+    def _regroup(self, gate: int, independent: list[list[int]], width: int) -> None:
+        """Gather the independent inputs of an AND or an OR into at most ``width`` modules of its kind."""
+        needed, inputs = self.votes.gates[gate]
+        is_or = needed == 1
+        inner = [self._new_module(is_or, members) for members in independent]
+        while len(inner) > width:
+            starts = range(0, len(inner), WIDEST_MODULE)
+            inner = [self._new_module(is_or, inner[n : n + WIDEST_MODULE]) for n in starts]
+        grouped = {child for members in independent for child in members}
+        inner += [child for child in inputs if child not in grouped]
+        self.votes.gates[gate] = (1 if is_or else len(inner)), tuple(inner)
+
+    def _new_module(self, is_or: bool, inputs: Sequence[int]) -> int:
+        node = self.votes.add(1 if is_or else len(inputs), inputs)
+        if len(inputs) > 1:
+            self.modules.append(node)
+        return node
 
 
 class _Module:
@@ -91,25 +139,32 @@ class _Module:
     def __init__(self, votes: Votes, root: int, built: dict[int, int]) -> None:
         self.votes, self.root, self.built = votes, root, built
         self.nodes = [node for node, leaving in _walk(root, self._inputs) if leaving]
-        self.parts = {node: part for node in self.nodes if (part := self._part(node)) is not None}
+        parts = {node: self._part(node) for node in self.nodes}
+        self.parts = {node: part for node, part in parts.items() if part is not None}
 
     def _inputs(self, node: int) -> Iterator[int]:
-        return iter(() if node < self.votes.first or node in self.built else self.votes.gates[node][1])
+        if node < self.votes.first or node in self.built:
+            return iter(())
+        return iter(self.votes.gates[node][1])
 
     def _part(self, node: int) -> int | None:
-        """The variable that a node is, unless it is a gate or a constant."""
+        """The variable that a node is: an event's number, or minus the root of an inner module's diagram."""
         if node < self.votes.first:
             return node // 2
-        return -self.built[node] if self.built.get(node, 0) > 1 else None
+        if self.built.get(node, 0) > 1:  # 0 and 1 are the constants
+            return -self.built[node]
+        return None
 
     def _by_overlap(self) -> list[int]:
         """Depth first, each time into the input that has the greatest share of its variables placed."""
+        # The set of variables below each node is held as the bits of an integer.
         bits = {part: 1 << n for n, part in enumerate(dict.fromkeys(self.parts.values()))}
         below = {node: bits[part] for node, part in self.parts.items()}
         for node in self.nodes:
             for child in self._inputs(node):
                 below[node] = below.get(node, 0) | below.get(child, 0)
-        sizes, placed = {node: mask.bit_count() for node, mask in below.items()}, 0
+        sizes = {node: mask.bit_count() for node, mask in below.items()}
+        placed = 0
 
         def inputs(node: int) -> Iterator[int]:
             waiting = sorted(
@@ -157,12 +212,13 @@ def logic_of(gates: tuple[Gate, ...], events: int, work: int) -> Logic:
     """The diagram whose parts work while their events have not occurred. Raises ``TooMuchWork``."""
     votes = Votes(gates, events)
     if votes.top < votes.first:
-        return Logic(((votes.top // 2, 1 - votes.top % 2, votes.top % 2),), votes.top % 2 == 0)
+        event, negated = divmod(votes.top, 2)
+        return Logic(((event, 1 - negated, negated),), not negated)
     rows: list[tuple[int, int, int]] = []
-    built: dict[int, int] = {}
-    earliest: dict[int, int] = {}
+    built: dict[int, int] = {}  # the root of each module's diagram
+    earliest: dict[int, int] = {}  # the first of the user's events in each module
     incoherent: set[int] = set()
-    for root in dict.fromkeys(_find_modules(votes)):
+    for root in dict.fromkeys(_ModuleFinder(votes).modules):
         module = _Module(votes, root, built)
         builder, node, order = in_best_order(module.orders(earliest), module.build, work)
         work -= builder.spent

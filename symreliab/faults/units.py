@@ -1,4 +1,12 @@
-"""Units that fail and are restored: at once by a repair that takes time, or by periodic tests."""
+"""Units that fail and are restored: at once by a repair that takes time, or by periodic tests.
+
+A restoration makes a unit new, so each quantity solves a renewal equation. Under repairs it is solved by its
+Laplace transform. Under tests the renewals fall on a grid, and it becomes a recurrence over the tests.
+
+References
+----------
+.. [1] M. Rausand and A. Høyland, "System Reliability Theory", 2nd edition, Wiley, 2004.
+"""
 
 from collections.abc import Callable, Iterable
 
@@ -25,9 +33,22 @@ Function = Callable[[sp.Expr], sp.Expr]
 UP_TIME = Domain("a finite real number", open_below=True, before=1)
 DOWN_TIME = Domain("a finite real number", open_below=True, before=0)
 
+#: The three-point Gauss-Legendre rule on [0, 1], as nodes and weights.
+GAUSS_RULE = (
+    (sp.S.Half - sp.sqrt(15) / 10, sp.Rational(5, 18)),
+    (sp.S.Half, sp.Rational(8, 18)),
+    (sp.S.Half + sp.sqrt(15) / 10, sp.Rational(5, 18)),
+)
+#: The rounding error of a difference of two probabilities, as a share of the smaller tail.
+DIFFERENCE_ROUNDING = sp.Rational(1, 10**13)
+
 
 class RepairableUnit(Model):
-    """A unit that is new at time zero. A subclass gives the private formulas."""
+    """A unit that is new at time zero.
+
+    A subclass gives the formulas ``_up``, ``_down``, ``_rate`` and ``_time_up`` in time, the ``_transform``
+    of the availability, the mean ``_cycle`` between restorations, and ``_steady_down``.
+    """
 
     @quantity(t=UP_TIME)
     def availability(self, t: Time) -> Value:
@@ -115,8 +136,10 @@ class RepairableUnit(Model):
 
     @quantity()
     def _share(self, up: bool) -> sp.Expr:
+        if not up:
+            return self._steady_down()
         mean = self._life.mean()
-        return self._life._if_finite(mean, mean / self._cycle(), 1) if up else self._steady_down()
+        return self._life._if_finite(mean, mean / self._cycle(), 1)
 
     def _require_a_mean(self) -> None:
         """Refuse a unit whose shares of time have no limit."""
@@ -179,7 +202,10 @@ class AlternatingRenewal(RepairableUnit):
         return self.up.mean() + self.down.mean()
 
     def _solved(self, forcing: Function, transform: Function, textbook: Function, t: sp.Expr) -> sp.Expr:
-        """What the first cycle gives, ``forcing``, summed over all cycles."""
+        """The sum over all cycles of what the first one gives, which is ``forcing``.
+
+        ``transform`` is the transform of that in a stable form, and ``textbook`` the form that is printed.
+        """
         s = variable()
         definition = inverse_of(textbook(s) / (1 - self.up.laplace(s) * self.down.laplace(s)), s, t)
         return equivalent(definition, renewed(standby(self.up, self.down), forcing, transform, t))
@@ -194,10 +220,13 @@ class AlternatingRenewal(RepairableUnit):
         if self.up._is_discrete():
             return 1 - self._up(t)
         s = variable()
-        (density, survival), repair = self.up._transforms(s), self.down._transforms(s)[1]
         f, g = self.up.laplace(s), self.down.laplace(s)
-        forms = f * (1 - g) / (s * (1 - f * g)), density * repair / (s * (survival + density * repair))
-        return equivalent(*(inverse_of(form, s, t) for form in forms))
+        textbook = f * (1 - g) / (s * (1 - f * g))
+        # With the transforms of the survival functions in place of 1 - f and 1 - g, nothing cancels.
+        density, survival = self.up._transforms(s)
+        _, repair = self.down._transforms(s)
+        stable = density * repair / (s * (survival + density * repair))
+        return equivalent(inverse_of(textbook, s, t), inverse_of(stable, s, t))
 
     def _rate(self, t: sp.Expr) -> sp.Expr:
         return self._solved(self.up._density, lambda s: self.up._transforms(s)[0], self.up.laplace, t)
@@ -226,22 +255,14 @@ class AlternatingRenewal(RepairableUnit):
 
 def _mass(law: Lifetime, age: sp.Expr, width: sp.Expr) -> sp.Expr:
     """The chance of failing between ``age`` and ``age + width``, free of the noise of a small difference."""
-    survival, failure = ([on_grid(tail, x) for x in (age, age + width)] for tail in (law._sf, law._cdf))
-    # Sealed, or SymPy would cancel the ones of 1 - sf and leave the wrong tail.
-    before, after = (sealed(value, True) for value in failure)
-    plain = survival[0] - survival[1]
+    survival_before, survival_after = on_grid(law._sf, age), on_grid(law._sf, age + width)
+    # These are sealed, or SymPy would cancel the ones of 1 - sf and leave the wrong tail.
+    before, after = sealed(on_grid(law._cdf, age), True), sealed(on_grid(law._cdf, age + width), True)
+    plain = survival_before - survival_after
     difference = sp.Piecewise((after - before, before < sp.S.Half), (plain, True))
-    offset = sp.sqrt(15) / 10
-    gauss = (
-        width
-        / 18
-        * sum(
-            weight * law._density(age + width * (sp.S.Half + place))
-            for place, weight in ((-offset, 5), (0, 8), (offset, 5))
-        )
-    )
-    # Gauss's rule serves only where it is the difference to within rounding.
-    slack = sealed(sp.Min(before, survival[0]) / 10**13 - abs(gauss - difference), True)
+    gauss = width * sum(weight * law._density(age + width * node) for node, weight in GAUSS_RULE)
+    # Gauss's rule serves only where it equals the difference to within the rounding of that.
+    slack = sealed(DIFFERENCE_ROUNDING * sp.Min(before, survival_before) - abs(gauss - difference), True)
     return equivalent(plain, sp.Piecewise((gauss, slack > 0), (difference, True)))
 
 
@@ -304,19 +325,26 @@ class ProofTested(RepairableUnit):
 
         ``old(a, u)`` serves instead for a unit that was of age a at the last test, a time u ago.
         """
-        law, period, (steps, phase) = self.lifetime, self.interval, self._since_test(t)
+        law, period = self.lifetime, self.interval
+        steps, phase = self._since_test(t)
         n, u = sp.Dummy(integer=True, nonnegative=True), sp.Dummy(nonnegative=True)
         old = old or (lambda age, since: young(age + since))
         survival = sp.Piecewise((1, n < 1), (on_grid(law._sf, n * period), True))
         weight = sp.Piecewise((young(u), n < 1), (old(n * period, u), True))
         total = renewal_sequence(n, self._first_found(n), step_mass(law, period, n), survival, steps, weight)
         total = total.xreplace({u: phase})
-        return total if self.offset == 0 else self._after(t, young, total + old(t - phase, phase))
+        if self.offset == 0:
+            return total
+        return self._after(t, young, total + old(t - phase, phase))  # the original unit is added
 
     def _after(self, t: sp.Expr, before: Function, later: sp.Expr) -> sp.Expr:
-        return later if self.offset == 0 else sp.Piecewise((before(t), t < self.offset), (later, True))
+        """``before(t)`` until the first test, and ``later`` from then on."""
+        if self.offset == 0:
+            return later
+        return sp.Piecewise((before(t), t < self.offset), (later, True))
 
     def _of_age(self, function: Function, t: sp.Expr, old: Callable | None = None) -> sp.Expr:
+        """The mean of a function of the age of the unit that is in place at t."""
         if self._ages:
             return self._over_renewals(function, t, old)
         return self._after(t, function, function(self._since_test(t)[1]))
@@ -352,9 +380,9 @@ class ProofTested(RepairableUnit):
         rest = step * (1 + self._tests(lambda age: sp.exp(-s * age) * on_grid(law._sf, age)))
         found = self._tests(lambda age: sp.exp(-s * age) * _mass(law, start + age - period, period))
         survival = equivalent((1 - law.laplace(s)) / s, law._transforms(s)[1])
-        return survival * (
-            1 / rest if start == 0 else 1 + sp.exp(-s * start) * (law._cdf(start) + found) / rest
-        )
+        if start == 0:
+            return survival / rest
+        return survival * (1 + sp.exp(-s * start) * (law._cdf(start) + found) / rest)
 
     def _cycle(self) -> sp.Expr:
         if not self._ages:
@@ -368,10 +396,12 @@ class ProofTested(RepairableUnit):
         young = {"works": law._sf, "fails": law._cdf, "density": law._density}[kind]
         if not self._ages:
             return young(u)
-        older = self._tests(lambda age: _mass(law, age, u) if kind == "fails" else young(age + u))
-        return law._if_finite(
-            law.mean(), (young(u) + older) * self.interval / self._cycle(), int(kind == "works")
-        )
+        if kind == "fails":
+            older = self._tests(lambda age: _mass(law, age, u))
+        else:
+            older = self._tests(lambda age: young(age + u))
+        value = (young(u) + older) * self.interval / self._cycle()
+        return law._if_finite(law.mean(), value, int(kind == "works"))
 
     def _steady_down(self) -> sp.Expr:
         u = variable()

@@ -11,6 +11,7 @@ from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.abstract import Abstract
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.model import Model
+from symreliab.modelling.tables import as_dict
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
 
@@ -23,13 +24,21 @@ Drawn = TypeVar("Drawn")
 #: One model, a list of them, or a dict of them by label.
 Several: TypeAlias = Drawn | Sequence[Drawn] | Mapping[str, Drawn]
 
+#: How many points a curve has.
 POINTS = 500
+#: A smaller relative error than this cannot be seen in a plot.
 VISIBLE_ERROR = 1e-3
+#: A curve has a point this near to each side of a jump, as a share of its time.
+BESIDE_JUMP = 1e-9
+#: The first point of a curve, as a share of the axis.
+FIRST_POINT = 1e-4
+#: A law in which fewer units than this ever fail gives no range for an axis.
+LEAST_FAILING = 1e-9
 
 
 @contextmanager
-def to_the_eye() -> Iterator[None]:
-    """Warn only of errors that would show in a picture."""
+def visible_errors_only() -> Iterator[None]:
+    """Warn only of errors that would show in a plot."""
     with collect_errors() as errors:
         yield
     warn_if_inaccurate("a curve", max(errors, default=0.0), VISIBLE_ERROR)
@@ -56,17 +65,21 @@ def text(label: object) -> str:
 
 def require_numbers(model: Model) -> None:
     """Refuse a model that has symbols or abstract laws."""
-    model._require_numbers("a picture")
+    model._require_numbers("a plot")
     parts: list[object] = [model]
     while parts:
-        if isinstance(part := parts.pop(), Abstract):
-            raise ModelError(f"a picture needs a law with numbers in place of the abstract {part}")
-        if isinstance(part, (Model, tuple)):
-            parts += part._fields.values() if isinstance(part, Model) else part
+        part = parts.pop()
+        if isinstance(part, Abstract):
+            raise ModelError(f"a plot needs a law with numbers in place of the abstract {part}")
+        if isinstance(part, Model):
+            parts += part._fields.values()
+        elif isinstance(part, tuple):
+            parts += part
 
 
 def labelled(models: object, kind: type | UnionType | tuple[type, ...], name: str) -> list[tuple[str, Any]]:
     """One model, a list or a dict of models with numbers, as pairs of a label and a model."""
+    models = as_dict(models, "the models")
     if isinstance(models, Mapping):
         pairs = [(text(label), model) for label, model in models.items()]
     elif isinstance(models, (list, tuple)):
@@ -74,7 +87,7 @@ def labelled(models: object, kind: type | UnionType | tuple[type, ...], name: st
     else:
         pairs = [("", models)]
     if not pairs or not all(isinstance(model, kind) for _, model in pairs):
-        raise ModelError(f"this picture needs {name}, or a dict of them by label; got {models!r:.80}")
+        raise ModelError(f"this plot needs {name}, or a dict of them by label; got {models!r:.80}")
     for _, model in pairs:
         require_numbers(model)
     return pairs
@@ -88,16 +101,17 @@ def end_of_axis(until: float | None, defaults: Iterable[float]) -> float:
 def late_age(law: Lifetime, share: float) -> float:
     """The age by which a share of the failures has happened, cut short where the tail is heavy."""
     failing = 1.0
-    while not np.isfinite(law.quantile(failing * (1 - 1e-3))):  # some units never fail
-        if (failing := failing * 0.9) < 1e-9:
+    while not np.isfinite(law.quantile(0.999 * failing)):  # some units never fail
+        failing *= 0.9
+        if failing < LEAST_FAILING:
             raise ModelError("the law has hardly any failures from which to choose a range; give until")
     return min(law.quantile(share * failing), 6 * law.quantile(0.75 * failing))
 
 
 def grid(end: float, jumps: Iterable[float] = ()) -> Array:
     """Times from just after zero, where many densities are infinite, with one on each side of each jump."""
-    sides = np.multiply.outer([float(time) for time in jumps], [1 - 1e-9, 1 + 1e-9]).ravel()
-    times = np.union1d(np.linspace(0, end, POINTS + 1), [*sides, end * 1e-4])
+    sides = np.multiply.outer([float(time) for time in jumps], [1 - BESIDE_JUMP, 1 + BESIDE_JUMP]).ravel()
+    times = np.union1d(np.linspace(0, end, POINTS + 1), [*sides, end * FIRST_POINT])
     return times[(times > 0) & (times <= end)]
 
 
@@ -122,3 +136,8 @@ def finish(ax: Axes, x_label: str, y_label: str, end: float, top: float) -> Axes
     if ax.get_legend_handles_labels()[0]:
         ax.legend()
     return ax
+
+
+def dashed_level(ax: Axes, level: float, color: str, label: str = "") -> None:
+    """A horizontal line for the limit or the average of a curve."""
+    ax.axhline(level, color=color, linestyle="--", linewidth=1, label=label)

@@ -1,7 +1,7 @@
-"""Pictures of fault trees and repairable units."""
+"""Plots of fault trees and repairable units."""
 
-from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,11 +10,14 @@ from symreliab.faults.events import Event, OnDemand
 from symreliab.faults.units import RepairableUnit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.named import Exponential
+from symreliab.lifetimes.operations.systems import BlockDiagram
 from symreliab.modelling.domains import AGE, COUNT
 from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (
     Axes,
+    Several,
     axes,
+    dashed_level,
     end_of_axis,
     finish,
     grid,
@@ -22,17 +25,53 @@ from symreliab.plot.drawing import (
     late_age,
     require_numbers,
     text,
-    to_the_eye,
+    visible_errors_only,
 )
 
+#: The most gates and events in the drawing of a tree.
 BOX_LIMIT = 200
+#: The greatest side of a figure, in inches.
+LARGEST_FIGURE = 60
+#: The most proof tests in one plot.
 TOOTH_LIMIT = 2000
+#: A model that is up or down at each time.
+System: TypeAlias = FaultTree | BlockDiagram | RepairableUnit
 
 
-def _as_tree(model: object) -> FaultTree:
-    if not isinstance(model, FaultTree):
-        raise ModelError(f"this picture needs a FaultTree, got {model!r:.80}")
-    return model
+class _Box(NamedTuple):
+    """A gate or an event in the drawing. One that is shared has a box under each of its gates."""
+
+    #: Its place among the tree's events, followed by its gates.
+    place: int
+    depth: int
+    #: The position of the box above it, or -1 for the top.
+    parent: int
+
+
+def _boxes(tree: FaultTree) -> list[_Box]:
+    """The boxes in depth-first order."""
+    event_count, gates = len(tree.models), tree.gates.content
+    boxes: list[_Box] = []
+    pending = [_Box(event_count + len(gates) - 1, 0, -1)]
+    while pending:
+        box = pending.pop()
+        boxes.append(box)
+        if len(boxes) > BOX_LIMIT:
+            raise ModelError(f"a plot holds up to {BOX_LIMIT} gates and events; use graphviz() for this tree")
+        if box.place >= event_count:
+            inputs = gates[box.place - event_count].inputs
+            pending += (_Box(child, box.depth + 1, len(boxes) - 1) for child in reversed(inputs))
+    return boxes
+
+
+def _columns(boxes: list[_Box]) -> np.ndarray:
+    """The horizontal position of each box: the leaves in a row, and each gate centred over its inputs."""
+    below = [[n for n, box in enumerate(boxes) if box.parent == parent] for parent in range(len(boxes))]
+    x = np.cumsum([not children for children in below], dtype=float)
+    for n in reversed(range(len(boxes))):
+        if below[n]:
+            x[n] = x[below[n]].mean()
+    return x
 
 
 def fault_tree(tree: FaultTree, *, ax: Axes | None = None) -> Axes:
@@ -45,44 +84,39 @@ def fault_tree(tree: FaultTree, *, ax: Axes | None = None) -> Axes:
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    names, gates = _as_tree(tree).names.content, tree.gates.content
-    # Each box is its place in the tree's table, its depth and its parent's position.
-    boxes, pending = list[tuple[int, int, int]](), [(len(names) + len(gates) - 1, 0, -1)]
-    while pending:
-        boxes.append(box := pending.pop())
-        if len(boxes) > BOX_LIMIT:
-            raise ModelError(
-                f"a picture holds up to {BOX_LIMIT} gates and events; use graphviz() for this tree"
-            )
-        inputs = gates[box[0] - len(names)].inputs if box[0] >= len(names) else ()
-        pending += ((child, box[1] + 1, len(boxes) - 1) for child in reversed(inputs))
-    below = [[n for n, box in enumerate(boxes) if box[2] == parent] for parent in range(len(boxes))]
-    x = np.cumsum([not children for children in below], dtype=float)
-    for n in reversed(range(len(boxes))):
-        x[n] = x[below[n]].mean() if below[n] else x[n]
-    fresh, ax, places = ax is None, axes(ax), [box[0] for box in boxes]
+    if not isinstance(tree, FaultTree):
+        raise ModelError(f"this plot needs a FaultTree, got {tree!r:.80}")
+    names, gates = tree.names.content, tree.gates.content
+    boxes = _boxes(tree)
+    x, places = _columns(boxes), [box.place for box in boxes]
+    is_new_figure = ax is None
+    ax = axes(ax)
     for n, (place, depth, parent) in enumerate(boxes):
         if parent >= 0:
             ax.plot(x[[parent, parent, n, n]], np.array([1, 0.5, 0.5, 0]) - depth, color="0.4", linewidth=1)
-        is_event = place < len(names)
-        colour = "lightsteelblue" if not is_event else "wheat" if places.count(place) > 1 else "white"
-        style = {"boxstyle": "round,pad=0.4" if is_event else "square,pad=0.4", "facecolor": colour}
-        label = text(names[place].name) if is_event else gates[place - len(names)].label
+        if place < len(names):
+            label = text(names[place].name)
+            style = {
+                "boxstyle": "round,pad=0.4",
+                "facecolor": "wheat" if places.count(place) > 1 else "white",
+            }
+        else:
+            label = gates[place - len(names)].label
+            style = {"boxstyle": "square,pad=0.4", "facecolor": "lightsteelblue"}
         ax.text(x[n], -depth, label, ha="center", va="center", bbox=style, fontsize=9)
-    deepest = max(box[1] for box in boxes)
-    if fresh:
-        widest = max(len(names[place].name) if place < len(names) else 3 for place in places)
-        ax.figure.set_size_inches(
-            min(max(4, x.max() * (0.35 + 0.08 * widest)), 60), min(1.2 + 0.8 * deepest, 60)
-        )
+    deepest = max(box.depth for box in boxes)
+    if is_new_figure:
+        letters = max([3, *(len(names[place].name) for place in places if place < len(names))])
+        width, height = max(4, x.max() * (0.35 + 0.08 * letters)), 1.2 + 0.8 * deepest
+        ax.figure.set_size_inches(min(width, LARGEST_FIGURE), min(height, LARGEST_FIGURE))
     ax.set(xlim=(0.4, x.max() + 0.6), ylim=(-deepest - 0.4, 0.4))
     ax.set_axis_off()
     return ax
 
 
-@to_the_eye()
+@visible_errors_only()
 def importance(
-    tree: FaultTree,
+    tree: FaultTree | BlockDiagram,
     t: float | None = None,
     *,
     measure: str = "birnbaum",
@@ -93,8 +127,8 @@ def importance(
 
     Parameters
     ----------
-    tree : FaultTree
-        A tree with numbers.
+    tree : FaultTree or BlockDiagram
+        A model with numbers.
     t : float, optional
         The time, if the tree depends on it.
     measure : str, optional
@@ -104,26 +138,36 @@ def importance(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    require_numbers(_as_tree(tree))
-    found = tree.importances(AGE.number(tree._time(t), "t"), measure=measure)
-    shown = sorted(found, key=lambda event: -abs(found[event]))[: int(COUNT.number(count, "count"))][::-1]
+    if not isinstance(tree, (FaultTree, BlockDiagram)):
+        raise ModelError(f"this plot needs a FaultTree or a BlockDiagram, got {tree!r:.80}")
+    require_numbers(tree)
+    time = tree._time(t) if isinstance(tree, FaultTree) else t
+    found = tree.importances(AGE.number(time, "t"), measure=measure)
+    ranked = sorted(found, key=lambda event: -abs(found[event]))
+    shown = ranked[: int(COUNT.number(count, "count"))][::-1]  # the first bar is the lowest
     values = np.array([found[event] for event in shown])
-    ax, cap = axes(ax), 1.2 * values[np.isfinite(values)].max(initial=1.0)
-    bars = ax.barh(np.arange(values.size), np.minimum(values, cap), tick_label=[text(x.name) for x in shown])
+    longest = 1.2 * values[np.isfinite(values)].max(initial=1.0)
+    ax = axes(ax)
+    bars = ax.barh(np.arange(values.size), np.minimum(values, longest), tick_label=[*map(text, shown)])
     ax.bar_label(bars, [f"{value:.3g}" for value in values], padding=3)
     ax.margins(x=0.15)
     ax.set_xlabel("Fussell-Vesely" if measure == "fussell_vesely" else measure.replace("_", " ").capitalize())
     return ax
 
 
-def _events(model: FaultTree | RepairableUnit) -> list[Event]:
-    return [*dict.fromkeys(model.models)] if isinstance(model, FaultTree) else [model]
+def _events(model: System) -> list[Event]:
+    if isinstance(model, FaultTree):
+        return list(dict.fromkeys(model.models))
+    if isinstance(model, BlockDiagram):
+        return [model.lifetime()]
+    return [model]
 
 
-def _span(model: FaultTree | RepairableUnit) -> float:
-    """A time that shows a few teeth, or else the settling or wearing out of the events."""
+def _span(model: System) -> float:
+    """A time that shows a few proof tests, or else the settling or wearing out of the events."""
     events = [event for event in _events(model) if not isinstance(event, OnDemand)]
-    if tested := [event for event in events if isinstance(event, ProofTested)]:
+    tested = [event for event in events if isinstance(event, ProofTested)]
+    if tested:
         return max(float(unit.offset + (8 if unit._ages else 4) * unit.interval) for unit in tested)
     spans = [late_age(event, 0.95) for event in events if isinstance(event, Lifetime)]
     for unit in (event for event in events if isinstance(event, AlternatingRenewal)):
@@ -132,42 +176,64 @@ def _span(model: FaultTree | RepairableUnit) -> float:
     return max(spans, default=1.0)
 
 
-@to_the_eye()
-def unavailability(
-    models: FaultTree | RepairableUnit | Mapping[str, FaultTree | RepairableUnit],
-    *,
-    until: float | None = None,
-    ax: Axes | None = None,
-) -> Axes:
+def _test_times(model: System, end: float) -> list[float]:
+    """The times of the proof tests, up to just past the end."""
+    tested = [event for event in _events(model) if isinstance(event, ProofTested)]
+    if sum(end / float(unit.interval) for unit in tested) > TOOTH_LIMIT:
+        raise ModelError(f"a plot holds up to {TOOTH_LIMIT} tests; give a smaller until")
+    return [x for unit in tested for x in np.arange(float(unit.offset), 1.001 * end, float(unit.interval))]
+
+
+def _steady_unavailability(model: System) -> float:
+    """The long-run share of time down, or 1 if there is none to draw."""
+    with suppress(ModelError):
+        if isinstance(model, FaultTree):
+            return float(model.steady_probability())
+        if isinstance(model, RepairableUnit):
+            return float(model.steady_unavailability())
+    return 1.0
+
+
+@visible_errors_only()
+def _up_or_down(models: Several[System], up: bool, until: float | None, ax: Axes | None) -> Axes:
+    pairs = labelled(models, System, "a FaultTree, a BlockDiagram or a repairable unit")
+    end = end_of_axis(until, (_span(model) for _, model in pairs))
+    ax, top = axes(ax), 0.0
+    for label, model in pairs:
+        times = grid(end, _test_times(model, end))
+        down = model.unavailability(times) if isinstance(model, RepairableUnit) else model.probability(times)
+        values = 1 - down if up else down
+        (line,) = ax.plot(times, values, label=label or None)
+        top = max(top, values.max())
+        average = _steady_unavailability(model)
+        if average < 1:
+            level = 1 - average if up else average
+            dashed_level(ax, level, line.get_color())
+            top = max(top, level)
+    return finish(ax, "Time", "Availability" if up else "Unavailability", end, top)
+
+
+def unavailability(models: Several[System], *, until: float | None = None, ax: Axes | None = None) -> Axes:
     r"""The chance :math:`Q(t)` of being down, which proof tests make a saw-tooth, with its average dashed.
 
     Parameters
     ----------
-    models : FaultTree, repairable unit, or dict of them
+    models : FaultTree, BlockDiagram, repairable unit, or dict of them
         What to draw, by label.
     until : float, optional
         The end of the time axis.
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    pairs = labelled(models, (FaultTree, RepairableUnit), "a FaultTree or a repairable unit")
-    end, ax, top = end_of_axis(until, (_span(model) for _, model in pairs)), axes(ax), 0.0
-    for label, model in pairs:
-        tested = [event for event in _events(model) if isinstance(event, ProofTested)]
-        if sum(end / float(unit.interval) for unit in tested) > TOOTH_LIMIT:
-            raise ModelError(f"a picture holds up to {TOOTH_LIMIT} tests; give a smaller until")
-        times = grid(
-            end,
-            [x for unit in tested for x in np.arange(float(unit.offset), 1.001 * end, float(unit.interval))],
-        )
-        is_tree = isinstance(model, FaultTree)
-        values = model.probability(times) if is_tree else model.unavailability(times)
-        (line,) = ax.plot(times, values, label=label or None)
-        top = max(top, values.max())
-        with suppress(ModelError):  # it may have no average
-            if (
-                average := float(model.steady_probability() if is_tree else model.steady_unavailability())
-            ) < 1:
-                ax.axhline(average, color=line.get_color(), linestyle="--", linewidth=1)
-                top = max(top, average)
-    return finish(ax, "Time", "Unavailability", end, top)
+    return _up_or_down(models, False, until, ax)
+
+
+def availability(models: Several[System], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The chance :math:`1 - Q(t)` of being up, with its average dashed.
+
+    Parameters
+    ----------
+    models, until, ax
+        As for ``unavailability``.
+    """
+    return _up_or_down(models, True, until, ax)

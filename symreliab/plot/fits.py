@@ -1,4 +1,4 @@
-"""Pictures of fits against their data."""
+"""Plots of fits against their data."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
@@ -14,9 +14,20 @@ from symreliab.fitting.inference.goodness import obstacle, residuals
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.named import Exponential, LogLogistic, LogNormal
+from symreliab.modelling.tables import as_dict
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
-from symreliab.plot.drawing import Axes, Several, axes, end_of_axis, finish, grid, labelled, text, to_the_eye
+from symreliab.plot.drawing import (
+    Axes,
+    Several,
+    axes,
+    end_of_axis,
+    finish,
+    grid,
+    labelled,
+    text,
+    visible_errors_only,
+)
 from symreliab.plot.laws import density
 
 #: Data with more combinations of covariates than this are not drawn one combination at a time.
@@ -29,6 +40,11 @@ PAPERS: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {
 }
 TICKS = (1e-6, 1e-5, 1e-4, 0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999)
 
+#: A step of the Kaplan-Meier estimate that is lower than this is rounding, and is no failure.
+LEAST_STEP = 1e-9
+#: Probabilities are kept this far from 0 and 1, and heights within this reach, so that both stay finite.
+PAPER_MARGIN, PAPER_REACH = 1e-15, 50
+
 
 class _Level(NamedTuple):
     """The units that share their covariates."""
@@ -40,23 +56,26 @@ class _Level(NamedTuple):
 
 def fits_by_label(fits: Several[Fit]) -> dict[str, Fit]:
     """One fit, or several to the same lives, by label."""
+    fits = as_dict(fits, "fits")
     if not isinstance(fits, (Fit, Mapping, list, tuple)):
-        raise ModelError(f"this picture needs a Fit, or a dict of them by label; got {fits!r:.80}")
+        raise ModelError(f"this plot needs a Fit, or a dict of them by label; got {fits!r:.80}")
     named = labelled_fits({"Fitted law": fits} if isinstance(fits, Fit) else fits)
     if any(result._model is not result.law for result in named.values()):
-        raise ModelError("this picture needs a Fit to lives; for repaired units draw plot.expected_count")
+        raise ModelError("this plot needs a Fit to lives; for repaired units draw plot.expected_count")
     return {text(label): result for label, result in named.items()}
 
 
 def _levels(result: Fit) -> list[_Level]:
     """The data by combination of covariates; nothing if there are too many."""
-    likelihood = result._data("a picture")
+    likelihood = result._data("a plot")
     records, symbols = likelihood.records, likelihood.family.covariates
     if not symbols:
         return [_Level("", records, {})]
     rows, position = np.unique(records.covariates, axis=1, return_inverse=True)
+    if rows.shape[1] > LEVEL_LIMIT:
+        return []
     levels = []
-    for number, row in enumerate(rows.T if rows.shape[1] <= LEVEL_LIMIT else ()):
+    for number, row in enumerate(rows.T):
         values = dict(zip(symbols, row.tolist(), strict=True))
         label = text(", ".join(f"{symbol} = {value:g}" for symbol, value in values.items()))
         levels.append(_Level(label, records.part(position.ravel() == number), values))
@@ -64,10 +83,10 @@ def _levels(result: Fit) -> list[_Level]:
 
 
 def _pooled(fits: dict[str, Fit]) -> Records:
-    """The data, for a picture that has no place for covariates."""
+    """The data, for a plot that has no place for covariates."""
     if any(result.lifetime.free_symbols for result in fits.values()):
-        raise ModelError("this picture has no place for covariates; draw plot.probability_plot")
-    return next(iter(fits.values()))._data("a picture").records
+        raise ModelError("this plot has no place for covariates; draw plot.probability_plot")
+    return next(iter(fits.values()))._data("a plot").records
 
 
 def _estimate(records: Records) -> tuple[Array, Array]:
@@ -80,11 +99,14 @@ def _curves(fits: dict[str, Fit], level: _Level, number: int) -> Iterator[tuple[
     for position, (label, result) in enumerate(fits.items()):
         if not result.lifetime.free_symbols <= level.values.keys():
             raise ModelError(
-                f"the fits in one picture must have the covariates of the first, but {label} has more"
+                f"the fits in one plot must have the covariates of the first, but {label} has more"
             )
-        style = {"color": f"C{number}", "linestyle": ("-", "--", ":", "-.")[position % 4]}
-        name = ", ".join(filter(None, [level.label, label * (len(fits) > 1 or not level.label)]))
-        yield result, {"label": name, **(style if level.label else {"color": f"C{position}"})}
+        if not level.label:
+            yield result, {"label": label, "color": f"C{position}"}
+            continue
+        name = f"{level.label}, {label}" if len(fits) > 1 else level.label
+        dashes = ("-", "--", ":", "-.")[position % 4]
+        yield result, {"label": name, "color": f"C{number}", "linestyle": dashes}
 
 
 def _shade(
@@ -97,14 +119,14 @@ def _shade(
     color: str,
 ) -> None:
     """The band of a function of the law, if the fit has one."""
-    if confidence is not None and result._best.covariance is not None and not result.on_bounds:
+    if confidence is not None and result._has_standard_errors:
         t = sp.Dummy("time", positive=True)
         curve = function(result.law, t).subs(level.values)
         low, high = result.confidence_band(curve, t, times, confidence=confidence)
         ax.fill_between(times, low, high, color=color, alpha=0.15, linewidth=0)
 
 
-@to_the_eye()
+@visible_errors_only()
 def fit(
     fits: Several[Fit], *, confidence: float | None = None, until: float | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -124,9 +146,11 @@ def fit(
         Where to draw.
     """
     named = fits_by_label(fits)
-    if not (levels := _levels(next(iter(named.values())))):
+    levels = _levels(next(iter(named.values())))
+    if not levels:
         raise ModelError(f"the covariates have over {LEVEL_LIMIT} combinations; draw plot.probability_plot")
     estimates = [_estimate(level.records) for level in levels]
+    # The axis ends with the data, or sooner if only a few units last much longer than the rest.
     reaches = (
         min(times[-1], 2 * times[shares > 0.01].max(initial=0) or np.inf) for times, shares in estimates
     )
@@ -145,7 +169,7 @@ def fit(
     return finish(ax, "Age", "Survival probability", end, 1.0)
 
 
-@to_the_eye()
+@visible_errors_only()
 def histogram(
     fits: Several[Fit], *, bins: int | None = None, until: float | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -164,7 +188,8 @@ def histogram(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    records = _pooled(named := fits_by_label(fits))
+    named = fits_by_label(fits)
+    records = _pooled(named)
     times, shares = product_limit(records)
     if bins is None and not records.exact.times.size and times.size <= 60:
         edges = np.unique([*records.intervals[0], *times])
@@ -186,7 +211,7 @@ def _positions(records: Records) -> tuple[Array, Array]:
     times, shares = _estimate(records)
     before = np.append(1, shares[:-1])
     failed = 1 - (shares if records.intervals[0].size else (before + shares) / 2)
-    shown = (shares < before - 1e-9) & (failed < 1 - 1e-9) & (times > 0)
+    shown = (shares < before - LEAST_STEP) & (failed < 1 - LEAST_STEP) & (times > 0)
     return times[shown], failed[shown]
 
 
@@ -194,13 +219,15 @@ def _draw_residuals(ax: Axes, fits: dict[str, Fit]) -> list[Array]:
     """Each fit's cumulative hazards, which should follow the standard exponential law."""
     heights = []
     for label, result in fits.items():
-        if reason := obstacle(likelihood := result._data("a picture")):
+        likelihood = result._data("a plot")
+        reason = obstacle(likelihood)
+        if reason:
             raise ModelError(
                 f"the covariates have too many combinations to draw, and {reason} give no residuals"
             )
-        spent = residuals(likelihood, result._best.values)
+        hazards = residuals(likelihood, result._best.values)
         times, failed = _positions(
-            Records(spent, likelihood.records.observed, counts=likelihood.records.counts)
+            Records(hazards, likelihood.records.observed, counts=likelihood.records.counts)
         )
         ax.plot(times, failed, ".", label=label)
         heights.append(failed)
@@ -225,7 +252,20 @@ def _draw_levels(
     return [failed for _, failed in points]
 
 
-@to_the_eye()
+def _set_paper(ax: Axes, paper: str) -> None:
+    height, share = PAPERS[paper]
+
+    def forward(p: Array) -> Array:
+        return height(np.clip(p, PAPER_MARGIN, 1 - PAPER_MARGIN))
+
+    def inverse(y: Array) -> Array:
+        return share(y.clip(-PAPER_REACH, PAPER_REACH))
+
+    ax.set_xscale("log")
+    ax.set_yscale("function", functions=(forward, inverse))
+
+
+@visible_errors_only()
 def probability_plot(
     fits: Several[Fit], *, paper: str | None = None, confidence: float | None = 0.95, ax: Axes | None = None
 ) -> Axes:
@@ -246,17 +286,15 @@ def probability_plot(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    first = next(iter((named := fits_by_label(fits)).values()))
+    named = fits_by_label(fits)
+    first = next(iter(named.values()))
     levels = _levels(first)
     own = {LogNormal: "lognormal", LogLogistic: "loglogistic"}.get(type(first.law)) if levels else None
-    if (paper := paper or own or "weibull") not in list(PAPERS):
+    paper = paper or own or "weibull"
+    if paper not in list(PAPERS):
         raise ModelError(f"paper must be one of {', '.join(PAPERS)}, got {paper!r}")
-    (height, share), ax = PAPERS[paper], axes(ax)
-    ax.set_xscale("log")
-    ax.set_yscale(
-        "function",
-        functions=(lambda p: height(np.clip(p, 1e-15, 1 - 1e-15)), lambda y: share(y.clip(-50, 50))),
-    )
+    ax = axes(ax)
+    _set_paper(ax, paper)
     drawn = np.concatenate(
         _draw_levels(ax, named, levels, confidence) if levels else _draw_residuals(ax, named)
     )
@@ -278,7 +316,7 @@ def _time_on_test(law: Lifetime, shares: Array) -> Array:
     return np.concatenate([[0], inner, [1]])
 
 
-@to_the_eye()
+@visible_errors_only()
 def total_time_on_test(models: Several[Fit] | Several[Lifetime], *, ax: Axes | None = None) -> Axes:
     r"""The scaled total time on test of laws, or of fits with their data.
 
@@ -294,18 +332,19 @@ def total_time_on_test(models: Several[Fit] | Several[Lifetime], *, ax: Axes | N
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    found = (
-        models.values()
-        if isinstance(models, Mapping)
-        else models
-        if isinstance(models, (list, tuple))
-        else [models]
-    )
-    named = fits_by_label(models) if any(isinstance(model, Fit) for model in found) else {}  # type: ignore[arg-type]
-    records = _pooled(named) if named else None
-    laws = [(label, result.lifetime) for label, result in named.items()] or labelled(
-        models, Lifetime, "a Lifetime or a Fit"
-    )
+    models = as_dict(models, "models")
+    found: list[object] = [models]
+    if isinstance(models, Mapping):
+        found = list(models.values())
+    elif isinstance(models, (list, tuple)):
+        found = list(models)
+    if any(isinstance(model, Fit) for model in found):
+        named = fits_by_label(models)  # type: ignore[arg-type]
+        records = _pooled(named)
+        laws = [(label, result.lifetime) for label, result in named.items()]
+    else:
+        records = None
+        laws = labelled(models, Lifetime, "a Lifetime or a Fit")
     if any(float(law.mean()) == np.inf for _, law in laws):
         raise ModelError("the total time on test needs a finite mean")
     ax, shares = axes(ax), np.linspace(0, 1, 201)

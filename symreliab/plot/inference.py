@@ -1,4 +1,4 @@
-"""Pictures of what a fit says about its parameters and its covariates."""
+"""Plots of what a fit says about its parameters and its covariates."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,20 +7,21 @@ import scipy
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.fitting.likelihood.parameters import Name, by_name
+from symreliab.fitting.data.records import Records
+from symreliab.fitting.likelihood.parameters import Name, by_name, checked_name
 from symreliab.fitting.result import Fit
 from symreliab.modelling.domains import FRACTION, REAL
 from symreliab.numeric.errors import ModelError
-from symreliab.plot.drawing import Axes, axes, text, to_the_eye
+from symreliab.plot.drawing import Axes, axes, text, visible_errors_only
 
 
 def _as_fit(result: object) -> Fit:
     if not isinstance(result, Fit):
-        raise ModelError(f"this picture needs a Fit, got {result!r:.80}")
+        raise ModelError(f"this plot needs a Fit, got {result!r:.80}")
     return result
 
 
-@to_the_eye()
+@visible_errors_only()
 def profile_likelihood(result: Fit, name: Name, *, confidence: float = 0.95, ax: Axes | None = None) -> Axes:
     r"""A parameter's profile log-likelihood, :math:`\ell_p(x) - \ell(\hat\theta)`, with its interval.
 
@@ -35,10 +36,11 @@ def profile_likelihood(result: Fit, name: Name, *, confidence: float = 0.95, ax:
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    (label,) = by_name({name: None}, list(_as_fit(result).parameters), "name")
+    label = checked_name(name, list(_as_fit(result).parameters), "name")
     best = result.parameters[label]
     low, high = result.confidence_interval(label, confidence=confidence, method="profile")
     drop = scipy.special.chdtri(1, 1 - confidence) / 2
+    # An open end of the interval is drawn far from the estimate.
     finite = np.where(np.isinf([low, high]), best + np.array([-9, 9]) * (abs(best) or 1), [low, high])
     ends = (best + 1.35 * (finite - best)).clip(
         *result._unknowns.ends[:, list(result.parameters).index(label)]
@@ -55,7 +57,15 @@ def profile_likelihood(result: Fit, name: Name, *, confidence: float = 0.95, ax:
     return ax
 
 
-@to_the_eye()
+def _draw_lives(ax: Axes, stresses: np.ndarray, records: Records) -> None:
+    groups = (records.observed, "o", "Failed"), (~records.observed, "^", "Still working")
+    for chosen, marker, label in groups:
+        if chosen.any():
+            times = records.times[chosen]
+            ax.plot(stresses[chosen], times, marker, markersize=4, color="0.3", alpha=0.6, label=label)
+
+
+@visible_errors_only()
 def life_stress(
     result: Fit,
     covariate: Name | None = None,
@@ -83,39 +93,27 @@ def life_stress(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    likelihood = _as_fit(result)._data("a picture")
+    likelihood = _as_fit(result)._data("a plot")
     records, symbols = likelihood.records, {symbol.name: symbol for symbol in likelihood.family.covariates}
     if not symbols or result._model is not result.law:
-        raise ModelError("this picture needs a Fit to lives with covariates")
+        raise ModelError("this plot needs a Fit to lives with covariates")
     columns = dict(zip(symbols, records.covariates, strict=True))
-    (name,) = by_name(
-        {next(iter(symbols)) if covariate is None else covariate: None}, list(symbols), "covariate"
-    )
+    names = list(symbols)
+    name = names[0] if covariate is None else checked_name(covariate, names, "covariate")
     given = {
         key: REAL.number(value, f"{key} in at") for key, value in by_name(at, list(symbols), "at").items()
     }
     held = {symbols[key]: given.get(key, float(np.median(columns[key]))) for key in symbols if key != name}
-    levels, reached = FRACTION.array(shares, "shares").ravel(), np.append(columns[name], given.get(name, []))
-    ax, stress, stresses = axes(ax), symbols[name], np.linspace(reached.min(), reached.max(), 60)
-    for chosen, marker, label in (
-        (records.observed, "o", "Failed"),
-        (~records.observed, "^", "Still working"),
-    ):
-        if chosen.any():
-            ax.plot(
-                columns[name][chosen],
-                records.times[chosen],
-                marker,
-                markersize=4,
-                color="0.3",
-                alpha=0.6,
-                label=label,
-            )
+    levels = FRACTION.array(shares, "shares").ravel()
+    reached = np.append(columns[name], given.get(name, []))
+    stress, stresses = symbols[name], np.linspace(reached.min(), reached.max(), 60)
+    ax = axes(ax)
+    _draw_lives(ax, columns[name], records)
     for share in levels.tolist():
         life = likelihood.family.law.quantile(sp.Rational(f"{share:.12g}")).subs(held)
         lives = lambdify([stress, *result.symbols.values()], life)(stresses, *result.parameters.values())
         (line,) = ax.plot(stresses, lives, label=f"{100 * share:g}% failed")
-        if confidence is not None and result._best.covariance is not None and not result.on_bounds:
+        if confidence is not None and result._has_standard_errors:
             low, high = result.confidence_band(life, stress, stresses, confidence=confidence)
             ax.fill_between(stresses, low, high, color=line.get_color(), alpha=0.15, linewidth=0)
     if name in given:

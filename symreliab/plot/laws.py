@@ -1,4 +1,4 @@
-"""Pictures of lifetime laws and of fits."""
+"""Plots of lifetime laws."""
 
 from collections.abc import Iterator
 
@@ -15,8 +15,11 @@ from symreliab.plot.drawing import (
     height_of,
     labelled,
     late_age,
-    to_the_eye,
+    visible_errors_only,
 )
+
+#: The ages that fewer units than this reach do not set the height of a plot of several laws.
+RARELY_REACHED = 1e-3
 
 
 def _common_end(laws: list[Lifetime]) -> Iterator[float]:
@@ -25,33 +28,41 @@ def _common_end(laws: list[Lifetime]) -> Iterator[float]:
     yield from (min(1.1 * late_age(law, 0.995), 1.5 * late_age(law, 0.8)) for law in laws)
 
 
-@to_the_eye()
+def _draw_atoms(ax: Axes, law: Lifetime, function: str, color: str) -> None:
+    """Draw the impulses of a density or a hazard. An arrow's length is its share of the plot's height."""
+    for time, mass in law._atoms():
+        time, share = float(time), float(mass)
+        if function == "hazard":
+            share /= (share + law.sf(time)) or 1
+        ax.annotate(
+            f"{share:.3g}",
+            (time, 0),
+            (time, 0.08 + 0.85 * share),
+            xycoords=ax.get_xaxis_transform(),
+            horizontalalignment="center",
+            color=color,
+            arrowprops={"arrowstyle": "<|-", "color": color, "shrinkB": 0},
+        )
+
+
+@visible_errors_only()
 def _curves(
     laws: Several[Lifetime], function: str, y_label: str, until: float | None, ax: Axes | None
 ) -> Axes:
+    """Plot the method of this name for each law."""
     pairs = labelled(laws, Lifetime, "a Lifetime")
     end = end_of_axis(until, _common_end([law for _, law in pairs]))
-    ax, top = axes(ax), 0.0
+    ax = axes(ax)
+    top = 1.0 if function in ("sf", "cdf") else 0.0
     for label, law in pairs:
-        atoms = [(float(time), float(mass)) for time, mass in law._atoms()]
-        times = grid(end, [time for time, _ in atoms])
+        times = grid(end, [time for time, _ in law._atoms()])
         values = getattr(law, function)(times)
         (line,) = ax.plot(times, np.where(np.isfinite(values), values, np.nan), label=label)
-        # The hazard at ages that hardly any unit reaches would flatten the other curves.
-        reached = values[(law.sf(times) > 1e-3) | (len(pairs) == 1)]
-        top = max(top, 1.0 if function == "sf" else height_of(reached))
-        for time, mass in atoms if function != "sf" else ():
-            # An impulse has no height, so its arrow is drawn as that share of the picture's.
-            share = mass if function == "pdf" else mass / ((mass + law.sf(time)) or 1)
-            ax.annotate(
-                f"{share:.3g}",
-                (time, 0),
-                (time, 0.08 + 0.85 * share),
-                xycoords=ax.get_xaxis_transform(),
-                horizontalalignment="center",
-                color=line.get_color(),
-                arrowprops={"arrowstyle": "<|-", "color": line.get_color(), "shrinkB": 0},
-            )
+        if len(pairs) > 1:  # the hazard at ages that hardly any unit reaches would flatten the other curves
+            values = values[law.sf(times) > RARELY_REACHED]
+        top = max(top, height_of(values))
+        if function in ("pdf", "hazard"):
+            _draw_atoms(ax, law, function, line.get_color())
     return finish(ax, "Age", y_label, end, top)
 
 
@@ -98,3 +109,38 @@ def hazard(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | No
         Where to draw.
     """
     return _curves(laws, "hazard", "Hazard", until, ax)
+
+
+def cdf(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The distribution function :math:`F(t) = P(X \le t)`.
+
+    Parameters
+    ----------
+    laws, until, ax
+        As for ``survival``.
+    """
+    return _curves(laws, "cdf", "Probability of failure", until, ax)
+
+
+def cumulative_hazard(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None) -> Axes:
+    r"""The cumulative hazard :math:`H(t) = -\log \bar F(t)`.
+
+    Parameters
+    ----------
+    laws, until, ax
+        As for ``survival``.
+    """
+    return _curves(laws, "cumulative_hazard", "Cumulative hazard", until, ax)
+
+
+def mean_residual_life(
+    laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None
+) -> Axes:
+    r"""The mean residual life :math:`E[X - t \mid X > t]`.
+
+    Parameters
+    ----------
+    laws, until, ax
+        As for ``survival``.
+    """
+    return _curves(laws, "mean_residual_life", "Mean residual life", until, ax)

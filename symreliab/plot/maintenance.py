@@ -1,4 +1,4 @@
-"""Pictures of repair histories, of costs up to a horizon, and of plans of inspection."""
+"""Plots of repair histories, of costs up to a horizon, and of plans of inspection."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from symreliab.fitting.result import Fit
 from symreliab.modelling.domains import FRACTION, NONNEGATIVE
+from symreliab.modelling.tables import as_dict
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (
@@ -17,26 +18,29 @@ from symreliab.plot.drawing import (
     grid,
     labelled,
     late_age,
-    to_the_eye,
+    visible_errors_only,
 )
 from symreliab.policies.horizons import PLANNED_AGE, Budget, HorizonPolicy
 from symreliab.policies.inspection import PeriodicInspection, SequentialInspection
 from symreliab.renewal.continuous import Process
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 
+#: The most planned replacements whose jumps are drawn sharply.
+JUMP_LIMIT = 200
+
 
 def _mean_cumulative_count(result: Fit) -> tuple[Array, Array]:
     """Nelson's estimate: each failure adds one over the number of units that are under observation."""
-    records = result._data("a picture").records
+    records = result._data("a plot").records
     if result._model is result.law or records.entry is None:
-        raise ModelError("this picture needs a process, or a Fit from fit_repairs")
+        raise ModelError("this plot needs a process, or a Fit from fit_repairs")
     times = np.sort(records.times[records.observed])
     watched = np.searchsorted(np.sort(records.entry), times) - np.searchsorted(np.sort(records.times), times)
     counts = np.cumsum(1 / watched.clip(1))
     return np.concatenate([[0], times, [records.times.max()]]), np.concatenate([[0], counts, counts[-1:]])
 
 
-@to_the_eye()
+@visible_errors_only()
 def expected_count(
     models: Several[Process | ImperfectRepairProcess | Fit],
     *,
@@ -54,32 +58,35 @@ def expected_count(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    given = (
-        dict(models)
-        if isinstance(models, Mapping)
-        else {"Fitted process": models}
-        if isinstance(models, Fit)
-        else {}
-    )
-    if isinstance(models, (list, tuple)):
+    models = as_dict(models, "models")
+    given: dict[str, object] = {"": models}
+    if isinstance(models, Mapping):
+        given = dict(models)
+    elif isinstance(models, (list, tuple)):
         given = {f"{model!r:.70}": model for model in models}
+    elif isinstance(models, Fit):
+        given = {"Fitted process": models}
     data = [_mean_cumulative_count(model) for model in given.values() if isinstance(model, Fit)]
     processes = {label: model.model if isinstance(model, Fit) else model for label, model in given.items()}
-    pairs = labelled(processes or models, Process | ImperfectRepairProcess, "a process or a Fit")
-    end = end_of_axis(
-        until, [data[0][0][-1]] if data else (3 * late_age(model.lifetime, 0.84) for _, model in pairs)
-    )
+    pairs = labelled(processes, Process | ImperfectRepairProcess, "a process or a Fit")
+    if data:
+        data_times, data_counts = data[0]
+        end = end_of_axis(until, [data_times[-1]])
+    else:
+        end = end_of_axis(until, (3 * late_age(model.lifetime, 0.84) for _, model in pairs))
     ax, top = axes(ax), 0.0
     if data:
-        ax.step(*data[0], where="post", color="0.2", label="Data")
-        top = np.interp(end, *data[0])
+        ax.step(data_times, data_counts, where="post", color="0.2", label="Data")
+        top = np.interp(end, data_times, data_counts)
+    times = grid(end)
     for label, process in pairs:
-        ax.plot(times := grid(end), counts := process.expected_count(times), label=label)
+        counts = process.expected_count(times)
+        ax.plot(times, counts, label=label)
         top = max(top, counts[np.isfinite(counts)].max())
     return finish(ax, "Time", "Expected failures", end, top)
 
 
-@to_the_eye()
+@visible_errors_only()
 def expected_cost(
     policies: Several[HorizonPolicy],
     age: float | None = None,
@@ -103,22 +110,24 @@ def expected_cost(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    pairs, start = (
-        labelled(policies, HorizonPolicy, "a policy by time"),
-        NONNEGATIVE.number(initial_age, "initial_age"),
-    )
-    ages = [
-        float(policy.optimum().at) if age is None else PLANNED_AGE.number(age, "age") for _, policy in pairs
-    ]
-    cycles = (
-        plan if plan < np.inf else late_age(policy.lifetime, 0.84)
-        for (_, policy), plan in zip(pairs, ages, strict=True)
-    )
-    end, ax, top = end_of_axis(until, (4.5 * cycle for cycle in cycles)), axes(ax), 0.0
+    pairs = labelled(policies, HorizonPolicy, "a policy by time")
+    start = NONNEGATIVE.number(initial_age, "initial_age")
+    ages, cycles = [], []
+    for _, policy in pairs:
+        plan = float(policy.optimum().at) if age is None else PLANNED_AGE.number(age, "age")
+        ages.append(plan)
+        if until is None:
+            cycles.append(plan if plan < np.inf else late_age(policy.lifetime, 0.84))
+    end = end_of_axis(until, (4.5 * cycle for cycle in cycles))
+    ax, top = axes(ax), 0.0
     for (label, policy), plan in zip(pairs, ages, strict=True):
-        multiples = plan * np.arange(1, min(end / plan + 2, 200))
-        times = grid(end, [*multiples, *(multiples - min(start, plan))] if plan < np.inf else [])
-        ax.plot(times, costs := policy.expected_cost(plan, times, initial_age=start), label=label)
+        jumps = []
+        if plan < np.inf:
+            multiples = plan * np.arange(1, min(end / plan + 2, JUMP_LIMIT))
+            jumps = [*multiples, *(multiples - min(start, plan))]
+        times = grid(end, jumps)
+        costs = policy.expected_cost(plan, times, initial_age=start)
+        ax.plot(times, costs, label=label)
         top = max(top, costs[np.isfinite(costs)].max())
     return finish(ax, "Horizon", "Expected present cost", end, top)
 
@@ -139,21 +148,21 @@ def budget(plan: Budget, what: str = "cost", *, confidence: float = 0.9, ax: Axe
     """
     if not isinstance(plan, Budget) or what not in ("cost", "present_cost", "replacements", "failures"):
         raise ModelError(
-            f"this picture needs a Budget and the name of one of its columns, got {plan!r:.60} and {what!r}"
+            f"this plot needs a Budget and the name of one of its columns, got {plan!r:.60} and {what!r}"
         )
-    tail, draws = (
-        (1 - FRACTION.number(confidence, "confidence")) / 2,
-        getattr(plan, what).reshape(-1, plan.times.size),
-    )
-    ax, widths = axes(ax), np.diff(plan.times, prepend=0)
-    ax.bar(middles := plan.times - widths / 2, top := draws.mean(axis=0), width=0.85 * widths, alpha=0.7)
+    tail = (1 - FRACTION.number(confidence, "confidence")) / 2
+    draws = getattr(plan, what).reshape(-1, plan.times.size)
+    widths = np.diff(plan.times, prepend=0)
+    middles, top = plan.times - widths / 2, draws.mean(axis=0)
+    ax = axes(ax)
+    ax.bar(middles, top, width=0.85 * widths, alpha=0.7)
     if len(draws) > 1:
         low, top = np.quantile(draws, [tail, 1 - tail], axis=0)
         ax.vlines(middles, low, top, color="0.2", label=f"{100 * confidence:g}% of the draws")
     return finish(ax, "Time", f"Expected {what.replace('_', ' ')} in each period", plan.times[-1], top.max())
 
 
-@to_the_eye()
+@visible_errors_only()
 def inspections(
     models: Several[PeriodicInspection | SequentialInspection],
     *,

@@ -1,4 +1,4 @@
-"""The picture of a policy's cost rate."""
+"""The plot of a policy's cost rate."""
 
 import numpy as np
 
@@ -8,12 +8,13 @@ from symreliab.plot.drawing import (
     Axes,
     Several,
     axes,
+    dashed_level,
     end_of_axis,
     finish,
     grid,
     labelled,
     late_age,
-    to_the_eye,
+    visible_errors_only,
 )
 from symreliab.policies.age import AgeReplacement
 from symreliab.policies.core import Policy
@@ -29,6 +30,7 @@ def _range(policy: Policy) -> tuple[float, float]:
 
 
 def _default_end(policy: Policy, best: float) -> float:
+    """Three times the optimum or, where there is none, a range that shows the approach to the limit."""
     if 0 < best < np.inf:
         end = max(3 * best, 10) if policy._counts else 3 * best
     elif policy._counts:
@@ -40,6 +42,7 @@ def _default_end(policy: Policy, best: float) -> float:
 
 
 def _decisions(policy: Policy, end: float, best: float) -> Array:
+    """The points of the curve, which include the optimum."""
     low, high = _range(policy)
     if policy._counts:
         points = np.linspace(1, max(min(end, high) // 1, 1), POINTS).round()
@@ -48,7 +51,19 @@ def _decisions(policy: Policy, end: float, best: float) -> Array:
     return np.union1d(points, [best] if 0 < best <= end else [])
 
 
-@to_the_eye()
+def _decision_label(policies: list[Policy]) -> str:
+    if all(policy._counts for policy in policies):
+        return "Events before replacement"
+    if any(policy._counts for policy in policies):
+        return "Replacement time or count"
+    if all(isinstance(policy, AgeReplacement) for policy in policies):
+        return "Replacement age"
+    if all(isinstance(policy, DelayTimeInspection) for policy in policies):
+        return "Inspection interval"
+    return "Replacement interval"
+
+
+@visible_errors_only()
 def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes | None = None) -> Axes:
     """The cost rate :math:`C(x) = K(x) / L(x)`, with the optimum marked.
 
@@ -77,19 +92,13 @@ def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes
             ax.plot(best, least, "o", color=line.get_color(), markeredgecolor="black", zorder=3)
             note = f"{least:.4g} at {best:.0f}" if policy._counts else f"{least:.4g} at {best:.4g}"
         else:
-            ax.axhline(least, color=line.get_color(), linestyle="--", linewidth=1)
+            dashed_level(ax, least, line.get_color())
             note = f"{least:.4g}, never replacing early"
         line.set_label(f"{label}: least {note}" if label else f"Least: {note}")
         # The rate has a pole at zero, which would flatten all the rest.
         finite = rates[np.isfinite(rates)]
         if finite.size:
             top = max(top, min(finite.max(), max(2.5 * finite.min(), 1.2 * np.median(finite))))
-    counts = {policy._counts for _, policy in pairs}
-    ages = all(isinstance(policy, AgeReplacement) for _, policy in pairs)
-    x_label = "Replacement age" if ages else "Replacement interval"
-    if all(isinstance(policy, DelayTimeInspection) for _, policy in pairs):
-        x_label = "Inspection interval"
-    if True in counts:
-        x_label = "Events before replacement" if len(counts) == 1 else "Replacement time or count"
+    if any(policy._counts for _, policy in pairs):
         ax.locator_params(axis="x", integer=True)
-    return finish(ax, x_label, "Cost per unit time", end, top)
+    return finish(ax, _decision_label([policy for _, policy in pairs]), "Cost per unit time", end, top)

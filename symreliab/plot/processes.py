@@ -1,4 +1,4 @@
-"""Pictures of renewal processes and fleets."""
+"""Plots of renewal processes and fleets."""
 
 from contextlib import suppress
 
@@ -12,6 +12,7 @@ from symreliab.plot.drawing import (
     Axes,
     Several,
     axes,
+    dashed_level,
     end_of_axis,
     finish,
     grid,
@@ -19,14 +20,17 @@ from symreliab.plot.drawing import (
     labelled,
     late_age,
     require_numbers,
-    to_the_eye,
+    visible_errors_only,
 )
 from symreliab.renewal.continuous import Process
 from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 
+#: With more ages than this, the bars become one filled area.
 BAR_LIMIT = 200
+#: An age with a smaller fraction than this share of the largest does not extend the axis.
+VISIBLE_SHARE = 1e-3
 
 
 def _horizon(process: Process | ImperfectRepairProcess) -> float:
@@ -39,23 +43,28 @@ def _horizon(process: Process | ImperfectRepairProcess) -> float:
     return late_age(process._original, 0.84) + lives * max(late, step)
 
 
+def _fleet_horizon(fleet: Fleet) -> float:
+    """About three lives of the longest-lived part, after the last units have entered service."""
+    longest = max(late_age(socket.process._original, 0.84) for socket in fleet.sockets)
+    return float(max(fleet.starts)) + 3 * longest
+
+
 def _times(processes: list[Process], end: float) -> tuple[Array, str]:
     """Where to evaluate, and how to join the points: in steps if all change at the same few inspections."""
     intervals = {float(getattr(process, "interval", 0)) for process in processes}
-    if len(intervals) == 1 and end < POINTS * (interval := intervals.pop()):
+    interval = max(intervals)
+    if len(intervals) == 1 and end < POINTS * interval:
         return interval * np.arange(end // interval + 2), "steps-post"
     return grid(end), "default"
 
 
-@to_the_eye()
+@visible_errors_only()
 def _with_steady_state(
     processes: object, name: str, y_label: str, until: float | None, ax: Axes | None
 ) -> Axes:
-    pairs = labelled(
-        processes,
-        Process | ImperfectRepairProcess if name == "rate" else Process,
-        "a RenewalProcess or another process",
-    )
+    """Plot the method of this name for each process, with the value of ``steady_<name>`` dashed."""
+    kinds = (Process, ImperfectRepairProcess) if name == "rate" else (Process,)
+    pairs = labelled(processes, kinds, "a RenewalProcess or another process")
     end = end_of_axis(until, (_horizon(process) for _, process in pairs))
     ax, top = axes(ax), 0.0
     for label, process in pairs:
@@ -64,9 +73,10 @@ def _with_steady_state(
         (line,) = ax.plot(times, values, drawstyle=style, label=label)
         top = max(top, height_of(values))
         with suppress(NoSteadyStateError):
-            if 0 < (steady := float(getattr(process, f"steady_{name}")())) < np.inf:
+            steady = float(getattr(process, f"steady_{name}")())
+            if 0 < steady < np.inf:
                 note = "" if label else f"Steady state, {steady:.4g}"
-                ax.axhline(steady, color=line.get_color(), linestyle="--", linewidth=1, label=note)
+                dashed_level(ax, steady, line.get_color(), note)
                 top = max(top, 1.15 * steady)
     return finish(ax, "Time", y_label, end, top)
 
@@ -106,7 +116,7 @@ def average_age(processes: Several[Process], *, until: float | None = None, ax: 
     return _with_steady_state(processes, "average_age", "Average age", until, ax)
 
 
-@to_the_eye()
+@visible_errors_only()
 def age_fractions(
     process: DiscreteRenewalProcess, t: float, *, until: float | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -124,14 +134,15 @@ def age_fractions(
         Where to draw.
     """
     if not isinstance(process, DiscreteRenewalProcess):
-        raise ModelError(f"this picture needs a DiscreteRenewalProcess, got {process!r:.80}")
+        raise ModelError(f"this plot needs a DiscreteRenewalProcess, got {process!r:.80}")
     require_numbers(process)
     t, interval = NONNEGATIVE.number(t, "t"), float(process.interval)
     fractions = process.age_fractions(t)
-    oldest = interval * np.flatnonzero(fractions > 1e-3 * fractions.max())[-1]
+    oldest = interval * np.flatnonzero(fractions > VISIBLE_SHARE * fractions.max())[-1]
     end = end_of_axis(until, [max(oldest, late_age(process.lifetime, 0.995)) + interval])
     ax, fractions = axes(ax), fractions[: int(end / interval) + 1]
-    ages, top, label = interval * np.arange(fractions.size), fractions.max(), f"At time {t:g}"
+    ages = interval * np.arange(fractions.size)
+    top, label = fractions.max(), f"At time {t:g}"
     if fractions.size <= BAR_LIMIT:
         ax.bar(ages, fractions, width=0.8 * interval, alpha=0.7, label=label)
     else:
@@ -146,7 +157,7 @@ def age_fractions(
     return ax
 
 
-@to_the_eye()
+@visible_errors_only()
 def cumulative_cost(
     designs: Several[Fleet | Socket], *, until: float | None = None, ax: Axes | None = None
 ) -> Axes:
@@ -163,14 +174,7 @@ def cumulative_cost(
     """
     pairs = labelled(designs, Fleet | Socket, "a Fleet or a Socket")
     fleets = [(label, Fleet([design]) if isinstance(design, Socket) else design) for label, design in pairs]
-    end = end_of_axis(
-        until,
-        (
-            float(max(fleet.starts)) + 3 * late_age(socket.process._original, 0.84)
-            for _, fleet in fleets
-            for socket in fleet.sockets
-        ),
-    )
+    end = end_of_axis(until, (_fleet_horizon(fleet) for _, fleet in fleets))
     ax, top = axes(ax), 0.0
     for label, fleet in fleets:
         processes = [socket.process for socket in fleet.sockets]

@@ -1,4 +1,9 @@
-"""What all simulations share: seeds, chunks, and averages over replications."""
+"""What all simulations share: seeds, chunks, and averages over replications.
+
+A simulator states a *trial*, a function that runs many replications at once on arrays. The replications are
+cut into chunks, each with a seed of its own, and the chunks' sums are merged in order. The size and the seed
+of a chunk follow from the question alone, so the result is the same on any executor.
+"""
 
 import math
 import warnings
@@ -23,7 +28,11 @@ from symreliab.simulation.timeline import at_time, centred
 Trial = Callable[[Source, int], Array | tuple[Array, Array]]
 Summarised = TypeVar("Summarised")
 
+#: The most replications in a chunk, and the most numbers that a chunk holds at once.
 CHUNK_LIMIT, CELL_LIMIT = 2**14, 2**20
+#: The most values that a simulated distribution may have.
+DISTRIBUTION_LIMIT = 10 * CELL_LIMIT
+#: How many replications are run first, to find out whether the whole run is feasible.
 PILOT_SIZE = 2
 #: How many random numbers may go into one replication, a run in this thread, and a run on an executor.
 REPLICATION_DRAWS, LOCAL_DRAWS, EXECUTOR_DRAWS = 5e7, 1e10, 1e13
@@ -34,8 +43,8 @@ def _moments(outcome: Array | tuple[Array, Array]) -> Moments:
 
 
 def _tally(numbers: Array) -> Array:
-    if numbers.max() > 10 * CELL_LIMIT:
-        raise ModelError(f"the distribution is past the limit of {10 * CELL_LIMIT:,} values; use its mean")
+    if numbers.max() > DISTRIBUTION_LIMIT:
+        raise ModelError(f"the distribution is past the limit of {DISTRIBUTION_LIMIT:,} values; use its mean")
     return np.bincount(numbers.astype(int))
 
 
@@ -53,7 +62,7 @@ def warn_if_heavy(law: Lifetime, order: int) -> None:
 
 
 class Simulation:
-    """A model's simulated twin. ``simulate`` makes these."""
+    """A model's simulator. ``simulate`` makes these."""
 
     def __init__(self, model: Any, replications: int, entropy: list[int], execution: Execution) -> None:
         self.model, self.replications = model, replications
@@ -63,33 +72,31 @@ class Simulation:
         return f"simulate({self.model}, replications={self.replications})"
 
     def _pilot(self, trial: Trial, summarise: Callable) -> None:
-        """Play a few replications here, to refuse at once what would fail or never end."""
+        """Run a few replications here, to refuse at once what would fail or never end."""
         total = LOCAL_DRAWS if self._execution.executor is None else EXECUTOR_DRAWS
-        budget, limit = min(
-            (REPLICATION_DRAWS, f"{REPLICATION_DRAWS:.0e} random numbers in a replication"),
-            (
-                total / self.replications,
-                f"{LOCAL_DRAWS:.0e} random numbers, or {EXECUTOR_DRAWS:.0e} on an executor",
-            ),
-        )
+        budget = total / self.replications
+        limit = f"{LOCAL_DRAWS:.0e} random numbers, or {EXECUTOR_DRAWS:.0e} on an executor"
+        if budget > REPLICATION_DRAWS:
+            budget = REPLICATION_DRAWS
+            limit = f"{REPLICATION_DRAWS:.0e} random numbers in a replication"
+        source = Source(np.random.default_rng(0), PILOT_SIZE * budget, limit)
         with collect_errors():
-            summarise(trial(Source(np.random.default_rng(0), PILOT_SIZE * budget, limit), PILOT_SIZE))
+            summarise(trial(source, PILOT_SIZE))
 
     def _chunks(
         self, trial: Trial, summarise: Callable[..., Summarised], width: int, stream: int
     ) -> Iterator[Summarised]:
-        """Each chunk's summary. Its size and its seed follow from the question alone, never the executor."""
+        """The summary of each chunk, in order."""
         self._pilot(trial, summarise)
         size = int(np.clip(CELL_LIMIT // max(width, 1), 1, CHUNK_LIMIT))
-        pieces = (
-            (
-                np.random.SeedSequence(self._entropy, spawn_key=(stream, start)),
-                min(size, self.replications - start),
-            )
-            for start in range(0, self.replications, size)
-        )
+
+        def pieces() -> Iterator[tuple[np.random.SeedSequence, int]]:
+            for start in range(0, self.replications, size):
+                seed = np.random.SeedSequence(self._entropy, spawn_key=(stream, start))
+                yield seed, min(size, self.replications - start)
+
         count = math.ceil(self.replications / size)
-        return self._execution.map(partial(_chunk, trial, summarise), pieces, count, "simulation")
+        return self._execution.map(partial(_chunk, trial, summarise), pieces(), count, "simulation")
 
     def _means(self, trial: Trial, *, width: int = 1, stream: int = 0) -> Estimate:
         """Each column's mean or ratio. A replication holds ``width`` numbers; streams are independent."""
@@ -105,11 +112,13 @@ class Simulation:
         return means[positions.reshape(given.shape)]
 
     def _centred_rate(self, totals: Callable, t: float | Points, window: float) -> Estimate:
+        """How fast a total grows during a window of this width, centred on t."""
         return self._over_time(partial(centred, totals, POSITIVE.number(window, "window") / 2), t)
 
     def _distribution(self, totals: Callable, t: float, *, width: int = 1, length: int = 0) -> Estimate:
         """How often a total is 0, 1, 2, ... at t, in at least ``length`` entries."""
-        trial, tally = partial(at_time, totals, NONNEGATIVE.number(t, "t")), np.zeros(length)
+        trial = partial(at_time, totals, NONNEGATIVE.number(t, "t"))
+        tally = np.zeros(length)
         for part in self._chunks(trial, _tally, width, 0):
             tally = np.pad(tally, (0, max(part.size - tally.size, 0)))
             tally[: part.size] += part

@@ -1,4 +1,4 @@
-"""From a model to its simulated twin."""
+"""From a model to its simulator."""
 
 from concurrent.futures import Executor
 from typing import Any
@@ -29,7 +29,7 @@ from symreliab.simulation.states import PartiallyRepairableSimulation, StateSimu
 from symreliab.states import PartiallyRepairable, StateModel
 
 _REPLICATIONS = Domain("a whole number from 2 to 1e12", 2, 1e12, open_above=False, integer=True)
-_TWINS: dict[type, type[Simulation]] = {
+_SIMULATORS: dict[type, type[Simulation]] = {
     RenewalProcess: RenewalSimulation,
     DiscreteRenewalProcess: DiscreteRenewalSimulation,
     Fleet: FleetSimulation,
@@ -55,7 +55,7 @@ def simulate(
     executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Any:
-    r"""The model's simulated twin, whose methods have the model's names and give an ``Estimate``.
+    r"""The model's simulator, whose methods have the model's names and give an ``Estimate``.
 
     Each call of a method plays the rules of the process n times, and averages:
 
@@ -71,7 +71,7 @@ def simulate(
     replications : int, optional
         The number n of independent histories.
     seed : int or numpy.random.Generator, optional
-        The source of randomness. It is drawn from once, here, so a twin repeats its answers.
+        The source of randomness. It is drawn from once, here, so a simulator repeats its answers.
     executor : concurrent.futures.Executor, optional
         Where the chunks of replications run. The numbers do not depend on it.
     progress : bool, optional
@@ -85,12 +85,12 @@ def simulate(
     """
     if isinstance(model, RenewalReward):
         raise ModelError("a RenewalReward states only a cycle's means, so it has no rules to simulate")
-    twin = next((twin for kind, twin in _TWINS.items() if isinstance(model, kind)), None)
-    if twin is None:
+    simulator = next((found for kind, found in _SIMULATORS.items() if isinstance(model, kind)), None)
+    if simulator is None:
         raise ModelError(
             "model must be a renewal process, a fleet, a policy or a state model, or another model with "
             f"rules, got {model!r:.80}"
         )
     model._require_numbers("a simulation")
     count = _REPLICATIONS.number(replications, "replications")
-    return twin(model, int(count), entropy_of(seed), Execution(executor, progress))
+    return simulator(model, int(count), entropy_of(seed), Execution(executor, progress))

@@ -1,4 +1,14 @@
-"""Estimates with standard errors, and the running sums from which they come."""
+"""Estimates with standard errors, and the running sums from which they come.
+
+A long-run rate is a ratio of two means, and its standard error is that of the delta method. The sums of
+squares of two chunks are merged by the pairwise update, which takes no difference of large numbers.
+
+References
+----------
+.. [1] S. Asmussen and P. W. Glynn, "Stochastic Simulation: Algorithms and Analysis", Springer, 2007.
+.. [2] T. F. Chan, G. H. Golub and R. J. LeVeque, "Algorithms for computing the sample variance: analysis and
+       recommendations", The American Statistician 37, 1983.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +23,11 @@ from symreliab.modelling.domains import FRACTION
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
+
+#: Values that differ by less than this share are equal but for rounding.
+ROUNDING = 1e-9
+#: A standard error below this share of the value is rounding too, and does not set the printed digits.
+NEGLIGIBLE_ERROR = 1e-10
 
 
 def _plain(value: Array) -> Numbers:
@@ -63,7 +78,7 @@ class Estimate:
         """
         gap = self.value - as_numbers(expected, "expected")
         with np.errstate(all="ignore"):
-            return _plain(np.where(abs(gap) <= 1e-9 * abs(self.value), 0.0, gap / self.standard_error))
+            return _plain(np.where(abs(gap) <= ROUNDING * abs(self.value), 0.0, gap / self.standard_error))
 
     def __getitem__(self, index: object) -> "Estimate":
         return Estimate(_plain(self.value[index]), _plain(self.standard_error[index]))
@@ -74,7 +89,7 @@ class Estimate:
     def __repr__(self) -> str:
         if np.ndim(self.value):
             return f"Estimate(value={self.value}, standard_error={self.standard_error})"
-        if not (self.value and self.standard_error > 1e-10 * abs(self.value)):
+        if not (self.value and self.standard_error > NEGLIGIBLE_ERROR * abs(self.value)):
             return f"{self.value:.10g} ± {self.standard_error:.2g}"
         # Two digits of the error, and the value to the same place.
         place, lead = (math.floor(math.log10(abs(x))) for x in (self.standard_error, self.value))
@@ -113,7 +128,8 @@ class Moments(NamedTuple):
     def merged(self, other: "Moments") -> "Moments":
         """The sums over both sets of replications."""
         size = self.size + other.size
-        y, x, share = other.amount - self.amount, other.length - self.length, other.size / size
+        y, x = other.amount - self.amount, other.length - self.length
+        share = other.size / size
         weight = self.size * share
         return Moments(
             size,

@@ -1,4 +1,4 @@
-"""Fleets played socket by socket."""
+"""The simulator of a fleet, in which every socket is a renewal process of its own."""
 
 from functools import partial
 
@@ -24,7 +24,7 @@ def _totals(fleet: Fleet, socket: int | None, priced: bool, times: Array, source
 
 
 class FleetSimulation(Simulation):
-    """The twin of a ``Fleet``, or of a ``Socket`` as a fleet of one. A replication is the whole fleet."""
+    """The simulator of a ``Fleet``, or of a ``Socket`` as a fleet of one. A replication is one fleet."""
 
     @property
     def _fleet(self) -> Fleet:
@@ -53,5 +53,6 @@ class FleetSimulation(Simulation):
             warn_if_heavy(part.process.lifetime, 2)
             rate = self._means(partial(cycles, part.process), stream=stream)[0]
             price = float(sum(fleet.units) * part.count * (part.cost + fleet.labor))
-            value, variance = value + price * rate.value, variance + (price * rate.standard_error) ** 2
+            value += price * rate.value
+            variance += (price * rate.standard_error) ** 2
         return Estimate(value, variance**0.5)

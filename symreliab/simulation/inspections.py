@@ -1,4 +1,4 @@
-"""Inspections played until they find the failure."""
+"""The simulators of inspection plans. A replication runs until an inspection finds the failure."""
 
 from functools import partial
 
@@ -12,14 +12,19 @@ from symreliab.simulation.base import Simulation, warn_if_heavy
 from symreliab.simulation.estimates import Estimate
 from symreliab.simulation.source import Source
 
+#: A failure that follows an inspection by less than this share of its time is found by it.
+ROUNDING = 1e-15
+
 
 def _detections(law: Lifetime, plan: Array, prices: tuple[float, float], source: Source, size: int) -> Array:
     """The price of the inspections and of the downtime. The plan starts at zero, and repeats its last gap."""
+    inspection_cost, downtime_cost = prices
     lives, gap = source.lives(law, size), plan[-1] - plan[-2]
-    listed = np.searchsorted(plan, lives * (1 - 1e-15)).clip(1, plan.size - 1)
+    listed = np.searchsorted(plan, lives * (1 - ROUNDING)).clip(1, plan.size - 1)
     with np.errstate(invalid="ignore"):
-        extra = -whole_steps((plan[-1] - lives) / gap).clip(max=0)
-        return prices[0] * (listed + extra) + prices[1] * (plan[listed] + extra * gap - lives)
+        extra = -whole_steps((plan[-1] - lives) / gap).clip(max=0)  # the inspections after the listed ones
+        detected = plan[listed] + extra * gap
+        return inspection_cost * (listed + extra) + downtime_cost * (detected - lives)
 
 
 class _InspectionSimulation(Simulation):
@@ -30,13 +35,13 @@ class _InspectionSimulation(Simulation):
 
 
 class PeriodicInspectionSimulation(_InspectionSimulation):
-    """The twin of a ``PeriodicInspection``. A replication is one unit, and all intervals share the seed."""
+    """The simulator of a ``PeriodicInspection``. A replication is one unit. Intervals share a seed."""
 
     def _each(self, interval: float | Points, prices: tuple[float, float] | None = None) -> Estimate:
+        """The mean cost for each interval, at the model's own prices by default."""
         intervals = POSITIVE.array(interval, "interval")
-        return Estimate._stacked(
-            [self._mean(np.array([0, gap]), prices) for gap in intervals.flat], intervals.shape
-        )
+        means = [self._mean(np.array([0, gap]), prices) for gap in intervals.flat]
+        return Estimate._stacked(means, intervals.shape)
 
     def expected_cost(self, interval: float | Points) -> Estimate:
         """The mean total cost to detection."""
@@ -52,7 +57,7 @@ class PeriodicInspectionSimulation(_InspectionSimulation):
 
 
 class SequentialInspectionSimulation(_InspectionSimulation):
-    """The twin of a ``SequentialInspection``. A replication is one unit."""
+    """The simulator of a ``SequentialInspection``. A replication is one unit."""
 
     def expected_cost(self, times: Points) -> Estimate:
         """The mean total cost to detection. After the last of the times, the last gap is repeated."""

@@ -1,4 +1,4 @@
-"""Policies played one cycle at a time, from a new unit to its replacement.
+"""The simulators of policies, which run one cycle at a time, from a new unit to its replacement.
 
 Each rule gives the cycles' costs, in the order of the policy's components, and their lengths.
 Minimal repairs are the points of a Poisson process of rate one, on the clock of the cumulative hazard.
@@ -27,7 +27,7 @@ from symreliab.renewal.continuous import RenewalProcess
 from symreliab.simulation.base import Simulation, warn_if_heavy
 from symreliab.simulation.estimates import Estimate
 from symreliab.simulation.processes import BLOCK_SIZE, counts
-from symreliab.simulation.repairs import Upkeep, ages_at, totals_until
+from symreliab.simulation.repairs import MaintenanceRules, ages_at, totals_until
 from symreliab.simulation.source import STEP_LIMIT, Source, steps
 
 Cycles = tuple[list[Numbers], Numbers]
@@ -36,6 +36,7 @@ _COUNT = Domain(COUNT.rule, 1, open_above=False, integer=True)
 
 def _age_replacement(policy: AgeReplacement, age: float, source: Source, size: int) -> Cycles:
     lives, discount = source.lives(policy.lifetime, size), float(policy.discount)
+    # The cycle ends at `ends`, lasts `lengths` after discounting, and its repairs count up to `counted`.
     ends = lengths = counted = np.minimum(lives, age)
     worth: Numbers = 1.0
     if discount:
@@ -54,13 +55,14 @@ def _age_replacement(policy: AgeReplacement, age: float, source: Source, size: i
 def _event_by_event(policy: HorizonPolicy, interval: float, source: Source, size: int) -> Cycles:
     """A cycle of a periodic policy, with the time of each failure."""
     discount, planned, failure, _ = map(float, policy._prices())
-    upkeep, prices = Upkeep.of(policy, np.inf), np.array([0, failure])
-    failures = totals_until(upkeep, 0.0, prices, discount, np.array([interval]), source, size)[:, 0]
+    rules, prices = MaintenanceRules.of(policy, np.inf), np.array([0, failure])
+    failures = totals_until(rules, 0.0, prices, discount, np.array([interval]), source, size)[:, 0]
     length = -np.expm1(-discount * interval) / discount if discount else interval
     return [planned * np.exp(-discount * interval), failures], length
 
 
 def _delay_time(policy: DelayTimeInspection, interval: float, source: Source, size: int) -> Cycles:
+    """A defect arises at a uniform time in the interval, and fails if its delay ends within it."""
     defects = source.points_before(float(policy.defect_rate) * interval, size)
     source.reserve(2 * defects.sum())
     failures, ends = np.zeros(size), np.cumsum(defects)
@@ -83,7 +85,9 @@ def _minimal_repair(policy: MinimalRepair, interval: float, source: Source, size
     if policy.discount:
         return _event_by_event(policy, interval, source, size)
     repairs = source.points_before(policy.lifetime.cumulative_hazard(interval), size)
-    return [float(policy.planned_cost), (price := float(policy.repair_cost)) and price * repairs], interval
+    price = float(policy.repair_cost)
+    repair_costs = price * repairs if price else 0.0  # free repairs cost nothing, even if they are endless
+    return [float(policy.planned_cost), repair_costs], interval
 
 
 def _failure_count(policy: FailureCountReplacement, count: float, source: Source, size: int) -> Cycles:
@@ -92,6 +96,7 @@ def _failure_count(policy: FailureCountReplacement, count: float, source: Source
 
 
 def _by_period(values: PerPeriod, last: int) -> Array:
+    """The values in the periods from 1 to ``last``."""
     j = sp.Symbol("j", integer=True, positive=True)
     return lambdify([j], values.at(j))(np.arange(1, last + 1.0))
 
@@ -106,9 +111,8 @@ def _event_replacement(policy: EventReplacement, count: float, source: Source, s
             break
         if period == chances.size:
             reach = int(min(2 * period + 16, last))
-            chances, durations = (
-                _by_period(values, reach) for values in (policy.failure_probability, policy.mean_duration)
-            )
+            chances = _by_period(policy.failure_probability, reach)
+            durations = _by_period(policy.mean_duration, reach)
         periods[working] += 1
         lengths[working] += durations[period]
         working = working[source.uniform(working.size) >= chances[period]]
@@ -123,10 +127,9 @@ def _event_minimal_repair(policy: EventMinimalRepair, count: float, source: Sour
         raise ModelError(f"a cycle of {count:.0f} periods is past the limit of {STEP_LIMIT:,} steps")
     # The periods' failures, end to end, are one Poisson process.
     repairs = source.points_before(_by_period(policy.expected_repairs, int(count)).sum(), size)
-    costs = [float(policy.planned_cost), float(policy.repair_cost) * repairs]
-    return [*costs, float(policy.event_cost) * (count - 1)], _by_period(
-        policy.mean_duration, int(count)
-    ).sum()
+    length = _by_period(policy.mean_duration, int(count)).sum()
+    events = float(policy.event_cost) * (count - 1)
+    return [float(policy.planned_cost), float(policy.repair_cost) * repairs, events], length
 
 
 RULES: dict[type, Callable[..., Cycles]] = {
@@ -150,7 +153,7 @@ def _cycles(policy: Policy, x: float, source: Source, size: int) -> tuple[Array,
 
 
 class PolicySimulation(Simulation):
-    """The twin of a policy. A replication is one cycle, and all decisions start from the same seed."""
+    """The simulator of a policy. A replication is one cycle, and all decisions start from the same seed."""
 
     def _rates(self, x: float | Points) -> Estimate:
         """The total and the components, along a last axis."""
@@ -178,16 +181,16 @@ class PolicySimulation(Simulation):
 
 
 class HorizonSimulation(PolicySimulation):
-    """The twin of a policy by time. Up to a horizon, a replication is one unit's whole history."""
+    """The simulator of a policy by time. Up to a horizon, a replication is one unit's whole history."""
 
     def _total(self, what: str, age: float, horizon: float | Points, initial_age: float) -> Estimate:
         policy, start = self.model, NONNEGATIVE.number(initial_age, "initial_age")
         discount, planned, failure, running = map(float, policy._counted(what))
-        upkeep = Upkeep.of(policy, PLANNED_AGE.number(age, "age"))
+        rules = MaintenanceRules.of(policy, PLANNED_AGE.number(age, "age"))
         prices = np.array(
             [planned, failure, *(running * float(cost) for _, cost in getattr(policy, "repairs", ()))]
         )
-        totals = partial(totals_until, upkeep, start, prices, discount)
+        totals = partial(totals_until, rules, start, prices, discount)
         return self._over_time(totals, NONNEGATIVE.array(horizon, "horizon"))
 
     def expected_cost(self, age: float, horizon: float | Points, *, initial_age: float = 0) -> Estimate:

@@ -18,7 +18,7 @@ class Rewards(NamedTuple):
     per_move: Array
 
 
-def _lumps(walker: Walker, rewards: Rewards, stays: Stays) -> Array:
+def _move_rewards(walker: Walker, rewards: Rewards, stays: Stays) -> Array:
     """What the move that ends each stay earns."""
     lumps, ending = np.zeros(stays.paths.size), stays.ends < np.inf
     moves = np.searchsorted(walker.moves, stays.states[ending] * walker.size + stays.targets[ending])
@@ -45,7 +45,7 @@ def earnings(walker: Walker, rewards: Rewards, times: Array, source: Source, siz
         slopes.add(stays.paths, stays.ends, -rates)
         intercepts.add(stays.paths, stays.starts, -rates * stays.starts)
         ends = np.minimum(stays.ends, times[-1])
-        intercepts.add(stays.paths, stays.ends, rates * ends + _lumps(walker, rewards, stays))
+        intercepts.add(stays.paths, stays.ends, rates * ends + _move_rewards(walker, rewards, stays))
     return slopes.totals() * times + intercepts.totals()
 
 
@@ -53,18 +53,18 @@ def earnings_until(
     walker: Walker, rewards: Rewards, stop: Array, source: Source, size: int
 ) -> tuple[Array, Array]:
     """What a path earns until it enters a state marked in ``stop``, and how long that takes."""
-    totals, lengths, hopeful = np.zeros(size), np.zeros(size), walker.can_reach(stop)
+    totals, lengths, can_stop = np.zeros(size), np.zeros(size), walker.can_reach(stop)
     for stays in walker.walk(source, size, np.inf, stop):
-        if not (hopeful[stays.states] & (stays.ends < np.inf)).all():
+        if not (can_stop[stays.states] & (stays.ends < np.inf)).all():
             raise ModelError("a path goes on for ever, so there is no finite mean to estimate")
         spans = stays.ends - stays.starts
-        totals[stays.paths] += rewards.per_time[stays.states] * spans + _lumps(walker, rewards, stays)
+        totals[stays.paths] += rewards.per_time[stays.states] * spans + _move_rewards(walker, rewards, stays)
         lengths[stays.paths] += spans
     return totals, lengths
 
 
 def total_earnings(walker: Walker, rewards: Rewards, stop: Array, source: Source, size: int) -> Array:
-    """The same, without the time."""
+    """What a path earns until it enters a state marked in ``stop``."""
     return earnings_until(walker, rewards, stop, source, size)[0]
 
 

@@ -10,7 +10,10 @@ from symreliab.numeric.errors import ModelError
 
 #: The most transitions, or periods, that one replication may go through one after another.
 STEP_LIMIT = 100_000
+#: The greatest mean for which NumPy draws from a Poisson law.
 POISSON_LIMIT = 1e18
+#: A loop's pace is first judged after so many steps, and then after each doubling.
+FIRST_PACE_CHECK = 512
 ADVICE = "use a shorter time or fewer replications, or rely on the model's own method"
 
 
@@ -26,7 +29,7 @@ class Source:
             raise ModelError(f"the simulation is past the limit of {self._limit}; {ADVICE}")
 
     def is_near_limit(self, time: float, life: float) -> bool:
-        """Whether filling a time with lives of this length takes a good share of the budget."""
+        """Whether filling a time with lives of this length takes over a hundredth of the budget."""
         return self._budget < np.inf and 100 * time > self._budget * life
 
     def _spend(self, count: int) -> np.random.Generator:
@@ -63,7 +66,7 @@ def steps(clock: Callable[[], float] | None = None, end: float = 0.0) -> Iterato
     """
     earlier = 0.0
     for step in range(STEP_LIMIT):
-        if clock and step >= 512 and step.bit_count() == 1:
+        if clock and step >= FIRST_PACE_CHECK and step.bit_count() == 1:
             now = clock()
             # Each doubling of the steps is taken to stretch the time as the last did, or to double it.
             if earlier > 0 and 2 * now * max(now / earlier, 2) ** np.log2(STEP_LIMIT / step) < end:

@@ -1,4 +1,4 @@
-"""The twins of state models."""
+"""The simulators of state models."""
 
 from functools import cached_property, partial
 
@@ -65,7 +65,7 @@ class _PathSimulation(Simulation):
 
 
 class StateSimulation(_PathSimulation):
-    """The twin of a ``StateModel``. A replication is one path.
+    """The simulator of a ``StateModel``. A replication is one path.
 
     A value at an instant is averaged over a ``window`` centred on t. A steady value is averaged over the
     second half of a ``horizon``, which must be long enough for the start to be forgotten.
@@ -131,7 +131,7 @@ class StateSimulation(_PathSimulation):
 
 
 class PartiallyRepairableSimulation(_PathSimulation):
-    """The twin of a ``PartiallyRepairable``. A replication is one system's life."""
+    """The simulator of a ``PartiallyRepairable``. A replication is one system's life."""
 
     @property
     def _diagram(self) -> StateModel:

@@ -16,7 +16,9 @@ from symreliab.numeric.evaluation import as_numbers
 
 #: What an evaluator gives: an array, or nested lists of them.
 Results: TypeAlias = "Array | list[Results]"
+#: The most points in a sweep, whose results must fit in memory.
 POINT_LIMIT = 2 * 10**8
+#: By default a sweep has so many chunks, unless they would be larger than the limit.
 CHUNK_COUNT, CHUNK_LIMIT = 64, 2**15
 
 
@@ -82,23 +84,22 @@ def sweep(
     except ValueError:
         shapes = ", ".join(str(array.shape) for array in arrays)
         raise ModelError(f"the shapes {shapes} do not broadcast; numpy.ix_ makes a grid of them") from None
-    if (size := math.prod(shape)) > POINT_LIMIT:
+    size = math.prod(shape)
+    if size > POINT_LIMIT:
         raise ModelError(f"{size} points are past the limit of {POINT_LIMIT}; sweep a part at a time")
     if not size:
         return function(*arrays)
     default = min(math.ceil(size / CHUNK_COUNT), CHUNK_LIMIT)
     step = int(COUNT.number(default if chunk_size is None else chunk_size, "chunk_size"))
     starts = range(0, size, step)
-    # Single values stay single, since kernels then solve once for the whole chunk.
-    pieces = (
-        tuple(
-            array.item()
-            if array.size == 1 < size
-            else np.broadcast_to(array, shape).flat[start : start + step]
-            for array in arrays
-        )
-        for start in starts
-    )
+
+    def chunk_of(array: Array, start: int) -> ArrayLike:
+        # A single value stays single, since a kernel then solves once for the whole chunk.
+        if array.size == 1 and size > 1:
+            return array.item()
+        return np.broadcast_to(array, shape).flat[start : start + step]
+
+    pieces = (tuple(chunk_of(array, start) for array in arrays) for start in starts)
     whole: Results = []
     for start, part in zip(starts, execution.map(function, pieces, len(starts), "sweep"), strict=True):
         whole = _place(whole, part, range(start, min(start + step, size)), size)

@@ -8,7 +8,7 @@ from symreliab.numeric.arrays import EPSILON, Array
 from symreliab.simulation.source import Source
 
 
-def settled(clock: Array, terms: int) -> Array:
+def rounded_down(clock: Array, terms: int) -> Array:
     """A sum of durations less its rounding, so that 0.1 + 0.1 + 0.1 has happened by 0.3."""
     return clock * (1 - (8 + terms) * EPSILON)
 
@@ -37,7 +37,7 @@ def windowed(totals: Callable, before: float, after: float, times: Array, source
 
 
 def centred(totals: Callable, half: float, times: Array, source: Source, size: int) -> Array:
-    """The same for a centred window that is cut off at time zero."""
+    """How fast the totals grow in a window that is centred on each time, and cut off at time zero."""
     widths = np.where(times < 0, np.inf, half + np.minimum(times, half))
     return windowed(totals, half, half, times, source, size) * (2 * half / widths)
 

@@ -1,4 +1,8 @@
-"""Paths through a state diagram, many at a time."""
+"""Paths through a state diagram, many at a time.
+
+This is a discrete-event simulation on arrays. Each path keeps a deadline for every activity that runs in its
+state. At each step the earliest deadline races one exponential time, which stands for all the state's rates.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -9,7 +13,7 @@ import sympy as sp
 from symreliab.modelling.types import State
 from symreliab.numeric.arrays import Array
 from symreliab.simulation.source import STEP_LIMIT, Source, steps
-from symreliab.simulation.timeline import settled
+from symreliab.simulation.timeline import rounded_down
 from symreliab.states import StateModel
 
 
@@ -26,6 +30,7 @@ class Choices:
         self._keys = self.rows + 1j * np.concatenate([[], *(part / part[-1] for part in sums)])
 
     def draw(self, rows: Array, source: Source) -> Array:
+        """A target for each of these rows."""
         return self.targets[np.searchsorted(self._keys, rows + 1j * source.uniform(rows.size), "right")]
 
 
@@ -86,36 +91,54 @@ class Walker:
             durations[chosen] = source.lives(self._laws[number], int(chosen.sum()))
         return clock[:, None] + durations
 
+    def _next_deadlines(
+        self, stays: Stays, fired: Array, deadlines: Array, clock: Array, source: Source
+    ) -> Array:
+        """The deadlines after a move. ``fired`` is the slot of the activity that made it, or -1.
+
+        An activity goes on if it runs in both states, unless it has fired or restarts.
+        """
+        before, after = self._activities[stays.states], self._activities[stays.targets]
+        before[fired >= 0, fired[fired >= 0]] = -1
+        same = (after[:, :, None] == before[:, None, :]) & self._keeps[after][:, :, None]
+        kept = same.any(axis=2)
+        old = np.take_along_axis(deadlines, same.argmax(axis=2), axis=1)
+        return np.where(kept, old, self._deadlines(np.where(kept, -1, after), clock, source))
+
     def walk(self, source: Source, size: int, horizon: float, stop: Array | None = None) -> Iterator[Stays]:
         """The stays of ``size`` paths, until they pass the horizon or enter a state marked in ``stop``."""
         paths: Array = np.arange(size)
         clock: Array = np.zeros(size)
         states = self._initial.draw(np.zeros(size, int), source)
         deadlines = self._deadlines(self._activities[states], clock, source)
+
+        def slowest() -> float:
+            return clock.min()
+
         # The pace so far tells nothing if a path may yet come to rest.
         resting = (self._flows.totals < STEP_LIMIT / (horizon or 1)) & (self._activities[:, 0] < 0)
-        for step in steps(None if stop is not None or resting.any() else lambda: clock.min(), horizon):  # noqa: B023
-            starts = settled(clock, step)
+        may_rest = stop is not None or resting.any()
+        for step in steps(None if may_rest else slowest, horizon):
+            starts = rounded_down(clock, step)
             going = (starts <= horizon) & (starts < np.inf)
             if stop is not None:
                 going &= ~stop[states]
             if not going.any():
                 return
-            paths, states, clock, starts, deadlines = (
-                part[going] for part in (paths, states, clock, starts, deadlines)
-            )
+            paths, states, deadlines = paths[going], states[going], deadlines[going]
+            clock, starts = clock[going], starts[going]
+
             with np.errstate(divide="ignore"):
-                interrupted = clock + source.exponential(paths.size) / self._flows.totals[states]
-            winners, finished = deadlines.argmin(axis=1), deadlines.min(axis=1)
-            flowing, clock, targets = interrupted < finished, np.minimum(interrupted, finished), states.copy()
-            firing = ~flowing & (finished < np.inf)
+                next_flow = clock + source.exponential(paths.size) / self._flows.totals[states]
+            next_firing = deadlines.min(axis=1)
+            clock = np.minimum(next_flow, next_firing)
+            flowing = next_flow < next_firing
+            firing = ~flowing & (next_firing < np.inf)
+            fired = np.where(firing, deadlines.argmin(axis=1), -1)
+            targets = states.copy()
             targets[flowing] = self._flows.draw(states[flowing], source)
-            targets[firing] = self._outcomes.draw(states[firing] * self.slots + winners[firing], source)
-            yield Stays(paths, states, starts, settled(clock, step + 1), targets)
-            # An activity goes on if it runs in both states, unless it has fired or restarts.
-            before, after = self._activities[states], self._activities[targets]
-            before[firing, winners[firing]] = -1
-            same = (after[:, :, None] == before[:, None, :]) & self._keeps[after][:, :, None]
-            kept, old = same.any(axis=2), np.take_along_axis(deadlines, same.argmax(axis=2), axis=1)
-            deadlines = np.where(kept, old, self._deadlines(np.where(kept, -1, after), clock, source))
+            targets[firing] = self._outcomes.draw(states[firing] * self.slots + fired[firing], source)
+            stays = Stays(paths, states, starts, rounded_down(clock, step + 1), targets)
+            yield stays
+            deadlines = self._next_deadlines(stays, fired, deadlines, clock, source)
             states = targets
