@@ -24,6 +24,7 @@ SEARCH_SIZE_LIMIT = 300
 
 
 def _ends(pair: object, name: str) -> tuple[sp.Expr, sp.Expr]:
+    """The two real ends of a range that a user gave as the argument ``name``."""
     if not isinstance(pair, (tuple, list, sp.Tuple)) or len(pair) != 2:
         raise ModelError(f"{name} must give a low and a high end, got {pair!r:.60}")
     low, high = (as_expression(end, name) for end in pair)
@@ -115,12 +116,10 @@ def integrate(expr: sp.Expr | float, limits: tuple[sp.Symbol, sp.Expr | float, s
     is_positive = low.is_nonnegative and (high.is_extended_nonnegative or high.is_real is None)
     y = sp.Dummy(positive=True) if is_positive else sp.Dummy(real=True)
     integrand = adopt(as_expression(expr, "expr")).xreplace({x: y})
-    if (
-        is_abstract(integrand)
-        and (low, high) == (0, sp.oo)
-        and (moments := as_moments(integrand, y)) is not None
-    ):
-        return polish(moments)
+    if is_abstract(integrand) and (low, high) == (0, sp.oo):
+        moments = as_moments(integrand, y)
+        if moments is not None:
+            return polish(moments)
     known, rest = antiderivative(integrand, y, low, high)
     return finished(known + integral(rest, y, low, high))
 
@@ -176,11 +175,8 @@ def _by_sympy(expression: sp.Expr) -> sp.Expr | None:
         return None
     # A sum that is truly zero is only rounding in numbers, so it is compared at the size of a term.
     level = sp.Add.make_args(expression)[0] if found == 0 and expression.is_Add else sp.Integer(found == 0)
-    return (
-        found
-        if agrees(with_trial_laws(found + level), with_trial_laws(sp.Add(expression, level, evaluate=False)))
-        else None
-    )
+    original = with_trial_laws(sp.Add(expression, level, evaluate=False))
+    return found if agrees(with_trial_laws(found + level), original) else None
 
 
 def simplify(expr: sp.Expr | float) -> sp.Expr:

@@ -1,5 +1,11 @@
-"""Limits and expansions of any expression, each checked against its numbers."""
+"""Limits and expansions of any expression, each checked against its numbers.
 
+The variable is written in terms of a w that grows, and ``asymptotics`` finds the series in w, once for each
+case of the parameters. The derivation runs under the trace hook of ``attempt`` and not under a plain counter,
+because its time goes into SymPy's arithmetic on the coefficients, where a single step can run on.
+"""
+
+import logging
 from collections.abc import Callable, Iterator
 from functools import lru_cache
 from itertools import islice
@@ -27,7 +33,7 @@ CHEAP_CALL_LIMIT = 1_500_000
 SECONDS_LIMIT = 20.0
 _NO_EXPANSION = "found no expansion as {x} tends to {end}"
 _NO_LIMIT = "found no limit as {x} tends to {end}"
-_TOO_DEAR = "it takes too much work; give numbers for some of the symbols"
+_TOO_MUCH_WORK = "it takes too much work; give numbers for some of the symbols"
 _UNCONFIRMED = "the numbers do not confirm what the rules give"
 
 
@@ -111,7 +117,7 @@ def _derived(
 
     result = attempt(work, lambda _: True, calls, SECONDS_LIMIT)
     if not isinstance(result, sp.Expr):
-        raise result or NoSeries(_TOO_DEAR)
+        raise result or NoSeries(_TOO_MUCH_WORK)
     if not result.has(sp.Float):
         result = in_floats_of(sp.Tuple(*_floats_in_sight(whole)), result)
     return settle(with_plain_powers(result)).xreplace(restore)
@@ -126,12 +132,14 @@ def _by_sympy(expression: sp.Expr, w: sp.Symbol) -> sp.Expr | None:
 
 
 def _limit(expression: sp.Expr, expand: Expander, approach: Approach) -> sp.Expr:
+    """The checked limit as w grows, by our series or else by SymPy."""
     try:
         value = _short(expand.limit(expression))
     except Oscillation:
         raise
     except NoSeries:
-        if (value := _by_sympy(expression, expand.w)) is None:
+        value = _by_sympy(expression, expand.w)
+        if value is None:
             raise
     if expand.w in expression.free_symbols:
         approach.confirm(expression, [value] if value != 0 else [], expand.region)
@@ -139,6 +147,7 @@ def _limit(expression: sp.Expr, expand: Expander, approach: Approach) -> sp.Expr
 
 
 def _known_terms(series: Series, expand: Expander) -> Iterator[Term]:
+    """The nonzero terms of a series. Asking for one past those that theory gives is an error."""
     for position, term in enumerate(term for term in series if term.coefficient != 0):
         if term.coefficient is sp.nan:
             known = {0: "", 1: "only one term is known: "}.get(position, f"only {position} terms are known: ")
@@ -147,18 +156,24 @@ def _known_terms(series: Series, expand: Expander) -> Iterator[Term]:
 
 
 def _checked_sum(expression: sp.Expr, terms: list[Term], expand: Expander, approach: Approach) -> sp.Expr:
+    """The sum of some terms in the user's variable, once the numbers have confirmed them."""
     approach.confirm(expression, [expand.expression(term) for term in terms], expand.region)
     return sp.Add(*map(approach.shown, terms))
 
 
 def _sides(x: sp.Symbol, point: sp.Expr, direction: str | None) -> tuple[int, ...]:
+    """The sides to approach from, in the order to try them: 1 for above and -1 for below."""
     if direction not in (None, "+", "-"):
         raise ModelError(f"direction must be '+' or '-', got {direction!r}")
     if point.has(x) or point.is_extended_real is False:
         raise ModelError(f"point must be real and free of {x}, got {point}")
     if direction or point.is_infinite:
         return (-1 if direction == "-" else 1,)
-    return (1,) if point == 0 and x.is_nonnegative else (-1,) if point == 0 and x.is_nonpositive else (1, -1)
+    if point == 0 and x.is_nonnegative:
+        return (1,)
+    if point == 0 and x.is_nonpositive:
+        return (-1,)
+    return (1, -1)
 
 
 def _from_either_side(
@@ -170,7 +185,10 @@ def _from_either_side(
     direction: str | None,
     calls: int = CALL_LIMIT,
 ) -> sp.Expr:
-    expression, symbol, end = as_expression(expr, "expr"), as_symbol(x, "x"), as_expression(point, "point")
+    """Check the user's arguments, and derive from the first side that works. ``what`` begins the error."""
+    expression = as_expression(expr, "expr")
+    symbol = as_symbol(x, "x")
+    end = as_expression(point, "point")
     if any(other != symbol and str(other) == str(symbol) for other in expression.free_symbols):
         raise ModelError(f"expr has a symbol named {symbol} whose assumptions differ from those of x")
     failures, infinite = [], []
@@ -178,8 +196,11 @@ def _from_either_side(
         try:
             result = _derived(derive, expression, symbol, end, side, calls)
         except NoSeries as failure:
+            logging.getLogger(__name__).debug(
+                "no series as %s tends to %s from side %d: %s", symbol, end, side, failure
+            )
             failures.append(failure)
-            if str(failure) == _TOO_DEAR:
+            if str(failure) == _TOO_MUCH_WORK:
                 break
             continue
         if not result.is_infinite or derive is _limit:
@@ -280,7 +301,8 @@ def expansion(
         return expr.applyfunc(lambda entry: expansion(entry, x, point, terms=terms, direction=direction))
 
     def derive(expression: sp.Expr, expand: Expander, approach: Approach) -> sp.Expr:
-        if (series := expand(expression)).infinity is not None:
+        series = expand(expression)
+        if series.infinity is not None:
             return series.infinity
         return _checked_sum(expression, [*islice(_known_terms(series, expand), int(terms))], expand, approach)
 
@@ -299,7 +321,8 @@ def series_to_order(expression: sp.Expr, x: sp.Symbol, order: sp.Expr | None, si
             if expand.growth(expand.times(term.scale, power_of_w(order))) <= 0:
                 break
             expand.require_steady(term)
-            terms += [term] if term.coefficient != 0 else []
+            if term.coefficient != 0:
+                terms.append(term)
         return _checked_sum(moving, terms, expand, approach) if terms else sp.S.Zero
 
     result = _from_either_side(derive, _NO_EXPANSION, expression, x, 0, "-" if side < 0 else "+")

@@ -27,7 +27,9 @@ def _is_array(points: object) -> bool:
 
 
 def _over_array(result: sp.Expr, point: sp.Symbol, points: Array) -> Array:
-    if others := result.free_symbols - {point}:
+    """An expression in one symbol, at an array of its values."""
+    others = result.free_symbols - {point}
+    if others:
         names = ", ".join(sorted(map(str, others)))
         raise ModelError(f"an array needs numbers, but this transform depends on {names}; use lambdify")
     return compile_expression([point], result)(points)
@@ -57,7 +59,9 @@ def laplace(f: Number, t: sp.Symbol, s: Number | Several) -> sp.Expr | Array:
     >>> sr.laplace(t * sp.exp(-2 * t), t, s)
     (s + 2)**(-2)
     """
-    t, point, x = as_symbol(t, "t"), sp.Dummy("s", positive=True), sp.Dummy(real=True)
+    t = as_symbol(t, "t")
+    point = sp.Dummy("s", positive=True)
+    x = sp.Dummy(real=True)
     function = adopt(as_expression(f, "f")).xreplace({t: x})
     result = close(transform_of(widen(function), x, point))
     if _is_array(s):
@@ -98,6 +102,7 @@ def inverse_laplace(F: Number, s: sp.Symbol, t: Number | Several) -> sp.Expr | A
         times, point = as_numbers(t, "t"), sp.Dummy("t", positive=True)
         values = _over_array(inverse_laplace(transform, s, point), point, np.where(times < 0, 1.0, times))
         return np.where(times < 0, 0.0, values)
-    if (t := as_expression(t, "t")).is_negative:
+    time = as_expression(t, "t")
+    if time.is_negative:
         return sp.S.Zero
-    return settle(close(inverse_of(transform, s, widen(t))), [t])
+    return settle(close(inverse_of(transform, s, widen(time))), [time])

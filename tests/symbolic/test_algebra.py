@@ -56,7 +56,7 @@ def test_a_law_takes_the_place_of_an_abstract_one():
     assert sr.RenewalProcess(G).subs({G: sr.Exponential(rate=2)}).steady_rate() == 2
 
 
-@settings(max_examples=5)
+@settings(max_examples=settings().max_examples // 3)
 @given(st.floats(0.6, 4), units, st.floats(-8, 0), st.booleans())
 def test_substituting_equals_building_with_the_law(shape, scale, decade, typed):
     law = sr.Lifetime.from_sf((1 + (t / b) ** k) ** -4, t) if typed else sr.Weibull(shape=k, scale=b)

@@ -96,7 +96,7 @@ def test_bad_arguments_are_named(arguments, words):
         sr.expansion(exp(t), t, **arguments)
 
 
-@settings(max_examples=3)
+@settings(max_examples=settings().max_examples // 5)
 @given(fractions, fractions, st.integers(-6, 6))
 def test_a_limit_agrees_with_values_far_out(shape, power, decade):
     scale = sp.Integer(10) ** decade
@@ -107,7 +107,7 @@ def test_a_limit_agrees_with_values_far_out(shape, power, decade):
         assert float(sr.limit(quantity(t), t, oo)) == near(quantity(300 * float(scale)), 1e-9)
 
 
-@settings(max_examples=4)
+@settings(max_examples=settings().max_examples // 5)
 @given(fractions, st.integers(1, 2))
 def test_the_error_of_an_expansion_falls_at_the_order_of_its_next_term(shape, terms):
     count = sr.RenewalProcess(sr.Lifetime.from_sf((1 + t**shape) ** -4, t)).expected_count(t)
@@ -133,6 +133,7 @@ def test_the_steady_cost_of_shu_and_flowers_by_the_final_value_theorem():
     assert closed(final_value(50 * gears.rate_transform(s))) == near(float(truth))
 
 
+@pytest.mark.slow
 def test_the_cost_rate_of_murtala_and_ali_by_the_final_value_theorem():
     """Costs accrue as in a renewal reward process, whose cycle ends at a failure or at the age T."""
     law, age = sr.Gamma(shape=2, rate=Rational(1, 5)), T
@@ -174,6 +175,7 @@ def test_the_best_age_for_costly_failures_is_finite_only_where_the_hazard_rises(
     assert found.subs(k, Rational(1, 2)) == oo
 
 
+@pytest.mark.slow
 def test_the_variance_of_a_count_grows_at_its_textbook_rate():
     law = sr.Weibull(shape=3, scale=1)
     rate = sr.limit(sr.RenewalProcess(law).count_variance(t) / t, t, sp.oo)

@@ -14,6 +14,10 @@ from tests.symbolic.node_table import CUBIC, OPERATIONS, ROWS, run_cell, t
 
 #: Each row and each column at least once.
 SAMPLE = set(zip(ROWS, cycle(reversed(OPERATIONS)), strict=False))
+#: Cheaper cells in the place of the two that take seconds.
+SAMPLE -= {("Decision", "sympy.solve"), ("LastCrossing", "sympy.series")}
+SAMPLE |= {("Decision", "substitute"), ("LastCrossing", "substitute")}
+SAMPLE |= {("Quadrature", "sympy.solve"), ("Quadrature", "sympy.series")}
 CELLS = [
     pytest.param(*cell, marks=() if cell in SAMPLE else pytest.mark.slow)
     for cell in product(ROWS, OPERATIONS)

@@ -149,6 +149,7 @@ def test_the_steady_rate_from_its_transform_is_one_over_the_mean(law):
 
 
 @given(st.floats(0.05, 0.95), st.floats(0.01, 100), st.floats(0.01, 100))
+@pytest.mark.slow
 def test_rounded_coefficients_do_not_move_the_pole_at_zero(weight, slow, fast):
     law = sr.Mixture(
         [(weight, sr.Exponential(rate=slow / 3)), (1 - weight, sr.Gamma(shape=2, rate=fast / 7))]

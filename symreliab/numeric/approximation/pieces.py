@@ -14,6 +14,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array, Numbers, filled, flatten
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.polynomials import chebyshev_values
 
 LEAF = -1.0
 
@@ -38,7 +39,7 @@ def leaf_values(row: Sequence[float], start: int, points: Sequence[Array]) -> Ar
     for axis, x in enumerate(points):
         anchor, side, middle, half = row[start + 3 + 5 * axis : start + 7 + 5 * axis]
         z = (axis_coordinate(x, anchor, side) - middle) / half
-        series = np.polynomial.chebyshev.chebval(z, series, tensor=False)
+        series = chebyshev_values(series, z)
     return row[start + 1] * (np.exp(series) if row[start + 2] else series)
 
 
@@ -48,7 +49,8 @@ def tree_values(tree: PieceTree, values: Sequence[Numbers]) -> Numbers:
     result, row = np.empty(shape).ravel(), tree.row
     points = [filled(x, result.shape) for x in points]
     for (name, low, high), x in zip(tree.box, points, strict=True):
-        if (outside := ~((x.real >= low) & (x.real <= high) & (x.imag == 0))).any():
+        outside = ~((x.real >= low) & (x.real <= high) & (x.imag == 0))
+        if outside.any():
             raise ModelError(
                 f"{name} must lie in the approximation's range, {low:g} to {high:g}, got {x[outside][0]}"
             )

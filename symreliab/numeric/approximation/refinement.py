@@ -1,8 +1,14 @@
-"""Divide a box until a Chebyshev series on each cell meets a relative tolerance.
+"""Adaptive piecewise Chebyshev approximation: divide a box until a series on each cell meets a tolerance.
 
 The series is of the logarithm of the function, so its error is the relative one. Each cell is checked
-between its nodes along each axis, at its edges, and at witnesses that are spread over the whole box. All
-the cells of one round are sampled in one call, since a kernel's cost is mostly by the call.
+between its nodes along each axis, at its edges, and at *witnesses*, which are fixed points spread over the
+whole box. A cell that fails is divided along its worst axis. All the cells of one round are sampled in one
+call, since a kernel's cost is mostly by the call.
+
+References
+----------
+R. Pachon, R. B. Platte and L. N. Trefethen, "Piecewise-smooth chebfuns", *IMA Journal of Numerical Analysis*
+30 (2010), 898-916.
 """
 
 import itertools
@@ -19,7 +25,10 @@ from symreliab.numeric.errors import ModelError
 
 #: For one, two and three variables: the nodes of a cell, and the witnesses of the box, along each axis.
 CELL_NODES, BOX_WITNESSES = (24, 16, 12), (2000, 45, 13)
-MOST_CELLS, MOST_SAMPLES, APPROXIMATION_SECONDS = 4000, 5_000_000, 60.0
+MOST_CELLS = 4000
+MOST_SAMPLES = 5_000_000
+#: The cost of one sample is not known, so the processor time has a limit too.
+APPROXIMATION_SECONDS = 60.0
 #: Below this size, the error is absolute.
 NEGLIGIBLE_VALUE = 1e-280
 
@@ -38,6 +47,7 @@ class ApproximationCell:
     children: list["ApproximationCell"] = field(default_factory=list)
 
     def fork(self, axis: int, spans: Sequence[AxisSpan]) -> list["ApproximationCell"]:
+        """Give the cell a child for each of these spans along one axis."""
         inherited = (axis, self.errors[axis] if self.errors else np.inf)
         for span in spans:
             parts = (*self.spans[:axis], span, *self.spans[axis + 1 :])
@@ -86,14 +96,17 @@ class Refinement:
             [x.place(middle + half * (2 * shares - 1)) for x, middle, half in frames]
         )
         self.witnessed = self.sample(self.witnesses)
-        if (infinite := np.isinf(self.witnessed)).any():
+        infinite = np.isinf(self.witnessed)
+        if infinite.any():
             raise self.refusal("it is infinite", self.witnesses[:, infinite.argmax()])
 
     def refusal(self, reason: str, point: Sequence[float] | Array) -> ModelError:
+        """The error that says why the function cannot be approximated near a point."""
         place = ", ".join(f"{name} = {x:.6g}" for (name, _, _), x in zip(self.box, point, strict=True))
         return ModelError(f"cannot approximate to a tolerance of {self.relative:g} near {place}: {reason}")
 
     def sample(self, points: Array) -> Array:
+        """The function at each column of coordinates, within the limits on the work."""
         parts = []
         for block in np.array_split(points, points.shape[1] // 8192 + 1, axis=1):
             self.samples += block.shape[1]
@@ -103,28 +116,40 @@ class Refinement:
             parts.append(self.function(*block))
         return np.concatenate(parts)
 
+    def series(
+        self, spans: Sequence[AxisSpan], grid: Sequence[Array], values: Array, allowed: float
+    ) -> Array:
+        """The coefficients that interpolate the values, less the last terms that add up to ``allowed``."""
+        series = values.reshape([x.size for x in grid])
+        for span, x in zip(spans, grid, strict=True):
+            series = span.interpolant(x).coefficients(series)
+            if not span.depth:
+                tails = np.cumsum(abs(series).reshape(x.size, -1).max(axis=1)[::-1])
+                series = series[: max(np.count_nonzero(tails > allowed), 1)]
+            series = np.moveaxis(series, 0, -1)
+        return series
+
     def fit(self, spans: Sequence[AxisSpan], grid: Sequence[Array], values: Array) -> list[float]:
-        """The leaf that interpolates the values, without the terms that are too small to matter."""
-        size, peak = np.clip(abs(values), 1e-305, 1e305), values[abs(values).argmax()]
-        logarithmic = not self.absolute or bool((np.sign(peak) * values > self.absolute).all())
-        if abs(peak) < self.floor / 4 or (values == peak).all():
-            factor, logarithmic, series = (
-                peak * (abs(peak) >= self.floor / 4),
-                False,
-                np.ones((1,) * len(grid)),
-            )
+        """The leaf that interpolates the values, laid out as ``pieces`` describes."""
+        size = np.clip(abs(values), 1e-305, 1e305)
+        peak = values[abs(values).argmax()]
+        logarithmic = False
+        if abs(peak) < self.floor / 4:
+            factor, series = 0.0, np.ones((1,) * len(grid))
+        elif (values == peak).all():
+            factor, series = peak, np.ones((1,) * len(grid))
+        elif not self.absolute or (np.sign(peak) * values > self.absolute).all():
+            logarithmic = True
+            factor = np.sign(peak) * np.sqrt(size.min()) * np.sqrt(size.max())
+            series = self.series(spans, grid, np.log(size / abs(factor)), self.relative / 32)
         else:
-            factor = np.sign(peak) * np.sqrt(size.min()) * np.sqrt(size.max()) if logarithmic else 1.0
-            series = np.log(size / abs(factor)) if logarithmic else np.clip(values, -1e290, 1e290)
-            series = series.reshape([x.size for x in grid])
-            spare = (self.relative if logarithmic else self.relative * size.min() + self.floor) / 32
-            for span, x in zip(spans, grid, strict=True):
-                series = np.tensordot(np.linalg.pinv(span.basis(x, x.size)), series, 1)
-                rest = np.cumsum(abs(series).reshape(x.size, -1).max(axis=1)[::-1])
-                kept = x.size if span.depth else max(np.count_nonzero(rest > spare), 1)
-                series = np.moveaxis(series[:kept], 0, -1)
-        axes = ((x.anchor, x.side, *x.frame(), count) for x, count in zip(spans, series.shape, strict=True))
-        return [*map(float, (LEAF, factor, logarithmic, *itertools.chain(*axes), *series.ravel()))]
+            factor = 1.0
+            allowed = self.relative * size.min() + self.floor
+            series = self.series(spans, grid, np.clip(values, -1e290, 1e290), allowed / 32)
+        leaf = [LEAF, factor, logarithmic]
+        for span, count in zip(spans, series.shape, strict=True):
+            leaf += [span.anchor, span.side, *span.frame(), count]
+        return [float(number) for number in (*leaf, *series.ravel())]
 
     def misfit(self, leaf: Sequence[float], points: Array, values: Array) -> Array:
         """The errors, as shares of what is allowed."""
@@ -133,6 +158,7 @@ class Refinement:
         return np.where(found == values, 0.0, np.nan_to_num(share, nan=1e300, posinf=1e300))
 
     def error_at_witnesses(self, cell: ApproximationCell) -> float:
+        """The worst ``misfit`` at the witnesses that lie in a cell."""
         pairs = zip(cell.spans, self.witnesses, strict=True)
         inside = np.all([(x >= span.low) & (x <= span.high) for span, x in pairs], axis=0)
         return self.misfit(cell.leaf, self.witnesses[:, inside], self.witnessed[inside]).max(initial=0)
@@ -153,7 +179,8 @@ class Refinement:
             return None
         axis = max(wide, key=cell.errors.__getitem__)
         if sum(cell.errors) <= 0.4:
-            if (error := self.error_at_witnesses(cell)) <= 0.8:
+            error = self.error_at_witnesses(cell)
+            if error <= 0.8:
                 return None
             # A witness does not tell the axis, so they take turns.
             axis = next((later for later in wide if later > cell.inherited[0]), wide[0])
@@ -199,6 +226,7 @@ class Refinement:
             cells = []
             for cell, verdict in verdicts:
                 if verdict:
-                    self.check_progress(cell, count := count + 1)
+                    count += 1
+                    self.check_progress(cell, count)
                     cells += cell.fork(*verdict)
         return PieceTree(tuple(self.box), tuple(laid_out([self.whole], [])))

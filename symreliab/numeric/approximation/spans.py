@@ -6,6 +6,7 @@ import numpy as np
 
 from symreliab.numeric.approximation.pieces import axis_coordinate
 from symreliab.numeric.arrays import Array
+from symreliab.numeric.polynomials import ChebyshevInterpolant
 
 #: A power law next to a singular end is checked at these depths, in the logarithm of the distance.
 TAIL_DEPTHS = np.array([1.0, 3, 7, 14, 30, 60, 120, 200])
@@ -27,13 +28,19 @@ class AxisSpan(NamedTuple):
     @classmethod
     def between(cls, low: float, high: float, end: float) -> "AxisSpan":
         """The span of a whole stretch. One that covers decades runs over the logarithm."""
-        side = 1 if 0 < 4 * low < high else -1 if low < 4 * high < 0 else 0
+        side = 0
+        if 0 < 4 * low < high:
+            side = 1
+        elif low < 4 * high < 0:
+            side = -1
         return cls(low, high, (low, end), side=side)
 
     def coordinate(self, x: Array) -> Array:
+        """The variable that the series is in: x, or the logarithm of its distance from the anchor."""
         return axis_coordinate(x, self.anchor, self.side)
 
     def place(self, u: Array) -> Array:
+        """The inverse of ``coordinate``, kept within the span."""
         return np.clip(self.anchor + self.side * np.exp(u) if self.side else u, self.low, self.high)
 
     def frame(self) -> tuple[float, float]:
@@ -46,14 +53,16 @@ class AxisSpan(NamedTuple):
         """The points to fit on, and others to check at, both ends among them."""
         middle, half = self.frame()
         if self.depth:
-            nodes, checks = middle + half * np.array([-1, 1]), middle + half - TAIL_DEPTHS
+            nodes = middle + half * np.array([-1, 1])
+            checks = middle + half - TAIL_DEPTHS
             return np.unique(self.place(nodes)), np.unique(self.place(checks))
         grid = self.place(middle + half * np.cos(np.pi * np.arange(1, 2 * count) / (2 * count)))
         return np.unique(grid[::2]), np.unique([self.low, *grid[1::2], self.high])
 
-    def basis(self, x: Array, count: int) -> Array:
+    def interpolant(self, x: Array) -> ChebyshevInterpolant:
+        """The interpolant at some points of the span."""
         middle, half = self.frame()
-        return np.polynomial.chebyshev.chebvander((self.coordinate(x) - middle) / half, count - 1)
+        return ChebyshevInterpolant((self.coordinate(x) - middle) / half)
 
     def cut(self, point: float) -> tuple["AxisSpan", "AxisSpan"]:
         """The floats below a point, and the rest."""

@@ -1,4 +1,14 @@
-"""Build binary decision diagrams, without recursion and within a limit on the work."""
+"""Build reduced ordered binary decision diagrams, without recursion and within a limit on the work.
+
+Each node tests one part, and the parts have a fixed order of *levels*. Equal nodes are stored once. Two
+diagrams are joined by Bryant's *apply* algorithm, which splits both on their first level and remembers each
+pair of nodes that it has combined. The size of the result depends heavily on the order, so several are tried.
+
+References
+----------
+R. E. Bryant, "Graph-based algorithms for Boolean function manipulation", *IEEE Transactions on Computers*
+C-35 (1986), 677-691.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -6,10 +16,11 @@ from functools import lru_cache, reduce
 
 from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
-from symreliab.numeric.work import TooMuchWork
+from symreliab.numeric.work import TooMuchWork, WorkCounter
 
 #: The pairs of nodes that one diagram may combine. Each takes a microsecond or two, and 250 bytes.
 WORK_LIMIT = 400_000
+#: The level of the two terminal nodes, which is below that of every part.
 _BOTTOM = 1 << 30
 
 
@@ -21,7 +32,8 @@ class Builder:
         self.nodes: dict[tuple[int, int, int], int] = {}
         self.known: tuple[dict[int, int], dict[int, int]] = {}, {}
         #: The pairs that may still be combined, and the calls of ``combine`` that have ended.
-        self.work, self.finished = work, 0
+        self.work = WorkCounter(work)
+        self.finished = 0
 
     @property
     def spent(self) -> int:
@@ -30,7 +42,8 @@ class Builder:
 
     def row(self, level: int, high: int, low: int) -> int:
         """The one node that has this row."""
-        node = self.nodes.setdefault(row := (level, high, low), len(self.rows))
+        row = (level, high, low)
+        node = self.nodes.setdefault(row, len(self.rows))
         if node == len(self.rows):
             self.rows.append(row)
         return node
@@ -41,15 +54,23 @@ class Builder:
 
     def combine(self, a: int, b: int, decisive: int) -> int:
         """The node that works if either does (``decisive`` is 1), or fails if either does (it is 0)."""
-        rows, nodes, known, work = self.rows, self.nodes, self.known[decisive], self.work
-        # A pair to combine, or the level and key of one whose two halves are on top of ``done``.
-        pending, done = [(a, b)], list[int]()
+        # This is the innermost loop, so it keeps the counter and the tables in local variables.
+        rows = self.rows
+        nodes = self.nodes
+        known = self.known[decisive]
+        work_left = self.work.left
+        # An item is a pair to combine. Or it is the complemented (negative) level and the key of a pair
+        # whose two halves are on top of ``done``.
+        pending = [(a, b)]
+        done: list[int] = []
         while pending:
             a, b = pending.pop()
             if a < 0:
-                low, node = done.pop(), done[-1]
+                low = done.pop()
+                node = done[-1]
                 if node != low:
-                    node = done[-1] = nodes.setdefault(row := (~a, node, low), len(rows))
+                    row = (~a, node, low)
+                    node = done[-1] = nodes.setdefault(row, len(rows))
                     if node == len(rows):
                         rows.append(row)
                 known[b] = node
@@ -58,19 +79,24 @@ class Builder:
                 a, b = b, a
             if a < 2 or a == b:
                 done.append(a if a == decisive else b)
-            elif (key := a << 32 | b) in known:
+                continue
+            key = a << 32 | b
+            if key in known:
                 done.append(known[key])
-            elif (work := work - 1) < 0:
+                continue
+            work_left -= 1
+            if work_left < 0:
                 raise TooMuchWork
+            a_level, a_high, a_low = rows[a]
+            b_level, b_high, b_low = rows[b]
+            if a_level < b_level:
+                pending += (~a_level, key), (a_low, b), (a_high, b)
+            elif a_level > b_level:
+                pending += (~b_level, key), (a, b_low), (a, b_high)
             else:
-                (first, a_high, a_low), (second, b_high, b_low) = rows[a], rows[b]
-                if first < second:
-                    pending += (~first, key), (a_low, b), (a_high, b)
-                elif first > second:
-                    pending += (~second, key), (a, b_low), (a, b_high)
-                else:
-                    pending += (~first, key), (a_low, b_low), (a_high, b_high)
-        self.work, self.finished = work, self.finished + 1
+                pending += (~a_level, key), (a_low, b_low), (a_high, b_high)
+        self.work.left = work_left
+        self.finished += 1
         return done[0]
 
     def threshold(self, needed: int, nodes: Sequence[int]) -> int:
@@ -78,8 +104,9 @@ class Builder:
         nodes = sorted(nodes, key=lambda node: -self.rows[node][0])
         if needed in (1, len(nodes)):
             return reduce(lambda a, b: self.combine(a, b, int(needed == 1)), nodes)
-        if needed * (len(nodes) - needed + 1) > self.work:
+        if needed * (len(nodes) - needed + 1) > self.work.left:
             raise TooMuchWork
+        # enough[k] is the node that works if at least k of the nodes so far do.
         enough = [1] + [0] * needed
         for count, node in enumerate(nodes, 1):
             level, high, low = self.rows[node]
@@ -93,12 +120,14 @@ class Builder:
 
     def any_of(self, paths: list[tuple[int, ...]]) -> int:
         """The node that works if all the levels of one path do. Each path is sorted."""
+        # The paths are first merged into a tree of their common beginnings.
         branches: list[dict[int, int]] = [{}]
         ends = set()
         for path in paths:
             place = 0
             for level in path:
-                if (place := branches[place].setdefault(level, len(branches))) == len(branches):
+                place = branches[place].setdefault(level, len(branches))
+                if place == len(branches):
                     branches.append({})
             ends.add(place)
         found = [int(place in ends) for place in range(len(branches))]
@@ -111,7 +140,8 @@ class Builder:
         """The nodes under a root, each after its children."""
         found, pending = {0, 1}, [root]
         while pending:
-            if (node := pending.pop()) not in found:
+            node = pending.pop()
+            if node not in found:
                 found.add(node)
                 pending += self.rows[node][1:]
         return sorted(found)[2:]
@@ -133,7 +163,8 @@ def pruned(diagram: Diagram, root: int) -> Diagram:
     """The diagram of one node of another, with its modules. A constant gets a row that decides nothing."""
     found, pending = {0, 1}, [root]
     while pending:
-        if (node := pending.pop()) not in found:
+        node = pending.pop()
+        if node not in found:
             found.add(node)
             part, high, low = diagram[node - 2]
             pending += high, low, max(-part, 0)
@@ -155,12 +186,13 @@ def in_best_order(
     builders = {order: Builder(0) for order in orders}
     for share in (work // 100, work // 16, work - work // 100 - work // 16):
         for order in orders:
-            builders[order].work, builders[order].finished = share, 0
+            builders[order].work.left = share
+            builders[order].finished = 0
             try:
                 root = build(builders[order], {part: level for level, part in enumerate(order)})
             except TooMuchWork:
                 continue
-            builders[order].work = work
+            builders[order].work.left = work
             return builders[order], root, order
         if share == work // 16:
             orders = [max(orders, key=lambda order: builders[order].finished)]

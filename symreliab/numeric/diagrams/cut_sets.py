@@ -1,4 +1,14 @@
-"""The minimal cut sets of a coherent system, as a zero-suppressed diagram that need not list them."""
+"""The minimal cut sets of a coherent system, as a zero-suppressed decision diagram.
+
+That diagram holds a family of sets without listing them, so they can be counted, or listed in part, however
+many there are. It is built from the system's own diagram, from the bottom up. The minimal cut sets of a node
+are those of its working branch, and those of its failed branch that are new, with the node's part added.
+
+References
+----------
+A. Rauzy, "New algorithms for fault trees analysis", *Reliability Engineering and System Safety* 40 (1993),
+203-211.
+"""
 
 import math
 from collections import defaultdict
@@ -10,7 +20,9 @@ from symreliab.numeric.diagrams.building import Builder, TooMuchWork
 from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
 
+#: The most cut sets that are listed.
 CUT_SET_LIMIT = 200_000
+#: Each row of the system's diagram adds this much to the limit on the work.
 WORK_PER_ROW = 30
 
 
@@ -40,13 +52,16 @@ class CutSets:
         for part, high, low in diagram:
             # A minimal cut of the low branch that cuts the high one is minimal there too.
             rest = self.families[high]
-            self.families.append(self._family(self._levels[part], self._less(self.families[low], rest), rest))
+            self.families.append(
+                self._family(self._levels[part], self._difference(self.families[low], rest), rest)
+            )
         self.rows = self._store.rows
 
     def _family(self, level: int, holding: int, rest: int) -> int:
+        """The family of the sets of ``rest``, and those of ``holding`` with this level added."""
         return self._store.row(level, holding, rest) if holding else rest
 
-    def _less(self, a: int, b: int) -> int:
+    def _difference(self, a: int, b: int) -> int:
         """The sets of one family that are not in another."""
         rows, known = self._store.rows, self._differences
         pending, done = [(a, b, False)], list[int]()
@@ -79,7 +94,8 @@ class CutSets:
         single, length = ([1], 1) if max_order is None else ([0, 1], max_order + 1)
         counts: list[list[int]] = [[], [1]]
         for level, holding, rest in self.rows[2:]:
-            own = counts[inner] if (inner := self._inner(level)) else single
+            inner = self._inner(level)
+            own = counts[inner] if inner else single
             product = [0] * min(len(own) + len(counts[holding]) - 1, length)
             for power, number in enumerate(own):
                 for total, other in enumerate(counts[holding][: length - power] if number else (), power):
@@ -105,7 +121,8 @@ class CutSets:
             if family > 1:
                 level, holding, rest = self.rows[family]
                 pending.append((rest, later, chosen, order, cost))
-                if inner := self._inner(level):
+                inner = self._inner(level)
+                if inner:
                     sizes = order + orders[holding], cost + least[holding]
                     pending.append((inner, (holding, later), chosen, *sizes))
                 else:
@@ -178,7 +195,5 @@ class CutSets:
                 found[other] = failing(level, node, found.get(other, 1))
             if level in levels:
                 found[level] = whole[holding]
-            builder.work -= len(found) // 8
-            if builder.work < 0:
-                raise TooMuchWork
+            builder.work.spend(len(found) // 8)
         return partial[families[-1]]

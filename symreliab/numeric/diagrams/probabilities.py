@@ -1,4 +1,11 @@
-"""Evaluate a system's binary decision diagram."""
+"""The probabilities of a system, from its binary decision diagram.
+
+By Shannon's decomposition, a node's probability is that of its part working times that of one child, plus
+that of the part failing times that of the other. One pass up the diagram gives them all, with no subtraction.
+One pass back down, as in reverse-mode differentiation, gives every part's Birnbaum importance. That pass does
+subtract, so it also adds up the size of what cancels, and a point that has lost too many digits is computed
+again in decimal arithmetic.
+"""
 
 import decimal
 from collections.abc import Sequence
@@ -47,24 +54,31 @@ def critical_chances(
     # The nodes come first, then the parts.
     count = len(fails)
     slopes: list = [0] * (count + len(ups))
-    doubts = slopes.copy()
+    cancelled = slopes.copy()
     slopes[count - 1] = 1
     for node in range(count - 1, 1, -1):
         part, high, low = diagram[node - 2]
         up, down = (ups[part], downs[part]) if part >= 0 else (works[-part], fails[-part])
-        slope, doubt, place = slopes[node], doubts[node], count + part if part >= 0 else -part
-        if high == 1 or low == 0:
-            gap, lost = fails[low] if high == 1 else works[high], 0
+        slope, node_cancelled = slopes[node], cancelled[node]
+        place = count + part if part >= 0 else -part
+        # The gap between the two children is taken from whichever pair of probabilities is the smaller.
+        if high == 1:
+            gap, lost = fails[low], 0
+        elif low == 0:
+            gap, lost = works[high], 0
         else:
             small = works[high] < fails[low]
             lost = choose(small, works[low], fails[high])
             gap = choose(small, works[high], fails[low]) - lost
         slopes[place] = slopes[place] + slope * gap
-        doubts[place] = doubts[place] + doubt * abs(gap) + abs(slope) * lost
+        cancelled[place] = cancelled[place] + node_cancelled * abs(gap) + abs(slope) * lost
         for child, chance in ((high, up), (low, down)):
             if child > 1:
-                slopes[child], doubts[child] = slopes[child] + slope * chance, doubts[child] + doubt * chance
-    return fails[-1], slopes[count:], doubts[count:]
+                slopes[child], cancelled[child] = (
+                    slopes[child] + slope * chance,
+                    cancelled[child] + node_cancelled * chance,
+                )
+    return fails[-1], slopes[count:], cancelled[count:]
 
 
 def complementary(ups: Sequence, downs: Sequence) -> tuple[list, list]:
@@ -80,15 +94,22 @@ def diagram_differences(diagram: Diagram, kind: str, values: Sequence, choose: F
     system's chances of failure with each part working, and then with each part failed.
     """
     parts = len(values) // (3 if kind == "density" else 2)
-    ups, downs, rates = values[:parts], values[parts : 2 * parts], values[2 * parts :]
-    failure, slopes, doubts = critical_chances(diagram, ups, downs, choose)
+    ups = values[:parts]
+    downs = values[parts : 2 * parts]
+    rates = values[2 * parts :]
+    failure, slopes, cancelled = critical_chances(diagram, ups, downs, choose)
     if kind == "density":
         density = sum(rate * slope for rate, slope in zip(rates, slopes, strict=True))
-        return [density], [sum(abs(rate) * doubt for rate, doubt in zip(rates, doubts, strict=True))]
+        return [density], [
+            sum(abs(rate) * node_cancelled for rate, node_cancelled in zip(rates, cancelled, strict=True))
+        ]
     shifts = [*(-down for down in downs), *ups]
     moved = [failure + shift * slope for shift, slope in zip(shifts, slopes * 2, strict=True)]
-    lost = [failure + abs(shift) * doubt for shift, doubt in zip(shifts, doubts * 2, strict=True)]
-    return slopes + moved, doubts + lost
+    lost = [
+        failure + abs(shift) * node_cancelled
+        for shift, node_cancelled in zip(shifts, cancelled * 2, strict=True)
+    ]
+    return slopes + moved, cancelled + lost
 
 
 def wide_differences(diagram: Diagram, kind: str, values: Sequence[float]) -> list[float]:
@@ -125,7 +146,8 @@ def log_survival(
     rates: list[Numbers] = [0.0, 0.0]
     for part, high, low in diagram:
         log, rate = (-spent[part], hazards[part]) if part >= 0 else (logs[-part], rates[-part])
-        through, around = log + logs[high], np.log(-np.expm1(log)) + logs[low]
+        through = log + logs[high]
+        around = np.log(-np.expm1(log)) + logs[low]
         lead = np.where(through == -np.inf, -np.inf, through - around)
         working, failed = 1 / (1 + np.exp(-lead)), 1 / (1 + np.exp(lead))
         critical = -np.expm1(logs[low] - logs[high])
@@ -154,8 +176,10 @@ def decide(diagram: Diagram, kind: str, values: Sequence[Numbers]) -> Array:
     the cumulative hazards, then the hazards.
     """
     shape, values = flatten(*values)
-    size, rows = int(np.prod(shape)), 3 * len(values) // 2 if kind == "sensitivities" else 1
-    result, block = np.empty((rows, size)), max(64, 2**22 // len(diagram))
+    size = int(np.prod(shape))
+    rows = 3 * len(values) // 2 if kind == "sensitivities" else 1
+    result = np.empty((rows, size))
+    block = max(64, 2**22 // len(diagram))
     for start in range(0, size, block):
         here = slice(start, start + block)
         result[:, here] = decide_block(diagram, kind, take(values, here), min(block, size - start))

@@ -7,6 +7,7 @@ elements with the least and greatest value of each parameter are solved directly
 """
 
 import itertools
+import logging
 import math
 from collections.abc import Sequence
 
@@ -16,17 +17,21 @@ from symreliab.numeric.arrays import (
     Array,
     Function,
     Numbers,
-    equal_runs,
     filled,
     flatten,
     for_each_parameter_set,
     take,
 )
 from symreliab.numeric.errors import collect_errors
+from symreliab.numeric.grouping import distinct_combinations
 from symreliab.numeric.laplace.scaling import ScaleSearch
+from symreliab.numeric.polynomials import chebyshev_interpolant, chebyshev_values
 
+#: Fewer sets of parameters than this are solved one by one.
 FEWEST_SETS = 24
+#: The relative error that an interpolated value may have, and its gap from a direct solution.
 BATCH_TOLERANCE = 3e-11
+BATCH_CHECK = 1e-8
 #: One solution costs as much as this many more times in it.
 TIMES_PER_SOLUTION = 8000
 FINEST_GRID = 96
@@ -59,7 +64,9 @@ class ParameterGrid:
         return list(itertools.product(*(range(0, FINEST_GRID + 1, FINEST_GRID // n) for n in self.degrees)))
 
     def solve_new_nodes(self) -> None:
-        new, values = [node for node in self.nodes() if node not in self.known], list(self.parameters)
+        """Solve at the nodes that the last doubling added."""
+        new = [node for node in self.nodes() if node not in self.known]
+        values = list(self.parameters)
         shares = np.sin(np.pi / 2 / FINEST_GRID * np.array(new).T) ** 2
         for n, is_log, place, share in zip(self.axes, self.logarithmic, self.places, shares, strict=True):
             spot = place.min() + np.ptp(place) * share
@@ -74,14 +81,12 @@ class ParameterGrid:
         table = np.array([self.known[node] for node in self.nodes()])
         positive = (table > 0).all(axis=0)
         series = np.where(positive, np.log(table), table).reshape(*(n + 1 for n in self.degrees), -1)
-        vander = np.polynomial.chebyshev.chebvander
         for axis, degree in enumerate(self.degrees):
-            analysis = np.linalg.inv(vander(-np.cos(np.pi * np.arange(degree + 1) / degree), degree))
-            series = np.moveaxis(np.tensordot(analysis, series, (1, axis)), 0, axis)
+            series = chebyshev_interpolant(degree + 1).coefficients(series, axis)
         errors = np.array([series_error(np.moveaxis(series, axis, 0)) for axis in range(len(self.axes))])
         for place in self.places:
             z = 2 * (place - place.min()) / np.ptp(place) - 1
-            series = np.polynomial.chebyshev.chebval(z, series, tensor=False)
+            series = chebyshev_values(series, z)
         errors /= np.where(positive, 1, abs(series) + 1e-300)
         return np.where(positive, np.exp(series), series), np.nan_to_num(errors, nan=np.inf)
 
@@ -93,18 +98,19 @@ class ParameterGrid:
 
     def values(self, owner: Array) -> Array:
         """The values, NaN where a direct solution is needed. ``owner`` numbers each element's set."""
-        result, left = np.full(self.times.size, np.nan), np.ones(self.times.size, bool)
+        result = np.full(self.times.size, np.nan)
+        left = np.ones(self.times.size, bool)
         cost = 1 + self.times.size / TIMES_PER_SOLUTION
-        worth = np.unique(owner).size / 3
-        while (len(self.nodes()) - len(self.known)) * cost < worth:
+        direct_cost = np.unique(owner).size / 3
+        while (len(self.nodes()) - len(self.known)) * cost < direct_cost:
             with collect_errors() as warnings:
                 found, errors = self.estimate()
             if warnings:
                 break
             good = left & (errors.sum(axis=0) <= BATCH_TOLERANCE)
             result[good], left = found[good], left & ~good
-            worth = np.unique(owner[left]).size
-            if not worth or (self.needed(errors[:, left]) - len(self.known)) * cost > worth:
+            direct_cost = np.unique(owner[left]).size
+            if not direct_cost or (self.needed(errors[:, left]) - len(self.known)) * cost > direct_cost:
                 break
             self.degrees[int(np.median(errors[:, left], axis=1).argmax())] *= 2
             if max(self.degrees) > FINEST_GRID:
@@ -112,12 +118,19 @@ class ParameterGrid:
         return result
 
 
-def numbered_sets(parameters: Sequence[Numbers]) -> tuple[Array, Array]:
-    """One element of each distinct combination of flattened parameters, and each element's combination."""
-    order, starts = equal_runs([np.asarray(value) for value in parameters if np.ndim(value)])
-    owner = np.empty(order.size, int)
-    owner[order] = np.cumsum(starts) - 1
-    return order[starts], owner
+def scalar_if_constant(values: Numbers) -> Numbers:
+    """One element of a vector whose elements are all equal, and anything else as it is."""
+    if np.ndim(values) and not np.ptp(values):
+        return np.asarray(values)[0]
+    return values
+
+
+def agrees_at_extremes(solve: Function, result: Array, times: Array, values: Sequence[Numbers]) -> bool:
+    """Whether direct solutions confirm the elements with the least and greatest value of each parameter."""
+    extremes = np.unique([pick(x) for x in values if np.ndim(x) for pick in (np.argmin, np.argmax)])
+    with collect_errors():
+        direct = for_each_parameter_set(solve, times[extremes], take(values, extremes))
+    return np.allclose(result[extremes], direct, rtol=BATCH_CHECK, atol=0)
 
 
 def solve_in_batch(
@@ -129,28 +142,31 @@ def solve_in_batch(
     """
     if math.prod(np.size(value) for value in parameters) < FEWEST_SETS:
         return for_each_parameter_set(solve, time, parameters)
-    shape, (times, *values) = flatten(time, *parameters)
-    first, owner = numbered_sets(values)
-    if first.size < FEWEST_SETS or any(map(np.iscomplexobj, [times, *values])):
+    shape, (given_times, *given_values) = flatten(time, *parameters)
+    size = math.prod(shape)
+    first, group = distinct_combinations(given_values, size)
+    if first.size < FEWEST_SETS or any(map(np.iscomplexobj, [given_times, *given_values])):
         return for_each_parameter_set(solve, time, parameters)
-    sets = [x[0] if np.ndim(x) and not np.ptp(x) else x for x in map(np.asarray, take(values, first))]
+
+    sets = [scalar_if_constant(value) for value in take(given_values, first)]
     with collect_errors():
         reduced, stretch, power, clock = ScaleSearch(signals, sets, first.size).scaling()
-    given, times, values = (filled(times, owner.shape), *values), times / stretch[owner], take(reduced, owner)
-    result = np.full(owner.size, np.nan)
+    times = given_times / stretch[group]
+    values = take(reduced, group)
+    result = np.full(size, np.nan)
     if smooth and any(map(np.ndim, values)):
-        order = np.argsort(scaled := times / filled(clock(reduced), first.shape)[owner])
-        grid = ParameterGrid(solve, clock, scaled[order], take(values, order))
-        result[order] = grid.values(numbered_sets(values)[1][order])
+        clock_times = times / filled(clock(reduced), first.shape)[group]
+        order = np.argsort(clock_times)
+        grid = ParameterGrid(solve, clock, clock_times[order], take(values, order))
+        result[order] = grid.values(distinct_combinations(values, size)[1][order])
     rest = np.isnan(result)
-    result[rest] = for_each_parameter_set(solve, times[rest], take(values, rest))
-    result *= stretch[owner] ** power
-    if (stretch != 1).any() or not rest.all():
-        ends = np.unique([pick(x) for x in given[1:] if np.ndim(x) for pick in (np.argmin, np.argmax)])
-        moments, *extremes = take(given, ends)
-        with collect_errors():
-            if not np.allclose(result[ends], for_each_parameter_set(solve, moments, extremes), 1e-8, 0):
-                result[:] = np.nan
-    return (
-        for_each_parameter_set(solve, time, parameters) if np.isnan(result).all() else result.reshape(shape)
+    logging.getLogger(__name__).debug(
+        "a batch of inversions interpolates %d of %d values", size - rest.sum(), size
     )
+    result[rest] = for_each_parameter_set(solve, times[rest], take(values, rest))
+    result *= stretch[group] ** power
+
+    took_shortcut = (stretch != 1).any() or not rest.all()
+    if took_shortcut and not agrees_at_extremes(solve, result, filled(given_times, (size,)), given_values):
+        return for_each_parameter_set(solve, time, parameters)
+    return result.reshape(shape)

@@ -1,11 +1,18 @@
-"""Find the parameters of an inverse transform that only change its unit of time."""
+"""Find the parameters of an inverse transform that only change its unit of time.
+
+Problems that differ only in such a parameter share one solution. The test is numerical. A *clock* gives each
+problem a time of its own, at which one of its functions is one half. A parameter is a scale if, with time
+measured by that clock, the problems agree at several times whatever its value.
+"""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, take
+from symreliab.numeric.search.roots import refine_root
 
 #: The times, in units of the clock, at which two problems must agree to count as one.
 SCALING_PROBES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.45, 0.7, 0.9, 1.15, 1.5, 2.2, 4.0, 15.0, 300.0])[:, None]
@@ -23,22 +30,19 @@ class Scaling(NamedTuple):
     clock: Function
 
 
-def crossing_time(signal: Function, size: int) -> Array:
-    """Where each of some monotone functions of time is one half; NaN if there is no such time."""
-    low, high = np.full(size, -64.0), np.full(size, 64.0)
+def crossing_time(signal: Function, parameters: Sequence[Numbers]) -> Array:
+    """The time at which a monotone ``signal(t, *parameters)`` is one half, or NaN if there is none."""
 
-    def excess(u: Array) -> Array:
-        return filled(signal(np.exp(u)), u.shape).real - 0.5
+    def excess(t: Array, sign: Numbers, *values: Numbers) -> Array:
+        found = sign * (filled(signal(t, *values), t.shape).real - 0.5)
+        return np.where(np.isnan(found), 1.0, found)  # A formula fails only late, where it overflows.
 
-    rising = ~(excess(low) > 0)
-    for _ in range(24):
-        middle = (low + high) / 2
-        before = (excess(middle) < 0) == rising
-        low, high = np.where(before, middle, low), np.where(before, high, middle)
-    below, above = excess(low), excess(high)
-    slope = (above - below) / (high - low)
-    u = low - below / slope
-    return np.where(below * above <= 0, np.exp(u - excess(u) / slope), np.nan)
+    size = max(map(np.size, parameters), default=1)
+    low, high = np.full(size, 1e-28), np.full(size, 1e28)
+    sign = np.where(filled(signal(low, *parameters), low.shape).real > 0.5, -1.0, 1.0)
+    time = refine_root(excess, low, high, [sign, *parameters], tolerance=1e-14)
+    is_crossing = (excess(time, sign, *parameters) < 0.25) & (time < high)
+    return np.where(is_crossing, time, np.nan)
 
 
 class ScaleSearch:
@@ -48,15 +52,11 @@ class ScaleSearch:
         self.signals, self.parameters, self.size = signals, list(parameters), size
 
     def clock(self, which: int) -> Function:
-        """The time at which one of the signals is one half. If that has no unit, this scales with time."""
-
-        def timed(parameters: Sequence[Numbers]) -> Array:
-            size = max(map(np.size, parameters), default=1)
-            return crossing_time(lambda t: self.signals(t, *parameters)[which], size)
-
-        return timed
+        """The time at which one of the signals is one half, as a function of the parameters."""
+        return partial(crossing_time, lambda t, *values: self.signals(t, *values)[which])
 
     def probed(self, parameters: Sequence[Numbers], unit: Array) -> Array:
+        """The last two signals at the probing times, in the given units."""
         times = SCALING_PROBES * filled(unit, (self.size,))
         return np.array([filled(part, times.shape) for part in self.signals(times, *parameters)[-2:]])
 
@@ -64,29 +64,38 @@ class ScaleSearch:
         """The problems with each parameter fixed that this clock shows to be a scale, if there is one."""
         if np.isnan(clock(take(self.parameters, slice(1)))).any():
             return None
-        unit, found = clock(self.parameters), None
+        unit = clock(self.parameters)
         given = self.probed(self.parameters, unit)
-        telling = (abs(given) > 1e-30) & (abs(given) < 1e30)  # beyond, the rounding of the clock shows
-        for position in (n for n, value in enumerate(self.parameters) if np.ndim(value)):
-            trial = list(found.parameters if found else self.parameters)
-            trial[position] = np.asarray(trial[position])[0]
-            stretch = unit / (own := clock(trial))
-            probed = self.probed(trial, own)
-            # A parameter that hardly varies has hardly any effect, whether it is a scale or not.
-            spread = np.ptp(values := self.parameters[position]) / np.max(np.abs(values))
-            # One that leaves the clock alone is no scale: the probes have missed the times where it acts.
-            moves = np.ptp(np.log(stretch / (found.stretch if found else 1))) > 1e-3 * min(spread, 1)
-            is_candidate = moves and np.isfinite(stretch).all() and telling[-1].mean() > 0.3
-            for power in (0, -1, 1, 2) if is_candidate else ():
-                if np.allclose(given[telling], (probed * stretch**power)[telling], 1e-10 * min(spread, 1), 0):
-                    found = Scaling(trial, filled(stretch, (self.size,)), power, clock)
+        # In more extreme values, the rounding of the clock would show.
+        usable = (abs(given) > 1e-30) & (abs(given) < 1e30)
+        if usable[-1].mean() <= 0.3:
+            return None
+        unscaled = best = Scaling(self.parameters, np.ones(self.size), 0, clock)
+        for position, values in enumerate(self.parameters):
+            if not np.ndim(values):
+                continue
+            trial = list(best.parameters)
+            trial[position] = np.asarray(values)[0]
+            trial_unit = clock(trial)
+            stretch = unit / trial_unit
+            # A parameter that hardly varies has hardly any effect, so the tolerances shrink with its spread.
+            spread = min(np.ptp(values) / np.max(np.abs(values)), 1)
+            # One that leaves the clock alone is no scale. The probes have missed the times where it acts.
+            moves_clock = np.ptp(np.log(stretch / best.stretch)) > 1e-3 * spread
+            if not (moves_clock and np.isfinite(stretch).all()):
+                continue
+            probed = self.probed(trial, trial_unit)
+            for power in (0, -1, 1, 2):
+                if np.allclose(given[usable], (probed * stretch**power)[usable], rtol=1e-10 * spread, atol=0):
+                    best = Scaling(trial, filled(stretch, (self.size,)), power, clock)
                     break
-        return found
+        return None if best is unscaled else best
 
     def scaling(self) -> Scaling:
-        """The first reduction that a clock gives, or else none."""
-        count = len(self.signals(np.ones(1), *take(self.parameters, 0)))
-        found = (self.reduced(self.clock(which)) for which in range(count))
-        return next(
-            filter(None, found), Scaling(self.parameters, np.ones(self.size), 0, lambda _: np.ones(1))
-        )
+        """The first reduction that a clock gives, or else a scaling that changes nothing."""
+        signal_count = len(self.signals(np.ones(1), *take(self.parameters, 0)))
+        for which in range(signal_count):
+            found = self.reduced(self.clock(which))
+            if found is not None:
+                return found
+        return Scaling(self.parameters, np.ones(self.size), 0, lambda _: np.ones(1))

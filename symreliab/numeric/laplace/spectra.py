@@ -1,7 +1,17 @@
 """Laplace transforms of sampled functions at all the points of a Bromwich line at once.
 
+Such a set of values is called a *spectrum*. Time is divided into equal *cells*, each with one Gauss rule, and
+the sum over all their nodes is a nonuniform FFT with a Kaiser-Bessel kernel. A function that one rule cannot
+resolve, as at a kink or near zero, is integrated on a finer adaptive mesh, whose masses are then moved to the
+cell's nodes by interpolation. The general quadrature would need a separate integral for each point.
+
 The functions are cut off at a finite time, which changes nothing before that time in anything that is
 built from them by convolution. So they may grow, or have heavy tails.
+
+References
+----------
+A. Dutt and V. Rokhlin, "Fast Fourier transforms for nonequispaced data", *SIAM Journal on Scientific
+Computing* 14 (1993), 1368-1393.
 """
 
 from functools import cache, lru_cache
@@ -11,13 +21,21 @@ import numpy as np
 from symreliab.numeric.arrays import Array, Function
 from symreliab.numeric.polynomials import gauss_rule
 
+#: A cell has so many Gauss nodes, cycles of the highest frequency, and points of the FFT's grid.
 CELL_ORDER = 32
 CYCLES_PER_CELL = 4
 CELL_POINTS = 4 * CYCLES_PER_CELL
-EARLY_PART = 2.0**-8  # of the first cell
+#: The panels within this share of the first cell enter by so many of their moments.
+EARLY_PART = 2.0**-8
 EARLY_MOMENTS = 10
-DAMPING = 36.0  # the damping over one period: aliases are smaller by exp(-36)
-CUT_OFF = 0.3125  # as a fraction of the period
+#: The damping over one period. What aliases from the next period is smaller by exp(-36), which is rounding.
+DAMPING = 36.0
+#: The functions are cut off at this share of the period.
+CUT_OFF = 0.3125
+#: The errors that a panel may have, and that a probe may show, as shares of the integral so far.
+MESH_TOLERANCE = 1e-12
+PROBE_TOLERANCE = 1e-14
+#: The first panel after zero, and after each kink, is also probed at these shares of its width.
 PROBES = 4.0 ** -np.arange(1, 100)
 
 
@@ -46,7 +64,9 @@ def gridding(count: int, strength: float) -> tuple[Array, Array, Array]:
     They are the damping of each cell, the matrix that spreads a cell's nodes over the equally spaced
     points of two cells, and the factor that undoes the kernel at each frequency.
     """
-    cells, nodes, sharpness = count // CYCLES_PER_CELL, gauss_rule(CELL_ORDER)[0], 0.75 * np.pi * CELL_POINTS
+    cells = count // CYCLES_PER_CELL
+    nodes = gauss_rule(CELL_ORDER)[0]
+    sharpness = 0.75 * np.pi * CELL_POINTS
     damping = np.exp(-strength / cells * np.arange(int(CUT_OFF * cells)))
     distance = 2 * (np.arange(2 * CELL_POINTS) / CELL_POINTS - nodes[:, None]) - 1
     root = np.sqrt(np.maximum(1 - distance**2, 0))
@@ -72,32 +92,34 @@ class SampledFunctions:
     def __init__(self, functions: Function, kinks: Array, shortest: float, end: float) -> None:
         self.functions = functions
         nodes, weights, analysis = gauss_rule(CELL_ORDER)
-        # Closer at the top, where most laws would need a second turn.
-        ladder = end / 2.0 ** np.append([1, 3, 5, 7], np.arange(0, max(np.log2(end / shortest), 0) + 2, 2))
+        # The first edges are closer together at the top, where most laws would need a second round.
+        first_edges = end / 2.0 ** np.append(
+            [1, 3, 5, 7], np.arange(0, max(np.log2(end / shortest), 0) + 2, 2)
+        )
         starts = np.append(0.0, kinks[kinks < end])[:, None]
-        edges = np.array(sorted({*starts[:, 0].tolist(), *ladder.tolist()}))
-        for turn in range(60):
+        edges = np.array(sorted({*starts[:, 0].tolist(), *first_edges.tolist()}))
+        for attempt in range(60):
             width = edges[1:] - edges[:-1]
             times = edges[:-1, None] + width[:, None] * nodes
             values = functions(times)
             coefficients = values @ analysis
             mass = np.cumsum(abs(values) @ weights * width, axis=1)
             mass = np.maximum(mass, mass[:, np.searchsorted(edges[1:], shortest), None]) + 1e-290
-            doubt = (abs(coefficients[..., -6:]).max(axis=2) * width / mass).max(axis=0)
-            rough = (doubt > 1e-12) & (width > 1e-14 * edges[1:])
+            errors = (abs(coefficients[..., -6:]).max(axis=2) * width / mass).max(axis=0)
+            rough = (errors > MESH_TOLERANCE) & (width > 1e-14 * edges[1:])
             # A whole law can hide before a panel's first node, so probe far down after zero and each kink.
             after = np.searchsorted(edges, starts[:, 0])
             probes = starts + width[after, None] * PROBES
             offsets = np.where(probes > starts * (1 + 1e-14), probes - starts, 0)
             misfit = abs(functions(probes) - coefficients[:, after] @ probe_basis()) * offsets
-            needed = (misfit > 1e-14 * mass[:, after, None]).any(axis=0)
+            needed = (misfit > PROBE_TOLERANCE * mass[:, after, None]).any(axis=0)
             needed[:, 0] |= rough[after]
-            if not (rough.any() or needed.any()) or edges.size > 1000 + kinks.size or turn == 59:
+            if not (rough.any() or needed.any()) or edges.size > 1000 + kinks.size or attempt == 59:
                 break
             rough[after] = False
             needed = np.logical_or.accumulate(needed[:, ::-1], axis=1)[:, ::-1]
             edges = np.unique(np.concatenate([edges, (edges[:-1] + width / 2)[rough], probes[needed]]))
-        self.error = float(doubt.max())
+        self.error = float(errors.max())
         variation = np.cumsum(abs(np.diff(values.reshape(len(values), -1))), axis=1)
         halfway = np.argmax(variation >= variation[:, -1:] / 2, axis=1)[variation[:, -1] > 0]
         #: The earliest time by which one of the functions has done half of its changing.

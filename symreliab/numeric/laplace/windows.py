@@ -1,7 +1,13 @@
 """One window of an inverse Laplace transform: a damped Fourier series, summed by FFT under a filter.
 
-The filter confines the effect of a singularity to its neighbourhood, and a second, lower filter gives
-the error. Next to a kink, the value is extrapolated from the clean points on its own side.
+A truncated Fourier series converges slowly everywhere if the function has a singularity anywhere. A smooth
+low-pass filter confines that error to the singularity's neighbourhood, and a second filter with a lower
+cut-off gives an estimate of it. The FFT gives the sum on an equally spaced grid, and a local polynomial gives
+the values between. Next to a kink, the value is extrapolated from accurate points on its own side.
+
+References
+----------
+D. Gottlieb and C.-W. Shu, "On the Gibbs phenomenon and its resolution", *SIAM Review* 39 (1997), 644-668.
 """
 
 import math
@@ -10,13 +16,18 @@ from functools import cache, lru_cache
 import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array
+from symreliab.numeric.polynomials import chebyshev_interpolant
 
-PERIOD = 5.0  # in windows
+#: The period of the series, in units of the window's horizon.
+PERIOD = 5.0
 FEWEST_TERMS = 1024
+#: Beyond its reach, the filter lets through about exp(-30) of a singularity's effect.
 FILTER_SHARPNESS = 30.0
+#: So many points of the FFT's grid give a value between them. The grid is oversampled, so that is stable.
 STENCIL = 14
 STENCIL_OFFSETS = np.arange(STENCIL)[:, None] - (STENCIL // 2 - 1)
-POWER_WEIGHTS = 2.0 ** -np.arange(STENCIL - 1, -1, -1)  # the largest value of each power in a cell
+#: The largest value of each power of the distance from a cell's middle.
+POWER_WEIGHTS = 2.0 ** -np.arange(STENCIL - 1, -1, -1)
 
 
 def transition_width(count: int) -> int:
@@ -48,11 +59,24 @@ def stencil_matrix() -> Array:
 
 
 class Window:
-    """The inverse transform up to ``horizon``, from one spectrum."""
+    """The inverse transform up to ``horizon``, from the transform's values along one line.
+
+    Attributes
+    ----------
+    signal : array
+        The damped function, at equally spaced times over one period.
+    level, noise : float
+        Its largest size, and its rounding error.
+    gap : array
+        The envelope of the difference between the two filters, which estimates the truncation error.
+    alias, power : float
+        What a steep rise in the next period adds to this one, and the power of time that it follows.
+    """
 
     def __init__(self, spectrum: Array, horizon: float, damping: float) -> None:
         self.spectrum, self.horizon, self.period = spectrum, horizon, PERIOD * horizon
-        self.damping, self.count = damping, (count := spectrum.size)
+        count = spectrum.size
+        self.damping, self.count = damping, count
         self.signal, gap = np.fft.irfft(
             spectrum * (filter_pair(count) / self.period), 4 * count, norm="forward"
         )
@@ -101,7 +125,8 @@ class Window:
             table = stencil_matrix() @ self.signal[np.arange(first, cell.max() + 1) + STENCIL_OFFSETS]
             # Where the function is smooth, the highest powers are below its rounding error.
             highest = (abs(table).max(axis=1) * POWER_WEIGHTS > self.noise / 4).argmax()
-            values = table[highest].take(place := cell - first)
+            place = cell - first
+            values = table[highest].take(place)
             for row in table[highest + 1 :]:
                 values *= fraction
                 values += row.take(place, mode="clip")
@@ -109,17 +134,17 @@ class Window:
         return values * growth, self.gap.take(cell) * growth, self.noise * growth + self.alias
 
     def from_side(self, times: Array, kinks: Array, side: Array) -> tuple[Array, Array]:
-        """Values and errors, extrapolated to each time from beyond the reach of its kink."""
+        """Values and errors, extrapolated to each time from beyond the filter's reach round its kink."""
         reach = 1.05 * FILTER_SHARPNESS * self.period / (np.pi * transition_width(3 * self.count // 4))
-        nodes = np.cos(np.pi * np.arange(9) / 8)
-        points = kinks[:, None] + side[:, None] * reach * (5 + 4 * nodes)
-        inside = (points.min(axis=1) > 0) & (points.max(axis=1) < 1.24 * self.horizon)
-        values, errors, _ = (
-            part.reshape(-1, 9) for part in self.at(np.clip(points, 0, 1.24 * self.horizon).ravel())
-        )
-        series = values @ np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, 8)).T
-        terms = series * np.polynomial.chebyshev.chebvander((abs(times - kinks) / reach - 5) / 4, 8)
+        interpolant = chebyshev_interpolant(9)
+        # The nodes lie from one to nine reaches away from the kink.
+        points = kinks[:, None] + side[:, None] * reach * (5 + 4 * interpolant.nodes)
+        last = 1.24 * self.horizon
+        values, errors, _ = (part.reshape(points.shape) for part in self.at(points.clip(0, last).ravel()))
+        places = (abs(times - kinks) / reach - 5) / 4
+        terms = interpolant.coefficients(values, axis=1) * interpolant.polynomials(places)
         error = abs(terms[:, -1]) + 0.1 * abs(terms[:, -2]) + errors.max(axis=1)
+        inside = (points.min(axis=1) > 0) & (points.max(axis=1) < last)
         return terms.sum(axis=1), np.where(inside, error, np.inf)
 
     def live_terms(self) -> tuple[int, float]:
@@ -129,7 +154,8 @@ class Window:
         size = max(abs(self.signal[probes]).max(), 1e-3 * self.level, 1e-290)
         while count < self.count:
             gap = abs(self.filtered(count, self.signal.size)[probes] - self.signal[probes]).max() / size
-            first = gap if first is None else first
+            if first is None:
+                first = gap
             if gap <= max(2e-11, first / 2):
                 break
             count *= 2
@@ -173,7 +199,7 @@ def kink_lattice(kinks: Array, horizon: float) -> Array:
     return np.unique(np.concatenate([sums, kinks, *multiples]))
 
 
-def mend_near_kinks(window: Window, times: Array, kinks: Array) -> tuple[Array, Array]:
+def values_near_kinks(window: Window, times: Array, kinks: Array) -> tuple[Array, Array]:
     """One-sided values and errors for times that lie next to a kink. At a jump, the right side counts."""
     lattice = kink_lattice(kinks, 1.25 * window.horizon)
     nearest = lattice[np.searchsorted((lattice[1:] + lattice[:-1]) / 2, times)]

@@ -1,8 +1,14 @@
 """The expected present cost of age replacement up to a horizon, for many assets at once.
 
-From a new unit the cost z obeys a renewal equation whose law has an atom at the planned age T. So z jumps at
-each multiple of T, and is smooth between them. It is collocated on one mesh in every period, which makes each
-period an affine function of the one before. Finer meshes follow until two agree.
+From a new unit, the cost z obeys a renewal equation whose law has an atom at the planned age T. So z jumps at
+each multiple of T, and is smooth between them. The equation is solved by piecewise-polynomial collocation on
+the same mesh in every period. That makes each period an affine function of the one before, so a power of one
+matrix reaches any horizon. Finer meshes follow until two agree. H is the cumulative hazard and h the hazard.
+
+References
+----------
+H. Brunner, *Collocation Methods for Volterra Integral and Related Functional Differential Equations*,
+Cambridge University Press, 2004.
 """
 
 from collections.abc import Sequence
@@ -21,11 +27,16 @@ from symreliab.numeric.maintenance.periods import (
     period_mesh,
     singular_phases,
 )
+from symreliab.numeric.polynomials import chebyshev_values
 from symreliab.numeric.search.roots import first_crossing
 
-#: The nodes in a panel, the power by which they crowd its start, and the panels in a period.
+#: The nodes in a panel, the power by which they are graded, and the panels in a period.
 HORIZON_LEVELS = ((14, 2, 1), (20, 2, 1), (30, 3, 1), (44, 4, 1), (44, 5, 3), (52, 7, 7), (52, 8, 16))
-HORIZON_TOLERANCE, PHASE_LIMIT, PERIOD_LIMIT = 5e-9, 12, 1e12
+#: The relative gap at which two meshes agree. The finer one is then far more accurate than that.
+HORIZON_TOLERANCE = 5e-9
+#: The most singular phases that a mesh follows, and the most periods up to a horizon.
+PHASE_LIMIT = 12
+PERIOD_LIMIT = 1e12
 #: A unit is taken never to outlast this much cumulative hazard.
 CERTAIN_FAILURE = 45.0
 #: Costs that come after this many times 1 / discount are worth nothing today.
@@ -52,25 +63,29 @@ class Assets(NamedTuple):
         """The law's functions at ages that have the assets along their first axis."""
         return self.law(ages, *take(self.values, (slice(None), *[None] * (ages.ndim - 1))))
 
-    def spent(self, ages: Array, side: int = 0) -> Array:
+    def cumulative_hazard(self, ages: Array, side: int = 0) -> Array:
         """H just before (-1) or just after (1) some ages, which differ only at an atom."""
         if side and self.atoms.size:
             ages = ages * (1 + side * 64 * EPSILON) + (side > 0) * 1e-300
         return np.where(ages > 0, np.nan_to_num(self.functions(ages)[0], nan=np.inf), 0.0)
 
-    def chances(self, rule: Lookback, start: Array, spent: Array) -> tuple[Array, Array]:
+    def chances(self, rule: Lookback, start: Array, cumulative_hazard: Array) -> tuple[Array, Array]:
         """The discounted chance of failing at each of a rule's points, and each stretch's running cost.
 
-        Axis 0 is the assets'. ``start`` is the age from which the stretches count, and ``spent`` is H there.
+        Axis 0 is for the assets. The stretches count from the age ``start``, at which H is
+        ``cumulative_hazard``.
         """
-        period, discount = self.period[:, None, None], self.discount[:, None, None]
-        times, ends = period * rule.points, start + period * np.stack([rule.low, rule.high], axis=-1)
+        period = self.period[:, None, None]
+        discount = self.discount[:, None, None]
+        times = period * rule.points
+        ends = start + period * np.stack([rule.low, rule.high], axis=-1)
         hazard, rate, *running = self.functions(start + times)
-        alive = np.fmax(np.exp(spent - hazard), 0)
-        before = self.spent(ends[..., 0], 1)
-        after = np.maximum(self.spent(ends[..., 1], -1), before)
-        entering = np.exp(spent[..., 0] - before)
-        widths, worth = period * rule.weights, np.exp(-discount * times) if discount.any() else 1.0
+        alive = np.fmax(np.exp(cumulative_hazard - hazard), 0)
+        before = self.cumulative_hazard(ends[..., 0], 1)
+        after = np.maximum(self.cumulative_hazard(ends[..., 1], -1), before)
+        entering = np.exp(cumulative_hazard[..., 0] - before)
+        widths = period * rule.weights
+        worth = np.exp(-discount * times) if discount.any() else 1.0
         # A rate may be infinite where a stretch begins. What the rule then misses of the total is put there.
         masses = rate * alive * widths
         masses[~(masses < np.inf)] = 0
@@ -84,10 +99,12 @@ class Assets(NamedTuple):
 
     def endings(self, start: Array, last: Array) -> list[tuple[Array, Array, Array]]:
         """The times, discounted chances and costs of the atoms that end a cycle; the planned one is first."""
-        spent = np.where(start > 0, self.spent(start, 1), 0)
-        found = [(last - start, np.exp(spent - self.spent(last, 1)), self.planned)]
+        cumulative_hazard = np.where(start > 0, self.cumulative_hazard(start, 1), 0)
+        found = [(last - start, np.exp(cumulative_hazard - self.cumulative_hazard(last, 1)), self.planned)]
         for age in self.atoms.T:
-            mass = np.exp(spent - self.spent(age, -1)) - np.exp(spent - self.spent(age, 1))
+            mass = np.exp(cumulative_hazard - self.cumulative_hazard(age, -1)) - np.exp(
+                cumulative_hazard - self.cumulative_hazard(age, 1)
+            )
             counts = ((age > start) | (start == 0)) & (age <= last * (1 + 64 * EPSILON))
             found.append(((age - start).clip(0), np.where(counts, mass, 0), self.failure))
         return [
@@ -97,23 +114,31 @@ class Assets(NamedTuple):
 
 def period_map(assets: Assets, mesh: PeriodMesh) -> tuple[Array, Array]:
     """z at the nodes in the first period, and the matrix from each period to the next. Both end with a 1."""
-    (rule, basis), count, size = mesh.whole_period, assets.period.size, mesh.size
+    rule, basis = mesh.whole_period
+    count = assets.period.size
+    size = mesh.size
     zero, nodes = np.zeros((count, 1, 1)), np.arange(size)
     masses, running = assets.chances(rule, zero, zero)
     # Along axis 1: what falls in the period before, and in this one.
-    blocks, costs = np.zeros((count, 2, size, size // mesh.terms, mesh.terms)), np.zeros((count, 2, size))
-    shares, era = (masses.transpose(1, 0, 2) @ basis).transpose(1, 0, 2), rule.period.astype(int) + 1
+    blocks = np.zeros((count, 2, size, size // mesh.terms, mesh.terms))
+    costs = np.zeros((count, 2, size))
+    shares = (masses.transpose(1, 0, 2) @ basis).transpose(1, 0, 2)
+    era = rule.period.astype(int) + 1
     amounts = assets.failure[:, None] * masses.sum(axis=-1) + running
     rank = np.arange(rule.row.size) - np.searchsorted(rule.row, rule.row)
     for chosen in (np.flatnonzero(rank == n) for n in range(rank.max() + 1)):
         blocks[:, era[chosen], rule.row[chosen], rule.panel[chosen]] += shares[:, chosen]
         costs[:, era[chosen], rule.row[chosen]] += amounts[:, chosen]
     for wait, mass, cost in assets.endings(zero.ravel(), assets.period):
-        if (lag := min(wait[0] / assets.period[0], 1)) < SAME_PHASE or lag > 1 - SAME_PHASE:
-            era, panel, weights = 1 - round(lag), nodes // mesh.terms, np.eye(mesh.terms)[nodes % mesh.terms]
+        lag = min(wait[0] / assets.period[0], 1)
+        if lag < SAME_PHASE or lag > 1 - SAME_PHASE:
+            era = 1 - round(lag)
+            panel = nodes // mesh.terms
+            weights = np.eye(mesh.terms)[nodes % mesh.terms]
         else:
             period, panel, places = mesh.locate(mesh.nodes - lag)
-            era, weights = period.astype(int) + 1, mesh.basis(places)
+            era = period.astype(int) + 1
+            weights = mesh.interpolant.weights(places)
         blocks[:, era, nodes, panel] += mass[:, None, None] * weights
         costs[:, era, nodes] += (mass * cost)[:, None]
     earlier, present = blocks.reshape(count, 2, size, size).transpose(1, 0, 2, 3)
@@ -125,15 +150,17 @@ def period_map(assets: Assets, mesh: PeriodMesh) -> tuple[Array, Array]:
 
 def period_coefficients(assets: Assets, mesh: PeriodMesh, periods: Array) -> Array:
     """z's Chebyshev coefficients, by degree, rising period, asset and panel."""
-    (state, step), found = period_map(assets, mesh), []
+    state, step = period_map(assets, mesh)
+    found = []
     for gap in np.diff(periods, prepend=0).astype(int):
-        for _ in range(gap if gap <= mesh.size else 0):
-            state = step @ state
         if gap > mesh.size:
             state = np.linalg.matrix_power(step, gap) @ state
+        else:
+            for _ in range(gap):
+                state = step @ state
         found.append(state[:, :-1, 0])
     values = np.reshape(found, (periods.size, assets.period.size, -1, mesh.terms))
-    return np.moveaxis(values @ mesh.analysis.T, -1, 0)
+    return np.moveaxis(values @ mesh.interpolant.analysis.T, -1, 0)
 
 
 class Questions(NamedTuple):
@@ -156,7 +183,8 @@ def costs_on_mesh(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array:
     whole, phase = np.divmod(asked.horizon / own.period, 1)
     reach = np.minimum(asked.horizon, asked.last - asked.start) / own.period
     rule = mesh.look_back(phase, reach, (asked.kinks - asked.start[:, None]) / own.period[:, None])
-    slack, endings = SAME_PHASE + 16 * EPSILON * whole, own.endings(asked.start, asked.last)
+    slack = SAME_PHASE + 16 * EPSILON * whole
+    endings = own.endings(asked.start, asked.last)
     landings = [mesh.locate(phase - wait / own.period, slack) for wait, _, _ in endings]
     needed = [whole[rule.row] + rule.period, *(whole + period for period, _, _ in landings)]
     periods = np.unique(np.concatenate(needed).clip(0))
@@ -164,12 +192,16 @@ def costs_on_mesh(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array:
 
     def later(period: Array, asset: Array, panel: Array, places: Array) -> Array:
         chosen = coefficients[:, np.searchsorted(periods, period), asset, panel, None]
-        return np.polynomial.chebyshev.chebval(places, chosen, tensor=False)
+        return chebyshev_values(chosen, places)
 
     # Each stretch becomes an asset of its own, with a rule of one stretch.
     start = asked.start[rule.row, None, None]
-    spent = np.where(asked.start > 0, own.spent(asked.start, 1), 0)[rule.row, None, None]
-    masses, running = own.part(rule.row).chances(Lookback(*(part[:, None] for part in rule)), start, spent)
+    cumulative_hazard = np.where(asked.start > 0, own.cumulative_hazard(asked.start, 1), 0)[
+        rule.row, None, None
+    ]
+    masses, running = own.part(rule.row).chances(
+        Lookback(*(part[:, None] for part in rule)), start, cumulative_hazard
+    )
     values = own.failure[rule.row, None] + later(needed[0], asked.asset[rule.row], rule.panel, rule.places)
     total = np.bincount(rule.row, (masses[:, 0] * values).sum(axis=1) + running[:, 0], whole.size) * 1.0
     for (_, mass, cost), period, (_, panel, places) in zip(endings, needed[1:], landings, strict=True):
@@ -181,7 +213,8 @@ def costs_on_mesh(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array:
 
 def costs_in_blocks(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array:
     """The same, for as many assets and questions at a time as stay in the processor's cache."""
-    result, order = np.empty(asked.asset.size), np.argsort(asked.asset, kind="stable")
+    result = np.empty(asked.asset.size)
+    order = np.argsort(asked.asset, kind="stable")
     rank = np.cumsum(np.diff(asked.asset[order], prepend=-1) > 0) - 1
     block = rank // max(2**16 // mesh.size**2, 1) + np.arange(order.size) // (2**14 // mesh.size + 1)
     for index in np.split(order, np.flatnonzero(np.diff(block)) + 1):
@@ -195,8 +228,10 @@ def refined_costs(
 ) -> tuple[Array, float]:
     """The costs of assets that share their depth and their kinks, in periods, and the worst error."""
     singular = singular_phases(kinks, (asked.horizon / assets.period[asked.asset]).max(), PHASE_LIMIT)
-    best, errors = np.full(asked.asset.size, np.nan), np.full(asked.asset.size, np.inf)
-    active, previous = np.arange(asked.asset.size), np.full(asked.asset.size, np.nan)
+    best = np.full(asked.asset.size, np.nan)
+    errors = np.full(asked.asset.size, np.inf)
+    active = np.arange(asked.asset.size)
+    previous = np.full(asked.asset.size, np.nan)
     for number, level in enumerate(HORIZON_LEVELS):
         panels = len(singular) + level[2] + depth
         if not active.size or (number > 1 and panels * (panels + len(kinks) + depth) * level[0] ** 3 > 6e7):
@@ -206,15 +241,18 @@ def refined_costs(
         gaps = np.where(found == previous, 0, abs(found - previous) / abs(found))
         better = ~(gaps >= errors[active]) & ~np.isnan(gaps)
         best[active[better]], errors[active[better]] = found[better], gaps[better]
-        active, previous = active[~(gaps <= HORIZON_TOLERANCE)], found[~(gaps <= HORIZON_TOLERANCE)]
+        active = active[~(gaps <= HORIZON_TOLERANCE)]
+        previous = found[~(gaps <= HORIZON_TOLERANCE)]
     # Slow convergence makes the gap between two meshes understate the error.
     return best, float(np.where(errors > 1e-7, 5 * errors, errors).max())
 
 
 def age_of_certain_failure(assets: Assets, start: Array, end: Array) -> Array:
     """``end``, or the age before it that a unit of age ``start`` all but never reaches."""
-    levels, end = assets.spent(start) + CERTAIN_FAILURE, end.copy()
-    if (late := np.flatnonzero(assets.spent(end) > levels)).size:
+    levels = assets.cumulative_hazard(start) + CERTAIN_FAILURE
+    end = end.copy()
+    late = np.flatnonzero(assets.cumulative_hazard(end) > levels)
+    if late.size:
 
         def excess(age: Array, level: Array, *values: Numbers) -> Array:
             return np.nan_to_num(assets.law(age, *values)[0], nan=np.inf) - level
@@ -225,9 +263,11 @@ def age_of_certain_failure(assets: Assets, start: Array, end: Array) -> Array:
 
 def grading_depths(assets: Assets) -> Array:
     """How often the first panel must shrink, until it is no longer than a few typical lives."""
-    depths, level = np.zeros(assets.period.size), assets.spent(0 * assets.period, 1) + 1
+    depths = np.zeros(assets.period.size)
+    level = assets.cumulative_hazard(0 * assets.period, 1) + 1
     for depth in range(24):
-        if not (wide := assets.spent(assets.period / GRADING ** (depth + 2)) > level).any():
+        wide = assets.cumulative_hazard(assets.period / GRADING ** (depth + 2)) > level
+        if not wide.any():
             break
         depths += wide
     return depths
@@ -272,13 +312,15 @@ def horizon_cost(
     if not np.all(longest <= PERIOD_LIMIT * assets.period):
         raise ModelError(f"the horizon is past the limit of {PERIOD_LIMIT:.0e} cycles; use cost_rate")
     own = assets.part(asset)
-    if np.any(dead := (starts > 0) & (own.spent(starts) == np.inf)):
+    dead = (starts > 0) & (own.cumulative_hazard(starts) == np.inf)
+    if dead.any():
         raise ModelError(f"initial_age must be one that the unit can reach, got {starts[dead][0]}")
     ends = np.minimum(np.maximum(ages, starts), starts + 1.25 * horizons + own.period)
     asked = Questions(
         asset, horizons, starts, age_of_certain_failure(own, starts, ends), np.nan_to_num(corners[asset])
     )
 
+    # Assets whose kinks fall at the same phases, and that need the same grading, share their meshes.
     phases = np.column_stack([corners, jumps]) / assets.period[:, None]
     phases = np.where((phases > 0) & (phases < 1 + SAME_PHASE), phases, 0)
     patterns, pattern = np.unique(
@@ -286,7 +328,8 @@ def horizon_cost(
     )
     result, worst = np.empty(size), 0.0
     for number, (depth, *row) in enumerate(patterns.tolist()):
-        index, shared = np.flatnonzero(pattern.ravel()[asset] == number), tuple(sorted({*row} - {0}))
+        index = np.flatnonzero(pattern.ravel()[asset] == number)
+        shared = tuple(sorted({*row} - {0}))
         result[index], error = refined_costs(assets, asked.part(index), shared, int(depth))
         worst = max(worst, error)
     warn_if_inaccurate("a cost up to a horizon", worst)

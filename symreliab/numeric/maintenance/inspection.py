@@ -1,12 +1,18 @@
 """The best times at which to inspect for a hidden failure.
 
-With r the cost of an inspection in units of downtime, the best times obey
+With H the cumulative hazard, h the hazard and r the cost of an inspection in units of downtime, the best
+times obey::
 
-    exp(H(t[n]) - H(t[n - 1])) - 1 = (r + t[n + 1] - t[n]) h(t[n]).
+    exp(H(t[n]) - H(t[n - 1])) - 1 = (r + t[n + 1] - t[n]) h(t[n])
 
 Run forwards, this multiplies an error by 1 / sf. So it is solved as a boundary problem, by Newton's method,
 with the last gap fixed so far out that its error dies before it reaches the others. Dynamic programming on a
 grid gives the start, and so picks the best of the local minima.
+
+References
+----------
+R. E. Barlow, L. C. Hunter and F. Proschan, "Optimum checking procedures", *Journal of the Society for
+Industrial and Applied Mathematics* 11 (1963), 1078-1095.
 """
 
 from collections.abc import Sequence
@@ -17,12 +23,17 @@ import scipy
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set
 from symreliab.numeric.errors import ModelError, collect_errors, warn_if_inaccurate
+from symreliab.numeric.grouping import positive_kinks
 from symreliab.numeric.quadrature import integrate
 from symreliab.numeric.search.roots import first_crossing
 
 #: The cumulative hazard at the last time solved for, and how much earlier the reported ones end.
 LAST_HAZARD, SETTLING_HAZARD = 52.0, 24.0
-INSPECTION_LIMIT, PROGRAMMED_LIMIT = 300_000, 4000
+#: The most inspections in a plan, and the most for which dynamic programming gives the start.
+INSPECTION_LIMIT = 300_000
+PROGRAMMED_LIMIT = 4000
+#: Newton's method ends when no time changes by more than this share.
+INSPECTION_TOLERANCE = 1e-11
 
 
 def reported_hazard(last: float) -> float:
@@ -35,27 +46,29 @@ class InspectionPlanner:
 
     def __init__(self, law: Function, kinks: Array, ratio: float) -> None:
         self.law, self.kinks, self.ratio, self.origin = law, kinks, ratio, 5e-324
-        if (dead := self.spent(np.array([1e-300])))[0] > 1e-9:
+        dead = self.cumulative_hazard(np.array([1e-300]))
+        if dead[0] > 1e-9:
             # A share that is dead on arrival may be worth an inspection just after zero.
             self.origin = 1e-15 * min(
-                ratio, *first_crossing(lambda x, level: self.spent(x) - level, [dead + 0.1])
+                ratio, *first_crossing(lambda x, level: self.cumulative_hazard(x) - level, [dead + 0.1])
             )
             self.kinks = np.append(self.origin, kinks)
 
-    def spent(self, times: Array) -> Array:
+    def cumulative_hazard(self, times: Array) -> Array:
         """H, with zero at the start, before even a unit that is dead on arrival has failed."""
         return np.where(times >= self.origin, np.nan_to_num(self.law(times)[0], nan=np.inf, posinf=np.inf), 0)
 
     def hazard(self, times: Array) -> Array:
-        """h."""
+        """The hazard h."""
         return filled(self.law(times)[1], times.shape)
 
     def first_plan(self) -> Array:
         """Times from zero that are near the best."""
         levels = np.append(np.geomspace(1e-14, 1, 280), np.linspace(1, LAST_HAZARD, 520)[1:])
-        ages = first_crossing(lambda x, level: self.spent(x) - level, [levels])
+        ages = first_crossing(lambda x, level: self.cumulative_hazard(x) - level, [levels])
         reached = ages < np.inf
-        ages, steps = np.append(0, ages[reached]), np.diff(levels[reached], prepend=0)
+        ages = np.append(0, ages[reached])
+        steps = np.diff(levels[reached], prepend=0)
         # Where inspections are frequent, there are sqrt(h / 2 r) of them per unit time.
         counts = np.append(0, np.cumsum(np.sqrt(steps * np.diff(ages) / (2 * self.ratio))))
         kept = np.searchsorted(counts, INSPECTION_LIMIT)
@@ -74,10 +87,15 @@ class InspectionPlanner:
 
     def programmed(self, grid: Array, window: int) -> Array:
         """The best plan whose times lie on a grid."""
-        spent, costs, following = self.spent(grid), np.zeros(grid.size), np.arange(grid.size)
+        cumulative_hazard = self.cumulative_hazard(grid)
+        costs = np.zeros(grid.size)
+        following = np.arange(grid.size)
         for n in range(grid.size - 2, -1, -1):
             ahead = slice(n + 1, n + 1 + window)
-            totals = grid[ahead] + np.exp(np.fmin(spent[n] - spent[ahead], 0)) * costs[ahead]
+            totals = (
+                grid[ahead]
+                + np.exp(np.fmin(cumulative_hazard[n] - cumulative_hazard[ahead], 0)) * costs[ahead]
+            )
             following[n] += 1 + totals.argmin()
             costs[n] = self.ratio - grid[n] + totals[following[n] - n - 1]
         path = [0]
@@ -87,23 +105,24 @@ class InspectionPlanner:
 
     def newton_step(self, times: Array, endless: bool) -> Array:
         """The change of the inner times. One stays on a kink if the cost rises on both sides of it."""
-        inner, waits, growth = (
-            times[1:-1],
-            self.ratio + np.diff(times)[1:],
-            np.expm1(np.diff(self.spent(times[:-1]))),
-        )
+        inner = times[1:-1]
+        waits = self.ratio + np.diff(times)[1:]
+        growth = np.expm1(np.diff(self.cumulative_hazard(times[:-1])))
         sides, held = np.ones(inner.size), np.zeros(inner.size, bool)
-        if (on := np.flatnonzero(np.isin(inner, self.kinks))).size:
+        on = np.flatnonzero(np.isin(inner, self.kinks))
+        if on.size:
             before, after = inner[on] * (1 - 1e-14), inner[on] * (1 + 1e-14)
             rightwards = growth[on] < waits[on] * self.hazard(after)
             leftwards = (growth[on] > waits[on] * self.hazard(before)) & (
-                self.spent(after) - self.spent(before) < 1e-9
+                self.cumulative_hazard(after) - self.cumulative_hazard(before) < 1e-9
             )
             sides[on], held[on] = np.where(rightwards, 1, -1), ~(rightwards | leftwards)
         nudge = 1e-4 * sides * np.minimum(np.diff(times)[1:], np.diff(times)[:-1]) + 1e-13 * sides * inner
         rates = self.hazard(inner * (1 + 1e-15 * sides))
-        bends = (4 * self.hazard(inner + nudge) - 3 * rates - self.hazard(inner + 2 * nudge)) / (2 * nudge)
-        diagonal = np.fmax((growth + 2) * rates - waits * bends, 0.1 * (growth + 2) * rates)
+        hazard_slopes = (4 * self.hazard(inner + nudge) - 3 * rates - self.hazard(inner + 2 * nudge)) / (
+            2 * nudge
+        )
+        diagonal = np.fmax((growth + 2) * rates - waits * hazard_slopes, 0.1 * (growth + 2) * rates)
         diagonal[-1] -= endless * rates[-1]  # the last time then follows the one before it
         held |= ~((diagonal > 0) & (diagonal < np.inf))
         bands = np.zeros((3, inner.size))
@@ -115,7 +134,8 @@ class InspectionPlanner:
 
     def settled(self, times: Array) -> tuple[Array, float]:
         """The times that solve the recurrence, and the last relative change of those that matter."""
-        change, endless = 0.0, bool(self.spent(times[-1:])[0] < np.inf)
+        change = 0.0
+        endless = bool(self.cumulative_hazard(times[-1:])[0] < np.inf)
         corners = np.concatenate(
             [[0], self.kinks[self.kinks < times[-1]], [np.inf] if endless else times[-1:]]
         )
@@ -126,50 +146,53 @@ class InspectionPlanner:
             # No gap may close in one step, but the last may: that inspection was one too many.
             closing = -np.diff(step, prepend=0) / np.diff(times[:-1])
             moved = inner + step * min(1, 0.7 / closing.max(initial=0.7))
-            low, high = (
-                corners[corners.searchsorted(inner) - 1],
-                corners[corners.searchsorted(inner, "right")],
-            )
+            low = corners[corners.searchsorted(inner) - 1]
+            high = corners[corners.searchsorted(inner, "right")]
             change = float(
                 np.max(
-                    abs(step / inner)[self.spent(inner) < reported_hazard(self.spent(times[-1:])[0])],
+                    abs(step / inner)[
+                        self.cumulative_hazard(inner) < reported_hazard(self.cumulative_hazard(times[-1:])[0])
+                    ],
                     initial=0,
                 )
             )
             moved = np.unique(moved.clip(low, high))
             last = moved[-1] + times[-1] - times[-2] if endless else times[-1]
             times = np.concatenate([[0], moved[(moved > 0) & (moved < last * (1 - 1e-11))], [last]])
-            if not change > 1e-11:
+            if not change > INSPECTION_TOLERANCE:
                 break
         return times, change
 
     def time_to_detection(self, times: Array) -> float:
         """The mean time at which the failure is found, with r added for each inspection."""
-        return float((self.ratio + np.diff(times)) @ np.exp(-self.spent(times[:-1])))
+        return float((self.ratio + np.diff(times)) @ np.exp(-self.cumulative_hazard(times[:-1])))
 
     def best_plan(self) -> tuple[Array, float]:
         """The times from zero, and their relative error."""
         first = self.first_plan()
         times, error = self.settled(first)
         # Where life has an end, a last short gap may be too small for the grid.
-        while self.spent(times[-1:])[0] == np.inf and times.size < 2 * first.size + 8:
-            more, doubt = self.settled(np.insert(times, -1, times[-1] - (times[-1] - times[-2]) / 1000))
+        while self.cumulative_hazard(times[-1:])[0] == np.inf and times.size < 2 * first.size + 8:
+            more, other_error = self.settled(np.insert(times, -1, times[-1] - (times[-1] - times[-2]) / 1000))
             if more.size <= times.size or not self.time_to_detection(more) < self.time_to_detection(times):
                 break
-            times, error = more, doubt
+            times, error = more, other_error
         if self.time_to_detection(times) <= self.time_to_detection(first) * (1 + 1e-12):
             return times, error
         return first, 0.1
 
     def cost(self, times: Array) -> tuple[float, float]:
         """The mean cost in units of downtime, and its relative error from the part past the last time."""
-        lived = integrate(lambda x: np.exp(-self.spent(x)), lambda: self.kinks, 0.0, times[-1], ())
-        total, last = self.time_to_detection(times) - float(lived), self.spent(times[-2:])
+        lived = integrate(
+            lambda x: np.exp(-self.cumulative_hazard(x)), lambda: self.kinks, 0.0, times[-1], ()
+        )
+        total = self.time_to_detection(times) - float(lived)
+        last = self.cumulative_hazard(times[-2:])
         if last[1] > 40:
             return total, 0.0
 
         def beyond(x: Array) -> Array:
-            return np.exp(-self.spent(x)) * (
+            return np.exp(-self.cumulative_hazard(x)) * (
                 np.sqrt(2 * self.ratio * self.hazard(x)) + self.ratio * self.hazard(x) / 2
             )
 
@@ -182,17 +205,19 @@ def inspection_schedule(law: Function, kinks: Function, ratio: float, values: tu
     """The least cost followed by the times that can be trusted, and their error."""
     if not ratio > 0:
         raise ModelError("inspection_cost and downtime_cost must be positive")
-    corners = np.unique([x for x in np.real(kinks(*values)) if 0 < x < np.inf])
+    corners = positive_kinks(kinks(*values))
     planner = InspectionPlanner(lambda t: law(t, *values), corners, ratio)
     with collect_errors():  # the far tail needs few digits
         times, error = planner.best_plan()
     with collect_errors() as errors:
-        cost, doubt = planner.cost(times)
-    spent = planner.spent(times)
-    trusted = reported_hazard(spent[-1])
-    count = times.size - 1 if spent[-1] == np.inf else min(int(spent.searchsorted(trusted)), times.size - 1)
-    error = max(error, np.exp(trusted - spent[-1]) / count if spent[-1] < np.inf else 0)
-    return np.append(cost, times[1 : count + 1]), max(error, doubt, *errors)
+        cost, other_error = planner.cost(times)
+    cumulative_hazard = planner.cumulative_hazard(times)
+    trusted = reported_hazard(cumulative_hazard[-1])
+    count = times.size - 1
+    if cumulative_hazard[-1] < np.inf:
+        count = min(int(cumulative_hazard.searchsorted(trusted)), count)
+        error = max(error, np.exp(trusted - cumulative_hazard[-1]) / count)
+    return np.append(cost, times[1 : count + 1]), max(error, other_error, *errors)
 
 
 def best_inspections(

@@ -1,6 +1,8 @@
 """Functions of time that are polynomials on the same panels in every period, and integrals of them.
 
-Times here are in periods. A panel may crowd its points towards its start, where the function may be singular.
+Times here are in periods, and the *phase* of a time is its fractional part. A panel's nodes may be graded
+towards its start by a power, which absorbs an algebraic singularity there. A *place* is a position in a
+panel, on the scale from -1 to 1 on which the function is a polynomial.
 """
 
 from functools import cache, cached_property, lru_cache
@@ -10,16 +12,20 @@ import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.polynomials import gauss_rule
+from symreliab.numeric.polynomials import ChebyshevInterpolant, gauss_rule
 
 #: Times that differ by less than this many periods are the same.
 SAME_PHASE = 1e-13
+#: Each of the panels that shrink towards a period's start is this many times shorter than the next.
 GRADING = 3.0
 
 
 @cache
-def crowded_rule(order: int, power: int) -> tuple[Array, Array, Array]:
-    """Points that crowd both ends of [0, 1], their distances from 1, and weights. The first is zero."""
+def graded_rule(order: int, power: int) -> tuple[Array, Array, Array]:
+    """A Gauss rule that is graded towards both ends of [0, 1], with an extra first point at zero.
+
+    It gives the points, their distances from 1, and the weights.
+    """
     nodes, weights, _ = gauss_rule(order)
     points = scipy.special.betainc(power, power, nodes)
     density = (nodes * (1 - nodes)) ** (power - 1) / scipy.special.beta(power, power)
@@ -59,13 +65,16 @@ class PeriodMesh:
         self.powers = np.where(np.isin(self.edges[:-1], singular), self.power, 1.0)
         # A panel's start is a node, since the function is continuous from the right.
         nodes = -np.cos(2 * np.pi * np.arange(self.terms) / (2 * self.terms - 1))
-        self.analysis = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, self.terms - 1))
+        self.interpolant = ChebyshevInterpolant(nodes)
         offsets = self.widths[:, None] * ((nodes + 1) / 2) ** self.powers[:, None]
         self.nodes = (self.edges[:-1, None] + offsets).ravel()
 
     def _places(self, panel: Array, offsets: Array) -> Array:
+        """The places that lie at these distances from the starts of their panels."""
         shares = (offsets / self.widths[panel]).clip(0, 1)
-        return 2 * shares ** (1 / (self.power if self.powers.min() == self.power else self.powers[panel])) - 1
+        # One power for all the panels is much quicker than an array of them.
+        power = self.power if self.powers.min() == self.power else self.powers[panel]
+        return 2 * shares ** (1 / power) - 1
 
     def locate(self, times: Array, slack: Array | float = SAME_PHASE) -> tuple[Array, Array, Array]:
         """The period, panel and place of each time. One that rounding has put beside an edge is on it."""
@@ -78,15 +87,17 @@ class PeriodMesh:
 
     def look_back(self, times: Array, reach: Array, kinks: Array) -> Lookback:
         """The rule for integrals over x from 0 to ``reach``, of a function of t - x times one with kinks."""
-        t, spanned = times[:, None], np.arange(-np.ceil(reach.max(initial=0)), 1)
+        t = times[:, None]
+        spanned = np.arange(-np.ceil(reach.max(initial=0)), 1)
         edges = (spanned[:, None] + self.edges[:-1]).ravel()
         cuts = np.column_stack([0 * times, t - edges, kinks, 0 * t + self.graded, reach])
         cuts = np.sort(cuts.clip(0, reach[:, None]))
         row, column = np.nonzero(cuts[:, 1:] > cuts[:, :-1])
         low, high = cuts[row, column], cuts[row, column + 1]
         position = (np.searchsorted(edges, times[row] - (low + high) / 2, "right") - 1).clip(0)
-        period, panel = spanned[position // self.widths.size], position % self.widths.size
-        points, rests, weights = crowded_rule(self.terms + 4, self.power)
+        period = spanned[position // self.widths.size]
+        panel = position % self.widths.size
+        points, rests, weights = graded_rule(self.terms + 4, self.power)
         lengths = (high - low)[:, None]
         places = self._places(
             panel[:, None], (times[row] - edges[position] - high)[:, None] + lengths * rests
@@ -95,15 +106,11 @@ class PeriodMesh:
             row, low, high, low[:, None] + lengths * points, lengths * weights, period, panel, places
         )
 
-    def basis(self, places: Array) -> Array:
-        """The weights of a panel's nodes in its values at some places."""
-        return np.polynomial.chebyshev.chebvander(places, self.terms - 1) @ self.analysis
-
     @cached_property
     def whole_period(self) -> tuple[Lookback, Array]:
         """The rule that looks back one period from each node, and its basis."""
         rule = self.look_back(self.nodes, np.ones(self.size), np.tile(self.kinks, (self.size, 1)))
-        return rule, self.basis(rule.places)
+        return rule, self.interpolant.weights(rule.places)
 
 
 period_mesh = lru_cache(maxsize=12)(PeriodMesh)

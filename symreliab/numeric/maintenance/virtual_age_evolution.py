@@ -1,11 +1,15 @@
 """Kijima's second model, in which a repair multiplies the age by q.
 
-The age is then a Markov process, and the count M(t, v) from an age v obeys
+The age is then a Markov process. With h the hazard, the count M(t, v) from an age v obeys::
 
-    dM/dt = dM/dv + h(v) (1 + M(t, q v) - M(t, v)).
+    dM/dt = dM/dv + h(v) (1 + M(t, q v) - M(t, v))
 
-Ages are discretised by an upwind Galerkin method, on elements that shrink towards zero. Time is not: the
-linear system is solved by repeated squaring. Two degrees on one mesh give the error.
+Ages are discretised by the upwind discontinuous Galerkin method, on elements that shrink towards zero. Time
+is not: the linear system is solved by scaling and squaring. Two degrees on one mesh give the error.
+
+References
+----------
+J. S. Hesthaven and T. Warburton, *Nodal Discontinuous Galerkin Methods*, Springer, 2008.
 """
 
 import numpy as np
@@ -14,28 +18,37 @@ from symreliab.numeric.arrays import Array, Function
 from symreliab.numeric.maintenance.count_table import PANEL_TERMS, CountTable
 from symreliab.numeric.polynomials import gauss_rule
 
+#: The terms in an element for the coarse and the fine solution, and the relative gap at which they agree.
 AGE_TERMS = (9, 12)
-EVOLUTION_TOLERANCE, EVOLUTION_SIZE, EVOLUTION_PANELS = 5e-9, 700, 120
+EVOLUTION_TOLERANCE = 5e-9
+#: The most rows of the matrix, and the most panels of time in one round of the table.
+EVOLUTION_SIZE = 700
+EVOLUTION_PANELS = 120
 
 
-def age_mesh(spent: Function, kinks: Array, factor: float, start: float, horizon: float) -> Array:
+def age_mesh(cumulative_hazard: Function, kinks: Array, factor: float, start: float, horizon: float) -> Array:
     """Edges from zero to an age that no unit reaches, with those at which the count is not smooth."""
     ladder = 1.5 * horizon * 2 ** -np.arange(0, 100, 0.125)
-    beyond = ~(spent(ladder) - spent(factor * ladder) < 40)
+    beyond = ~(cumulative_hazard(ladder) - cumulative_hazard(factor * ladder) < 40)
     oldest = ladder[beyond].min(initial=ladder[0])
-    oldest = kinks[~(spent(kinks * (1 + 1e-12)) < np.inf)].min(initial=oldest)
-    echoes = np.outer(kinks, max(factor, 1e-9) ** -np.arange(3.0)).ravel()
+    oldest = kinks[~(cumulative_hazard(kinks * (1 + 1e-12)) < np.inf)].min(initial=oldest)
+    kink_preimages = np.outer(kinks, max(factor, 1e-9) ** -np.arange(3.0)).ravel()
     # The first element's error is the square of the hazard in it.
     young = min(start / 4, oldest) * 5.0 ** -np.arange(60)
-    young = young[: 2 + np.count_nonzero(spent(young) ** 2 > 1e-12 * np.fmin(spent(np.array(start)), 1))]
+    young = young[
+        : 2
+        + np.count_nonzero(
+            cumulative_hazard(young) ** 2 > 1e-12 * np.fmin(cumulative_hazard(np.array(start)), 1)
+        )
+    ]
     older = np.geomspace(young[0], oldest, 1 + int(np.ceil(np.log(oldest / young[0]) / np.log(3))))
-    edges = np.unique([0, *young, *older, *echoes[echoes < oldest]])
+    edges = np.unique([0, *young, *older, *kink_preimages[kink_preimages < oldest]])
     return edges[np.append(np.diff(edges) > 1e-9 * edges[1:], True)]
 
 
-def finer_mesh(edges: Array, spent: Function, start: float, level: int) -> Array:
+def finer_mesh(edges: Array, cumulative_hazard: Function, start: float, level: int) -> Array:
     """The mesh with more elements where units fail, or spend their time."""
-    hazards = np.nan_to_num(spent(edges), nan=np.inf)
+    hazards = np.nan_to_num(cumulative_hazard(edges), nan=np.inf)
     typical = edges[min(int(np.searchsorted(hazards, 1)), edges.size - 1)]
     shares = np.maximum(np.diff(edges) / typical, np.sqrt(np.diff(hazards) / min(hazards[-1], 1)))
     shares = np.maximum(shares, 0.4 * np.minimum(edges[1:] / start, 1))
@@ -45,7 +58,7 @@ def finer_mesh(edges: Array, spent: Function, start: float, level: int) -> Array
 
 
 def age_generator(
-    spent: Function, hazard: Function, kinks: Array, edges: Array, factor: float, terms: int
+    cumulative_hazard: Function, hazard: Function, kinks: Array, edges: Array, factor: float, terms: int
 ) -> Array:
     """The matrix of the equation, for Legendre coefficients by element and then for the constant 1."""
     count, widths, degrees = edges.size - 1, np.diff(edges), np.arange(terms)
@@ -56,7 +69,7 @@ def age_generator(
     nodes, weights, _ = gauss_rule(terms + 8)
     points = cuts[:-1, None] + np.diff(cuts)[:, None] * nodes
     masses = np.nan_to_num(hazard(points), posinf=0) * np.diff(cuts)[:, None] * weights
-    corrections = np.diff(spent(cuts)) / masses.sum(axis=1)
+    corrections = np.diff(cumulative_hazard(cuts)) / masses.sum(axis=1)
     masses *= np.where(np.isin(cuts[:-1], edges[origins]) & np.isfinite(corrections), corrections, 1)[:, None]
 
     def basis(ages: Array) -> tuple[Array, Array]:
@@ -64,15 +77,18 @@ def age_generator(
         places = 2 * (ages - edges[element, None]) / widths[element, None] - 1
         return element, np.polynomial.legendre.legvander(places, terms - 1)
 
-    (here, own), (there, repaired) = basis(points), basis(factor * points)
+    here, own = basis(points)
+    there, repaired = basis(factor * points)
     tests = (own * masses[..., None]).transpose(0, 2, 1)
-    blocks, source = np.zeros((count, count, terms, terms)), np.zeros((count, terms))
+    blocks = np.zeros((count, count, terms, terms))
+    source = np.zeros((count, terms))
     np.add.at(blocks, (here, there), tests @ repaired)
     np.add.at(blocks, (here, here), -tests @ own)
     np.add.at(source, here, tests.sum(axis=2))
     # Rounding must not make or destroy probability.
     elements = np.arange(count)
     blocks[elements, elements, :, 0] -= blocks[..., 0].sum(axis=1)
+    # Ageing: the derivative within each element, and the upwind flux from the next one.
     excess = degrees - degrees[:, None]
     blocks[elements, elements] += 2.0 * ((excess > 0) & (excess % 2 == 1))
     blocks[elements[:-1], elements[:-1]] -= 1
@@ -107,12 +123,15 @@ class AgeEvolution:
 
     def at(self, times: Array) -> Array:
         """The counts and the rates."""
-        rows, left = np.tile(self.start, (times.size, 1)), times / self.step
+        rows = np.tile(self.start, (times.size, 1))
+        left = times / self.step
         for bit, power in reversed(list(enumerate(self.powers))):
-            if (chosen := np.flatnonzero(left >= 2.0**bit)).size:
+            chosen = np.flatnonzero(left >= 2.0**bit)
+            if chosen.size:
                 rows[chosen] += rows[chosen] @ power
                 left[chosen] -= 2.0**bit
-        if (chosen := np.flatnonzero(left > 1e-15 * times / self.step)).size:
+        chosen = np.flatnonzero(left > 1e-15 * times / self.step)
+        if chosen.size:
             rows[chosen] += self.series(rows[chosen], left[chosen, None])
         return np.array([rows[:, -1], rows @ self.source])
 
@@ -146,29 +165,35 @@ def tabulate_evolution(coarse: AgeEvolution, fine: AgeEvolution, edges: Array) -
         )
         worst = max(worst, np.nan_to_num(gaps / sizes * [[1], [0.3]], nan=np.inf)[:, ~split].max(initial=0))
         middle = (left[split] + right[split]) / 2
-        left, right = np.append(left[split], middle), np.append(middle, right[split])
-    order = np.argsort(starts := np.concatenate([part[0] for part in parts]))
+        left = np.append(left[split], middle)
+        right = np.append(middle, right[split])
+    starts = np.concatenate([part[0] for part in parts])
+    order = np.argsort(starts)
     found, errors = (np.concatenate([part[n] for part in parts], axis=1)[:, order] for n in (1, 2))
     return CountTable(np.append(starts[order], edges[-1]), found, errors), worst
 
 
 def second_kind_table(
-    spent: Function, hazard: Function, kinks: Array, factor: float, start: float, horizon: float
+    cumulative_hazard: Function, hazard: Function, kinks: Array, factor: float, start: float, horizon: float
 ) -> CountTable:
     """The table from ``start`` to the horizon."""
-    mesh = age_mesh(spent, kinks, factor, start, horizon)
+    mesh = age_mesh(cumulative_hazard, kinks, factor, start, horizon)
     panels = np.geomspace(start, horizon, 2 + int(np.log(horizon / start) / np.log(2.2)))
-    panels, best = np.union1d(panels, kinks[(kinks > start) & (kinks < horizon)]), None
+    panels = np.union1d(panels, kinks[(kinks > start) & (kinks < horizon)])
+    best = None
     for level in range(12):
-        edges = finer_mesh(mesh, spent, start, level)
+        edges = finer_mesh(mesh, cumulative_hazard, start, level)
         if best and edges.size * AGE_TERMS[1] > EVOLUTION_SIZE:
             break
         coarse, fine = (
-            AgeEvolution(age_generator(spent, hazard, kinks, edges, factor, terms), terms, horizon)
+            AgeEvolution(
+                age_generator(cumulative_hazard, hazard, kinks, edges, factor, terms), terms, horizon
+            )
             for terms in AGE_TERMS
         )
         table, error = tabulate_evolution(coarse, fine, panels)
-        best = (table, error) if not best or error < best[1] else best
+        if not best or error < best[1]:
+            best = table, error
         if error < EVOLUTION_TOLERANCE:
             break
     assert best

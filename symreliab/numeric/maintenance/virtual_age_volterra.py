@@ -1,13 +1,20 @@
 """Kijima's first model, in which a repair at time s leaves the age q s.
 
-Either nothing has failed by t, or there was a last failure at some s, so the rate m obeys
+Either nothing has failed by t, or there was a last failure at some s. So, with F the cdf and H the cumulative
+hazard, the rate of failures m obeys a Volterra equation of the first kind::
 
-    F(t) = integral of m(s) G(s, t) ds,    G(s, t) = exp(H(q s) - H(q s + t - s)).
+    F(t) = integral of m(s) G(s, t) ds,    G(s, t) = exp(H(q s) - H(q s + t - s))
 
-This form needs no density, and its errors do not add up over many failures. It is solved by collocation on
-one panel after another, each as long as the decay of its Legendre coefficients allows.
+This form needs no density, and its errors do not add up over many failures. It is solved by collocation at
+Radau points on one panel after another, each as long as the decay of its Legendre coefficients allows.
+
+References
+----------
+H. Brunner, *Collocation Methods for Volterra Integral and Related Functional Differential Equations*,
+Cambridge University Press, 2004.
 """
 
+from contextlib import suppress
 from functools import cache
 
 import numpy as np
@@ -16,7 +23,9 @@ import scipy
 from symreliab.numeric.arrays import EPSILON, Array, Function
 from symreliab.numeric.maintenance.count_table import PANEL_TERMS, CountTable
 from symreliab.numeric.polynomials import gauss_rule
+from symreliab.numeric.work import TooMuchWork, WorkCounter
 
+#: The relative size that a panel's last two coefficients may have.
 VOLTERRA_TOLERANCE = 3e-11
 #: The march ends after this many values of G, or where the rounding of H leaves G this inexact.
 VOLTERRA_WORK, VOLTERRA_NOISE = 4e7, 1e-4
@@ -31,16 +40,18 @@ def radau_points() -> Array:
 class VolterraMarch:
     """The rate so far. Failures before ``start`` are so rare that they count as coming just then."""
 
-    def __init__(self, spent: Function, kinks: Array, factor: float, start: float) -> None:
-        self.spent, self.kinks, self.factor = spent, kinks, factor
+    def __init__(self, cumulative_hazard: Function, kinks: Array, factor: float, start: float) -> None:
+        self.cumulative_hazard, self.kinks, self.factor = cumulative_hazard, kinks, factor
         self.edges, self.rates = np.array([start]), np.empty((0, PANEL_TERMS))
-        self.counts, self.errors, self.work = [-np.expm1(-spent(self.edges))[0]], [0.0], 0
+        self.counts = [-np.expm1(-cumulative_hazard(self.edges))[0]]
+        self.errors = [0.0]
+        self.work = WorkCounter(VOLTERRA_WORK)
 
     def survival(self, s: Array, t: Array) -> Array:
         """G(s, t)."""
         age = self.factor * s
-        self.work += age.size
-        return np.nan_to_num(np.exp(self.spent(age) - self.spent(age + (t - s))))
+        self.work.spend(age.size)
+        return np.nan_to_num(np.exp(self.cumulative_hazard(age) - self.cumulative_hazard(age + (t - s))))
 
     def pieces(self, times: Array, scale: float) -> tuple[Array, Array, Array]:
         """For each time, the stretches of s on which m is one polynomial and G is smooth and matters."""
@@ -57,7 +68,9 @@ class VolterraMarch:
     def quadrature(self, times: Array, noise: float) -> tuple[Array, Array, Array]:
         """Rows, points s and weights that integrate polynomials against G."""
         nodes, weights, analysis = gauss_rule(PANEL_TERMS + 4)
-        start, width, failed = self.edges[-1], times[-1] - self.edges[-1], -np.expm1(-self.spent(times))
+        start = self.edges[-1]
+        width = times[-1] - self.edges[-1]
+        failed = -np.expm1(-self.cumulative_hazard(times))
         rate = max(self.rates[-1].sum() if self.rates.size else 0, failed[-1] / width)
         means = np.append(abs(self.rates[:, 0]), rate)
         row, left, right = self.pieces(times, 1 / rate if start * rate > 1 else start)
@@ -72,8 +85,10 @@ class VolterraMarch:
             done.append((row[~split], points[~split], (values * weights * (right - left)[:, None])[~split]))
             if not split.any():
                 break
-            row, middle = np.tile(row[split], 2), (left[split] + right[split]) / 2
-            left, right = np.append(left[split], middle), np.append(middle, right[split])
+            row = np.tile(row[split], 2)
+            middle = (left[split] + right[split]) / 2
+            left = np.append(left[split], middle)
+            right = np.append(middle, right[split])
         rows, places, sizes = (np.concatenate(part) for part in zip(*done, strict=True))
         return rows, places, sizes
 
@@ -92,22 +107,23 @@ class VolterraMarch:
         matrix = np.zeros((PANEL_TERMS, PANEL_TERMS))
         np.add.at(matrix, row[~past], (weights[~past, None] @ basis)[:, 0])
         try:
-            return np.linalg.solve(matrix, -np.expm1(-self.spent(times)) - known)
+            return np.linalg.solve(matrix, -np.expm1(-self.cumulative_hazard(times)) - known)
         except np.linalg.LinAlgError:
             return np.full(PANEL_TERMS, np.nan)
 
     def roughness(self, start: float, end: float) -> float:
         """The rounding noise of F on a panel. A typed law's is well above float64's."""
         times = start + (end - start) * (0.5 + 1e-4 * np.arange(12))
-        return float(np.nan_to_num(abs(np.diff(np.expm1(-self.spent(times)), 4)).max() / 8))
+        return float(np.nan_to_num(abs(np.diff(np.expm1(-self.cumulative_hazard(times)), 4)).max() / 8))
 
     def run(self, horizon: float) -> None:
         """Add panels until the horizon, or until they can no longer be had."""
         width, floor, missed = self.edges[0] / 4, 0.0, [np.inf, np.inf]
-        while (start := self.edges[-1]) < horizon and self.work < VOLTERRA_WORK:
+        while self.edges[-1] < horizon:
+            start = self.edges[-1]
             shortest = 1e-12 * start
             end = self.kinks[self.kinks > start + shortest].min(initial=start + max(width, shortest))
-            before, after = self.spent(self.factor * end * np.array([1 - 1e-6, 1]))
+            before, after = self.cumulative_hazard(self.factor * end * np.array([1 - 1e-6, 1]))
             rough = self.roughness(start, end)
             noise = 20 * EPSILON * (1 + after + 1e6 * (after - before)) + rough
             if not noise < VOLTERRA_NOISE and (end - start < start / 100):
@@ -143,9 +159,10 @@ class VolterraMarch:
 
 
 def first_kind_table(
-    spent: Function, kinks: Array, factor: float, start: float, horizon: float
+    cumulative_hazard: Function, kinks: Array, factor: float, start: float, horizon: float
 ) -> CountTable:
     """The table from ``start`` to the horizon, or as far as it can be had."""
-    march = VolterraMarch(spent, kinks, factor, start)
-    march.run(horizon)
+    march = VolterraMarch(cumulative_hazard, kinks, factor, start)
+    with suppress(TooMuchWork):
+        march.run(horizon)
     return march.table()

@@ -1,4 +1,15 @@
-"""Subtraction-free removal of a sparse chain's states in dense blocks, by the frontal method."""
+"""State reduction of a sparse chain in dense blocks, by the frontal method.
+
+The states are ordered so that their moves are short, by the reverse Cuthill-McKee algorithm. The *front* is
+the dense matrix of the states that the removed ones have touched. A block of states is removed from it by
+matrix products, and further states join as they are reached. As in ``state_reduction``, nothing is
+subtracted.
+
+References
+----------
+B. M. Irons, "A frontal solution program for finite element analysis", *International Journal for Numerical
+Methods in Engineering* 2 (1970), 5-32.
+"""
 
 import numpy as np
 import scipy
@@ -8,7 +19,9 @@ from symreliab.numeric.errors import ModelError
 from symreliab.numeric.markov.duals import Element, nested_dual
 from symreliab.numeric.markov.sparse_chain import EXIT, START
 
+#: So many states are removed at once.
 FRONT_BLOCK = 128
+#: The limit on the multiplications of one solution.
 FRONT_WORK_LIMIT = 3e11
 
 
@@ -58,23 +71,31 @@ def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, repea
 
     The columns past ``size`` are EXIT, REWARD and HOLDING. The limit on the work is shared by ``repeats``.
     """
-    earlier, touched = np.minimum(rows, columns), first_touches(size, rows, columns)
+    earlier = np.minimum(rows, columns)
+    touched = first_touches(size, rows, columns)
     if front_work(size, rows, columns) * len(parts) ** 1.6 * repeats > FRONT_WORK_LIMIT:
         raise ModelError(
             f"the chain of {size} states is too entangled to solve; "
             "merge states that behave alike, or model independent units one by one"
         )
     order = np.argsort(earlier, kind="stable")
-    rows, columns, parts, earlier = rows[order], columns[order], parts[:, order], earlier[order]
-    held, front = np.arange(0), np.zeros((len(parts), 0, 0), parts.dtype)
+    rows = rows[order]
+    columns = columns[order]
+    parts = parts[:, order]
+    earlier = earlier[order]
+    held = np.arange(0)
+    front = np.zeros((len(parts), 0, 0), parts.dtype)
     for first in range(0, size - 1, FRONT_BLOCK):
         last = min(first + FRONT_BLOCK, size - 1)
         states = first + np.flatnonzero(touched[first:] < last)
-        wider, kept = np.zeros((len(parts), states.size, states.size), parts.dtype), states.searchsorted(held)
+        # Widen the front to the states that this block touches, and add the entries that it brings in.
+        wider = np.zeros((len(parts), states.size, states.size), parts.dtype)
+        kept = states.searchsorted(held)
         wider[:, kept[:, None], kept] = front
         new = slice(earlier.searchsorted(first), earlier.searchsorted(last) if last < size - 1 else None)
         places = states.searchsorted(rows[new]), states.searchsorted(columns[new])
         np.add.at(np.moveaxis(wider, 0, -1), places, parts[:, new].T)
+        # Hand the block's rows to the states that move into it.
         count, table = last - first, nested_dual(wider)
         visits = block_visits(wider[:, :count, :count], wider[:, :count, count:-2].sum(axis=-1))
         table[count:, count:] += table[count:, :count] @ (visits @ table[:count, count:])
@@ -85,7 +106,9 @@ def remove_in_fronts(size: int, rows: Array, columns: Array, parts: Array, repea
 def remove_entries(rows: Array, columns: Array, parts: Array, repeats: float = 1) -> Element:
     """``remove_in_fronts`` for the entries of a ``SparseChain``, whose states may have any numbers."""
     states = np.unique(rows)
-    size, sources, targets = states.size, states.searchsorted(rows), states.searchsorted(columns)
+    size = states.size
+    sources = states.searchsorted(rows)
+    targets = states.searchsorted(columns)
     moves = (columns >= 0) & (rows != START)
     order = np.argsort(front_order(size, sources[moves], targets[moves]))
     places = np.argsort(order[np.argsort(states[order] == START, kind="stable")])

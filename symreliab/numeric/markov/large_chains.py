@@ -1,8 +1,15 @@
 """The ratio of two long-run rewards of a large chain, by array operations that subtract nothing.
 
-``moves`` holds the weights of the moves between states, and ``gains`` each state's reward and holding time.
+States that add few moves are removed first, many at a time. What is left is solved by Gauss-Seidel sweeps if
+they converge soon, and otherwise by the frontal method. Throughout, ``moves`` holds the weights of the moves
+between states, and ``gains`` each state's reward and holding time.
+
+References
+----------
+W. J. Stewart, *Introduction to the Numerical Solution of Markov Chains*, Princeton University Press, 1994.
 """
 
+import logging
 from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple, cast
@@ -24,8 +31,11 @@ from symreliab.numeric.markov.sparse_chain import (
 
 #: A state that is left with less than this chance is not removed, since its moves may have underflowed.
 LEAST_PIVOT = 1e-150
+#: The sweeps end when what they have yet to earn is below this share.
 SWEEP_TOLERANCE = 1e-13
-SWEEP_WORK_LIMIT = 4e9  # in entries
+#: The limit on the entries that the sweeps visit, and the overhead of one sweep in the same unit.
+SWEEP_WORK_LIMIT = 4e9
+SWEEP_OVERHEAD = 5000
 #: How many dense operations take as long as one entry of a sweep, and as the overhead of removing a state.
 SWEEP_COST, REMOVAL_COST = 15, 2e5
 
@@ -63,19 +73,22 @@ def without_cheap_states(
     moves: "scipy.sparse.csr_array", gains: Array
 ) -> tuple["scipy.sparse.csr_array", Array]:
     """The chain after removing, in rounds, states that add few moves and are not each other's targets."""
-    while (size := gains.shape[0]) > 1:
+    while len(gains) > 1:
+        size = len(gains)
         leaving, outward = moves.sum(axis=1), np.diff(moves.indptr)
         inward = np.bincount(moves.indices, minlength=size)
         cheap = (inward * outward <= inward + outward + 1) & (leaving > LEAST_PIVOT)
         if cheap.sum() < size / 4:
             break
+        # Of two cheap neighbours, the one with the higher pseudo-random rank waits for a later round.
         rank = np.where(cheap, scrambled(np.arange(size) + size) >> np.uint64(1), np.uint64(2**63))
         rows, columns = np.repeat(np.arange(size), outward), moves.indices
         cheap[np.where(rank[rows] > rank[columns], rows, columns)] = False
         gone, kept = np.flatnonzero(cheap), np.flatnonzero(~cheap)
         staying = moves[kept]
         through = staying[:, gone] @ scipy.sparse.diags_array(1 / leaving[gone])
-        moves, gains = staying[:, kept] + through @ moves[gone][:, kept], gains[kept] + through @ gains[gone]
+        moves = staying[:, kept] + through @ moves[gone][:, kept]
+        gains = gains[kept] + through @ gains[gone]
         moves = moves - scipy.sparse.diags_array(moves.diagonal())
     return moves, gains
 
@@ -83,41 +96,55 @@ def without_cheap_states(
 def swept_ratio(
     moves: "scipy.sparse.csr_array", gains: Array, work: float, home: int, tries: int = 3
 ) -> float:
-    """The ratio from the visits between two returns to one state; NaN if that would take more than ``work``.
+    """The ratio from the visits between two returns to ``home``, or NaN if that takes more than ``work``.
 
     Each Gauss-Seidel sweep follows the weight that is still away until it next steps back. What that weight
-    can yet earn is bounded, since some number of sweeps brings half of it home from anywhere.
+    can yet earn is bounded, since some number of sweeps brings half of it home from anywhere. If another
+    state is visited far more often than ``home``, the search starts again from that one.
     """
-    sparse, order = scipy.sparse, homeward_order(Pattern.of(moves), home)
-    if order.size < gains.shape[0] or work < 100 * (moves.nnz + 5000):
+    sparse = scipy.sparse
+    order = homeward_order(Pattern.of(moves), home)
+    sweep_limit = int(work / (moves.nnz + SWEEP_OVERHEAD))
+    if order.size < len(gains) or sweep_limit < 100:
         return np.nan
+    # The home state is last in the order. The moves among the others are split into onward and back.
     leaving = moves.sum(axis=1)
     jumps = (sparse.diags_array(1 / leaving) @ moves)[order][:, order[:-1]]
-    own, earned, away = (
-        gains[home] / leaving[home],
-        (gains / leaving[:, None])[order[:-1]],
-        jumps[[-1]].toarray()[0],
-    )
     back = sparse.tril(jumps[:-1], format="csr")
     onward = sparse.eye_array(order.size - 1, format="csr") - sparse.triu(jumps[:-1], format="csr")
     solve = sparse.linalg.splu(onward.T, "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1).solve
-    each = solve(np.column_stack([earned, abs(earned)]), "T")
-    visits, most, budget = np.zeros(away.size), each[:, 2:].max(axis=0), int(work / (moves.nnz + 5000))
-    staying, halving = np.ones(away.size), 0
-    while staying.max() > 0.5 and (halving := halving + 1) < budget / 4:
+    per_visit = (gains / leaving[:, None])[order[:-1]]
+    per_sweep = solve(np.column_stack([per_visit, abs(per_visit)]), "T")
+    most_per_sweep = per_sweep[:, 2:].max(axis=0)
+
+    staying = np.ones(order.size - 1)
+    halving_sweeps = 0
+    while staying.max() > 0.5 and halving_sweeps + 1 < sweep_limit / 4:
         staying = solve(back @ staying, "T")
-    total, size, returning = own, abs(own), back.T.tocsr()
-    for sweep in range(budget - halving if staying.max() <= 0.5 else 20):
-        found = away @ each
-        total, size, step = total + found[:2], size + found[2:], solve(away)
-        visits += step
-        away = returning @ step
-        if staying.max() <= 0.5 and np.all(away.sum() * 2 * halving * most <= SWEEP_TOLERANCE * size):
+        halving_sweeps += 1
+    has_bound = staying.max() <= 0.5
+
+    total = gains[home] / leaving[home]
+    magnitude = abs(total)
+    away = jumps[[-1]].toarray()[0]
+    visits = np.zeros(away.size)
+    returning = back.T.tocsr()
+    trial_sweeps = 20
+    for sweep in range(1, 1 + (sweep_limit - halving_sweeps if has_bound else trial_sweeps)):
+        earned = away @ per_sweep
+        total = total + earned[:2]
+        magnitude = magnitude + earned[2:]
+        new_visits = solve(away)
+        visits += new_visits
+        away = returning @ new_visits
+        still_to_earn = away.sum() * 2 * halving_sweeps * most_per_sweep
+        if has_bound and np.all(still_to_earn <= SWEEP_TOLERANCE * magnitude):
             return total[0] / total[1]
-        if sweep == 19 and visits.max() > 4:
+        if sweep == trial_sweeps and visits.max() > 4:
             break
-    better = int(order[visits.argmax()])
-    return swept_ratio(moves, gains, work / 2, better, tries - 1) if tries and visits.max() > 4 else np.nan
+    if tries and visits.max() > 4:
+        return swept_ratio(moves, gains, work / 2, int(order[visits.argmax()]), tries - 1)
+    return np.nan
 
 
 def frontal_ratio(moves: "scipy.sparse.csr_array", gains: Array, places: Array) -> float:
@@ -133,21 +160,30 @@ def core_ratio(moves: "scipy.sparse.csr_array", gains: Array) -> float:
     if moves.sum(axis=1).min() <= LEAST_PIVOT:
         return np.nan
     least = min(gains.shape[0] * REMOVAL_COST / SWEEP_COST, SWEEP_WORK_LIMIT)
-    if not np.isnan(ratio := swept_ratio(moves, gains, least, 0)):
+    ratio = swept_ratio(moves, gains, least, 0)
+    if not np.isnan(ratio):
         return ratio
     places, work = removal_plan(Pattern.of(moves))
-    if (most := min(work / SWEEP_COST, SWEEP_WORK_LIMIT)) > 2 * least:
+    most = min(work / SWEEP_COST, SWEEP_WORK_LIMIT)
+    if most > 2 * least:
         ratio = swept_ratio(moves, gains, most, 0)
-    return frontal_ratio(moves, gains, places) if np.isnan(ratio) else ratio
+    if not np.isnan(ratio):
+        return ratio
+    logging.getLogger(__name__).debug(
+        "sweeps are too slow for %d states; using the frontal method", len(gains)
+    )
+    return frontal_ratio(moves, gains, places)
 
 
 def reduce_large_chain(chain: SparseChain, values: Array) -> float:
     """REWARD / HOLDING for real values; NaN where float64 may have failed."""
     _, rows, columns, slots, constants = chain
-    weights, has_start = np.append(values, constants)[slots], START in rows
+    weights = np.append(values, constants)[slots]
+    has_start = START in rows
     # A total is the long-run ratio of a chain that starts again whenever it ends.
     size = chain.size + has_start
-    rows, targets = np.where(rows == START, size - 1, rows), np.where(columns == EXIT, size - 1, columns)
+    rows = np.where(rows == START, size - 1, rows)
+    targets = np.where(columns == EXIT, size - 1, columns)
     moving = (targets >= 0) & (targets != rows) & (weights != 0)
     if not np.isfinite(weights).all() or (weights[moving] < 0).any():
         return np.nan

@@ -1,4 +1,9 @@
-"""Transients and resolvents of small continuous-time chains, given by their rates."""
+"""Transients and resolvents of small continuous-time chains, given by dense matrices of rates.
+
+The matrix exponential over one tick of the fastest state comes from uniformisation, and longer times from
+repeated squaring. Unlike ``scipy.linalg.expm``, this adds only positive terms, so a probability of 1e-200 is
+as accurate as one of a half. A resolvent is solved by ``state_reduction``.
+"""
 
 from collections.abc import Sequence
 

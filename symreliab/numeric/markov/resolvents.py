@@ -1,4 +1,13 @@
-"""Solve (I - h Q) x = b for a large chain, by sparse factors that are incomplete where that is enough."""
+"""Solve (I - h Q) x = b for a large chain.
+
+Where a complete sparse LU factorisation is cheap, it is used. Otherwise an incomplete one preconditions
+GMRES, and a more complete one is tried if that fails. Either way the solution is then improved by iterative
+refinement, with residuals that are computed from differences between neighbouring states.
+
+References
+----------
+Y. Saad, *Iterative Methods for Sparse Linear Systems*, 2nd edition, SIAM, 2003.
+"""
 
 import math
 
@@ -9,14 +18,11 @@ from symreliab.numeric.arrays import Array
 from symreliab.numeric.markov.frontal_elimination import FRONT_WORK_LIMIT
 from symreliab.numeric.markov.large_chains import Pattern, removal_plan
 from symreliab.numeric.markov.uniformisation import MarkovChain
+from symreliab.numeric.work import TooMuchWork, WorkCounter
 
 RESOLVENT_WORK_LIMIT = 6e10  # in entries of the factors
 #: The operations for each state up to which complete factors are the cheaper ones.
 NARROW_FRONT = 2e4
-
-
-class OutOfReach(Exception):
-    """No factors solve the system within the limit on the work."""
 
 
 def farthest_first(chain: MarkovChain) -> MarkovChain:
@@ -35,17 +41,20 @@ class ChainSolver:
 
     def __init__(self, chain: MarkovChain) -> None:
         self.rates, self.exits = chain.rates, chain.exits
-        self.leaving, self.table = chain.exits + chain.rates.sum(axis=1), chain.rates.tocoo()
+        self.leaving = chain.exits + chain.rates.sum(axis=1)
+        self.table = chain.rates.tocoo()
         size, count = chain.exits.size, self.table.nnz
         self.gather = scipy.sparse.csr_array(
             (self.table.data, np.arange(count), self.rates.indptr), (size, count)
         )
         front = removal_plan(Pattern.of(self.rates))[1]
         #: The factors still to try, each by the size of the entries that it drops.
-        self.drops = (
-            [0.0] if front < NARROW_FRONT * size else [1e-3, 0.0 if front < FRONT_WORK_LIMIT else 1e-5]
-        )
-        self.work = RESOLVENT_WORK_LIMIT
+        self.drops = [1e-3, 1e-5]
+        if front < NARROW_FRONT * size:
+            self.drops = [0.0]
+        elif front < FRONT_WORK_LIMIT:
+            self.drops = [1e-3, 0.0]
+        self.work = WorkCounter(RESOLVENT_WORK_LIMIT)
 
     def prepare(self, scale: float, weights: Array) -> None:
         """Factorise for h = ``scale``."""
@@ -56,43 +65,46 @@ class ChainSolver:
         widest = max(np.diff(matrix.indptr).max(), np.diff(self.matrix.indptr).max())
         options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"Equil": False}}
         try:
-            if drop := self.drops[0]:
+            drop = self.drops[0]
+            if drop:
                 rule = "basic" if self.drops[1:] else "basic,area"
                 self.factors = sparse.linalg.spilu(matrix, drop, 10, rule, "NATURAL", **options)
             else:
                 order = "COLAMD" if widest > 10 * math.sqrt(weights.size) else "MMD_AT_PLUS_A"
                 self.factors = sparse.linalg.splu(matrix, order, **options)
         except (RuntimeError, MemoryError):  # a pivot has rounded to zero, or the factors are too large
-            raise OutOfReach from None
+            raise TooMuchWork from None
 
-    def _divided(self, vector: Array) -> Array:
-        self.work -= self.factors.nnz + self.matrix.nnz + 10 * vector.size + 200_000
-        if self.work < 0:
-            raise OutOfReach
+    def _by_factors(self, vector: Array) -> Array:
+        """The solution as the factors give it."""
+        self.work.spend(self.factors.nnz + self.matrix.nnz + 10 * vector.size + 200_000)
         return self.factors.solve(vector)
 
-    def _roughly(self, vector: Array) -> Array | None:
+    def _rough_solution(self, vector: Array) -> Array | None:
         """The solution to about half of the digits, or None if these factors are too poor."""
-        first, linalg = self._divided(vector), scipy.sparse.linalg
-        if not self.drops[0] or not (size := abs(first).max()):
+        first, linalg = self._by_factors(vector), scipy.sparse.linalg
+        size = abs(first).max()
+        if not self.drops[0] or not size:
             return first
         operator = linalg.LinearOperator(
-            self.matrix.shape, lambda x: self._divided(self.matrix @ x), dtype=float
+            self.matrix.shape, lambda x: self._by_factors(self.matrix @ x), dtype=float
         )
         cycles = 1 if self.drops[-1] == 0 else 5
         result, failed = linalg.gmres(operator, first / size, rtol=2e-8, restart=30, maxiter=cycles)
         return None if failed else result * size
 
     def _residual(self, vector: Array, result: Array) -> Array:
-        """From differences, since the matrix's diagonal has rounded away the digits of its one."""
+        """The residual, from differences, since the 1 on the matrix's diagonal may be rounded away."""
         plain = result * self.weights
         change = self.gather @ (plain[self.table.col] - plain[self.table.row]) - self.exits * plain
         return vector - result + self.scale * change / self.weights
 
     def __call__(self, vector: Array) -> Array:
+        """The solution for one right-hand side. It raises ``TooMuchWork`` if no factors give it."""
         result, residual, previous = np.zeros(vector.size), vector, 0.0
         for _ in range(8):
-            if (step := self._roughly(residual)) is None:
+            step = self._rough_solution(residual)
+            if step is None:
                 break
             result, size = result + step, abs(step).max()
             # The next step would be smaller than this one by as much as this one is than the last.
@@ -101,6 +113,6 @@ class ChainSolver:
             residual, previous = self._residual(vector, result), size
         self.drops.pop(0)
         if not self.drops:
-            raise OutOfReach
+            raise TooMuchWork
         self.prepare(self.scale, self.weights)
         return self(vector)

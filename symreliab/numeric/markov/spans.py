@@ -1,7 +1,14 @@
-"""Rewards of a chain in which an activity runs on through many states.
+"""Long-run rewards of a chain in which an activity with a general duration runs on through many states.
 
-While it runs, the rates among those states are the jumps of a Poisson clock. So the spell's time in each
-state, and its chance of ending there, are sums of powers of one matrix with positive weights.
+Such a group of states is a *span*, and a *sojourn* is one stay in it. During a sojourn, the moves among those
+states form a Markov chain, which is uniformised. So the sojourn's time in each state, and its probability of
+ending there, are sums of powers of one matrix with positive weights. Each sojourn then becomes one row of the
+embedded chain, which is solved by state reduction.
+
+References
+----------
+R. German, *Performance Analysis of Communication Systems: Modeling with Non-Markovian Stochastic Petri Nets*,
+Wiley, 2000.
 """
 
 from collections.abc import Sequence
@@ -19,8 +26,10 @@ from symreliab.numeric.markov.sparse_chain import EXIT, SparseChain, compared_by
 #: The roles of entries: per unit time, a move over which the activity runs on, and the exit by which a
 #: transform discounts. Role n > 0 is per firing of the state's n-th activity.
 PER_TIME, RUNNING_ON, DISCOUNT = 0, -1, -2
+#: The limits on the ticks of the Poisson clock, and on the products of one sum over them.
 SPAN_TICK_LIMIT = 2**14
 SPAN_WORK_LIMIT = 4e9
+#: Two sums that differ by less than this share agree.
 SPAN_TOLERANCE = 1e-12
 
 
@@ -52,7 +61,8 @@ def tick_sums(jump: Array, first: Array, weights: Function, tails: Function) -> 
         found = weights(ticks)[..., None, None]
         for tick in range(ticks.size):
             term = nested_dual(found[:, :, tick]) * power
-            total, power = term if total is None else total + term, power @ step
+            total = term if total is None else total + term
+            power = power @ step
         done += ticks.size
         estimate = np.array(dual_parts(total + nested_dual(tails(np.array([done + 0.0]))[..., None]) * power))
         if not np.isfinite(estimate).all():
@@ -63,9 +73,9 @@ def tick_sums(jump: Array, first: Array, weights: Function, tails: Function) -> 
 
 
 class Span(NamedTuple):
-    """The spells of one group of states. The first axis of ``jump`` and of each outcome holds dual parts."""
+    """The sojourns in one group of states. The first axis of ``jump`` and of an outcome holds dual parts."""
 
-    starts: Array  # the states in which a spell can start
+    starts: Array  # the states in which a sojourn can start
     ends: Array  # the columns that it can lead to
     first: Array  # for each start, its place in the group as a row
     clock: float
@@ -74,11 +84,14 @@ class Span(NamedTuple):
 
     @classmethod
     def of(cls, spanned: SpannedChain, parts: Array, group: int) -> "Span":
+        """The span of one group, given the parts of the value of each of the chain's entries."""
         (_, rows, columns, _, _), roles, groups = spanned
-        states, inside = np.flatnonzero(groups == group), (rows >= 0) & (groups[rows] == group)
+        states = np.flatnonzero(groups == group)
+        inside = (rows >= 0) & (groups[rows] == group)
         inner = inside & (roles == RUNNING_ON) & (columns >= 0)
         starts = np.intersect1d(states, columns[~inner])
-        local, ends = states.searchsorted(rows), np.unique(columns[inside & ~inner])
+        local = states.searchsorted(rows)
+        ends = np.unique(columns[inside & ~inner])
 
         def table(chosen: Array, targets: Array) -> Array:
             result = np.zeros((len(parts), states.size, targets.size), parts.dtype)
@@ -98,8 +111,8 @@ class Span(NamedTuple):
         return cls(starts, ends, np.eye(states.size)[states.searchsorted(starts)], clock, jump, outcomes)
 
 
-def spell_entries(span: Span, group: int, weights: Function) -> tuple[Array, Array, Array]:
-    """The rows, columns and parts of the spells that start in one group of states."""
+def sojourn_entries(span: Span, group: int, weights: Function) -> tuple[Array, Array, Array]:
+    """The rows, columns and parts of the sojourns that start in one group of states."""
 
     def chosen(tail: int) -> Function:
         return lambda ticks: weights(tail, ticks, span.clock)[:, group : group + len(span.outcomes)]
@@ -109,7 +122,8 @@ def spell_entries(span: Span, group: int, weights: Function) -> tuple[Array, Arr
         np.array(dual_parts(nested_dual(sums[:, n]) @ nested_dual(outcome)))
         for n, outcome in enumerate(span.outcomes)
     )
-    rows, columns = np.repeat(span.starts, span.ends.size), np.tile(span.ends, span.starts.size)
+    rows = np.repeat(span.starts, span.ends.size)
+    columns = np.tile(span.ends, span.starts.size)
     return rows, columns, np.reshape(found, (len(span.jump), -1))
 
 
@@ -134,17 +148,18 @@ def reduce_spanned_chain(
             with collect_errors() as errors:
                 found = stack(function(ticks, clock, *values), ticks.shape)
             # Only a weight that is not about to underflow is worth a warning.
-            if errors and (large := ~((found != 0) & (abs(found) < 1e-270)).any(axis=1)).any():
+            large = ~((found != 0) & (abs(found) < 1e-270)).any(axis=1)
+            if errors and large.any():
                 function(ticks[large], clock, *values)
             return found.T.reshape(1 << order, -1, ticks.size)
 
         slopes = np.zeros(((1 << order) - 1, constants.size))
         parts = np.hstack([stack(cells(*values)).reshape(1 << order, -1), [constants, *slopes]])[:, slots]
-        spells = [
-            spell_entries(Span.of(spanned, parts, n), n, weights) for n in np.unique(groups[groups >= 0])
+        sojourns = [
+            sojourn_entries(Span.of(spanned, parts, n), n, weights) for n in np.unique(groups[groups >= 0])
         ]
         sources, targets, parts = map(
-            np.hstack, zip((rows[plain], columns[plain], parts[:, plain]), *spells, strict=True)
+            np.hstack, zip((rows[plain], columns[plain], parts[:, plain]), *sojourns, strict=True)
         )
         return dual_parts(remove_entries(sources, targets, parts))[-1]
 

@@ -1,7 +1,8 @@
 """The reward in time of a chain in which activities run on through many states.
 
-A spell's transform is a sum over the number of ticks of a Poisson clock, so the inversion samples one
-function of time for each number, and not one for each pair of states.
+The terms are those of ``spans``. The reward's Laplace transform comes from state reduction, and is inverted
+numerically. A sojourn's transform is a sum over the number of ticks of a Poisson clock, so the inversion
+samples one function of time for each number, and not one for each pair of states.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,7 @@ from symreliab.numeric.laplace.inversion import invert_laplace
 from symreliab.numeric.markov.spans import Span, SpannedChain
 from symreliab.numeric.markov.sparse_chain import EXIT, HOLDING, REWARD, START
 from symreliab.numeric.markov.state_reduction import Rows, last_reward, remove_states
+from symreliab.numeric.work import TooMuchWork, WorkCounter
 
 TIMED_TICK_LIMIT = 1000
 #: In numbers that are held at once, and in products.
@@ -29,6 +31,7 @@ def tick_chances(count: int, means: Array) -> Array:
 
 
 def span_refusal(size: int) -> ModelError:
+    """The error for a span of this many states that is past the limits."""
     return ModelError(
         f"an activity runs on through {size} states, for too many of their moves to follow in time; "
         "ask for an earlier time, the steady state or a mean time, or give it a phase-type law"
@@ -44,7 +47,9 @@ class TimedSpan:
     def __init__(
         self, span: Span, weights: Function, atoms: Sequence[tuple[int, float, float]], end: float
     ) -> None:
-        self.span, self.weights, self.atoms = span, weights, [atom for atom in atoms if atom[1] <= end]
+        self.span = span
+        self.weights = weights
+        self.atoms = [atom for atom in atoms if atom[1] <= end]
         ages = end * 2 ** np.arange(-80, 0.1, 0.125)
         shares = np.nan_to_num(weights(ages)[0] * ages)
         ticks = span.clock * min(1.1 * ages[shares >= 1e-15 * shares.max()].max(), end)
@@ -77,7 +82,8 @@ class TimedSpan:
 
 def timed_transform(plain: Sequence[tuple[int, int, float]], spans: Sequence[TimedSpan]) -> Function:
     """The transform of the rate of reward, as a function of s and the spectra of all the spans."""
-    size, work = sum(len(span.places) for span in spans) + len(plain), [TIMED_SPAN_WORK]
+    size = sum(len(span.places) for span in spans) + len(plain)
+    work = WorkCounter(TIMED_SPAN_WORK)
     edges = np.cumsum([span.table.shape[1] for span in spans])
 
     def reduced(s: Array, spectra: Array) -> Array:
@@ -95,9 +101,12 @@ def timed_transform(plain: Sequence[tuple[int, int, float]], spans: Sequence[Tim
         return last_reward(rows) + 0 * s
 
     def transform(s: Array, spectra: Sequence[Array]) -> Array:
-        work[0] -= s.size * size * (edges[-1] + 200)
-        if work[0] < 0 or s.size * edges[-1] > TIMED_SPAN_MEMORY / 2:
-            raise span_refusal(max(span.span.first.shape[1] for span in spans))
+        try:
+            work.spend(s.size * size * (edges[-1] + 200))
+            if s.size * edges[-1] > TIMED_SPAN_MEMORY / 2:
+                raise TooMuchWork
+        except TooMuchWork:
+            raise span_refusal(max(span.span.first.shape[1] for span in spans)) from None
         blocks = np.array_split(np.arange(s.size), 1 + s.size * size // 4_000_000)
         table = np.array(spectra)
         return np.concatenate([reduced(s[block], table[:, block]) for block in blocks])
@@ -129,13 +138,12 @@ def follow_spanned_chain(
         plain = list(
             zip(rows[chosen].tolist(), columns[chosen].tolist(), parts[chosen].tolist(), strict=True)
         )
-        fixed, end = (
-            np.reshape(atoms(*values), (-1, 3)).tolist(),
-            1.6 * times[times < np.inf].max(initial=1e-100),
-        )
+        fixed = np.reshape(atoms(*values), (-1, 3)).tolist()
+        end = 1.6 * times[times < np.inf].max(initial=1e-100)
 
         def timed(group: int) -> TimedSpan:
-            roles = range(group, group + len((span := Span.of(spanned, parts[None], group)).outcomes))
+            span = Span.of(spanned, parts[None], group)
+            roles = range(group, group + len(span.outcomes))
             own = [(int(n) - group, at, mass) for n, at, mass in fixed if n in roles]
             return TimedSpan(
                 span, lambda x: np.moveaxis(stack(weights(x, *values), x.shape)[..., roles], -1, 0), own, end

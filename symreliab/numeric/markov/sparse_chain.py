@@ -1,4 +1,12 @@
-"""A sparse chain as arrays of entries, and the merging of its states that behave alike."""
+"""A sparse chain as arrays of entries, and the lumping of its states that behave alike.
+
+Lumping is by partition refinement. All the states start in one class, and in each round a class is split by a
+hash of its states' entries into every class, until none splits.
+
+References
+----------
+J. G. Kemeny and J. L. Snell, *Finite Markov Chains*, Van Nostrand, 1960, chapter 6.
+"""
 
 import zlib
 from typing import NamedTuple, TypeVar
@@ -7,6 +15,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array
 
+#: The one row and the three columns that are not states. See ``SparseChain``.
 START, EXIT, REWARD, HOLDING = -1, -2, -3, -4
 LUMPING_ROUNDS = 64
 Record = TypeVar("Record", bound=type)
@@ -60,7 +69,7 @@ def scrambled(keys: Array) -> Array:
 def lumped_chain(chain: SparseChain) -> SparseChain:
     """The chain with one state for all that have the same slots into each class, if that is far smaller.
 
-    Only a chain with many moves from each state is tried: it is dear to solve, and its classes show soon.
+    Only a chain with many moves from each state is tried: it is slow to solve, and its classes show soon.
     """
     size, rows, columns, slots, _ = chain
     if rows.size < 8 * size:
@@ -80,6 +89,7 @@ def lumped_chain(chain: SparseChain) -> SparseChain:
             return SparseChain(
                 count, numbers[rows[kept]], numbers[columns[kept]], slots[kept], chain.constants
             )
-        if (count := chosen.size) > size // 4:
+        count = chosen.size
+        if count > size // 4:
             break
     return chain

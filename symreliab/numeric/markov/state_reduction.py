@@ -1,13 +1,21 @@
-"""Rewards of a sparse chain, by removing its states one at a time (Grassmann, Taksar and Heyman).
+"""Rewards of a sparse chain, by state reduction (the algorithm of Grassmann, Taksar and Heyman).
 
-A row may be scaled at will. Removing a state hands its row to those that move there, and the last row gives
-the answer as REWARD / HOLDING. That is the long-run rate of reward or, if a START row holds the initial
-weights and the only unit of HOLDING, the total reward. It is written once, for any arithmetic.
-A pivot is the sum of what leaves its state, so nothing is subtracted.
+This is Gaussian elimination in which a pivot is the sum of all that leaves its state, so nothing is
+subtracted and tiny probabilities keep their digits. Removing a state hands its row to the states that move
+there. The state that touches the fewest entries goes first (Markowitz's rule). The last row gives the answer
+as REWARD / HOLDING. That is the long-run rate of reward or, if a START row holds the initial weights and the
+only unit of HOLDING, the total reward. A row may be scaled at will. The algorithm is written once, for any
+arithmetic: arrays, decimals, dual numbers, polynomials and series.
+
+References
+----------
+W. K. Grassmann, M. I. Taksar and D. P. Heyman, "Regenerative analysis and steady state distributions for
+Markov chains", *Operations Research* 33 (1985), 1107-1116.
 """
 
 import decimal
 import heapq
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -26,10 +34,15 @@ Rows = dict[int, dict[int, Element]]
 
 def chain_rows(chain: SparseChain, values: Sequence[Element], order: int, number: Function) -> Rows:
     """The rows in the arithmetic of ``number``. For derivatives, ``values`` has 2**order parts."""
-    count, parts = len(values) >> order, [number(value) for value in values]
+    count = len(values) >> order
+    parts = [number(value) for value in values]
     table = [nested_dual(parts[slot::count]) for slot in range(count)]
-    constants, slopes = map(number, chain.constants.tolist()), [number(0)] * ((1 << order) - 1)
-    table += (nested_dual([constant, *slopes]) for constant in constants) if order else constants
+    constants = map(number, chain.constants.tolist())
+    slopes = [number(0)] * ((1 << order) - 1)
+    if order:
+        table += [nested_dual([constant, *slopes]) for constant in constants]
+    else:
+        table += constants
     rows: Rows = {state: {} for state in range(chain.size)}
     for state, column, slot in zip(*(part.tolist() for part in chain[1:4]), strict=True):
         if column != state:
@@ -53,8 +66,8 @@ def hand_over(
             row[column] = row[column] + share * value if column in row else share * value
 
 
-def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_over) -> Rows:
-    """Remove the cheapest state, until one row is left or the next would touch over ``dearest`` entries.
+def remove_states(rows: Rows, most_entries: float = np.inf, update: Function = hand_over) -> Rows:
+    """Remove the cheapest state, until one row is left or the next would touch over ``most_entries`` entries.
 
     It gives the removed rows in their order.
     """
@@ -70,10 +83,12 @@ def remove_states(rows: Rows, dearest: float = np.inf, update: Function = hand_o
         cost, state = heapq.heappop(queue)
         if state not in rows or cost != len(sources[state]) * len(rows[state]):
             continue
-        if cost > dearest:
+        if cost > most_entries:
             break
-        removed, before = gone.setdefault(state, rows.pop(state)), sources.pop(state)
-        pivot, after = row_pivot(removed), [column for column in removed if column >= 0]
+        removed = gone[state] = rows.pop(state)
+        pivot = row_pivot(removed)
+        before = sources.pop(state)
+        after = [column for column in removed if column >= 0]
         for source in before:
             update(rows[source], source, rows[source].pop(state), removed, pivot)
         for target in after:
@@ -94,7 +109,7 @@ def state_totals(rows: Rows) -> list[Element]:
 
 
 def reduce_core(rows: Rows, points: int) -> Array:
-    """The answer at each point for the rows that are too dear to remove one by one."""
+    """The answer at each point for the rows that are too expensive to remove one by one."""
     sources = np.repeat(list(rows), [len(row) for row in rows.values()])
     targets = np.array([column for row in rows.values() for column in row])
     entries = [dual_parts(value) for row in rows.values() for value in row.values()]
@@ -140,7 +155,8 @@ def unbounded_reward(chain: SparseChain, infinite: dict[int, Element], order: in
 
 def reduce_at_point(chain: SparseChain, order: int, values: Sequence[float]) -> float:
     """The answer for real values. Decimals have the range that a long chain's probabilities span."""
-    if infinite := {slot: value for slot, value in enumerate(values) if abs(value) == np.inf}:
+    infinite = {slot: value for slot, value in enumerate(values) if abs(value) == np.inf}
+    if infinite:
         return unbounded_reward(chain, infinite, order)
     wide = decimal.Context(19, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX, traps=[])
     with decimal.localcontext(wide):
@@ -154,23 +170,38 @@ def reduce_at_point(chain: SparseChain, order: int, values: Sequence[float]) -> 
     return float(result)
 
 
+def reduce_on_arrays(chain: SparseChain, order: int, values: Sequence[Numbers], result: Array) -> None:
+    """Fill in the result at many points, with one loop over the entries for a whole block of them."""
+    block = max(min(4096, 10**7 // len(chain.slots)), 1)
+    # The more points share the loop, the longer it pays to go on before the dense method takes over.
+    most_entries = 40 if min(block, result.size) < 100 else 2000
+    for first in range(0, result.size, block):
+        here = slice(first, first + block)
+        rows = chain_rows(chain, take(values, here), order, result.dtype.type)
+        remove_states(rows, most_entries)
+        if len(rows) == 1:
+            result[here] = last_reward(rows)
+        else:
+            result[here] = reduce_core(rows, result[here].size)
+
+
 def reduce_chain(chain: SparseChain, order: int, parameters: Sequence[Numbers]) -> Array:
     """REWARD / HOLDING, or its derivative of the given order, for real or complex values."""
     shape, values = flatten(*parameters)
-    size, kind = int(np.prod(shape)), np.result_type(float, *values)
-    chain = lumped_chain(chain) if chain.size > LARGE_CHAIN else chain
-    result = np.full(size, np.nan, kind)
-    block = max(min(4096, 10**7 // len(chain.slots)), 1)
-    # With few moves for each state and many points, the loop over the entries serves all points at once.
-    thin = size > 30 and chain.rows.size < 5 * chain.size
-    large = chain.size > LARGE_CHAIN and not (order or thin or kind.kind == "c")
-    for point in range(size if large else 0):
-        result[point] = reduce_large_chain(chain, np.array(take(values, point), float))
-    for first in range(0, size if not large and (size > 1 or kind.kind == "c") else 0, block):
-        here = slice(first, first + block)
-        rows = chain_rows(chain, take(values, here), order, kind.type)
-        remove_states(rows, 40 if block < 100 or size < 100 else 2000)
-        result[here] = last_reward(rows) if len(rows) == 1 else reduce_core(rows, result[here].size)
-    for point in np.flatnonzero(~np.isfinite(result) | (result == 0)).tolist() if kind.kind == "f" else ():
-        result[point] = reduce_at_point(chain, order, take(values, point))
+    size = int(np.prod(shape))
+    result = np.full(size, np.nan, np.result_type(float, *values))
+    is_real = result.dtype.kind == "f"
+    if chain.size > LARGE_CHAIN:
+        chain = lumped_chain(chain)
+    suits_arrays = size > 30 and chain.rows.size < 5 * chain.size
+    if chain.size > LARGE_CHAIN and is_real and not order and not suits_arrays:
+        logging.getLogger(__name__).debug("reducing a chain of %d states by sparse matrices", chain.size)
+        for point in range(size):
+            result[point] = reduce_large_chain(chain, np.array(take(values, point), float))
+    elif size > 1 or not is_real:
+        reduce_on_arrays(chain, order, values, result)
+    if is_real:
+        # Decimals take a single point, and each point at which float64 may have left its range.
+        for point in np.flatnonzero(~np.isfinite(result) | (result == 0)).tolist():
+            result[point] = reduce_at_point(chain, order, take(values, point))
     return result.reshape(shape)[()]

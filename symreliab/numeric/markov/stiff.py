@@ -1,7 +1,14 @@
 """The reward of a large Markov chain in time, at a cost that does not grow with its stiffness.
 
-The backward equation v' = Q v is advanced in Krylov spaces of the resolvent (I - h Q)**-1. The scale h starts
-small enough for every oscillation that lasts, and grows only as fast as the solution allows.
+This is the shift-and-invert Krylov method. The backward equation v' = Q v is advanced in the Krylov spaces of
+the resolvent (I - h Q)**-1, which Arnoldi's method builds. The exponential of the small projected matrix
+comes from a Pade approximant by scaling and squaring, and a smaller space gives the error. The *scale* h
+starts small enough for every oscillation that lasts, and grows only as fast as the solution allows.
+
+References
+----------
+J. van den Eshof and M. Hochbruck, "Preconditioning Lanczos approximations to the matrix exponential", *SIAM
+Journal on Scientific Computing* 27 (2006), 1438-1457.
 """
 
 import math
@@ -13,14 +20,17 @@ from typing import NamedTuple
 import numpy as np
 
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.markov.resolvents import ChainSolver, OutOfReach, farthest_first
+from symreliab.numeric.markov.resolvents import ChainSolver, farthest_first
 from symreliab.numeric.markov.uniformisation import MarkovChain
+from symreliab.numeric.work import TooMuchWork
 
 #: The sizes at which a space is tried, and by how much the space that it is compared with is smaller.
 KRYLOV_SIZES, KRYLOV_MARGIN = (14, 20, 28, 38, 48), 6
+#: The error that one step may add to a vector whose largest entry is one.
 KRYLOV_TOLERANCE = 2e-13
 #: The longest step in units of the scale, and by how much the scale changes.
 KRYLOV_REACH, KRYLOV_GROWTH = 256, 16
+#: A reward with a larger relative error than this is computed again.
 STIFF_TOLERANCE = 1e-9
 
 
@@ -38,7 +48,8 @@ def projected_step(hessenberg: Array, length: float) -> Array:
     """exp(length (I - H**-1)), for a length in units of the scale. H is never inverted."""
     halvings = max(math.ceil(math.log2(max(length, 1e-300) * 16)), 0)
     identity = np.eye(len(hessenberg))
-    generator, change = (hessenberg - identity) * (length / 2**halvings), np.zeros(hessenberg.shape, complex)
+    generator = (hessenberg - identity) * (length / 2**halvings)
+    change = np.zeros(hessenberg.shape, complex)
     # The result is held less the identity, which keeps the digits of slow decay.
     for zero, pole in zip(*pade_factors(), strict=True):
         factor = np.linalg.solve(hessenberg - generator / pole, generator * (1 / pole - 1 / zero))
@@ -56,9 +67,10 @@ class KrylovSpace(NamedTuple):
     hessenberg: Array
     invariant: bool
 
-    def doubt(self, length: float) -> tuple[Array, Array]:
+    def step_with_error(self, length: float) -> tuple[Array, Array]:
         """The coefficients after a step, and by how much those of a smaller space differ."""
-        found, less = projected_step(self.hessenberg, length)[:, 0], slice(-KRYLOV_MARGIN)
+        found = projected_step(self.hessenberg, length)[:, 0]
+        less = slice(-KRYLOV_MARGIN)
         if self.invariant:
             return found, 0 * found
         lesser = projected_step(self.hessenberg[less, less], length)[:, 0]
@@ -74,12 +86,14 @@ class KrylovSpace(NamedTuple):
 def krylov_spaces(apply: Callable[[Array], Array], vector: Array) -> Iterator[KrylovSpace]:
     """Ever larger spaces, by Arnoldi's method."""
     most = KRYLOV_SIZES[-1]
-    basis, hessenberg = np.empty((most + 1, vector.size)), np.zeros((most + 1, most))
+    basis = np.empty((most + 1, vector.size))
+    hessenberg = np.zeros((most + 1, most))
     basis[0] = vector / np.linalg.norm(vector)
     for size in range(1, most + 1):
         image = apply(basis[size - 1])
         for _ in range(2):
-            hessenberg[:size, size - 1] += (overlaps := basis[:size] @ image)
+            overlaps = basis[:size] @ image
+            hessenberg[:size, size - 1] += overlaps
             image -= overlaps @ basis[:size]
         hessenberg[size, size - 1] = rest = float(np.linalg.norm(image))
         if rest < 1e-100 or size in KRYLOV_SIZES:
@@ -89,7 +103,7 @@ def krylov_spaces(apply: Callable[[Array], Array], vector: Array) -> Iterator[Kr
         basis[size] = image / rest
 
 
-def trusted_step(
+def accurate_step(
     solver: ChainSolver, vector: Array, wanted: float, careful: bool
 ) -> tuple[KrylovSpace, float, float] | None:
     """A space, the longest step up to the one wanted on which a smaller space agrees, and their difference.
@@ -100,8 +114,9 @@ def trusted_step(
     for space in krylov_spaces(solver, vector):
         spread, length = abs(space.basis).max(axis=1) * norm, wanted
         while length >= min(wanted, 1):
-            found, gap = space.doubt(length)
-            error, left = np.linalg.norm(gap * spread), np.linalg.norm(found * spread)
+            found, gap = space.step_with_error(length)
+            error = np.linalg.norm(gap * spread)
+            left = np.linalg.norm(found * spread)
             if error <= KRYLOV_TOLERANCE and (left > 1e-3 or not careful or length < 1.5):
                 return space, length, float(error)
             if error > KRYLOV_TOLERANCE and len(spread) < KRYLOV_SIZES[-1]:
@@ -117,33 +132,49 @@ def krylov_rewards(
 
     Each attempt takes other steps, and all but the first are careful.
     """
+    vector, initial = chain.rewards / weights, chain.initial * weights
     # With q the quickest rate, a mode of frequency w decays at a rate of at least w**2 / (2 q).
-    quickest, vector, initial = solver.leaving.max(), chain.rewards / weights, chain.initial * weights
-    scale = min(math.sqrt(times[0] / quickest / 1000), times[0] / 10) * 0.7**attempt
-    waiting, now, area, error, factored = times.tolist()[::-1], 0.0, 0.0, 0.0, 0.0
-    while waiting and (top := abs(vector).max()) > 1e-290:
-        if not chain.exits.any() and np.ptp(vector * weights) <= 1e-11 * abs(vector @ initial):
-            break  # the same from every state, so it can change no more
-        if factored != scale:
-            solver.prepare(factored := scale, weights)
-        rest = (waiting[0] - now) / scale
-        if (step := trusted_step(solver, vector / top, min(rest, KRYLOV_REACH), attempt > 0)) is None:
+    scale = min(math.sqrt(times[0] / solver.leaving.max() / 1000), times[0] / 10) * 0.7**attempt
+    waiting = times.tolist()[::-1]
+    now = area = error = factored_scale = 0.0
+    while waiting:
+        largest = abs(vector).max()
+        is_constant = not chain.exits.any() and np.ptp(vector * weights) <= 1e-11 * abs(vector @ initial)
+        if is_constant or not largest > 1e-290:
+            break  # The reward can change no more.
+        if factored_scale != scale:
+            solver.prepare(scale, weights)
+            factored_scale = scale
+        to_last = (waiting[0] - now) / scale
+        step = accurate_step(solver, vector / largest, min(to_last, KRYLOV_REACH), attempt > 0)
+        if step is None:
             scale /= 4
             continue
-        (space, length, gap), norm = step, np.linalg.norm(vector / top) * top
-        seen, end = space.basis @ initial * norm, waiting[0] if length == rest else now + length * scale
-        error += (gap + 1e-14) * top * initial.sum()
+        space, length, step_error = step
+        norm = np.linalg.norm(vector / largest) * largest
+        basis_rewards = space.basis @ initial * norm
+        end = waiting[0] if length == to_last else now + length * scale
+        error += (step_error + 1e-14) * largest * initial.sum()
         while waiting and waiting[-1] <= end:
-            found, gaps = space.doubt(part := ((time := waiting.pop()) - now) / scale)
-            value = area + space.area(seen, part) * scale if integrated else found @ seen
-            yield value, (error + abs(gaps @ seen)) * (time if integrated else 1)
+            time = waiting.pop()
+            part = (time - now) / scale
+            coefficients, gaps = space.step_with_error(part)
+            rate_error = error + abs(gaps @ basis_rewards)
+            if integrated:
+                yield area + space.area(basis_rewards, part) * scale, rate_error * time
+            else:
+                yield coefficients @ basis_rewards, rate_error
         vector = projected_step(space.hessenberg, length)[:, 0] * norm @ space.basis
-        now, area = end, area + space.area(seen, length) * scale
+        area += space.area(basis_rewards, length) * scale
+        now = end
         if length >= KRYLOV_REACH / 2.5:
             scale = min(scale * KRYLOV_GROWTH, max(scale, (times[-1] - now) / 30))
+    final_rate = vector @ initial
     for time in reversed(waiting):
-        level = vector @ initial
-        yield (area + level * (time - now), error * time) if integrated else (level, error)
+        if integrated:
+            yield area + final_rate * (time - now), error * time
+        else:
+            yield final_rate, error
 
 
 def reward_sizes(solver: ChainSolver, chain: MarkovChain, time: float) -> Array:
@@ -162,14 +193,17 @@ def reward_sizes(solver: ChainSolver, chain: MarkovChain, time: float) -> Array:
 def stiff_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Array, Array]:
     """The reward at rising positive times, or NaN where it is out of reach; and its relative errors."""
     chain = farthest_first(chain)
-    solver, result, errors = ChainSolver(chain), np.full(times.size, np.nan), np.full(times.size, np.inf)
-    with suppress(OutOfReach):
+    solver = ChainSolver(chain)
+    result = np.full(times.size, np.nan)
+    errors = np.full(times.size, np.inf)
+    with suppress(TooMuchWork):
         weights = np.ones(chain.exits.size)
         for n, (value, error) in enumerate(krylov_rewards(solver, chain, integrated, times, weights, 0)):
             result[n], errors[n] = value, error / abs(value) if value else np.inf
         # That estimate is absolute. A small value is found again in its own units, until two runs agree.
         for attempt in range(1, 4):
-            if not (small := np.flatnonzero(errors > STIFF_TOLERANCE)).size:
+            small = np.flatnonzero(errors > STIFF_TOLERANCE)
+            if not small.size:
                 break
             weights = reward_sizes(solver, chain, times[small[-1 if attempt == 1 else small.size // attempt]])
             found = krylov_rewards(solver, chain, integrated, times[small], weights, attempt)

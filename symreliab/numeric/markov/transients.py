@@ -1,5 +1,11 @@
-"""The reward of a Markov chain in time, by whichever method suits its size and stiffness."""
+"""The reward of a Markov chain in time, by whichever method suits its size and stiffness.
 
+A small chain is solved by squaring a dense matrix. A large one is followed jump by jump, by uniformisation,
+if it needs few jumps or soon settles. Otherwise it takes Krylov steps, and any value that those leave
+inaccurate goes back to one of the first two methods.
+"""
+
+import logging
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,6 +26,7 @@ from symreliab.numeric.markov.uniformisation import (
     squared_reward,
 )
 
+#: Up to so many states dense matrices are the quickest, and up to so many they are possible.
 SMALL_CHAIN = 60
 DENSE_STATE_LIMIT = 1100
 JUMP_WORK_LIMIT = 4e9  # in products of one entry
@@ -29,23 +36,28 @@ FEW_JUMPS, TRIAL_JUMPS = 4000, 300
 
 def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
     """The reward of a chain whose rates are a sparse matrix: by jumps, if they are few or soon settle."""
-    size, (times, places) = chain.initial.size, np.unique(times, return_inverse=True)
+    size = chain.initial.size
+    times, places = np.unique(times, return_inverse=True)
     each = chain.rates.size + 3 * size + JUMP_COST
     ticks = 1.05 * (chain.exits + chain.rates.sum(axis=1)).max() * times
     few = ticks + poisson_reach(ticks) <= FEW_JUMPS
     work = np.inf if few.all() else max(TRIAL_JUMPS * each, min(5.0 * size**3, 1e8))
-    if (found := jumped_reward(chain, integrated, times, work)) is not None:
+    found = jumped_reward(chain, integrated, times, work)
+    if found is not None:
+        logging.getLogger(__name__).debug("followed a chain of %d states by uniformisation", size)
         return found[places]
     result, errors = np.zeros(times.size), np.where(few, 0.0, np.inf)
     if few.any():
         result[few] = jumped_reward(chain, integrated, times[few], np.inf)
     if size > DENSE_STATE_LIMIT / 2:
+        logging.getLogger(__name__).debug("a chain of %d states is stiff, and takes Krylov steps", size)
         result[~few], errors[~few] = stiff_reward(chain, integrated, times[~few])
-    if (poor := errors > STIFF_TOLERANCE).any():
+    poor = errors > STIFF_TOLERANCE
+    if poor.any():
         if size <= DENSE_STATE_LIMIT:
             found = squared_reward(chain._replace(rates=chain.rates.toarray()), integrated, times[poor])
         else:
-            # Where the jumps cannot get there, a value that is only doubtful is not worth a long wait.
+            # Where the jumps cannot get there, a value that is only inaccurate is not worth a long wait.
             hopeful = np.isnan(result).any() or ticks[poor].max() * each < 4 * JUMP_WORK_LIMIT
             found = jumped_reward(chain, integrated, times[poor], JUMP_WORK_LIMIT / (1 if hopeful else 8))
         if found is not None:
@@ -57,7 +69,9 @@ def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
             "ask for the steady state or a mean time, or merge states"
         )
     warn_if_inaccurate("a small value of a large stiff chain in time", errors.max())
-    return (np.maximum(result, 0) if chain.rewards.min() >= 0 else result)[places]
+    if chain.rewards.min() >= 0:
+        result = np.maximum(result, 0)
+    return result[places]
 
 
 def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequence[Numbers]) -> Numbers:
@@ -68,7 +82,8 @@ def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequ
     if not order and pattern - {(0, EXIT), (1, EXIT)} == {(START, 0), (0, 1), (1, REWARD)}:
         return one_step_reward(chain, time, parameters)
     rows, columns, slots = chain[1:4]
-    moves, starts = (rows >= 0) & (columns >= 0) & (rows != columns), (rows == START) & (columns >= 0)
+    moves = (rows >= 0) & (columns >= 0) & (rows != columns)
+    starts = (rows == START) & (columns >= 0)
 
     def solve(times: Array, values: Sequence[Numbers]) -> Array:
         entries = np.append(np.array(values, float), chain.constants)[slots]
@@ -91,10 +106,8 @@ def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequ
         if order >= 0 and np.all(rows[moves] < columns[moves]) and leaving.any():
             # In a chain without cycles, all that still moves by then has underflowed.
             times = np.minimum(times, (800 + 4 * size) / leaving[leaving > 0].min())
-        return (
-            small_reward(markov, times)
-            if order >= 0 and times.size > 200
-            else squared_reward(markov, order < 0, times)
-        )
+        if order >= 0 and times.size > 200:
+            return small_reward(markov, times)
+        return squared_reward(markov, order < 0, times)
 
     return for_each_parameter_set(solve, time, parameters)[()]

@@ -1,4 +1,14 @@
-"""The reward of a sparse Markov chain in time, by sums of positive terms (Jensen's uniformisation)."""
+"""The reward of a Markov chain in time, by uniformisation.
+
+The chain is watched at the *ticks* of a Poisson clock that is at least as fast as every state. That gives a
+discrete chain, whose rewards are averaged over the Poisson number of ticks. All the terms are positive, so
+tiny probabilities keep their digits. The work grows with the number of ticks, unless the chain settles first.
+
+References
+----------
+A. Jensen, "Markoff chains as an aid in the study of Markoff processes", *Skandinavisk Aktuarietidskrift* 36
+(1953), 87-91.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,9 +20,12 @@ from symreliab.numeric.arrays import EPSILON, Array, Numbers
 from symreliab.numeric.markov.matrices import transient_distribution
 from symreliab.numeric.markov.sparse_chain import REWARD, START, SparseChain
 from symreliab.numeric.markov.state_reduction import chain_rows, row_pivot
+from symreliab.numeric.work import TooMuchWork, WorkCounter
 
-JUMP_COST = 10000  # of one jump, beside its entries
+#: The overhead of one jump, in products of one entry.
+JUMP_COST = 10000
 JUMPS_BETWEEN_CHECKS = 32
+#: Times of up to so many ticks share one power series.
 EARLY_TICKS = 30
 
 
@@ -35,7 +48,8 @@ def squared_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
     closed = np.zeros((size + 1, size + 1))
     closed[:size, :size], closed[:size, size] = rates, exits
     for sign in (1, -1):
-        if (part := np.maximum(sign * rewards, 0)).any():
+        part = np.maximum(sign * rewards, 0)
+        if part.any():
             leak = 1e-18 / (part.max() * max(times.max(), 1e-100))
             drained = transient_distribution(np.append(initial, 0), closed, np.append(part * leak, 0), times)
             result += sign * drained[:, -1] / leak
@@ -44,13 +58,17 @@ def squared_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
 
 def small_reward(chain: MarkovChain, times: Array) -> Array:
     """The reward at many times. The early ones share one power series, and equal late ones one squaring."""
-    leaving, size = chain.exits + chain.rates.sum(axis=1), chain.initial.size
+    leaving = chain.exits + chain.rates.sum(axis=1)
+    size = chain.initial.size
     clock = leaving.max() or 1.0
-    jump, current, terms = (chain.rates + np.diag(clock - leaving)) / clock, chain.rewards, []
+    jump = (chain.rates + np.diag(clock - leaving)) / clock
+    current = chain.rewards
+    terms = []
     for step in range(1, 3 * EARLY_TICKS + size + 2):
         terms.append(chain.initial @ current)
         current = jump @ current * (EARLY_TICKS / step)
-    early, result = clock * times <= EARLY_TICKS, np.empty(times.size)
+    early = clock * times <= EARLY_TICKS
+    result = np.empty(times.size)
     ticks = clock * times[early]
     result[early] = np.polynomial.polynomial.polyval(ticks / EARLY_TICKS, terms) * np.exp(-ticks)
     if not early.all():
@@ -76,33 +94,36 @@ def poisson_reach(mean: Numbers) -> Numbers:
 def poisson_average(values: Array, mean: float) -> Array:
     """The mean of a sequence at a Poisson index."""
     mode, reach = int(mean), poisson_reach(mean)
-    below, above = np.arange(mode, max(int(mean - reach), 0), -1), np.arange(mode + 1, int(mean + reach))
+    below = np.arange(mode, max(int(mean - reach), 0), -1)
+    above = np.arange(mode + 1, int(mean + reach))
     weights = np.concatenate([np.cumprod(below / mean)[::-1], [1.0], np.cumprod(mean / above)])
     return weights @ values[mode - below.size :][: weights.size] / weights.sum()
 
 
 def follow_jumps(
-    chain: MarkovChain, clock: float, count: float, work: float
-) -> tuple[Array, Array | None] | None:
+    chain: MarkovChain, clock: float, count: float, work: WorkCounter
+) -> tuple[Array, Array | None]:
     """After each jump: the weight that still moves, its reward, and the reward of the absorbed weight.
 
-    Once the moving weight keeps its shape, it stops early and gives that shape too. None past ``work``.
+    Once the moving weight keeps its shape, it stops early and gives that shape too.
     """
     sparse = scipy.sparse
     # In the order of their distance from the start, the states not yet reached cost nothing.
     starts = np.flatnonzero(chain.initial)
     distance = sparse.csgraph.dijkstra(chain.rates, indices=starts, unweighted=True, min_only=True)
-    order, leaving = np.argsort(distance), chain.exits + chain.rates.sum(axis=1)
+    order = np.argsort(distance)
+    leaving = chain.exits + chain.rates.sum(axis=1)
     jump = sparse.csr_array((chain.rates.T + sparse.diags_array(clock - leaving)) / clock)[order][:, order]
-    moving, distance, current = leaving[order] > 0, distance[order], chain.initial[order]
+    moving = leaving[order] > 0
+    distance = distance[order]
+    current = chain.initial[order]
     probes = np.array([moving, chain.rewards[order] * moving, chain.rewards[order] * ~moving])
     found: list[Array] = []
     while len(found) < count:
         farthest = distance[np.flatnonzero(current).max(initial=0)]
         size = distance.searchsorted(farthest + JUMPS_BETWEEN_CHECKS, "right")
         active, part = jump[:size, :size], current[:size]
-        if (work := work - JUMPS_BETWEEN_CHECKS * (active.nnz + 3 * size + JUMP_COST)) < 0:
-            return None
+        work.spend(JUMPS_BETWEEN_CHECKS * (active.nnz + 3 * size + JUMP_COST))
         for _ in range(JUMPS_BETWEEN_CHECKS):
             found.append(probes[:, :size] @ part)
             part, previous = active @ part, part
@@ -121,9 +142,12 @@ def jumped_reward(chain: MarkovChain, integrated: bool, times: Array, work: floa
     leaving = chain.exits + chain.rates.sum(axis=1)
     clock = 1.05 * leaving.max() or 1.0  # every state keeps a chance of staying, so the jumps have no period
     last = times.max()
-    if (jumps := follow_jumps(chain, clock, clock * last + poisson_reach(clock * last), work)) is None:
+    try:
+        found, shape = follow_jumps(
+            chain, clock, clock * last + poisson_reach(clock * last), WorkCounter(work)
+        )
+    except TooMuchWork:
         return None
-    found, shape = jumps
     if shape is not None:
         # From then on the chain is one state that drains, into absorbing states or out of the chain.
         absorbing = leaving == 0
@@ -136,13 +160,19 @@ def jumped_reward(chain: MarkovChain, integrated: bool, times: Array, work: floa
         found = np.vstack([found, np.column_stack([weight * left[1:], earning * left[1:], absorbed])])
         last = min(last, ticks / clock)
     values = found[:, 1] + found[:, 2]
-    values = np.append(0, np.cumsum(values)) / clock if integrated else values
+    if integrated:
+        values = np.append(0, np.cumsum(values)) / clock
     distinct, positions = np.unique(np.minimum(times, last), return_inverse=True)
     result = np.array([poisson_average(values, clock * time) for time in distinct])[positions]
-    if shape is not None and (late := times > last).any():
+    late = times > last
+    if shape is not None and late.any():
         weight, _, absorbed = poisson_average(found, clock * last)
         rewards = np.array([shape @ chain.rewards, gain / (drain or 1)])
         lumped = MarkovChain(np.array([weight, 0]), np.array([[0, drain], [0, 0]]), np.zeros(2), rewards)
-        rest = squared_reward(lumped, integrated, since := times[late] - last)
-        result[late] = rest + (result[late] + absorbed * since if integrated else absorbed)
+        since = times[late] - last
+        rest = squared_reward(lumped, integrated, since)
+        if integrated:
+            result[late] += rest + absorbed * since
+        else:
+            result[late] = rest + absorbed
     return result

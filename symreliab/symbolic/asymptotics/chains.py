@@ -26,7 +26,8 @@ def _reward(node: ChainReward, expand: Expander) -> Series:
             raise NoSeries("the chain is too large to solve exactly") from None
 
     def reduced(values: list[Truncated]) -> Truncated:
-        remove_states(rows := chain_rows(node.chain, values, 0, lambda value: value))
+        rows = chain_rows(node.chain, values, 0, lambda value: value)
+        remove_states(rows)
         return last_reward(rows)
 
     def truncated() -> Series:

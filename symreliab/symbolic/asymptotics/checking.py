@@ -1,4 +1,9 @@
-"""Numerical checks that an expression does approach what a derivation claims."""
+"""Numerical checks that an expression does approach what a derivation claims.
+
+The expression is evaluated on a *ladder* of ever larger values of w, whose points are its *rungs*. The claim
+holds if what the terms leave out, as a share of the last term, tends to zero along it. Several starting
+points are tried, since where the asymptotic regime begins depends on the unit of time.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import takewhile
@@ -84,11 +89,13 @@ def _tends_to_zero(errors: Iterable[Number]) -> bool | None:
 
 def _errors(expression: sp.Expr, terms: Sequence[sp.Expr], rungs: Iterable[Point]) -> Iterator[Number]:
     """What the terms leave out, as a share of the last of them."""
-    mp, noise = context(), 10 * max(noise_of(part) for part in (expression, *terms))
+    mp = context()
+    noise = 10 * max(noise_of(part) for part in (expression, *terms))
     before = previous = mp.nan
     for point in rungs:
         with mp.workprec(200):
-            value, values = value_at(expression, point), [value_at(term, point) for term in terms]
+            value = value_at(expression, point)
+            values = [value_at(term, point) for term in terms]
             rest, last = value - mp.fsum(values), abs(values[-1])
         if not (mp.isfinite(rest) and last) or (abs(values[0]) < 1e-300 and not value):
             yield mp.nan
@@ -102,10 +109,13 @@ def _errors(expression: sp.Expr, terms: Sequence[sp.Expr], rungs: Iterable[Point
 
 
 def _shares_of_peak(values: Iterable[Number]) -> Iterator[Number]:
+    """Each value as a share of the largest so far, for a claim that the values tend to zero."""
     mp = context()
     peak, zeros = mp.zero, 0
     for value in values:
-        if mp.isfinite(value) and (peak := max(peak, abs(value))):
+        if mp.isfinite(value):
+            peak = max(peak, abs(value))
+        if mp.isfinite(value) and peak:
             yield value / peak
         elif value == 0:  # it may not have begun
             zeros += 1
@@ -127,7 +137,7 @@ def _starts(terms: Sequence[sp.Expr], w: sp.Symbol, point: Point) -> Iterator[fl
 
 
 def _tails(expression: sp.Expr, w: sp.Symbol) -> list[list[sp.Expr]]:
-    """The exponents that make 1 - erf(x) and its kin dear to compute, to heed at first and then not."""
+    """Two lists of the exponents that make 1 - erf(x) and its like expensive: all of them, and then none."""
     functions = [part for part in expression.atoms(sp.erf, sp.erfc, sp.lowergamma) if part.has(w)]
     found = [part.args[1] if isinstance(part, sp.lowergamma) else part.args[0] ** 2 for part in functions]
     return [found, []] if found else [[]]
@@ -163,7 +173,9 @@ def approaches(
 
     symbols = sp.Tuple(*sp.Tuple(expression, *terms).free_symbols - {w})
     # A point may lie outside the model's domain, as a probability above one does.
-    count = 1 if not symbols else 2 if expression.has(Deferred) else 6
+    count = 1
+    if symbols:
+        count = 2 if expression.has(Deferred) else 6
     return any(
         holds(point, start, tails)
         for tails in _tails(expression, w)

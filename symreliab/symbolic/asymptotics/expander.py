@@ -1,4 +1,9 @@
-"""The series of an expression: the table of rules, and those for sums, products, powers and branches."""
+"""The series of an expression: the table of rules, and those for sums, products, powers and branches.
+
+An ``Expander`` walks an expression from the top, and finds each part's rule in ``series_of`` by the part's
+class. A function without a rule gets its Taylor series about the limit of its arguments. The rules call their
+expander ``expand``.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -38,14 +43,11 @@ class Expander(Algebra):
 
     def _with_infinities(self, expression: sp.Expr) -> Series | None:
         """The series of a formula in which an argument is infinite for all large w."""
-        if not (
-            expression.is_Add
-            or expression.is_Mul
-            or expression.is_Pow
-            or type(expression) in (sp.exp, sp.log)
-        ):
+        if not isinstance(expression, (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log)):
             return None
-        infinities = {part: end for part in expression.args if (end := self(part).infinity) is not None}
+        infinities = {
+            part: self(part).infinity for part in expression.args if self(part).infinity is not None
+        }
         if not infinities:
             return None
         if expression.is_Pow and expression.exp in infinities:
@@ -74,11 +76,9 @@ class Expander(Algebra):
         ):
             signs = [self.region.sign(part) for part in value.args if value.is_Mul or part.is_infinite]
             return self.settled(sp.Mul(*signs) * sp.oo)
-        return (
-            sp.Integer(int(value))
-            if value.is_Float and value % 1 == 0 and abs(value) < 100
-            else self.region.total(value)
-        )
+        if value.is_Float and value % 1 == 0 and abs(value) < 100:
+            return sp.Integer(int(value))
+        return self.region.total(value)
 
     def finite(self, value: sp.Expr) -> sp.Expr:
         """A constant in closed form where it has one. It must be finite."""
@@ -93,16 +93,19 @@ class Expander(Algebra):
 
     def sign(self, expression: sp.Expr) -> int:
         """The sign that an expression keeps for large w."""
-        if (series := self(expression)).infinity is not None:
+        series = self(expression)
+        if series.infinity is not None:
             return self.region.sign(series.infinity)
         return 0 if series.bound() is None else self.region.sign(series.split()[0].coefficient)
 
     def limit(self, expression: sp.Expr) -> sp.Expr:
         """The limit as w grows."""
-        if (series := self(expression)).infinity is not None:
+        series = self(expression)
+        if series.infinity is not None:
             return series.infinity
         for term in series:
-            if (growth := self.growth(term.scale)) < 0 or (not growth and term.coefficient == 0):
+            growth = self.growth(term.scale)
+            if growth < 0 or (not growth and term.coefficient == 0):
                 break
             if term.coefficient != 0:
                 self.require_steady(term)
@@ -120,10 +123,10 @@ class Expander(Algebra):
 
     def holds(self, condition: sp.Basic) -> bool:
         """Whether a condition holds for all large w."""
-        if isinstance(condition, (sp.And, sp.Or)):
-            return (all if isinstance(condition, sp.And) else any)(
-                map(self.holds, sp.ordered(condition.args))
-            )
+        if isinstance(condition, sp.And):
+            return all(map(self.holds, sp.ordered(condition.args)))
+        if isinstance(condition, sp.Or):
+            return any(map(self.holds, sp.ordered(condition.args)))
         if not condition.is_Relational:
             return bool(condition) if condition.is_Atom else self.holds(condition.to_nnf())
         if not (condition.lhs.is_infinite or condition.rhs.is_infinite):
@@ -132,7 +135,8 @@ class Expander(Algebra):
             (point,) = self.region.points(condition, 1)
             sides = [sp.sympify(float(value_at(side, point))) for side in condition.args]
             held = sp.nan not in sides and bool(condition.func(*sides))
-            self.region.provisos += [condition if held else ~condition] if condition.free_symbols else []
+            if condition.free_symbols:
+                self.region.provisos.append(condition if held else ~condition)
             return held
         return bool(condition.func(*(self(side).infinity or 0 for side in condition.args)))
 
@@ -169,22 +173,25 @@ class Expander(Algebra):
 
     def first_of(self, *ways: Callable[[], Series]) -> Series:
         """The first of some ways to a series that gives it a leading term, or else an order."""
-        failures, vague = [], []
+        failures, only_orders = [], []
         for way in ways:
             try:
                 series = way()
-                if series.infinity is not None or (head := series.get(0)) is None or head[0] is not sp.nan:
+                if series.infinity is not None:
+                    return series
+                head = series.get(0)
+                if head is None or head.coefficient is not sp.nan:
                     return series
                 if isinstance(self.obstacle, Oscillation):
                     return series
-                vague.append((series, self.obstacle))
+                only_orders.append((series, self.obstacle))
             except Oscillation:
                 raise
             except NoSeries as failure:
                 failures.append(failure)
-        if not vague:
+        if not only_orders:
             raise failures[0]
-        series, self.obstacle = vague[0]
+        series, self.obstacle = only_orders[0]
         return series
 
     def taylor(self, function: sp.Expr) -> Series:
@@ -229,12 +236,14 @@ class Expander(Algebra):
 
     def closed(self, node: sp.Expr) -> Series:
         """The series of a node's closed form."""
-        if (formula := close(node)) == node:
+        formula = close(node)
+        if formula == node:
             raise NoSeries(f"{type(node).__name__} has no closed form")
         return self(formula)
 
 
 def _moving_arguments(function: sp.Basic, w: sp.Symbol) -> list[sp.Expr]:
+    """The distinct arguments that depend on w, including those inside a tuple of parameters."""
     parts = (_moving_arguments(part, w) if isinstance(part, sp.Tuple) else [part] for part in function.args)
     return list(dict.fromkeys(part for group in parts for part in group if part.has(w)))
 
@@ -265,8 +274,10 @@ def _equivalent(node: EquivalentForms, expand: Expander) -> Series:
 
     def terms() -> Iterator[Term]:
         """Where the definition gives only zeros, as of a light tail, the other form goes on."""
-        yield from (zeros := list(islice(series, 1)))
-        if zeros and zeros[0].coefficient == 0 and (bound := series.bound()) and bound.coefficient is sp.nan:
+        zeros = list(islice(series, 1))
+        yield from zeros
+        bound = series.bound() if zeros and zeros[0].coefficient == 0 else None
+        if bound and bound.coefficient is sp.nan:
             with suppress(NoSeries):
                 other = expand(node.computation())
                 if expand.growth(expand.over(other.split()[0].scale, zeros[0].scale)) < 0:

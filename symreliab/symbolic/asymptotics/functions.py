@@ -1,4 +1,12 @@
-"""The series of elementary and special functions where they are not smooth, or at infinity."""
+"""The series of elementary and special functions where they are not smooth, or at infinity.
+
+Each rule is a standard expansion, mostly written as a hypergeometric series. At an ordinary point, a rule
+falls back on Taylor's series.
+
+References
+----------
+F. W. J. Olver and others, *NIST Handbook of Mathematical Functions*, Cambridge University Press, 2010.
+"""
 
 from collections.abc import Iterator
 from functools import reduce
@@ -25,21 +33,25 @@ def _hypergeometric(expand: Expander, upper: list[sp.Expr], lower: list[sp.Expr]
             above, below = (sp.Mul(*(expand.region.total(a, n) for a in group)) for group in (upper, lower))
             if below == 0:
                 raise NoSeries("the series of a special function has a pole")
-            if (value := value * above / (below * (n + 1))) == 0:
+            value = value * above / (below * (n + 1))
+            if value == 0:
                 return
 
     return expand.power_series(coefficients(), expand(x))
 
 
-def _fixed(function: sp.Expr, expand: Expander) -> tuple[sp.Expr, sp.Expr, sp.Expr | None]:
+def _order_and_argument(function: sp.Expr, expand: Expander) -> tuple[sp.Expr, sp.Expr, sp.Expr | None]:
     """The order and the argument of a function of two, and the argument's limit unless the order moves."""
     order, x = function.args
-    order = order.args[0] if isinstance(order, sp.UnevaluatedExpr) else order
-    return (order, x, None) if order.has(expand.w) else (expand.settled(order), x, expand.limit(x))
+    if isinstance(order, sp.UnevaluatedExpr):
+        order = order.args[0]
+    if order.has(expand.w):
+        return order, x, None
+    return expand.settled(order), x, expand.limit(x)
 
 
 def _upper_gamma(a: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
-    """For x heading to zero or to either infinity."""
+    """The upper incomplete gamma function, for x heading to zero or to either infinity."""
     if expand.limit(x).is_infinite:
         return expand.multiply(
             expand(x ** (a - 1) * sp.exp(-x)), _hypergeometric(expand, [1 - a, sp.S.One], [], -1 / x)
@@ -56,6 +68,7 @@ def _upper_gamma(a: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
 
 
 def _lower_gamma(a: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
+    """The lower incomplete gamma function, for x heading to zero or to either infinity."""
     if expand.limit(x).is_infinite:
         return expand.add(
             expand.constant(sp.gamma(a)), expand.scaled(_upper_gamma(a, x, expand), Term(-sp.S.One))
@@ -67,7 +80,7 @@ def _lower_gamma(a: sp.Expr, x: sp.Expr, expand: Expander) -> Series:
 @series_of.register(sp.lowergamma)
 @series_of.register(sp.expint)
 def _incomplete_gamma(function: sp.Expr, expand: Expander) -> Series:
-    a, x, end = _fixed(function, expand)
+    a, x, end = _order_and_argument(function, expand)
     if end is None and not isinstance(function, sp.lowergamma) and not x.has(expand.w):
         # SymPy's derivative by the order is a Meijer function, where the integral's are its log-moments.
         y = sp.Dummy(positive=True)
@@ -83,7 +96,8 @@ def _incomplete_gamma(function: sp.Expr, expand: Expander) -> Series:
 @series_of.register
 def _exponential_integral(function: sp.Ei, expand: Expander) -> Series:
     (x,) = function.args
-    if (end := expand.limit(x)) == 0:
+    end = expand.limit(x)
+    if end == 0:
         plain = expand.power_series(
             (1 / (n * sp.factorial(n)) if n else sp.S.Zero for n in count()), expand(x)
         )
@@ -98,14 +112,17 @@ def _exponential_integral(function: sp.Ei, expand: Expander) -> Series:
 @series_of.register(sp.erfi)
 def _error_function(function: sp.Expr, expand: Expander) -> Series:
     (x,) = function.args
-    if not (end := expand.limit(x)).is_infinite:
+    end = expand.limit(x)
+    if not end.is_infinite:
         return expand.taylor(function)
-    turn = 1 if isinstance(function, sp.erfi) else -1
+    exponent_sign = 1 if isinstance(function, sp.erfi) else -1
     tail = expand.multiply(
-        expand((-1 if isinstance(function, sp.erf) else 1) * sp.exp(turn * x**2) / (sp.sqrt(sp.pi) * x)),
-        _hypergeometric(expand, [HALF, sp.S.One], [], turn / x**2),
+        expand(
+            (-1 if isinstance(function, sp.erf) else 1) * sp.exp(exponent_sign * x**2) / (sp.sqrt(sp.pi) * x)
+        ),
+        _hypergeometric(expand, [HALF, sp.S.One], [], exponent_sign / x**2),
     )
-    return tail if turn > 0 else expand.add(expand.constant(function.func(end)), tail)
+    return tail if exponent_sign > 0 else expand.add(expand.constant(function.func(end)), tail)
 
 
 def _stirling(x: sp.Expr, order: int, expand: Expander) -> Series:
@@ -122,7 +139,8 @@ def _stirling(x: sp.Expr, order: int, expand: Expander) -> Series:
 @series_of.register(sp.polygamma)
 def _gamma(function: sp.Expr, expand: Expander) -> Series:
     *orders, x = function.args
-    end, order = expand.limit(x), orders[0] + 1 if orders else sp.S.Zero
+    end = expand.limit(x)
+    order = orders[0] + 1 if orders else sp.S.Zero
     if end is sp.oo and order.is_Integer:
         series = _stirling(x, int(order), expand)
         return expand.exp(series) if isinstance(function, sp.gamma) else series
@@ -157,10 +175,10 @@ def _incomplete_beta(function: sp.Expr, expand: Expander) -> Series:
     whole = sp.gamma(a) * sp.gamma(b) / sp.gamma(a + b)
     unit = 1 / whole if isinstance(function, sp.betainc_regularized) else sp.S.One
     if low != 0 or a.has(expand.w) or b.has(expand.w):
-        return expand(
-            unit * integral((x := sp.Dummy(positive=True)) ** (a - 1) * (1 - x) ** (b - 1), x, low, high)
-        )
-    if (end := expand.limit(high)) == 0:
+        x = sp.Dummy(positive=True)
+        return expand(unit * integral(x ** (a - 1) * (1 - x) ** (b - 1), x, low, high))
+    end = expand.limit(high)
+    if end == 0:
         return expand.multiply(expand(unit * high**a / a), _hypergeometric(expand, [a, 1 - b], [a + 1], high))
     if expand.region.total(end, -sp.S.One) == 0:
         return expand(unit * whole - function.func(b, a, 0, 1 - high))
@@ -170,7 +188,7 @@ def _incomplete_beta(function: sp.Expr, expand: Expander) -> Series:
 @series_of.register(sp.besselk)
 @series_of.register(sp.besseli)
 def _modified_bessel(function: sp.Expr, expand: Expander) -> Series:
-    order, x, end = _fixed(function, expand)
+    order, x, end = _order_and_argument(function, expand)
     falls = isinstance(function, sp.besselk)
     if end is sp.oo:
         main = sp.sqrt(sp.pi / (2 * x)) * (sp.exp(-x) if falls else sp.exp(x) / sp.pi)
@@ -202,8 +220,13 @@ def _modified_bessel(function: sp.Expr, expand: Expander) -> Series:
 
 @series_of.register
 def _hyper(function: sp.hyper, expand: Expander) -> Series:
-    upper, lower, x = list(function.ap), list(function.bq), function.argument
-    if sp.Tuple(*upper, *lower).has(expand.w) or (end := expand.limit(x)) not in (0, sp.oo, -sp.oo):
+    upper = list(function.ap)
+    lower = list(function.bq)
+    x = function.argument
+    if sp.Tuple(*upper, *lower).has(expand.w):
+        return expand.taylor(function)
+    end = expand.limit(x)
+    if end not in (0, sp.oo, -sp.oo):
         return expand.taylor(function)
     if end == 0:
         return _hypergeometric(expand, upper, lower, x)
@@ -245,7 +268,7 @@ def _gauss(upper: list[sp.Expr], c: sp.Expr, x: sp.Expr, expand: Expander) -> Se
 
 @series_of.register
 def _polylogarithm(function: sp.polylog, expand: Expander) -> Series:
-    order, x, end = _fixed(function, expand)
+    order, x, end = _order_and_argument(function, expand)
     if end == 0:
         return expand.power_series((sp.Integer(n) ** -order if n else sp.S.Zero for n in count()), expand(x))
     if end is not -sp.oo or not (order.is_Integer and order > 0):
@@ -333,10 +356,14 @@ def _extreme(function: sp.Expr, expand: Expander) -> Series:
 @series_of.register(sp.floor)
 @series_of.register(sp.ceiling)
 def _whole_part(function: sp.Expr, expand: Expander) -> Series:
-    (x,), side = function.args, 1 if isinstance(function, sp.floor) else -1
-    if (end := expand.limit(x)).is_infinite:
+    (x,) = function.args
+    side = 1 if isinstance(function, sp.floor) else -1
+    end = expand.limit(x)
+    if end.is_infinite:
         return expand.add(expand(x), expand.of(Term(-side * sp.frac(side * x))))
-    return expand(function.func(end) - side * int(bool(end.is_integer) and expand.sign(x - end) == -side))
+    if end.is_integer and expand.sign(x - end) == -side:  # It nears a jump, and never reaches it.
+        return expand(function.func(end) - side)
+    return expand(function.func(end))
 
 
 @series_of.register(sp.Mod)

@@ -1,4 +1,13 @@
-"""The series of an integral, from that of its integrand."""
+"""The series of an integral, from that of its integrand.
+
+If only the limits move, the integrand's series at each end is integrated term by term, by repeated
+integration by parts. If the integrand moves, it is expanded under the integral sign, after a change of
+variable that follows its mass, and each coefficient must be a convergent integral.
+
+References
+----------
+R. Wong, *Asymptotic Approximations of Integrals*, Academic Press, 1989.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -18,8 +27,13 @@ def leading_integral(scale: Scale, expand: Expander) -> Term:
     """The first term of a scale's antiderivative."""
     rest, depth = expand.times(scale, power_of_w(1)), 1
     # The integral of m is m w / p if m w is like w**p. Where p = 0, the same holds of log(w), and so on.
-    while not rest or (isinstance(key := expand.dominant(rest)[0], int) and key > depth):
-        rest, depth = expand.times(rest, ((depth + 1, sp.S.One),)), depth + 1
+    while True:
+        if rest:
+            key = expand.dominant(rest)[0]
+            if not isinstance(key, int) or key <= depth:
+                break
+        rest = expand.times(rest, ((depth + 1, sp.S.One),))
+        depth = depth + 1
     slope, _ = expand(sp.expand_log(sp.log(written(rest, expand.w)), force=True).diff(expand.w)).split()
     return Term(1 / slope.coefficient, expand.over(scale, slope.scale))
 
@@ -30,7 +44,10 @@ def accumulated(
     """The series whose ``increment`` is given, with no constant term. ``first`` starts that of one scale."""
 
     def terms(rest: Series) -> Iterator[Term]:
-        while (head := rest.get(0)) is not None:
+        while True:
+            head = rest.get(0)
+            if head is None:
+                return
             guess, rest = first(head.scale), rest.after(1)
             if head.coefficient.has(expand.w):
                 yield expand.unknown(guess.scale, "what is summed or integrated oscillates")
@@ -83,12 +100,10 @@ def is_integrable(function: sp.Expr, expand: Expander) -> bool:
 
 def definite(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, expand: Expander) -> sp.Expr:
     """An integral that is free of w, as a coefficient."""
-    if (
-        is_abstract(integrand)
-        and (low, high) == (0, sp.oo)
-        and (moments := as_moments(integrand, x)) is not None
-    ):
-        return moments
+    if is_abstract(integrand) and (low, high) == (0, sp.oo):
+        moments = as_moments(integrand, x)
+        if moments is not None:
+            return moments
     return expand.finite(integral(integrand, x, low, high))
 
 
@@ -102,11 +117,10 @@ def _by_limits(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, ex
     w, parts, converges = expand.w, [], True
     ends = [expand.limit(low), expand.limit(high)]
     for sign, limit, end in zip((-1, 1), (low, high), ends, strict=True):
-        if (
-            limit.has(w)
-            and expand(limit).infinity is None
-            and (side := expand.sign(limit if end.is_infinite else limit - end))
-        ):
+        if not limit.has(w) or expand(limit).infinity is not None:
+            continue
+        side = expand.sign(limit if end.is_infinite else limit - end)
+        if side:
             point = _seen_from(end, side, w)
             function = sign * integrand.xreplace({x: point}) * point.diff(w)
             converges &= is_integrable(function, expand)
@@ -118,7 +132,9 @@ def _by_limits(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, ex
             yield expand.unknown(UNIT, "the constant term of a divergent integral is not known")
         yield Term(definite(integrand, x, ends[0], ends[1], expand))
 
-    return expand.add(*parts, *([Series(expand, constant())] if ends[0] != ends[1] else []))
+    if ends[0] != ends[1]:
+        parts.append(Series(expand, constant()))
+    return expand.add(*parts)
 
 
 def convergent(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, expand: Expander) -> sp.Expr:
@@ -134,11 +150,8 @@ def under_the_sign(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
     """Term by term, in a variable that keeps the limits still and, if need be, follows the mass."""
     w, y = expand.w, sp.Dummy(positive=True)
     if high.has(w) and not high.is_infinite:
-        integrand, low, high = (
-            (high - low) * integrand.xreplace({x: low + (high - low) * y}),
-            sp.S.Zero,
-            sp.S.One,
-        )
+        integrand = (high - low) * integrand.xreplace({x: low + (high - low) * y})
+        low, high = sp.S.Zero, sp.S.One
     elif low.has(w):
         integrand, low = integrand.xreplace({x: low + y}), sp.S.Zero
     else:
@@ -182,14 +195,16 @@ def _from_the_start(
     for term in sp.Add.make_args(close(integrand).xreplace({x: low + y})):
         part = expand.termwise(term, y, lambda factor: convergent(factor, y, sp.S.Zero, sp.oo, expand))
         with suppress(NoSeries):
-            parts += [part] if part.get(0) else []
+            if part.get(0):
+                parts.append(part)
     edge = expand(high * close(integrand).xreplace({x: high})).split()[0].scale
     return expand.add(*parts, expand.of(expand.unknown(edge, "the middle of a convolution counts too")))
 
 
 @series_of.register
 def _integral(node: Quadrature, expand: Expander) -> Series:
-    (x, integrand), (low, high) = node.opened([sp.Dummy(real=True)]), node.operands
+    x, integrand = node.opened([sp.Dummy(real=True)])
+    low, high = node.operands
     rules = (under_the_sign, _from_the_start) if integrand.has(expand.w) else (_by_limits,)
     ways = (partial(rule, integrand, x, low, high, expand) for rule in rules)
     return expand.first_of(*ways, lambda: expand.closed(node))

@@ -1,7 +1,9 @@
 """Signs of expressions in the parameters, and the cases that arise where a sign may go either way.
 
-A derivation runs in one ``Region``. Asked for a sign that the assumptions leave open, the region takes one
-and notes the choice. ``in_every_region`` then repeats the derivation for the other choices.
+A derivation runs in one ``Region``, which is held as a set of sample points of the parameters. Asked for a
+sign that the assumptions leave open, the region takes one that occurs at its points, notes the choice, and
+drops the points that disagree. ``in_every_region`` then repeats the derivation for the other choices, and
+joins the results in a ``Piecewise``. To *settle* a sign is to make such a choice.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +15,7 @@ import sympy as sp
 
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.numeric.work import WorkCounter
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.floats import WIDE_BITS
 from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
@@ -20,11 +23,16 @@ from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.nodes.abstract_laws import with_trial_laws
 from symreliab.symbolic.precise.evaluation import Number, context, value_or_limit
 
+#: The sample points of a region, and those at which an expression with special functions or nodes is tried.
 POINTS = 3000
-DEAR_POINTS = 16  # at which an expression with special functions or nodes is tried
+EXPENSIVE_POINTS = 16
+#: The most signs that one derivation may choose, and the most derivations for one result.
 CHOICE_LIMIT = 7
 REGION_LIMIT = 60
 COEFFICIENT_SIZE_LIMIT = 4000
+#: A sum below this share of its terms may be rounding, so it has no sign.
+SIGN_ROUNDING = 1e-12
+#: The precision of a value in mpmath.
 BITS = 160
 
 
@@ -54,7 +62,8 @@ def _column(symbol: sp.Symbol, seed: int) -> Array:
     spread = np.repeat([1.3, 3.0, 25.0], POINTS // 3)
     values = np.exp(spread * generator.uniform(-1, 1, POINTS))
     values[:2] = generator.uniform(0.55, 0.85), generator.uniform(1.6, 2.9)
-    values = np.ceil(3 * values) if symbol.is_integer else values
+    if symbol.is_integer:
+        values = np.ceil(3 * values)
     if symbol.is_nonpositive:
         return -values
     is_either = symbol.is_real and symbol.is_nonnegative is None
@@ -67,15 +76,14 @@ def factored(expression: sp.Expr) -> sp.Expr:
 
     def split(power: sp.Expr) -> sp.Expr:
         base, exponent = power.as_base_exp()
-        parts = (term.as_coeff_Mul() for term in sp.Add.make_args(sp.expand_mul(exponent)))
-        return sp.Mul(
-            *(
-                names.setdefault(base**rest, sp.Dummy(positive=True)) ** n
-                if n.is_Integer and rest != 1
-                else base ** (n * rest)
-                for n, rest in parts
-            )
-        )
+        factors = []
+        for term in sp.Add.make_args(sp.expand_mul(exponent)):
+            multiple, rest = term.as_coeff_Mul()
+            if multiple.is_Integer and rest != 1:
+                factors.append(names.setdefault(base**rest, sp.Dummy(positive=True)) ** multiple)
+            else:
+                factors.append(base ** (multiple * rest))
+        return sp.Mul(*factors)
 
     def visit(part: sp.Expr) -> sp.Expr:
         if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
@@ -87,6 +95,7 @@ def factored(expression: sp.Expr) -> sp.Expr:
 
 
 def _node_value(node: sp.Expr) -> float:
+    """A node's float64 value, or NaN if it has none or is very inaccurate."""
     try:
         with collect_errors() as errors:
             value = float(node)
@@ -184,18 +193,20 @@ class Region:
                 values = np.array([self._array(term) for term in terms])
             except (KeyError, TypeError):
                 values = np.full((len(terms), POINTS), np.nan)
-                for index in self._best()[: DEAR_POINTS if factor.free_symbols else 1]:
+                for index in self._best()[: EXPENSIVE_POINTS if factor.free_symbols else 1]:
                     point = self._point(index, factor)
                     values[:, index] = [float(value_at(term, point)) for term in terms]
             shares = values.sum(axis=0) / abs(values).sum(axis=0)
-        return shares if factor.is_integer else np.where(abs(shares) > 1e-12, shares, np.nan)
+        return shares if factor.is_integer else np.where(abs(shares) > SIGN_ROUNDING, shares, np.nan)
 
     def _keep(self, factor: sp.Expr, sign: int) -> None:
+        """Narrow the region to the points at which a factor has this sign."""
         values = self._values(factor)
         self._inside = self._inside & (np.sign(values) == sign)
         self._margins = np.fmin(self._margins, abs(values))
 
     def _sign_of_factor(self, factor: sp.Expr, settle: bool) -> int:
+        """The sign of a factor that does not split further. If it has several, one is chosen and noted."""
         if factor.is_extended_positive or factor.is_extended_negative:
             return 1 if factor.is_extended_positive else -1
         if is_abstract(factor) and factor.is_Add:
@@ -219,7 +230,9 @@ class Region:
     def sign(self, value: sp.Expr, settle: bool = True) -> int:
         """The sign in this region, which narrows if it must. Unless ``settle``, that at a typical point."""
         if value.is_Number:
-            return 0 if value.is_zero else 1 if value > 0 else -1
+            if value.is_zero:
+                return 0
+            return 1 if value > 0 else -1
         if value in self._signs:
             return self._signs[value]
         result = 1
@@ -245,6 +258,7 @@ class Region:
         return self._totals[parts]
 
     def _cancels(self, parts: Sequence[sp.Expr]) -> bool:
+        """Whether a sum is zero to within its rounding at sample points."""
         terms = sp.Tuple(*(term for part in parts for term in sp.Add.make_args(part)))
         mp = context()
         for point in self.points(terms, 2 if terms.free_symbols else 1):
@@ -265,16 +279,19 @@ def _condition(factor: sp.Expr, relation: type[sp.Rel]) -> sp.Basic:
 
 
 def _edge(factor: sp.Expr) -> Point | None:
-    """A value of one symbol at which the factor is zero."""
-    edges = [
-        {symbol: tidy(-factor.xreplace({symbol: sp.S.Zero}) / slope)}
-        for symbol in sp.ordered(factor.free_symbols)
-        if not factor.has(Deferred) and not (slope := factor.diff(symbol)).has(symbol) and slope != 0
-    ]
+    """A value of one symbol at which the factor is zero, if it is linear in one. A positive value is best."""
+    if factor.has(Deferred):
+        return None
+    edges = []
+    for symbol in sp.ordered(factor.free_symbols):
+        slope = factor.diff(symbol)
+        if slope != 0 and not slope.has(symbol):
+            edges.append({symbol: tidy(-factor.xreplace({symbol: sp.S.Zero}) / slope)})
     return min(edges, key=lambda edge: not next(iter(edge.values())).is_positive, default=None)
 
 
 def _same(first: sp.Expr, second: sp.Expr) -> bool:
+    """Whether two results are equal after tidying."""
     return first == second or (first - second).is_finite is not False and tidy(first - second) == 0
 
 
@@ -302,10 +319,11 @@ def in_every_region(
 ) -> sp.Expr:
     """What ``derive`` gives for an expression, as a ``Piecewise`` of the cases in which it gives anything."""
     failures: list[NoSeries] = []
-    runs = iter(range(REGION_LIMIT))
+    runs = WorkCounter(REGION_LIMIT)
 
     def on_edge(factor: sp.Expr, whole: sp.Expr, facts: Facts) -> sp.Expr:
-        if (edge := _edge(factor)) is None:
+        edge = _edge(factor)
+        if edge is None:
             return sp.nan
         signed = [(symbol, 1) for symbol in edge if symbol.is_positive and not edge[symbol].is_positive]
         try:
@@ -316,7 +334,11 @@ def in_every_region(
         return sp.nan if moved.has(sp.zoo) or moved is sp.nan else explore(moved, facts)
 
     def explore(whole: sp.Expr, facts: Facts) -> sp.Expr:
-        if next(runs, None) is None or (region := Region(parameters, facts)).is_empty:
+        if runs.left <= 0:
+            return sp.nan
+        runs.spend(1)
+        region = Region(parameters, facts)
+        if region.is_empty:
             return sp.nan
         try:
             result = derive(whole, region)
@@ -333,6 +355,7 @@ def in_every_region(
             result = _joined(factor, dict(sorted({taken: result, **results}.items(), reverse=True)))
         return result
 
-    if (result := explore(expression, ())) is sp.nan:
+    result = explore(expression, ())
+    if result is sp.nan:
         raise failures[0] if failures else NoSeries("the expression has no value")
     return result

@@ -1,4 +1,14 @@
-"""The series of roots and optima: a dominant balance gives the first term, and Newton's steps the rest."""
+"""The series of roots and optima, by the method of dominant balance.
+
+For a root that grows or falls to zero, the equation is expanded in the unknown, and each pair of its first
+terms is tried as the two that cancel. That gives a first term, which the node's own numbers must confirm.
+Newton's method on series then gives each later term. A *direction* is 1 for a root that grows, -1 for one
+that falls to zero, and 0 for one that settles at a positive value.
+
+References
+----------
+N. G. de Bruijn, *Asymptotic Methods in Analysis*, North-Holland, 1958, chapter 2.
+"""
 
 import math
 from collections.abc import Iterator
@@ -15,19 +25,24 @@ from symreliab.symbolic.asymptotics.series import VANISHING, Scale, Series, Term
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.nodes.crossings import Crossing, LastCrossing, Root
 from symreliab.symbolic.nodes.optima import LIMIT, PLACE, ContinuousOptimum, IntegerOptimum
+from symreliab.symbolic.precise.evaluation import context
 
+#: So many terms of an equation are tried in a balance, and a root's trend is read at so many points.
 BALANCE_TERMS = 4
 TREND_POINTS = 8
 
 
 def _newton(equation: sp.Expr, x: sp.Symbol, start: Term, expand: Expander) -> Iterator[Term]:
+    """The terms of a root from its first one. Each is the leading term of a Newton step."""
     slope, term, total = equation.diff(x), start, sp.S.Zero
     while True:
         yield term
         total += expand.expression(term)
-        if (residual := expand(equation.xreplace({x: total}))).bound() is None:
+        residual = expand(equation.xreplace({x: total}))
+        if residual.bound() is None:
             return
-        (gap, size), (steepness, scale) = residual.split()[0], expand(slope.xreplace({x: total})).split()[0]
+        gap, size = residual.split()[0]
+        steepness, scale = expand(slope.xreplace({x: total})).split()[0]
         step = Term(-gap / steepness, expand.over(size, scale))
         if expand.growth(expand.over(step.scale, term.scale)) >= 0:
             raise NoSeries("the root is not a simple one")
@@ -60,8 +75,11 @@ class _Trends:
         near, far = (abs(value_at(self.node, {**dict(point), self.w: sp.Float(size)})) for size in (1e4, 1e8))
         if near == far and far in (0, math.inf):
             return math.inf if far else -math.inf
+        if context().isnan(far):
+            return math.nan
         rises = sum(far > near * step for step in (1.005, 1.25))
-        return (rises - sum(near > far * step for step in (1.005, 1.25))) / 2 if far == far else math.nan
+        falls = sum(near > far * step for step in (1.005, 1.25))
+        return (rises - falls) / 2
 
     def _known(self, count: int) -> Iterator[float]:
         others = sp.Tuple(*self.node.free_symbols - {self.w})
@@ -69,47 +87,55 @@ class _Trends:
         return (trend for trend in found if not math.isnan(trend))
 
     def first(self) -> float:
+        """The trend at the most typical point."""
         return next(self._known(1), 0)
 
     def all(self) -> set[float]:
+        """The trends at several points."""
         return set(self._known(TREND_POINTS))
 
-    def rule_out(self, turn: int) -> bool:
-        """Whether the root does not go that way anywhere or, for a turn of 0, does not settle everywhere."""
-        if turn == 0:
+    def rule_out(self, direction: int) -> bool:
+        """Whether the root goes that way nowhere or, for a direction of 0, does not settle everywhere."""
+        if direction == 0:
             return abs(self.first()) >= 1 or any(abs(trend) >= 1 for trend in self.all())
-        return not any(0 < turn * trend <= 1 for trend in self._known(TREND_POINTS))
+        return not any(0 < direction * trend <= 1 for trend in self._known(TREND_POINTS))
 
 
 def _balances(
-    equation: sp.Expr, x: sp.Symbol, turn: int, trends: _Trends, expand: Expander
+    equation: sp.Expr, x: sp.Symbol, direction: int, trends: _Trends, expand: Expander
 ) -> Iterator[Series]:
-    """The roots that grow, for a ``turn`` of 1, or fall to zero, for -1, as two terms in x cancel."""
+    """The roots that grow or fall to zero, as ``direction`` says, by the cancelling of two terms in x."""
     w, held = expand.w, sp.Dummy(positive=True)
-    series = expand(equation.xreplace({w: held, x: w**turn}))
+    series = expand(equation.xreplace({w: held, x: w**direction}))
     terms = (term for term in islice(series, 3 * BALANCE_TERMS) if term.coefficient not in (0, sp.nan))
     known: list[Term] = []
     for second in islice(terms, BALANCE_TERMS):
         for first in known:
-            ratio, scale = (-second[0] / first[0]).xreplace({held: w}), expand.over(first[1], second[1])
+            ratio = (-second[0] / first[0]).xreplace({held: w})
+            scale = expand.over(first[1], second[1])
             with suppress(NoSeries):
                 if expand.limit(ratio) is not sp.oo:
                     continue
-                if (size := _inverted(scale, ratio, expand)) is None:
+                size = _inverted(scale, ratio, expand)
+                if size is None:
                     y = sp.Dummy(positive=True)
                     inner = implicit(
-                        equation.xreplace({x: sp.exp(turn * y)}), y, turn * sp.log(trends.node), expand, (1,)
+                        equation.xreplace({x: sp.exp(direction * y)}),
+                        y,
+                        direction * sp.log(trends.node),
+                        expand,
+                        (1,),
                     )
-                    yield expand.exp(expand.scaled(inner, Term(sp.Integer(turn))))
+                    yield expand.exp(expand.scaled(inner, Term(sp.Integer(direction))))
                     continue
                 level = equation
                 if expand.as_power(scale) is None:  # Newton's steps need a function that varies gently
                     gentle = second if expand.as_power(second.scale) else first
-                    part = gentle.coefficient.xreplace({held: w}) * written(gentle.scale, x**turn)
+                    part = gentle.coefficient.xreplace({held: w}) * written(gentle.scale, x**direction)
                     level = sp.log((part - equation) / part)
-                yield Series(expand, _newton(level, x, expand(size**turn).split()[0], expand))
+                yield Series(expand, _newton(level, x, expand(size**direction).split()[0], expand))
         known.append(second)
-        if len(known) > 1 and trends.all() and trends.rule_out(turn):
+        if len(known) > 1 and trends.all() and trends.rule_out(direction):
             return  # more terms would only split the region
 
 
@@ -118,13 +144,14 @@ def _settling(equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander) 
     with suppress(NoSeries):
         yield Series(expand, _newton(equation, x, expand.at_the_end(node, "").split()[0], expand))
     with suppress(NoSeries):
-        if (limiting := expand(equation).split()[0].coefficient).has(x):
+        limiting = expand(equation).split()[0].coefficient
+        if limiting.has(x):
             end = expand.finite(Root.build([x], [limiting], 0, sp.oo))
             yield Series(expand, _newton(equation, x, Term(end), expand))
 
 
 def implicit(
-    equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander, turns: tuple[int, ...] = (0, -1, 1)
+    equation: sp.Expr, x: sp.Symbol, node: sp.Expr, expand: Expander, directions: tuple[int, ...] = (0, -1, 1)
 ) -> Series:
     """The series of the root of an equation in x that a node computes. Its numbers choose among the roots.
 
@@ -133,13 +160,17 @@ def implicit(
     """
     trends = _Trends(node, expand)
     trend = trends.first()
-    ways = sorted(turns, key=lambda turn: abs(turn - trend) if abs(trend) <= 1 else turn)
-    for turn in [*ways, 0] if ways[0] == 0 and trends.rule_out(0) else ways:
-        if turn >= 0 and len(turns) > 1 and trends.rule_out(turn):
+    ways = sorted(directions, key=lambda direction: abs(direction - trend) if abs(trend) <= 1 else direction)
+    if ways[0] == 0 and trends.rule_out(0):
+        ways.append(0)  # It may settle all over what the balances leave of the region.
+    for direction in ways:
+        if direction >= 0 and len(directions) > 1 and trends.rule_out(direction):
             continue
         with suppress(NoSeries):
             found = (
-                _balances(equation, x, turn, trends, expand) if turn else _settling(equation, x, node, expand)
+                _balances(equation, x, direction, trends, expand)
+                if direction
+                else _settling(equation, x, node, expand)
             )
             for series in found:
                 if approaches(node, [expand.expression(series.split()[0])], expand.w, expand.region):
@@ -173,11 +204,10 @@ def _is_at_an_ordinary_point(node: Deferred, expand: Expander) -> bool:
 @series_of.register(sp.erfinv)
 @series_of.register(sp.erfcinv)
 def _inverse_error_function(function: sp.Expr, expand: Expander) -> Series:
-    x, tail = (
-        sp.Dummy(positive=True),
-        function.args[0] if isinstance(function, sp.erfcinv) else 1 - function.args[0],
-    )
-    if (end := expand.limit(tail)) not in (0, 2):
+    x = sp.Dummy(positive=True)
+    tail = function.args[0] if isinstance(function, sp.erfcinv) else 1 - function.args[0]
+    end = expand.limit(tail)
+    if end not in (0, 2):
         return expand.taylor(function)
     side, tail = (1, tail) if end == 0 else (-1, 2 - tail)
     return expand.scaled(
@@ -206,8 +236,10 @@ def _at_branch_point() -> Iterator[sp.Expr]:
 
 @series_of.register
 def _lambert(function: sp.LambertW, expand: Expander) -> Series:
-    x, (value, *branch) = sp.Dummy(positive=True), function.args
-    end, side = expand.limit(value), -1 if branch == [-1] else 1
+    x = sp.Dummy(positive=True)
+    value, *branch = function.args
+    end = expand.limit(value)
+    side = -1 if branch == [-1] else 1
     if end == 0 and side > 0:
         coefficients = (sp.Integer(-n) ** (n - 1) / sp.factorial(n) if n else sp.S.Zero for n in count())
         return expand.power_series(coefficients, expand(value))

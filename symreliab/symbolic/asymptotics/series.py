@@ -2,10 +2,14 @@
 
 A series is a stream of terms, each smaller than the last. A term's *scale* is a product of powers of w, of
 its repeated logarithms, and of exponentials of other scales; the powers may be symbolic. Terms are found on
-demand, since a later one may be dear, infinite, or depend on a case that need not arise.
+demand, since a later one may be expensive, infinite, or depend on a case that need not arise.
 
-Two coefficients are special. Zero marks a term that cancelled, and so bounds all that follow. NaN is the
-O of its scale, and ends the series.
+Two coefficients are special. Zero marks a term that cancelled, and so bounds all that follow. NaN stands for
+an unknown remainder of the order of its scale, O(scale), and ends the series.
+
+References
+----------
+J. Shackell, *Symbolic Asymptotics*, Springer, 2004.
 """
 
 from collections.abc import Iterable, Iterator
@@ -26,6 +30,7 @@ UNIT: Scale = ()
 VANISHING: Scale = ((7, -ONE),)
 #: One that falls faster than every power, but only just.
 BEYOND_POWERS: Scale = ((((2, ONE), (7, ONE)), -ONE),)
+#: A series gives up after so many cancelled terms in a row, or so many that do not tend to zero.
 CANCELLATION_LIMIT = 12
 LARGE_TERM_LIMIT = 12
 
@@ -42,13 +47,13 @@ def key_as_scale(key: int | Scale) -> Scale:
 
 def written(scale: Scale, w: sp.Expr) -> sp.Expr:
     """A scale as an expression, given one for w."""
-    base, turn = (w.base, -1) if w.is_Pow and w.exp == -1 else (w, 1)
+    base, direction = (w.base, -1) if w.is_Pow and w.exp == -1 else (w, 1)
     factors = []
     for key, power in scale:
         if key == 1:
-            factors.append(base ** (turn * power))
+            factors.append(base ** (direction * power))
         elif isinstance(key, int):
-            logarithm = turn * sp.log(base)
+            logarithm = direction * sp.log(base)
             for _ in range(key - 2):
                 logarithm = sp.log(logarithm)
             factors.append(logarithm**power)
@@ -82,11 +87,11 @@ class Series:
             raise self._failure
         while len(known) <= position and not (known and known[-1].coefficient is sp.nan):
             try:
-                if len(known) >= CANCELLATION_LIMIT and all(
-                    term.coefficient == 0 for term in known[-CANCELLATION_LIMIT:]
-                ):
+                latest = known[-CANCELLATION_LIMIT:]
+                if len(latest) == CANCELLATION_LIMIT and all(term.coefficient == 0 for term in latest):
                     raise NoSeries("what remains is smaller than every term that the rules give")
-                if (term := next(self._source, None)) is None:
+                term = next(self._source, None)
+                if term is None:
                     break
             except NoSeries as failure:
                 if not known:
@@ -98,7 +103,8 @@ class Series:
 
     def __iter__(self) -> Iterator[Term]:
         for position in count():
-            if (term := self.get(position)) is None:
+            term = self.get(position)
+            if term is None:
                 return
             yield term
 
@@ -170,7 +176,8 @@ class Algebra:
         best = scale[0]
         for pair in scale[1:]:
             if isinstance(pair[0], int) and isinstance(best[0], int):
-                best = pair if pair[0] < best[0] else best
+                if pair[0] < best[0]:
+                    best = pair
             elif self.growth(self.over(key_as_scale(pair[0]), key_as_scale(best[0])), settle) > 0:
                 best = pair
         return best
@@ -209,49 +216,59 @@ class Algebra:
         series.infinity, series._failure = value, NoSeries("a part of it is infinite")
         return series
 
-    def _merged(self, parts: Iterable[Series], later: Iterable[Series]) -> Iterator[Term]:
-        cursors = dict(enumerate((part, 0) for part in parts))
-        waiting, newest = enumerate(later, len(cursors)), None
+    def _merged_terms(self, parts: Iterable[Series], later: Iterable[Series]) -> Iterator[Term]:
+        """The terms of a sum, largest first, as in a merge of sorted lists.
+
+        Each of the ``later`` series starts below the one before, so it joins only when that one has begun.
+        """
+        # For each series that has joined, by its number: the series and the position of its next term.
+        cursors = {number: (part, 0) for number, part in enumerate(parts)}
+        waiting = enumerate(later, len(cursors))
+        not_begun = None
         while True:
-            # Each later series starts below the one before, so it can wait until that one has begun.
-            while newest is None and (arrival := next(waiting, None)):
-                if arrival[1].get(0) is not None:
-                    newest, cursors[arrival[0]] = arrival[0], (arrival[1], 0)
-            heads = {n: term for n, (part, position) in cursors.items() if (term := part.get(position))}
+            if not_begun is None:
+                for number, part in waiting:
+                    if part.get(0) is not None:
+                        cursors[number] = (part, 0)
+                        not_begun = number
+                        break
+            heads = {}
+            for number, (part, position) in cursors.items():
+                head = part.get(position)
+                if head is not None:
+                    heads[number] = head
             if not heads:
                 return
-            # A guess at the largest spares the cases that would only put the smaller ones in order.
+            # A first guess at the largest spares the cases that would only put the smaller ones in order.
             largest = next(iter(heads.values())).scale
             for settle in (False, True):
                 for term in heads.values():
-                    largest = (
-                        term.scale if self.growth(self.over(term.scale, largest), settle) > 0 else largest
-                    )
-            tied = [n for n, term in heads.items() if not self.over(term.scale, largest)]
-            yield Term(self.region.total(*(heads[n].coefficient for n in tied)), largest)
-            cursors = {n: (cursors[n][0], cursors[n][1] + (n in tied)) for n in heads}
-            newest = None if newest in tied else newest
+                    if self.growth(self.over(term.scale, largest), settle) > 0:
+                        largest = term.scale
+            tied = [number for number, term in heads.items() if not self.over(term.scale, largest)]
+            yield Term(self.region.total(*(heads[number].coefficient for number in tied)), largest)
+            cursors = {
+                number: (cursors[number][0], cursors[number][1] + (number in tied)) for number in heads
+            }
+            if not_begun in tied:
+                not_begun = None
 
     def add(self, *parts: Series) -> Series:
         """The sum of some series."""
-        return parts[0] if len(parts) == 1 else Series(self, self._merged(parts, ()))
+        return parts[0] if len(parts) == 1 else Series(self, self._merged_terms(parts, ()))
 
     def add_all(self, parts: Iterable[Series]) -> Series:
         """The sum of any number of series, each of which starts below the one before."""
-        return Series(self, self._merged((), parts))
+        return Series(self, self._merged_terms((), parts))
 
     def scaled(self, series: Series, factor: Term) -> Series:
         """A series times a term."""
-        terms = islice(series, 1) if factor.coefficient == 0 else series
+        if factor.coefficient == 0:  # Only the order of the product is left.
+            return Series(
+                self, (Term(sp.S.Zero, self.times(scale, factor.scale)) for _, scale in islice(series, 1))
+            )
         return Series(
-            self,
-            (
-                Term(
-                    c * factor.coefficient if factor.coefficient != 0 else sp.S.Zero,
-                    self.times(scale, factor.scale),
-                )
-                for c, scale in terms
-            ),
+            self, (Term(c * factor.coefficient, self.times(scale, factor.scale)) for c, scale in series)
         )
 
     def multiply(self, first: Series, second: Series) -> Series:
@@ -270,7 +287,8 @@ class Algebra:
             power, scale, source = self.constant(ONE), UNIT, iter(coefficients)
             for n in count():
                 try:
-                    if (coefficient := next(source, None)) is None:
+                    coefficient = next(source, None)
+                    if coefficient is None:
                         return
                 except NoSeries as failure:
                     if not n:
@@ -278,9 +296,11 @@ class Algebra:
                     yield self.of(self.unknown(self.times(scale, VANISHING), failure))
                     return
                 yield self.scaled(power, Term(coefficient))
-                if (head := small.get(0)) is None:
+                head = small.get(0)
+                if head is None:
                     return
-                power, scale = self.multiply(small, power), self.raised(head.scale, n)
+                power = self.multiply(small, power)
+                scale = self.raised(head.scale, n)
 
         return self.add_all(rows())
 
@@ -310,7 +330,8 @@ class Algebra:
             value = ONE
             for n in count():
                 yield value
-                if (value := value * self.region.total(exponent, -sp.Integer(n)) / (n + 1)) == 0:
+                value = value * self.region.total(exponent, -sp.Integer(n)) / (n + 1)
+                if value == 0:
                     return
 
         factor = Term(sp.expand_power_base(lead.coefficient**exponent), self.raised(lead.scale, exponent))
@@ -329,9 +350,14 @@ class Algebra:
         """The terms that do not tend to zero, and the rest."""
         terms: list[Term] = []
         for position in range(LARGE_TERM_LIMIT):
-            if (term := series.get(position)) is None or (growth := self.growth(term.scale)) < 0:
+            term = series.get(position)
+            if term is None:
                 return terms, series.after(position)
-            terms += [term] if term.coefficient != 0 else []
+            growth = self.growth(term.scale)
+            if growth < 0:
+                return terms, series.after(position)
+            if term.coefficient != 0:
+                terms.append(term)
             if not growth:
                 return terms, series.after(position + 1)
         raise NoSeries("too many of its terms grow")
@@ -348,8 +374,10 @@ class Algebra:
                 continue
             self.require_steady(term)
             (key, power), *others = term.scale
-            is_logarithm = not others and isinstance(key, int) and key > 1 and (power - 1).is_zero
-            scale += ((key - 1 if isinstance(key, int) and is_logarithm else term.scale, term.coefficient),)
+            if not others and isinstance(key, int) and key > 1 and (power - 1).is_zero:
+                scale += ((key - 1, term.coefficient),)  # exp(c log(v)) is v**c.
+            else:
+                scale += ((term.scale, term.coefficient),)
         return self.scaled(
             self.power_series((1 / sp.factorial(n) for n in count()), small), Term(coefficient, scale)
         )

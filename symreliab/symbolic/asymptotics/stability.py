@@ -1,4 +1,10 @@
-"""Whether an inverse transform settles: what the singularities on and right of the imaginary axis do."""
+"""Whether an inverse transform settles: what the singularities on and right of the imaginary axis do.
+
+The final-value theorem gives a number even for a function that oscillates or grows, so this must be checked.
+A rational transform is decided exactly, by the Routh-Hurwitz criterion. A divisor that holds s only in delays
+has zeros along the whole axis. Any other transform is sampled along the axis and, if that is not conclusive,
+inverted numerically at late times to see whether its oscillation fades.
+"""
 
 from collections.abc import Iterator
 
@@ -25,7 +31,10 @@ def is_stable(coefficients: list[sp.Expr], expand: Expander) -> bool:
     """Whether a polynomial's roots all lie left of the axis, by Routh's array. The highest power is first."""
     upper, lower = coefficients[0::2], coefficients[1::2]
     while lower:
-        if lower[0] == 0 or expand.region.sign(ratio := lowest_terms(upper[0] / lower[0])) <= 0:
+        if lower[0] == 0:
+            return False
+        ratio = lowest_terms(upper[0] / lower[0])
+        if expand.region.sign(ratio) <= 0:
             return False
         padded = [*lower[1:], sp.S.Zero]
         upper, lower = (
@@ -91,13 +100,16 @@ def _is_plainly_regular(transform: sp.Expr, s: sp.Symbol, point: Point) -> bool:
 def _keeps_moving(transform: sp.Expr, s: sp.Symbol, point: Point) -> bool:
     """Whether the numerical inverse meets an oscillation that never dies, or exponential growth."""
     t, blur = sp.Dummy(positive=True), sp.Dummy(positive=True)
-    symbols, values = list(point), [float(value) for value in point.values()]
+    symbols = list(point)
+    values = [float(value) for value in point.values()]
     # Blurring turns a train of impulses, which would fall between the samples, into a sawtooth.
-    blurred = inverse_of(transform / (1 + blur * s), s, x := sp.Dummy(positive=True))
+    x = sp.Dummy(positive=True)
+    blurred = inverse_of(transform / (1 + blur * s), s, x)
     inverse = compile_expression([t, blur, *symbols], AsInKernel.build([x], [blurred], t))
     offsets = np.sqrt(np.arange(60) + 0.3) / 80
 
-    def wiggle(horizon: float) -> float:
+    def oscillation(horizon: float) -> float:
+        """How far the inverse strays from a smooth curve, just before a time."""
         with collect_errors() as errors:
             samples = inverse(np.append(1e-10, horizon * (1 - offsets)), settled / 10**4, *values)[1:]
         rest = samples - np.polynomial.Polynomial.fit(offsets, samples, 6)(offsets)
@@ -109,13 +121,16 @@ def _keeps_moving(transform: sp.Expr, s: sp.Symbol, point: Point) -> bool:
             means = compile_expression([s, *symbols], s * transform)(1 / horizons, *values)
         final = means[-1] if abs(means[-1]) > 1e-3 * abs(means).max() else 0.0
         # A formula may cancel at far smaller s, so look first just after its weighted mean has settled.
-        near = abs(means - final) <= 3e-3 * (size := abs(final) or abs(means).max())
+        size = abs(final) or abs(means).max()
+        near = abs(means - final) <= 3e-3 * size
         arrivals = np.flatnonzero(near[1:] & ~near[:-1])
         settled = 4 * horizons[arrivals[-1] if arrivals.size else -1]
-        if (first := wiggle(settled)) <= 1e-6 * size:
+        first = oscillation(settled)
+        if first <= 1e-6 * size:
             return False
-        fades = (second := wiggle(4 * settled)) < 0.7 * first and wiggle(16 * settled) < 0.7 * second
-        return not (fades or wiggle(1e16) <= 1e-6 * size)
+        second = oscillation(4 * settled)
+        fades = second < 0.7 * first and oscillation(16 * settled) < 0.7 * second
+        return not (fades or oscillation(1e16) <= 1e-6 * size)
     except ModelError:
         return True
 

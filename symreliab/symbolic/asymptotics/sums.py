@@ -1,4 +1,8 @@
-"""The series of sums and products, and of the solutions of discrete renewal equations."""
+"""The series of sums and products, and of the solutions of discrete renewal equations.
+
+A sum with a growing limit follows the Euler-Maclaurin formula. A sum whose terms move is expanded term by
+term or, if it is a Riemann sum with a shrinking step, as its integral plus values of the zeta function.
+"""
 
 from collections.abc import Iterator
 
@@ -61,7 +65,8 @@ def _fine_steps(term: sp.Expr, n: sp.Symbol, low: sp.Expr, expand: Expander) -> 
 
     def corrections() -> Iterator[Term]:
         for coefficient, scale in expand(function.xreplace({x: 1 / w})):
-            if (parts := expand.as_power(scale)) is None or parts[1]:
+            parts = expand.as_power(scale)
+            if parts is None or parts[1]:
                 yield expand.unknown(
                     scale if parts else BEYOND_POWERS, "no rule gives the next term of a sum"
                 )
@@ -77,6 +82,8 @@ def _fine_steps(term: sp.Expr, n: sp.Symbol, low: sp.Expr, expand: Expander) -> 
 
 
 def _term_by_term(term: sp.Expr, n: sp.Symbol, low: sp.Expr, high: sp.Expr, expand: Expander) -> Series:
+    """The series of a sum whose limits are fixed and whose terms move."""
+
     def total(part: sp.Expr) -> sp.Expr:
         if high is sp.oo and not is_integrable(part.xreplace({n: expand.w}), expand):
             raise NoSeries("the next coefficient is a divergent sum")
@@ -99,7 +106,9 @@ def _term_by_term(term: sp.Expr, n: sp.Symbol, low: sp.Expr, high: sp.Expr, expa
 
 @series_of.register
 def _sum(node: sums.SeriesSum, expand: Expander) -> Series:
-    (n, term), (low, high), w = node.opened(), node.operands, expand.w
+    n, term = node.opened()
+    low, high = node.operands
+    w = expand.w
 
     def by_theory() -> Series:
         if not (low.has(w) or high.has(w)):
@@ -132,14 +141,17 @@ def _whole_steps(node: WholeSteps, expand: Expander) -> Series:
 @series_of.register
 def _renewals(node: RenewalSequence, expand: Expander) -> Series:
     """By the discrete renewal theorem, with the first term of each sequence's generating function at one."""
-    (n, forcing, mass, survival, weight), (step,), w = node.opened(), node.operands, expand.w
+    n, forcing, mass, survival, weight = node.opened()
+    (step,) = node.operands
+    w = expand.w
     if not step.has(w) or any(value.has(w) for value in node.values) or expand.limit(step) is not sp.oo:
         return any_node(node, expand)
     (point,) = expand.region.points(node, 1)
     support = [k for k in range(1, 40) if value_at(mass, {**point, n: sp.Integer(k)}) > 0]
     if support and sp.igcd(0, *support) > 1:
         raise Oscillation("its events lie on a lattice, so it oscillates for ever")
-    factor, power = 1 / expand.finite(sums.summation(survival, n, 0, sp.oo)), sp.S.Zero
+    factor = 1 / expand.finite(sums.summation(survival, n, 0, sp.oo))
+    power = sp.S.Zero
     for sequence in (forcing, weight):
         if isinstance(sequence, sp.KroneckerDelta):
             continue
@@ -147,9 +159,11 @@ def _renewals(node: RenewalSequence, expand: Expander) -> Series:
             factor *= expand.finite(sums.summation(sequence, n, 0, sp.oo))
             continue
         coefficient, scale = expand(sequence.xreplace({n: w})).split()[0]
-        if (parts := expand.as_power(scale)) is None or parts[1] or parts[0] == -1:
+        parts = expand.as_power(scale)
+        if parts is None or parts[1] or parts[0] == -1:
             raise NoSeries("the forcing of a renewal equation is not like a power")
-        factor, power = factor * coefficient * sp.gamma(parts[0] + 1), power + parts[0] + 1
+        factor = factor * coefficient * sp.gamma(parts[0] + 1)
+        power = power + parts[0] + 1
 
     def terms() -> Iterator[Term]:
         yield Term(factor / sp.gamma(power + 1), power_of_w(power))

@@ -1,4 +1,14 @@
-"""The series of Laplace transforms and of their inverses: Watson's lemma, moments, and Tauber's theorems."""
+"""The series of Laplace transforms and of their inverses.
+
+A function's series at time zero gives its transform's series for a large s, by Watson's lemma. Its moments
+and its tail give the series for a small s. Read backwards, as in the Tauberian theorems, the same relations
+give an inverse at early and at late times. The late series holds only if no other singularity lies on or
+right of the imaginary axis, which ``stability`` checks.
+
+References
+----------
+G. Doetsch, *Introduction to the Theory and Application of the Laplace Transformation*, Springer, 1974.
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -34,10 +44,12 @@ def _mapped(
 
     A power of the logarithm is a derivative by p. What falls faster than every power stays so.
     """
-    x, reason = sp.Dummy(real=True), "what remains falls faster than every power"
+    x = sp.Dummy(real=True)
+    reason = "what remains falls faster than every power"
 
     def image(term: Term) -> Series:
-        if (parts := expand.as_power(term.scale)) is None:
+        parts = expand.as_power(term.scale)
+        if parts is None:
             if expand.growth(term.scale) > 0:
                 raise NoSeries("it grows faster than every power")
             return expand.of(expand.unknown(BEYOND_POWERS, reason))
@@ -50,7 +62,8 @@ def _mapped(
 
         def terms() -> Iterator[Term]:
             for n in count():
-                if (weight := sp.binomial(logarithms, n)) == 0:
+                weight = sp.binomial(logarithms, n)
+                if weight == 0:
                     return
                 value = factor(x, power).diff(x, n).xreplace({x: power})
                 if value.has(sp.zoo, sp.nan):
@@ -82,7 +95,8 @@ def _near_zero(function: sp.Expr, x: sp.Symbol, expand: Expander) -> Series:
 
     def singular(term: Term) -> Series:
         parts = expand.as_power(term.scale)
-        if not (parts and (n := expand.settled(-1 - parts[0])).is_Integer and n >= 0):
+        n = expand.settled(-1 - parts[0]) if parts else sp.nan
+        if not (parts and n.is_Integer and n >= 0):
             return Series(
                 expand, _without_end(_mapped(expand.of(term), 1, lambda p, _: sp.gamma(p + 1), expand))
             )
@@ -99,17 +113,21 @@ def _near_zero(function: sp.Expr, x: sp.Symbol, expand: Expander) -> Series:
 
 
 def _without_end(series: Series) -> Iterator[Term]:
+    """The terms of a series without the bound that ``_mapped`` ends it with."""
     return (term for position, term in enumerate(series) if not position or term.scale != BEYOND_POWERS)
 
 
 @series_of.register
 def _transform(node: LaplaceIntegral, expand: Expander) -> Series:
-    (x, function), (s,), w = node.opened([sp.Dummy(positive=True)]), node.operands, expand.w
+    x, function = node.opened([sp.Dummy(positive=True)])
+    (s,) = node.operands
+    w = expand.w
 
     def by_theory() -> Series:
         if function.has(w):
             return under_the_sign(function * sp.exp(-s * x), x, sp.S.Zero, sp.oo, expand)
-        if (end := expand.limit(s)) == 0:
+        end = expand.limit(s)
+        if end == 0:
             return expand.compose(_near_zero(function, x, expand), 1 / s)
         if end is sp.oo:
             start = expand(function.xreplace({x: 1 / w}))
@@ -140,7 +158,8 @@ def inverse_series(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, expand: Expande
         return expand.termwise(transform, s, lambda part: expand.settled(close(inverse_of(part, s, t))))
     if transform.has(expand.w):
         raise NoSeries("both the time and a parameter of an inverse transform move")
-    if (end := expand.limit(t)) is sp.oo:
+    end = expand.limit(t)
+    if end is sp.oo:
         return expand.compose(_late(transform, s, expand), t)
     if expand.sign(t) < 0:
         return expand.of()
@@ -149,11 +168,13 @@ def inverse_series(transform: sp.Expr, s: sp.Symbol, t: sp.Expr, expand: Expande
 
 @series_of.register
 def _inverse(node: InverseLaplace, expand: Expander) -> Series:
-    (t,), x = node.operands, sp.Dummy(positive=True)
+    (t,) = node.operands
+    x = sp.Dummy(positive=True)
     s, _, transform, known = node.opened([sp.Dummy(positive=True), x])
 
     def by_theory() -> Series:
-        if (series := inverse_series(transform, s, t, expand)) is None:
+        series = inverse_series(transform, s, t, expand)
+        if series is None:
             return expand.taylor(node)
         return expand.add(expand(known.xreplace({x: t})), series)
 

@@ -1,6 +1,8 @@
-"""The series of a large chain or diagram, by running its own algorithm on power series that are cut short.
+"""The series of a large chain or diagram, by running its own algorithm on truncated power series.
 
-Those algorithms subtract nothing, so the first few terms of each value give as many of the result.
+Those algorithms subtract nothing, so the first few terms of each value give as many of the result. They do
+thousands of operations, for which the lazy ``Series``, with SymPy coefficients and a numerical test of each
+sum, is far too slow. So this second type has whole powers only, a fixed length, and FLINT's coefficients.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -45,7 +47,8 @@ class Truncated:
         return Truncated(self.order + other.order, products)
 
     def __truediv__(self, other: "Truncated") -> "Truncated":
-        if not (below := other.coefficients):
+        below = other.coefficients
+        if not below:
             raise NoSeries("a state is left at a rate that cancels")
         quotient: list[Ratio] = []
         for n, above in enumerate(self.coefficients[: len(below)]):
@@ -61,14 +64,18 @@ def _first_terms(series: Series, length: int, w: sp.Symbol) -> tuple[int, list[s
         power = -dict(scale).get(1, sp.S.Zero)
         if any(key != 1 for key, _ in scale) or not power.is_Integer or coefficient.has(w):
             raise NoSeries("its values have no series in whole powers")
-        order = int(power) if not coefficients and coefficient != 0 else order
+        if not coefficients and coefficient != 0:
+            order = int(power)
         coefficients += [sp.S.Zero] * (min(int(power) - order, length) - len(coefficients))
         if len(coefficients) >= length or coefficient is sp.nan:
             return order, coefficients
-        coefficients += [exact(coefficient)] * (order != _NEVER)
+        if order != _NEVER:
+            coefficients.append(exact(coefficient))
         if len(coefficients) == length:
             break
-    return order, coefficients + [sp.S.Zero] * (length - len(coefficients)) * bool(coefficients)
+    if coefficients:
+        coefficients += [sp.S.Zero] * (length - len(coefficients))
+    return order, coefficients
 
 
 def by_arithmetic(
@@ -90,7 +97,8 @@ def by_arithmetic(
                 return
             for power, coefficient in enumerate(result.coefficients, result.order):
                 if power > given:
-                    yield Term(coefficient.expression(), power_of_w(-(given := power)))
+                    given = power
+                    yield Term(coefficient.expression(), power_of_w(-power))
         raise NoSeries(f"so large a model has at most {LENGTHS[-1]} terms")
 
     return Series(expand, terms())

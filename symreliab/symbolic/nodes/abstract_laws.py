@@ -37,6 +37,7 @@ class _TrialLaw:
 
 
 def _function_of(law: Law, unknown: Unknown, argument: sp.Expr) -> sp.Expr:
+    """What an ``Unknown`` becomes for a definite law."""
     _, kind, order, _ = unknown.args
     if kind.name == "moment" and not order:
         return law._known_function("moment", argument)
@@ -63,12 +64,16 @@ def _rebuilt(node: Deferred, change: Callable[[sp.Basic], sp.Basic]) -> sp.Expr:
 
 
 def _replaced(expression: sp.Basic, law_named: Callable[[str], Law | None]) -> sp.Basic:
+    """The expression with each abstract law replaced by ``law_named(name)``, unless that is None."""
+
     @cache
     def change(part: sp.Basic) -> sp.Basic:
         if not is_abstract(part) or not part.args:
             return part
-        if isinstance(part, Unknown) and (law := law_named(part.args[0].name)) is not None:
-            return _function_of(law, part, change(part.args[3]))
+        if isinstance(part, Unknown):
+            law = law_named(part.args[0].name)
+            if law is not None:
+                return _function_of(law, part, change(part.args[3]))
         if isinstance(part, Deferred) and is_abstract(part.body):
             return _rebuilt(part, change)
         return part.func(*map(change, part.args))
@@ -95,12 +100,11 @@ def as_moments(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
         laws = [part for part in sp.Mul.make_args(rest) if isinstance(part, Unknown)]
         if len(laws) != 1 or laws[0].args[2:] != (0, x) or laws[0].args[1].name not in ("pdf", "sf"):
             return None
-        name, is_density = laws[0].args[0], laws[0].args[1].name == "pdf"
+        name = laws[0].args[0]
+        is_density = laws[0].args[1].name == "pdf"
         decay = sp.Mul(*(part for part in sp.Mul.make_args(rest) if isinstance(part, sp.exp)))
-        rate, (factor, power) = (
-            -sp.powsimp(decay.diff(x) / decay),
-            (rest / laws[0] / decay).as_coeff_exponent(x),
-        )
+        rate = -sp.powsimp(decay.diff(x) / decay)
+        factor, power = (rest / laws[0] / decay).as_coeff_exponent(x)
         if factor != 1 or rate.has(x) or not (rate == 0 or (power.is_Integer and power >= 0)):
             return None
         if rate == 0:

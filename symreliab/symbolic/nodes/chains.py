@@ -1,4 +1,11 @@
-"""Deferred transients and resolvents of a small Markov chain, as phase-type laws need."""
+"""Deferred transients and resolvents of a small Markov chain, as phase-type laws need.
+
+The nodes of ``sparse_chains`` compute the same kind of number, and both families end in the same two kernels:
+the squaring of ``transient_distribution``, and state reduction. They stay apart because they hold different
+things. These hold their matrices as expressions, so they print them, take powers of the resolvent for
+moments, and have a precise value at any size. Those hold arrays of indices, so that a chain of 100,000 states
+never becomes a SymPy expression.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar
@@ -27,6 +34,7 @@ def pack(
 
 
 def _exact_resolvent(entries: Sequence[sp.Expr], s: sp.Expr, power: int) -> sp.Expr | None:
+    """The resolvent as a formula in lowest terms, or None if that is too large."""
     *entries, s = exact(sp.Tuple(*entries, s))
     field = Field([*entries, s], 100_000)
     try:
@@ -37,6 +45,7 @@ def _exact_resolvent(entries: Sequence[sp.Expr], s: sp.Expr, power: int) -> sp.E
 
 
 def _matrices(entries: Sequence[sp.Expr]) -> tuple[sp.Expr, ...]:
+    """The row of initial weights, the generator and the column of rewards."""
     initial, rates, exits, rewards = unpack(entries)
     generator = sp.Matrix(rates) - sp.diag(*(sum(row) + rate for row, rate in zip(rates, exits, strict=True)))
     return sp.ImmutableMatrix([initial]), sp.ImmutableMatrix(generator), sp.ImmutableMatrix(rewards)
@@ -113,7 +122,8 @@ class Transient(Deferred):
             return sum(initial) - value if self.absorbed else value
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        entries, sign = self.body.expressions, -1 if self.absorbed else 1
+        entries = self.body.expressions
+        sign = -1 if self.absorbed else 1
         if symbol in self.operands:
             _, generator, rewards = _matrices(entries)
             return Transient.build([], pack(*unpack(entries)[:3], list(sign * generator * rewards)), symbol)
@@ -123,10 +133,14 @@ class Transient(Deferred):
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if not thorough:
             return None
-        s, t, entries = sp.Dummy(), sp.Dummy(positive=True), [close(entry) for entry in self.opened()]
-        if (transform := _exact_resolvent(entries, s, 1)) is None:
+        s = sp.Dummy()
+        t = sp.Dummy(positive=True)
+        entries = [close(entry) for entry in self.opened()]
+        transform = _exact_resolvent(entries, s, 1)
+        if transform is None:
             return None
-        if (formula := invert_rational(transform, s, t, True, numeric=self.has(sp.Float))) is None:
+        formula = invert_rational(transform, s, t, True, numeric=self.has(sp.Float))
+        if formula is None:
             return None
         formula = formula.subs(t, *self.operands)
         return sum(unpack(entries)[0]) - formula if self.absorbed else formula

@@ -1,4 +1,8 @@
-"""Deferred roots: quantiles and settling times."""
+"""Deferred roots: quantiles, settling times and the solutions of a user's equation.
+
+Their derivatives come from the implicit function theorem. A precise value starts from the float64 one and
+takes secant steps in mpmath, which need no bracket from so close.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -47,7 +51,8 @@ class Crossing(Deferred):
         return polish_root(self.functions(arguments[self.operand_count :])[-1], self.estimate(*arguments))
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        (x,), function = self.body.variables, self.body.expressions[0]
+        (x,) = self.body.variables
+        function = self.body.expressions[0]
         return (-function.diff(symbol) / function.diff(x)).xreplace({x: self})
 
 
@@ -72,7 +77,8 @@ class Quantile(FirstCrossing):
         return Notation(*patterns, x, close(function + p), p)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        (x,), (function, survival, p, _) = self.body.variables, self.body.expressions
+        (x,) = self.body.variables
+        function, survival, p, _ = self.body.expressions
         slope = function.diff(symbol)
         if survival.has(symbol) and survival.has(Deferred):  # an integral from zero would cancel far out
             slope = sp.Piecewise((slope, p < sp.S.Half), (-(survival + p).diff(symbol), True))
@@ -85,9 +91,12 @@ class Quantile(FirstCrossing):
         if p == 1:  # the last branch, which holds the end of the support
             return sp.oo if last.is_infinite else x - last
         survival, symbols = assume_positive(survival)
-        if (survival := close(survival)).has(Deferred):
+        survival = close(survival)
+        if survival.has(Deferred):
             return None
-        if (formula := quantile_formula(survival, x, level := sp.Dummy(positive=True))) is None:
+        level = sp.Dummy(positive=True)
+        formula = quantile_formula(survival, x, level)
+        if formula is None:
             return None
         formula = formula.xreplace({**symbols, level: p})
         at_zero = (1 - survival.xreplace({x: sp.S.Zero})).xreplace(symbols)
@@ -107,9 +116,9 @@ class LastCrossing(Crossing):
 
 def _magnitude(part: sp.Expr) -> sp.Expr:
     """The size that a sum of products would have if nothing in it cancelled."""
-    return (
-        part.func(*map(_magnitude, part.args)) if part.is_Add or part.is_Mul else sp.Abs(part, evaluate=False)
-    )
+    if part.is_Add or part.is_Mul:
+        return part.func(*map(_magnitude, part.args))
+    return sp.Abs(part, evaluate=False)
 
 
 class Root(Crossing):
@@ -124,7 +133,9 @@ class Root(Crossing):
         # A kernel takes many times at once, but starts afresh for each value of a parameter.
         nodes = expand_equivalents(function).atoms(Deferred)
         is_expensive = any(sp.Tuple(*node.values).has(*self.body.variables) for node in nodes)
-        return [(self.body.variables, [function, noise]), 35 if nodes else 300, 4 if is_expensive else 1]
+        decades = 35 if nodes else 300
+        stride = 4 if is_expensive else 1
+        return [(self.body.variables, [function, noise]), decades, stride]
 
     def display(self, x: sp.Symbol, function: sp.Expr) -> sp.Expr:
         if self.operands == (0, sp.oo):
@@ -137,7 +148,10 @@ class Root(Crossing):
             return None
         node, restore = assume_positive(self)
         x, function = node.opened()
-        formula = None if (function := close(function)).has(Deferred) else solve_by_rule(function, x, node)
+        function = close(function)
+        if function.has(Deferred):
+            return None
+        formula = solve_by_rule(function, x, node)
         if formula is None:
             return None
         # Where there is no root a formula is mostly complex, but it may be real and out of range.

@@ -1,4 +1,7 @@
-"""The deferred node that evaluates a system's decision diagram."""
+"""The deferred node that evaluates a system's decision diagram.
+
+Its closed form is the sum of disjoint products along the diagram's paths, if that is short enough to read.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -32,6 +35,7 @@ _PATTERNS = {
 
 
 def _factors(expression: sp.Expr) -> int:
+    """How many times symbols occur in an expression."""
     return sum(map(_factors, expression.args)) if expression.args else int(expression.is_Symbol)
 
 
@@ -81,6 +85,7 @@ class Decision(Deferred):
         return [self.body.expressions[0], self.body.expressions[1].content]
 
     def _layout(self) -> tuple[Diagram, str, int]:
+        """The diagram, the kind of quantity, and the number of parts."""
         diagram, kind = (item.content for item in self.body.expressions)
         return diagram, kind, len(self.values) // (3 if kind == "density" else 2)
 
@@ -133,12 +138,14 @@ class Decision(Deferred):
                 return sp.S(self.walked(self.values))
         if len(diagram) > READABLE_ROWS:
             return None
+        # Parts with equal values share their symbols, so that their products merge into powers.
         names: dict[tuple, tuple[sp.Symbol, sp.Symbol]] = {}
         ups, downs = zip(
             *(names.setdefault(self.values[n::count], (sp.Dummy(), sp.Dummy())) for n in range(count)),
             strict=True,
         )
-        if (total := sum_of_paths(diagram, ups, downs, int(kind != "fails"))) is None:
+        total = sum_of_paths(diagram, ups, downs, int(kind != "fails"))
+        if total is None:
             return None
         if kind == "density":
             slopes = {values: _slope(total, *pair) for values, pair in names.items() if values[2] != 0}
@@ -171,8 +178,10 @@ class LogDecision(Decision):
         return None
 
     def precise(self, *values: Number) -> Number:
-        mp, (diagram, kind, count) = context(), self._layout()
-        ups, downs = [mp.exp(-spent) for spent in values[:count]], [-mp.expm1(-x) for x in values[:count]]
+        mp = context()
+        diagram, kind, count = self._layout()
+        ups = [mp.exp(-spent) for spent in values[:count]]
+        downs = [-mp.expm1(-x) for x in values[:count]]
         survival = node_chances(diagram, ups, downs, 1)[1][-1]
         if kind == "spent":
             return -mp.log(survival)

@@ -44,7 +44,8 @@ class EquivalentForms(Deferred):
         if not thorough:  # numbers come from the stable form, whether or not the other has a formula
             return close(self.computation(), thorough)
         definition, computation = self.body.expressions[:2]
-        formulas = [first := close(definition.xreplace(mapping))]
+        first = close(definition.xreplace(mapping))
+        formulas = [first]
         # An inverse transform would not close in another form, but a sum of special functions may shrink.
         special = first.is_Add and first.has(sp.uppergamma, sp.expint, sp.erfc)
         # A computation that chooses between ways holds nothing that the definition has not offered.
@@ -57,7 +58,11 @@ class EquivalentForms(Deferred):
         if rule not in (sp.Integral, sp.Sum, sp.Product):
             return None
         forms = (self._shown(), self.opened()[0]) if rule is sp.Sum else (self.opened()[0],)
-        return next((found for form in forms if (found := form.rewrite(rule, **hints)).has(rule)), None)
+        for form in forms:
+            rewritten = form.rewrite(rule, **hints)
+            if rewritten.has(rule):
+                return rewritten
+        return None
 
     def doit(self, **hints: object) -> sp.Expr:
         result = close(self)
@@ -77,6 +82,7 @@ def equivalent(definition: sp.Expr, computation: sp.Expr, series: sp.Expr | None
 
 def expand_equivalents(expression: sp.Basic) -> sp.Basic:
     """The expression with each ``EquivalentForms`` replaced by its form for numbers."""
-    while nodes := expression.atoms(EquivalentForms):
-        expression = expression.xreplace({node: node.computation() for node in nodes})
-    return expression
+    nodes = expression.atoms(EquivalentForms)
+    if not nodes:
+        return expression
+    return expand_equivalents(expression.xreplace({node: node.computation() for node in nodes}))

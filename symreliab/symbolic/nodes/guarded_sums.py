@@ -21,13 +21,16 @@ class GuardedSum(Sealed):
         return [((), list(sp.Add.make_args(self.body.expressions[0])))]
 
     def precise(self, *values: Number) -> Number:
-        mp, scope = context(), dict(zip(self.body.parameters, values, strict=True))
+        mp = context()
+        scope = dict(zip(self.body.parameters, values, strict=True))
         for extra in (50, 150):
             with mp.extraprec(extra):
                 terms = [
                     evaluate_precisely(term, scope) for term in sp.Add.make_args(self.body.expressions[0])
                 ]
-                if mp.mag(max(map(abs, terms))) - mp.mag(total := mp.fsum(terms)) < extra + 20:
+                total = mp.fsum(terms)
+                cancelled_bits = mp.mag(max(map(abs, terms))) - mp.mag(total)
+                if cancelled_bits < extra + 20:
                     return total
         raise PrecisionUnavailable
 
@@ -36,7 +39,8 @@ class GuardedSum(Sealed):
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         (total,) = self.opened()
-        return None if (total := close(total, thorough)).has(Deferred) else total
+        total = close(total, thorough)
+        return None if total.has(Deferred) else total
 
 
 def without_guards(expression: sp.Expr) -> sp.Expr:

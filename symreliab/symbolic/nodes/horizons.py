@@ -70,10 +70,9 @@ class HorizonCost(Deferred):
 
     def kernel_arguments(self) -> Sequence[object]:
         x, parts = self.body.variables[0], self.body.expressions
-        law, atoms = (
-            [close(part, thorough=False) for part in parts[: 4 if parts[2] != 0 else 2]],
-            list(parts[7:]),
-        )
+        has_running_cost = parts[2] != 0
+        law = [close(part, thorough=False) for part in parts[: 4 if has_running_cost else 2]]
+        atoms = list(parts[7:])
         return [((x,), law), ((), [*dict.fromkeys([*kinks_of(sp.Tuple(*law), x), *atoms])]), ((), atoms)]
 
     def parts(self) -> tuple[sp.Expr, ...]:
@@ -117,12 +116,13 @@ class HorizonCost(Deferred):
             return close(endless, thorough)
         hazard, running_rate = (close(part, thorough=False) for part in (hazard, running_rate))
         if not (atoms or hazard.has(x) or running_rate.has(x)):
-            steady = (failure * hazard + running_rate) * annuity(discount, horizon)
-            return (
-                steady + (0 if age is sp.oo else planned * self._planned_without_memory(hazard))
-                if thorough
-                else None
-            )
+            # With a constant hazard, failures cost the same whatever the planned replacements do.
+            if not thorough:
+                return None
+            unplanned = (failure * hazard + running_rate) * annuity(discount, horizon)
+            if age is sp.oo:
+                return unplanned
+            return unplanned + planned * self._planned_without_memory(hazard)
         if thorough and age is sp.oo and start.is_zero and discount.is_zero and running == 0:
             return failure * close(renewals.xreplace({x: horizon}))
         return None
@@ -134,11 +134,9 @@ class HorizonCost(Deferred):
         """
         horizon, age, start, discount = self.operands[:4]
         lead = start if start.is_zero else sp.Min(start, age)
-        first, count, decay = (
-            close(whole_floor((horizon + lead) / age)),
-            close(whole_floor(horizon / age)),
-            hazard + discount,
-        )
+        first = close(whole_floor((horizon + lead) / age))
+        count = close(whole_floor(horizon / age))
+        decay = hazard + discount
         stay = sp.exp(-hazard * age)
         if discount.is_zero:
             total = stay * _geometric(hazard * age, count)

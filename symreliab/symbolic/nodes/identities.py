@@ -37,7 +37,7 @@ def _by_definitions(expression: sp.Expr) -> sp.Expr:
 def _by_complements(expression: sp.Expr) -> sp.Expr:
     """The expression with upper tails in the place of lower ones, and transforms taken term by term."""
 
-    def turned(part: sp.Expr) -> sp.Expr:
+    def by_upper_tails(part: sp.Expr) -> sp.Expr:
         if isinstance(part, sp.lowergamma):
             return sp.gamma(part.args[0]) - sp.uppergamma(*part.args)
         if isinstance(part, Unknown):
@@ -48,11 +48,12 @@ def _by_complements(expression: sp.Expr) -> sp.Expr:
         return sp.Add(*(_transform(term, x, *part.operands) for term in terms))
 
     return expression.replace(
-        lambda part: isinstance(part, (sp.lowergamma, Unknown, LaplaceIntegral)), turned
+        lambda part: isinstance(part, (sp.lowergamma, Unknown, LaplaceIntegral)), by_upper_tails
     )
 
 
 def _transform(term: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
+    """The Laplace transform of one term, which undoes an inverse transform."""
     factor, rest = term.as_independent(x, as_Add=False)
     if isinstance(rest, InverseLaplace) and rest.operands == (x,) and not sp.Tuple(*rest.values).has(x):
         return factor * _by_complements(rest.opened([s, x])[2])
@@ -85,10 +86,8 @@ def _joined_ranges(terms: list[sp.Expr]) -> list[sp.Expr]:
         for m, (other, second) in enumerate(parts):
             if not (n != m and type(first) is type(second) is Quadrature and first.body == second.body):
                 continue
-            (low, middle), ends = (
-                first.operands,
-                second.operands if other == factor else second.operands[::-1],
-            )
+            low, middle = first.operands
+            ends = second.operands if other == factor else second.operands[::-1]
             if first.values == second.values and other in (factor, -factor) and middle == ends[0]:
                 rest = [term for position, term in enumerate(terms) if position not in (n, m)]
                 return _joined_ranges([factor * Quadrature(first.body, low, ends[1], *first.values), *rest])
@@ -129,8 +128,9 @@ def merged(expression: sp.Expr) -> sp.Expr:
     expression = _at_roots(expression)
     plain = tidy(close(_by_definitions(expression)))
     plain = tidy(plain.replace(lambda part: part.is_Add and part.has(Deferred), _linear_merge))
-    if not (turned := tidy(_by_complements(plain))).has(Deferred, Unknown, sp.uppergamma):
-        return turned if plain.has(Deferred, Unknown, sp.uppergamma) else plain
+    by_upper_tails = tidy(_by_complements(plain))
+    if not by_upper_tails.has(Deferred, Unknown, sp.uppergamma):
+        return by_upper_tails if plain.has(Deferred, Unknown, sp.uppergamma) else plain
     # Definitions may cancel in float64, so they stand in for the forms that compute only if none is left.
     kept = {_by_definitions(node): node for node in sp.ordered(expression.atoms(EquivalentForms))}
     plain = plain.xreplace({form: node for form, node in kept.items() if isinstance(form, Deferred)})
@@ -157,5 +157,8 @@ def antiderivative(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
     for term in sp.Add.make_args(integrand):
         factor, part = term.as_independent(x, as_Add=False)
         whole = from_zero(part, high) if low == 0 and high.is_finite is not False else None
-        known, rest = (known, rest + term) if whole is None else (known + factor * whole, rest)
+        if whole is None:
+            rest += term
+        else:
+            known += factor * whole
     return known, rest

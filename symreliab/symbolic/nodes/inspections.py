@@ -26,7 +26,8 @@ class BestInspection(Deferred):
     kernel = staticmethod(best_inspections)
 
     def kernel_arguments(self) -> Sequence[object]:
-        variables, law = self.body.variables, [close(part, thorough=False) for part in self.body.expressions]
+        variables = self.body.variables
+        law = [close(part, thorough=False) for part in self.body.expressions]
         return [(variables, law), ((), kinks_of(sp.Tuple(*law), *variables))]
 
     def display(self, x: sp.Symbol, spent: sp.Expr, hazard: sp.Expr) -> sp.Expr:
@@ -37,4 +38,8 @@ class BestInspection(Deferred):
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         number, ratio = self.operands
-        return sp.S.Zero if symbol == number else slope_of(self, symbol, *((0, sp.oo) * (symbol == ratio)))
+        if symbol == number:
+            return sp.S.Zero
+        if symbol == ratio:
+            return slope_of(self, symbol, 0, sp.oo)
+        return slope_of(self, symbol)

@@ -1,6 +1,12 @@
-"""Deferred integrals and Laplace transforms."""
+"""Deferred integrals and Laplace transforms.
+
+A closed form is sought once for each *structure* of an integral: the arguments that do not decide its shape
+are replaced by symbols, and the formula is cached. The package's own rules are tried first, and then SymPy's
+``integrate`` under a budget. Either answer is accepted only if it agrees with numerical quadrature.
+"""
 
 import cmath
+import logging
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -23,8 +29,11 @@ from symreliab.symbolic.formulas.tidying import size, tidy
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 from symreliab.symbolic.precise.quadrature import integrate_precisely
 
+#: In a larger integrand than this, a quick search does not try each sign of each symbol.
 QUICK_SIZE = 60
+#: The budget of one of SymPy's algorithms, in Python calls.
 SEARCH_CALLS = 200_000
+#: An answer from SymPy that holds one of these is no use to a reader or to compiled code.
 UNWELCOME = (
     sp.Integral,
     sp.meijerg,
@@ -72,6 +81,22 @@ def _is_convolution(integrand: sp.Expr, x: sp.Symbol) -> bool:
     return bool(gaps) and integrand.has(sp.exp) and bases.xreplace(dict.fromkeys(gaps, sp.Dummy())).has(x)
 
 
+def _model_of_assumptions(value: sp.Expr, parameter: sp.Symbol | None) -> sp.Expr:
+    """The expression whose assumptions a symbol takes on, when it stands in for an argument."""
+    if value.is_positive or value.is_negative or (parameter is None and value.is_nonnegative):
+        model = value
+    elif parameter is not None and parameter.is_real:
+        model = parameter
+    elif value.is_extended_real and value.is_Symbol:
+        model = value
+    else:
+        return sp.S.One
+    # A continuous quantity that may be zero is treated as positive.
+    if model.is_nonnegative and not model.is_integer:
+        return sp.S.One
+    return model
+
+
 class Reduction(Deferred):
     """A node that reduces one expression over one variable, and looks for closed forms by structure."""
 
@@ -79,6 +104,7 @@ class Reduction(Deferred):
         return [(self.body.variables, self.body.expressions[0]), ((), _cuts(self.body))]
 
     def precise_kinks(self, values: Sequence[Number]) -> list[Number]:
+        """The points at which to cut the range, in mpmath."""
         scope = dict(zip(self.body.parameters, values, strict=True))
         return [evaluate_precisely(point, scope).real for point in _cuts(self.body)]
 
@@ -111,14 +137,20 @@ class Reduction(Deferred):
         def derive(known: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
             case = integrand.xreplace({symbol: value for symbol, value in known.items() if value != 0})
             for symbol in (symbol for symbol, value in known.items() if value == 0):
-                if (case := limit_at_zero(case, symbol)) is None:
+                case = limit_at_zero(case, symbol)
+                if case is None:
                     return None
             ends = [low.xreplace(known), high.xreplace(known)]
             share = 1 / 3 if known and thorough else 1  # the signs together must not take much longer
-            if (formula := integrate_by_rule(case, x, ends[0], ends[1], thorough, share)) is None:
+            formula = integrate_by_rule(case, x, ends[0], ends[1], thorough, share)
+            if formula is None:
                 return None
             definition = Quadrature.build([x], [case], *ends) if 0 in known.values() else self.xreplace(known)
-            return formula if holds(formula := tidy(formula, thorough), definition, case, ends) else None
+            formula = tidy(formula, thorough)
+            if holds(formula, definition, case, ends):
+                return formula
+            logging.getLogger(__name__).debug("a rule's integral of %s failed its numerical check", case)
+            return None
 
         symbols = list(sp.ordered(integrand.free_symbols - {x}))
         if not thorough and size(integrand) > QUICK_SIZE:
@@ -128,49 +160,35 @@ class Reduction(Deferred):
             return formula
         return formula if formula.is_infinite is not True and is_stable(formula, variables) else None
 
+    def _decides_formula(self, value: sp.Expr, parameter: sp.Symbol | None) -> bool:
+        """Whether an argument must stay as it is. ``parameter`` is None for an operand."""
+        if value.is_zero or value.is_infinite:
+            return True
+        if not is_simple(value):
+            return False
+        if parameter is None:
+            return bool(value == 1 and self.operand_count == 2)
+        return parameter in _structural_parameters(self.body)
+
     def generalised(self, keep_numbers: bool) -> tuple["Reduction", dict[sp.Symbol, sp.Expr]]:
         """This node with symbols for the arguments that do not decide its formula, and their values."""
         structural = _structural_parameters(self.body)
         names: dict[sp.Expr, sp.Symbol] = {}
         arguments = []
-        roles = [None] * self.operand_count + list(self.body.parameters)
-        for role, value in zip(roles, self.arguments, strict=True):
-            if (
-                value.is_Float
-                and role in structural
-                and float(value).is_integer()
-                and abs(value) < LARGEST_EXACT_ORDER
-            ):
+        parameters = [None] * self.operand_count + list(self.body.parameters)
+        for parameter, value in zip(parameters, self.arguments, strict=True):
+            is_whole_float = value.is_Float and float(value).is_integer()
+            if is_whole_float and parameter in structural and abs(value) < LARGEST_EXACT_ORDER:
                 value = sp.Integer(int(value))
-            fixed = (
-                value.is_zero
-                or value.is_infinite
-                or (
-                    is_simple(value)
-                    and (role in structural or (role is None and value == 1 and self.operand_count == 2))
-                )
-            )
-            if not (fixed or (keep_numbers and value.is_Rational)):
-                known = value.is_positive or value.is_negative or (role is None and value.is_nonnegative)
-                like = (
-                    value
-                    if known
-                    else role
-                    if role is not None and role.is_real
-                    else value
-                    if value.is_extended_real and value.is_Symbol
-                    else sp.S.One
-                )
-                value = names.setdefault(
-                    value,
-                    placeholder(
-                        f"_g{len(names)}", like if not like.is_nonnegative or like.is_integer else sp.S.One
-                    ),
-                )
-            arguments.append(sp.S.Zero if value.is_zero else value)
-        return sp.Expr.__new__(type(self), self.body, *arguments), {
-            name: value for value, name in names.items()
-        }
+            if value.is_zero:
+                arguments.append(sp.S.Zero)
+            elif self._decides_formula(value, parameter) or (keep_numbers and value.is_Rational):
+                arguments.append(value)
+            else:
+                symbol = placeholder(f"_g{len(names)}", _model_of_assumptions(value, parameter))
+                arguments.append(names.setdefault(value, symbol))
+        node = sp.Expr.__new__(type(self), self.body, *arguments)
+        return node, {name: value for value, name in names.items()}
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if is_abstract(self):
@@ -178,8 +196,11 @@ class Reduction(Deferred):
         for keep_numbers in (False, True):
             node, values = self.generalised(keep_numbers)
             formula = _formula(node, thorough, thorough and not keep_numbers)
-            if formula is not None and not (formula := filled_in(formula, values)).has(sp.nan, sp.zoo):
-                return formula
+            if formula is not None:
+                formula = filled_in(formula, values)
+                if not formula.has(sp.nan, sp.zoo):
+                    return formula
+            # The numbers themselves may help if they are a special case, or put the kinks in order.
             if not (thorough and (formula is not None or body_kinks(self.body))):
                 break
         return None
@@ -187,11 +208,23 @@ class Reduction(Deferred):
 
 @lru_cache(maxsize=1024)
 def _formula(node: Reduction, thorough: bool, search: bool) -> sp.Expr | None:
+    """A node's formula from our rules or else, if ``search``, from SymPy."""
     formula = node.by_rule(thorough)
-    return node.by_search() if formula is None and search else formula
+    if formula is None and search:
+        formula = node.by_search()
+    if formula is None:
+        tried = "neither a rule nor SymPy" if search else "no rule"
+        logging.getLogger(__name__).debug(
+            "a %s of %s stays deferred: %s gave a checked formula",
+            type(node).__name__,
+            node.body.expressions[0],
+            tried,
+        )
+    return formula
 
 
 def _searched_integral(integrand: sp.Expr, limits: tuple, node: Deferred) -> sp.Expr | None:
+    """SymPy's integral, if it is worth asking for and agrees with the node's numbers."""
     # Where functions of the variable are nested, or have symbolic exponents, the rules know what there is to
     # know. SymPy would spend its budget, and end with a Meijer function at best.
     x = limits[0]
@@ -216,13 +249,15 @@ class _Integral(Reduction):
         if rule is sp.Sum and not is_abstract(self):
             # Floats, and symbols without assumptions, are put back into a series that holds for all.
             node, values = self.generalised(True)
-            if (series := _series(node)) is not None:
+            series = _series(node)
+            if series is not None:
                 return series.xreplace(values)
         return super()._eval_rewrite(rule, args, **hints)
 
 
 @lru_cache(maxsize=256)
 def _series(node: _Integral) -> sp.Expr | None:
+    """The integral as an infinite sum, if it has one."""
     shown = node.display(*node.opened([sp.Dummy(positive=True)]))
     ((x, low, high),) = shown.limits
     return as_infinite_sum(node, shown.function, x, low, high, integral)
@@ -234,11 +269,10 @@ def _by_own_transform(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
         if hasattr(node, "mellin_transform") and node.operands == (x,) and not sp.Tuple(*node.values).has(x):
             constant, rest = sp.powsimp(integrand / node).as_independent(x, as_Add=False)
             base, power = rest.as_base_exp()
-            if (
-                base == x
-                and not power.is_Integer
-                and (formula := node.mellin_transform(power + 1)) is not None
-            ):
+            if base != x or power.is_Integer:
+                continue
+            formula = node.mellin_transform(power + 1)
+            if formula is not None:
                 return constant * formula
     return None
 
@@ -250,22 +284,23 @@ class Quadrature(_Integral):
     kernel = staticmethod(integrate)
 
     def __new__(cls, body: Body, low: sp.Expr | int, high: sp.Expr | int, *values: sp.Expr | int) -> sp.Expr:
-        return (
-            sp.S.Zero
-            if unwrapped(low) == unwrapped(high) or body.expressions[0] == 0
-            else super().__new__(cls, body, low, high, *values)
-        )
+        if unwrapped(low) == unwrapped(high) or body.expressions[0] == 0:
+            return sp.S.Zero
+        return super().__new__(cls, body, low, high, *values)
 
     def display(self, x: sp.Symbol, integrand: sp.Expr) -> sp.Expr:
         return sp.Integral(close(integrand), (x, *self.operands))
 
     def precise(self, low: Number, high: Number, *values: Number) -> Number:
-        if context().isinf(estimate := self.estimate(low, high, *values)):
+        estimate = self.estimate(low, high, *values)
+        if context().isinf(estimate):
             return context().mpf(estimate)
         return integrate_precisely(self.functions(values)[0], low, high, self.precise_kinks(values))
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        (x,), (integrand,), (low, high) = self.body.variables, self.body.expressions, self.operands
+        (x,) = self.body.variables
+        (integrand,) = self.body.expressions
+        low, high = self.operands
         if symbol in (low, high):
             return integrand.xreplace({x: symbol}) * (1 if symbol == high else -1)
         return integral(derivative_with_jumps(integrand, x, symbol), x, low, high)
@@ -278,12 +313,10 @@ class Quadrature(_Integral):
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         low, high = self.operands
         x, integrand = self.opened([sp.Dummy(positive=True) if low.is_nonnegative else sp.Dummy(real=True)])
-        if (
-            thorough
-            and (low, high) == (0, sp.oo)
-            and (formula := _by_own_transform(integrand, x)) is not None
-        ):
-            return formula
+        if thorough and (low, high) == (0, sp.oo):
+            formula = _by_own_transform(integrand, x)
+            if formula is not None:
+                return formula
         return self.integral_by_rule(close(integrand, thorough), x, low, high, thorough)
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
@@ -291,9 +324,16 @@ class Quadrature(_Integral):
         return self._divergence() if formula is None and thorough else formula
 
     def _divergence(self) -> sp.Expr | None:
-        """The infinity that it is whatever the symbols. One in an exponent may decide that, so it is left."""
-        (x, integrand), symbols = self.opened([sp.Dummy(positive=True)]), list(sp.ordered(self.free_symbols))
-        if self.operands != (0, sp.oo) or is_abstract(self) or (integrand := close(integrand)).has(Deferred):
+        """Plus or minus infinity, if the integral diverges to that whatever the values of its symbols.
+
+        A symbol in an exponent may decide whether it diverges, so then the integral stays deferred.
+        """
+        x, integrand = self.opened([sp.Dummy(positive=True)])
+        symbols = list(sp.ordered(self.free_symbols))
+        if self.operands != (0, sp.oo) or is_abstract(self):
+            return None
+        integrand = close(integrand)
+        if integrand.has(Deferred):
             return None
         if sp.Tuple(*(part.exp for part in integrand.atoms(sp.Pow, sp.exp))).has(*symbols):
             return None
@@ -352,32 +392,38 @@ def integral(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr | int, high: sp.Expr
     return sifted + constant * Quadrature.build([x], [rest], low, high)
 
 
+def _transform_of_wave(wave: sp.Expr, power: sp.Integer, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
+    """The transform of x**power times a sine or cosine whose argument is linear in x."""
+    z = sp.Dummy()
+    frequency = monomials(wave.args[0], x)[1]
+    start = wave.xreplace({x: 0})
+    slope = wave.diff(x).xreplace({x: 0})
+    transform = (z * start + slope) / (z**2 + frequency**2)
+    return sp.factor((-1) ** power * transform.diff(z, power)).xreplace({z: s})
+
+
 def _formal_transform(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
     """The transform of powers times exponentials and waves, continued to every s."""
+    function = function.replace(
+        lambda part: isinstance(part, (sp.cosh, sp.sinh)), lambda part: part.rewrite(sp.exp)
+    )
     total = sp.S.Zero
-    for coefficient, power, exponent, others in terms_of(
-        function.replace(
-            lambda part: isinstance(part, (sp.cosh, sp.sinh)), lambda part: part.rewrite(sp.exp)
-        ),
-        x,
-    ):
+    for coefficient, power, exponent, others in terms_of(function, x):
         rates = monomials(exponent, x)
         if not (set(rates) <= {1} and (power + 1).is_positive):
             raise NoRule
-        shifted, wave = s - rates.get(1, 0), sp.Mul(*others)
+        shifted = s - rates.get(1, 0)
+        wave = sp.Mul(*others)
+        is_single = isinstance(wave, (sp.sin, sp.cos)) and power.is_Integer
         if wave == 1:
             total += coefficient * sp.gamma(power + 1) / shifted ** (power + 1)
-        elif (
-            isinstance(wave, (sp.sin, sp.cos))
-            and power.is_Integer
-            and set(phase := monomials(wave.args[0], x)) <= {0, 1}
-        ):
-            z, frequency, start = sp.Dummy(), phase[1], wave.xreplace({x: 0})
-            slope = wave.diff(x).xreplace({x: 0})
-            total += coefficient * sp.factor(
-                (-1) ** power * ((z * start + slope) / (z**2 + frequency**2)).diff(z, power)
-            ).xreplace({z: shifted})
-        elif wave.has(sp.sin, sp.cos) and (summed := sp.expand(TR8(wave))).is_Add:
+        elif is_single and set(monomials(wave.args[0], x)) <= {0, 1}:
+            total += coefficient * _transform_of_wave(wave, power, x, shifted)
+        elif wave.has(sp.sin, sp.cos):
+            # TR8 turns a product of sines and cosines into a sum of them.
+            summed = sp.expand(TR8(wave))
+            if not summed.is_Add:
+                raise NoRule
             total += coefficient * _formal_transform(x**power * sp.exp(exponent) * summed, x, s)
         else:
             raise NoRule
@@ -397,7 +443,8 @@ class LaplaceIntegral(_Integral):
         return sp.Integral(sp.exp(-self.operands[0] * x) * close(function), (x, 0, sp.oo))
 
     def precise(self, s: Number, *values: Number) -> Number:
-        mp, (function,) = context(), self.functions(values)
+        mp = context()
+        (function,) = self.functions(values)
         return integrate_precisely(
             lambda x: function(x) * mp.exp(-s * x) if (s * x).real < 1e15 else mp.zero,
             mp.zero,
@@ -406,7 +453,9 @@ class LaplaceIntegral(_Integral):
         )
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        (x,), (function,), (s,) = self.body.variables, self.body.expressions, self.operands
+        (x,) = self.body.variables
+        (function,) = self.body.expressions
+        (s,) = self.operands
         return transform_of(
             -x * function if symbol == s else derivative_with_jumps(function, x, symbol), x, s
         )
@@ -428,15 +477,16 @@ class LaplaceIntegral(_Integral):
         functions = [part for part in function.atoms(sp.Function) if part.has(x)]
         inside = sp.Tuple(*(part.args[-1] for part in functions))
         powers = {part.exp for part in inside.atoms(sp.Pow) if part.has(x) and not part.base.is_Add}
-        if all(isinstance(part, kinds) for part in functions) and all(
-            abs(2 * power) in (1, 2) for power in powers
-        ):
-            return None if inside.has(sp.exp) else _formula(self, True, False)
-        return None
+        if inside.has(sp.exp) or not all(isinstance(part, kinds) for part in functions):
+            return None
+        if not all(abs(2 * power) in (1, 2) for power in powers):
+            return None
+        return _formula(self, True, False)
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         x, function = self.opened([sp.Dummy(positive=True)])
-        function, (s,) = close(function, thorough), self.operands
+        function = close(function, thorough)
+        (s,) = self.operands
         try:
             return _formal_transform(function, x, s)
         except NoRule:

@@ -1,5 +1,12 @@
-"""The deferred inverse Laplace transform."""
+"""The deferred inverse Laplace transform.
 
+A model's transform is a formula in s and in the transforms of its laws, which are themselves deferred. The
+kernel computes each of those, called a *spectrum*, at a whole line of points at once. So the node splits
+its transform into a ``Plan``. For a closed form it tries partial fractions, then a table of pairs, and then
+SymPy. A formula from the last two is checked against the kernel.
+"""
+
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import ClassVar, NamedTuple
@@ -44,21 +51,21 @@ class Plan(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _plan(body: Body) -> Plan:
-    (s, x), transform = body.variables, expand_equivalents(body.expressions[0])
+    """Replace each transform of a function at a * s + b by a symbol for its spectrum."""
+    s, x = body.variables
+    transform = expand_equivalents(body.expressions[0])
     names: dict[sp.Expr, sp.Symbol] = {}
     functions = []
     for node in sp.ordered(transform.atoms(LaplaceIntegral)):
-        stretch, shift = node.operands[0].diff(s), node.operands[0].xreplace({s: sp.S.Zero})
+        stretch = node.operands[0].diff(s)
+        shift = node.operands[0].xreplace({s: sp.S.Zero})
         if stretch.is_positive and not any(value.has(s) for value in (stretch, *node.values)):
             names[node] = sp.Symbol(f"_spectrum{len(names)}")
             function = node.opened([x])[1] * sp.exp(-shift * x)
             functions.append(function.xreplace({x: x / stretch}) / stretch)
     formula = transform.xreplace(names)
-    delays = [
-        -slope
-        for part in sp.ordered(formula.atoms(sp.exp))
-        if not (slope := part.args[0].diff(s)).has(s, *names.values())
-    ]
+    slopes = [part.args[0].diff(s) for part in sp.ordered(formula.atoms(sp.exp))]
+    delays = [-slope for slope in slopes if not slope.has(s, *names.values())]
     return Plan(formula, list(names.values()), functions, [*kinks_of(sp.Tuple(*functions), x), *delays])
 
 
@@ -72,23 +79,25 @@ def _in_range(plan: Plan, s: sp.Symbol) -> sp.Expr:
 
 
 def _delay(part: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
-    """A time before which the inverse is zero, if the part's behaviour for a large s is plain to see."""
+    """A time before which the inverse is zero, or None if the part's behaviour for a large s is not plain."""
     if part.is_Symbol or not part.has(s):
         return sp.S.Zero
     if isinstance(part, sp.exp):
-        return None if (slope := part.args[0].diff(s)).has(s) else -slope
-    inner = [_delay(argument, s) for argument in (part.args[:1] if part.is_Pow else part.args)]
-    if None in inner or not (part.is_Add or part.is_Mul or (part.is_Pow and not part.exp.has(s))):
-        return None
-    if part.is_Pow:
-        return part.exp * inner[0] if part.exp.is_positive or inner[0] == 0 else None
-    return (
-        sp.Add(*inner)
-        if part.is_Mul
-        else sp.Min(*inner)
-        if all(x.is_real for x in sp.Tuple(*inner))
-        else None
-    )
+        slope = part.args[0].diff(s)
+        return None if slope.has(s) else -slope
+    if part.is_Pow and not part.exp.has(s):
+        delay = _delay(part.base, s)
+        if delay is not None and (part.exp.is_positive or delay == 0):
+            return part.exp * delay
+    elif part.is_Add or part.is_Mul:
+        delays = [_delay(argument, s) for argument in part.args]
+        if None in delays:
+            return None
+        if part.is_Mul:
+            return sp.Add(*delays)
+        if all(delay.is_real for delay in sp.Tuple(*delays)):
+            return sp.Min(*delays)
+    return None
 
 
 class InverseLaplace(Deferred):
@@ -101,7 +110,8 @@ class InverseLaplace(Deferred):
     is_expensive = True
 
     def kernel_arguments(self) -> Sequence[object]:
-        plan, (s, x) = _plan(self.body), self.body.variables
+        plan = _plan(self.body)
+        s, x = self.body.variables
         return [
             ((s, *plan.spectra), _in_range(plan, s)),
             ((x,), plan.functions),
@@ -118,13 +128,13 @@ class InverseLaplace(Deferred):
         return known.xreplace({x: t}) + Notation(*patterns, transform, s, t)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        (s, x), (transform, known) = self.body.variables, self.body.expressions
+        s, x = self.body.variables
+        transform, known = self.body.expressions
         # The initial value adds only an impulse at time zero, which no method here sees.
-        parts = (
-            (s * transform, known.diff(x))
-            if symbol in self.operands
-            else (transform.diff(symbol), known.diff(symbol))
-        )
+        if symbol in self.operands:
+            parts = s * transform, known.diff(x)
+        else:
+            parts = transform.diff(symbol), known.diff(symbol)
         return InverseLaplace.build([s, x], parts, *self.operands)
 
     def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
@@ -135,13 +145,16 @@ class InverseLaplace(Deferred):
         )
 
     def precise(self, t: Number, *values: Number) -> Number:
-        mp, plan, (s, x) = context(), _plan(self.body), self.body.variables
+        mp = context()
+        plan = _plan(self.body)
+        s, x = self.body.variables
         estimate = self.estimate(t, *values)
         if t <= 0 or mp.isinf(estimate):
             return mp.mpf(estimate)
         if mp.isinf(t) or (self.relative and not estimate):  # nothing could confirm the result
             raise PrecisionUnavailable
-        scope, bits = dict(zip(self.body.parameters, values, strict=True)), mp.prec - 12
+        scope = dict(zip(self.body.parameters, values, strict=True))
+        bits = mp.prec - 12
 
         def function_of(part: sp.Expr, *names: sp.Symbol) -> Callable:
             return lambda *point: evaluate_precisely(part, {**scope, **dict(zip(names, point, strict=True))})
@@ -162,7 +175,9 @@ class InverseLaplace(Deferred):
 
     def _initial_value(self) -> sp.Expr | None:
         """The limit of s F(s) at infinity, if the functions' own initial values decide it."""
-        plan, (s, x), u = _plan(self.body), self.body.variables, sp.Dummy()
+        plan = _plan(self.body)
+        s, x = self.body.variables
+        u = sp.Dummy()
         leading = plan.formula.xreplace({s: 1 / u, **{name: name * u for name in plan.spectra}}) / u
         if not plan.spectra or not leading.is_rational_function(u) or leading.count_ops() > 100:
             return None
@@ -175,8 +190,10 @@ class InverseLaplace(Deferred):
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if is_abstract(self):
             return None
-        if self.operands[0].is_zero and (start := self._initial_value()) is not None:
-            return start
+        if self.operands[0].is_zero:
+            start = self._initial_value()
+            if start is not None:
+                return start
         # Symbols stay generic unless their values are known to lie in their domains.
         hidden = {
             symbol: sp.Dummy(positive=True)
@@ -188,9 +205,14 @@ class InverseLaplace(Deferred):
         # A single float is had sooner from the kernel.
         if formula is None and thorough and not (self.is_number and self.has(sp.Float)):
             generic, given = generic_values(values)
-            if (formula := _tabulated_inverse(self.body, generic)) is not None:
+            formula = _tabulated_inverse(self.body, generic)
+            if formula is not None:
                 formula = formula.xreplace(given)
         if formula is None or formula.has(sp.nan, sp.zoo):
+            logging.getLogger(__name__).debug(
+                "the inverse of %s stays deferred: no partial fractions or pair gave a formula",
+                self.body.expressions[0],
+            )
             return None
         formula = formula.xreplace({dummy: symbol for symbol, dummy in hidden.items()})
         if formula.has(sp.RootSum):
@@ -198,13 +220,15 @@ class InverseLaplace(Deferred):
         return formula.xreplace({_TIME: self.operands[0]})
 
     def _rational_inverse(self, values: list[sp.Expr], thorough: bool) -> sp.Expr | None:
+        """The inverse by partial fractions, if the transform is rational for these values."""
         if any(value.is_Rational and not is_simple(value) for value in values) and not _looks_rational(
             self.body, generic_values(values)[0]
         ):
             return None
         node = sp.Expr.__new__(type(self), self.body, _TIME, *values)
         s, _, transform, known = node.opened([sp.Dummy(positive=True), _TIME])
-        if (transform := _closed_transform(transform, thorough)) is None:
+        transform = _closed_transform(transform, thorough)
+        if transform is None:
             return None
         formula = invert_rational(transform, s, _TIME, thorough, self.has(sp.Float))
         return None if formula is None else close(known, thorough) + formula
@@ -216,7 +240,10 @@ class InverseLaplace(Deferred):
             = \frac{1}{r\,\Gamma(1 - r)} \int_0^\infty s^{-r} (s F(s))'\,ds
         """
         s, _, transform, known = self.opened([sp.Dummy(positive=True), _TIME])
-        if known != 0 or (transform := _closed_transform(transform, True, True)) is None:
+        if known != 0:
+            return None
+        transform = _closed_transform(transform, True, True)
+        if transform is None:
             return None
         r = sp.Symbol("_order", positive=True)
         formula = close(integral(s**-r * sp.expand_mul(s * transform, deep=False).diff(s), s, 0, sp.oo))
@@ -265,7 +292,8 @@ def _tabulated_inverse(body: Body, values: tuple[sp.Expr, ...]) -> sp.Expr | Non
         return None
 
     def derive(signs: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
-        if (case := transform.xreplace(signs)).has(sp.nan, sp.zoo):
+        case = transform.xreplace(signs)
+        if case.has(sp.nan, sp.zoo):
             return None
         formula = invert_by_rule(case, s, _TIME)
         if formula is None and is_typed and not signs:
@@ -300,7 +328,9 @@ def _closed_transform(transform: sp.Expr, thorough: bool, algebraic: bool = Fals
     for node in sp.ordered(transform.atoms(LaplaceIntegral)):
         generic, values = node.generalised(False)
         formula = generic.rational_form(thorough)
-        if formula is None and not (algebraic and (formula := generic.algebraic_form()) is not None):
+        if formula is None and algebraic:
+            formula = generic.algebraic_form()
+        if formula is None:
             return None
         forms[node] = formula.xreplace(values)
     return close(transform.xreplace(forms), thorough)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symreliab.numeric.search.several import minimise_several
+from symreliab.numeric.search.several import FORMULA_EFFORT, INTEGRAL_EFFORT, KERNEL_EFFORT, minimise_several
 from symreliab.symbolic.core.bodies import Body
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.notation import Notation
@@ -15,9 +15,10 @@ from symreliab.symbolic.nodes.slopes import Slope, slope_of
 
 
 @lru_cache(maxsize=64)
-def _jet(body: Body) -> list[sp.Expr]:
+def _with_derivatives(body: Body) -> list[sp.Expr]:
     """The function with its exact derivatives, or nothing if they are not practical to compute."""
-    function, free = body.expressions[0], [x for x in body.variables if not x.is_integer]
+    function = body.expressions[0]
+    free = [x for x in body.variables if not x.is_integer]
     try:
         gradient = [function.diff(x) for x in free]
         parts = [function, *gradient, *(slope.diff(x) for n, slope in enumerate(gradient) for x in free[n:])]
@@ -25,6 +26,15 @@ def _jet(body: Body) -> list[sp.Expr]:
         return []
     parts = [close(part.replace(sp.DiracDelta, lambda *_: sp.S.Zero), thorough=False) for part in parts]
     return [] if any(part.has(sp.Derivative, sp.meijerg, Slope) for part in parts) else parts
+
+
+def _effort(node: Deferred) -> int:
+    """What one value of a node costs."""
+    if isinstance(node, Reduction):
+        return INTEGRAL_EFFORT
+    if isinstance(node, Sealed):
+        return FORMULA_EFFORT
+    return KERNEL_EFFORT
 
 
 class Least(Deferred):
@@ -38,23 +48,21 @@ class Least(Deferred):
     kernel = staticmethod(minimise_several)
 
     def kernel_arguments(self) -> Sequence[object]:
-        variables, (function, *ends), jet = self.body.variables, self.body.expressions, _jet(self.body)
-        nodes = (function := close(function, thorough=False)).atoms(Deferred)
-        effort = max(
-            (1 if isinstance(node, Reduction) else 0 if isinstance(node, Sealed) else 2 for node in nodes),
-            default=0,
-        )
-        whole = [bool(x.is_integer) for x in variables]
+        variables = self.body.variables
+        function, *ends = self.body.expressions
+        function = close(function, thorough=False)
+        derivatives = _with_derivatives(self.body)
         return [
             (variables, function),
-            (variables, jet) if jet else None,
+            (variables, derivatives) if derivatives else None,
             ((), ends),
-            whole,
-            effort,
+            [bool(x.is_integer) for x in variables],
+            max(map(_effort, function.atoms(Deferred)), default=FORMULA_EFFORT),
         ]
 
     def display(self, *parts: sp.Expr) -> sp.Expr:
-        count, (which,) = len(self.body.variables), self.operands
+        count = len(self.body.variables)
+        (which,) = self.operands
         patterns = "argmin(#0, #1)[#2]", r"\left(\operatorname*{arg\,min}_{#1} #0\right)_{#2}"
         shown = patterns if which else ("min(#0, #1)", r"\min_{#1} #0")
         return Notation(*shown, parts[count], sp.Tuple(*parts[:count]), which - 1)
@@ -67,7 +75,9 @@ class Least(Deferred):
         return sp.Add(*(generic.partial(name).xreplace(mapping) * slope for name, slope in moving))
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        variables, (function, *ends), (which,) = self.body.variables, self.body.expressions, self.operands
+        variables = self.body.variables
+        function, *ends = self.body.expressions
+        (which,) = self.operands
         if which and variables[which - 1].is_integer:
             return sp.S.Zero
         if which or sp.Tuple(*ends).has(symbol):

@@ -1,4 +1,9 @@
-"""Deferred optima of cost rates."""
+"""Deferred optima of cost rates, over a time or over a count.
+
+The cost rate is K / L, the mean cost of a cycle over its mean length, and the marginal cost is q = K' / L'.
+One body serves three nodes, whose operand selects the best place, the rate there, or the rate at infinity.
+The node also picks the kernel's method, from what it can prove about q.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,6 +13,7 @@ import sympy as sp
 
 from symreliab.numeric.search.integer_minimisation import look_up, minimise_count
 from symreliab.numeric.search.minimisation import minimise_rate
+from symreliab.numeric.search.optimum_cache import BEST_PLACE, BEST_RATE, LIMIT_RATE
 from symreliab.symbolic.core.bodies import Body, fingerprint
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
@@ -27,7 +33,7 @@ from symreliab.symbolic.nodes.integrals import Quadrature
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context, evaluate_precisely
 
 #: The operand that selects a node's result.
-PLACE, RATE, LIMIT = range(3)
+PLACE, RATE, LIMIT = BEST_PLACE, BEST_RATE, LIMIT_RATE
 
 
 class _Optimum(Deferred):
@@ -79,7 +85,10 @@ class _Optimum(Deferred):
                 for symbol, name, value in zip(parameters, generic, self.values, strict=True)
             )
             formula = _solved(sp.Expr.__new__(type(self), self.body, sp.S.Zero, *generic))[which]
-        if formula is None or (formula := formula.xreplace(values)).has(sp.nan, sp.zoo):
+        if formula is None:
+            return None
+        formula = formula.xreplace(values)
+        if formula.has(sp.nan, sp.zoo):
             return None
         return close(formula)
 
@@ -91,8 +100,10 @@ def _quick_formulas(node: _Optimum) -> Formulas:
 
 @lru_cache(maxsize=256)
 def _solved(node: _Optimum) -> Sequence[sp.Expr | None]:
+    """Formulas for the best place and its rate, from solving q L = K, or None for each."""
     with suppress(NoRule, TypeError):  # SymPy refuses to compare NaN
-        if cycle := node._cycle():
+        cycle = node._cycle()
+        if cycle:
             return by_excess(cycle, node, node.result(RATE))
     return None, None
 
@@ -100,7 +111,8 @@ def _solved(node: _Optimum) -> Sequence[sp.Expr | None]:
 @lru_cache(maxsize=256)
 def _monotone_parts(body: Body) -> list[sp.Expr]:
     """q' and K(0), if the marginal cost q is smooth and its slope has one sign for all x."""
-    (x,), (cost, _, marginal, _, _, _, low, high) = body.variables, body.expressions
+    (x,) = body.variables
+    cost, _, marginal, _, _, _, low, high = body.expressions
     if marginal.has(Deferred, sp.Piecewise) or low != 0 or high is not sp.oo or marginal.count_ops() > 60:
         return []
     slope = marginal.diff(x)
@@ -112,14 +124,15 @@ def _monotone_parts(body: Body) -> list[sp.Expr]:
 
 def _table_parts(body: Body) -> tuple[list[sp.Expr], list[sp.Expr]]:
     """L' and q, then K and what L is for a tiny x; empty if the search is bounded or L has no slope."""
-    (x,), (cost, length, marginal, *_, low, high) = body.variables, body.expressions
+    (x,) = body.variables
+    cost, length, marginal, *_, low, high = body.expressions
     cost, length, marginal = map(expand_equivalents, (cost, length, marginal))
     if low != 0 or high is not sp.oo or marginal == 0 or marginal.has(sp.DiracDelta):
         return [], []
-    pace = expand_equivalents(length.diff(x))
+    length_slope = expand_equivalents(length.diff(x))
     early = {node: x * node.opened([x])[1] for node in length.atoms(Quadrature) if node.operands == (0, x)}
-    parts = [close(part, thorough=False) for part in (pace, marginal, cost, length.xreplace(early))]
-    return ([], []) if pace.has(sp.DiracDelta, sp.Derivative, sp.Subs) else (parts[:2], parts[2:])
+    parts = [close(part, thorough=False) for part in (length_slope, marginal, cost, length.xreplace(early))]
+    return ([], []) if length_slope.has(sp.DiracDelta, sp.Derivative, sp.Subs) else (parts[:2], parts[2:])
 
 
 class ContinuousOptimum(_Optimum):
@@ -133,7 +146,12 @@ class ContinuousOptimum(_Optimum):
         cycle = [close(part, thorough=False) for part in body.expressions]
         # Newton's method would integrate afresh at every step.
         extra = [] if expand_equivalents(sp.Tuple(*cycle[:2])).has(Deferred) else _monotone_parts(body)
-        slopes, totals = (extra, []) if extra else _table_parts(body)
+        totals: list[sp.Expr]
+        if extra:
+            method, slopes, totals = "newton", extra, []
+        else:
+            slopes, totals = _table_parts(body)
+            method = "table" if slopes else "scan"
         return [
             (body.variables, [*cycle[:3], *extra]),
             ((), cycle[4:]),
@@ -141,7 +159,7 @@ class ContinuousOptimum(_Optimum):
             ((), cycle[3]),
             (body.variables, slopes),
             (body.variables, totals),
-            "newton" if extra else "table" if slopes else "scan",
+            method,
             fingerprint(body),
         ]
 
@@ -153,7 +171,8 @@ class ContinuousOptimum(_Optimum):
         return marginal * length - cost
 
     def precise(self, which: Number, *values: Number) -> Number:
-        mp, (cost, length, marginal, limit, *_) = context(), self.functions(values)
+        mp = context()
+        cost, length, marginal, limit, *_ = self.functions(values)
         at = mp.inf if which == LIMIT else mp.mpf(self.estimate(mp.zero, *values))
         if which == PLACE and (at == 0 or mp.isinf(at)):
             return at
@@ -165,48 +184,50 @@ class ContinuousOptimum(_Optimum):
         corners = (
             evaluate_precisely(point, scope) for point in (*self._corners(), *self.body.expressions[-2:])
         )
-        if (corner := next((point for point in corners if point == at), None)) is None:
+        corner = next((point for point in corners if point == at), None)
+        if corner is None:
             corner = polish_root(lambda x: marginal(x) * length(x) - cost(x), at)
         return corner if which == PLACE else cost(corner) / length(corner)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        (x,), (cost, length, marginal, limit, *_, low, high) = self.body.variables, self.body.expressions
-        which, at = self.operands[0], self.result(PLACE)
+        (x,) = self.body.variables
+        cost, length, marginal, limit, *_, low, high = self.body.expressions
+        which, rate = self.operands[0], cost / length
         if which == LIMIT:
             return limit.diff(symbol)
-        # By the envelope theorem the rate ignores the optimum's own motion, unless a kink or bound holds it.
-        slope = (
-            (cost / length).diff(symbol)
-            if which == RATE
-            else -self._excess().diff(symbol) / (marginal.diff(x) * length)
-        )
-        corners = [point for point in (*self._corners(), low, high) if point not in (0, sp.oo)]
-        held = [
-            (
-                point.diff(symbol)
-                if which == PLACE
-                else slope + (cost / length).diff(x) * point.diff(symbol),
-                abs(x - point) < point / 10**11,
-            )
-            for point in corners
-        ]
-        ends = (
-            (limit.diff(symbol) if limit is not sp.nan else limit) if which == RATE else 0,
-            x >= sp.Float(1e300),
-        )
+        if which == RATE:
+            # By the envelope theorem, the rate ignores the motion of an interior optimum.
+            interior = rate.diff(symbol)
+            at_infinity = limit if limit is sp.nan else limit.diff(symbol)
+        else:
+            interior = -self._excess().diff(symbol) / (marginal.diff(x) * length)
+            at_infinity = sp.S.Zero
+
+        # The conditions use a symbol without assumptions, or SymPy would decide them at once.
         y = sp.Dummy()
-        branches = [(value, test.xreplace({x: y})) for value, test in (ends, *held)]
-        return sp.Piecewise(*branches, (0, y <= 0), (slope, True)).xreplace({x: at, y: at})
+        branches = [(at_infinity, y >= sp.Float(1e300))]
+        for point in (*self._corners(), low, high):
+            if point in (0, sp.oo):
+                continue
+            # An optimum that lies at a kink or a bound moves with it.
+            slope = point.diff(symbol)
+            if which == RATE:
+                slope = interior + rate.diff(x) * slope
+            branches.append((slope, (abs(x - point) < point / 10**11).xreplace({x: y})))
+        at = self.result(PLACE)
+        return sp.Piecewise(*branches, (0, y <= 0), (interior, True)).xreplace({x: at, y: at})
 
     def _cycle(self) -> Cycle | None:
         *parts, _, _, low, high = self.opened([sp.Symbol("_age", positive=True)])
         return Cycle(*parts) if low == 0 and high is sp.oo else None
 
     def _quick_formulas(self) -> Formulas:
-        (x,), (_, _, marginal, limit, *_) = self.body.variables, self.body.expressions
+        (x,) = self.body.variables
+        _, _, marginal, limit, *_ = self.body.expressions
         known = None if limit is sp.nan else limit
         with suppress(NoRule):
-            if cycle := self._cycle():
+            cycle = self._cycle()
+            if cycle:
                 return power_law_time(cycle)
         if (
             not marginal.has(x)
@@ -233,7 +254,8 @@ class IntegerOptimum(_Optimum):
         ]
 
     def precise(self, which: Number, *values: Number) -> Number:
-        mp, (cost, length, *_) = context(), self.functions(values)
+        mp = context()
+        cost, length, *_ = self.functions(values)
         at = mp.inf if which == LIMIT else mp.mpf(self.estimate(mp.zero, *values))
         if which == PLACE:
             return at
@@ -248,18 +270,17 @@ class IntegerOptimum(_Optimum):
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         if self.operands[0] == PLACE:
             return sp.S.Zero
-        (n,), (cost, length) = self.body.variables, self.body.expressions[:2]
+        (n,) = self.body.variables
+        cost, length = self.body.expressions[:2]
         slope, at = (cost / length).diff(symbol), self.result(PLACE)
         # The limit of the slope is that of a rate whose cycle cost is slope times length.
         moved = slope * length
         step = (moved.xreplace({n: n + 1}) - moved) / (length.xreplace({n: n + 1}) - length)
         far = IntegerOptimum.build([n], [moved, length, step, sp.oo, 2**17, 1, 1024, sp.nan], LIMIT)
+        if self.operands[0] == LIMIT:
+            return far
         y = sp.Dummy()
-        return (
-            far
-            if self.operands[0] == LIMIT
-            else sp.Piecewise((slope, y < 10**300), (far, True)).xreplace({n: at, y: at})
-        )
+        return sp.Piecewise((slope, y < 10**300), (far, True)).xreplace({n: at, y: at})
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         # With numbers the search is quick, and settles a tie whatever the rounding.
@@ -273,7 +294,8 @@ class IntegerOptimum(_Optimum):
 
     def _quick_formulas(self) -> Formulas:
         with suppress(NoRule):
-            if cycle := self._cycle():
+            cycle = self._cycle()
+            if cycle:
                 return quadratic_count(cycle)
         return None, None, None
 
@@ -295,11 +317,9 @@ class Entry(Deferred):
         return values[int(index) - 1] if 1 <= index <= len(values) else context().nan
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
-        return (
-            sp.KroneckerDelta(*self.operands, self.values.index(symbol) + 1)
-            if symbol in self.values
-            else sp.S.Zero
-        )
+        if symbol not in self.values:
+            return sp.S.Zero
+        return sp.KroneckerDelta(*self.operands, self.values.index(symbol) + 1)
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         (index,) = self.operands

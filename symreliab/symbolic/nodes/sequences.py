@@ -19,6 +19,7 @@ PRECISE_STEPS = 1500
 
 
 def _recurrence(tables: Sequence[Sequence[Any]], finish: Callable) -> Any:
+    """The last term, from tables of g, f and w, in their own arithmetic. ``finish`` tidies each term."""
     forcing, mass, weight = tables
     solution: list[Any] = []
     for n, value in enumerate(forcing):
@@ -72,7 +73,8 @@ class RenewalSequence(Deferred):
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         if symbol in self.operands:
             return sp.S.Zero
-        (n,), (forcing, mass, survival, weight) = self.body.variables, self.body.expressions
+        (n,) = self.body.variables
+        forcing, mass, survival, weight = self.body.expressions
         # In generating functions, d(w g / (1 - f)) = (dw g + w dg) / (1 - f) + w df z / (1 - f).
         response = RenewalSequence.build([n], [forcing, mass, survival, mass.diff(symbol)], n)
         pairs = (forcing.diff(symbol) + response, weight), (forcing, weight.diff(symbol))
@@ -89,9 +91,8 @@ class RenewalSequence(Deferred):
             [close(part.xreplace({n: sp.Integer(k)})) for k in range(step + 1)]
             for part in (forcing, mass, weight)
         ]
-        if sp.Tuple(*tables[0], *tables[1]).has(Deferred) or sum(map(sp.count_ops, tables[1])) > 40 * len(
-            tables[1]
-        ):
+        forcings, masses, _ = tables
+        if sp.Tuple(*forcings, *masses).has(Deferred) or sum(map(sp.count_ops, masses)) > 40 * len(masses):
             return None
         return _recurrence(tables, sp.expand_mul)
 
@@ -153,7 +154,8 @@ class WholeSteps(Deferred):
         return kinks_of(self.display(), variable)
 
     def precise(self, ratio: Number) -> Number:
-        return evaluate_precisely(sp.floor(x := sp.Dummy()), {x: ratio})
+        x = sp.Dummy()
+        return evaluate_precisely(sp.floor(x), {x: ratio})
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         (ratio,) = self.operands

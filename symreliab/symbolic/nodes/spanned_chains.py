@@ -42,16 +42,14 @@ class SpannedReward(Deferred):
         return [chain, int(order), ((), list(values)), *((self.body.variables, list(x)) for x in weights)]
 
     def display(self, *parts: sp.Basic) -> sp.Expr:
-        size, primes = self.body.expressions[0].content.chain.size, "'" * int(self.body.expressions[1])
+        size = self.body.expressions[0].content.chain.size
+        primes = "'" * int(self.body.expressions[1])
         return Notation(f"Reward{size}{primes}", rf"r_{{{size}}}{primes}")
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         chain, order, *lists = self.body.expressions
-        speeds = {
-            name: speed
-            for name, value in zip(self.body.parameters, self.values, strict=True)
-            if (speed := value.diff(symbol)) != 0
-        }
+        slopes = zip(self.body.parameters, (value.diff(symbol) for value in self.values), strict=True)
+        speeds = {name: speed for name, speed in slopes if speed != 0}
         names = {name: sp.Dummy(real=True) for name in speeds}
 
         def slope(part: sp.Expr) -> sp.Expr:
@@ -76,10 +74,8 @@ class SpannedTransient(Deferred):
     is_expensive = True
 
     def kernel_arguments(self) -> Sequence[object]:
-        (x, s), (chain, order, relative, values, weights, impulses) = (
-            self.body.variables,
-            self.body.expressions,
-        )
+        x, s = self.body.variables
+        chain, order, relative, values, weights, impulses = self.body.expressions
         smooth, fixed = zip(*(split_impulses(weight, x) for weight in weights), strict=True)
         atoms = [part for n, own in enumerate(fixed) for atom in own for part in (sp.Integer(n), *atom)]
         return [
@@ -94,7 +90,8 @@ class SpannedTransient(Deferred):
         ]
 
     def display(self, *parts: sp.Basic) -> sp.Expr:
-        size, order = self.body.expressions[0].content.chain.size, int(self.body.expressions[1])
+        size = self.body.expressions[0].content.chain.size
+        order = int(self.body.expressions[1])
         return Notation(
             f"D**({order})[Reward{size}](#0)", rf"D^{{{order}}} r_{{{size}}}\left(#0\right)", *self.operands
         )

@@ -1,5 +1,11 @@
-"""Deferred rewards of a sparse chain, whose entries are the nodes' values."""
+"""Deferred rewards of a sparse chain, as state models need.
 
+The chain's pattern is held as arrays, and only its distinct entries are the node's values. A closed form
+comes from the same state reduction as a number does, run on polynomials. ``chains`` says why phase-type laws
+have nodes of their own.
+"""
+
+import logging
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias, cast
@@ -142,13 +148,15 @@ class ChainReward(ChainNode):
 
     def precise(self, *values: Number) -> Number:
         mp, spent = context(), 0
-        if infinite := {slot: value for slot, value in enumerate(values) if mp.isinf(value)}:
+        infinite = {slot: value for slot, value in enumerate(values) if mp.isinf(value)}
+        if infinite:
             return mp.mpf(unbounded_reward(self.chain, infinite, self.order))
         rows = chain_rows(self.chain, values, self.order, mp.mpmathify)
-        for dearest in (10, 100, 1000, 10000):
-            if (spent := spent + len(rows) * dearest) > PRECISE_WORK_LIMIT:
+        for most_entries in (10, 100, 1000, 10000):
+            spent += len(rows) * most_entries
+            if spent > PRECISE_WORK_LIMIT:
                 break
-            remove_states(rows, dearest)
+            remove_states(rows, most_entries)
         if len(rows) > 1:
             raise PrecisionUnavailable
         return last_reward(rows)
@@ -162,12 +170,14 @@ class ChainReward(ChainNode):
         chain, values = self.chain, exact(sp.Tuple(*self.values))
         if chain.size > effort.states or chain.constants.size:
             raise TooLarge
-        if infinite := {slot: value for slot, value in enumerate(values) if value.is_infinite}:
+        infinite = {slot: value for slot, value in enumerate(values) if value.is_infinite}
+        if infinite:
             return sp.sympify(unbounded_reward(chain, infinite, self.order))
         field = Field(values, effort.work // 4, effort.work)
         try:
             if self.order:
-                remove_states(rows := chain_rows(chain, values, self.order, field))
+                rows = chain_rows(chain, values, self.order, field)
+                remove_states(rows)
                 result = last_reward(rows)
             else:
                 result = _without_fractions(field, chain, values)
@@ -183,6 +193,9 @@ class ChainReward(ChainNode):
         try:
             formula = self.solved(READABLE)
         except TooLarge:
+            logging.getLogger(__name__).debug(
+                "the reward of a chain of %d states stays deferred: its formula is too large", self.chain.size
+            )
             return None
         return in_floats_of(self, formula)
 
@@ -212,7 +225,8 @@ class ChainTransient(ChainNode):
         size, order = self.chain.size, self.order
         text, latex = f"alpha*exp(Q{size}*#0)*r", rf"\alpha \exp\left(Q_{{{size}}}\, #0\right) r"
         if order:
-            text, latex = f"D**({order})[{text}]", rf"D^{{{order}}}\left[{latex}\right]"
+            text = f"D**({order})[{text}]"
+            latex = rf"D^{{{order}}}\left[{latex}\right]"
         return Notation(text, latex, *self.operands)
 
     def transform(self, s: sp.Symbol) -> sp.Expr:
@@ -236,7 +250,8 @@ class ChainTransient(ChainNode):
 
     def _by_values(self, symbol: sp.Symbol) -> sp.Expr:
         """The derivative through the entries, at a fixed time."""
-        return inverse_of(self.transform(s := sp.Dummy(positive=True)).diff(symbol), s, *self.operands)
+        s = sp.Dummy(positive=True)
+        return inverse_of(self.transform(s).diff(symbol), s, *self.operands)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         (t,) = self.operands
@@ -245,17 +260,25 @@ class ChainTransient(ChainNode):
 
 
 class Occupancy(ChainTransient):
-    """A transient inside an integrand, where an inverse transform would be too dear. Only its rates vary."""
+    """A transient inside an integrand, where an inverse transform would be too slow. Only its rates vary."""
 
     def _by_values(self, symbol: sp.Symbol) -> sp.Expr:
-        """By the doubled chain [[Q, dQ], [0, Q]], with dQ scaled so that it disturbs no row's sum."""
-        size, scale, entries = self.chain.size, sp.Rational(1, 2**130), []
+        """The derivative from the doubled chain [[Q, dQ], [0, Q]], which starts in its first copy.
+
+        dQ is scaled down so far that it disturbs no row's sum.
+        """
+        size = self.chain.size
+        scale = sp.Rational(1, 2**130)
+        entries: list[Entry] = []
         for row, column, value in self.entries():
-            twin = column + size if column >= 0 else column
-            entries += [(row, column, value)] * (column != REWARD) + [(row + size, twin, value)] * (
-                row != START
-            )
-            if row != START and row != column and (slope := sp.diff(value, symbol) * scale) != 0:
-                entries += [(row, twin, slope), (row, row + size, -slope)]
+            copied_column = column + size if column >= 0 else column
+            if column != REWARD:
+                entries.append((row, column, value))
+            if row == START:
+                continue
+            entries.append((row + size, copied_column, value))
+            slope = sp.diff(value, symbol) * scale
+            if row != column and slope != 0:
+                entries += [(row, copied_column, slope), (row, row + size, -slope)]
         chain, values = sparse_chain(2 * size, entries)
         return self.of(chain, self.order, values, *self.operands) / scale

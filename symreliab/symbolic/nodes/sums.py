@@ -1,4 +1,8 @@
-"""Deferred sums and products."""
+"""Deferred sums and products, and the adoption of SymPy's own ``Integral``, ``Sum`` and ``Product``.
+
+A short sum is written out. A longer one closes by the rule for polynomials times geometric terms or, if its
+term is rational, by SymPy's algorithms under a budget.
+"""
 
 from collections.abc import Callable
 from typing import ClassVar
@@ -18,12 +22,16 @@ from symreliab.symbolic.nodes.integrals import Reduction, integral
 from symreliab.symbolic.precise.evaluation import Number, PrecisionUnavailable, context
 from symreliab.symbolic.precise.quadrature import integrate_precisely
 
+#: The most terms that are added in mpmath.
 PRECISE_TERM_LIMIT = 20_000
+#: Fewer terms than this are written out. So is an infinite sum whose terms vanish before the second limit.
 WRITTEN_OUT_LIMIT = 60
 FINITE_SUPPORT_LIMIT = 500
 
 
 class _Fold(Reduction):
+    """What sums and products share. ``operation`` joins the terms, and ``notation`` prints them."""
+
     operand_count = 2
     variable_names = "j"
     operation: ClassVar[type]
@@ -74,7 +82,8 @@ class SeriesSum(_Fold):
     operation, notation = sp.Add, sp.Sum
 
     def precise(self, low: Number, high: Number, *values: Number) -> Number:
-        mp, (term,) = context(), self.functions(values)
+        mp = context()
+        (term,) = self.functions(values)
         if not mp.isinf(high):
             if high - low > PRECISE_TERM_LIMIT:
                 raise PrecisionUnavailable
@@ -88,15 +97,14 @@ class SeriesSum(_Fold):
                     return total
                 extra = 2 * extra + 100
             raise PrecisionUnavailable
-        total, last, smooth = mp.zero, mp.inf, max([low, *self.precise_kinks(values)])
+        total = mp.zero
+        last = mp.inf
+        smooth = max([low, *self.precise_kinks(values)])
         for k in range(PRECISE_TERM_LIMIT):
-            total += (value := term(low + k))
-            if (
-                low + k > smooth
-                and total
-                and abs(value) <= abs(last)
-                and abs(value) * (k + 1) < mp.ldexp(abs(total), -mp.prec)
-            ):
+            value = term(low + k)
+            total += value
+            has_vanished = abs(value) <= abs(last) and abs(value) * (k + 1) < mp.ldexp(abs(total), -mp.prec)
+            if low + k > smooth and has_vanished:
                 return total
             if low + k > smooth + 10 * mp.prec and 0.9 < value / last < 1:
                 return total + self._precise_remainder(term, low + k + 1)
@@ -108,22 +116,29 @@ class SeriesSum(_Fold):
         mp = context()
         if any(isinstance(part, Deferred) for part in sp.preorder_traversal(self.body.expressions[0])):
             raise PrecisionUnavailable
-        total, order = integrate_precisely(term, start, mp.inf, []), mp.prec // 3
+        total = integrate_precisely(term, start, mp.inf, [])
+        order = mp.prec // 3
         with mp.extraprec(2 * order):
-            differences, weights = [term(start + k) for k in range(order)], [mp.one]
+            differences = [term(start + k) for k in range(order)]
+            weights = [mp.one]
             for n in range(1, order + 1):
                 weights.append(
                     -mp.fsum(weight * (-1) ** (n - k) / mp.mpf(n - k + 1) for k, weight in enumerate(weights))
                 )
-                total += (correction := weights[n] * differences[0])
+                correction = weights[n] * differences[0]
+                total += correction
                 differences = [b - a for a, b in zip(differences, differences[1:], strict=False)]
         if abs(correction) > mp.ldexp(abs(total), 20 - mp.prec):
             raise PrecisionUnavailable
         return total
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
-        (n, term), (low, high) = self.opened(), self.operands
-        ends = kinks_of(term := close(term), n) if thorough and high is sp.oo and low.is_Integer else []
+        n, term = self.opened()
+        low, high = self.operands
+        ends = []
+        if thorough and high is sp.oo and low.is_Integer:
+            term = close(term)
+            ends = kinks_of(term, n)
         if ends and all(end.is_Rational and end < FINITE_SUPPORT_LIMIT for end in ends):
             last = int(max(ends)) + 1
             late = term.xreplace({test: test.xreplace({n: sp.Integer(last)}) for test in term.atoms(sp.Rel)})
@@ -138,12 +153,14 @@ class SeriesSum(_Fold):
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         """Polynomials times geometric terms."""
-        (n, term), (low, high) = self.opened(), self.operands
+        n, term = self.opened()
+        low, high = self.operands
         try:
             total = geometric_sum(close(term, thorough), n, low, high, thorough)
         except NoRule:
             return None
-        return total if agrees(total := tidy(total, thorough), self) else None
+        total = tidy(total, thorough)
+        return total if agrees(total, self) else None
 
 
 class SeriesProduct(_Fold):
@@ -153,7 +170,8 @@ class SeriesProduct(_Fold):
     operation, notation = sp.Mul, sp.Product
 
     def precise(self, low: Number, high: Number, *values: Number) -> Number:
-        mp, (term,) = context(), self.functions(values)
+        mp = context()
+        (term,) = self.functions(values)
         if high - low > PRECISE_TERM_LIMIT // 10:
             raise PrecisionUnavailable
         return mp.fprod(term(low + k) for k in range(int(mp.floor(high - low)) + 1))
@@ -166,7 +184,8 @@ class SeriesProduct(_Fold):
 
     def by_rule(self, thorough: bool) -> sp.Expr | None:
         """Constants, and exponentials of what ``SeriesSum`` can sum."""
-        (n, term), (low, high) = self.opened(), self.operands
+        n, term = self.opened()
+        low, high = self.operands
         constant, rest = close(term, thorough).as_independent(n, as_Add=False)
         if high == sp.oo or not (rest == 1 or isinstance(rest, sp.exp)):
             return None

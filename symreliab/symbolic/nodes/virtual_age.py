@@ -28,7 +28,8 @@ class VirtualAgeCount(Deferred):
         return int(self.body.expressions[4])
 
     def kernel_arguments(self) -> Sequence[object]:
-        variables, (spent, hazard, *_) = self.body.variables, self.body.expressions
+        variables = self.body.variables
+        spent, hazard, *_ = self.body.expressions
         forms = [(variables, close(part, thorough=False)) for part in (spent, hazard)]
         return [*forms, ((), kinks_of(sp.Tuple(spent, hazard), *variables)), self.model_kind, self.order]
 
@@ -51,7 +52,8 @@ class VirtualAgeCount(Deferred):
         return moved_kinks(kinks_of(spent, x), self.operands[0], variable)
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
-        (t, factor), (x, *forms, _) = self.operands, self.opened()
+        t, factor = self.operands
+        x, *forms, _ = self.opened()
         if (factor - 1).is_zero or not close(forms[1], thorough=False).has(x) or (t == 0 and not self.order):
             return close(forms[self.order].xreplace({x: t}), thorough)
         return (
