@@ -22,6 +22,7 @@ from functools import partial
 import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, take
+from symreliab.numeric.errors import collect_errors
 from symreliab.numeric.integration.periodic import recurring_cuts
 from symreliab.numeric.integration.remainders import geometric_remainder, slow_remainder
 from symreliab.numeric.polynomials import gauss_error, gauss_rule
@@ -168,6 +169,27 @@ class AdaptiveQuadrature:
         """The mapped integrand of one piece."""
         return self.sample(u[None], np.array([piece]))[0]
 
+    def distant_remainder(self, piece: int, edge: float) -> tuple[float, float] | None:
+        """The integral beyond the edge and its error, if the integrand dies away before float64 ends.
+
+        An integrand that still grows at the edge may only have a scale of 1e100 or 1e-100. A formula that
+        overflows also drops to zero, but at once. So a value that is negligible and yet not zero is needed.
+        """
+        direction = np.sign(edge)
+        unit = abs(self.start[piece]) if self.infinite[piece] else abs(self.end[piece])
+        farthest = min(np.log(1e300) - direction * np.log(unit or 1.0), 700)
+        left = np.arange(abs(edge), farthest)
+        with collect_errors():
+            sizes = abs(self.sample_one(piece, direction * left))
+        is_usable = np.logical_and.accumulate((sizes > 0) & (sizes < np.inf))
+        negligible = np.flatnonzero(is_usable & (sizes < NEGLIGIBLE_EDGE * np.maximum.accumulate(sizes)))
+        if not negligible.size:
+            return None
+        nodes, weights, _ = gauss_rule(QUADRATURE_ORDER)
+        u = direction * (left[: negligible[0], None] + nodes)
+        values = self.sample_one(piece, u.ravel()).reshape(u.shape)
+        return (values @ weights).sum(), gauss_error(values).sum()
+
     def add_remainder(self, edge_values: Array, edge: float, is_open: Array) -> None:
         """Add what lies beyond one end of each piece's panels, given values one unit of u apart there.
 
@@ -180,6 +202,11 @@ class AdaptiveQuadrature:
             fitted, fitted_error = slow_remainder(partial(self.sample_one, piece), edge)
             if fitted_error < error[piece]:
                 remainder[piece], error[piece] = fitted, fitted_error
+        for piece in np.flatnonzero(is_open & matters & np.isinf(remainder)).tolist():
+            distant = self.distant_remainder(piece, edge)
+            if distant is not None:
+                remainder[piece], error[piece] = distant
+                self.magnitude[self.owner[piece]] += abs(remainder[piece])
         pieces = np.arange(self.start.size)
         self.total = self.total + self.sum_by_integral(np.where(matters, remainder, 0.0), pieces)
         self.error += self.sum_by_integral(np.where(matters, error, 0.0), pieces)
