@@ -198,7 +198,8 @@ def _steady_unavailability(model: System) -> float:
 def _up_or_down(models: Several[System], up: bool, until: float | None, ax: Axes | None) -> Axes:
     pairs = labelled(models, System, "a FaultTree, a BlockDiagram or a repairable unit")
     end = end_of_axis(until, (_span(model) for _, model in pairs))
-    ax, top = axes(ax), 0.0
+    ax = axes(ax)
+    top = 0.0
     for label, model in pairs:
         times = grid(end, _test_times(model, end))
         down = model.unavailability(times) if isinstance(model, RepairableUnit) else model.probability(times)

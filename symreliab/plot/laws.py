@@ -33,7 +33,7 @@ def _draw_atoms(ax: Axes, law: Lifetime, function: str, color: str) -> None:
     for time, mass in law._atoms():
         time, share = float(time), float(mass)
         if function == "hazard":
-            share /= (share + law.sf(time)) or 1
+            share /= (share + float(law.sf(time))) or 1
         ax.annotate(
             f"{share:.3g}",
             (time, 0),

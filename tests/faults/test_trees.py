@@ -67,7 +67,7 @@ def test_published_style_values():
     assert mean.is_Rational and float(mean) == approx(0.4607031857031857, rel=1e-14)
 
 
-@settings(max_examples=40)
+@settings(max_examples=2 * settings().max_examples)
 @given(tops(), chances)
 def test_coherent_trees_against_enumeration(top, values):
     tree, table = sr.FaultTree(top, dict(zip(E, values, strict=True))), truth_table(top)
@@ -94,7 +94,7 @@ def test_coherent_trees_against_enumeration(top, values):
         assert [float(found[name][event]) for name in MEASURES] == approx(expected, rel=1e-10, abs=0)
 
 
-@settings(max_examples=40)
+@settings(max_examples=2 * settings().max_examples)
 @given(tops(*NEGATING))
 def test_negation_against_enumeration(top):
     values = [sp.Rational(n + 1, 11) for n in range(7)]
@@ -107,7 +107,7 @@ def test_negation_against_enumeration(top):
     assert tree.is_coherent == (rising and 0 < len(holds) < len(STATES))
 
 
-@settings(max_examples=8)
+@settings(max_examples=settings().max_examples // 2)
 @given(tops(), st.sampled_from(MEASURES))
 def test_formulas_against_numbers(top, measure):
     tree = sr.FaultTree(top, {x: sr.Weibull(shape=2, scale=(n + 1) / lam) for n, x in enumerate(E)})
@@ -119,7 +119,6 @@ def test_formulas_against_numbers(top, measure):
     assert found == approx(expected, rel=1e-10)
 
 
-@settings(max_examples=10)
 @given(tops())
 def test_a_tree_against_its_dual_block_diagram(top):
     laws = {x: sr.Weibull(shape=1.5, scale=n + 1.0) for n, x in enumerate(E)}

@@ -53,7 +53,7 @@ def test_staggered_channels():
     assert sr.lambdify(b, formula)([8760, 4380, 13140]) == approx([found[0], found[1], found[1]], rel=1e-10)
 
 
-@settings(max_examples=6)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.lists(st.tuples(st.sampled_from([1, 2, 3]), st.integers(0, 7)), min_size=3, max_size=3))
 def test_the_steady_value_is_the_average_over_a_period(schedules):
     units = [sr.ProofTested(sr.Exponential(rate=lam), interval=x, offset=sp.S(y) / 2) for x, y in schedules]

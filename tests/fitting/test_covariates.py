@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -65,7 +65,6 @@ def test_every_form_of_one_model_has_one_likelihood(law):
     assert motorettes(law).log_likelihood == pytest.approx(-146.2542960754, rel=1e-10)
 
 
-@settings(max_examples=15)
 @given(st.floats(-9, 9), st.floats(-9, 9))
 def test_the_units_of_time_and_stress_change_nothing(time, stress):
     scaled = sr.fit(

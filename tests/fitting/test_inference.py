@@ -118,7 +118,10 @@ def test_censored_statistics_match_their_integrals():
     assert [found.cramer_von_mises.statistic, found.anderson_darling.statistic] == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("design", ["complete", "withdrawn", "stopped", "stressed"])
+@pytest.mark.parametrize(
+    "design",
+    ["stressed", *(pytest.param(x, marks=pytest.mark.slow) for x in ("complete", "withdrawn", "stopped"))],
+)
 def test_p_values_are_uniform_under_the_true_law(design):
     generator, load, found = np.random.default_rng(5), np.repeat([1.0, 3], 15), []
     for _ in range(80):

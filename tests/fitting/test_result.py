@@ -73,6 +73,7 @@ def test_delta_method_for_a_renewal_function():
     assert found == pytest.approx(np.sqrt(slopes @ result.covariance @ slopes), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_intervals_cover_95_percent(fitted):
     truth, generator = sr.Weibull(shape=2.5, scale=10), np.random.default_rng(1)
     wanted = {

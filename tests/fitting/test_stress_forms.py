@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -34,6 +34,7 @@ def log_linear(law, lives, column):
 
 
 @pytest.mark.parametrize("form", FORMS)
+@settings(max_examples=settings().max_examples // 2)
 @given(st.sampled_from(list(LAWS)), st.floats(-3, 3), st.floats(-2, 2), st.integers(0, 1000))
 def test_a_form_with_a_reference_stress(form, law, time_unit, stress_unit, seed):
     life, linearised = FORMS[form]

@@ -168,7 +168,7 @@ def test_any_sequence_against_a_scan(periods):
     assert [rate, scan[int(at) - 1]] == approx([scan.min()] * 2, rel=1e-11)
 
 
-@settings(max_examples=4)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.floats(2, 50), st.floats(0.2, 3))
 def test_each_special_model_is_the_general_one(scale, length):
     def law(j):

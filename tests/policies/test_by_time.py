@@ -190,7 +190,7 @@ POLICIES = {
 
 
 @pytest.mark.parametrize("kind", POLICIES)
-@settings(max_examples=4)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.floats(2, 6), st.floats(5, 50), units, units)
 def test_scaling_time_or_money_scales_the_answer(kind, shape, ratio, unit, money):
     at, rate = best(policy := POLICIES[kind](weibull(shape, 1.0), ratio, 1))

@@ -78,7 +78,7 @@ def test_the_first_costs():
     assert sr.expansion(UNDISCOUNTED.expected_cost(20, t), t, terms=1) == 5 * t**3 / 40**3
 
 
-@settings(max_examples=5)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.floats(0.6, 5), st.floats(-9, 9), st.floats(0.2, 2), st.floats(0, 1))
 def test_symbols_and_any_unit_of_time_give_the_same_cost(shape, decades, age, start):
     policy = sr.AgeReplacement(sr.Weibull(shape=k, scale=b), failure_cost=5, planned_cost=1, discount=0.1 / b)

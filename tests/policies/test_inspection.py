@@ -105,7 +105,7 @@ def test_cheap_inspections():
     assert float(leading.subs(c, 1e-4)) == approx(float(sequential(cost=1e-4).optimum().value), rel=1e-3)
 
 
-@settings(max_examples=4)
+@settings(max_examples=settings().max_examples // 4)
 @given(st.floats(0.8, 4), st.floats(-9, 9), st.floats(0.01, 1))
 def test_symbols_and_any_unit_of_time_give_the_same_optima(shape, decades, ratio):
     law, values = sr.Weibull(shape=k, scale=b), {k: shape, b: 10**decades}

@@ -52,6 +52,7 @@ def test_processes_give_the_same_numbers():
         assert answers(pool) == answers(None)
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_numbers(tmp_path):
     import dask
     from distributed import Client, LocalCluster

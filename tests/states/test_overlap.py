@@ -60,7 +60,7 @@ def test_a_rare_failure_of_a_cold_pair_keeps_its_digits():
 
 
 @pytest.mark.parametrize("build", [cold_pair, restarting])
-@settings(max_examples=4)
+@settings(max_examples=settings().max_examples // 4)
 @given(first=st.floats(0.1, 3), second=st.floats(3.5, 8))
 def test_with_exponential_laws_it_is_the_markov_chain(build, first, second):
     model = build(memoryless(first), memoryless(second))
@@ -91,7 +91,7 @@ def test_an_exact_overlap_agrees_with_simulation(model):
     assert abs(twin.steady_frequency(1, 0, horizon=80).z_score(float(model.steady_frequency(1, 0)))) < 4
 
 
-@settings(max_examples=8)
+@settings(max_examples=settings().max_examples // 2)
 @given(st.integers(1, 4), st.floats(0.05, 0.95))
 def test_overlapping_phases_are_independent_units(shape, share):
     first = sr.Gamma(shape=shape, rate=1.5)

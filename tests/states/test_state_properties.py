@@ -2,7 +2,7 @@
 
 import numpy as np
 import sympy as sp
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -75,6 +75,7 @@ def test_an_erlang_activity_equals_its_phases(diagram, phases, speed):
     diagrams(),
     st.sampled_from([sr.Gamma(shape=2, rate=3), sr.Deterministic(value=1), sr.Exponential(rate=2)]),
 )
+@settings(max_examples=settings().max_examples // 2)
 def test_symbolic_then_substituted_equals_numeric(diagram, law):
     symbols = {
         rate: sp.Symbol(f"q{n}", positive=True) for n, rate in enumerate(sorted(set(diagram[0].values())))

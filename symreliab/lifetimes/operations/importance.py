@@ -117,7 +117,7 @@ def importance_formula(diagram: Data, limit: int, chances: list[sp.Expr], measur
 
 
 def importance_numbers(
-    diagram: Data, limit: int, chances: list[Value], measure: str, parts: Sequence[int]
+    diagram: Data, limit: int, chances: Sequence[Value], measure: str, parts: Sequence[int]
 ) -> list[Value]:
     """The importances of several parts, for ``chances`` that are floats or arrays."""
     count = len(chances) // 2
