@@ -229,7 +229,9 @@ class RenewalProcess(Process):
         # Late on the two squares cancel, so the trend t / mean is taken out of both beforehand.
         x = variable()
         matters = sealed((1 + x / mean) * law._under_integrals()._sf(x)) > 1e-15
-        tail = sp.Piecewise((1 - law.restricted_mean(x) / mean, matters), (0, True))
+        y = variable()
+        # One less the restricted mean over the mean would cancel all along the tail.
+        tail = sp.Piecewise((integral(law._sf(y), y, x, sp.oo) / mean, matters), (0, True))
         excess = transform_of(tail, x, s) / survival
         own = excess - self._original._transforms(s)[1] / survival
         lead = (

@@ -175,7 +175,6 @@ def test_the_best_age_for_costly_failures_is_finite_only_where_the_hazard_rises(
     assert found.subs(k, Rational(1, 2)) == oo
 
 
-@pytest.mark.slow
 def test_the_variance_of_a_count_grows_at_its_textbook_rate():
     law = sr.Weibull(shape=3, scale=1)
     rate = sr.limit(sr.RenewalProcess(law).count_variance(t) / t, t, sp.oo)

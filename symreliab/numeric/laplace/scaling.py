@@ -16,6 +16,8 @@ from symreliab.numeric.search.roots import refine_root
 
 #: The times, in units of the clock, at which two problems must agree to count as one.
 SCALING_PROBES = np.array([1e-6, 1e-3, 0.03, 0.2, 0.45, 0.7, 0.9, 1.15, 1.5, 2.2, 4.0, 15.0, 300.0])[:, None]
+#: The error of a clock. It must be far below the 1e-10 to which two problems are compared.
+CLOCK_TOLERANCE = 1e-14
 
 
 class Scaling(NamedTuple):
@@ -35,12 +37,14 @@ def crossing_time(signal: Function, parameters: Sequence[Numbers]) -> Array:
 
     def excess(t: Array, sign: Numbers, *values: Numbers) -> Array:
         found = sign * (filled(signal(t, *values), t.shape).real - 0.5)
-        return np.where(np.isnan(found), 1.0, found)  # A formula fails only late, where it overflows.
+        found[abs(found) < CLOCK_TOLERANCE] = 0.0
+        found[np.isnan(found)] = 1.0  # A formula fails only late, where it overflows.
+        return found
 
     size = max(map(np.size, parameters), default=1)
     low, high = np.full(size, 1e-28), np.full(size, 1e28)
     sign = np.where(filled(signal(low, *parameters), low.shape).real > 0.5, -1.0, 1.0)
-    time = refine_root(excess, low, high, [sign, *parameters], tolerance=1e-14)
+    time = refine_root(excess, low, high, [sign, *parameters], tolerance=CLOCK_TOLERANCE)
     is_crossing = (excess(time, sign, *parameters) < 0.25) & (time < high)
     return np.where(is_crossing, time, np.nan)
 

@@ -59,34 +59,43 @@ def refine_root(
         If it is positive, any root will do. The search then ends at an exact zero, or when the bracket's
         relative width is below the tolerance.
     """
-    ends = np.array([low, high], float).view(np.int64)
-    values = np.full(ends.shape, np.nan)
-    if end_values is not None:
-        values[:] = end_values
-    last_moved = np.full(low.size, -1)
-    recent_widths = np.full((3, low.size), np.iinfo(np.int64).max)
+    low, high = np.array([low, high], float).view(np.int64)
+    at_low, at_high = end_values or np.full((2, low.size), np.nan)
+    roots = high.copy()
+    rows = np.arange(low.size)
+    high_moved_last = np.zeros(low.size, bool)
+    # The bracket's widths before the last three steps, oldest first.
+    recent_widths = [np.full(low.size, np.iinfo(np.int64).max)] * 3
     final_width = max(int(tolerance / EPSILON), 1)
     while True:
-        rows = np.flatnonzero(ends[1] - ends[0] > final_width)
+        width = high - low
+        going = width > final_width
+        if not going.all():
+            roots[rows] = high
+            state = [rows, low, high, width, at_low, at_high, high_moved_last, *recent_widths]
+            rows, low, high, width, at_low, at_high, high_moved_last, *recent_widths = take(state, going)
+            parameters = take(parameters, going)
         if not rows.size:
-            return ends[1].view(float)
-        width = ends[1, rows] - ends[0, rows]
-        with np.errstate(all="ignore"):
-            share = values[0, rows] / (values[0, rows] - values[1, rows])
-        by_secant = (share > 0) & (width < WIDEST_SECANT) & (width <= recent_widths[0, rows] // 2)
-        step = (width * np.where(by_secant, share, 0.5)).astype(np.int64)
-        trial = ends[0, rows] + np.minimum(np.maximum(step, 1), width - 1)
-        value = filled(function(trial.view(float), *take(parameters, rows)), rows.shape)
+            return roots.view(float)
 
-        side = (value >= 0).astype(int)
+        with np.errstate(all="ignore"):
+            share = at_low / (at_low - at_high)
+        by_secant = (share > 0) & (width < WIDEST_SECANT) & (width <= recent_widths[0] // 2)
+        step = (width * np.where(by_secant, share, 0.5)).astype(np.int64)
+        trial = low + np.minimum(np.maximum(step, 1), width - 1)
+        value = filled(function(trial.view(float), *parameters), rows.shape)
+
+        high_moves = value >= 0
         # The Illinois rule: when one end moves twice in a row, halve the value at the other.
-        values[1 - side, rows] /= np.where(by_secant & (side == last_moved[rows]), 2, 1)
-        ends[side, rows] = trial
-        values[side, rows] = value
-        last_moved[rows] = side
-        recent_widths[:, rows] = [*recent_widths[1:, rows], width]
+        factor = np.where(by_secant & (high_moves == high_moved_last), 0.5, 1.0)
+        at_low = np.where(high_moves, at_low * factor, value)
+        at_high = np.where(high_moves, value, at_high * factor)
+        low = np.where(high_moves, low, trial)
+        high = np.where(high_moves, trial, high)
         if tolerance:
-            ends[0, rows[value == 0]] = trial[value == 0]
+            low = np.where(value == 0, trial, low)
+        high_moved_last = high_moves
+        recent_widths = [*recent_widths[1:], width]
 
 
 def first_crossing(function: Function, parameters: Sequence[Numbers]) -> Array:
