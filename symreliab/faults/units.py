@@ -13,8 +13,8 @@ from collections.abc import Callable, Iterable
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
-from symreliab.lifetimes.laws.from_transform import standby
 from symreliab.lifetimes.laws.named import Exponential
+from symreliab.lifetimes.operations.standby import standby
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity

@@ -2,8 +2,8 @@
 
 # Importing these modules registers the laws that the methods of ``Lifetime`` return.
 from symreliab.lifetimes.base.lifetime import Lifetime
-from symreliab.lifetimes.laws import abstract, foreign  # noqa: F401
-from symreliab.lifetimes.laws.from_transform import standby
+from symreliab.lifetimes.laws import abstract, from_scipy, from_sympy, from_transform, typed  # noqa: F401
+from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.named import (
     Exponential,
     Gamma,
@@ -16,10 +16,20 @@ from symreliab.lifetimes.laws.named import (
     Weibull,
 )
 from symreliab.lifetimes.laws.phase_type import PhaseType
-from symreliab.lifetimes.operations import derived, distortions, frailty, mapped, truncation  # noqa: F401
-from symreliab.lifetimes.operations.mixtures import Deterministic, Discrete, Mixture
+from symreliab.lifetimes.operations import (  # noqa: F401
+    ageing,
+    distortions,
+    frailty,
+    location_scale,
+    mapped,
+    order_statistics,
+    truncation,
+)
+from symreliab.lifetimes.operations.block_diagram import BlockDiagram
+from symreliab.lifetimes.operations.mixtures import Discrete, Mixture
+from symreliab.lifetimes.operations.standby import standby
 from symreliab.lifetimes.operations.strength import stress_strength
-from symreliab.lifetimes.operations.systems import BlockDiagram, k_out_of_n, parallel, series
+from symreliab.lifetimes.operations.systems import k_out_of_n, parallel, series
 
 __all__ = [
     "BlockDiagram",

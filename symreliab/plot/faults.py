@@ -10,7 +10,7 @@ from symreliab.faults.events import Event, OnDemand
 from symreliab.faults.units import RepairableUnit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.named import Exponential
-from symreliab.lifetimes.operations.systems import BlockDiagram
+from symreliab.lifetimes.operations.block_diagram import BlockDiagram
 from symreliab.modelling.domains import AGE, COUNT
 from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (

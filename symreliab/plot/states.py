@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from symreliab.faults import FaultTree
-from symreliab.lifetimes.operations.systems import BlockDiagram
+from symreliab.lifetimes.operations.block_diagram import BlockDiagram
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.plot.drawing import (
     FIRST_POINT,

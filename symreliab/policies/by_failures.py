@@ -12,7 +12,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.lifetimes.base.quantities import minus_log
-from symreliab.lifetimes.laws.from_transform import Standby
+from symreliab.lifetimes.operations.standby import Standby
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Scalar
 from symreliab.policies.core import HUGE, LONG_COUNT_SEARCH, CountSearch, Extent, Policy, step_ratio

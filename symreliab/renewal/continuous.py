@@ -1,14 +1,28 @@
-"""Renewal processes in continuous time (Jiang, Shu and Benhabib, sections 3.1 and 4.2)."""
+"""Renewal processes in continuous time.
+
+Each quantity solves a renewal equation, and so is the inverse of a Laplace transform. It prints in the
+textbook's form, with 1 - f*(s). That difference cancels for a small s, so it is computed as s times the
+transform of the survival function.
+
+References
+----------
+Cox (1962), Renewal Theory, Methuen. The average age follows Jiang, Shu and Benhabib, sections 3.1 and 4.2.
+"""
+
+from functools import partial
 
 import numpy as np
 import sympy as sp
+from scipy import special
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity, unless_infinite
 from symreliab.modelling.types import Argument, Time, Value
-from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError, NoSteadyStateError, collect_errors
+from symreliab.renewal.counts import chances_of_at_least
 from symreliab.renewal.equation import (
     SummaryRows,
     as_lasting,
@@ -25,7 +39,22 @@ from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 from symreliab.symbolic.nodes.inverse import inverse_of
 
+#: The farthest from its mean that the distribution of a count is computed.
 COUNT_RANGE_LIMIT = 3000
+#: That distribution may leave out this much probability above its range, and below it. Smaller single
+#: probabilities than the last are rounding error.
+UPPER_TAIL, LOWER_TAIL, NEGLIGIBLE_CHANCE = 1e-12, 1e-11, 1e-13
+#: From this count on, all the probabilities come from one characteristic function. They must agree with
+#: separate inversions to the tolerance.
+LARGE_COUNT, AGREEMENT_TOLERANCE = 100, 1e-9
+#: From this count on, its variance is close to the linear trend.
+HUGE_COUNT = 10**6
+#: After so many mean lives the usual formula of the count's variance cancels, and at the time it overflows.
+LATE_LIVES, OVERFLOW_TIME = 100, 10**300
+#: An integral of the survival function's tail is dropped below this share of the mean.
+NEGLIGIBLE_TAIL = 1e-15
+#: The rate is not accurate enough to settle within a smaller tolerance than this.
+LEAST_TOLERANCE = 1e-9
 
 
 class Process(Model):
@@ -38,24 +67,25 @@ class Process(Model):
         return self.first or self.lifetime
 
     def _ever_replaced(self) -> sp.Expr:
-        """The chance that the original part fails at all."""
+        """Return the chance that the original part fails at all."""
         if self.first is None or self.first._has_all_moments():
             return sp.S.One
         survivors = self.first._sf(sp.oo)
         return self.first.laplace(0) if survivors.has(sp.nan, sp.oo, sp.zoo) else 1 - survivors
 
     def _unless_ages_diverge(self, age: sp.Expr) -> sp.Expr:
-        """The replaced parts' share of the steady average age, unless a heavy tail makes it infinite."""
+        """Return the replacement parts' steady average age, or infinity if their tail is too heavy."""
         return self.lifetime._if_finite(self.lifetime.moment(2), age)
 
     def _with_original_age(self, age: sp.Expr) -> sp.Expr:
-        """The steady average age, with the limit of t sf(t), which very old original parts add."""
+        """Add the share of very old original parts, which is the limit of t sf(t), to the average age."""
         if self.first is None or self.first._has_all_moments():
             return age
-        if (mean := self.first.mean()).is_number and float(mean) < np.inf:
+        t, mean = variable(), self.first.mean()
+        if mean.is_number and float(mean) < np.inf:
             return age
         try:
-            return age + limit((t := variable()) * self.first.sf(t), t, sp.oo)
+            return age + limit(t * self.first.sf(t), t, sp.oo)
         except ModelError:
             if mean.is_number:
                 raise
@@ -92,10 +122,11 @@ class RenewalProcess(Process):
         )
 
     def _textbook(self, s: sp.Expr) -> sp.Expr:
+        """Return the rate's transform as it is printed."""
         return self._original.laplace(s) / (1 - self.lifetime.laplace(s))
 
     def _stable(self, s: sp.Expr) -> sp.Expr:
-        """The rate's transform, with 1 - f* as s times the survival function's transform."""
+        """Return the rate's transform in the form that does not cancel."""
         return self._original._transforms(s)[0] / (s * self.lifetime._transforms(s)[1])
 
     @quantity(s=TRANSFORM_VARIABLE)
@@ -108,9 +139,9 @@ class RenewalProcess(Process):
             The variable of the transform.
         """
         first, law = self._original, self.lifetime
-        return equivalent(first.laplace(s), first._transforms(s)[0]) / equivalent(
-            1 - law.laplace(s), s * law._transforms(s)[1]
-        )
+        numerator = equivalent(first.laplace(s), first._transforms(s)[0])
+        denominator = equivalent(1 - law.laplace(s), s * law._transforms(s)[1])
+        return numerator / denominator
 
     @quantity(s=TRANSFORM_VARIABLE)
     def expected_count_transform(self, s: Time) -> Value:
@@ -124,11 +155,10 @@ class RenewalProcess(Process):
         return self.rate_transform(s) / s
 
     def _age_transforms(self, s: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-        """The average age's transform in textbook form, and the replaced parts' share in stable form."""
+        """Return the average age's transform as printed, and the replacement parts' share in stable form."""
         original, later = (-((1 - law.laplace(s)) / s).diff(s) for law in (self._original, self.lifetime))
-        return original + self._textbook(s) * later, -self._stable(s) * self.lifetime._transforms(s)[1].diff(
-            s
-        )
+        replaced = -self._stable(s) * self.lifetime._transforms(s)[1].diff(s)
+        return original + self._textbook(s) * later, replaced
 
     @quantity(s=TRANSFORM_VARIABLE)
     def average_age_transform(self, s: Time) -> Value:
@@ -139,10 +169,12 @@ class RenewalProcess(Process):
         s : number, expression or array
             The variable of the transform.
         """
-        textbook, replaced = self._age_transforms(x := variable())
+        x = variable()
+        textbook, replaced = self._age_transforms(x)
         return equivalent(textbook, replaced - self._original._transforms(x)[1].diff(x)).xreplace({x: s})
 
     def _renewals(self, t: sp.Expr, density: bool) -> sp.Expr:
+        """Return the renewal function, or its density, by the law's own formula if it has one."""
         exact = None if self.first else self.lifetime._exact_renewals(t, density)
         if exact is not None and not exact.has(sp.Sum):
             return exact
@@ -195,9 +227,11 @@ class RenewalProcess(Process):
         textbook, replaced = self._age_transforms(s)
 
         def original(x: sp.Expr) -> sp.Expr:
+            """Return the original part's share of the average age."""
             return x * first._sf(x)
 
         def second(x: sp.Expr) -> sp.Expr:
+            """Return the first replacement's share."""
             at_once = dead_on_arrival(first) * x * law._sf(x)
             return at_once + integral(first.pdf(u) * (x - u) * law._sf(x - u), u, 0, x)
 
@@ -224,31 +258,61 @@ class RenewalProcess(Process):
         count, (density, survival) = self.expected_count(t), law._transforms(s)
         pairs = inverse_of(2 * self._textbook(s) * law.laplace(s) / (1 - law.laplace(s)) / s, s, t)
         early = inverse_of(2 * self._stable(s) * density / (s**2 * survival), s, t) + count - count**2
+        textbook = pairs + count - count**2
         if law._is_discrete() or close(mean, thorough=False) is sp.oo:
-            return equivalent(pairs + count - count**2, early)
-        # Late on the two squares cancel, so the trend t / mean is taken out of both beforehand.
-        x = variable()
-        matters = sealed((1 + x / mean) * law._under_integrals()._sf(x)) > 1e-15
-        y = variable()
+            return equivalent(textbook, early)
+        late = self._late_variance(t)
+        computation = sp.Piecewise((early, t < LATE_LIVES * mean), (late, t < OVERFLOW_TIME), (sp.oo, True))
+        return equivalent(textbook, computation)
+
+    def _late_variance(self, t: sp.Expr) -> sp.Expr:
+        """Return the count's variance with the trend t / mean taken out of both squares, where it cancels."""
+        s, x, law, mean = variable(), variable(), self.lifetime, self.lifetime.mean()
+        survival = law._transforms(s)[1]
+        matters = sealed((1 + x / mean) * law._under_integrals()._sf(x)) > NEGLIGIBLE_TAIL
         # One less the restricted mean over the mean would cancel all along the tail.
-        tail = sp.Piecewise((integral(law._sf(y), y, x, sp.oo) / mean, matters), (0, True))
-        excess = transform_of(tail, x, s) / survival
+        y = variable()
+        equilibrium_survival = sp.Piecewise((integral(law._sf(y), y, x, sp.oo) / mean, matters), (0, True))
+        excess = transform_of(equilibrium_survival, x, s) / survival
         own = excess - self._original._transforms(s)[1] / survival
-        lead = (
-            inverse_of(own / s, s, t, known=lambda _: 2) - 2
-        )  # it may be zero, so judge its error absolutely
-        late = (
-            inverse_of(
-                2 * (own + excess - 1) / (mean * s**2) + 2 * own * (excess - 1) / s, s, t, lambda x: x / mean
+        # The lead is M(t) - t / mean. It may be zero, so it is offset to have its error judged absolutely.
+        lead = inverse_of(own / s, s, t, known=lambda _: 2) - 2
+        transform = 2 * (own + excess - 1) / (mean * s**2) + 2 * own * (excess - 1) / s
+        return inverse_of(transform, s, t, lambda time: time / mean) - 2 * t / mean * lead + lead - lead**2
+
+    @quantity(s=TRANSFORM_VARIABLE)
+    def _survival_transform(self, s: Time, original: bool) -> Value:
+        return (self._original if original else self.lifetime)._transforms(s)[1]
+
+    def _large_count_tails(self, counts: Array, t: float) -> Array | None:
+        """Return P(N(t) >= n) for many large n at once, or None if that method is not confirmed here."""
+        first, law = self._original, self.lifetime
+        if (
+            counts[0] < LARGE_COUNT
+            or law._atoms()
+            or not (law._has_all_moments() and first._has_all_moments())
+        ):
+            return None
+
+        def log_transform(s: Array, original: bool) -> Array:
+            return special.log1p(-s * self._survival_transform(s, original=original))
+
+        # The range of counts covers the spread of the sums of lives, so twice its length in time holds them.
+        period = 2 * (counts.size * float(law.mean()) + float(first.mean()))
+        with collect_errors() as errors:
+            tails = chances_of_at_least(
+                counts,
+                t,
+                period,
+                partial(log_transform, original=True),
+                partial(log_transform, original=False),
             )
-            - 2 * t / mean * lead
-            + lead
-            - lead**2
-        )
-        return equivalent(
-            pairs + count - count**2,
-            sp.Piecewise((early, t < 100 * mean), (late, t < 10**300), (sp.oo, True)),
-        )
+        if tails is None or errors:
+            return None
+        # A law that is nearly on a lattice has high frequencies that the method does not see.
+        probes = counts.size // 2 + np.array([-counts.size // 16, 0, 1])
+        error = abs(tails[probes] - self._at_least(counts[probes], t)).max()
+        return tails if error < AGREEMENT_TOLERANCE else None
 
     @quantity(n=COUNT, t=TIME)
     def _at_least(self, n: Time, t: Time) -> Value:
@@ -270,17 +334,24 @@ class RenewalProcess(Process):
         self._require_numbers("count_distribution")
         t = NONNEGATIVE.number(t, "t")
         middle = int(self.expected_count(t))
-        # Far past the limit, the variance's trend shows that at once.
-        law = self.lifetime
-        trend = middle * float(law.variance() / law.mean() ** 2) if middle > 10**6 else 0
-        is_plain = COUNT_RANGE_LIMIT**2 < trend < np.inf
-        reach = 8 + int(4 * np.sqrt(trend if is_plain else max(self.count_variance(t), 0)))
+        law, variance = self.lifetime, 0.0
+        if middle > HUGE_COUNT:
+            # The trend of the variance is cheap, and shows at once if the range is far past the limit.
+            variance = middle * float(law.variance() / law.mean() ** 2)
+        if not COUNT_RANGE_LIMIT**2 < variance < np.inf:
+            variance = max(self.count_variance(t), 0)
+        reach = 8 + int(4 * np.sqrt(variance))
+        if middle - 2 * reach > LARGE_COUNT and 2 * reach <= COUNT_RANGE_LIMIT:
+            reach *= 2  # A large count is nearly normal, so it needs about eight standard deviations.
         while reach <= COUNT_RANGE_LIMIT:
             low = max(middle - reach, 0)
-            tails = np.asarray(self._at_least(np.arange(low + 1.0, middle + reach), t))
-            if tails[-1] < 1e-12 and (low == 0 or tails[0] > 1 - 1e-11):
+            counts = np.arange(low + 1.0, middle + reach)
+            tails = self._large_count_tails(counts, t)
+            if tails is None:
+                tails = np.asarray(self._at_least(counts, t))
+            if tails[-1] < UPPER_TAIL and (low == 0 or tails[0] > 1 - LOWER_TAIL):
                 chances = -np.diff(np.concatenate([np.ones(low + 1), tails, [0.0]]))
-                return np.trim_zeros(np.where(chances < 1e-13, 0.0, chances), "b")
+                return np.trim_zeros(np.where(chances < NEGLIGIBLE_CHANCE, 0.0, chances), "b")
             reach *= 2
         raise ModelError(
             f"the count at t = {t} spreads over more than {2 * COUNT_RANGE_LIMIT} values; "
@@ -340,8 +411,8 @@ class RenewalProcess(Process):
         tolerance : number, expression or array, optional
             The relative distance from the steady rate, at least 1e-9.
         """
-        self.steady_age()
-        if isinstance(tolerance, float) and 0 < tolerance < 1e-9:
+        self.steady_age()  # This refuses a process that never settles.
+        if isinstance(tolerance, float) and 0 < tolerance < LEAST_TOLERANCE:
             raise ModelError(f"tolerance must be at least 1e-9, got {tolerance}")
         return self._settling_time(tolerance)
 

@@ -1,4 +1,8 @@
-"""Populations maintained at fixed intervals (Shu and Flowers; Jiang, Shu and Benhabib, 3.2 and 4.1)."""
+"""Populations whose failed parts are replaced at fixed intervals.
+
+Each quantity solves a discrete renewal equation. The model is that of Shu and Flowers, and of Jiang, Shu and
+Benhabib, sections 3.2 and 4.1.
+"""
 
 from collections.abc import Callable
 
@@ -18,7 +22,10 @@ from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.sequences import renewal_sequence, whole_floor
 from symreliab.symbolic.nodes.sums import summation
 
+#: The most ages for which exact fractions are written out.
 EXACT_BIN_LIMIT = 2000
+#: The most steps times replacements for which the count's distribution is computed.
+COUNT_WORK_LIMIT = 10**8
 
 
 def _index() -> sp.Symbol:
@@ -60,11 +67,13 @@ class DiscreteRenewalProcess(Process):
         )
 
     def _survival(self, law: Lifetime, n: sp.Expr) -> sp.Expr:
+        """Return the chance that a part outlives n inspections."""
         return sp.Piecewise((1, n < 1), (on_grid(law._sf, n * self.interval), True))
 
     def _sequence(
         self, n: sp.Symbol, forcing: sp.Expr, step: sp.Expr, weight: sp.Expr | None = None
     ) -> sp.Expr:
+        """Solve the discrete renewal equation at a step, and convolve with ``weight`` if it is given."""
         return renewal_sequence(
             n,
             forcing,
@@ -79,7 +88,8 @@ class DiscreteRenewalProcess(Process):
 
     @quantity(step=INDEX)
     def _replaced(self, step: Time) -> Value:
-        return self._sequence(n := _index(), step_mass(self._original, self.interval, n), step)
+        n = _index()
+        return self._sequence(n, step_mass(self._original, self.interval, n), step)
 
     @quantity(t=TIME)
     def rate(self, t: Time) -> Value:
@@ -158,13 +168,15 @@ class DiscreteRenewalProcess(Process):
         return sp.Array([self._fraction(step, age) for age in range(step + 1)])
 
     def _total(self, law: Lifetime, weight: Callable[[sp.Expr], sp.Expr] = lambda n: 1) -> sp.Expr:
-        """The sum over all ages of the survival function, weighted."""
+        """Sum the survival function over all ages, with a weight."""
         n = _index()
         return weight(0) + summation(weight(n) * on_grid(law._sf, n * self.interval), n, 1, sp.oo)
 
     @quantity(z=PROBABILITY)
     def generating_function(self, z: Time) -> Value:
-        r""":math:`\sum_n q(n) z^n = P_1(z) / (1 - P_2(z))`, where :math:`P_k(z) = \sum_i p_k(i) z^i`.
+        r"""The generating function of the fractions replaced.
+
+        .. math:: \sum_n q(n) z^n = P_1(z) / (1 - P_2(z)), \qquad P_k(z) = \sum_i p_k(i) z^i
 
         Parameters
         ----------
@@ -174,7 +186,7 @@ class DiscreteRenewalProcess(Process):
         n, decay = _index(), sp.Dummy(positive=True)
 
         def beyond(law: Lifetime) -> sp.Expr:
-            """1 - P(z). Written with exp(-decay) for z, the sum is known to converge, and so can close."""
+            """Return 1 - P(z). With exp(-decay) for z, the sum is known to converge, and so can close."""
             damped = self._total(law, lambda n: sp.exp(-decay * n)).xreplace({decay: -sp.log(z)})
             return (1 - z) * equivalent(self._total(law, lambda n: z**n), damped)
 
@@ -191,13 +203,11 @@ class DiscreteRenewalProcess(Process):
         return step_mass(self._original if original else self.lifetime, self.interval, step)
 
     def _require_aperiodic(self) -> None:
+        """Refuse a law whose lives are all multiples of two or more intervals."""
         steps = self.lifetime._upper() / self.interval
         if self.free_symbols:
-            period = (
-                sp.ceiling(steps)
-                if len(self.lifetime._atoms()) == 1 and self.lifetime._is_discrete()
-                else sp.S.One
-            )
+            is_fixed_time = len(self.lifetime._atoms()) == 1 and self.lifetime._is_discrete()
+            period = sp.ceiling(steps) if is_fixed_time else sp.S.One
         elif steps < STEP_LIMIT:
             period = sp.Integer(
                 np.gcd.reduce(np.flatnonzero(self._mass(np.arange(float(steps) + 2), False) > 0))
@@ -254,7 +264,7 @@ class DiscreteRenewalProcess(Process):
         """
         self._require_numbers("count_distribution")
         steps = whole_steps(NONNEGATIVE.number(t, "t") / float(self.interval))
-        if steps * (1 + self.expected_count(float(t))) > 10**8:
+        if steps * (1 + self.expected_count(float(t))) > COUNT_WORK_LIMIT:
             raise ModelError(
                 "steps times replacements is past the limit of 1e8; "
                 "use a longer interval or a continuous process"

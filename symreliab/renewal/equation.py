@@ -1,4 +1,12 @@
-"""The renewal equation z = g + z * f."""
+"""The renewal equation z = g + z * f, where * is convolution and g is called the forcing.
+
+It is solved by inverting its Laplace transform. For a law on a lattice, whose solution is a staircase, the
+exact recurrence is used instead.
+
+References
+----------
+Feller (1971), An Introduction to Probability Theory and Its Applications, volume 2, chapter XI.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
@@ -21,35 +29,38 @@ from symreliab.symbolic.nodes.sequences import CommonSpan, renewal_sequence, who
 from symreliab.symbolic.nodes.sums import adopt
 
 Function = Callable[[sp.Expr], sp.Expr]
-#: What prints a model: a name, positional arguments and keywords.
 #: Labels, each with a function that gives the expression.
 SummaryRows: TypeAlias = Iterable[tuple[str, Callable[[], Value]]]
+#: The most steps of the recurrence on a lattice. Later times come from the transform.
 LATTICE_STEPS = 10**7
+#: A multiple of a step that is within this relative distance of a jump has reached it.
+GRID_TOLERANCE = sp.Rational(1, 2**46)
 
 
 def as_lasting(lifetime: Lifetime) -> Lifetime:
-    """The law of parts that follow one another, which cannot all be dead on arrival."""
+    """Return a law for parts that follow one another, and refuse one that is zero for certain."""
     if as_lifetime(lifetime, "lifetime")._upper().is_zero:
         raise ModelError(f"lifetime must not be zero for certain, or replacements never end; got {lifetime}")
     return lifetime
 
 
 def dead_on_arrival(law: Lifetime) -> sp.Expr:
-    """The chance of a life of zero."""
+    """Return the chance of a life of zero."""
     return sp.Add(*(mass for time, mass in law._atoms() if time == 0))
 
 
 def on_grid(function: Function, time: sp.Expr) -> sp.Expr:
-    """A function at a multiple of a step, forgiving rounding at its jumps: 3 * 0.3 has reached 0.9."""
-    formula = function(x := variable())
+    """Evaluate a function at a multiple of a step, allowing for rounding: 3 * 0.3 has reached 0.9."""
+    x = variable()
+    formula = function(x)
     nudged = formula.replace(
-        lambda part: part.is_Relational, lambda test: test.xreplace({x: x * (1 + sp.Rational(1, 2**46))})
+        lambda part: part.is_Relational, lambda test: test.xreplace({x: x * (1 + GRID_TOLERANCE)})
     )
     return equivalent(formula.xreplace({x: time}), nudged.xreplace({x: time}))
 
 
 def step_mass(law: Lifetime, interval: sp.Expr, n: sp.Expr) -> sp.Expr:
-    """The chance of failing in the n-th interval, from whichever tail keeps its digits."""
+    """Return the chance of failing in the n-th interval, from whichever tail keeps its digits."""
     survival, failure = (
         [on_grid(function, k * interval) for k in (n - 1, n)] for function in (law._sf, law._cdf)
     )
@@ -64,20 +75,23 @@ def step_mass(law: Lifetime, interval: sp.Expr, n: sp.Expr) -> sp.Expr:
 
 
 def span(law: Lifetime) -> sp.Expr:
-    """The step of the lattice that a discrete law lives on."""
+    """Return the step of the lattice that holds a discrete law's times."""
     return CommonSpan.of([abs(time) for time, _ in law._atoms()])
 
 
 def require_aperiodic(law: Lifetime) -> None:
     """Refuse a law on a lattice: its renewals stay in step for ever."""
-    if law._is_discrete() and not (period := close(span(law))).has(CommonSpan):
+    if not law._is_discrete():
+        return
+    period = close(span(law))
+    if not period.has(CommonSpan):
         raise NoSteadyStateError(
             f"there is no steady state: every life is a multiple of {period}, so the process is periodic"
         )
 
 
 def solve(law: Lifetime, forcing: Function, inverse: sp.Expr, t: sp.Expr, stepped: bool = False) -> sp.Expr:
-    """The solution at t: ``inverse`` or, for a law on a lattice, an exact recurrence.
+    """Return the solution at t, which is ``inverse`` or, for a law on a lattice, an exact recurrence.
 
     ``stepped`` says that the forcing changes only on the lattice.
     """
@@ -98,8 +112,9 @@ def solve(law: Lifetime, forcing: Function, inverse: sp.Expr, t: sp.Expr, steppe
 def renewed(
     law: Lifetime, forcing: Function, transform: Function, t: sp.Expr, stepped: bool = False
 ) -> sp.Expr:
-    """The solution of z = g + z * f. The forcing, which holds the worst singularities, is not inverted."""
-    density, survival = law._transforms(s := variable())
+    """Solve z = g + z * f. The forcing g has the worst singularities, so only z - g is inverted."""
+    s = variable()
+    density, survival = law._transforms(s)
     return solve(law, forcing, inverse_of(transform(s) * density / (s * survival), s, t, forcing), t, stepped)
 
 
@@ -141,11 +156,12 @@ class RenewalEquation(Model):
         return "RenewalEquation", [self.lifetime], {"forcing": self._forcing(t), "variable": t}
 
     def _forcing_transform(self, s: sp.Expr) -> sp.Expr:
-        return transform_of(self._forcing(x := variable()), x, s)
+        x = variable()
+        return transform_of(self._forcing(x), x, s)
 
     @quantity(s=TRANSFORM_VARIABLE)
     def transform(self, s: Time) -> Value:
-        r""":math:`z^*(s) = g^*(s) / (1 - f^*(s))`.
+        r"""The transform of the solution, :math:`z^*(s) = g^*(s) / (1 - f^*(s))`.
 
         Parameters
         ----------
@@ -159,7 +175,7 @@ class RenewalEquation(Model):
 
     @quantity(t=TIME)
     def solution(self, t: Time) -> Value:
-        """z(t).
+        """The solution z(t).
 
         Parameters
         ----------
@@ -180,7 +196,8 @@ class RenewalEquation(Model):
 
     @quantity()
     def _steady_value(self) -> sp.Expr:
-        return integral(self._forcing(x := variable()), x, 0, sp.oo) / self.lifetime.mean()
+        x = variable()
+        return integral(self._forcing(x), x, 0, sp.oo) / self.lifetime.mean()
 
     def _summary_rows(self) -> SummaryRows:
         t, s = self._variable("t"), self._variable("s")

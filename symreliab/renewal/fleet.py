@@ -13,6 +13,9 @@ from symreliab.numeric.sequences import quantile_of_total
 from symreliab.renewal.continuous import Process
 from symreliab.renewal.equation import SummaryRows
 
+#: The distribution of a count is not accurate enough for a higher confidence than this.
+CONFIDENCE_LIMIT = 1 - 1e-9
+
 
 class Socket(Model):
     """Positions in a product that hold the same kind of part.
@@ -128,6 +131,7 @@ class Fleet(Model):
         )
 
     def _chosen(self, socket: int | None) -> tuple[Socket, ...]:
+        """Return the socket at a position, or all the sockets for None."""
         if socket is not None and (isinstance(socket, bool) or socket not in range(len(self.sockets))):
             raise ModelError(
                 f"socket must be a position in sockets, from 0 to {len(self.sockets) - 1}, got {socket!r}"
@@ -137,6 +141,8 @@ class Fleet(Model):
     def _over_batches(
         self, t: sp.Expr, socket: int | None, formula: Callable[[Socket, sp.Expr], sp.Expr]
     ) -> sp.Expr:
+        """Sum a quantity of one position over the chosen sockets, and over the batches in service."""
+
         def one_unit(age: sp.Expr) -> sp.Expr:
             return sp.Add(*(part.count * formula(part, age) for part in self._chosen(socket)))
 
@@ -216,11 +222,10 @@ class Fleet(Model):
             The position of one socket, for its share alone.
         """
         end, level = (NONNEGATIVE.number(horizon, "horizon"), FRACTION.number(confidence, "confidence"))
-        if level > 1 - 1e-9:
+        if level > CONFIDENCE_LIMIT:
             raise ModelError(f"confidence must be at most 1 - 1e-9, got {confidence}")
-        if symbols := sp.Tuple(
-            *self.starts, *self.units, *(part.count for part in self.sockets)
-        ).free_symbols:
+        symbols = sp.Tuple(*self.starts, *self.units, *(part.count for part in self.sockets)).free_symbols
+        if symbols:
             raise ModelError(f"spares needs numbers for {', '.join(sorted(map(str, symbols)))}")
         return quantile_of_total(
             [

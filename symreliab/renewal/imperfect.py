@@ -1,4 +1,10 @@
-"""Repairs that make a unit younger, but not new (Kijima's virtual age)."""
+"""Repairs that make a unit younger, but not new, in Kijima's models of virtual age.
+
+References
+----------
+Kijima (1989), "Some results for repairable systems with general repair", Journal of Applied Probability 26,
+89-102.
+"""
 
 import sympy as sp
 
@@ -58,10 +64,11 @@ class ImperfectRepairProcess(Model):
             )
 
     def _node(self, node: type[VirtualAgeCount], t: sp.Expr) -> sp.Expr:
+        """Return the count or the rate, as the node's class says, by a simpler model where one applies."""
         x, law, renewals = variable(), self.lifetime._under_integrals(), RenewalProcess(self.lifetime)
         if self.age_factor.is_zero:
             return renewals.rate(t) if node.order else renewals.expected_count(t)
-        if law._atoms():  # the factor is 1
+        if law._atoms():  # With atoms the age factor is 1, which is minimal repair.
             return law.hazard(t) if node.order else law.cumulative_hazard(t)
         parts = [
             law.cumulative_hazard(x),
@@ -108,7 +115,8 @@ class ImperfectRepairProcess(Model):
             return RenewalProcess(self.lifetime).steady_rate()
         if self.kind == 2 and not (self.age_factor - 1).is_zero:
             return self._settled_rate()
-        return limit(self.lifetime.hazard(t := variable()), t, sp.oo)
+        t = variable()
+        return limit(self.lifetime.hazard(t), t, sp.oo)
 
     @quantity()
     def _settled_rate(self) -> sp.Expr:

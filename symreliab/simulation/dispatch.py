@@ -4,7 +4,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from symreliab.faults import AlternatingRenewal, FaultTree, ProofTested
-from symreliab.lifetimes.operations.systems import BlockDiagram
+from symreliab.lifetimes.operations.block_diagram import BlockDiagram
 from symreliab.modelling.domains import Domain
 from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.model import Model

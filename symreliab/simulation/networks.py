@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from symreliab.lifetimes.operations.systems import BlockDiagram
+from symreliab.lifetimes.operations.block_diagram import BlockDiagram
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError

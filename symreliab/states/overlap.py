@@ -14,7 +14,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime
-from symreliab.lifetimes.operations.mixtures import Deterministic
+from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import State
 from symreliab.numeric.errors import ModelError

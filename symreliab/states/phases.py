@@ -17,11 +17,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime
-from symreliab.lifetimes.laws.from_transform import Standby
 from symreliab.lifetimes.laws.named import Exponential, Gamma, Weibull
 from symreliab.lifetimes.laws.phase_type import PhaseType
-from symreliab.lifetimes.operations.derived import Scaled
+from symreliab.lifetimes.operations.location_scale import Scaled
 from symreliab.lifetimes.operations.mixtures import Mixture
+from symreliab.lifetimes.operations.standby import Standby
 from symreliab.lifetimes.operations.systems import Coherent
 from symreliab.states.rate_table import ONE, ZERO
 

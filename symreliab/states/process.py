@@ -26,8 +26,8 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
+from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.from_transform import FromTransform, TransformLaw
-from symreliab.lifetimes.operations.mixtures import Deterministic
 from symreliab.modelling.model import Shape, template
 from symreliab.numeric.markov.sparse_chain import EXIT, REWARD, START
 from symreliab.states.embedded_chain import reached

@@ -1,19 +1,20 @@
-"""Every law against its definition in mpmath, in float64 and in high precision.
-
-For a long sweep, run this file with ``--hypothesis-profile=default``.
-"""
+"""Every law against its definition in mpmath, in float64 and in high precision."""
 
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import symreliab as sr
 from tests.lifetimes.references import REFERENCES, decay, mp
+from tests.lifetimes.tiers import examples, one_in
 
-every_law = pytest.mark.parametrize("make", REFERENCES, ids=lambda make: make.__name__)
-few = settings(max_examples=max(1, settings().max_examples // 5))
+few = examples(2)
+
+
+def each_law(step, start):
+    return pytest.mark.parametrize("make", one_in(step, REFERENCES, start), ids=lambda make: make.__name__)
 
 
 def spread(low, high):
@@ -32,7 +33,7 @@ def near(value, tolerance=1e-10):
     return pytest.approx(float(value), rel=tolerance, abs=1e-290)
 
 
-@every_law
+@each_law(1, 0)
 @given(shapes, scales, levels)
 @example(0.2, 1e-9, 0.5)
 @example(50.0, 1e9, 0.5)
@@ -51,7 +52,7 @@ def test_functions_of_time_keep_their_digits_in_both_tails(make, k, b, level):
     assert float(1 - sf(mp.mpf(times[1]))) == near(level)
 
 
-@every_law
+@each_law(6, 1)
 @few
 @given(shapes, scales, levels)
 def test_integrals_match_mpmath(make, k, b, level):
@@ -84,7 +85,7 @@ def laws_from_domains(draw, kind):
     return values
 
 
-@pytest.mark.parametrize("kind", NAMED)
+@pytest.mark.parametrize("kind", one_in(3, NAMED, 1))
 @few
 @given(data=st.data(), level=levels)
 def test_numbers_formulas_and_evalf_agree(kind, data, level):
@@ -114,7 +115,7 @@ def test_values_outside_a_declared_domain_are_refused(kind):
                     kind(**{**good, name: bad})
 
 
-@every_law
+@each_law(4, 2)
 @given(shapes, scales, levels)
 def test_a_change_of_unit_rescales_the_answer(make, k, b, level):
     unit, other = make(k, 1.0).law, make(k, b).law
@@ -124,7 +125,7 @@ def test_a_change_of_unit_rescales_the_answer(make, k, b, level):
     assert other.laplace(1 / (b * t)) == near(unit.laplace(1 / t), 1e-9)
 
 
-@every_law
+@each_law(1, 0)
 def test_samples_follow_the_law(make):
     law, sf, *_ = make(1.7, 3.0)
     draws = np.sort(law.sample(4000, seed=1))[99::200]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -11,6 +11,7 @@ from sympy import Rational, exp
 
 import symreliab as sr
 from tests.expressions import a, b, c, closed, k, lam, t, units
+from tests.lifetimes.tiers import examples, one_in
 
 u, G = sp.Symbol("u", positive=True), sr.Lifetime.abstract("G")
 rank, size = sp.symbols("r n", integer=True, positive=True)
@@ -51,7 +52,7 @@ def test_closed_forms(make, value):
 
 
 @pytest.mark.parametrize("name", TWINS)
-@settings(max_examples=3)
+@examples(2)
 @given(st.floats(0.5, 3), st.floats(1.2, 3), units)
 def test_formulas_and_numbers_match_scipy(name, power, shape, scale):
     (general, twin), values = TWINS[name], {a: power, k: shape, b: scale}
@@ -64,7 +65,7 @@ def test_formulas_and_numbers_match_scipy(name, power, shape, scale):
         assert_allclose(sr.lambdify([t, *values], formula)(times, *values.values()), truths, rtol=1e-8)
 
 
-@pytest.mark.parametrize("name", TWINS)
+@pytest.mark.parametrize("name", one_in(3, TWINS))
 def test_each_works_in_a_policy_and_its_simulation(name):
     law = TWINS[name][0].subs({a: 2, k: 3, b: 100})
     policy = sr.AgeReplacement(law, failure_cost=9, planned_cost=1)

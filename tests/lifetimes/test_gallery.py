@@ -5,8 +5,10 @@ import pytest
 
 import symreliab as sr
 from tests.lifetimes.gallery import GALLERY, QUANTITIES, VALUES, decay, formula_of, law_of, mp, p, s, t
+from tests.lifetimes.tiers import one_in
 
-pytestmark = pytest.mark.parametrize("name", GALLERY)
+#: The quick tier takes the same few laws through every test, so that they share their derivations.
+pytestmark = pytest.mark.parametrize("name", one_in(7, GALLERY))
 TIME = 0.9
 
 

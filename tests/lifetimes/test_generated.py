@@ -2,38 +2,39 @@
 
 import numpy as np
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import symreliab as sr
 from tests.expressions import units, value_and_stated_error
 from tests.lifetimes.generated import b, generated_laws, t
+from tests.lifetimes.tiers import examples
 
 #: In units of the scale: from a probability near 1e-20 to a survival that 1 - cdf has long lost.
 SHARES = np.array([1e-7, 0.02, 0.8, 3.5])
 
 
-@settings(max_examples=6)
+@examples(3)
 @given(generated_laws, st.sampled_from(["sf", "cdf"]))
-def test_all_roads_to_a_number_agree(case, name):
+def test_all_evaluation_paths_agree(case, name):
     law, times = case.law(), case.values[b] * SHARES
     truths = [case.truth(case.cdf if name == "cdf" else 1 - case.cdf, time) for time in times]
     general, own = getattr(case.symbolic("sf"), name)(t), getattr(law, name)
     scope = {}
     exec(sr.export([t], own(t), name="f"), scope)
-    roads = {
+    paths = {
         "array": own(times),
         "exact time": [float(own(sp.Rational(str(time)))) for time in times],
         "subs": [float(own(t).subs(t, sp.Rational(str(time)))) for time in times],
         "lambdify": sr.lambdify([t, *case.values], general)(times, *case.values.values()),
         "export": scope["f"](times),
     }
-    for road, values in roads.items():
-        assert_allclose(values, truths, rtol=1e-9, err_msg=road)
+    for path, values in paths.items():
+        assert_allclose(values, truths, rtol=1e-9, err_msg=path)
 
 
-@settings(max_examples=6)
+@examples(3)
 @given(generated_laws, st.sampled_from(["pdf", "hazard"]))
 def test_the_way_that_a_law_is_typed_makes_no_difference(case, way):
     first, second, times = case.law(), case.law(way), case.values[b] * SHARES[1:3]
@@ -42,7 +43,7 @@ def test_the_way_that_a_law_is_typed_makes_no_difference(case, way):
     assert_allclose(second.quantile(0.3), first.quantile(0.3), rtol=1e-9)
 
 
-@settings(max_examples=5)
+@examples(2)
 @given(generated_laws, units)
 def test_the_unit_of_time_makes_no_difference(case, unit):
     def study(unit):

@@ -5,13 +5,14 @@ from itertools import product
 import mpmath
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from sympy import Piecewise, exp, log, oo
 
 from symreliab.symbolic.core.verification import agrees, is_stable
 from symreliab.symbolic.formulas.algebra.cases import by_cases
 from symreliab.symbolic.formulas.integration.integrate import integrate_by_rule
+from tests.lifetimes.tiers import examples, one_in
 
 x, t, a, b = sp.symbols("x t a b", positive=True)
 INTEGRANDS = [
@@ -29,8 +30,8 @@ INTEGRANDS = [
 ]
 
 
-@pytest.mark.parametrize("integrand", INTEGRANDS, ids=str)
-@settings(max_examples=max(1, settings().max_examples // 3))
+@pytest.mark.parametrize("integrand", one_in(3, INTEGRANDS), ids=str)
+@examples(2)
 @given(st.lists(st.floats(0.5, 3), min_size=3, max_size=3))
 def test_rules_match_mpmath_before_any_check(integrand, values):
     point = dict(zip((t, a, b), values, strict=True))

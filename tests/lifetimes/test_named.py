@@ -18,6 +18,7 @@ from tests.lifetimes.references import (
     phase_type,
     weibull,
 )
+from tests.lifetimes.tiers import one_in
 
 t, s, p, a, b, k = sp.symbols("t s p a b k", positive=True)
 
@@ -73,7 +74,7 @@ def test_hazards_go_on_where_survival_underflows(make):
     assert law.cumulative_hazard(times) == near([float(-mp.log(sf(x))) for x in map(mp.mpf, times)])
 
 
-@pytest.mark.parametrize("make", [inverse_gaussian, mixture])
+@pytest.mark.parametrize("make", one_in(2, [mixture, inverse_gaussian]))
 def test_far_hazards_hold_inside_a_kernel(make):
     """Kernels have no high precision to fall back on."""
     law, sf, *_ = make(2.0, 1.0)

@@ -3,13 +3,14 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from sympy import Rational, exp, oo
 
 import symreliab as sr
 from tests.expressions import a, b, closed, k, s, t, units
+from tests.lifetimes.tiers import examples, one_in
 
 LINDLEY = sr.Lifetime.from_pdf(a**2 / (1 + a) * (1 + t) * exp(-a * t), t)
 WEIBULL = sr.Weibull(shape=k, scale=b)
@@ -60,13 +61,16 @@ def test_fisher_information():
 
 @pytest.mark.parametrize(
     ("shape", "power", "name"),
-    [
-        (1, 1, "constant"),
-        (2, 2, "increasing"),
-        (0.5, 0.5, "decreasing"),
-        (2, 0.2, "bathtub"),
-        (0.5, 4, "unimodal"),
-    ],
+    one_in(
+        3,
+        [
+            (1, 1, "constant"),
+            (2, 2, "increasing"),
+            (0.5, 0.5, "decreasing"),
+            (2, 0.2, "bathtub"),
+            (0.5, 4, "unimodal"),
+        ],
+    ),
 )
 def test_the_shapes_of_an_exponentiated_weibulls_hazard(shape, power, name):
     law = sr.Lifetime.from_sf(1 - (1 - exp(-((t / b) ** k))) ** a, t)
@@ -81,7 +85,7 @@ def test_a_law_is_handed_to_scipy():
         LINDLEY.to_scipy()
 
 
-@settings(max_examples=6)
+@examples(3)
 @given(st.floats(1.1, 4), st.floats(5, 9), units)
 def test_a_typed_law_has_the_properties_that_scipy_gives_it(shape, power, scale):
     general, values = sr.Lifetime.from_sf((1 + (t / b) ** k) ** -a, t), {k: shape, a: power, b: scale}

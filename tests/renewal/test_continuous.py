@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from pytest import approx
@@ -10,11 +10,16 @@ from scipy import stats
 import symreliab as sr
 from tests.expressions import a, b, closed, k, lam, s, t, units
 from tests.lifetimes.references import REFERENCES, mp
+from tests.lifetimes.tiers import examples, one_in
 from tests.renewal.identities import convolution
 
 R = sp.Rational
-every_family = pytest.mark.parametrize("family", REFERENCES, ids=lambda family: family.__name__)
 shapes = st.floats(0.5, 8)
+
+
+def each_family(step, start):
+    families = one_in(step, REFERENCES, start)
+    return pytest.mark.parametrize("family", families, ids=lambda family: family.__name__)
 
 
 def weibull(shape, scale):
@@ -223,8 +228,8 @@ def test_a_periodic_process_has_no_steady_age():
         sr.RenewalProcess(sr.Discrete({10: 0.5, 15: 0.5})).steady_average_age()
 
 
-@every_family
-@settings(max_examples=3)
+@each_family(6, 1)
+@examples(2)
 @given(shapes, units, st.floats(0.2, 4))
 def test_the_residual_of_the_renewal_equation_vanishes(family, shape, unit, lives):
     case = family(shape, unit)
@@ -233,8 +238,8 @@ def test_the_residual_of_the_renewal_equation_vanishes(family, shape, unit, live
     assert process.expected_count(time) == approx(right, rel=1e-8, abs=1e-12)
 
 
-@every_family
-@settings(max_examples=3)
+@each_family(6, 1)
+@examples(2)
 @given(shapes, units)
 def test_rescaling_time_rescales_the_answer(family, shape, unit):
     one, other = (sr.RenewalProcess(family(shape, scale).law) for scale in (1.0, unit))
@@ -242,8 +247,8 @@ def test_rescaling_time_rescales_the_answer(family, shape, unit):
     assert_allclose(other.rate(times * unit) * unit, one.rate(times), rtol=1e-8, atol=1e-11)
 
 
-@every_family
-@settings(max_examples=3)
+@each_family(6, 1)
+@examples(2)
 @given(st.floats(4, 9), units)
 def test_the_transient_tends_to_the_steady_state(family, shape, unit):
     process = sr.RenewalProcess(family(shape, unit).law, first=sr.Exponential(rate=1 / unit))
@@ -272,3 +277,11 @@ def test_the_late_variance_of_a_law_without_formulas():
     law = sr.parallel(weibull(3.5, 1), weibull(0.7, 1))
     slope = np.diff(sr.RenewalProcess(law).count_variance([1e6, 2e6]))[0] / 1e6
     assert slope == approx(float(law.variance() / law.mean() ** 3), rel=1e-9)
+
+
+@pytest.mark.parametrize("shape", [0.6, 7.5])
+def test_a_large_count_of_gamma_lives(shape):
+    time = 5000 * shape
+    chances = sr.RenewalProcess(sr.Gamma(shape=shape, rate=1)).count_distribution(time)
+    at_least = np.append(1, stats.gamma.cdf(time, shape * np.arange(1, chances.size + 1)))
+    assert_allclose(chances, -np.diff(at_least), rtol=0, atol=1e-11)

@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
 import symreliab as sr
 from tests.expressions import value_and_stated_error
+from tests.lifetimes.tiers import examples
 from tests.policies.references import kijima_count
 
 t, k, b, q = sp.symbols("t k b q", positive=True)
@@ -69,7 +70,7 @@ def test_a_jump_in_the_hazard(kind):
     assert count == approx(0.16, rel=error)
 
 
-@settings(max_examples=4)
+@examples(2)
 @given(st.floats(1.2, 4), st.floats(-9, 9), st.floats(0.1, 0.9), st.sampled_from([1, 2]))
 def test_symbols_and_any_unit_of_time_give_the_same_count(shape, decades, factor, kind):
     formula = process(sr.Weibull(shape=k, scale=b), q, kind).expected_count(t)

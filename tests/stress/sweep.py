@@ -42,7 +42,7 @@ def life(case):
 
 
 def own_functions(case):
-    """The law itself, in both tails and by every road to a number."""
+    """The law itself, in both tails and by every evaluation path."""
     law, t = case.law, sp.Symbol("t", positive=True)
     times = law.quantile([1e-12, 1e-4, 0.6, 1 - 1e-4])
     survival = [case.sf(mp.mpf(time)) for time in times]
@@ -231,9 +231,9 @@ def run(job):
         except (Exception, TooSlow) as error:
             outcome, detail = "fault", f"{type(error).__name__}: {' '.join(str(error).split())[:300]}"
     signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-    doubts = [str(item.message) for item in caught if item.category is sr.AccuracyWarning]
-    if doubts and (outcome == "right" or detail.startswith("AssertionError")):
-        outcome, detail = "warned", f"{doubts[0]} ({'right' if outcome == 'right' else 'off'})"
+    estimates = [str(item.message) for item in caught if item.category is sr.AccuracyWarning]
+    if estimates and (outcome == "right" or detail.startswith("AssertionError")):
+        outcome, detail = "warned", f"{estimates[0]} ({'right' if outcome == 'right' else 'off'})"
     return name_of(job), outcome, detail
 
 

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.base.quantities import Quantities, variable, where_nonzero
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import finished
 from symreliab.symbolic.core.breakpoints import kinks_of
@@ -16,9 +16,12 @@ from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 
+#: A term with a density below this as a factor is dropped, before the other factors can overflow.
+NEGLIGIBLE_DENSITY = sp.Rational(1, 10**140)
+
 
 def _positive_factors(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
-    """Bases and exponents whose product is a density. Factors of unknown sign stay together."""
+    """Split a density into bases and exponents. Factors of unknown sign stay together."""
     pairs = [factor.as_base_exp() for factor in sp.Mul.make_args(density)]
     # A fractional power is real only if its base is positive.
     known, others = sp.sift(pairs, lambda pair: bool(pair[0].is_positive or not pair[1].is_integer), True)
@@ -26,7 +29,7 @@ def _positive_factors(density: sp.Expr) -> list[tuple[sp.Expr, sp.Expr]]:
 
 
 def logarithm_of(density: sp.Expr) -> sp.Expr:
-    """The logarithm as a sum, in which nothing underflows."""
+    """Take the logarithm of a density as a sum, in which nothing underflows."""
     return sp.Add(
         *(
             sp.expand_mul(exponent * sp.expand_log(sp.log(base)), deep=False)
@@ -36,16 +39,17 @@ def logarithm_of(density: sp.Expr) -> sp.Expr:
 
 
 def power_of(density: sp.Expr, order: sp.Expr) -> sp.Expr:
-    """A power, taken factor by factor."""
+    """Raise a density to a power, factor by factor."""
     return sp.Mul(*(base ** (exponent * order) for base, exponent in _positive_factors(density)))
 
 
 def unless_tiny(density: sp.Expr, term: sp.Expr) -> sp.Expr:
-    """A term that has a density as a factor, and so is nothing where that is about to underflow."""
-    return sp.Piecewise((term, sealed(density, always=True) > sp.Rational(1, 10**140)), (0, True))
+    """Return a term that has a density as a factor, or zero where that density is negligible."""
+    return sp.Piecewise((term, sealed(density, always=True) > NEGLIGIBLE_DENSITY), (0, True))
 
 
 def _require_regular(density: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> None:
+    """Refuse a parameter that moves a jump of the density, since the information is then not defined."""
     for point in (point for point in kinks_of(density, x) if point.has(symbol)):
         after, before = (limit(density, x, point, direction=side) for side in "+-")
         if not isinstance(after - before, sp.Piecewise) and not after.equals(before):
@@ -55,7 +59,7 @@ def _require_regular(density: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> None:
 
 
 def information_matrix(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
-    """See ``Lifetime.fisher_information``."""
+    """Return the Fisher information matrix. See ``Lifetime.fisher_information``."""
     if not isinstance(symbols, (list, tuple)) or not symbols:
         raise ModelError(f"symbols must be a list of the law's symbols, got {symbols!r:.60}")
     for symbol in symbols:
@@ -70,7 +74,7 @@ def information_matrix(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.Immu
         _require_regular(density, x, name)
 
     def over_density(term: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        return integral(by_branch(density, lambda part: term(part) if part != 0 else part), x, 0, sp.oo)
+        return integral(where_nonzero(density, term), x, 0, sp.oo)
 
     def entry(first: sp.Symbol, second: sp.Symbol) -> sp.Expr:
         def scores(part: sp.Expr) -> sp.Expr:

@@ -1,4 +1,10 @@
-"""The base class of lifetime laws, and the ways to make one."""
+"""The base class of lifetime laws, and the ways to make one.
+
+The class is built in three layers. ``Quantities`` has the functions of time and the moments, ``Properties``
+adds what a study of a law reports, and ``Lifetime`` adds the methods that return other laws.
+"""
+
+from collections.abc import Iterable
 
 import sympy as sp
 
@@ -8,7 +14,16 @@ from symreliab.lifetimes.base.quantities import Atoms, minus_log, tabulated_inte
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 
-__all__ = ["Atoms", "HazardLaw", "Lifetime", "as_lifetime", "minus_log", "tabulated_integral", "variable"]
+__all__ = [
+    "Atoms",
+    "HazardLaw",
+    "Lifetime",
+    "as_lifetime",
+    "as_parts",
+    "minus_log",
+    "tabulated_integral",
+    "variable",
+]
 
 
 class Lifetime(Properties):
@@ -285,7 +300,7 @@ class Lifetime(Properties):
         return builder("from_scipy")(frozen)
 
     def _under_integrals(self) -> "Lifetime":
-        """The same law in a form that is cheap at very many times, though its far tail may lose digits."""
+        """Return the same law in a form that is cheap at many times, though its far tail may lose digits."""
         return self
 
 
@@ -303,7 +318,17 @@ class HazardLaw(Lifetime):
 
 
 def as_lifetime(value: object, name: str) -> Lifetime:
-    """The value, if it is a law."""
+    """Return an argument if it is a law, and refuse it otherwise."""
     if not isinstance(value, Lifetime):
         raise ModelError(f"{name} must be a Lifetime, such as Weibull(shape=2, scale=10), got {value!r:.80}")
     return value
+
+
+def as_parts(laws: object) -> tuple[Lifetime, ...]:
+    """Return the parts of a system, and refuse anything but one or more laws."""
+    if not isinstance(laws, Iterable):
+        raise ModelError(f"laws must be a list of laws, got {laws!r:.80}")
+    parts = tuple(as_lifetime(law, "each part") for law in laws)
+    if not parts:
+        raise ModelError("a system needs at least one part")
+    return parts

@@ -1,11 +1,15 @@
-"""The node for the highest point of a density."""
+"""The mode of a law: its heaviest atom, or the deferred node for the highest point of its density.
+
+The closed form is a zero of the *score*, which is the slope of the density's logarithm. It is derived as if
+the density turned at most once, and is kept only if it agrees with the numerical search.
+"""
 
 from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
 from symreliab.lifetimes.base.information import logarithm_of
-from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable, where_nonzero
 from symreliab.numeric.search.peaks import highest_point
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
 from symreliab.symbolic.asymptotics.regions import factored
@@ -23,15 +27,20 @@ from symreliab.symbolic.limits import cheap_limit
 from symreliab.symbolic.nodes.crossings import polish_root
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
 
+#: No closed form is sought for a density with more nodes than this.
 SIZE_LIMIT = 200
+#: A mode that is within this relative distance of a breakpoint is at that breakpoint.
+CORNER_TOLERANCE = sp.Rational(1, 10**13)
 
 
 def _score(density: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """The slope of the density's logarithm."""
-    return by_branch(density, lambda part: logarithm_of(part).diff(x) if part != 0 else part)
+    """Differentiate the density's logarithm."""
+    return where_nonzero(density, lambda part: logarithm_of(part).diff(x))
 
 
 def _zeros(score: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
+    """Return candidates for the zeros of the score, within the usual budget."""
+
     def work() -> list[sp.Expr]:
         return list(isolate(sp.expand_mul(sp.together(score).as_numer_denom()[0]), x, sp.S.Zero))
 
@@ -39,7 +48,7 @@ def _zeros(score: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
 
 
 def _shortened(peak: sp.Expr) -> sp.Expr:
-    """A root with what is under its radicals factored, so that a scale comes out in front.
+    """Factor what is under the radicals of a root, so that a scale comes out in front.
 
     Two radicals that multiply become one, since both may be imaginary. That can only swap two roots.
     """
@@ -79,17 +88,18 @@ class Mode(Deferred):
         (x,), scope = self.body.variables, dict(zip(self.body.parameters, values, strict=True))
         estimate, score = self.estimate(*values), _score(self.body.expressions[0], x)
         for corner in (evaluate_precisely(point, scope) for point in self._corners()):
-            if context().almosteq(corner, estimate, 1e-14, 0):
+            if context().almosteq(corner, estimate, float(CORNER_TOLERANCE), 0):
                 return corner
         return polish_root(lambda point: evaluate_precisely(score, {**scope, x: point}), estimate)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         (x,), y = self.body.variables, sp.Dummy()
         score = _score(self.body.expressions[0], x)
-        held = [
-            (point.diff(symbol), abs(y - point) <= point / 10**13) for point in (sp.S.Zero, *self._corners())
-        ]
-        return sp.Piecewise(*held, (-score.diff(symbol) / score.diff(x), True)).xreplace({x: self, y: self})
+        # A mode at a breakpoint moves with it. Any other follows from the implicit function theorem.
+        corners = (sp.S.Zero, *self._corners())
+        at_corner = [(point.diff(symbol), abs(y - point) <= point * CORNER_TOLERANCE) for point in corners]
+        slope = sp.Piecewise(*at_corner, (-score.diff(symbol) / score.diff(x), True))
+        return slope.xreplace({x: self, y: self})
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         if not thorough or is_abstract(self):
@@ -100,14 +110,17 @@ class Mode(Deferred):
         pieces = [part for part, _ in density.args if part != 0] if density.is_Piecewise else [density]
         if len(pieces) != 1 or sp.Tuple(*pieces, low, high).has(Deferred, sp.Piecewise):
             return None
-        formulas = _candidates(pieces[0], x, low, high) if size(density) <= SIZE_LIMIT else ()
         if not pieces[0].has(x):
             return low.xreplace(restore)
-        return next((formula.xreplace(restore) for formula in formulas if agrees(formula, node, 12)), None)
+        if size(density) <= SIZE_LIMIT:
+            for formula in _candidates(pieces[0], x, low, high):
+                if agrees(formula, node, 12):
+                    return formula.xreplace(restore)
+        return None
 
 
 def _candidates(density: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> Iterator[sp.Expr]:
-    """What the mode would be if the density turned at most once. The numbers have the last word."""
+    """Yield what the mode would be if the density turned at most once, by the score's sign at each end."""
     score = tidy(_score(density, x))
     start = cheap_limit(sp.sign(score), x, low)
     end = -sp.S.One if high is sp.oo else cheap_limit(sp.sign(score), x, high, "-")
@@ -119,23 +132,30 @@ def _candidates(density: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr) -> 
         return by_branch(sign, lambda branch: value if branch == 1 else otherwise)
 
     for peak in (*(_shortened(peak) for peak in peaks if not peak.has(sp.I, sp.nan, sp.zoo)), high):
-        if not (formula := if_positive(start, if_positive(end, high, peak), low)).has(sp.oo):
+        formula = if_positive(start, if_positive(end, high, peak), low)
+        if not formula.has(sp.oo):
             yield formula
 
 
 @series_of.register
 def _moving_mode(node: Mode, expand: Expander) -> Series:
+    """Expand the mode as the implicit root of the score."""
     x, density, *_ = node.opened([variable()])
     return expand.first_of(
         lambda: implicit(_score(close(density), x), x, node, expand), lambda: any_node(node, expand)
     )
 
 
-def mode_of(law: Quantities) -> sp.Expr:
-    """See ``Lifetime.mode``."""
-    if not (atoms := law._atoms()):
-        return Mode.build([x := variable()], [law._density(x), law._cdf(x), law._lower(), law._upper()])
+def density_mode(law: Quantities) -> sp.Expr:
+    """Return the point at which the density is greatest."""
+    x = variable()
+    return Mode.build([x], [law._density(x), law._cdf(x), law._lower(), law._upper()])
+
+
+def heaviest_atom(law: Quantities) -> sp.Expr:
+    """Return the time that has the greatest probability."""
+    atoms = law._atoms()
     heaviest = sp.Max(*(mass for _, mass in atoms), evaluate=False)
-    return sp.Piecewise(
-        *((time, sp.Ge(mass, heaviest, evaluate=False)) for time, mass in atoms[:-1]), (atoms[-1][0], True)
-    )
+    *earlier, (last, _) = atoms
+    branches = [(time, sp.Ge(mass, heaviest, evaluate=False)) for time, mass in earlier]
+    return sp.Piecewise(*branches, (last, True))

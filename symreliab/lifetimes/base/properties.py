@@ -9,11 +9,11 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.information import information_matrix, logarithm_of, power_of, unless_tiny
-from symreliab.lifetimes.base.mode import mode_of
-from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable
+from symreliab.lifetimes.base.mode import density_mode, heaviest_atom
+from symreliab.lifetimes.base.quantities import Quantities, by_branch, pooled, variable, where_nonzero
 from symreliab.lifetimes.base.shapes import shape_of_hazard
 from symreliab.lifetimes.base.tails import where_finite
-from symreliab.modelling.domains import POSITIVE, PROBABILITY, REAL
+from symreliab.modelling.domains import POSITIVE, PROBABILITY, REAL, TIME
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
@@ -32,7 +32,10 @@ from symreliab.symbolic.nodes.sums import adopt
 if TYPE_CHECKING:
     from scipy.stats._distn_infrastructure import rv_continuous_frozen
 
+#: The variable of the functions that are passed to cached derivations, so that equal ones compare equal.
 _X = sp.Dummy("x", positive=True)
+#: Below this probability, the usual formula of the Lorenz curve cancels.
+EARLY_SHARE = sp.Rational(1, 100)
 
 
 class Properties(Quantities):
@@ -93,7 +96,8 @@ class Properties(Quantities):
 
     @quantity(s=POSITIVE)
     def _convergent_mgf(self, s: Time) -> Value:
-        transform = self._laplace(z := variable())
+        z = variable()
+        transform = self._laplace(z)
         by_density = self._over_density(lambda x, density: sp.powsimp(sp.exp(s * x) * density))
         atoms = sp.Add(*(mass * sp.exp(s * time) for time, mass in self._atoms()))
         # A formula for the transform goes on holding as far as the integral converges.
@@ -115,7 +119,7 @@ class Properties(Quantities):
         >>> sr.Exponential(rate=lam).mgf(s)
         Piecewise((lam/(lam - s), lam > s), (oo, True))
         """
-        if is_numeric(s) and (np.ndim(np.asarray(s)) or not (self.free_symbols or is_abstract(self.sf(_X)))):
+        if is_numeric(s) and (np.ndim(np.asarray(s)) or self._is_definite()):
             self._require_numbers("an array")
             points = REAL.array(s, "s")
             result = np.empty(points.shape)
@@ -123,19 +127,23 @@ class Properties(Quantities):
                 if chosen.any():
                     result[chosen] = compile_expression([_X], formula(_X))(abs(points[chosen]))
             return result if result.ndim else float(result)
-        if (point := REAL.expression(s, "s")).is_nonpositive:
+        point = REAL.expression(s, "s")
+        if point.is_nonpositive:
             return self.laplace(-point)
         above = self._rising_mgf(_X)
         if point.is_nonnegative or point.is_real is None:
             # The branch comes first, since the formula may have a pole where it does not hold.
-            return substitute(
-                decide(above, {test: test.xreplace({_X: point}) for test in above.atoms(sp.Rel)}), {_X: point}
-            )
+            tests = {test: test.xreplace({_X: point}) for test in above.atoms(sp.Rel)}
+            return substitute(decide(above, tests), {_X: point})
         below = self.laplace(_X).xreplace({_X: -point})
         return polish(sp.Piecewise((below, point <= 0), (above.xreplace({_X: point}), True)))
 
+    def _is_definite(self) -> bool:
+        """Return whether the law has numbers for all its parameters, and no abstract part."""
+        return not (self.free_symbols or is_abstract(self.sf(_X)))
+
     def _rising_mgf(self, s: sp.Symbol) -> sp.Expr:
-        """The mgf at a positive symbol."""
+        """Return the mgf at a positive symbol, by the transform's formula if that is confirmed to hold."""
         if where_finite(self, s, sp.S.One) is sp.oo:
             return sp.oo
         value, transform = self._convergent_mgf(s), self.laplace(s)
@@ -146,6 +154,9 @@ class Properties(Quantities):
         return polish(where_finite(self, s, value))
 
     @quantity()
+    def _mode(self, has_atoms: bool) -> sp.Expr:
+        return heaviest_atom(self) if has_atoms else density_mode(self)
+
     def mode(self) -> sp.Expr:
         r"""Where the density is greatest, or unbounded. For a law with atoms, the heaviest of those.
 
@@ -158,18 +169,16 @@ class Properties(Quantities):
         >>> sr.Gamma(shape=sp.Symbol("k", positive=True), rate=2).mode()
         Piecewise((k/2 - 1/2, k > 1), (0, True))
         """
-        return mode_of(self)
+        return self._mode(has_atoms=self._has_atoms())
 
-    def _pooled_masses(self, name: str) -> list[sp.Expr]:
-        """The probabilities of a discrete law's distinct times, and none for a continuous law."""
-        if self._atoms() and not self._is_discrete():
-            raise ModelError(f"the {name} of a law with both atoms and a density is not defined")
-        masses: dict[sp.Expr, sp.Expr] = {}
-        for time, mass in self._atoms():
-            masses[time] = masses.get(time, 0) + mass
-        return list(masses.values())
+    def _require_entropy(self) -> None:
+        if not self._is_discrete() and self._has_atoms():
+            raise ModelError("the entropy of a law with both atoms and a density is not defined")
 
-    @quantity()
+    def _discrete_masses(self) -> list[sp.Expr]:
+        """Return the probabilities of a discrete law's distinct times, and none for a continuous law."""
+        return list(pooled(self._atoms()).values()) if self._is_discrete() else []
+
     def entropy(self) -> sp.Expr:
         r"""Shannon's entropy in nats: of the density or, for a discrete law, of its probabilities.
 
@@ -180,19 +189,20 @@ class Properties(Quantities):
         >>> sr.Exponential(rate=1).entropy()
         1
         """
-        atoms = sum(
-            by_branch(p, lambda p: -p * sp.log(p) if p != 0 else p) for p in self._pooled_masses("entropy")
-        )
+        self._require_entropy()
+        return self._entropy()
+
+    @quantity()
+    def _entropy(self) -> sp.Expr:
+        atoms = sum(where_nonzero(mass, lambda p: -p * sp.log(p)) for mass in self._discrete_masses())
         textbook = self._over_density(lambda _, density: -density * logarithm_of(density))
         stable = self._over_density(lambda _, density: unless_tiny(density, -density * logarithm_of(density)))
         return atoms + equivalent(textbook, stable)
 
     @quantity(order=POSITIVE)
     def _renyi(self, order: Time) -> Value:
-        masses = self._pooled_masses("entropy")
-        total = self._over_density(lambda _, density: power_of(density, order)) + sum(
-            p**order for p in masses
-        )
+        atoms = sum(mass**order for mass in self._discrete_masses())
+        total = atoms + self._over_density(lambda _, density: power_of(density, order))
         return by_branch(total, sp.log) / (1 - order)
 
     def renyi_entropy(self, order: Argument) -> Value:
@@ -210,8 +220,10 @@ class Properties(Quantities):
         >>> sr.Exponential(rate=1).renyi_entropy(2)
         log(2)
         """
+        self._require_entropy()
         if is_numeric(order) and np.ndim(np.asarray(order)):
             orders = POSITIVE.array(order, "order")
+            # The formula is indeterminate at order 1, so another order stands in for that.
             values = self._renyi(np.where(orders == 1, 2.0, orders))
             return np.where(orders == 1, float(self.entropy()), values) if (orders == 1).any() else values
         alpha = POSITIVE.expression(order, "order")
@@ -223,7 +235,7 @@ class Properties(Quantities):
         return sp.Piecewise((self._renyi(alpha), sp.Ne(alpha, 1)), (self.entropy(), True))
 
     def _share_of_mean(self, p: sp.Expr, definition: sp.Expr, computation: sp.Expr) -> sp.Expr:
-        """A curve from (0, 0) to (1, 1), given its integrals as functions of the quantile."""
+        """Return a curve from (0, 0) to (1, 1), given two forms of its integral up to the quantile."""
         mean, forms = self._moment(sp.S.One), (definition, computation)
         textbook, stable = (form.xreplace({_X: self._quantile(p)}) / mean for form in forms)
         return equivalent(
@@ -242,11 +254,9 @@ class Properties(Quantities):
             A probability.
         """
         x = variable()
-        early = integral(p - self._cdf(x), x, 0, _X)  # where the other form cancels
+        early = integral(p - self._cdf(x), x, 0, _X)
         textbook = self._restricted_mean(_X) - (1 - p) * _X
-        return self._share_of_mean(
-            p, textbook, sp.Piecewise((early, p < sp.Rational(1, 100)), (textbook, True))
-        )
+        return self._share_of_mean(p, textbook, sp.Piecewise((early, p < EARLY_SHARE), (textbook, True)))
 
     @quantity(p=PROBABILITY)
     def total_time_on_test(self, p: Time) -> Value:
@@ -314,11 +324,16 @@ class Properties(Quantities):
         8.3255
         """
         self._require_numbers("to_scipy")
-        if self._atoms() or is_abstract(self.sf(_X)):
+        if self._has_atoms() or is_abstract(self.sf(_X)):
             raise ModelError(f"to_scipy needs a definite law with no atoms, got {self}")
-        from symreliab.lifetimes.base.scipy_law import SciPyLaw  # scipy.stats is slow to load
+        from symreliab.lifetimes.base.scipy_law import SciPyLaw  # SciPy's stats is slow to import.
 
         return SciPyLaw(self, a=float(self._lower()), b=float(self._upper()), name=repr(self))()
+
+    @quantity(t=TIME)
+    def _log_density(self, t: Time) -> Value:
+        """The logarithm of the density, taken factor by factor so that it does not underflow."""
+        return by_branch(self._density(t), lambda density: -sp.oo if density == 0 else logarithm_of(density))
 
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], object]]]:
         t, s = self._variable("t"), self._variable("s")
@@ -331,9 +346,10 @@ class Properties(Quantities):
 
 
 def _unless_refused(compute: Callable[[], object]) -> object:
+    """Compute a row of the summary, or return None if the law has no such property."""
     with suppress(ModelError):
         value = compute()
         if isinstance(value, sp.Expr) and value.is_number:
-            float(value)
+            float(value)  # A deferred constant is refused only once it is computed.
         return value
     return None

@@ -1,4 +1,9 @@
-"""The functions and moments of a lifetime, each derived from whichever formulas a law gives."""
+"""The functions and moments of a lifetime, each derived from whichever formulas a law gives.
+
+Each public method calls a private one of the same name, which returns a SymPy formula. A law must override
+``_sf``, and may override any other that it has a better formula for. The private methods run once for each
+structure of law, on symbols, so they must not look at the values of parameters.
+"""
 
 from collections.abc import Callable
 from functools import wraps
@@ -30,19 +35,33 @@ from symreliab.symbolic.nodes.crossings import Quantile
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 
+#: The times that have positive probability, each with that probability.
 Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
+
+#: Up to this many atoms, each impulse of the hazard has its own divisor.
+FEW_ATOMS = 20
+#: A distribution function with steps may miss a probability by this much, which is the rounding of its sums.
+STEP_SLACK = sp.Rational(1, 2**50)
+#: Beyond this cumulative hazard, a difference of two of its values has too few digits to integrate.
+LATE_CUMULATIVE_HAZARD = 10**6
+#: A central moment below this share of the raw moment has lost too many digits as a difference of moments.
+NARROW_LAW = 1e-3
+#: An atom below this share of the survival function is the rounding error of a difference.
+NEGLIGIBLE_ATOM = 1e-14
 
 
 def variable() -> sp.Symbol:
-    """A fresh positive symbol to integrate over."""
+    """Return a fresh positive symbol to integrate over."""
     return sp.Dummy(positive=True)
 
 
 def tabulated_integral(integrand: sp.Expr, x: sp.Symbol, low: Scalar, high: Scalar) -> sp.Expr:
-    """An integral from 0 to t, or from t on, that kernels will call often, so by formula if there is one."""
+    """Integrate from 0 to a time, or from a time on, by a formula if there is a fast and stable one."""
     t = variable()
-    ends, time = ((0, t), high) if low == 0 and high is not sp.oo else ((t, high), low)
-    definition = integral(integrand, x, *ends)
+    if low == 0 and high is not sp.oo:
+        time, definition = high, integral(integrand, x, 0, t)
+    else:
+        time, definition = low, integral(integrand, x, t, high)
     formula = close(definition, thorough=False)
     if formula.has(Deferred):
         return integral(integrand, x, low, high)
@@ -52,7 +71,7 @@ def tabulated_integral(integrand: sp.Expr, x: sp.Symbol, low: Scalar, high: Scal
 
 
 def minus_log(survival: sp.Expr, failure: sp.Expr) -> sp.Expr:
-    """-log(survival), computed from the probability of failure while that is the smaller."""
+    """Return -log(survival), computed from the probability of failure while that is the smaller."""
     # This is -log(1 - failure), in a form that SymPy does not turn back into the survival function.
     early = 2 * sp.atanh(failure / (2 - failure), evaluate=False)
     late = -sp.log(survival)
@@ -60,7 +79,7 @@ def minus_log(survival: sp.Expr, failure: sp.Expr) -> sp.Expr:
 
 
 def by_branch(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """A function of an expression, taken inside each of its branches."""
+    """Apply a function to an expression, inside each of its branches."""
     if expression.is_Mul and any(isinstance(part, sp.Piecewise) for part in expression.args):
         choice = next(part for part in expression.args if isinstance(part, sp.Piecewise))
         rest = sp.Mul(*(part for part in expression.args if part is not choice))
@@ -70,8 +89,21 @@ def by_branch(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.E
     return sp.Piecewise(*((by_branch(value, change), condition) for value, condition in expression.args))
 
 
+def where_nonzero(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+    """Apply a function to each branch of an expression that is not zero."""
+    return by_branch(expression, lambda branch: branch if branch == 0 else change(branch))
+
+
+def pooled(atoms: Atoms) -> dict[sp.Expr, sp.Expr]:
+    """Return the total probability of each distinct time."""
+    masses: dict[sp.Expr, sp.Expr] = {}
+    for time, mass in atoms:
+        masses[time] = masses.get(time, 0) + mass
+    return masses
+
+
 def _is_zero_before(function: sp.Expr, x: sp.Symbol, point: sp.Expr) -> bool:
-    """Whether a function is plainly zero just left of one of its breaks."""
+    """Return whether the branch of a function just left of one of its breakpoints is zero."""
     share = 1 - sp.Rational(1, 10**9)
     tests = {test: test.xreplace({x: point * share}) for test in function.atoms(sp.Rel)}
     return bool(function.xreplace(tests) == 0)
@@ -159,11 +191,12 @@ class Quantities(Model):
         3/4
         """
         atoms = [(time, mass) for time, mass in self._atoms() if time != self._upper()]
-        if len(atoms) <= 20:
+        if len(atoms) <= FEW_ATOMS:
             impulses = sp.Add(
                 *(mass / (mass + self._sf(time)) * sp.DiracDelta(t - time) for time, mass in atoms)
             )
-        else:  # one divisor for all, or the formula would grow as the square of their number
+        else:
+            # One divisor serves all, or the formula would grow as the square of their number.
             here = sp.Add(*(mass * sp.KroneckerDelta(t, time) for time, mass in atoms))
             impulses = sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in atoms)) / (
                 here + self._sf(t)
@@ -290,11 +323,9 @@ class Quantities(Model):
         if n.is_negative:
             return self._any_inverse_moment(-float(n) if is_numeric(order) else -n)
         if n.is_nonnegative or n.is_real is None:
-            return (
-                self._whole_moment(n)
-                if n.is_Integer and not is_expensive_order(n)
-                else self._any_moment(order)
-            )
+            if n.is_Integer and not is_expensive_order(n):
+                return self._whole_moment(n)
+            return self._any_moment(order)
         size = variable()
         above, below = self._any_moment(size), self._any_inverse_moment(size)
         return sp.Piecewise(
@@ -348,24 +379,35 @@ class Quantities(Model):
         return 1 - self._sf(t)
 
     def _density(self, t: sp.Expr) -> sp.Expr:
-        """The density of the continuous part."""
+        """Return the density of the continuous part."""
         x = variable()
         return sp.piecewise_fold(-self._sf(x).diff(x)).xreplace({x: t})
 
     def _atoms(self) -> Atoms:
-        """The times that have positive probability, with those probabilities."""
+        """Return the atoms. A probability may turn out to be zero once the parameters have values."""
         return ()
 
+    def _has_atoms(self) -> bool:
+        """Return whether some atom keeps a probability above zero, given the values of the parameters."""
+        for time, mass in self._atoms():
+            if mass.is_zero:
+                continue
+            if self.free_symbols or not mass.is_number or self._is_discrete():
+                return True
+            if float(mass) > NEGLIGIBLE_ATOM * self.sf(float(time)):
+                return True
+        return False
+
     def _is_discrete(self) -> bool:
-        """Whether the atoms are all there is."""
+        """Return whether the atoms hold all the probability."""
         return False
 
     def _has_all_moments(self) -> bool:
-        """Whether every moment is known to be finite, whatever the parameters."""
+        """Return whether every moment is known to be finite, whatever the parameters."""
         return False
 
     def _upper(self) -> sp.Expr:
-        """The time by which failure is certain."""
+        """Return the time by which failure is certain."""
         return sp.oo
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
@@ -376,8 +418,8 @@ class Quantities(Model):
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         x, q = variable(), sp.Dummy(nonnegative=True)
-        # A stepped distribution function must not miss p by a rounding error.
-        slack = sp.Rational(1, 2**50) if self._atoms() else 0
+        # The root is sought in the nearer tail, whose probability has the more digits. There q is 1 - p.
+        slack = STEP_SLACK if self._atoms() else 0
         nearer_tail = sp.Piecewise(
             (self._cdf(x) - p * (1 - slack), p < sp.S.Half),
             (q + slack - self._sf(x), q > 0),
@@ -392,7 +434,7 @@ class Quantities(Model):
         return transform_of(self._density(x), x, s) + atoms
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """The transforms of the density and of the survival function, in the forms that invert best."""
+        """Return the transforms of the density and of the survival function, in forms that invert well."""
         x = variable()
         return s * transform_of(self._cdf(x), x, s), transform_of(self._sf(x), x, s)
 
@@ -402,11 +444,11 @@ class Quantities(Model):
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         x = variable()
-        # Through the cumulative hazard nothing underflows. Farther out still, its asymptote is exact enough.
-        spent, rate = self._cumulative_hazard(t), self._hazard(x)
-        relative = integral(sp.exp(spent - self.cumulative_hazard(t + x)), x, 0, self._upper() - t)
+        # Relative to the survival at t nothing underflows. Far out, two terms of the asymptotic series serve.
+        cumulative, rate = self._cumulative_hazard(t), self._hazard(x)
+        relative = integral(sp.exp(cumulative - self.cumulative_hazard(t + x)), x, 0, self._upper() - t)
         asymptote = (1 / rate - rate.diff(x) / rate**3).xreplace({x: t})
-        computation = sp.Piecewise((relative, sealed(spent) < 10**6), (asymptote, True))
+        computation = sp.Piecewise((relative, sealed(cumulative) < LATE_CUMULATIVE_HAZARD), (asymptote, True))
         return equivalent(integral(self._sf(x), x, t, sp.oo) / self._sf(t), computation)
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
@@ -424,56 +466,54 @@ class Quantities(Model):
         )
         if not raw.has(Deferred):
             return self._if_finite(raw, difference)
-        # For a narrow law the difference cancels, and these two parts do not.
+        # For a narrow law the difference cancels, and the integrals on either side of the mean do not.
         slope = order * (x - mean) ** (order - 1)
-        parts = integral(slope * self._sf(x), x, mean, self._upper()) - integral(
-            slope * self._cdf(x), x, 0, mean
-        )
+        above = integral(slope * self._sf(x), x, mean, self._upper())
+        below = integral(slope * self._cdf(x), x, 0, mean)
         share = sealed(self._if_finite(raw, difference / raw, 1))
-        stable = sp.Piecewise((difference, share > 1e-3), (parts, True))
+        stable = sp.Piecewise((difference, share > NARROW_LAW), (above - below, True))
         return self._if_finite(raw, equivalent(difference, self._if_finite(raw, stable)))
 
     def _inverse_moment(self, order: sp.Expr) -> sp.Expr:
         return self._expectation(lambda x: x**-order).xreplace({sp.zoo: sp.oo})
 
     def _expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-        """The mean of a function of the lifetime."""
+        """Return the mean of a function of the lifetime."""
         atoms = sp.Add(*(mass * function(time) for time, mass in self._atoms()))
         return atoms + self._over_density(lambda x, density: function(x) * density)
 
     def _over_density(self, integrand: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:
-        """The integral of a function of the time and the density, wherever the density is not zero."""
+        """Integrate a function of the time and the density, wherever the density is not zero."""
         if self._is_discrete():
             return sp.S.Zero
         x = variable()
-        function = by_branch(
-            self._density(x), lambda density: integrand(x, density) if density != 0 else density
-        )
+        function = where_nonzero(self._density(x), lambda density: integrand(x, density))
         moments = as_moments(function, x) if is_abstract(function) else None
         return integral(function, x, 0, sp.oo) if moments is None else moments
 
     def _lower(self) -> sp.Expr:
-        """The time before which failure is impossible, as far as the formula shows one."""
+        """Return the time before which failure is impossible, as far as the formula shows one."""
         x = variable()
         failure = close(self._cdf(x), thorough=False)
         starts = [point for point in kinks_of(failure, x) if _is_zero_before(failure, x, point)]
         return sp.Max(0, *starts)
 
     def _discounted_cdf(self, t: sp.Expr, rate: sp.Expr) -> sp.Expr:
-        """The integral of exp(-rate u) dF(u) up to t."""
+        """Integrate exp(-rate u) dF(u) up to t."""
         x = variable()
         return sp.exp(-rate * t) * self.cdf(t) + integral(rate * sp.exp(-rate * x) * self.cdf(x), x, 0, t)
 
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr | None:
-        """The renewal function, or its density, as an exact series or formula."""
+        """Return the renewal function, or its density, as an exact series or formula, or None."""
         return None
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return self.quantile(generator.random(count))
 
     def _known_function(self, kind: str, x: sp.Expr) -> sp.Expr:
-        """The function that takes the place of an abstract law's."""
-        name, (shape, values) = "laplace" if kind == "transform" else kind, self._structure
+        """Return the function that replaces an abstract law's when this law is put in for it."""
+        name = "laplace" if kind == "transform" else kind
+        shape, values = self._structure
         if not sp.Tuple(*values).has(sp.Float):
             return getattr(self, name)(x)
         # A rounded mean would no longer cancel the first term of the transform.
@@ -483,9 +523,21 @@ class Quantities(Model):
         return formula.xreplace(dict(zip(own, map(widen, values), strict=True)))
 
     def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
-        return (
-            value if self._upper() is sp.oo else sp.Piecewise((value, t < self._upper()), (afterwards, True))
-        )
+        """Return ``value`` until the support ends, and ``afterwards`` from then on."""
+        if self._upper() is sp.oo:
+            return value
+        return sp.Piecewise((value, t < self._upper()), (afterwards, True))
+
+    def _within_support(self, t: sp.Expr, before: Scalar, value: sp.Expr, beyond: Scalar) -> sp.Expr:
+        """Return ``value`` on the support, and a constant on either side of it."""
+        start, value = self._lower(), self._while_alive(t, value, beyond)
+        return value if start == 0 else sp.Piecewise((before, t < start), (value, True))
 
     def _if_finite(self, moment: sp.Expr, value: sp.Expr, otherwise: Scalar = sp.oo) -> sp.Expr:
-        return value if self._has_all_moments() else unless_infinite(moment, value, otherwise)
+        """Return ``value`` where a moment is finite. This guards formulas that would subtract infinities."""
+        if self._has_all_moments():
+            return value
+        if moment.has(Deferred) and not isinstance(moment, Deferred):
+            # SymPy refuses to compare some of the stable formulas that the nodes in a sum turn into.
+            moment = equivalent(moment, sealed(moment, always=True))
+        return unless_infinite(moment, value, otherwise)

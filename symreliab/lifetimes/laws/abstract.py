@@ -16,7 +16,7 @@ from symreliab.symbolic.nodes.integrals import integral
 
 @builds("abstract")
 class Abstract(Lifetime):
-    """See ``Lifetime.abstract``."""
+    """A law whose functions and moments are unknowns with its name. See ``Lifetime.abstract``."""
 
     _is_abstract = True
 
@@ -50,7 +50,9 @@ class Abstract(Lifetime):
         return Unknown(self.name, "transform", 0, s)
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        return self._laplace(s), self._moment(sp.S.One) if s == 0 else (1 - self._laplace(s)) / s
+        density = self._laplace(s)
+        survival = self._moment(sp.S.One) if s == 0 else (1 - density) / s
+        return density, survival
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         x = variable()

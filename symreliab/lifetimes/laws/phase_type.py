@@ -1,4 +1,9 @@
-"""Phase-type laws."""
+"""Phase-type laws, whose quantities are those of an absorbing Markov chain.
+
+References
+----------
+Neuts (1981), Matrix-Geometric Solutions in Stochastic Models, chapter 2.
+"""
 
 from collections.abc import Iterable, Sequence
 
@@ -10,6 +15,9 @@ from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, REAL, check_to
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.nodes.chains import Absorbed, Resolvent, Transient, pack
+
+#: A row of floats sums to zero if it does so within this share of its diagonal, for each of its entries.
+ROW_TOLERANCE = 4e-16
 
 
 def _rows(matrix: Iterable[Iterable[Scalar]] | sp.MatrixBase) -> list:
@@ -57,12 +65,9 @@ class PhaseType(Lifetime):
         for i, row in enumerate(rates):
             diagonal = REAL.expression(rows[i][i], f"generator[{i}][{i}]")
             rate = sp.expand(-diagonal - sum(row))
-            rounding = rate.is_Float and diagonal.is_number and abs(rate) < 4e-16 * len(row) * abs(diagonal)
-            exits.append(
-                sp.S.Zero
-                if rounding
-                else NONNEGATIVE.expression(rate, f"minus the sum of row {i} of generator")
-            )
+            if rate.is_Float and diagonal.is_number and abs(rate) < ROW_TOLERANCE * len(row) * abs(diagonal):
+                rate = sp.S.Zero
+            exits.append(NONNEGATIVE.expression(rate, f"minus the sum of row {i} of generator"))
         self._store(
             initial=tuple(PROBABILITY.expression(p, "each of initial") for p in start),
             rates=rates,
@@ -72,14 +77,15 @@ class PhaseType(Lifetime):
 
     def _check(self) -> None:
         check_total(self.initial, "initial")
-        ending = {i for i, rate in enumerate(self.exits) if not rate.is_zero}
-        while more := {
-            i
-            for i, row in enumerate(self.rates)
-            if i not in ending and any(not row[j].is_zero for j in ending)
-        }:
-            ending |= more
-        if stuck := set(range(len(self.exits))) - ending:
+        # Search backwards from the phases that have an exit.
+        pending = [i for i, rate in enumerate(self.exits) if not rate.is_zero]
+        stuck = set(range(len(self.exits))) - set(pending)
+        while pending:
+            target = pending.pop()
+            sources = {i for i in stuck if not self.rates[i][target].is_zero}
+            stuck -= sources
+            pending += sources
+        if stuck:
             raise ModelError(
                 f"generator must let every phase reach absorption, but phase {min(stuck)} cannot"
             )
@@ -94,6 +100,7 @@ class PhaseType(Lifetime):
         return "PhaseType", [], {"initial": list(self.initial), "generator": self.generator.tolist()}
 
     def _chain(self, rewards: Sequence[sp.Expr] = (), initial: Sequence[sp.Expr] = ()) -> list[sp.Expr]:
+        """Pack the chain for a node, with a reward for each phase. By default every reward is one."""
         return pack(initial or self.initial, self.rates, self.exits, rewards or [1] * len(self.exits))
 
     def _has_all_moments(self) -> bool:
@@ -121,13 +128,12 @@ class PhaseType(Lifetime):
         return Transient.build([], self._chain(remaining), t) / self._sf(t)
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
-        return (
-            sp.factorial(order) * Resolvent.build([], [order, *self._chain()], 0)
-            if order.is_Integer
-            else super()._moment(order)
-        )
+        if not order.is_Integer:
+            return super()._moment(order)
+        return sp.factorial(order) * Resolvent.build([], [order, *self._chain()], 0)
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
+        # All the chains take their steps together, and each drops out when it is absorbed.
         thresholds = np.cumsum(
             np.column_stack([np.array(self.rates, float), np.array(self.exits, float)]), axis=1
         )

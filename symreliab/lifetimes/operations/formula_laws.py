@@ -1,4 +1,4 @@
-"""What the laws share that are made of another law and a typed formula."""
+"""The base of the laws that are made from another law and a typed formula."""
 
 from collections.abc import Sequence
 
@@ -7,21 +7,20 @@ import sympy as sp
 
 from symreliab.codegen.evaluator import plain_values
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.lifetimes.laws.typed_base import Trial, refuse_if_always_faulty, trial_values
 from symreliab.modelling.domains import FREE
 from symreliab.numeric.arrays import Array, Numbers
-from symreliab.numeric.errors import ModelError, collect_errors
+from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import is_abstract
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
-from symreliab.symbolic.core.verification import sample_points
 from symreliab.symbolic.nodes.sums import adopt
-
-Trial = dict[sp.Symbol, sp.Expr]
 
 
 def typed_in(expr: object, symbol: object, name: str) -> tuple[sp.Symbol, sp.Expr]:
-    """A fresh variable, and a user's formula in it."""
-    formula = adopt(as_expression(expr, "expr")).xreplace({as_symbol(symbol, name): (x := variable())})
+    """Check a user's formula, and return a fresh variable with the formula in terms of it."""
+    x = variable()
+    formula = adopt(as_expression(expr, "expr")).xreplace({as_symbol(symbol, name): x})
     if any(str(other) == str(symbol) for other in formula.free_symbols - {x}):
         raise ModelError(f"expr has a symbol named {symbol} whose assumptions differ from those of {name}")
     if not formula.has(x):
@@ -30,7 +29,7 @@ def typed_in(expr: object, symbol: object, name: str) -> tuple[sp.Symbol, sp.Exp
 
 
 def values_of(formula: sp.Expr, x: sp.Symbol, points: Array) -> Array:
-    """A formula with no other symbol in plain float64, with NaN where it has no real value."""
+    """Compute a formula in x alone in float64, with NaN where it has no real value."""
     body, values = bind([x], [formula])
     arguments: list[Numbers] = [points, *map(np.float64, values)]
     return plain_values((*body.variables, *body.parameters), body.expressions[0], arguments)
@@ -59,28 +58,17 @@ class FormulaLaw(Lifetime):
         return self.law._is_discrete()
 
     def _judged(self) -> sp.Tuple:
-        """What decides whether the formula is valid."""
+        """Return the expressions that decide whether the formula is valid."""
         return sp.Tuple(*self.values)
 
     def _trials(self) -> list[Trial]:
-        """Values for the symbols at which to judge the formula."""
-        symbols = list(sp.ordered(self._judged().free_symbols))
-        points = sample_points(symbols, 12 if symbols else 1)
-        return [dict(zip(symbols, map(sp.Float, point), strict=True)) for point in points]
+        """Return the values of the symbols at which the formula is checked."""
+        return trial_values(list(sp.ordered(self._judged().free_symbols)))
 
     def _fault(self, trial: Trial) -> str | None:
-        """What is wrong with the formula for these values."""
+        """Say what is wrong with the formula for these values, or return None."""
         raise NotImplementedError
 
     def _check(self) -> None:
-        """With symbols, a fault counts only if all trial values show it: some may be out of domain."""
-        if is_abstract(self.body):
-            return
-        faults = []
-        for trial in self._trials():
-            with collect_errors():
-                if (fault := self._fault(trial)) is None:
-                    return
-            shown = {symbol: round(float(value), 3) for symbol, value in trial.items()}
-            faults.append(f"{fault} (for {shown})" if trial else fault)
-        raise ModelError(faults[0])
+        if not is_abstract(self.body):
+            refuse_if_always_faulty(self._trials(), self._fault)

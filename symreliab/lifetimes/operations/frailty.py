@@ -1,4 +1,12 @@
-"""A law with a random parameter."""
+"""Frailty models: laws with a random parameter.
+
+Each quantity is the mean of the conditional law's over that parameter. If the parameter multiplies the
+hazard, that mean is the Laplace transform of its law, taken at the cumulative hazard.
+
+References
+----------
+Hougaard (1984), "Life table methods for heterogeneous populations", Biometrika 71, 75-83.
+"""
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -17,16 +25,20 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.bodies import Data, Parameter, bind
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import as_symbol
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.equivalent import equivalent
+
+#: The random parameter must be in its domain between these quantiles of its law.
+EXTREME_LEVELS = [1e-9, 1 - 1e-9]
 
 
 @builds("mixed")
 class Frailty(Lifetime):
-    """See ``Lifetime.mixed``.
+    """A law averaged over a random parameter. See ``Lifetime.mixed``.
 
-    It holds the conditional law as its structure, and a body of its parameters as functions of the random
-    one, so that this is bound and no substitution can reach it.
+    It stores the structure of the conditional law, and that law's parameters as functions of the random one.
+    So the random parameter is a bound variable, which no substitution can reach.
     """
 
     domains = {"values": FREE}
@@ -40,7 +52,8 @@ class Frailty(Lifetime):
                 f"{symbol} moves an atom of the law; use transformed on the law of {symbol} instead"
             )
         shape, parameters = law._structure
-        body, values = bind([z := variable()], [value.xreplace({symbol: z}) for value in parameters])
+        z = variable()
+        body, values = bind([z], [value.xreplace({symbol: z}) for value in parameters])
         self._store(shape=Data(shape), body=body, values=tuple(values), mixing=as_lifetime(mixing, "law"))
         self._check()
 
@@ -49,7 +62,7 @@ class Frailty(Lifetime):
         if self.free_symbols or is_abstract(self.mixing.sf(variable())):
             return
         with collect_errors():
-            extremes = self.mixing.quantile([1e-9, 1 - 1e-9])
+            extremes = self.mixing.quantile(EXTREME_LEVELS)
         for value in extremes[(extremes > 0) & np.isfinite(extremes)]:
             try:
                 self._given(sp.Float(value))
@@ -64,7 +77,7 @@ class Frailty(Lifetime):
         return {name: self.body.at(z, *self.values, position=n) for n, name in enumerate(self._template[1])}
 
     def _given(self, z: sp.Expr) -> Lifetime:
-        """The conditional law."""
+        """Return the conditional law, given that the random parameter is z."""
         fresh = {name: sp.Dummy(**name.assumptions0) for name in self._template[1]}
         return (
             self._template[0]
@@ -75,7 +88,8 @@ class Frailty(Lifetime):
     def _conditional(
         self, formula: Callable[[Lifetime, sp.Symbol], sp.Expr], x: sp.Expr, z: sp.Expr
     ) -> sp.Expr:
-        """A formula of the conditional law at x. The template's own names may be those of this law's."""
+        """Return a formula of the conditional law at x, given that the random parameter is z."""
+        # The template's symbols may also occur in x, so x is put in only along with their values.
         own = variable()
         return formula(self._template[0], own).xreplace({**self._parameters(z), own: x})
 
@@ -89,21 +103,24 @@ class Frailty(Lifetime):
         )
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        return f"{self._given(z := self._variable('z'))!r}.mixed", [z, self.mixing], {}
+        z = self._variable("z")
+        return f"{self._given(z)!r}.mixed", [z, self.mixing], {}
 
     def _proportional(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-        """A and B, if the cumulative hazard is A + z B. Then survival is the other law's transform."""
+        """Return A and B if the conditional cumulative hazard is A + z B, and None otherwise."""
         law, z = self._template[0], variable()
         if law._atoms() or law._upper() is not sp.oo:
             return None
-        spent = close(self._conditional(lambda law, x: law._cumulative_hazard(x), t, z), thorough=False)
-        fixed, moving = sp.expand_mul(spent, deep=False).as_independent(z, as_Add=True)
+        cumulative = close(self._conditional(lambda law, x: law._cumulative_hazard(x), t, z), thorough=False)
+        fixed, moving = sp.expand_mul(cumulative, deep=False).as_independent(z, as_Add=True)
         slope = sp.factor_terms(sp.expand_mul(moving / z, deep=False))
         return None if slope.has(z) else (fixed, slope)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
-        if parts := self._proportional(t):
-            return sp.exp(-parts[0]) * self.mixing._laplace(parts[1])
+        parts = self._proportional(t)
+        if parts:
+            fixed, slope = parts
+            return sp.exp(-fixed) * self.mixing._laplace(slope)
         return self._average(lambda law, x: law._sf(x), t)
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
@@ -113,9 +130,19 @@ class Frailty(Lifetime):
         return equivalent(complement, by_parts)
 
     def _density(self, t: sp.Expr) -> sp.Expr:
-        return (
-            super()._density(t) if self._proportional(t) else self._average(lambda law, x: law._density(x), t)
-        )
+        if self._proportional(t):
+            return super()._density(t)
+        return self._average(lambda law, x: law._density(x), t)
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        definition = super()._laplace(s)
+        if self._proportional(variable()):
+            return definition
+        # The averaged density may be unbounded near zero, where the survival function is not.
+        by_failure, by_survival = self._transforms(s)
+        complement = 1 - s * by_survival
+        is_large = sealed(abs(complement), always=True) > sp.S.Half
+        return equivalent(definition, sp.Piecewise((complement, is_large), (by_failure, True)))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return self._average(lambda law, n: law._moment(order if order.is_number else n), order)
@@ -136,7 +163,8 @@ class Frailty(Lifetime):
         return self._template[0]._is_discrete()
 
     def _upper(self) -> sp.Expr:
-        end = self._conditional(lambda law, _: law._upper(), sp.S.One, z := variable())
+        z = variable()
+        end = self._conditional(lambda law, _: law._upper(), sp.S.One, z)
         return sp.oo if end.has(z) else end
 
     @quantity(p=PROBABILITY, z=AGE)

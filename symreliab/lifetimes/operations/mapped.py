@@ -1,4 +1,7 @@
-"""The law of a monotone function of a lifetime."""
+"""The law of a monotone function of a lifetime, by the change-of-variables formula.
+
+The function is called the map. Its inverse is found by the rules for equations, or else numerically.
+"""
 
 import numpy as np
 import sympy as sp
@@ -6,7 +9,8 @@ import sympy as sp
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
 from symreliab.lifetimes.base.quantities import by_branch
-from symreliab.lifetimes.operations.formula_laws import FormulaLaw, Trial, typed_in, values_of
+from symreliab.lifetimes.laws.typed_base import Trial
+from symreliab.lifetimes.operations.formula_laws import FormulaLaw, typed_in, values_of
 from symreliab.modelling.domains import AGE
 from symreliab.modelling.model import assemble
 from symreliab.modelling.quantity import quantity
@@ -21,18 +25,28 @@ from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 
-#: The positions of the formulas in the body.
-INVERSE, LEAST, GREATEST = range(1, 4)  # after the map itself
+#: The positions in the body of the formulas that follow the map itself.
+INVERSE, LEAST, GREATEST = 1, 2, 3
+#: A relative change of the map below this is noise. An inverse must give a point back as closely.
+RELATIVE_NOISE = 1e-9
+#: As shares of the map's median, the steps that are rounding error, and the negative values that are.
+STEP_NOISE, NEGATIVE_NOISE = 1e-15, 1e-12
+#: The map is flat if it has the same value at a point and at this multiple of it.
+NEIGHBOUR = 1.000001
 
 
 @builds("transformed")
 class Mapped(FormulaLaw):
-    """See ``Lifetime.transformed``. The body holds the map, its inverse, and the ends of its range."""
+    """The law of a typed map of another law. See ``Lifetime.transformed``.
+
+    The body holds the map, its inverse, and the ends of its range.
+    """
 
     _method = "transformed", "t"
 
     def __init__(self, law: Lifetime, expr: sp.Expr, t: sp.Symbol) -> None:
         x, formula = typed_in(expr, t, "t")
+        # A draft that holds the map alone is checked first, and is sampled for its direction and inverse.
         draft = assemble(Mapped, {})
         draft._keep(law, x, [formula], rises=None)
         draft._check()
@@ -52,75 +66,75 @@ class Mapped(FormulaLaw):
         return sp.Tuple(*self.values, self.law._lower(), self.law._upper())
 
     def _samples(self, trial: Trial) -> tuple[Array, Array]:
-        """Points over the other law's support, and the map's finite values there."""
+        """Return points across the other law's support, and the map's values there, without infinities."""
         low, high = (float(end.xreplace(trial)) for end in (self.law._lower(), self.law._upper()))
-        points = low + (
-            np.logspace(-12, 12, 961) if high == np.inf else (high - low) * np.linspace(0, 1, 801)[1:-1]
-        )
+        if high == np.inf:
+            points = low + np.logspace(-12, 12, 961)
+        else:
+            points = low + (high - low) * np.linspace(0, 1, 801)[1:-1]
+        x = variable()
         with np.errstate(all="ignore"):
-            values = values_of(self._formula(x := variable()).xreplace(trial), x, points)
+            values = values_of(self._formula(x).xreplace(trial), x, points)
         return points[~np.isinf(values)], values[~np.isinf(values)]
 
     def _fault(self, trial: Trial) -> str | None:
         points, values = self._samples(trial)
-        known = ~np.isnan(values)
-        undefined = [
-            x
-            for x in points[~known][::50]
-            if np.isnan(float(value_at(self._formula(y := variable()), {**trial, y: x})))
-        ]
-        if undefined or known.sum() < 2:
-            return f"the map has no real value at t = {[*undefined, *points][0]:.6g}"
+        x, known = variable(), ~np.isnan(values)
+        # A NaN may come from an overflow, so a few such points are computed again in high precision.
+        for point in points[~known][::50]:
+            if np.isnan(float(value_at(self._formula(x), {**trial, x: point}))):
+                return f"the map has no real value at t = {point:.6g}"
+        if known.sum() < 2:
+            return f"the map has no real value at t = {points[0]:.6g}"
         points, values = points[known], values[known]
-        if np.any(negative := values < -1e-12 * np.median(abs(values))):
-            return f"a lifetime is not negative, but the map is at t = {points[negative.argmax()]:.6g}"
+        negative = values < -NEGATIVE_NOISE * np.median(abs(values))
+        if negative.any():
+            return f"a lifetime cannot be negative, but the map is at t = {points[negative.argmax()]:.6g}"
         steps = np.diff(values)
-        moving = abs(steps) > 1e-9 * np.maximum(values[1:], values[:-1]) + 1e-15 * np.median(values)
+        noise = RELATIVE_NOISE * np.maximum(values[1:], values[:-1]) + STEP_NOISE * np.median(values)
+        moving = abs(steps) > noise
         signs = np.sign(steps[moving])
-        if not signs.size or np.any(turns := signs != signs[0]):
-            where = f", but it turns near t = {points[1:][moving][turns.argmax()]:.3g}" if signs.size else ""
-            return f"the map must be strictly monotone over the support{where}"
+        if not signs.size:
+            return "the map must be strictly monotone over the support"
+        if np.any(signs != signs[0]):
+            turn = points[1:][moving][np.argmax(signs != signs[0])]
+            return f"the map must be strictly monotone over the support, but it turns near t = {turn:.3g}"
         if self.rises is not None and self.rises != (signs[0] > 0):
             return "the map must keep its direction when its symbols get values"
         return self._flat_part(trial, points)
 
     def _flat_part(self, trial: Trial, points: Array) -> str | None:
-        formula = self._formula(x := variable()).xreplace(trial)
-        if not formula.has(sp.Piecewise, sp.Min, sp.Max, sp.floor, sp.ceiling, sp.Abs, sp.Heaviside):
-            return None
-        flat = [
-            point
-            for point in points[::20]
-            if value_at(formula, {x: point}) == value_at(formula, {x: point * 1.000001})
-        ]
-        return f"the map must be strictly monotone, but it is flat at t = {flat[0]:.3g}" if flat else None
+        """Say where a map with branches is constant, or return None."""
+        x = variable()
+        formula = self._formula(x).xreplace(trial)
+        if formula.has(sp.Piecewise, sp.Min, sp.Max, sp.floor, sp.ceiling, sp.Abs, sp.Heaviside):
+            for point in points[::20]:
+                if value_at(formula, {x: point}) == value_at(formula, {x: point * NEIGHBOUR}):
+                    return f"the map must be strictly monotone, but it is flat at t = {point:.3g}"
+        return None
+
+    def _gives_back(self, round_trip: sp.Expr, x: sp.Symbol, trial: Trial) -> bool:
+        """Return whether a candidate inverse of the map, applied to the map, is x at about five points."""
+        points, _ = self._samples(trial)
+        if points[-1] > 1e3 * points[0] > 0 and points[0] < 1:
+            # Over many decades the map may saturate, so only points of a moderate size are used.
+            points = points[(points > 0.02) & (points < 8)]
+        chosen = points[:: max(1, points.size // 5)]
+        return all(abs(value_at(round_trip, {**trial, x: at}) / at - 1) < RELATIVE_NOISE for at in chosen)
 
     def _inverse(self, y: sp.Symbol, trials: list[Trial], rises: bool) -> sp.Expr:
-        """A formula that undoes the map at the trial values, or else the node that does."""
-        formula = self._formula(x := variable())
-        plain, restore = assume_positive(formula)
-
-        def undoes(candidate: sp.Expr, trial: Trial) -> bool:
-            points = self._samples(trial)[0]
-            points = (
-                points[(points > 0.02) & (points < 8)]
-                if points[-1] > 1e3 * points[0] > 0 and points[0] < 1
-                else points
-            )
-            back = candidate.xreplace({y: formula})
-            chosen = points[:: max(1, points.size // 5)]
-            return all(abs(value_at(back, {**trial, x: point}) / point - 1) < 1e-9 for point in chosen)
-
-        for candidate in () if plain.has(Deferred, sp.Piecewise) else isolate(plain, x, y):
-            if all(undoes(candidate := tidy(candidate).xreplace(restore), trial) for trial in trials):
-                return candidate
-        start, end = self.law._lower(), self.law._upper()
-        gap = sp.Piecewise((-1, x <= start), ((formula - y) * (1 if rises else -1), x < end), (1, True))
-        return FirstCrossing.build([x], [(formula - y) * (1 if rises else -1), gap])
-
-    def _in_range(self, t: sp.Expr, before: int, value: sp.Expr, beyond: int) -> sp.Expr:
-        value = self._while_alive(t, value, beyond)
-        return value if self._lower() == 0 else sp.Piecewise((before, t < self._lower()), (value, True))
+        """Return a formula that undoes the map at the trial values, or else a node that does."""
+        x = variable()
+        formula = self._formula(x)
+        positive, restore = assume_positive(formula)
+        if not positive.has(Deferred, sp.Piecewise):
+            for root in isolate(positive, x, y):
+                candidate = tidy(root).xreplace(restore)
+                if all(self._gives_back(candidate.xreplace({y: formula}), x, trial) for trial in trials):
+                    return candidate
+        excess = formula - y if rises else y - formula
+        on_support = sp.Piecewise((-1, x <= self.law._lower()), (excess, x < self.law._upper()), (1, True))
+        return FirstCrossing.build([x], [excess, on_support])
 
     def _lower(self) -> sp.Expr:
         return self._formula(sp.S.Zero, LEAST)
@@ -128,45 +142,43 @@ class Mapped(FormulaLaw):
     def _upper(self) -> sp.Expr:
         return self._formula(sp.S.Zero, GREATEST)
 
-    def _beyond(self, t: sp.Expr) -> sp.Expr:
-        """What to add to the survival function, so that each atom falls exactly at its image."""
-        source = self._formula(t, INVERSE)
-        return sp.Add(
-            *(
-                mass
-                * (
-                    sp.Piecewise((1, t < self._formula(time)), (0, True))
-                    - sp.Piecewise((1, source < time if self.rises else source >= time), (0, True))
-                )
-                for time, mass in self.law._atoms()
-            )
-        )
+    def _atom_correction(self, t: sp.Expr) -> sp.Expr:
+        """Return what to add to the survival function, so that each atom falls exactly at its image."""
+        source, correction = self._formula(t, INVERSE), sp.S.Zero
+        for time, mass in self.law._atoms():
+            is_counted = source < time if self.rises else source >= time
+            wanted = sp.Piecewise((1, t < self._formula(time)), (0, True))
+            correction += mass * (wanted - sp.Piecewise((1, is_counted), (0, True)))
+        return correction
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
         tail = self.law._sf if self.rises else self.law._cdf
-        return self._in_range(t, 1, tail(self._formula(t, INVERSE)) + self._beyond(t), 0)
+        return self._within_support(t, 1, tail(self._formula(t, INVERSE)) + self._atom_correction(t), 0)
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
         tail = self.law._cdf if self.rises else self.law._sf
-        return self._in_range(t, 0, tail(self._formula(t, INVERSE)) - self._beyond(t), 1)
+        return self._within_support(t, 0, tail(self._formula(t, INVERSE)) - self._atom_correction(t), 1)
 
     def _stretched(self, rate: sp.Expr, t: sp.Expr) -> sp.Expr:
-        """A density or hazard at the inverse image of t, per unit of the new time."""
-        slope = self._formula(y := variable(), INVERSE).diff(y).xreplace({y: t}) * (1 if self.rises else -1)
+        """Convert a density or a hazard at the inverse image of t to a rate per unit of the new time."""
+        y = variable()
+        slope = self._formula(y, INVERSE).diff(y).xreplace({y: t}) * (1 if self.rises else -1)
         return by_branch(rate, lambda part: part * slope)
 
     def _density(self, t: sp.Expr) -> sp.Expr:
-        return self._in_range(t, 0, self._stretched(self.law._density(self._formula(t, INVERSE)), t), 0)
+        return self._within_support(t, 0, self._stretched(self.law._density(self._formula(t, INVERSE)), t), 0)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         if not self.rises or self._atoms():
             return super()._hazard(t)
-        return self._in_range(t, 0, self._stretched(self.law._hazard(self._formula(t, INVERSE)), t), sp.oo)
+        return self._within_support(
+            t, 0, self._stretched(self.law._hazard(self._formula(t, INVERSE)), t), sp.oo
+        )
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         if not self.rises or self._atoms():
             return super()._cumulative_hazard(t)
-        return self._in_range(t, 0, self.law._cumulative_hazard(self._formula(t, INVERSE)), sp.oo)
+        return self._within_support(t, 0, self.law._cumulative_hazard(self._formula(t, INVERSE)), sp.oo)
 
     def _atoms(self) -> Atoms:
         return tuple((self._formula(time), mass) for time, mass in self.law._atoms())
@@ -178,13 +190,13 @@ class Mapped(FormulaLaw):
         return self._formula(self.law._quantile(p)) if self.rises else super()._quantile(p)
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
-        factor, power = self._formula(x := variable()).as_coeff_exponent(x)
-        if not factor.has(x):
-            moment = (
-                self.law._moment(power * order) if self.rises else self.law._inverse_moment(-power * order)
-            )
-            return factor**order * moment
-        if self.rises and not self.law._has_all_moments():  # the density would miss a share that never fails
+        x = variable()
+        factor, power = self._formula(x).as_coeff_exponent(x)
+        if not factor.has(x):  # The moments of a power are moments of the other law.
+            if self.rises:
+                return factor**order * self.law._moment(power * order)
+            return factor**order * self.law._inverse_moment(-power * order)
+        if self.rises and not self.law._has_all_moments():  # The density would miss a share that never fails.
             return super()._moment(order)
         return self.law._expectation(lambda x: self._formula(x) ** order)
 

@@ -1,4 +1,4 @@
-"""Laws that choose among times or among other laws."""
+"""Finite mixtures: laws that choose at random among other laws, or among fixed times."""
 
 from collections.abc import Callable, Iterable, Mapping
 from itertools import accumulate
@@ -8,6 +8,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, variable
 from symreliab.lifetimes.base.underflow import past_underflow
+from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.modelling.domains import NONNEGATIVE, PROBABILITY, check_total
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
@@ -15,69 +16,15 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 from symreliab.symbolic.nodes.equivalent import equivalent
-from symreliab.symbolic.nodes.sequences import whole_floor
 
-ATOM_LIMIT = 1000
-
-
-class Deterministic(Lifetime):
-    """A fixed duration: X = value.
-
-    Parameters
-    ----------
-    value : number or expression
-        The duration. Zero, in a mixture, is a share that is dead on arrival.
-
-    Examples
-    --------
-    >>> sr.RenewalProcess(sr.Deterministic(value=4)).expected_count(10)
-    2
-    """
-
-    domains = {"value": NONNEGATIVE}
-
-    def __init__(self, *, value: Scalar) -> None:
-        self._store(value=value)
-
-    def _sf(self, t: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((1, t < self.value), (0, True))
-
-    def _cdf(self, t: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((0, t < self.value), (1, True))
-
-    def _density(self, t: sp.Expr) -> sp.Expr:
-        return sp.S.Zero
-
-    _hazard = _cumulative_hazard = _density
-
-    def _atoms(self) -> Atoms:
-        return ((self.value, sp.S.One),)
-
-    def _is_discrete(self) -> bool:
-        return True
-
-    _has_all_moments = _is_discrete
-
-    def _upper(self) -> sp.Expr:
-        return self.value
-
-    def _quantile(self, p: sp.Expr) -> sp.Expr:
-        return self.value
-
-    def _laplace(self, s: sp.Expr) -> sp.Expr:
-        return sp.exp(-s * self.value)
-
-    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
-        return sp.Piecewise((t, t < self.value), (self.value, True))
-
-    def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
-        return self.value - t
-
-    def _moment(self, order: sp.Expr) -> sp.Expr:
-        return self.value**order
-
-    def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr | None:
-        return None if density else whole_floor(t / self.value)
+#: The most times of a discrete law, and the most for which its quantile function is written out.
+ATOM_LIMIT, WRITTEN_QUANTILE_LIMIT = 1000, 20
+#: A mixture of more laws than this gets no form for past underflow, which grows as their number squared.
+LOGARITHMIC_FORM_LIMIT = 12
+#: SymPy compares all pairs of the arguments of ``Max``, which is slow from this many on.
+MAX_EVALUATION_LIMIT = 6
+#: In float64, exp(-x) is about to underflow at the first of these. The others bound the useful range.
+UNDERFLOW_EXPONENT, TINY, HUGE = 700, 1e-300, 1e300
 
 
 class Mixture(Lifetime):
@@ -90,8 +37,8 @@ class Mixture(Lifetime):
 
     Examples
     --------
-    >>> weak, sound = sr.Exponential(rate=1), sr.Exponential(rate=sp.Rational(1, 100))
-    >>> sr.Mixture([(sp.Rational(1, 10), weak), (sp.Rational(9, 10), sound)]).mean()
+    >>> weak, strong = sr.Exponential(rate=1), sr.Exponential(rate=sp.Rational(1, 100))
+    >>> sr.Mixture([(sp.Rational(1, 10), weak), (sp.Rational(9, 10), strong)]).mean()
     901/10
     """
 
@@ -132,20 +79,20 @@ class Mixture(Lifetime):
         return self._average(lambda law: law._density(t))
 
     def _among_survivors(self, t: sp.Expr, formula: Callable[[Lifetime], sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
-        """The least cumulative hazard, and an average weighted by survival relative to that law's."""
+        """Return the least cumulative hazard, and a sum weighted by survival relative to that law's."""
         # Sealed, so that the least of these huge numbers less itself is exactly zero.
-        spent = {law: sealed(law.cumulative_hazard(t), always=True) for law in self.laws}
-        least = sp.Min(*spent.values(), evaluate=False)
+        cumulative = {law: sealed(law.cumulative_hazard(t), always=True) for law in self.laws}
+        least = sp.Min(*cumulative.values(), evaluate=False)
 
         def share(law: Lifetime) -> sp.Expr:
-            excess = sealed(spent[law] - least)
-            return sp.Piecewise((sp.exp(-excess) * formula(law), excess < 700), (0, True))
+            excess = sealed(cumulative[law] - least)
+            return sp.Piecewise((sp.exp(-excess) * formula(law), excess < UNDERFLOW_EXPONENT), (0, True))
 
         return least, self._average(share)
 
     def _past_underflow(self, t: sp.Expr, plain: sp.Expr, late: Callable[[], sp.Expr]) -> sp.Expr:
-        """A quantity that is computed another way once the survival function is too small for float64."""
-        if self._atoms() or self._upper() is not sp.oo or len(self.laws) > 12:
+        """Compute a quantity in another way once the survival function is too small for float64."""
+        if self._atoms() or self._upper() is not sp.oo or len(self.laws) > LOGARITHMIC_FORM_LIMIT:
             return plain
         return past_underflow(self, t, plain, late())
 
@@ -160,7 +107,7 @@ class Mixture(Lifetime):
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         def late() -> sp.Expr:
             least, share = self._among_survivors(t, lambda law: sp.S.One)
-            return sp.Piecewise((least - sp.log(share), sealed(least) < 1e300), (least, True))
+            return sp.Piecewise((least - sp.log(share), sealed(least) < HUGE), (least, True))
 
         return self._past_underflow(t, super()._cumulative_hazard(t), late)
 
@@ -168,11 +115,11 @@ class Mixture(Lifetime):
         return self._average(lambda law: law._laplace(s))
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        if self._is_discrete():  # one pair of functions, not a pair for each atom
+        if self._is_discrete():  # One pair of transforms is cheaper than a pair for each atom.
             return super()._transforms(s)
-        return self._average(lambda law: law._transforms(s)[0]), self._average(
-            lambda law: law._transforms(s)[1]
-        )
+        density = self._average(lambda law: law._transforms(s)[0])
+        survival = self._average(lambda law: law._transforms(s)[1])
+        return density, survival
 
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         return self._average(lambda law: law._restricted_mean(t))
@@ -201,7 +148,7 @@ class Mixture(Lifetime):
 
     def _upper(self) -> sp.Expr:
         ends = [law._upper() for law in self.laws]
-        return sp.oo if sp.oo in ends else sp.Max(*ends, evaluate=len(ends) < 6)
+        return sp.oo if sp.oo in ends else sp.Max(*ends, evaluate=len(ends) < MAX_EVALUATION_LIMIT)
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         chosen = generator.choice(len(self.laws), count, p=np.array(self.weights, float))
@@ -248,9 +195,10 @@ class Discrete(Mixture):
             return super()._quantile(p)
         # The sums of the probabilities must not miss p by their rounding errors.
         level = p * (1 - sp.Rational(len(self.laws) + 4, 2**52))
-        crossing = FirstCrossing.build([x := variable()], [self._cdf(x) - level])
-        computation = sp.Piecewise((crossing, p > 1e-300), (self.laws[0].value, True))
-        if len(self.laws) > 20:
+        x = variable()
+        crossing = FirstCrossing.build([x], [self._cdf(x) - level])
+        computation = sp.Piecewise((crossing, p > TINY), (self.laws[0].value, True))
+        if len(self.laws) > WRITTEN_QUANTILE_LIMIT:
             return computation
         tests = [*(p <= total for total in accumulate(self.weights[:-1])), True]
         return equivalent(

@@ -8,13 +8,15 @@ from symreliab.modelling.quantity import quantity
 
 
 class _Contest(Model):
+    """A pair of laws as a model, so that its formula is derived once for each structure."""
+
     def __init__(self, strength: Lifetime, stress: Lifetime) -> None:
         self._store(strength=strength, stress=stress)
 
     @quantity()
     def reliability(self) -> sp.Expr:
         if self.strength == self.stress and self.strength._has_all_moments() and not self.strength._atoms():
-            return sp.S.Half
+            return sp.S.Half  # This follows by symmetry, since there are no ties.
         return self.stress._expectation(self.strength._sf)
 
 

@@ -1,33 +1,38 @@
-"""Systems of independent parts, each itself a law."""
+"""Coherent systems of independent parts. A system is itself a law.
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+The structure function is held as a binary decision diagram. Both the reliability and the unreliability are
+sums of positive terms over it, so each keeps its digits when it is small.
+
+References
+----------
+Barlow and Proschan (1975), Statistical Theory of Reliability and Life Testing, chapters 1 and 2.
+"""
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime
+from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_parts
 from symreliab.lifetimes.base.underflow import past_underflow
-from symreliab.lifetimes.laws.from_transform import as_parts
-from symreliab.lifetimes.operations.importance import ComponentImportances
-from symreliab.modelling.domains import COUNT, PROBABILITY
-from symreliab.modelling.tables import as_dict
-from symreliab.modelling.types import Scalar, Value
+from symreliab.modelling.domains import COUNT
+from symreliab.modelling.types import Value
 from symreliab.numeric.arrays import Function
 from symreliab.numeric.diagrams.building import (
-    WORK_LIMIT,
-    TooMuchWork,
-    path_diagram,
     threshold_diagram,
 )
-from symreliab.numeric.diagrams.cut_sets import CutSets
 from symreliab.numeric.diagrams.probabilities import Diagram
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.formulas.algebra.rational_functions import Field, TooLarge
 from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
 
-POLYNOMIAL_TERM_LIMIT = 20_000
-#: Past a diagram of this size, like parts are an order statistic.
+#: The most nodes in the diagram of a k-out-of-n system.
+NODE_LIMIT = 10**6
+#: The end of the support is worked out for at most this many parts, since SymPy's ``Max`` is slow.
+SUPPORT_PART_LIMIT = 6
+#: Sampling holds about this many numbers in memory at once.
+SAMPLE_BLOCK = 2**23
+#: Past a diagram of this size, identical parts are treated as an order statistic.
 LIKE_PARTS_NODE_LIMIT = 2_000
 
 
@@ -38,13 +43,14 @@ class Coherent(Lifetime):
         self._store(laws=laws, diagram=Data(diagram), needed=needed)
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        if self.needed in (1, len(self.laws)):
-            return "parallel" if self.needed == 1 else "series", list(self.laws), {}
-        return (
-            ("k_out_of_n", [self.needed, list(self.laws)], {})
-            if self.needed
-            else ("network", list(self.laws), {})
-        )
+        parts = list(self.laws)
+        if self.needed is None:
+            return "network", list(parts), {}
+        if self.needed == 1:
+            return "parallel", list(parts), {}
+        if self.needed == len(parts):
+            return "series", list(parts), {}
+        return "k_out_of_n", [self.needed, parts], {}
 
     def _decision(self, kind: str, t: sp.Expr, *rates: sp.Expr | int) -> sp.Expr:
         return Decision.of(
@@ -63,10 +69,10 @@ class Coherent(Lifetime):
         return self._decision("density", t, *(law._density(t) for law in self.laws))
 
     def _past_underflow(self, kind: str, t: sp.Expr, plain: sp.Expr) -> sp.Expr:
-        """A quantity that divides by the survival function, from logarithms where that is too small."""
-        spent = [law._while_alive(t, law._cumulative_hazard(t), sp.oo) for law in self.laws]
+        """Compute a quantity from the parts' cumulative hazards, where the survival function underflows."""
+        cumulative = [law._while_alive(t, law._cumulative_hazard(t), sp.oo) for law in self.laws]
         rates = [law._while_alive(t, law._hazard(t), 0) if kind == "hazard" else 0 for law in self.laws]
-        late = LogDecision.of(self.diagram.content, kind, [*spent, *rates])
+        late = LogDecision.of(self.diagram.content, kind, [*cumulative, *rates])
         return past_underflow(self, t, plain, late)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
@@ -89,14 +95,9 @@ class Coherent(Lifetime):
                 *(down - mass for down, mass in zip(downs, masses, strict=True)),
             ]
             drop = Decision.of(self.diagram.content, "works", before) - self._sf(time)
-            atoms.append(
-                (
-                    time,
-                    sp.Piecewise(
-                        (0, sp.Or(*(sp.Eq(time, other) for other in times[:position]))), (drop, True)
-                    ),
-                )
-            )
+            # Symbolic times may turn out to be equal, and the drop then belongs to the first of them.
+            is_repeat = sp.Or(*(sp.Eq(time, other) for other in times[:position]))
+            atoms.append((time, sp.Piecewise((0, is_repeat), (drop, True))))
         return tuple(atoms)
 
     def _is_discrete(self) -> bool:
@@ -106,7 +107,7 @@ class Coherent(Lifetime):
         return all(law._has_all_moments() for law in self.laws)
 
     def _ending(self, ends: Sequence[Value], least: Function, greatest: Function) -> Value:
-        """When the system fails, given when its parts do."""
+        """Return when the system fails, given when its parts do, by one pass up the diagram."""
         times: list[Value] = [0, np.inf]
         for part, high, low in self.diagram.content:
             end = ends[part] if part >= 0 else times[-part]
@@ -116,10 +117,12 @@ class Coherent(Lifetime):
 
     def _upper(self) -> sp.Expr:
         ends = [law._upper() for law in self.laws]
-        return self._ending(ends, sp.Min, sp.Max) if len(ends) <= 6 and set(ends) != {sp.oo} else sp.oo
+        if len(ends) > SUPPORT_PART_LIMIT or set(ends) == {sp.oo}:
+            return sp.oo
+        return self._ending(ends, sp.Min, sp.Max)
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
-        block = max(64, 2**23 // len(self.diagram.content))
+        block = max(64, SAMPLE_BLOCK // len(self.diagram.content))
         sizes = [min(block, count - start) for start in range(0, max(count, 1), block)]
         return np.concatenate(
             [
@@ -130,7 +133,7 @@ class Coherent(Lifetime):
 
 
 class Series(Coherent):
-    """See ``series``."""
+    """A system that needs all its parts, whose hazards therefore add up. See ``series``."""
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
         return sp.Mul(*(law._sf(t) for law in self.laws))
@@ -171,12 +174,12 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
     nodes = needed * (len(parts) - needed + 1)
     if nodes > LIKE_PARTS_NODE_LIMIT and len(set(parts)) == 1:
         return parts[0].order_statistic(len(parts) - needed + 1, len(parts))
-    if nodes > 10**6:
-        raise ModelError("k (n - k + 1) is past the limit of 1000000; group like parts first")
+    if nodes > NODE_LIMIT:
+        raise ModelError(f"k (n - k + 1) is past the limit of {NODE_LIMIT}; group identical parts first")
+    if len(parts) == 1:
+        return parts[0]
     kind = Series if needed == len(parts) else Coherent
-    return (
-        parts[0] if len(parts) == 1 else kind(parts, threshold_diagram(int(needed), len(parts)), int(needed))
-    )
+    return kind(parts, threshold_diagram(int(needed), len(parts)), int(needed))
 
 
 def series(*laws: Lifetime) -> Lifetime:
@@ -214,113 +217,3 @@ def parallel(*laws: Lifetime) -> Lifetime:
     7/6
     """
     return k_out_of_n(1, laws)
-
-
-class BlockDiagram(ComponentImportances):
-    r"""A network that works while all the components of any one path do. Paths may share components.
-
-    .. math:: X = \max_{\text{paths } P}\ \min_{i \in P} X_i
-
-    Parameters
-    ----------
-    paths : list of lists
-        The names of the components along each path.
-    components : dict
-        The law of each name. Components fail independently.
-    limit : int, optional
-        The steps that building its decision diagram may take.
-
-    Examples
-    --------
-    >>> part = sr.Exponential(rate=1)
-    >>> bridge = sr.BlockDiagram([[1, 2], [3, 4], [1, 5, 4], [3, 5, 2]], dict.fromkeys(range(1, 6), part))
-    >>> bridge.lifetime().mean()
-    49/60
-    """
-
-    def __init__(
-        self,
-        paths: Iterable[Iterable[Hashable]],
-        components: Mapping[Hashable, Lifetime],
-        *,
-        limit: int = WORK_LIMIT,
-    ) -> None:
-        components = as_dict(components, "components")
-        if not isinstance(components, Mapping):
-            raise ModelError(f"components must be a dict from names to laws, got {components!r:.80}")
-        position = {name: n for n, name in enumerate(components)}
-        laws = tuple(as_lifetime(law, f"component {name!r}") for name, law in components.items())
-        try:
-            paths = list(paths)
-            if not paths or any(isinstance(path, str) for path in paths):
-                raise TypeError
-            numbered = tuple(tuple(position[name] for name in path) for path in paths)
-        except KeyError as error:
-            raise ModelError(f"paths names the component {error.args[0]!r}, which components lacks") from None
-        except TypeError:
-            raise ModelError("paths must be a non-empty list of lists of component names") from None
-        if () in numbered:
-            raise ModelError("paths must not hold an empty path")
-        self._store(
-            names=Data(tuple(components)),
-            routes=Data(numbered),
-            system=Coherent(laws, path_diagram(numbered, int(COUNT.number(limit, "limit")))),
-        )
-
-    def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        names = self.names.content
-        paths = [[names[part] for part in path] for path in self.routes.content]
-        return (
-            "BlockDiagram",
-            [],
-            {"paths": paths, "components": dict(zip(names, self.system.laws, strict=True))},
-        )
-
-    def lifetime(self) -> Lifetime:
-        r"""The law of the time until no path is left.
-
-        .. math:: \bar F(t) = R(\bar F_1(t), \dots, \bar F_n(t))
-        """
-        return self.system
-
-    def minimal_cut_sets(self) -> list[frozenset[Hashable]]:
-        r"""The smallest sets K of components whose failure fails the network, shortest first.
-
-        .. math:: X = \min_K \max_{i \in K} X_i
-        """
-        try:
-            cuts = CutSets(self.system.diagram.content, WORK_LIMIT).listed()
-        except TooMuchWork:
-            raise ModelError("the network has too many minimal cut sets to find") from None
-        return [frozenset(self.names.content[part] for part in cut) for cut in cuts]
-
-    def structure_polynomial(self, reliabilities: Mapping[Hashable, Scalar] | None = None) -> sp.Expr:
-        r"""The network's reliability as a polynomial in those of its components.
-
-        .. math:: R = R_i\, R|_{R_i = 1} + (1 - R_i)\, R|_{R_i = 0}
-
-        Parameters
-        ----------
-        reliabilities : dict, optional
-            A symbol or a value for each name. By default the symbol ``R_name``.
-        """
-        names = self.names.content
-        given = {name: sp.Symbol(f"R_{name}") for name in names} if reliabilities is None else reliabilities
-        if missing := [name for name in names if name not in given]:
-            raise ModelError(f"reliabilities lacks the component {missing[0]!r}")
-        values = [PROBABILITY.expression(given[name], f"the reliability of {name!r}") for name in names]
-        field = Field(values, 4 * POLYNOMIAL_TERM_LIMIT)
-        sums = [field(0), field(1)]
-        try:
-            for part, high, low in self.system.diagram.content:
-                sums.append(sums[low] + field(values[part]) * (sums[high] - sums[low]))
-                if len(sums[-1].top) > POLYNOMIAL_TERM_LIMIT:
-                    raise TooLarge
-        except TooLarge:
-            return Decision.of(
-                self.system.diagram.content, "works", [*values, *(1 - value for value in values)]
-            )
-        return field.expanded(sums[-1].top) / field.expanded(sums[-1].bottom)
-
-    def _summary_rows(self) -> Iterable[tuple[str, Callable[[], Value]]]:
-        return ("structure", self.structure_polynomial), ("mean life", self.system.mean)

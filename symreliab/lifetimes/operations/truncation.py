@@ -16,11 +16,13 @@ from symreliab.symbolic.nodes.integrals import integral
 
 #: Below this share of the nearer tail, a difference of two of its values has lost too many digits.
 _NARROW = sp.Rational(1, 10**4)
+#: A range with less probability than this cannot be divided by in float64.
+LEAST_PROBABILITY = 1e-290
 
 
 @builds("truncated")
 class Truncated(Lifetime):
-    """See ``Lifetime.truncated``."""
+    """The law of X, given that low < X <= high. See ``Lifetime.truncated``."""
 
     domains = {"low": NONNEGATIVE, "high": AGE}
 
@@ -31,19 +33,21 @@ class Truncated(Lifetime):
     def _check(self) -> None:
         if (self.high - self.low).is_nonpositive:
             raise ModelError(f"high must be above low, got low = {self.low} and high = {self.high}")
-        if not self.free_symbols and (kept := self._kept()).is_number:
-            with collect_errors():
-                if not float(kept) > 1e-290:
-                    raise ModelError(
-                        f"the range from {self.low} to {self.high} must have a probability above 1e-290, "
-                        f"but has {float(kept):.3g}; for a far tail use given_age and shifted"
-                    )
+        if self.free_symbols or not self._kept().is_number:
+            return
+        with collect_errors():
+            kept = float(self._kept())
+        if not kept > LEAST_PROBABILITY:
+            raise ModelError(
+                f"the range from {self.low} to {self.high} needs a probability above {LEAST_PROBABILITY}, "
+                f"but has {kept:.3g}; for a far tail use given_age and shifted"
+            )
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         return f"{self.law!r}.truncated", [self.low, self.high], {}
 
     def _between(self, start: sp.Expr, end: sp.Expr) -> sp.Expr:
-        """The other law's chance of a life in (start, end], from whichever tail keeps its digits."""
+        """Return the other law's chance of a life in (start, end], from whichever tail keeps its digits."""
         law, x = self.law, variable()
         if start == 0 and not law._atoms():
             return sp.S.One if end is sp.oo else law._cdf(end)
@@ -77,9 +81,10 @@ class Truncated(Lifetime):
         return self._in_range(t, 0, self.law._density(t), 0) / self._between(self.low, self.high)
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        hazard = (
-            self.law._hazard(t) if self.high is sp.oo else self.law._density(t) / self._between(t, self.high)
-        )
+        if self.high is sp.oo:
+            hazard = self.law._hazard(t)
+        else:
+            hazard = self.law._density(t) / self._between(t, self.high)
         return self._in_range(t, 0, hazard, sp.oo)
 
     def _atoms(self) -> Atoms:
@@ -109,13 +114,9 @@ class Truncated(Lifetime):
         return integral(weighted, x, self.low, self.high) / self._between(self.low, self.high)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
-        by_search, level = (
-            super()._quantile(p),
-            self.law._cdf(self.low) + p * self._between(self.low, self.high),
-        )
-        formula = self.law._quantile(level)
-        return (
-            by_search
-            if self._atoms() or self.law._quantile(p).has(Deferred)
-            else equivalent(formula, by_search)
-        )
+        by_search = super()._quantile(p)
+        if self._atoms() or self.law._quantile(p).has(Deferred):
+            return by_search
+        # This formula cancels in a narrow range, so numbers come from the search.
+        level = self.law._cdf(self.low) + p * self._between(self.low, self.high)
+        return equivalent(self.law._quantile(level), by_search)

@@ -8,7 +8,7 @@ form, so the formula that the limit goes into must be checked. Users' limits are
 import sympy as sp
 
 from symreliab.symbolic.formulas.algebra.products import Axis, canonical
-from symreliab.symbolic.formulas.rules import ZERO, NoRule
+from symreliab.symbolic.formulas.rules import ZERO, NoRule, require
 from symreliab.symbolic.precise.evaluation import context
 
 #: The trend is read at two points that are this many times nearer to the end than the sample point is.
@@ -25,6 +25,7 @@ def at_end(expression: sp.Expr, axis: Axis, end: sp.Expr) -> sp.Expr:
         return expression
     if expression == axis.x:
         return end
+    require(all(isinstance(part, sp.Expr) for part in expression.args if part.has(axis.x)))
     limits = [at_end(part, axis, end) for part in expression.args]
     if expression.is_Pow and (limits[0] in (0, sp.oo) or limits[1].is_infinite):
         value = _extreme_power(limits[0], limits[1], axis)

@@ -13,22 +13,24 @@ from symreliab.symbolic.formulas.integration.pieces import KINK_LIMIT, integrate
 from symreliab.symbolic.formulas.rules import ONE, ZERO, Effort, require
 from symreliab.symbolic.formulas.sums.geometric import geometric_sum
 
+#: Each staircase function in terms of ``floor``.
 _STAIRS: dict[type, Callable[..., sp.Expr]] = {
     sp.Mod: lambda z, size: z - size * sp.floor(z / size, evaluate=False),
     sp.frac: lambda z: z - sp.floor(z, evaluate=False),
     sp.ceiling: lambda z: 1 + sp.floor(z, evaluate=False),
 }
+#: The functions that switch between formulas.
 _SWITCHES = (sp.Abs, sp.sign, sp.Heaviside, sp.Min, sp.Max)
 
 
 def is_periodic(integrand: sp.Expr, x: sp.Symbol) -> bool:
-    """Whether a function has a staircase, or a wave that decides between formulas."""
+    """Return whether a function has a staircase, or a sinusoid that decides between formulas."""
     switches = sp.Tuple(*integrand.atoms(sp.Rel, *_SWITCHES))
     return any(part.has(x) for part in integrand.atoms(sp.floor, *_STAIRS) | switches.atoms(sp.sin, sp.cos))
 
 
 def _cycle(part: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-    """The period of a staircase or a wave, and the share of it that has passed at x = 0."""
+    """Return the period of a staircase or a sinusoid, and the share of it that has passed at x = 0."""
     turns = sp.expand_mul(part.args[0] / (1 if isinstance(part, sp.floor) else 2 * sp.pi))
     speed = turns.diff(x)
     require(speed.is_positive and not speed.has(x))
@@ -36,38 +38,40 @@ def _cycle(part: sp.Expr, x: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _crossings(test: sp.Basic, wave: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
-    """The shares of a turn at which a test that is linear in a wave may change."""
+    """Return the shares of a cycle at which a test that is linear in a sinusoid may change."""
     level, slope = ((test.lhs - test.rhs).xreplace({wave: value}) for value in (ZERO, ONE))
     height = sp.factor_terms(level / (level - slope))
     require(height.is_number and not (test.lhs - test.rhs).xreplace({wave: ZERO}).has(x))
     if abs(height) > 1:
         return []
-    angles = (
-        (sp.asin(height), sp.pi - sp.asin(height))
-        if isinstance(wave, sp.sin)
-        else (sp.acos(height), -sp.acos(height))
-    )
+    if isinstance(wave, sp.sin):
+        angles = sp.asin(height), sp.pi - sp.asin(height)
+    else:
+        angles = sp.acos(height), -sp.acos(height)
     return [angle / (2 * sp.pi) for angle in angles]
 
 
 def _unrolled(term: sp.Expr, x: sp.Symbol, j: sp.Symbol) -> tuple[sp.Expr, sp.Expr]:
-    """The period P, and the term at j P + x as a ``Piecewise`` that holds for x from 0 to P."""
+    """Return the period P, and the term at j P + x as a ``Piecewise`` that holds for x from 0 to P."""
     stairs = [part for part in sp.ordered(term.atoms(sp.floor)) if part.has(x)]
     tests = [
         test for test in sp.ordered(term.atoms(sp.Rel)) if any(w.has(x) for w in test.atoms(sp.sin, sp.cos))
     ]
+    # Each staircase or sinusoid comes with the shares of its cycle at which the formula changes.
     marks = [(part, [ZERO]) for part in stairs]
     marks += [(wave, _crossings(test, wave, x)) for test in tests for wave in test.atoms(sp.sin, sp.cos)]
+    # The common period is the least common multiple of their periods.
     cycles = [_cycle(part, x) for part, _ in marks]
     ratios = [length / cycles[0][0] for length, _ in cycles]
     require(all(ratio.is_Rational for ratio in ratios) and all(share.is_number for _, share in cycles))
     period, cuts = cycles[0][0] * reduce(sp.lcm, ratios), {ZERO, ONE}
     for (_, shares), (length, passed) in zip(marks, cycles, strict=True):
-        require((count := period / length) <= KINK_LIMIT)
+        count = period / length
+        require(count <= KINK_LIMIT)
         cuts |= {
             (share - passed - sp.floor(share - passed) + n) / count for share in shares for n in range(count)
         }
-    # A wave that comes round with the period does not see j.
+    # A sinusoid that repeats with the period does not depend on j, so it is shielded from the shift.
     waves = {
         part: part
         for part in term.atoms(sp.sin, sp.cos)
@@ -75,6 +79,7 @@ def _unrolled(term: sp.Expr, x: sp.Symbol, j: sp.Symbol) -> tuple[sp.Expr, sp.Ex
     }
     branches = []
     for start, end in pairwise(sorted(cuts)):
+        # Between two cuts every staircase and test is constant, so its value is read at the middle.
         middle = {x: period * (start + end) / 2}
         steps = {
             part: j * part.args[0].diff(x) * period + sp.floor(sp.expand_mul(part.args[0].xreplace(middle)))
@@ -93,6 +98,7 @@ def _unrolled(term: sp.Expr, x: sp.Symbol, j: sp.Symbol) -> tuple[sp.Expr, sp.Ex
 
 
 def _from_zero(term: sp.Expr, x: sp.Symbol, high: sp.Expr, thorough: bool, effort: Effort) -> sp.Expr:
+    """Integrate from zero, as a sum over the whole periods plus a part of the last one."""
     j, y = sp.Symbol("_j", integer=True, nonnegative=True), sp.Symbol("_m", positive=True)
     period, piece = _unrolled(term, x, j)
     partial = integrate_pieces(piece, x, ZERO, y, thorough, effort)
@@ -108,7 +114,7 @@ def _from_zero(term: sp.Expr, x: sp.Symbol, high: sp.Expr, thorough: bool, effor
 def integrate_periods(
     integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool, effort: Effort
 ) -> sp.Expr:
-    """The integral, unchecked, of a sum whose terms are periodic, or periodic times a trend."""
+    """Integrate a sum of periodic terms, each perhaps times a trend. The result is not checked."""
     require(x.is_positive)
     constant, rest = integrand.as_independent(x, as_Add=False)
     total = ZERO
@@ -122,7 +128,7 @@ def integrate_periods(
         term = term.replace(
             lambda part: isinstance(part, _SWITCHES) and part.has(x), lambda part: part.rewrite(sp.Piecewise)
         )
-        total += _from_zero(term, x, high, thorough, effort) - (
-            0 if low == 0 else _from_zero(term, x, low, thorough, effort)
-        )
+        total += _from_zero(term, x, high, thorough, effort)
+        if low != 0:
+            total -= _from_zero(term, x, low, thorough, effort)
     return constant * total

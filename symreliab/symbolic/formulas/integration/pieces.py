@@ -1,4 +1,8 @@
-"""Integrate each piece of an integrand between its kinks, and state when the whole converges."""
+"""Integrate a function piece by piece between its kinks, and state when the whole converges.
+
+A kink is a point at which the formula changes. A symbolic limit may lie in any piece, so the result is then a
+``Piecewise`` with one branch for each.
+"""
 
 from itertools import pairwise
 
@@ -6,36 +10,39 @@ import sympy as sp
 
 from symreliab.symbolic.core.breakpoints import kinks_of, solve_simple
 from symreliab.symbolic.core.verification import sample_points, values_at
-from symreliab.symbolic.formulas.algebra.cases import all_positive, decide
+from symreliab.symbolic.formulas.algebra.cases import all_positive, decide, is_inequality
 from symreliab.symbolic.formulas.algebra.endpoints import at_end
 from symreliab.symbolic.formulas.integration.problem import POSITIVE, REAL, Limits
 from symreliab.symbolic.formulas.integration.search import Search
 from symreliab.symbolic.formulas.rules import ZERO, Effort, NoRule, require
 from symreliab.symbolic.precise.evaluation import context
 
+#: The most kinks in an integrand.
 KINK_LIMIT = 30
+#: So many sample points are tried, to find one at which symbolic kinks are in the order that was typed.
+SAMPLE_LIMIT = 300
 
 
 def _in_order(points: list[sp.Expr], integrand: sp.Expr, x: sp.Symbol) -> tuple[list[sp.Expr], sp.Basic]:
-    """The kinks from left to right, and the condition for that where their order depends on parameters.
+    """Sort the kinks, and return them with the condition on the parameters under which that order holds.
 
     What cannot be deduced is taken from the order in which the branches are written.
     """
-    first = next(
-        (part for part in sp.preorder_traversal(integrand) if hasattr(part, "gts") and part.has(x)), None
-    )
-    waiting, ordered = points[::-1] if first is not None and first.gts.has(x) else list(points), []
+    tests = (part for part in sp.preorder_traversal(integrand) if is_inequality(part) and part.has(x))
+    first_test = next(tests, None)
+    is_written_backwards = first_test is not None and first_test.gts.has(x)
+    waiting = points[::-1] if is_written_backwards else list(points)
+    ordered = []
     while waiting:
-        ordered.append(
-            next(point for point in waiting if not any((point - other).is_positive for other in waiting))
-        )
-        waiting.remove(ordered[-1])
+        least = next(point for point in waiting if not any((point - other).is_positive for other in waiting))
+        ordered.append(least)
+        waiting.remove(least)
     start = ZERO if x.is_positive else -sp.oo
     return ordered, sp.And(*(earlier < later for earlier, later in pairwise([start, *ordered])))
 
 
 def _piece(integrand: sp.Expr, x: sp.Symbol, edges: list[sp.Expr], position: int) -> sp.Expr:
-    """The integrand just right of one of the edges."""
+    """Return the integrand's formula just to the right of one of the edges."""
     truths = {}
     for test in integrand.atoms(sp.Rel):
         gap = test.lhs - test.rhs
@@ -58,7 +65,9 @@ class _Pieces:
         symbols = list(sp.ordered(whole.free_symbols - {x}))
         holds = sp.Piecewise((1, order), (0, True))
         points = (
-            point for point in sample_points(symbols, 300) if next(values_at(holds, symbols, [point])) == 1
+            point
+            for point in sample_points(symbols, SAMPLE_LIMIT)
+            if next(values_at(holds, symbols, [point])) == 1
         )
         point = next(points, None)
         require(point is not None)
@@ -70,6 +79,7 @@ class _Pieces:
         self.conditions: list[sp.Expr] = []
 
     def integrate(self, piece: sp.Expr, low: sp.Expr, high: sp.Expr, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        """Integrate one piece, which holds from ``start`` to ``end``, between two limits."""
         # A limit that is a symbol of its own may lie anywhere. One that the piece holds is its edge.
         if low.is_number or low.free_symbols & piece.free_symbols:
             start = low
@@ -78,59 +88,69 @@ class _Pieces:
         limits = Limits(
             low, high, start, end, POSITIVE if self.x.is_positive or start.is_nonnegative else REAL
         )
-        if isinstance(piece, sp.Piecewise):  # its tests are on the parameters
+        if isinstance(piece, sp.Piecewise):  # Its tests are on the parameters.
             return sp.Piecewise(
                 *((self._guarded(value, low, high, start, end), test) for value, test in piece.args)
             )
         if piece.is_infinite:
             return piece
-        found = self.search.integrate(piece := piece.xreplace({self.x: limits.x}), limits)
+        piece = piece.xreplace({self.x: limits.x})
+        found = self.search.integrate(piece, limits)
         self.conditions += [*found.conditions, *self._clearances(piece, limits)]
         return found.value
 
     def _guarded(self, piece: sp.Expr, *limits: sp.Expr) -> sp.Expr:
+        """Integrate one branch of a piece, with that branch's conditions of convergence inside its value."""
         outer, self.conditions = self.conditions, []
         value = where_it_converges(self.integrate(piece, *limits), self.conditions)
         self.conditions = outer
         return value
 
     def _clearances(self, piece: sp.Expr, limits: Limits) -> list[sp.Expr]:
-        """What keeps a pole out of the range, if the integrand would stay positive and so diverge there."""
+        """Return what must be positive to keep a pole of even order out of the range."""
         axis = self.search.axis(limits)
-        if piece.is_Add or not (term := axis.product(piece)).coefficient.is_positive:
+        if piece.is_Add:
+            return []
+        term = axis.product(piece)
+        if not term.coefficient.is_positive:
             return []
         poles = [base for base, index in term.factors if index.is_negative and index.is_even and base.is_Add]
         ends = (at_end(base, axis, limit) for base in poles for limit in (limits.low, limits.high))
         return [end for end in ends if end.is_extended_nonnegative is None]
 
     def across(self, pieces: list[tuple[sp.Expr, sp.Expr, sp.Expr]], low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """The sum over the pieces. One limit may lie in any of them, which gives a ``Piecewise``."""
-        first, upwards = pieces[0][1], low == pieces[0][1]
-        if upwards and high == sp.oo:
-            return sp.Add(*(self.integrate(piece, *ends, *ends) for piece, *ends in pieces))
-        if not upwards and high != sp.oo:
-            return self.across(pieces, first, high) - self.across(pieces, first, low)
-        total, branches = ZERO, []
+        """Sum the integrals of the pieces, each of which is a formula with its start and its end."""
+        origin = pieces[0][1]
+        if low == origin and high == sp.oo:
+            return sp.Add(*(self.integrate(piece, start, end, start, end) for piece, start, end in pieces))
+        if low != origin and high != sp.oo:
+            return self.across(pieces, origin, high) - self.across(pieces, origin, low)
+        # The pieces are taken from the fixed limit towards the symbolic one.
+        upwards = low == origin
+        passed, branches = ZERO, []
         for piece, start, end in pieces if upwards else pieces[::-1]:
-            part = self.integrate(piece, *((start, high) if upwards else (low, end)), start, end)
-            branches.append((total + part, (high if upwards else low) < end if end != sp.oo else True))
-            if (end if upwards else start) not in (first, sp.oo):
+            if upwards:
+                part, limit, far_edge = self.integrate(piece, start, high, start, end), high, end
+            else:
+                part, limit, far_edge = self.integrate(piece, low, end, start, end), low, start
+            branches.append((passed + part, True if end == sp.oo else limit < end))
+            if far_edge not in (origin, sp.oo):
                 try:
-                    total += self.integrate(piece, start, end, start, end)
-                except NoRule:  # it may diverge there, as the hazard does where a support ends
-                    total = sp.oo
+                    passed += self.integrate(piece, start, end, start, end)
+                except NoRule:  # It may diverge there, as a hazard does where the support ends.
+                    passed = sp.oo
         return sp.Piecewise(*(branches if upwards else branches[::-1]))
 
 
 def where_it_converges(value: sp.Expr, conditions: list[sp.Expr]) -> sp.Expr:
-    """The value where all the conditions are positive, and infinity elsewhere."""
+    """Return the value where all the given expressions are positive, and infinity elsewhere."""
     return sp.Piecewise((value, all_positive(conditions)), (sp.oo, True))
 
 
 def integrate_pieces(
     integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr, thorough: bool, effort: Effort
 ) -> sp.Expr:
-    """The integral of a function with finitely many kinks, unchecked, and infinite where it diverges."""
+    """Integrate a function with finitely many kinks. The result is not checked."""
     integrand = integrand.replace(
         lambda part: isinstance(part, (sp.Heaviside, sp.Min, sp.Max, sp.Abs, sp.sign)) and part.has(x),
         lambda part: part.rewrite(sp.Piecewise),

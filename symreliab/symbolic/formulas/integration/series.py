@@ -1,4 +1,8 @@
-"""An integral as an infinite sum, as papers state moments: one factor expanded, and each term integrated."""
+"""Write an integral as an infinite series, which is how papers often state a moment.
+
+One factor of the integrand is expanded in a binomial, logarithmic or exponential series, and each term is
+integrated in closed form. The partial sums are then checked against the integral.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,10 +22,19 @@ from symreliab.symbolic.formulas.integration.complexity import complexity
 from symreliab.symbolic.formulas.rules import ZERO, Effort, Exhausted, NoRule, require
 from symreliab.symbolic.formulas.tidying import polish
 
-#: Gives the deferred integral of a function of x between two limits.
+#: A function that returns the deferred integral of a function of x between two limits.
 Integrate = Callable[[sp.Expr, sp.Symbol, sp.Expr, sp.Expr], sp.Expr]
 #: The partial sums that are compared with the integral end after so many terms.
 CHECKED_TERMS = (12, 24, 48)
+#: The check looks at this many sample points, and ends once so many of them have confirmed the series.
+SAMPLE_COUNT, CONFIRMATIONS = 40, 6
+#: An error is noise below these shares of the integral and of the largest term. The last term must then be
+#: below the third share of the integral.
+INTEGRAL_NOISE, TERM_NOISE, LAST_TERM = 1e-8, 1e-10, 1e-6
+#: The ratio by which the error falls may worsen by this factor from one doubling of the terms to the next.
+SLOWDOWN_LIMIT = 1.25
+#: The effort of the normal forms in one search.
+EFFORT = 3000
 _X = sp.Symbol("_x", positive=True)
 
 
@@ -36,7 +49,7 @@ class Expansion(NamedTuple):
 
 
 def _excess(base: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """c and g, if a base is c (1 + g) for a positive constant."""
+    """Write a base as c (1 + g) for a positive constant c, and return c and g. Otherwise g is zero."""
     constant, rest = base.as_independent(_X, as_Add=True)
     return constant, rest / constant if constant.is_positive else ZERO
 
@@ -46,7 +59,7 @@ def _negative_binomial(n: sp.Expr, j: sp.Expr) -> sp.Expr:
 
 
 def binomial(term: Product, axis: Axis) -> Iterator[Expansion]:
-    """(1 + g)**n, the outermost first."""
+    """Expand each factor (1 + g)**n, beginning with the outermost."""
     for base, index in sorted(term.factors, key=lambda pair: -sp.count_ops(pair[0])):
         constant, ratio = _excess(base)
         if ratio != 0:
@@ -58,7 +71,7 @@ def binomial(term: Product, axis: Axis) -> Iterator[Expansion]:
 
 
 def logarithm(term: Product, axis: Axis) -> Iterator[Expansion]:
-    """log(1 + g)."""
+    """Expand a factor log(1 + g)."""
     for base, index in term.factors:
         sign, function = base.as_coeff_Mul()
         if index == 1 and isinstance(function, sp.log) and _excess(function.args[0])[0] == 1:
@@ -69,7 +82,7 @@ def logarithm(term: Product, axis: Axis) -> Iterator[Expansion]:
 
 
 def exponential(term: Product, axis: Axis) -> Iterator[Expansion]:
-    """exp(g), the most deeply nested first."""
+    """Expand each factor exp(g), beginning with the most deeply nested."""
     for pair in sorted(term.exponent, key=lambda pair: -sp.count_ops(pair[0])):
         rest = term._replace(exponent=tuple(other for other in term.exponent if other != pair))
         yield Expansion(rest, lambda j: 1 / sp.factorial(j), sp.Mul(*pair), False)
@@ -79,7 +92,7 @@ EXPANSIONS = (binomial, logarithm, exponential)
 
 
 def _on_support(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
-    """The integrand's one formula, and the limits outside which it is zero."""
+    """Return the integrand's one formula that is not zero, and the limits within which it holds."""
     steps = as_steps(integrand, _X)
     if len(steps) == 1:
         return integrand, low, high
@@ -90,20 +103,23 @@ def _on_support(integrand: sp.Expr, low: sp.Expr, high: sp.Expr) -> tuple[sp.Exp
 
 
 def _radius(ratio: sp.Expr, axis: Axis, ends: tuple[sp.Expr, sp.Expr]) -> sp.Basic:
-    """The condition that a ratio is within (-1, 1) at the ends. Between them, the partial sums tell."""
+    """Return the condition that a ratio is within (-1, 1) at both ends. The check covers the rest."""
     values = [at_end(axis.expression(axis.product(ratio)), axis, end) for end in ends]
     require(not any(value.is_infinite for value in values))
     return all_positive([1 + sign * value for value in values for sign in (1, -1) if value * sign != -1])
 
 
 def _converges(term: sp.Expr, j: sp.Symbol, start: int, total: sp.Expr, condition: sp.Basic) -> bool:
-    """Whether the partial sums reach the total, or close in on it at a steady pace, at sample points."""
+    """Return whether the partial sums reach the total, or approach it steadily, at sample points."""
     symbols, confirmed = list(sp.ordered(total.free_symbols | term.free_symbols - {j})), 0
     function = compile_expression([j, *symbols], term)
-    for point in sample_points(symbols, 40 if symbols else 1):
-        if confirmed == 6 or next(values_at(sp.Piecewise((1, condition), (0, True)), symbols, [point])) != 1:
+    for point in sample_points(symbols, SAMPLE_COUNT if symbols else 1):
+        if confirmed == CONFIRMATIONS:
+            break
+        if next(values_at(sp.Piecewise((1, condition), (0, True)), symbols, [point])) != 1:
             continue
-        if not abs(truth := next(values_at(total, symbols, [point]))) < np.inf:
+        truth = next(values_at(total, symbols, [point]))
+        if not np.isfinite(truth):
             continue
         try:
             with collect_errors():
@@ -111,17 +127,17 @@ def _converges(term: sp.Expr, j: sp.Symbol, start: int, total: sp.Expr, conditio
         except ModelError:
             return False
         first, second, third = (abs(terms[:count].sum() - truth) for count in CHECKED_TERMS)
-        noise = 1e-8 * abs(truth) + 1e-10 * abs(terms).max()
-        # Aitken's limit of the errors must be well below the last of them.
-        is_closing = third < second < first and third * first < 1.25 * second**2
-        if not (is_closing or (third <= noise and abs(terms[-1]) <= 1e-6 * abs(truth))):
+        noise = INTEGRAL_NOISE * abs(truth) + TERM_NOISE * abs(terms).max()
+        # Errors that fall by a steady ratio tend to zero. Errors that level off do not.
+        is_closing = third < second < first and third * first < SLOWDOWN_LIMIT * second**2
+        if not (is_closing or (third <= noise and abs(terms[-1]) <= LAST_TERM * abs(truth))):
             return False
         confirmed += 1
     return confirmed > 0
 
 
 def _index(expression: sp.Expr, start: int) -> sp.Symbol:
-    """An index with a name that is free."""
+    """Return a summation index whose name the expression does not use."""
     taken = {symbol.name for symbol in expression.free_symbols}
     name = next(name for name in (*"jmnil", *(f"j{n}" for n in range(len(taken)))) if name not in taken)
     return sp.Symbol(name, integer=True, **{"positive" if start else "nonnegative": True})
@@ -130,11 +146,13 @@ def _index(expression: sp.Expr, start: int) -> sp.Symbol:
 def _sums(
     node: sp.Expr, integrand: sp.Expr, ends: tuple[sp.Expr, sp.Expr], integrate: Integrate, nested: bool
 ) -> Iterator[sp.Expr]:
-    axis = Axis(_X, sampled_axis(sp.Tuple(integrand, *ends), _X).sample, Effort(3000))
+    """Yield a checked series for each expansion that leads to one. A term may itself become a series."""
+    axis = Axis(_X, sampled_axis(sp.Tuple(integrand, *ends), _X).sample, Effort(EFFORT))
     terms = axis.terms(integrand) if integrand.is_Add else [axis.product(integrand)]
     *others, whole = sorted(terms, key=lambda term: complexity(term, axis))
     # With other terms, as in 1 - (1 - g)**a, the first of the series may cancel them.
-    j = _index(node, start := int(bool(others)))
+    start = 1 if others else 0
+    j = _index(node, start)
     for rest, weight, ratio, is_bounded in (found for rule in EXPANSIONS for found in rule(whole, axis)):
         try:
             condition = _radius(ratio, axis, ends) if is_bounded else sp.true
@@ -147,9 +165,11 @@ def _sums(
         part = integrate(inside, _X, *ends)
         if condition == sp.false or not _converges(front * part, j, start, node - head, condition):
             continue
-        if (formula := close(part)).has(Deferred) and not nested:
+        formula = close(part)
+        if formula.has(Deferred) and not nested:
             formula = as_infinite_sum(part, inside, _X, *ends, integrate, True) or formula
-        if not sp.Tuple(formula, head := close(head)).has(Deferred):
+        head = close(head)
+        if not sp.Tuple(formula, head).has(Deferred):
             constant, term = polish(front * formula).as_independent(j, as_Add=False)
             yield sp.Piecewise((head + constant * sp.Sum(term, (j, start, sp.oo)), condition), (node, True))
 
@@ -163,7 +183,7 @@ def as_infinite_sum(
     integrate: Integrate,
     nested: bool = False,
 ) -> sp.Expr | None:
-    """A checked series, single or double, for a node's integral. Where it diverges, the node stays."""
+    """Return a checked single or double series for a node's integral, or None."""
     if integrand.has(Deferred) or not low.is_nonnegative:
         return None
     try:

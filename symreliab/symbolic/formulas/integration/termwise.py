@@ -1,6 +1,8 @@
 """Entries of the table that integrate a power series term by term, and sum the result.
 
 ``SERIES`` says which functions are hypergeometric series, and ``MELLIN`` holds Mellin transforms.
+Integrating a series against a power, a beta weight or a gamma weight gives another such series, with more
+parameters. The formulas are those of the NIST Digital Library of Mathematical Functions, section 16.5.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +19,7 @@ from symreliab.symbolic.formulas.algebra.special_functions import (
     lerch,
 )
 from symreliab.symbolic.formulas.integration.problem import Problem
-from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, has_known_sign, require
 
 Row = Sequence[sp.Expr | int]
 #: For each function's arguments: a factor in front, then the parameters and the argument of a pFq.
@@ -44,7 +46,7 @@ MELLIN: dict[type, Callable[..., tuple[sp.Expr, list[sp.Expr]]]] = {
 
 
 class Series(NamedTuple):
-    """pFq(upper; lower; scale * x**order)."""
+    """The hypergeometric series pFq(upper; lower; scale * x**order)."""
 
     upper: list[sp.Expr]
     lower: list[sp.Expr]
@@ -53,6 +55,7 @@ class Series(NamedTuple):
 
 
 def _monomial(expression: sp.Expr, axis: Axis) -> tuple[sp.Expr, sp.Expr]:
+    """Match ``scale * x**order``, and return those two."""
     parts = axis.powers(expression)
     require(len(parts) == 1 and ZERO not in parts)
     ((order, scale),) = parts.items()
@@ -60,7 +63,7 @@ def _monomial(expression: sp.Expr, axis: Axis) -> tuple[sp.Expr, sp.Expr]:
 
 
 def as_series(term: Product, axis: Axis) -> tuple[Product, Series]:
-    """A term with one factor, or with an exponential, as a power of x times a series."""
+    """Write a term that has one factor, or one exponential, as a power of x times a series."""
     require(len(term.factors) + len(term.exponent) == 1)
     rest = Product(term.coefficient, term.power)
     if term.exponent:
@@ -79,14 +82,15 @@ def as_series(term: Product, axis: Axis) -> tuple[Product, Series]:
 
 
 def without_logarithm(term: Product, problem: Problem) -> tuple[Product, sp.Expr]:
-    """The rest of a term from zero on, and its power of -log(x), which needs the range to end at one."""
+    """Split off a power of ``-log(x)``, which is allowed only on the range from 0 to 1."""
     require(problem.low == 0 and problem.high != sp.oo)
     index = dict(term.factors).get(-sp.log(problem.x), ZERO)
     require(index == 0 or problem.high == 1)
     return term.without(-sp.log(problem.x)), index
 
 
-def _head(rest: Product, series: Series, logarithms: sp.Expr, problem: Problem) -> sp.Expr:
+def _integral_from_zero(rest: Product, series: Series, logarithms: sp.Expr, problem: Problem) -> sp.Expr:
+    """Integrate a power of x times a series, and a power of ``-log(x)``, term by term from zero."""
     require(series.order.is_positive and is_small_integer(logarithms))
     problem.require_positive(order := canonical(rest.power + 1))
     count, ratio = logarithms + 1, order / series.order
@@ -96,12 +100,13 @@ def _head(rest: Product, series: Series, logarithms: sp.Expr, problem: Problem) 
 
 
 def series_from_zero(term: Product, problem: Problem) -> sp.Expr:
-    """x**p times a series, from zero; up to one, also times a whole power of log(x)."""
+    """Integrate ``x**p`` times a series from zero. Up to one, a whole power of ``log(x)`` may join them."""
     term, logarithms = without_logarithm(term.shape, problem)
-    return _head(*as_series(term, problem.axis), logarithms, problem)
+    return _integral_from_zero(*as_series(term, problem.axis), logarithms, problem)
 
 
 def _one_binomial_and_series(term: Product, problem: Problem, base: sp.Expr) -> sp.Expr:
+    """Take this base as the beta weight that vanishes at the upper limit, and the rest as a series."""
     constant, slope, order = problem.axis.binomial(base)
     require(order.is_positive and canonical(constant + slope * problem.high**order) == 0)
     rest, series = as_series(term.shape.without(base), problem.axis)
@@ -120,7 +125,7 @@ def _one_binomial_and_series(term: Product, problem: Problem, base: sp.Expr) -> 
 
 
 def euler_transform(term: Product, problem: Problem) -> sp.Expr:
-    """The complete beta integral of a series."""
+    """Integrate a series against the weight of a complete beta integral."""
     require(problem.low == 0 and problem.high != sp.oo and len(term.factors) + len(term.exponent) == 2)
     for base, _ in term.factors:
         try:
@@ -131,19 +136,21 @@ def euler_transform(term: Product, problem: Problem) -> sp.Expr:
 
 
 def laplace_transform(term: Product, problem: Problem) -> sp.Expr:
-    """The complete gamma integral of a series. That of a binomial is Tricomi's function."""
+    """Integrate a series against the weight of a gamma integral. A binomial gives Tricomi's function."""
     require(problem.is_half_line and len(term.exponent) == len(term.factors) == 1)
     ((order, rate),) = problem.axis.rates(term).items()
     rest, series = as_series(term.shape._replace(exponent=()), problem.axis)
     steps, shape = canonical(series.order / order), canonical((rest.power + 1) / order)
-    require(steps in (1, 2) and (order.is_positive or order.is_negative))
+    require(steps in (1, 2) and has_known_sign(order))
     upper = series.upper + [(shape + n) / steps for n in range(steps)]
     z, excess = series.scale * (steps / rate) ** steps, len(upper) - len(series.lower) - 1
     # With a whole exponent, incomplete gamma functions serve better.
     is_tricomi = (len(upper), series.lower) == (2, []) and z.is_negative and not is_small_integer(shape)
     require(excess <= 0 or (is_tricomi and not is_small_integer(upper[0] - 1, 1)))
-    for condition in (rate, shape, *([1 - z] if excess == 0 else [])):
-        problem.require_positive(condition)
+    problem.require_positive(rate)
+    problem.require_positive(shape)
+    if excess == 0:  # The series converges only inside the unit circle.
+        problem.require_positive(1 - z)
     return (
         rest.coefficient
         * sp.gamma(shape)
@@ -154,20 +161,24 @@ def laplace_transform(term: Product, problem: Problem) -> sp.Expr:
 
 
 def mellin_transform(term: Product, problem: Problem) -> sp.Expr:
-    """x**p times a function of c x**q whose Mellin transform is in the table."""
+    """Integrate ``x**p`` times a function of ``c * x**q`` whose Mellin transform is in the table."""
     require(problem.is_half_line and len(term.factors) == 1 and not term.exponent)
     ((function, index),) = term.factors
     require(index == 1 and type(function) in MELLIN)
     scale, order = _monomial(function.args[-1], problem.axis)
-    require(scale.is_positive and (order.is_positive or order.is_negative))
-    value, conditions = MELLIN[type(function)](z := canonical((term.power + 1) / order), *function.args[:-1])
+    require(scale.is_positive and has_known_sign(order))
+    z = canonical((term.power + 1) / order)
+    value, conditions = MELLIN[type(function)](z, *function.args[:-1])
     for condition in conditions:
         problem.require_positive(condition)
     return value * scale**-z / abs(order)
 
 
 def bose_fermi(term: Product, problem: Problem) -> sp.Expr:
-    """x**p (-log(x))**r over a whole power of 1 - z x**q, or times its logarithm, from 0 to 1."""
+    """Integrate ``x**p * (-log(x))**r`` from 0 to 1, with a factor in ``1 - z * x**q``, to Lerch functions.
+
+    That factor is a negative whole power or a logarithm. It covers the Bose and Fermi integrals.
+    """
     term, logarithms = without_logarithm(term.shape, problem)
     rest, series = as_series(term, problem.axis)
     is_logarithm = (series.upper, series.lower, rest.power + 1) == ([1, 1], [2], series.order)
@@ -177,12 +188,11 @@ def bose_fermi(term: Product, problem: Problem) -> sp.Expr:
     )
     offset, z, order = canonical((rest.power + 1) / series.order), series.scale, logarithms + 1
     # The series' coefficients are a polynomial in n + offset, or its reciprocal.
-    y, poles = sp.Dummy(), 0 if is_logarithm else series.upper[0]
-    weights = (
-        sp.Poly(sp.rf(y - offset + 1, poles - 1) / sp.factorial(poles - 1), y).terms()
-        if poles
-        else [((-1,), 1)]
-    )
+    if is_logarithm:
+        poles, weights = 0, [((-1,), 1)]
+    else:
+        y, poles = sp.Dummy(), series.upper[0]
+        weights = sp.Poly(sp.rf(y - offset + 1, poles - 1) / sp.factorial(poles - 1), y).terms()
     problem.require_positive(offset)
     problem.require_positive(order - poles if z == 1 else order)
     total = sp.Add(*(weight * lerch(z, order - degree, offset) for (degree,), weight in weights))
@@ -190,13 +200,15 @@ def bose_fermi(term: Product, problem: Problem) -> sp.Expr:
 
 
 def cancelling_poles(integrand: sp.Expr, problem: Problem) -> sp.Expr:
-    """Terms f(x) / x that diverge at zero one by one: each less f(0) / x, since those parts cancel."""
+    """Integrate terms ``f(x) / x`` whose poles at zero cancel, each without its own pole."""
     terms = problem.axis.terms(integrand)
     require(problem.low == 0 and len(terms) > 1 and any(term.power == -1 for term in terms))
     total, poles = ZERO, []
     for whole in terms:
         term, logarithms = without_logarithm(whole, problem)
-        rest, series = as_series(term, problem.axis) if any(term[2:]) and term.power == -1 else (term, None)
+        rest, series = term, None
+        if term.power == -1 and not term.is_monomial:
+            rest, series = as_series(term, problem.axis)
         if rest.power != -1:
             total += problem.integrate(problem.axis.expression(whole))
             continue
@@ -205,13 +217,13 @@ def cancelling_poles(integrand: sp.Expr, problem: Problem) -> sp.Expr:
             first = series.scale * sp.Mul(*series.upper) / sp.Mul(*series.lower)
             upper, lower = ([value + 1 for value in row] for row in series[:2])
             later = series._replace(upper=[*upper, ONE], lower=[*lower, sp.S(2)])
-            total += _head(rest.times(Product(first, series.order)), later, logarithms, problem)
+            total += _integral_from_zero(rest.times(Product(first, series.order)), later, logarithms, problem)
     require(poles and not collect_terms(poles))
     return total
 
 
 def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
-    """log(f)**n times the rest: the n-th derivative by e, at zero, of the integral with f**e instead."""
+    """Integrate ``log(f)**n`` times the rest, as the n-th derivative at e = 0 of that with ``f**e``."""
     logarithms = [(base, index) for base, index in term.factors if isinstance(base.as_coeff_Mul()[1], sp.log)]
     require(
         logarithms and all(is_small_integer(index, 1) for _, index in logarithms) and problem.x.is_positive
@@ -220,7 +232,8 @@ def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
     counts: dict[sp.Symbol, sp.Expr] = {}
     for base, index in logarithms:
         sign, logarithm = base.as_coeff_Mul()
-        counts[tilt := sp.Symbol(f"_e{len(counts)}", positive=True)] = index
+        tilt = sp.Symbol(f"_e{len(counts)}", positive=True)
+        counts[tilt] = index
         tilted = tilted.times(problem.axis.product(logarithm.args[0]).raised(tilt)).times(
             Product(sign**index)
         )
@@ -237,7 +250,7 @@ def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
 
 
 def _derivative_at_zero(value: sp.Expr, tilt: sp.Symbol, count: int) -> sp.Expr:
-    """A derivative of a product, by way of its logarithm. A simple zero at the point is taken out first."""
+    """Differentiate ``count`` times at zero, after writing the poles of gamma functions there as quotients."""
     poles = [
         part for part in value.atoms(sp.gamma) if part.has(tilt) and part.args[0].xreplace({tilt: ZERO}) == 0
     ]

@@ -1,6 +1,10 @@
 """The table of transform pairs. Each entry inverts one product in s, without its coefficient.
 
 An inverse is for t > 0, so impulses at zero are left out, and a transform may grow with s.
+
+References
+----------
+Abramowitz and Stegun (1964), Handbook of Mathematical Functions, section 29.3.
 """
 
 from collections import Counter
@@ -17,26 +21,30 @@ from symreliab.symbolic.formulas.algebra.special_functions import (
     hypergeometric,
     is_small_integer,
 )
-from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, has_known_sign, require
 from symreliab.symbolic.formulas.tidying import tidy
 
+#: The highest degree of a denominator that is split into partial fractions.
+DEGREE_LIMIT = 10
+#: Every transform is written in S, and every inverse in T.
 S, T = sp.Symbol("_s", positive=True), sp.Symbol("_t", positive=True)
+#: An entry returns the inverse of a product, or raises ``NoRule``.
 Entry = Callable[[Product, Axis], sp.Expr]
 
 
 def delayed(function: sp.Expr, delay: sp.Expr) -> sp.Expr:
-    """The function of time, started later."""
+    """Start a function of time later, by a delay."""
     require(delay.is_nonnegative)
     return sp.Piecewise((0, delay > T), (tidy(function).xreplace({T: T - delay}), True))
 
 
 def _power_of_time(order: sp.Expr) -> sp.Expr:
-    """The inverse of s**-order."""
+    """Invert ``s**-order``."""
     return ZERO if order.is_Integer and order <= 0 else T ** (order - 1) / sp.gamma(order)
 
 
 def _as_poles(term: Product, axis: Axis) -> tuple[sp.Expr, list[tuple[sp.Expr, sp.Expr]]]:
-    """A constant, and each a and k, if the term is a product of powers (s + a)**-k."""
+    """Match a product of powers ``(s + a)**-k``, and return its constant and each pair of a and k."""
     require(not term.exponent)
     scale, poles = ONE, [(ZERO, -term.power)] if term.power != 0 else []
     for base, index in term.factors:
@@ -48,7 +56,7 @@ def _as_poles(term: Product, axis: Axis) -> tuple[sp.Expr, list[tuple[sp.Expr, s
 
 
 def one_power(term: Product, axis: Axis) -> sp.Expr:
-    """(s + a)**-k."""
+    """Invert ``(s + a)**-k``."""
     scale, poles = _as_poles(term, axis)
     require(len(poles) <= 1)
     rate, order = poles[0] if poles else (ZERO, ZERO)
@@ -56,12 +64,12 @@ def one_power(term: Product, axis: Axis) -> sp.Expr:
 
 
 def two_powers(term: Product, axis: Axis) -> sp.Expr:
-    """(s + a)**-k (s + b)**-c: Kummer's function, which may be a Bessel or an incomplete gamma function."""
+    """Invert ``(s + a)**-k * (s + b)**-c``, to Kummer's function or one of its special cases."""
     scale, poles = _as_poles(term, axis)
     require(len(poles) == 2 and not any(order.is_Integer and order != 1 for _, order in poles))
     (a, k), (b, c) = sorted(poles, key=lambda pole: pole[1] != 1)
     gap = lowest_terms(b - a)
-    if k == c and (canonical(k - HALF).is_Integer or gap.is_nonzero and (gap.is_positive or gap.is_negative)):
+    if k == c and (canonical(k - HALF).is_Integer or has_known_sign(gap)):
         gap = -gap if gap.is_negative else gap
         wave = (T / gap) ** (k - HALF) * bessel(sp.besseli, k - HALF, gap * T / 2)
         return scale * sp.sqrt(sp.pi) / sp.gamma(k) * sp.exp(-(a + b) * T / 2) * wave
@@ -69,7 +77,7 @@ def two_powers(term: Product, axis: Axis) -> sp.Expr:
 
 
 def _kummer(a: sp.Expr, order: sp.Expr, z: sp.Expr) -> sp.Expr:
-    """The inverse of s**-order (1 - z / s)**-a, without the terms that are impulses."""
+    """Invert ``s**-order * (1 - z/s)**-a``, without the terms that are impulses."""
     if order.is_Integer and order <= 0:
         n = 1 - order
         return sp.rf(a, n) * z**n / sp.factorial(n) * hypergeometric([a + n], [n + 1], z * T)
@@ -77,8 +85,9 @@ def _kummer(a: sp.Expr, order: sp.Expr, z: sp.Expr) -> sp.Expr:
 
 
 def exponential_of_reciprocal(term: Product, axis: Axis) -> sp.Expr:
-    """s**-k exp(c / s): a Bessel function."""
-    require(not term.factors and set(rates := axis.rates(term)) == {-ONE})
+    """Invert ``s**-k * exp(c/s)``, to a Bessel function."""
+    rates = axis.rates(term)
+    require(not term.factors and set(rates) == {-ONE})
     order, z = -term.power, -rates[-ONE]
     if order.is_Integer and order <= 0:
         n = 1 - order
@@ -87,14 +96,15 @@ def exponential_of_reciprocal(term: Product, axis: Axis) -> sp.Expr:
 
 
 def root_of_quadratic(term: Product, axis: Axis) -> sp.Expr:
-    """Powers of R = sqrt(s**2 + c) and of s + R: Bessel functions."""
+    """Invert powers of ``R = sqrt(s**2 + c)`` and of ``s + R``, to Bessel functions."""
     whole = axis.expression(term.shape)
     roots = [part for part in sp.ordered(whole.atoms(sp.Pow)) if part.base.is_Add and not part.exp.is_Integer]
     root = next((part for part in roots if part.base.is_polynomial(S)), None)
     if root is None or term.exponent:
         raise NoRule
     constant, slope, order = axis.binomial(root.base)
-    require(order == 2 and slope.is_positive and ((c := constant / slope).is_positive or c.is_negative))
+    c = constant / slope
+    require(order == 2 and slope.is_positive and has_known_sign(c))
     function, width = (sp.besselj, sp.sqrt(c)) if c.is_positive else (sp.besseli, sp.sqrt(-c))
     if whole == root:
         wave = (T / (2 * width)) ** (-root.exp - HALF) * bessel(function, -root.exp - HALF, width * T)
@@ -119,26 +129,26 @@ def root_of_quadratic(term: Product, axis: Axis) -> sp.Expr:
 
 
 def _linear_factors(bottom: sp.Expr, axis: Axis) -> Iterator[tuple[sp.Expr, int]]:
-    """The real roots of a polynomial in linear and quadratic factors, with their orders."""
+    """Yield the real roots, with their orders, of a product of linear and quadratic factors."""
     for base, index in (part.as_base_exp() for part in sp.Mul.make_args(bottom) if part.has(S)):
         parts = axis.powers(base)
         c, b, a = (parts.get(sp.S(n), ZERO) for n in range(3))
         require(set(parts) <= {0, 1, 2} and index.is_Integer and not (b**2 - 4 * a * c).is_negative)
-        roots = (
-            [(-b + sign * sp.sqrt(lowest_terms(b**2 - 4 * a * c))) / (2 * a) for sign in (1, -1)]
-            if a
-            else [-c / b]
-        )
+        if a:
+            radical = sp.sqrt(lowest_terms(b**2 - 4 * a * c))
+            roots = [(-b + radical) / (2 * a), (-b - radical) / (2 * a)]
+        else:
+            roots = [-c / b]
         yield from ((lowest_terms(root), int(index)) for root in roots)
 
 
 def principal_parts(function: sp.Expr, axis: Axis) -> Iterator[tuple[sp.Expr, sp.Expr, int]]:
-    """The weight, root and n of each term weight / (s - root)**n of a rational function."""
+    """Yield the weight, root and n of each partial fraction ``weight / (s - root)**n``."""
     top, bottom = lowest_terms(function).as_numer_denom()
     orders: Counter[sp.Expr] = Counter()
     for root, order in _linear_factors(bottom, axis):
         orders[root] += order
-    require(sum(orders.values()) <= 10)
+    require(sum(orders.values()) <= DEGREE_LIMIT)
     lead = sp.Poly(bottom, S).LC()
     for root, order in orders.items():
         rest = top / lead / sp.Mul(*((S - other) ** n for other, n in orders.items() if other != root))
@@ -149,23 +159,23 @@ def principal_parts(function: sp.Expr, axis: Axis) -> Iterator[tuple[sp.Expr, sp
 
 
 def in_square_root(term: Product, axis: Axis) -> sp.Expr:
-    """A rational function of z = sqrt(s), times exp(-d z): error functions."""
+    """Invert a rational function of ``z = sqrt(s)`` times ``exp(-d*z)``, to error functions."""
     rates = axis.rates(term)
     function = axis.expression(term.shape._replace(exponent=())).xreplace({S: S**2})
-    require(
-        set(rates) <= {HALF}
-        and function.is_rational_function(S)
-        and (distance := rates.get(HALF, ZERO)).is_nonnegative
-    )
+    distance = rates.get(HALF, ZERO)
+    require(set(rates) <= {HALF} and function.is_rational_function(S) and distance.is_nonnegative)
+    # The inverse of exp(-d z) / z is the heat kernel. The other pairs follow by derivatives in d and c.
     d, c = sp.Dummy(positive=True), sp.Dummy(positive=True)
     heat, front = sp.exp(-(d**2) / (4 * T)) / sp.sqrt(sp.pi * T), d / (2 * sp.sqrt(T))
 
     @cache
     def over_power(n: int) -> sp.Expr:
+        """Invert ``exp(-d*z) / z**n``."""
         if n < 3:
             return sp.erfc(front) if n == 2 else (-1) ** (1 - n) * heat.diff(d, 1 - n)
         return (2 * T * over_power(n - 2) - d * over_power(n - 1)) / (n - 2)
 
+    # This is the inverse of exp(-d z) / (z + c).
     simple = heat - c * sp.exp(c * d + c**2 * T) * sp.erfc(c * sp.sqrt(T) + front)
     total = ZERO
     for weight, root, n in principal_parts(function, axis):
@@ -175,7 +185,7 @@ def in_square_root(term: Product, axis: Axis) -> sp.Expr:
 
 
 def logarithm(term: Product, axis: Axis) -> sp.Expr:
-    """s**-k log(s)**n, as a derivative by k, and log(c + d s) / s."""
+    """Invert ``s**-k * log(s)**n``, as a derivative by k, or ``log(c + d*s) / s``."""
     require(len(term.factors) == 1 and not term.exponent and isinstance(term.factors[0][0], sp.log))
     ((function, count),) = term.factors
     if function == sp.log(S):
@@ -189,6 +199,7 @@ def logarithm(term: Product, axis: Axis) -> sp.Expr:
 
 
 def _gamma_tail(a: sp.Expr, c: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Yield the factors with which ``uppergamma(a, c*s)`` has an inverse, each with that inverse."""
     yield sp.exp(c * S) * S**-a, (T + c) ** (a - 1)
     yield sp.exp(c * S), c**a * T**-a / (sp.gamma(1 - a) * (T + c))
 
@@ -220,21 +231,25 @@ FUNCTIONS: dict[tuple[type, sp.Expr], Pairs] = {
 
 
 def special_function(term: Product, axis: Axis) -> sp.Expr:
-    """A function of ``FUNCTIONS`` with its factor, perhaps delayed."""
+    """Invert a function of the table ``FUNCTIONS`` times its factor, perhaps with a delay."""
     require(len(term.factors) == 1 and term.factors[0][1] == 1 and term.factors[0][0].is_Function)
     function = term.factors[0][0]
-    require(len(parts := axis.powers(function.args[-1])) == 1)
+    parts = axis.powers(function.args[-1])
+    require(len(parts) == 1)
     ((order, scale),) = parts.items()
     require((type(function), order) in FUNCTIONS)
     for factor, inverse in FUNCTIONS[type(function), order](scale, *function.args[:-1]):
         rest = term.shape.without(function).over(axis.product(factor))
-        if rest.power == 0 and set(rates := axis.rates(rest)) <= {ONE}:
+        if rest.power != 0:
+            continue
+        rates = axis.rates(rest)
+        if set(rates) <= {ONE}:
             return rest.coefficient * delayed(inverse, rates.get(ONE, ZERO))
     raise NoRule
 
 
 def gamma_functions(term: Product, axis: Axis) -> sp.Expr:
-    """Gamma(c s + a) / Gamma(c s + b), and the polygamma functions of c s + a."""
+    """Invert ``gamma(c*s + a) / gamma(c*s + b)``, or a polygamma function of ``c*s + a``."""
     functions = sorted(term.factors, key=lambda pair: pair[1] != 1)
     require(functions and term.power == 0 and not term.exponent)
     require(all(isinstance(function, (sp.gamma, sp.polygamma)) for function, _ in functions))

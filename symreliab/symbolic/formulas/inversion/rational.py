@@ -1,6 +1,13 @@
-"""Inverse Laplace transforms of rational functions with delays, in real form."""
+"""Inverse Laplace transforms of rational functions with delays, in real form.
 
-from collections.abc import Iterator
+The inverse is the sum of the residues of F(s) exp(s t), which is Heaviside's expansion theorem. The residues
+at the roots of each irreducible factor of the denominator are computed modulo that factor, so no root is
+needed until the end. The roots are then written out for a linear or quadratic factor, and for one whose roots
+lie evenly on a circle. Otherwise they are computed numerically, or stay in a ``RootSum``.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator
 from math import comb, factorial
 
 import sympy as sp
@@ -11,28 +18,40 @@ from symreliab.symbolic.formulas.algebra.rational_functions import Field, Ratio,
 from symreliab.symbolic.formulas.inversion.rounding import without_rounding
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, to_sympy
 
-Polynomial = list[Ratio]  # lowest power first
-POLE_LIMIT = 60
-RESULT_LIMIT = 3000
+logger = logging.getLogger(__name__)
+
+#: The coefficients of a polynomial in s, lowest power first.
+Polynomial = list[Ratio]
+#: The most poles, and the most terms in the weights of one factor. A larger formula is of no use.
+POLE_LIMIT, RESULT_LIMIT = 60, 3000
+#: The most pairs of terms in one product of polynomials.
+PRODUCT_LIMIT = 100_000
+#: The most distinct delays, and the power from which a sum with delays is not multiplied out.
+DELAY_LIMIT, DELAYED_POWER_LIMIT = 200, 30
+#: Up to this n, the cosine of 2 pi / n is written in radicals. Beyond it, they are too long.
+RADICAL_LIMIT = 12
 
 
 def _trimmed(polynomial: Polynomial) -> Polynomial:
+    """Drop the leading coefficients that are zero."""
     while polynomial and not polynomial[-1]:
         polynomial = polynomial[:-1]
     return polynomial
 
 
 def _divide(top: Polynomial, bottom: Polynomial) -> tuple[Polynomial, Polynomial]:
+    """Return the quotient and the remainder, by long division."""
     rest, quotient = list(top), []
     while len(rest) >= len(bottom):
-        quotient.append(factor := rest.pop() / bottom[-1])
+        factor = rest.pop() / bottom[-1]
+        quotient.append(factor)
         for n, coefficient in enumerate(bottom[:-1], len(rest) - len(bottom) + 1):
             rest[n] = rest[n] - factor * coefficient
     return quotient[::-1], _trimmed(rest)
 
 
-def _combine(first: Polynomial, factor: Polynomial, second: Polynomial, sign: int = 1) -> Polynomial:
-    """first + sign * factor * second."""
+def _multiply_add(first: Polynomial, factor: Polynomial, second: Polynomial, sign: int = 1) -> Polynomial:
+    """Return ``first + sign * factor * second``."""
     result = list(first)
     for i, a in enumerate(factor):
         for j, b in enumerate(second):
@@ -42,15 +61,21 @@ def _combine(first: Polynomial, factor: Polynomial, second: Polynomial, sign: in
 
 
 def _inverse_modulo(value: Polynomial, modulus: Polynomial) -> Polynomial:
+    """Invert a polynomial modulo an irreducible one, by the extended Euclidean algorithm."""
     weights: tuple[Polynomial, Polynomial] = ([], [modulus[-1] / modulus[-1]])
     previous = modulus
     while len(value) > 1:
         quotient, rest = _divide(previous, value)
-        previous, value, weights = value, rest, (weights[1], _combine(weights[0], quotient, weights[1], -1))
+        previous, value, weights = (
+            value,
+            rest,
+            (weights[1], _multiply_add(weights[0], quotient, weights[1], -1)),
+        )
     return [weight / value[0] for weight in weights[1]]
 
 
 def _principal_part(top: Polynomial, bottom: Polynomial, factor: Polynomial, order: int) -> list[Polynomial]:
+    """Return the coefficient of ``t**j * exp(r*t)`` for each j, as a polynomial in a root r of a factor."""
     """The coefficient of t**j exp(r t) for each j, as a polynomial in a root r of the factor."""
 
     def taylor(polynomial: Polynomial, n: int) -> Polynomial:
@@ -62,103 +87,117 @@ def _principal_part(top: Polynomial, bottom: Polynomial, factor: Polynomial, ord
     for n in range(order):
         value = taylor(top, n)
         for k, earlier in enumerate(series):
-            value = _combine(value, earlier, below[n - k], -1)
-        series.append(_divide(_combine([], value, inverse), factor)[1])
+            value = _multiply_add(value, earlier, below[n - k], -1)
+        series.append(_divide(_multiply_add([], value, inverse), factor)[1])
     return [[value / factorial(j) for value in part] for j, part in enumerate(reversed(series))]
 
 
-def _substituted(polynomial: Polynomial, inner: Polynomial) -> Polynomial:
+def _composed(polynomial: Polynomial, inner: Polynomial) -> Polynomial:
+    """Substitute one polynomial into another, by Horner's scheme."""
     result: Polynomial = []
     for coefficient in reversed(polynomial):
-        result = _combine([coefficient], result, inner)
+        result = _multiply_add([coefficient], result, inner)
     return result
 
 
 def _circle(factor: Polynomial) -> tuple[Ratio, int] | None:
-    """a and n, if the roots are a (w - 1) for the primitive n-th roots of unity w, as for Erlang laws."""
+    """Return a and n if the roots are a (w - 1) for the primitive n-th roots of unity w.
+
+    The renewal function of an Erlang law has such poles.
+    """
     degree = len(factor) - 1
     for n in range(3, 5 * degree):
         if sp.totient(n) == degree:
             target = [int(value) for value in sp.cyclotomic_poly(n, polys=True).all_coeffs()[::-1]]
             radius = factor[-2] / factor[-1] / (degree + target[-2])
-            moved = _substituted(factor, [-radius, radius])
+            moved = _composed(factor, [-radius, radius])
             if radius and not any(a - moved[-1] * b for a, b in zip(moved, target, strict=True)):
                 return radius, n
     return None
 
 
-def _modes(factor: Polynomial, weights: list[Polynomial], t: sp.Expr, numeric: bool) -> Iterator[sp.Expr]:
-    """The terms of the inverse that the roots of one irreducible factor give."""
-    zero = factor[0] * 0
+def _in_time(coefficients: Iterable[sp.Expr], t: sp.Expr) -> sp.Expr:
+    """Return the polynomial in t that has these coefficients."""
+    return sp.Add(*(coefficient * t**j for j, coefficient in enumerate(coefficients)))
 
-    def in_time(coefficients: list) -> sp.Expr:
-        return sp.Add(
-            *(
-                (value.expression() if isinstance(value, Ratio) else value) * t**j
-                for j, value in enumerate(coefficients)
-            )
+
+def _quadratic_modes(factor: Polynomial, weights: list[Polynomial], t: sp.Expr) -> sp.Expr:
+    """Return the terms that are due to the two roots ``decay +- sqrt(gap)`` of a quadratic factor."""
+    centre = -factor[1] / factor[2] / 2
+    square = centre * centre - factor[0] / factor[2]
+    even = _in_time((((a + b * centre) * 2).expression() for a, b in weights), t)
+    odd = _in_time(((b * 2).expression() for _, b in weights), t)
+    decay, gap = centre.expression(), square.expression()
+    if gap.is_negative:
+        root = sp.sqrt((-square).expression())
+        return sp.exp(decay * t) * (even * sp.cos(root * t) - odd * root * sp.sin(root * t))
+    root = sp.sqrt(gap)
+    if gap.is_positive:
+        return sp.Add(*((even + odd * part) / 2 * sp.exp((decay + part) * t) for part in (root, -root)))
+    # This form is real whichever sign the discriminant takes.
+    return sp.exp(decay * t) * (even * sp.cosh(root * t) + odd * root * sp.sinh(root * t))
+
+
+def _circular_modes(radius: Ratio, n: int, weights: list[Polynomial], t: sp.Expr) -> Iterator[sp.Expr]:
+    """Yield a term for each conjugate pair of roots ``radius * (w - 1)``, where w is a root of unity."""
+    weights = [_composed(weight, [-radius, radius]) for weight in weights]
+    a = radius.expression()
+    for angle in (2 * sp.pi * k / n for k in range(1, (n + 1) // 2) if sp.igcd(k, n) == 1):
+        cosine, sine = (function(angle, evaluate=n <= RADICAL_LIMIT) for function in (sp.cos, sp.sin))
+        waves = (
+            2 * value.expression() * t**j * sp.cos(a * sine * t + k * angle)
+            for j, weight in enumerate(weights)
+            for k, value in enumerate(weight)
+            if value
         )
+        yield sp.exp(a * (cosine - 1) * t) * sp.Add(*waves)
 
-    weights = [[*weight, *[zero] * (len(factor) - 1 - len(weight))] for weight in weights]
-    if len(factor) == 2:
+
+def _general_modes(
+    factor: Polynomial, weights: list[Polynomial], t: sp.Expr, numeric: bool
+) -> Iterator[sp.Expr]:
+    """Yield a ``RootSum`` or, for numbers, a term for each real root and each conjugate pair."""
+    r = Bound("r")
+    polynomial, *amplitudes = (
+        _in_time((value.expression() for value in part), r) for part in (factor, *weights)
+    )
+    if not (numeric and sp.Tuple(polynomial, *amplitudes).free_symbols == {r}):
+        yield sp.RootSum(polynomial, sp.Lambda(r, _in_time(amplitudes, t) * sp.exp(r * t)), r, auto=False)
+        return
+    for root in _roots(factor):
+        if root.imag < 0:
+            continue
+        with context().workprec(2 * WIDE_BITS):
+            values = [
+                to_sympy(evaluate_precisely(amplitude, {r: root}), WIDE_BITS) for amplitude in amplitudes
+            ]
+        real, imaginary = (
+            _in_time(part, t) for part in zip(*(x.as_real_imag() for x in values), strict=True)
+        )
+        decay, frequency = to_sympy(root, WIDE_BITS).as_real_imag()
+        if frequency:
+            yield sp.exp(decay * t) * (2 * (real * sp.cos(frequency * t) - imaginary * sp.sin(frequency * t)))
+        else:
+            yield sp.exp(decay * t) * real
+
+
+def _modes(factor: Polynomial, weights: list[Polynomial], t: sp.Expr, numeric: bool) -> Iterable[sp.Expr]:
+    """Return the terms of the inverse that are due to the roots of one irreducible factor."""
+    degree, zero = len(factor) - 1, factor[0] * 0
+    weights = [weight + [zero] * (degree - len(weight)) for weight in weights]
+    if degree == 1:
         growth = sp.exp((-factor[0] / factor[1]).expression() * t)
-        yield from (weight[0].expression() * t**j * growth for j, weight in enumerate(weights))
-    elif len(factor) == 3:
-        centre = -factor[1] / factor[2] / 2
-        square = centre * centre - factor[0] / factor[2]
-        even, odd = in_time([(a + b * centre) * 2 for a, b in weights]), in_time([b * 2 for _, b in weights])
-        decay, gap = centre.expression(), square.expression()
-        if gap.is_negative:
-            root = sp.sqrt((-square).expression())
-            yield sp.exp(decay * t) * (even * sp.cos(root * t) - odd * root * sp.sin(root * t))
-        elif gap.is_positive:
-            yield from (
-                (even + odd * root) / 2 * sp.exp((decay + root) * t) for root in (sp.sqrt(gap), -sp.sqrt(gap))
-            )
-        else:  # real whichever sign the discriminant takes
-            yield sp.exp(decay * t) * (
-                even * sp.cosh(sp.sqrt(gap) * t) + odd * sp.sqrt(gap) * sp.sinh(sp.sqrt(gap) * t)
-            )
-    elif circle := _circle(factor):
-        radius, n = circle
-        moved = [_substituted(weight, [-radius, radius]) for weight in weights]
-        for angle in (2 * sp.pi * k / n for k in range(1, (n + 1) // 2) if sp.igcd(k, n) == 1):
-            cosine, sine = (function(angle, evaluate=n <= 12) for function in (sp.cos, sp.sin))
-            a = radius.expression()
-            waves = (
-                2 * value.expression() * t**j * sp.cos(a * sine * t + k * angle)
-                for j, weight in enumerate(moved)
-                for k, value in enumerate(weight)
-                if value
-            )
-            yield sp.exp(a * (cosine - 1) * t) * sp.Add(*waves)
-    else:
-        r = Bound("r")
-        polynomial, *amplitudes = (
-            sp.Add(*(value.expression() * r**k for k, value in enumerate(part)))
-            for part in (factor, *weights)
-        )
-        if not (numeric and sp.Tuple(polynomial, *amplitudes).free_symbols == {r}):
-            yield sp.RootSum(polynomial, sp.Lambda(r, in_time(amplitudes) * sp.exp(r * t)), r, auto=False)
-            return
-        for root in _roots(factor):
-            if root.imag >= 0:
-                with context().workprec(2 * WIDE_BITS):
-                    parts = [
-                        to_sympy(evaluate_precisely(amplitude, {r: root}), WIDE_BITS).as_real_imag()
-                        for amplitude in amplitudes
-                    ]
-                decay, frequency = to_sympy(root, WIDE_BITS).as_real_imag()
-                real, imaginary = (in_time(list(part)) for part in zip(*parts, strict=True))
-                wave = (
-                    2 * (real * sp.cos(frequency * t) - imaginary * sp.sin(frequency * t))
-                    if frequency
-                    else real
-                )
-                yield sp.exp(decay * t) * wave
+        return [weight[0].expression() * t**j * growth for j, weight in enumerate(weights)]
+    if degree == 2:
+        return [_quadratic_modes(factor, weights, t)]
+    circle = _circle(factor)
+    if circle:
+        return _circular_modes(*circle, weights, t)
+    return _general_modes(factor, weights, t, numeric)
 
 
 def _roots(factor: Polynomial) -> list:
+    """Compute the roots of a polynomial with numbers for coefficients, in high precision."""
     mp = context()
     with mp.workprec(2 * WIDE_BITS):
         coefficients = [evaluate_precisely(value.expression(), {}) for value in reversed(factor)]
@@ -168,8 +207,8 @@ def _roots(factor: Polynomial) -> list:
 def rational_parts(
     function: sp.Expr, s: sp.Symbol
 ) -> tuple[Polynomial, Polynomial, list[tuple[Polynomial, int]]] | None:
-    """Numerator, denominator, and the denominator's factors with their orders; None if not rational."""
-    field = Field([function, s], 100_000)
+    """Return the numerator, the denominator and its factors with their orders, or None if not rational."""
+    field = Field([function, s], PRODUCT_LIMIT)
     if any(generator != s and generator.has(s) for generator in field.generators):
         return None
     ratio = field(function)
@@ -184,25 +223,26 @@ def rational_parts(
 
 
 def _by_delay(function: sp.Expr, s: sp.Symbol) -> dict[sp.Expr, sp.Expr] | None:
-    """The coefficient of each exp(-delay s), if the function is a polynomial in such factors."""
+    """Return the coefficient of each ``exp(-delay * s)``, or None if it is not a polynomial in those."""
     if not any(part.has(s) for part in function.atoms(sp.exp)):
         return {sp.S.Zero: function}
     if isinstance(function, sp.exp):
         constant, rest = sp.expand_mul(function.args[0]).as_independent(s, as_Add=True)
         delay = sp.expand_mul(-rest / s)
         return None if delay.has(s) else {delay: sp.exp(constant)}
-    repeated = function.is_Pow and function.exp.is_Integer and 0 < function.exp < 30
+    repeated = function.is_Pow and function.exp.is_Integer and 0 < function.exp < DELAYED_POWER_LIMIT
     if not (function.is_Add or function.is_Mul or repeated):
         return None
     result = {} if function.is_Add else {sp.S.Zero: sp.S.One}
-    for argument in [function.base] * int(function.exp) if repeated else function.args:
-        if (part := _by_delay(argument, s)) is None or len(result) > 200:
+    arguments = [function.base] * int(function.exp) if repeated else function.args
+    for argument in arguments:
+        part = _by_delay(argument, s)
+        if part is None or len(result) > DELAY_LIMIT:
             return None
-        pairs = (
-            [*result.items(), *part.items()]
-            if function.is_Add
-            else [(a + b, x * y) for a, x in result.items() for b, y in part.items()]
-        )
+        if function.is_Add:
+            pairs = [*result.items(), *part.items()]
+        else:
+            pairs = [(a + b, x * y) for a, x in result.items() for b, y in part.items()]
         result = {}
         for delay, value in pairs:
             result[delay] = result.get(delay, 0) + value
@@ -212,7 +252,11 @@ def _by_delay(function: sp.Expr, s: sp.Symbol) -> dict[sp.Expr, sp.Expr] | None:
 def invert_rational(
     function: sp.Expr, s: sp.Symbol, t: sp.Symbol, thorough: bool, numeric: bool = False
 ) -> sp.Expr | None:
-    """The inverse transform, or None. Unless ``thorough``, only when no term can cancel another's pole."""
+    """Return the inverse transform, or None.
+
+    Unless ``thorough`` is set, only a transform with a single pole is inverted, since the terms of several
+    poles may cancel in float64. With ``numeric``, roots that have no formula are computed as floats.
+    """
     numeric = numeric or function.has(sp.Float)
     delayed = _by_delay(without_rounding(function, s), s)
     if delayed is None or any(delay.is_negative for delay in delayed):
@@ -220,30 +264,31 @@ def invert_rational(
     result = sp.S.Zero
     for delay, part in delayed.items():
         try:
-            if (parts := rational_parts(part, s)) is None:
+            parts = rational_parts(part, s)
+            if parts is None:
                 return None
             top, bottom, factors = parts
-            if not thorough and (
-                delay != 0 or len(factors) > 1 or any(len(factor) > 2 for factor, _ in factors)
-            ):
+            is_one_pole = len(factors) <= 1 and all(len(factor) == 2 for factor, _ in factors)
+            if not thorough and (delay != 0 or not is_one_pole):
                 return None
             terms: list[sp.Expr] = []
             for factor, order in factors:
                 weights = _principal_part(top, bottom, factor, order)
-                if (
-                    sum(len(value.top) + len(value.bottom) for weight in weights for value in weight)
-                    > RESULT_LIMIT
-                ):
-                    return None
+                if sum(value.terms() for weight in weights for value in weight) > RESULT_LIMIT:
+                    raise TooLarge
                 terms += _modes(factor, weights, t, numeric)
         except (TooLarge, ZeroDivisionError):
+            logger.debug("The partial fractions of a rational transform are too large to write out.")
             return None
         smooth = sp.Add(*terms)
         result += smooth if delay == 0 else sp.Piecewise((0, t < delay), (smooth.subs(t, t - delay), True))
+        # The polynomial part of the transform gives impulses and their derivatives.
         result += sp.Add(
             *(
                 value.expression() * sp.DiracDelta(t - delay, n)
                 for n, value in enumerate(_divide(top, bottom)[0])
             )
         )
-    return in_floats_of(function if function.has(sp.Float) or not numeric else sp.Float(1), result)
+    if numeric and not function.has(sp.Float):
+        return in_floats_of(sp.Float(1), result)
+    return in_floats_of(function, result)

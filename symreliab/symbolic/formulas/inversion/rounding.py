@@ -1,4 +1,8 @@
-"""Mend the rounding that would move a rational function's pole or zero away from s = 0."""
+"""Undo the rounding of floats that would move a rational transform's pole or zero away from s = 0.
+
+Each sum is expanded in a Laurent series at zero. Leading coefficients that are only the rounding error of
+the terms are subtracted, so that they cancel exactly.
+"""
 
 from collections.abc import Iterator
 from itertools import count
@@ -9,12 +13,14 @@ import sympy as sp
 from symreliab.symbolic.core.floats import exact
 from symreliab.symbolic.core.verification import sampled_values
 
+#: The most leading coefficients that may cancel.
 CANCELLATION_LIMIT = 8
+#: A sum below this share of its largest term is rounding error, about a hundred units in the last place.
 ROUNDING = 2e-14
 
 
 def _laurent(function: sp.Expr, s: sp.Symbol) -> tuple[int, Iterator[sp.Expr]]:
-    """The lowest power of s in a rational function's series at zero, and the coefficients from there on."""
+    """Return the lowest power of s in the series at zero, and the coefficients from there on."""
     top, bottom = (sp.Poly(part, s).all_coeffs()[::-1] for part in sp.fraction(sp.together(function)))
     skips = [next(n for n, value in enumerate(part) if value != 0) for part in (top, bottom)]
     top, bottom = top[skips[0] :], bottom[skips[1] :]
@@ -30,7 +36,7 @@ def _laurent(function: sp.Expr, s: sp.Symbol) -> tuple[int, Iterator[sp.Expr]]:
 
 
 def _cancels(parts: list[sp.Expr]) -> bool:
-    """Whether a sum is no more than the rounding of its terms, at sample points."""
+    """Return whether a sum is no more than the rounding error of its terms, at sample points."""
     terms = [term for part in parts for term in sp.Add.make_args(part)]
     symbols = list(sp.ordered(sp.Tuple(*terms).free_symbols))
     values = np.array([[*sampled_values(term, symbols, 4)] if symbols else [complex(term)] for term in terms])
@@ -38,12 +44,12 @@ def _cancels(parts: list[sp.Expr]) -> bool:
 
 
 def without_rounding(function: sp.Expr, s: sp.Symbol) -> sp.Expr:
-    """A rational function with fractions for its floats, whose sums cancel at s = 0 if they nearly did.
+    """Replace floats by fractions, so that the sums which nearly cancel at s = 0 do so exactly.
 
     Otherwise the rounding in 1 - f(s) would move the pole at zero, and with it the steady state.
     """
 
-    def mend(total: sp.Expr) -> sp.Expr:
+    def cancel_exactly(total: sp.Expr) -> sp.Expr:
         series = [_laurent(part, s) for part in total.args]
         lowest = min(order for order, _ in series)
         for power in range(lowest, lowest + CANCELLATION_LIMIT):
@@ -55,4 +61,4 @@ def without_rounding(function: sp.Expr, s: sp.Symbol) -> sp.Expr:
 
     if not (function.has(sp.Float) and function.is_rational_function(s)):
         return exact(function)
-    return exact(function).replace(lambda part: part.is_Add and part.has(s), mend)
+    return exact(function).replace(lambda part: part.is_Add and part.has(s), cancel_exactly)
