@@ -123,9 +123,11 @@ class Properties(Quantities):
             self._require_numbers("an array")
             points = REAL.array(s, "s")
             result = np.empty(points.shape)
-            for chosen, formula in ((points <= 0, self.laplace), (points > 0, self._rising_mgf)):
-                if chosen.any():
-                    result[chosen] = compile_expression([_X], formula(_X))(abs(points[chosen]))
+            rising = points > 0
+            if not rising.all():
+                result[~rising] = self.laplace(abs(points[~rising]))
+            if rising.any():
+                result[rising] = compile_expression([_X], self._rising_mgf(_X))(points[rising])
             return result if result.ndim else float(result)
         point = REAL.expression(s, "s")
         if point.is_nonpositive:

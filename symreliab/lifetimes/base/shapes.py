@@ -66,6 +66,8 @@ def _direction_at(hazard: sp.Expr, x: sp.Symbol, end: sp.Expr, side: str) -> lis
         return [inwards]
     if level is sp.oo:
         return [-inwards]
+    if level is None and hazard.has(Deferred):  # The slope's limit would be harder still.
+        return []
     sign = cheap_limit(sp.sign(hazard.diff(x)), x, end, side)
     return [int(sign)] if sign in (1, -1) else []
 

@@ -173,7 +173,11 @@ class Typed(Lifetime):
         return sp.Piecewise(*ends, (general, True))
 
     def _has_all_moments(self) -> bool:
-        """Return whether the tail ends, or falls far faster than a power, at all trial values."""
+        return self._has_light_tail
+
+    @cached_property
+    def _has_light_tail(self) -> bool:
+        """Whether the tail ends, or falls far faster than a power, at all trial values."""
         x = variable()
         depth = self._tail_depth(x)
         if depth.has(Deferred) or is_abstract(depth):

@@ -25,7 +25,6 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.bodies import Data, Parameter, bind
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import as_symbol
-from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.equivalent import equivalent
 
@@ -138,11 +137,8 @@ class Frailty(Lifetime):
         definition = super()._laplace(s)
         if self._proportional(variable()):
             return definition
-        # The averaged density may be unbounded near zero, where the survival function is not.
-        by_failure, by_survival = self._transforms(s)
-        complement = 1 - s * by_survival
-        is_large = sealed(abs(complement), always=True) > sp.S.Half
-        return equivalent(definition, sp.Piecewise((complement, is_large), (by_failure, True)))
+        # The conditional transforms are bounded, where the averaged density may not be.
+        return equivalent(definition, self._average(lambda law, x: law._laplace(x), s))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return self._average(lambda law, n: law._moment(order if order.is_number else n), order)
