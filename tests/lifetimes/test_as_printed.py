@@ -28,6 +28,7 @@ def test_a_density_with_a_bessel_function_has_its_best_age(order):
     assert hazard * lived - squared.cdf(age**2) == near(1 / 8)
 
 
+@pytest.mark.slow
 def test_formulas_that_have_no_value_at_an_end_of_time():
     inverse_lindley = sr.Lifetime.from_pdf((1 + t) / (2 * t**3) * exp(-1 / t), t)
     assert sr.RenewalProcess(inverse_lindley).expected_count(0.0) == 0
@@ -58,6 +59,7 @@ def test_a_simulation_judges_a_very_light_tail_in_numbers():
     assert abs(estimate.z_score(model.expected_cost(0.1))) < 3.5
 
 
+@pytest.mark.slow
 def test_a_hazard_that_has_a_pole_outside_its_parameters_range():
     q, base = sp.Symbol("q", real=True), 1 - sp.exp(-(t**2))
     failed = (1 + q) * base - q * base**2
@@ -65,6 +67,7 @@ def test_a_hazard_that_has_a_pole_outside_its_parameters_range():
     assert law.cdf(0.8) == pytest.approx(float(failed.subs({q: 0.4, t: 0.8})), rel=1e-10)
 
 
+@pytest.mark.slow
 def test_one_less_a_cdf_has_a_finite_mean_and_a_best_age():
     law = from_sf(1 - (a ** (1 - exp(-lam * t)) - 1) / (a - 1), t)
     assert sr.lambdify([a, lam], law.mean())([5, 7.3], 1) == near([1.422783933696797, 1.5225831357636104])

@@ -21,6 +21,7 @@ from_sf = sr.Lifetime.from_sf
 u = sp.Symbol("u", positive=True)
 
 
+@pytest.mark.slow
 @examples(2)
 @given(st.floats(1.2, 4), st.floats(1.2, 4), st.floats(0.01, 1e4))
 def test_rounding_makes_no_atom_at_the_end_of_a_support(inner, outer, end):

@@ -1,6 +1,7 @@
 """Properties that hold for any law, on laws that are made up for each example."""
 
 import numpy as np
+import pytest
 import sympy as sp
 from hypothesis import given
 from hypothesis import strategies as st
@@ -34,6 +35,7 @@ def test_all_evaluation_paths_agree(case, name):
         assert_allclose(values, truths, rtol=1e-9, err_msg=path)
 
 
+@pytest.mark.slow
 @examples(3)
 @given(generated_laws, st.sampled_from(["pdf", "hazard"]))
 def test_the_way_that_a_law_is_typed_makes_no_difference(case, way):
@@ -43,6 +45,7 @@ def test_the_way_that_a_law_is_typed_makes_no_difference(case, way):
     assert_allclose(second.quantile(0.3), first.quantile(0.3), rtol=1e-9)
 
 
+@pytest.mark.slow
 @examples(2)
 @given(generated_laws, units)
 def test_the_unit_of_time_makes_no_difference(case, unit):

@@ -85,6 +85,7 @@ def test_a_law_is_handed_to_scipy():
         LINDLEY.to_scipy()
 
 
+@pytest.mark.slow
 @examples(3)
 @given(st.floats(1.1, 4), st.floats(5, 9), units)
 def test_a_typed_law_has_the_properties_that_scipy_gives_it(shape, power, scale):

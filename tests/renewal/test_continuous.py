@@ -159,6 +159,7 @@ def test_exact_series_agree_with_the_kernel(law):
     assert sum(map(float, terms)) == approx(process.expected_count(3.5), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_twenty_five_digits():
     value = sr.RenewalProcess(weibull(3, 12)).expected_count(20).evalf(25)
     assert abs(value - sp.Float("1.43008948992365347898553659312", 30)) < 1e-23
@@ -273,6 +274,7 @@ def test_a_part_that_may_never_fail():
     assert sr.RenewalProcess(immortal).count_variance(200.0) == approx(2, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_the_late_variance_of_a_law_without_formulas():
     law = sr.parallel(weibull(3.5, 1), weibull(0.7, 1))
     slope = np.diff(sr.RenewalProcess(law).count_variance([1e6, 2e6]))[0] / 1e6

@@ -60,6 +60,7 @@ def test_agrees_with_simulation(law, kind):
     assert abs(simulated.z_score(model.expected_count(times))).max() < 3.5
 
 
+@pytest.mark.slow
 @KINDS
 def test_a_jump_in_the_hazard(kind):
     model = process(sr.Lifetime.from_hazard(sp.Piecewise((0.2, t < 1), (2, True)), t), 0.3, kind)
@@ -89,6 +90,7 @@ def test_limits_expansions_and_derivatives():
     assert float(slope) == approx((high - low) / 2e-4, rel=1e-7)
 
 
+@pytest.mark.slow
 def test_the_second_kind_settles():
     model = process(kind=2)
     steady = model.summary().rows["steady rate"]

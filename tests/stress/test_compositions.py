@@ -5,7 +5,7 @@ import pytest
 
 from tests.stress.compositions import composition, examine
 
-QUICK_SEEDS, SLOW_SEEDS = (5, 8, 11), (4, 6, 7, 9, 10, 12)
+QUICK_SEEDS, SLOW_SEEDS = (8, 11), (4, 5, 6, 7, 9, 10, 12)
 
 
 def outcomes(case):

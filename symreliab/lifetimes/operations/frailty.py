@@ -25,11 +25,14 @@ from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.symbolic.core.bodies import Data, Parameter, bind
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.inputs import as_symbol
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.equivalent import equivalent
 
 #: The random parameter must be in its domain between these quantiles of its law.
 EXTREME_LEVELS = [1e-9, 1 - 1e-9]
+#: A transform below this loses too many digits when it is computed from the survival function's.
+SMALL_TRANSFORM = 1e-3
 
 
 @builds("mixed")
@@ -137,8 +140,10 @@ class Frailty(Lifetime):
         definition = super()._laplace(s)
         if self._proportional(variable()):
             return definition
-        # The conditional transforms are bounded, where the averaged density may not be.
-        return equivalent(definition, self._average(lambda law, x: law._laplace(x), s))
+        # The averaged density may be unbounded near zero, where the survival function is not.
+        complement = 1 - s * self._transforms(s)[1]
+        keeps_digits = sealed(sp.Abs(complement, evaluate=False), always=True) > SMALL_TRANSFORM
+        return equivalent(definition, sp.Piecewise((complement, keeps_digits), (definition, True)))
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         return self._average(lambda law, n: law._moment(order if order.is_number else n), order)

@@ -21,9 +21,9 @@ from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require
 
 #: The most substitutions that are tried, and how many of the best may be followed by further steps.
 CANDIDATE_LIMIT, FOLLOWED_LIMIT = 12, 3
-#: The complexity that is added for an unusual limit, and for a sinusoid that has become a square root.
+#: The complexity that is added for an unusual limit, and for a sinusoid that has become a root.
 LIMIT_PENALTY, ROOT_PENALTY = 0.1, 3
-#: A guessed antiderivative fits if its slope's ratio to the integrand is the same at two points, this closely.
+#: A guessed antiderivative fits if its slope's ratio to the integrand is this nearly constant.
 RATIO_TOLERANCE = 1e-11
 #: The effort of a change of variable or of parts, beside that of their normal forms.
 STEP_COST = 10

@@ -223,7 +223,7 @@ def cancelling_poles(integrand: sp.Expr, problem: Problem) -> sp.Expr:
 
 
 def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
-    """Integrate ``log(f)**n`` times the rest, as the n-th derivative at e = 0 of that with ``f**e``."""
+    """Integrate ``log(f)**n`` times the rest, by putting ``f**e`` for it and differentiating by e."""
     logarithms = [(base, index) for base, index in term.factors if isinstance(base.as_coeff_Mul()[1], sp.log)]
     require(
         logarithms and all(is_small_integer(index, 1) for _, index in logarithms) and problem.x.is_positive
@@ -250,7 +250,7 @@ def logarithms_by_derivative(term: Product, problem: Problem) -> sp.Expr:
 
 
 def _derivative_at_zero(value: sp.Expr, tilt: sp.Symbol, count: int) -> sp.Expr:
-    """Differentiate ``count`` times at zero, after writing the poles of gamma functions there as quotients."""
+    """Differentiate ``count`` times at zero, after taking the poles there out of gamma functions."""
     poles = [
         part for part in value.atoms(sp.gamma) if part.has(tilt) and part.args[0].xreplace({tilt: ZERO}) == 0
     ]
