@@ -8,6 +8,7 @@ import sympy as sp
 
 from symreliab.modelling.domains import FREE, Domain
 from symreliab.modelling.summary import Summary
+from symreliab.modelling.tables import as_dict
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.abstract_functions import latex_text, safe_latex
 from symreliab.symbolic.core.bodies import Body, Parameter, bind
@@ -152,7 +153,7 @@ class Model:
         >>> sr.RenewalProcess(G).subs({G: sr.Exponential(rate=b), b: 2})
         RenewalProcess(Exponential(rate=2))
         """
-        return self._substituted(*split_replacements(values))
+        return self._substituted(*split_replacements(as_dict(values, "values")))
 
     def _substituted(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
         def visit(item: object, name: str, domain: Domain | None) -> object:

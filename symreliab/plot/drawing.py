@@ -126,9 +126,12 @@ def height_of(values: Array) -> float:
 
 def finish(ax: Axes, x_label: str, y_label: str, end: float, top: float) -> Axes:
     """Label the axes, and set their ranges from zero without cutting off an earlier picture."""
+    top = 1.05 * top
+    # Limits that have been set belong to an earlier plot on these axes.
     if not ax.get_autoscalex_on():
         end = max(end, ax.get_xlim()[1])
-    top = max(1.05 * top, 0 if ax.get_autoscaley_on() else ax.get_ylim()[1])
+    if not ax.get_autoscaley_on():
+        top = max(top, ax.get_ylim()[1])
     ax.set(xlabel=x_label, ylabel=y_label)
     ax.set_xlim(0 if ax.get_xscale() == "linear" else None, end)
     ax.set_ylim(0 if ax.get_yscale() == "linear" else None, top or 1)

@@ -90,8 +90,10 @@ def _pooled(fits: dict[str, Fit]) -> Records:
 
 
 def _estimate(records: Records) -> tuple[Array, Array]:
-    """Kaplan and Meier's, which stays at one where nothing has failed."""
-    return product_limit(records) if records.failures else (records.times.max(keepdims=True), np.ones(1))
+    """The Kaplan-Meier estimate, which stays at one where nothing has failed."""
+    if not records.failures:
+        return records.times.max(keepdims=True), np.ones(1)
+    return product_limit(records)
 
 
 def _curves(fits: dict[str, Fit], level: _Level, number: int) -> Iterator[tuple[Fit, dict[str, str]]]:
@@ -239,6 +241,7 @@ def _draw_residuals(ax: Axes, fits: dict[str, Fit]) -> list[Array]:
 def _draw_levels(
     ax: Axes, fits: dict[str, Fit], levels: list[_Level], confidence: float | None
 ) -> list[Array]:
+    """Draw the failures and the fitted lines of each level, and return the heights of the failures."""
     points = [_positions(level.records) for level in levels]
     seen = np.concatenate([*(times for times, _ in points), *(level.records.times for level in levels)])
     ages = np.geomspace(seen[seen > 0].min() / 1.5, seen.max() * 1.5, 120)

@@ -187,10 +187,10 @@ def inspections(
     ax, top = axes(ax), 0.0
     for (label, _), plan, first in zip(pairs, plans, firsts, strict=True):
         times = plan.at if np.ndim(plan.at) else first * np.arange(1, min(end / first, 10**5) + 1)
-        waits, note = np.diff(times, prepend=0), f"cost {float(plan.value):.4g}"
+        waits = np.diff(times, prepend=0)
+        note = f"cost {float(plan.value):.4g}"
+        legend = f"{label}: {note}" if label else f"Least {note}"
         marker = "o" if np.count_nonzero(times <= end) <= 100 else ""
-        ax.plot(
-            times, waits, marker=marker, markersize=4, label=f"{label}: {note}" if label else f"Least {note}"
-        )
+        ax.plot(times, waits, marker=marker, markersize=4, label=legend)
         top = max(top, waits[times <= end].max(initial=first))
     return finish(ax, "Time of inspection", "Wait since the last", end, top)

@@ -31,13 +31,16 @@ def _range(policy: Policy) -> tuple[float, float]:
 
 def _default_end(policy: Policy, best: float) -> float:
     """Three times the optimum or, where there is none, a range that shows the approach to the limit."""
-    if 0 < best < np.inf:
-        end = max(3 * best, 10) if policy._counts else 3 * best
-    elif policy._counts:
-        end = 30
+    has_optimum = 0 < best < np.inf
+    law = getattr(policy, "lifetime", getattr(policy, "delay", None))
+    if policy._counts:
+        end = max(3 * best, 10) if has_optimum else 30
+    elif has_optimum:
+        end = 3 * best
+    elif law is not None:
+        end = 2 * late_age(law, 0.95)
     else:
-        law = getattr(policy, "lifetime", getattr(policy, "delay", None))
-        end = 10 if law is None else 2 * late_age(law, 0.95)
+        end = 10
     return min(end, _range(policy)[1])
 
 

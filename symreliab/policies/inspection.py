@@ -68,6 +68,12 @@ class _HiddenFailure(Model):
         interval = (-1 - ratio - sp.LambertW(-sp.exp(-1 - ratio), -1)) / rate
         return Minimum(interval, self.inspection_cost + self.downtime_cost * interval)
 
+    def _if_mean_is_finite(self, cost: sp.Expr) -> sp.Expr:
+        """The cost, or infinity where the mean life is infinite and the formula would be undefined."""
+        if self.lifetime._has_all_moments():
+            return cost
+        return unless_infinite(self.lifetime.mean(), cost)
+
     def _require_failure(self) -> None:
         mean = self.lifetime.mean()
         if mean.is_number and float(mean) == np.inf:
@@ -133,7 +139,7 @@ class PeriodicInspection(_HiddenFailure):
         """
         mean, each = self.lifetime.mean(), self.inspection_cost + self.downtime_cost * interval
         cost = each * self.expected_inspections(interval) - self.downtime_cost * mean
-        return cost if self.lifetime._has_all_moments() else unless_infinite(mean, cost)
+        return self._if_mean_is_finite(cost)
 
     @quantity()
     def _search(self, result: int) -> sp.Expr:
@@ -269,7 +275,7 @@ class SequentialInspection(_HiddenFailure):
         j, mean = sp.Dummy(integer=True, nonnegative=True), self.lifetime.mean()
         count = summation(self.lifetime._sf(last + j * gap), j, 0, sp.oo)
         cost = (self.inspection_cost + self.downtime_cost * gap) * count - self.downtime_cost * mean
-        return cost if self.lifetime._has_all_moments() else unless_infinite(mean, cost)
+        return self._if_mean_is_finite(cost)
 
     def expected_cost(self, times: Sequence[Scalar] | Array) -> Value:
         """The mean total cost C to detection. After the last of the times, the last gap is repeated.

@@ -23,7 +23,7 @@ from symreliab.simulation.estimates import Estimate, Moments
 from symreliab.simulation.source import Source
 from symreliab.simulation.timeline import at_time, centred
 
-#: ``trial(source, size)`` plays that many replications. It gives a row of amounts for each, or for a
+#: ``trial(source, size)`` runs that many replications. It gives a row of amounts for each, or for a
 #: ratio those and their lengths. It must be picklable.
 Trial = Callable[[Source, int], Array | tuple[Array, Array]]
 Summarised = TypeVar("Summarised")

@@ -57,7 +57,7 @@ def simulate(
 ) -> Any:
     r"""The model's simulator, whose methods have the model's names and give an ``Estimate``.
 
-    Each call of a method plays the rules of the process n times, and averages:
+    Each call of a method follows the rules of the process n times, and averages:
 
     .. math:: \hat\theta = \frac{1}{n} \sum_i y_i, \qquad \sigma = \sqrt{\operatorname{var}(y) / n}
 

@@ -138,14 +138,23 @@ def totals_until(
     size: int,
 ) -> Array:
     """The present cost of the events by each time, at a price for each kind, from the age ``start``."""
-    timeline, zeros = Timeline(times, size), np.zeros(size)
-    due = max(rules.interval - start, 0) if rules.on_unit_clock else rules.interval
+    timeline = Timeline(times, size)
+    due = rules.interval
+    if rules.on_unit_clock:
+        due = max(rules.interval - start, 0)
     # A unit that has been repaired is simulated from when it was new, since its virtual age is random.
     from_new = rules.on_unit_clock and not rules.by_age
-    now, ages = (zeros - start, zeros) if from_new else (zeros, zeros + start)
-    for rows, moments, kinds in rules.events(now, ages, zeros + due, times[-1], source):
-        counted = (moments > 0) | (kinds == PLANNED) | (start == 0) | (not from_new)
-        timeline.add(rows, moments, counted * prices[kinds] * np.exp(-discount * moments.clip(0)))
+    now, ages = np.zeros(size), np.zeros(size)
+    if from_new:
+        now -= start
+    else:
+        ages += start
+    has_history = from_new and start > 0
+    for rows, moments, kinds in rules.events(now, ages, np.full(size, float(due)), times[-1], source):
+        costs = prices[kinds] * np.exp(-discount * moments.clip(0))
+        if has_history:  # the failures before time zero are not counted
+            costs = costs * ((moments > 0) | (kinds == PLANNED))
+        timeline.add(rows, moments, costs)
     return timeline.totals()
 
 

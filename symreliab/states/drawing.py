@@ -39,6 +39,8 @@ def graphviz_text(
         law = activity.law.name if isinstance(activity.law, Abstract) else repr(activity.law)
         for source, targets in activity.transitions.items():
             for target, chance in targets.items():
-                label = law if chance == 1 else f"{law}, {sp.sstr(chance, full_prec=False)}"
+                label = law
+                if chance != 1:
+                    label += f", {sp.sstr(chance, full_prec=False)}"
                 lines.append(f"{node[source]} -> {node[target]} [label={quoted(label)}, style=dashed]")
     return digraph(lines)

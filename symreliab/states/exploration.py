@@ -86,7 +86,9 @@ def _batches(states: list[State], limit: int, progress: bool | None) -> Iterator
 
 def _bytes(state: State) -> int:
     """The size of a state, or of its largest part."""
-    return max(map(sys.getsizeof, (state, *state) if isinstance(state, tuple) else [state]))
+    if isinstance(state, tuple):
+        return max(map(sys.getsizeof, (state, *state)))
+    return sys.getsizeof(state)
 
 
 def _shown(state: State) -> str:

@@ -51,8 +51,13 @@ def _with_ticks(weight: sp.Expr, x: sp.Symbol, k: sp.Symbol, clock: sp.Symbol) -
     def total(chance: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
         # A breakpoint shows quadrature the narrow peak of the ticks.
         cut = sp.Piecewise((chance, x < (k + 1) / clock), (sealed(chance), True))
-        fixed = (mass * (chance.xreplace({x: time}) if time != 0 else at_zero) for time, mass in atoms)
-        return sp.Add(integral(smooth * cut, x, 0, sp.oo), *fixed)
+        terms = [integral(smooth * cut, x, 0, sp.oo)]
+        for time, mass in atoms:
+            if time == 0:  # the formula of the chance holds log(x)
+                terms.append(mass * at_zero)
+            else:
+                terms.append(mass * chance.xreplace({x: time}))
+        return sp.Add(*terms)
 
     exactly = sp.exp(k * sp.log(clock * x) - clock * x - sp.loggamma(k + 1))
     at_least = Gamma(shape=k, rate=clock)._cdf(x)

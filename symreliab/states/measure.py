@@ -231,7 +231,8 @@ class Measure(RewardChain):
             formula = -formula.diff(s)
         if formula.is_Number:
             return formula
-        name = self.name.content(sp.oo, integrated=True) if name is None else name
+        if name is None:
+            name = self.name.content(sp.oo, integrated=True)
         return self._solution(order * formula.xreplace({s: ZERO}), name)
 
     def _at_elapsed_time(self, s: sp.Expr, state: int, x: sp.Expr) -> EmbeddedChain:
@@ -279,11 +280,15 @@ class Measure(RewardChain):
 
     def steady(self) -> sp.Expr:
         """The long-run rate of reward."""
-        return self.steady_formula() if self._is_large_numeric else self._steady()
+        if self._is_large_numeric:
+            return self.steady_formula()
+        return self._steady()
 
     def total(self) -> sp.Expr:
         """The reward over all time."""
-        return self.total_formula() if self._is_large_numeric else self._total()
+        if self._is_large_numeric:
+            return self.total_formula()
+        return self._total()
 
     def transform(self, s: Argument) -> Value:
         """The transform of the rate of reward."""
@@ -298,6 +303,7 @@ class Measure(RewardChain):
         return self._at(t, "t", TIME, np.inf, lambda time: self._at_finite_time(time, -1), self.total)
 
     def _at_finite_time(self, t: Argument, order: int) -> Value:
+        """The rate (order 0) or the total (order -1). A large chain goes straight to its kernel."""
         if not (self._is_large_numeric and is_numeric(t)):
             return self._in_time(t, order)
         node = self._markov(self._rows(ONE), order, ONE)

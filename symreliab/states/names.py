@@ -18,13 +18,19 @@ class Label(sp.Expr):
         return super().__new__(cls, *(sp.core.symbol.Str(str(name)) for name in (text, latex)), *arguments)
 
     def _sympystr(self, printer: Printer) -> str:
-        arguments = ", ".join(map(printer._print, self.args[2:]))
-        return self.args[0].name + (f"({arguments})" if arguments else "")
+        text, _, *arguments = self.args
+        if not arguments:
+            return text.name
+        return f"{text.name}({', '.join(map(printer._print, arguments))})"
 
     def _latex(self, printer: Printer, exp: str | None = None) -> str:
-        arguments = ", ".join(map(printer._print, self.args[2:]))
-        text = self.args[1].name + (rf"\left({arguments}\right)" if arguments else "")
-        return f"{{{text}}}^{{{exp}}}" if exp else text
+        _, name, *arguments = self.args
+        latex = name.name
+        if arguments:
+            latex += rf"\left({', '.join(map(printer._print, arguments))}\right)"
+        if exp:
+            latex = f"{{{latex}}}^{{{exp}}}"
+        return latex
 
 
 class Name(NamedTuple):

@@ -95,7 +95,10 @@ class FirstPassage(TransformLaw):
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         if self._surviving.goes_on_for_ever():
             return sp.oo
-        return (TransformLaw if self.process.clocks else Lifetime)._mean_residual_life(self, t)
+        if self.process.clocks:
+            return TransformLaw._mean_residual_life(self, t)
+        # A Markov chain's survival function is accurate far into its tail, so it can be integrated directly.
+        return Lifetime._mean_residual_life(self, t)
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         return self._arriving.transform_formula(s)
@@ -115,7 +118,9 @@ class FirstPassage(TransformLaw):
         return light and not self._surviving.goes_on_for_ever()
 
     def _atoms(self) -> Atoms:
-        return (self._arriving.impulses() or ()) if self.process.clocks else ()
+        if not self.process.clocks:
+            return ()
+        return self._arriving.impulses() or ()
 
     def _is_discrete(self) -> bool:
         process = self.process

@@ -166,6 +166,7 @@ class Process(Transitions):
         result = self.laws[fired]._density(x) * survival
         for time, mass in self.laws[fired]._atoms():
             for activity, law in rivals.items():
+                # A rival that ends at the same moment loses if it is listed later.
                 ties = law._atoms() if activity > fired else ()
                 mass *= law._sf(time) + sum(sp.Piecewise((p, sp.Eq(at, time)), (0, True)) for at, p in ties)
             result += mass * sp.DiracDelta(x - time)
@@ -223,7 +224,8 @@ class Process(Transitions):
             function = weight * self.occupancy(entry, state, x)
             if not weight.has(sp.DiracDelta) and function != 0:
                 # The occupancy is expensive, so it is skipped where the activity has surely ended.
-                running = x < law._upper() if law._upper() is not sp.oo else law._sf(x) > NEGLIGIBLE
+                end = law._upper()
+                running = law._sf(x) > NEGLIGIBLE if end is sp.oo else x < end
                 function = sp.Piecewise((function, running), (0, True))
             return transform_of(function, x, s)
         if s + rate == 0:

@@ -80,12 +80,20 @@ def _exponentials(function: sp.Expr, x: sp.Symbol) -> list[tuple[sp.Expr, sp.Exp
     return found
 
 
+def _has_unwieldy_roots(coefficients: Sequence) -> bool:
+    """Whether a factor of a denominator is too large for a formula to sum over its roots."""
+    degree = len(coefficients) - 1
+    terms = sum(len(coefficient.top) for coefficient in coefficients)
+    return degree > 2 and (degree > NUMERIC_DEGREE or terms > ROOT_TERMS)
+
+
 def _may_cancel(formula: sp.Expr) -> bool:
     """Whether a sum of rounded exponentials is long, or has needed extra digits for its close exponents."""
     return len(formula.atoms(sp.exp)) > 3 or any(x != sp.Float(x, 15) for x in formula.atoms(sp.Float))
 
 
 def _shorter_sum(change: dict, *terms: sp.Expr) -> sp.Expr:
+    """The sum with or without a substitution, whichever has fewer integrals."""
     changed = sp.Add(*(sp.expand_mul(term.xreplace(change)) for term in terms))
     return min(sp.Add(*terms), changed, key=lambda total: total.count(LaplaceTransform))
 
@@ -167,12 +175,10 @@ class Writer:
             parts = rational_parts(transform, s)
         except TooLarge:
             return inverse_of(transform, s, t)
-        for factor, _ in parts[2] if parts else ():
-            terms = sum(len(coefficient.top) for coefficient in factor)
-            degree = len(factor) - 1
-            if degree > 2 and (degree > NUMERIC_DEGREE or terms > ROOT_TERMS):
-                return inverse_of(transform, s, t)
-        numeric = self.numeric if numeric is None else numeric
+        if parts and any(_has_unwieldy_roots(factor) for factor, _ in parts[2]):
+            return inverse_of(transform, s, t)
+        if numeric is None:
+            numeric = self.numeric
         formula = invert_rational(transform, s, x, True, numeric)
         if formula is None or any(size(part) > ROOT_SUM_SIZE for part in formula.atoms(sp.RootSum)):
             return inverse_of(transform, s, t)
@@ -182,7 +188,7 @@ class Writer:
         return formula.subs(x, t)
 
     def _period(self, period: PeriodFormula) -> sp.Expr:
-        """By partial fractions of the occupancy, each of which shifts the weight's transform."""
+        """A period's transform. Each exponential term of the occupancy shifts the weight's transform."""
         x, z, occupancy, weight, transform, staying, at_zero, power = period.opened()
         s, occupancy = exact(period.operands[0]), exact(occupancy)
         # An integral with floats is only shown, so no search for its formula is worth the wait.

@@ -143,17 +143,24 @@ class Records:
         return chosen.nonzero()[0]
 
     def _at(self, times: Array) -> Rows:
+        """All rows, at the given times."""
         return Rows(times, self.counts, self.covariates)
+
+    def _count(self, rows: Array) -> float:
+        """How many units some rows stand for."""
+        if self.counts is None:
+            return float(rows.size)
+        return float(self.counts[rows].sum())
 
     @cached_property
     def units(self) -> float:
         """The number of units."""
-        return float(self.times.size if self.counts is None else self.counts.sum())
+        return self.failures + self._count(self._running)
 
     @cached_property
     def failures(self) -> float:
         """The number of failures."""
-        return float(self._failed.size if self.counts is None else self.counts[self._failed].sum())
+        return self._count(self._failed)
 
     @cached_property
     def _failed(self) -> Array:

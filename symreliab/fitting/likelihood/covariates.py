@@ -137,6 +137,7 @@ def effects_of(
         return density.has(t) and not (vanished or density.is_zero or density.has(sp.nan, sp.zoo))
 
     effects: dict[sp.Symbol, Effect] = {}
+    # Each effect is set to its neutral value before the next is sought, until no further one is found.
     while True:
         for symbol, effect in _possible_effects(formulas, covariates):
             if symbol not in unknowns:

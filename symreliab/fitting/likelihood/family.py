@@ -13,7 +13,7 @@ import sympy as sp
 from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.source import Module, prepare
 from symreliab.fitting.data.records import Rows
-from symreliab.fitting.likelihood.covariates import effects_of
+from symreliab.fitting.likelihood.covariates import Effect, effects_of
 from symreliab.fitting.likelihood.derivatives import (
     logarithm,
     separated,
@@ -152,6 +152,26 @@ def _may_leave(value: sp.Expr, domain: Domain) -> bool:
     return domain.high < np.inf or (domain.low >= 0 and not value.is_positive)
 
 
+def _require_estimable(law: Lifetime, unknowns: dict[sp.Symbol, Domain]) -> None:
+    if is_abstract(law._sf(sp.Dummy(positive=True))):
+        raise ModelError("an abstract law cannot be fitted; put a law with a formula in its place with subs")
+    if any(time.free_symbols & unknowns.keys() for time, _ in law._atoms()):
+        raise ModelError(
+            "the time of an atom cannot be estimated, since the likelihood has no slope in it; "
+            "give that time as a number"
+        )
+
+
+def _usable_effects(
+    law: Lifetime, covariates: tuple[sp.Symbol, ...], unknowns: dict[sp.Symbol, Domain]
+) -> dict[sp.Symbol, Effect]:
+    """The effects of the covariates, except those of fractions, whose log-odds never reach 0 or 1."""
+    if not covariates:
+        return {}
+    effects = effects_of(law, covariates, unknowns)
+    return {symbol: effect for symbol, effect in effects.items() if unknowns[symbol] != FRACTION}
+
+
 class Family:
     """A law with unknowns, as functions of their values.
 
@@ -160,20 +180,20 @@ class Family:
 
     def __init__(self, model: Model, covariates: tuple[sp.Symbol, ...] = ()) -> None:
         self.model, self.covariates = model, covariates
-        self.law = law = model if isinstance(model, Lifetime) else model.lifetime
+        self.law = model if isinstance(model, Lifetime) else model.lifetime
         domains = domains_of(model, covariates)
-        if is_abstract(law._sf(sp.Dummy(positive=True))):
-            raise ModelError("an abstract law cannot be fitted")
-        if any(time.free_symbols & domains.keys() for time, _ in law._atoms()):
-            raise ModelError("the time of an atom cannot be estimated: the likelihood has no slope in it")
-        effects = effects_of(law, covariates, domains) if covariates else {}
-        effects = {symbol: effect for symbol, effect in effects.items() if domains[symbol] != FRACTION}
+        _require_estimable(self.law, domains)
+        effects = _usable_effects(self.law, covariates, domains)
         for symbol, effect in effects.items():
             if effect.neutral == 0:  # the search starts at zero, so the range must include it
                 domains[symbol] = {POSITIVE: NONNEGATIVE, NEGATIVE: NONPOSITIVE}.get(domains[symbol], REAL)
+        #: For each unknown, its effect on the covariates, or None.
         self.effects = [effects.get(symbol) for symbol in domains]
         self.unknowns = Unknowns(domains, {symbol: effect.neutral for symbol, effect in effects.items()})
-        self.size, self.pairs = len(domains), np.triu_indices(len(domains))
+
+        self.size = len(domains)
+        #: The rows and the columns of the Hessian's upper triangle.
+        self.pairs = np.triu_indices(self.size)
         #: The length of a list of derivatives, and where in it each entry of the Hessian stands.
         self.length = 1 + self.size + self.pairs[0].size
         self._square = np.empty((self.size, self.size), int)
@@ -182,14 +202,17 @@ class Family:
         stand_ins = {symbol: _stand_in(n, domain) for n, (symbol, domain) in enumerate(domains.items())}
         for n, symbol in enumerate(covariates):
             stand_ins[symbol] = placeholder(f"_z{n}", symbol if symbol.is_real else sp.Dummy(real=True))
-        shape, values = law._structure
+        shape, values = self.law._structure
+        #: The law's numbers. They are passed at each call, so laws that differ only in them share their code.
         self.fixed = [np.float64(value) for value in values if not value.free_symbols]
+        # These are the arguments of a Term, by which it is cached. None marks the place of a number.
         self._key = (
             shape,
             tuple(value.xreplace(stand_ins) if value.free_symbols else None for value in values),
             tuple(stand_ins[symbol] for symbol in covariates),
             tuple((stand_ins[symbol], domain) for symbol, domain in domains.items()),
         )
+        # These parameters can leave their domains although every unknown stays in its own.
         self._limits = [
             (value, domain)
             for value, domain in open_parameters(model)
