@@ -94,7 +94,7 @@ def starts_of_runs(x: Array, fixed: float, parameters: Sequence[Numbers]) -> Arr
 
 def crosses_kink(kink: Numbers, before: Array, after: Array) -> Array:
     """Which steps have the kink, or one of its repetitions, between their ends."""
-    place, period = np.real(kink), abs(np.imag(kink))
+    place, period = np.asarray(kink).real, abs(np.asarray(kink).imag)
     if np.any(period):
         return np.floor((before - place) / period) != np.floor((after - place) / period)
     return (before > place) != (after > place)

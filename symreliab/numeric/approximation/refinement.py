@@ -204,29 +204,36 @@ class Refinement:
             reason = "it oscillates, or has a kink that does not run along an axis"
             raise self.refusal(f"it takes more than {MOST_CELLS:,} pieces; perhaps {reason}", centre)
 
-    def tree(self, cuts: Sequence[Sequence[float]]) -> PieceTree:
-        """The approximation, given the places along each axis at which the function may not be smooth."""
+    def cut_at_kinks(self, cuts: Sequence[Sequence[float]]) -> list[ApproximationCell]:
+        """The first cells. A cut belongs to the cell above it."""
         cells = [self.whole]
         for axis, ((_, low, high), points) in enumerate(zip(self.box, cuts, strict=True)):
             edges = [low, *sorted({x for x in points if low < x < high}), high]
-            spans = [
-                AxisSpan.between(start, end if end == high else float(np.nextafter(end, -np.inf)), end)
-                for start, end in itertools.pairwise(edges)
-            ]
+            spans = []
+            for start, end in itertools.pairwise(edges):
+                last = end if end == high else float(np.nextafter(end, -np.inf))
+                spans.append(AxisSpan.between(start, last, end))
             cells = [child for cell in cells for child in cell.fork(axis, spans)]
+        return cells
+
+    def tree(self, cuts: Sequence[Sequence[float]]) -> PieceTree:
+        """The approximation, given the places along each axis at which the function may not be smooth."""
+        cells = self.cut_at_kinks(cuts)
         count = len(cells)
         while cells:
-            probes = [[grid_points(grid) for grid in cell.grids()] for cell in cells]
-            blocks = [*itertools.chain(*probes)]
-            values = iter(np.split(self.sample(np.hstack(blocks)), np.cumsum([x.shape[1] for x in blocks])))
-            verdicts = [
-                (cell, self.judge(cell, own, [next(values) for _ in own]))
-                for cell, own in zip(cells, probes, strict=True)
-            ]
+            points = [[grid_points(grid) for grid in cell.grids()] for cell in cells]
+            blocks = list(itertools.chain(*points))
+            block_ends = np.cumsum([block.shape[1] for block in blocks])
+            values = iter(np.split(self.sample(np.hstack(blocks)), block_ends))
+            # Every cell is judged before any is divided, since ``check_progress`` compares siblings.
+            divisions = []
+            for cell, own_points in zip(cells, points, strict=True):
+                division = self.judge(cell, own_points, [next(values) for _ in own_points])
+                if division is not None:
+                    divisions.append((cell, division))
             cells = []
-            for cell, verdict in verdicts:
-                if verdict:
-                    count += 1
-                    self.check_progress(cell, count)
-                    cells += cell.fork(*verdict)
+            for cell, (axis, spans) in divisions:
+                count += 1
+                self.check_progress(cell, count)
+                cells += cell.fork(axis, spans)
         return PieceTree(tuple(self.box), tuple(laid_out([self.whole], [])))

@@ -138,17 +138,21 @@ class CutSets:
         self, max_order: int | None = None, chances: Sequence[float] = (), min_chance: float = 0.0
     ) -> list[frozenset[int]]:
         """The sets, shortest first, with at most so many parts and at least so great a product of chances."""
-        costs = [-math.log(chance) if chance > 0 else 1e4 for chance in chances] or [0.0] * (
-            max(self.parts) + 1
+        # A part's cost is minus the logarithm of its chance, so that the costs of a set add up.
+        costs = [-math.log(chance) if chance > 0 else 1e4 for chance in chances]
+        if not costs:
+            costs = [0.0] * (max(self.parts) + 1)
+        too_many = ModelError(
+            f"there are more than {CUT_SET_LIMIT} minimal cut sets; keep those of a low order only"
         )
-        bound = 1e-9 - math.log(min_chance) if min_chance else math.inf
-        count = 0 if min_chance else self.count(max_order)
-        if count <= CUT_SET_LIMIT:
-            found = list(islice(self._sets(max_order or math.inf, costs, bound), CUT_SET_LIMIT + 1))
-        if count > CUT_SET_LIMIT or len(found) > CUT_SET_LIMIT:
-            raise ModelError(
-                f"there are more than {CUT_SET_LIMIT} minimal cut sets; keep those of a low order only"
-            )
+        max_cost = math.inf
+        if min_chance:
+            max_cost = 1e-9 - math.log(min_chance)  # The slack keeps a set that is exactly at the bound.
+        elif self.count(max_order) > CUT_SET_LIMIT:
+            raise too_many
+        found = list(islice(self._sets(max_order or math.inf, costs, max_cost), CUT_SET_LIMIT + 1))
+        if len(found) > CUT_SET_LIMIT:
+            raise too_many
         return sorted(found, key=lambda cut: (len(cut), sorted(cut)))
 
     def completions(self, parts: Sequence[int]) -> tuple[Diagram, dict[int, list[int]]]:

@@ -162,9 +162,11 @@ def decide_block(diagram: Diagram, kind: str, values: Sequence[Numbers], size: i
     """``decide`` on flattened values."""
     half = len(values) // 2
     if kind in ("fails", "works"):
-        return node_chances(diagram, values[:half], values[half:], kind == "works")[kind == "works"][-1]
+        end = int(kind == "works")
+        return node_chances(diagram, values[:half], values[half:], end)[end][-1]
     if kind in ("spent", "hazard"):
-        return log_survival(diagram, values[:half], values[half:])[kind == "hazard"]
+        cumulative_hazard, hazard = log_survival(diagram, values[:half], values[half:])
+        return hazard if kind == "hazard" else cumulative_hazard
     return careful_differences(diagram, kind, values, size)
 
 

@@ -90,41 +90,58 @@ class SampledFunctions:
     """
 
     def __init__(self, functions: Function, kinks: Array, shortest: float, end: float) -> None:
-        self.functions = functions
-        nodes, weights, analysis = gauss_rule(CELL_ORDER)
+        self.functions, self.shortest = functions, shortest
+        #: Zero and the kinks, just after which a function may be singular.
+        self.starts = np.append(0.0, kinks[kinks < end])
         # The first edges are closer together at the top, where most laws would need a second round.
-        first_edges = end / 2.0 ** np.append(
-            [1, 3, 5, 7], np.arange(0, max(np.log2(end / shortest), 0) + 2, 2)
-        )
-        starts = np.append(0.0, kinks[kinks < end])[:, None]
-        edges = np.array(sorted({*starts[:, 0].tolist(), *first_edges.tolist()}))
-        for attempt in range(60):
-            width = edges[1:] - edges[:-1]
-            times = edges[:-1, None] + width[:, None] * nodes
-            values = functions(times)
-            coefficients = values @ analysis
-            mass = np.cumsum(abs(values) @ weights * width, axis=1)
-            mass = np.maximum(mass, mass[:, np.searchsorted(edges[1:], shortest), None]) + 1e-290
-            errors = (abs(coefficients[..., -6:]).max(axis=2) * width / mass).max(axis=0)
-            rough = (errors > MESH_TOLERANCE) & (width > 1e-14 * edges[1:])
-            # A whole law can hide before a panel's first node, so probe far down after zero and each kink.
-            after = np.searchsorted(edges, starts[:, 0])
-            probes = starts + width[after, None] * PROBES
-            offsets = np.where(probes > starts * (1 + 1e-14), probes - starts, 0)
-            misfit = abs(functions(probes) - coefficients[:, after] @ probe_basis()) * offsets
-            needed = (misfit > PROBE_TOLERANCE * mass[:, after, None]).any(axis=0)
-            needed[:, 0] |= rough[after]
-            if not (rough.any() or needed.any()) or edges.size > 1000 + kinks.size or attempt == 59:
+        halvings = np.append([1, 3, 5, 7], np.arange(0, max(np.log2(end / shortest), 0) + 2, 2))
+        edges = np.array(sorted({*self.starts.tolist(), *(end / 2.0**halvings).tolist()}))
+        for _ in range(60):
+            values, new_edges = self.sample_mesh(edges)
+            if not new_edges or edges.size > 1000 + kinks.size:
                 break
-            rough[after] = False
-            needed = np.logical_or.accumulate(needed[:, ::-1], axis=1)[:, ::-1]
-            edges = np.unique(np.concatenate([edges, (edges[:-1] + width / 2)[rough], probes[needed]]))
-        self.error = float(errors.max())
+            edges = np.unique(np.concatenate([edges, *new_edges]))
+
         variation = np.cumsum(abs(np.diff(values.reshape(len(values), -1))), axis=1)
         halfway = np.argmax(variation >= variation[:, -1:] / 2, axis=1)[variation[:, -1] > 0]
         #: The earliest time by which one of the functions has done half of its changing.
-        self.scale = float(times.ravel()[halfway + 1].min(initial=end))
-        self.edges, self.times, self.masses = edges, times, values * (width[:, None] * weights)
+        self.scale = float(self.times.ravel()[halfway + 1].min(initial=end))
+
+    def sample_mesh(self, edges: Array) -> tuple[Array, list[Array]]:
+        """Adopt a mesh, and return the values at its nodes and the edges that it still lacks.
+
+        This sets ``edges``, the nodes' ``times``, their ``masses`` in the Gauss rule, and the ``error``.
+        """
+        nodes, weights, analysis = gauss_rule(CELL_ORDER)
+        width = edges[1:] - edges[:-1]
+        self.edges = edges
+        self.times = edges[:-1, None] + width[:, None] * nodes
+        values = self.functions(self.times)
+        self.masses = values * (width[:, None] * weights)
+        coefficients = values @ analysis
+
+        # An error counts against the integral so far, or that up to the shortest horizon if it is larger.
+        # It is the interpolant's error and not ``gauss_error``, since a wave will multiply the functions.
+        total = np.cumsum(abs(self.masses).sum(axis=2), axis=1)
+        total = np.maximum(total, total[:, np.searchsorted(edges[1:], self.shortest), None]) + 1e-290
+        errors = (abs(coefficients[..., -6:]).max(axis=2) * width / total).max(axis=0)
+        self.error = float(errors.max())
+        is_rough = (errors > MESH_TOLERANCE) & (width > 1e-14 * edges[1:])
+
+        # A whole law can hide before a panel's first node, so probe far down after zero and each kink.
+        first_panels = np.searchsorted(edges, self.starts)
+        starts = self.starts[:, None]
+        probes = starts + width[first_panels, None] * PROBES
+        offsets = np.where(probes > starts * (1 + 1e-14), probes - starts, 0)
+        misfit = abs(self.functions(probes) - coefficients[:, first_panels] @ probe_basis()) * offsets
+        needed = (misfit > PROBE_TOLERANCE * total[:, first_panels, None]).any(axis=0)
+        needed[:, 0] |= is_rough[first_panels]
+        if not (is_rough.any() or needed.any()):
+            return values, []
+        # A first panel is cut at every probe down to the last that failed. Any other is halved.
+        is_rough[first_panels] = False
+        needed = np.logical_or.accumulate(needed[:, ::-1], axis=1)[:, ::-1]
+        return values, [(edges[:-1] + width / 2)[is_rough], probes[needed]]
 
     def transforms(self, period: float, count: int, strength: float) -> Array:
         """The transforms at s = (strength + 2 pi i k) / period, for k below ``count``."""

@@ -113,38 +113,51 @@ class Assets(NamedTuple):
 
 
 def period_map(assets: Assets, mesh: PeriodMesh) -> tuple[Array, Array]:
-    """z at the nodes in the first period, and the matrix from each period to the next. Both end with a 1."""
+    """z at the nodes in the first period, and the matrix that takes each period to the next.
+
+    The vectors end with a 1, so that the matrix can add the costs of a period.
+    """
     rule, basis = mesh.whole_period
-    count = assets.period.size
-    size = mesh.size
-    zero, nodes = np.zeros((count, 1, 1)), np.arange(size)
-    masses, running = assets.chances(rule, zero, zero)
-    # Along axis 1: what falls in the period before, and in this one.
-    blocks = np.zeros((count, 2, size, size // mesh.terms, mesh.terms))
+    count, size = assets.period.size, mesh.size
+    nodes = np.arange(size)
+    zero = np.zeros((count, 1, 1))
+    # z at a node is a cost plus weights times z at other nodes. Axis 1 of both is the *era* in which a
+    # cycle's end leaves the remaining time: 0 for the period before, and 1 for this one.
+    weights = np.zeros((count, 2, size, size // mesh.terms, mesh.terms))
     costs = np.zeros((count, 2, size))
+
+    # First come the failures that have a density.
+    masses, running = assets.chances(rule, zero, zero)
     shares = (masses.transpose(1, 0, 2) @ basis).transpose(1, 0, 2)
-    era = rule.period.astype(int) + 1
     amounts = assets.failure[:, None] * masses.sum(axis=-1) + running
+    era = rule.period.astype(int) + 1
+    # Adding through an index needs distinct targets, so each node's stretches are taken one at a time.
     rank = np.arange(rule.row.size) - np.searchsorted(rule.row, rule.row)
-    for chosen in (np.flatnonzero(rank == n) for n in range(rank.max() + 1)):
-        blocks[:, era[chosen], rule.row[chosen], rule.panel[chosen]] += shares[:, chosen]
+    for n in range(rank.max() + 1):
+        chosen = np.flatnonzero(rank == n)
+        weights[:, era[chosen], rule.row[chosen], rule.panel[chosen]] += shares[:, chosen]
         costs[:, era[chosen], rule.row[chosen]] += amounts[:, chosen]
+
+    # Then come the planned replacement and the law's atoms.
     for wait, mass, cost in assets.endings(zero.ravel(), assets.period):
         lag = min(wait[0] / assets.period[0], 1)
-        if lag < SAME_PHASE or lag > 1 - SAME_PHASE:
+        if lag < SAME_PHASE or lag > 1 - SAME_PHASE:  # Each node lands on a node.
             era = 1 - round(lag)
             panel = nodes // mesh.terms
-            weights = np.eye(mesh.terms)[nodes % mesh.terms]
+            landing = np.eye(mesh.terms)[nodes % mesh.terms]
         else:
             period, panel, places = mesh.locate(mesh.nodes - lag)
             era = period.astype(int) + 1
-            weights = mesh.interpolant.weights(places)
-        blocks[:, era, nodes, panel] += mass[:, None, None] * weights
+            landing = mesh.interpolant.weights(places)
+        weights[:, era, nodes, panel] += mass[:, None, None] * landing
         costs[:, era, nodes] += (mass * cost)[:, None]
-    earlier, present = blocks.reshape(count, 2, size, size).transpose(1, 0, 2, 3)
-    sides = np.concatenate([earlier, costs.sum(axis=1)[..., None], costs[:, 1, :, None]], axis=-1)
+
+    # Solve (I - present) z = earlier z_before + costs. The last column is for the first period.
+    earlier, present = weights.reshape(count, 2, size, size).transpose(1, 0, 2, 3)
+    right_sides = np.concatenate([earlier, costs.sum(axis=1)[..., None], costs[:, 1, :, None]], axis=-1)
     solved = np.zeros((count, size + 1, size + 2))
-    solved[:, :-1], solved[:, -1, -2:] = np.linalg.solve(np.eye(size) - present, sides), 1
+    solved[:, :-1] = np.linalg.solve(np.eye(size) - present, right_sides)
+    solved[:, -1, -2:] = 1
     return solved[..., -1:], solved[..., :-1]
 
 
@@ -226,23 +239,27 @@ def costs_in_blocks(assets: Assets, asked: Questions, mesh: PeriodMesh) -> Array
 def refined_costs(
     assets: Assets, asked: Questions, kinks: tuple[float, ...], depth: int
 ) -> tuple[Array, float]:
-    """The costs of assets that share their depth and their kinks, in periods, and the worst error."""
-    singular = singular_phases(kinks, (asked.horizon / assets.period[asked.asset]).max(), PHASE_LIMIT)
-    best = np.full(asked.asset.size, np.nan)
-    errors = np.full(asked.asset.size, np.inf)
-    active = np.arange(asked.asset.size)
-    previous = np.full(asked.asset.size, np.nan)
-    for number, level in enumerate(HORIZON_LEVELS):
-        panels = len(singular) + level[2] + depth
-        if not active.size or (number > 1 and panels * (panels + len(kinks) + depth) * level[0] ** 3 > 6e7):
+    """The costs of assets that share their grading and the phases of their kinks, and the worst error."""
+    most_periods = (asked.horizon / assets.period[asked.asset]).max()
+    singular = singular_phases(kinks, most_periods, PHASE_LIMIT)
+    size = asked.asset.size
+    best, errors = np.full(size, np.nan), np.full(size, np.inf)
+    active, previous = np.arange(size), np.full(size, np.nan)
+    for number, (terms, power, parts) in enumerate(HORIZON_LEVELS):
+        panels = len(singular) + parts + depth
+        work = panels * (panels + len(kinks) + depth) * terms**3
+        if not active.size or (number > 1 and work > 6e7):
             break
-        make = period_mesh if panels <= 5 else PeriodMesh
-        found = costs_in_blocks(assets, asked.part(active), make(singular, kinks, (*level, depth)))
+        # Only a small mesh is worth its room in the cache.
+        make_mesh = period_mesh if panels <= 5 else PeriodMesh
+        mesh = make_mesh(singular, kinks, (terms, power, parts, depth))
+        found = costs_in_blocks(assets, asked.part(active), mesh)
         gaps = np.where(found == previous, 0, abs(found - previous) / abs(found))
-        better = ~(gaps >= errors[active]) & ~np.isnan(gaps)
-        best[active[better]], errors[active[better]] = found[better], gaps[better]
-        active = active[~(gaps <= HORIZON_TOLERANCE)]
-        previous = found[~(gaps <= HORIZON_TOLERANCE)]
+        is_better = gaps < errors[active]
+        best[active[is_better]] = found[is_better]
+        errors[active[is_better]] = gaps[is_better]
+        going = ~(gaps <= HORIZON_TOLERANCE)
+        active, previous = active[going], found[going]
     # Slow convergence makes the gap between two meshes understate the error.
     return best, float(np.where(errors > 1e-7, 5 * errors, errors).max())
 

@@ -86,7 +86,7 @@ class InspectionPlanner:
         return self.programmed(np.union1d(grid, self.kinks[self.kinks < ages[-1]]), int(40 * density))
 
     def programmed(self, grid: Array, window: int) -> Array:
-        """The best plan whose times lie on a grid."""
+        """The best plan whose times lie on a grid, by dynamic programming over ``window`` points ahead."""
         cumulative_hazard = self.cumulative_hazard(grid)
         costs = np.zeros(grid.size)
         following = np.arange(grid.size)
@@ -103,59 +103,68 @@ class InspectionPlanner:
             path.append(following[path[-1]])
         return grid[path]
 
-    def newton_step(self, times: Array, endless: bool) -> Array:
-        """The change of the inner times. One stays on a kink if the cost rises on both sides of it."""
-        inner = times[1:-1]
-        waits = self.ratio + np.diff(times)[1:]
-        growth = np.expm1(np.diff(self.cumulative_hazard(times[:-1])))
+    def directions(self, inner: Array, growth: Array, waits: Array) -> tuple[Array, Array]:
+        """The side from which each time's derivatives are taken, and which times stay where they are.
+
+        A time stays on a kink if the cost rises on both sides of it.
+        """
         sides, held = np.ones(inner.size), np.zeros(inner.size, bool)
-        on = np.flatnonzero(np.isin(inner, self.kinks))
-        if on.size:
-            before, after = inner[on] * (1 - 1e-14), inner[on] * (1 + 1e-14)
-            rightwards = growth[on] < waits[on] * self.hazard(after)
-            leftwards = (growth[on] > waits[on] * self.hazard(before)) & (
-                self.cumulative_hazard(after) - self.cumulative_hazard(before) < 1e-9
-            )
-            sides[on], held[on] = np.where(rightwards, 1, -1), ~(rightwards | leftwards)
-        nudge = 1e-4 * sides * np.minimum(np.diff(times)[1:], np.diff(times)[:-1]) + 1e-13 * sides * inner
-        rates = self.hazard(inner * (1 + 1e-15 * sides))
-        hazard_slopes = (4 * self.hazard(inner + nudge) - 3 * rates - self.hazard(inner + 2 * nudge)) / (
-            2 * nudge
+        on_kink = np.flatnonzero(np.isin(inner, self.kinks))
+        if on_kink.size:
+            before, after = inner[on_kink] * (1 - 1e-14), inner[on_kink] * (1 + 1e-14)
+            has_no_atom = self.cumulative_hazard(after) - self.cumulative_hazard(before) < 1e-9
+            rightwards = growth[on_kink] < waits[on_kink] * self.hazard(after)
+            leftwards = has_no_atom & (growth[on_kink] > waits[on_kink] * self.hazard(before))
+            sides[on_kink] = np.where(rightwards, 1, -1)
+            held[on_kink] = ~(rightwards | leftwards)
+        return sides, held
+
+    def newton_step(self, times: Array, endless: bool) -> Array:
+        """The change of all the times but the first and the last. ``endless`` says that life has no end."""
+        inner, gaps = times[1:-1], np.diff(times)
+        # The recurrence is growth = waits * hazard.
+        growth = np.expm1(np.diff(self.cumulative_hazard(times[:-1])))
+        waits = self.ratio + gaps[1:]
+        sides, held = self.directions(inner, growth, waits)
+        hazard = self.hazard(inner * (1 + 1e-15 * sides))
+        step = sides * (1e-4 * np.minimum(gaps[1:], gaps[:-1]) + 1e-13 * inner)
+        hazard_slope = (4 * self.hazard(inner + step) - 3 * hazard - self.hazard(inner + 2 * step)) / (
+            2 * step
         )
-        diagonal = np.fmax((growth + 2) * rates - waits * hazard_slopes, 0.1 * (growth + 2) * rates)
-        diagonal[-1] -= endless * rates[-1]  # the last time then follows the one before it
+
+        # The Jacobian is tridiagonal. Its diagonal is kept positive, so that the step lowers the cost.
+        diagonal = np.fmax((growth + 2) * hazard - waits * hazard_slope, 0.1 * (growth + 2) * hazard)
+        if endless:  # The last time follows the one before it.
+            diagonal[-1] -= hazard[-1]
         held |= ~((diagonal > 0) & (diagonal < np.inf))
         bands = np.zeros((3, inner.size))
-        bands[0, 1:], bands[1] = np.where(held, 0, -rates)[:-1], np.where(held, 1, diagonal)
-        bands[2, :-1] = np.where(held[1:] | held[:-1], 0, -(growth[1:] + 1) * rates[:-1])
-        return scipy.linalg.solve_banded(
-            (1, 1), bands, np.where(held, 0, waits * rates - growth), check_finite=False
-        )
+        bands[0, 1:] = np.where(held, 0, -hazard)[:-1]
+        bands[1] = np.where(held, 1, diagonal)
+        bands[2, :-1] = np.where(held[1:] | held[:-1], 0, -(growth[1:] + 1) * hazard[:-1])
+        residual = np.where(held, 0, waits * hazard - growth)
+        return scipy.linalg.solve_banded((1, 1), bands, residual, check_finite=False)
 
     def settled(self, times: Array) -> tuple[Array, float]:
         """The times that solve the recurrence, and the last relative change of those that matter."""
-        change = 0.0
         endless = bool(self.cumulative_hazard(times[-1:])[0] < np.inf)
-        corners = np.concatenate(
-            [[0], self.kinks[self.kinks < times[-1]], [np.inf] if endless else times[-1:]]
-        )
+        end = np.inf if endless else times[-1]
+        barriers = np.concatenate([[0], self.kinks[self.kinks < times[-1]], [end]])
+        change = 0.0
         for _ in range(100):
             if times.size < 3:
                 return times, 0.0
-            step, inner = self.newton_step(times, endless), times[1:-1]
+            inner = times[1:-1]
+            step = self.newton_step(times, endless)
+            cumulative_hazard = self.cumulative_hazard(times[1:])
+            matters = cumulative_hazard[:-1] < reported_hazard(cumulative_hazard[-1])
+            change = float(np.max(abs(step / inner)[matters], initial=0))
+
             # No gap may close in one step, but the last may: that inspection was one too many.
             closing = -np.diff(step, prepend=0) / np.diff(times[:-1])
             moved = inner + step * min(1, 0.7 / closing.max(initial=0.7))
-            low = corners[corners.searchsorted(inner) - 1]
-            high = corners[corners.searchsorted(inner, "right")]
-            change = float(
-                np.max(
-                    abs(step / inner)[
-                        self.cumulative_hazard(inner) < reported_hazard(self.cumulative_hazard(times[-1:])[0])
-                    ],
-                    initial=0,
-                )
-            )
+            # Nor may a time cross a kink without stopping on it.
+            low = barriers[barriers.searchsorted(inner) - 1]
+            high = barriers[barriers.searchsorted(inner, "right")]
             moved = np.unique(moved.clip(low, high))
             last = moved[-1] + times[-1] - times[-2] if endless else times[-1]
             times = np.concatenate([[0], moved[(moved > 0) & (moved < last * (1 - 1e-11))], [last]])

@@ -137,40 +137,50 @@ class AgeEvolution:
 
 
 def tabulate_evolution(coarse: AgeEvolution, fine: AgeEvolution, edges: Array) -> tuple[CountTable, float]:
-    """The finer solution on panels that resolve it, and the worst relative gap between the two counts."""
+    """The finer solution on panels that resolve it, and the worst relative gap between the two solutions.
+
+    The first axis of each array holds the count and then the rate.
+    """
     nodes, _, analysis = gauss_rule(PANEL_TERMS)
-    left, right, worst = edges[:-1], edges[1:], 0.0
-    parts: list[tuple[Array, Array, Array]] = []
+    left, right = edges[:-1], edges[1:]
+    worst = 0.0
+    starts, series, errors = [], [], []
+    depth = 0
     while left.size:
         times = left[:, None] + (right - left)[:, None] * nodes
         values = fine.at(times.ravel()).reshape(2, *times.shape)
-        gaps = abs(coarse.at(times[:, 1::3].ravel()).reshape(2, left.size, -1) - values[..., 1::3]).max(
-            axis=2
-        )
+        coarse_values = coarse.at(times[:, 1::3].ravel()).reshape(2, left.size, -1)
+        gaps = abs(coarse_values - values[..., 1::3]).max(axis=2)
         coefficients = values @ analysis
         tails = abs(coefficients[..., -2:]).sum(axis=2)
-        sizes = abs(np.array([values[0, :, 0], np.maximum(values[1].mean(axis=1), values[0, :, -1] / right)]))
-        split = (
-            (tails > 1e-10 * sizes + gaps).any(axis=0) & (len(parts) < 14) & (left.size < EVOLUTION_PANELS)
-        )
-        # A local error, such as that beside a kink, must not be laid on a long panel.
-        split |= (gaps[0] > EVOLUTION_TOLERANCE * sizes[0]) & (len(parts) < 3)
+        counts, rates = values
+        # A rate that dips between two waves of failures is judged against its average since time zero.
+        sizes = abs(np.array([counts[:, 0], np.maximum(rates.mean(axis=1), counts[:, -1] / right)]))
+
+        split = np.zeros(left.size, bool)
+        if depth < 14 and left.size < EVOLUTION_PANELS:
+            split |= (tails > 1e-10 * sizes + gaps).any(axis=0)
+        if depth < 3:  # A local error, such as that beside a kink, must not be charged to a long panel.
+            split |= gaps[0] > EVOLUTION_TOLERANCE * sizes[0]
         # Where the two degrees are far apart, convergence is slow and their gap understates the error.
-        parts.append(
-            (
-                left[~split],
-                coefficients[:, ~split],
-                (tails + np.where(gaps > 1e-6 * sizes, 10, 1) * gaps)[:, ~split],
-            )
-        )
-        worst = max(worst, np.nan_to_num(gaps / sizes * [[1], [0.3]], nan=np.inf)[:, ~split].max(initial=0))
+        error = tails + np.where(gaps > 1e-6 * sizes, 10, 1) * gaps
+        starts.append(left[~split])
+        series.append(coefficients[:, ~split])
+        errors.append(error[:, ~split])
+        relative_gaps = np.nan_to_num(gaps / sizes * [[1], [0.3]], nan=np.inf)
+        worst = max(worst, relative_gaps[:, ~split].max(initial=0))
+
         middle = (left[split] + right[split]) / 2
-        left = np.append(left[split], middle)
-        right = np.append(middle, right[split])
-    starts = np.concatenate([part[0] for part in parts])
-    order = np.argsort(starts)
-    found, errors = (np.concatenate([part[n] for part in parts], axis=1)[:, order] for n in (1, 2))
-    return CountTable(np.append(starts[order], edges[-1]), found, errors), worst
+        left, right = np.append(left[split], middle), np.append(middle, right[split])
+        depth += 1
+    all_starts = np.concatenate(starts)
+    order = np.argsort(all_starts)
+    table = CountTable(
+        np.append(all_starts[order], edges[-1]),
+        np.concatenate(series, axis=1)[:, order],
+        np.concatenate(errors, axis=1)[:, order],
+    )
+    return table, worst
 
 
 def second_kind_table(

@@ -38,7 +38,15 @@ def radau_points() -> Array:
 
 
 class VolterraMarch:
-    """The rate so far. Failures before ``start`` are so rare that they count as coming just then."""
+    """The solution so far. Failures before ``start`` are so rare that they count as coming just then.
+
+    Attributes
+    ----------
+    edges, counts
+        The edges of the panels, and the expected number of failures by each.
+    rates, errors
+        The Legendre coefficients of the rate on each panel, and the error of the rate up to each edge.
+    """
 
     def __init__(self, cumulative_hazard: Function, kinks: Array, factor: float, start: float) -> None:
         self.cumulative_hazard, self.kinks, self.factor = cumulative_hazard, kinks, factor
@@ -66,31 +74,37 @@ class VolterraMarch:
         return row, cuts[row, column], cuts[row, column + 1]
 
     def quadrature(self, times: Array, noise: float) -> tuple[Array, Array, Array]:
-        """Rows, points s and weights that integrate polynomials against G."""
+        """A rule for the integral of a polynomial against G(s, t), for each of the times.
+
+        For each of its stretches it gives the time's position, the points s, and their weights. A stretch is
+        halved until a polynomial resolves G on it, apart from G's relative ``noise``.
+        """
         nodes, weights, analysis = gauss_rule(PANEL_TERMS + 4)
         start = self.edges[-1]
-        width = times[-1] - self.edges[-1]
-        failed = -np.expm1(-self.cumulative_hazard(times))
-        rate = max(self.rates[-1].sum() if self.rates.size else 0, failed[-1] / width)
-        means = np.append(abs(self.rates[:, 0]), rate)
-        row, left, right = self.pieces(times, 1 / rate if start * rate > 1 else start)
-        done = []
+        cdf = -np.expm1(-self.cumulative_hazard(times))
+        # The rate on the new panel is not known yet, so it is guessed from that at the last edge.
+        last_rate = self.rates[-1].sum() if self.rates.size else 0
+        rate = max(last_rate, cdf[-1] / (times[-1] - start))
+        mean_rates = np.append(abs(self.rates[:, 0]), rate)
+        row, left, right = self.pieces(times, min(start, 1 / rate))
+        finished = []
         for depth in range(40):
-            points = left[:, None] + (right - left)[:, None] * nodes
+            width = right - left
+            points = left[:, None] + width[:, None] * nodes
             values = self.survival(points, times[row, None])
-            mass = (right - left) * means[np.searchsorted(self.edges, left, "right") - 1]
-            tail = abs(values @ analysis[:, -2:]).sum(axis=1) - 10 * noise * values.max(axis=1)
-            split = (tail * mass > 1e-12 * failed[row]) & (right - left > 1e-13 * right)
-            split &= depth < 39 and split.sum() < 2000
-            done.append((row[~split], points[~split], (values * weights * (right - left)[:, None])[~split]))
+            failures = width * mean_rates[np.searchsorted(self.edges, left, "right") - 1]
+            error = abs(values @ analysis[:, -2:]).sum(axis=1) - 10 * noise * values.max(axis=1)
+            split = (error * failures > 1e-12 * cdf[row]) & (width > 1e-13 * right)
+            if depth == 39 or split.sum() >= 2000:
+                split[:] = False
+            finished.append((row[~split], points[~split], (values * weights * width[:, None])[~split]))
             if not split.any():
                 break
-            row = np.tile(row[split], 2)
             middle = (left[split] + right[split]) / 2
-            left = np.append(left[split], middle)
-            right = np.append(middle, right[split])
-        rows, places, sizes = (np.concatenate(part) for part in zip(*done, strict=True))
-        return rows, places, sizes
+            row = np.tile(row[split], 2)
+            left, right = np.append(left[split], middle), np.append(middle, right[split])
+        row, points, weights = (np.concatenate(part) for part in zip(*finished, strict=True))
+        return row, points, weights
 
     def solve(self, end: float, noise: float) -> Array:
         """The rate's coefficients on the panel from the last edge to ``end``."""
@@ -117,36 +131,51 @@ class VolterraMarch:
         return float(np.nan_to_num(abs(np.diff(np.expm1(-self.cumulative_hazard(times)), 4)).max() / 8))
 
     def run(self, horizon: float) -> None:
-        """Add panels until the horizon, or until they can no longer be had."""
-        width, floor, missed = self.edges[0] / 4, 0.0, [np.inf, np.inf]
+        """Add panels until the horizon, or until rounding leaves no accurate one to be had."""
+        width = self.edges[0] / 4
+        noise_floor = 0.0
+        # The errors in the count of the last two panels that were rejected in a row.
+        rejected = [np.inf, np.inf]
         while self.edges[-1] < horizon:
             start = self.edges[-1]
             shortest = 1e-12 * start
             end = self.kinks[self.kinks > start + shortest].min(initial=start + max(width, shortest))
+            width = end - start
+
+            # G is the exponential of a difference of H, so it has the rounding of H and of its argument.
             before, after = self.cumulative_hazard(self.factor * end * np.array([1 - 1e-6, 1]))
-            rough = self.roughness(start, end)
-            noise = 20 * EPSILON * (1 + after + 1e6 * (after - before)) + rough
-            if not noise < VOLTERRA_NOISE and (end - start < start / 100):
+            cdf_noise = self.roughness(start, end)
+            noise = 20 * EPSILON * (1 + after + 1e6 * (after - before)) + cdf_noise
+            if noise < VOLTERRA_NOISE:
+                rate = self.solve(end, noise)
+            elif width < start / 100:
                 return
-            rate = self.solve(end, noise) if noise < VOLTERRA_NOISE else np.full(PANEL_TERMS, np.nan)
-            width, tail = end - start, abs(rate[-2:]).sum()
-            allowed = max(VOLTERRA_TOLERANCE, 10 * noise) * max(rate[0], self.counts[-1] / end)
+            else:
+                rate = np.full(PANEL_TERMS, np.nan)
+
+            error = abs(rate[-2:]).sum()
             # An error that shorter panels do not lessen is the law's own rounding.
-            if missed[0] / 2 < tail * width < 1e-8:
-                floor = max(floor, 2 * tail * width)
-            rounding = 1e-12 * min(self.counts[-1], 1) + 500 * (rough + EPSILON * end * abs(rate[0]))
-            allowed += (floor + rounding) / width
-            missed = [np.inf, np.inf] if tail <= allowed else [missed[-1], tail * width]
-            if tail <= allowed or (width < 2 * shortest and np.isfinite(tail)):
-                self.edges, self.rates = np.append(self.edges, end), np.vstack([self.rates, rate])
+            if rejected[0] / 2 < error * width < 1e-8:
+                noise_floor = max(noise_floor, 2 * error * width)
+            rounding = 1e-12 * min(self.counts[-1], 1) + 500 * (cdf_noise + EPSILON * end * abs(rate[0]))
+            allowed = max(VOLTERRA_TOLERANCE, 10 * noise) * max(rate[0], self.counts[-1] / end)
+            allowed += (noise_floor + rounding) / width
+            is_accurate = error <= allowed
+            is_shortest = width < 2 * shortest
+            rejected = [np.inf, np.inf] if is_accurate else [rejected[-1], error * width]
+            if is_accurate or (is_shortest and np.isfinite(error)):
+                self.edges = np.append(self.edges, end)
+                self.rates = np.vstack([self.rates, rate])
                 self.counts.append(self.counts[-1] + width * rate[0])
-                self.errors.append(tail + noise * abs(rate[0]))
-            elif width < 2 * shortest:
+                self.errors.append(error + noise * abs(rate[0]))
+            elif is_shortest:
                 return
-            growth = np.nan_to_num(0.85 * (allowed / tail) ** (1 / 13))
-            if tail * width <= floor + rounding:  # noise, which says nothing against a longer panel
+
+            # The usual control of the step, for an error that goes as the thirteenth power of the width.
+            growth = np.nan_to_num(0.85 * (allowed / error) ** (1 / 13))
+            if error * width <= noise_floor + rounding:  # Noise says nothing against a longer panel.
                 growth = max(growth, 1.6)
-            # Beside a singularity the tail hardly falls with the width.
+            # Beside a singularity the error hardly falls with the width, so the panel is cut hard.
             width *= min(growth, 3) if growth > 0.6 else 0.3
 
     def table(self) -> CountTable:

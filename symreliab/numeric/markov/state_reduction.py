@@ -109,25 +109,23 @@ def state_totals(rows: Rows) -> list[Element]:
 
 
 def reduce_core(rows: Rows, points: int) -> Array:
-    """The answer at each point for the rows that are too expensive to remove one by one."""
+    """The answer at each point, by the frontal method, for rows that are too full to remove one by one."""
     sources = np.repeat(list(rows), [len(row) for row in rows.values()])
     targets = np.array([column for row in rows.values() for column in row])
     entries = [dual_parts(value) for row in rows.values() for value in row.values()]
-    if isinstance(entries[0][0], decimal.Decimal):
-        table = np.array(entries, str).astype(np.longdouble)[None]
-        narrow = table.astype(float)
-    else:
-        table = narrow = np.array(
-            [[np.broadcast_to(part, points) for part in x] for x in entries]
-        ).T.swapaxes(1, 2)
 
-    def solve(parts: Array, repeats: float) -> Numbers:
+    def solve(parts: Array, repeats: float) -> Element:
         return dual_parts(remove_entries(sources, targets, parts.T, repeats))[-1]
 
-    results = np.array([solve(parts, points) for parts in narrow])
-    if table is not narrow and not 1e-280 < abs(results[0]) < 1e280:  # it may have left float64's range
-        return np.array([solve(table[0], 50)], float)
-    return results
+    if not isinstance(entries[0][0], decimal.Decimal):
+        table = np.array([[np.broadcast_to(part, points) for part in entry] for entry in entries])
+        return np.array([solve(table[..., point], points) for point in range(points)])
+    wide = np.array(entries, str).astype(np.longdouble)
+    result = solve(wide.astype(float), 1)
+    if not 1e-280 < abs(result) < 1e280:
+        # It may have left float64's range. Long doubles have more, but are about fifty times slower.
+        result = solve(wide, 50)
+    return np.array([result], float)
 
 
 def last_reward(rows: Rows) -> Element:

@@ -74,40 +74,57 @@ def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
     return result[places]
 
 
-def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequence[Numbers]) -> Numbers:
-    """The rate of reward at a time, or a derivative of it; for order -1, its integral from time zero."""
-    chain = lumped_chain(chain) if chain.size > LARGE_CHAIN else chain
-    size, time = chain.size, np.clip(time, 0, 1e200)
-    pattern = set(zip(chain.rows.tolist(), chain.columns.tolist(), strict=True)) if size == 2 else set()
-    if not order and pattern - {(0, EXIT), (1, EXIT)} == {(START, 0), (0, 1), (1, REWARD)}:
-        return one_step_reward(chain, time, parameters)
-    rows, columns, slots = chain[1:4]
+def numeric_chain(chain: SparseChain, entries: Array, order: int) -> MarkovChain:
+    """The chain with these values of its entries. For an order above zero, its reward is that derivative."""
+    size, rows, columns = chain.size, chain.rows, chain.columns
     moves = (rows >= 0) & (columns >= 0) & (rows != columns)
+    if size <= SMALL_CHAIN:
+        rates = np.zeros((size, size))
+        np.add.at(rates, (rows[moves], columns[moves]), entries[moves])
+    else:
+        rates = scipy.sparse.csr_array((entries[moves], (rows[moves], columns[moves])), (size, size))
     starts = (rows == START) & (columns >= 0)
+    initial = np.bincount(columns[starts], entries[starts], size)
+    exits = np.bincount(rows[columns == EXIT], entries[columns == EXIT], size)
+    rewards = np.bincount(rows[columns == REWARD], entries[columns == REWARD], size)
+    for _ in range(order):
+        rewards = rates @ rewards - (exits + rates.sum(axis=1)) * rewards
+    return MarkovChain(initial, rates, exits, rewards)
+
+
+def is_one_step(chain: SparseChain) -> bool:
+    """Whether the chain starts in one state, and earns only in a second that it never comes back from."""
+    if chain.size != 2:
+        return False
+    pattern = set(zip(chain.rows.tolist(), chain.columns.tolist(), strict=True))
+    return pattern - {(0, EXIT), (1, EXIT)} == {(START, 0), (0, 1), (1, REWARD)}
+
+
+def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequence[Numbers]) -> Numbers:
+    """The rate of reward at a time, or a derivative of it. For order -1, it is the integral from zero."""
+    if chain.size > LARGE_CHAIN:
+        chain = lumped_chain(chain)
+    time = np.clip(time, 0, 1e200)
+    if not order and is_one_step(chain):
+        return one_step_reward(chain, time, parameters)
+    integrated = order < 0
+    only_forwards = not np.any((chain.columns >= 0) & (chain.rows > chain.columns))
 
     def solve(times: Array, values: Sequence[Numbers]) -> Array:
-        entries = np.append(np.array(values, float), chain.constants)[slots]
-        if size <= SMALL_CHAIN:
-            rates = np.zeros((size, size))
-            np.add.at(rates, (rows[moves], columns[moves]), entries[moves])
-        else:
-            rates = scipy.sparse.csr_array((entries[moves], (rows[moves], columns[moves])), (size, size))
-        exits, rewards = (
-            np.bincount(rows[columns == k], entries[columns == k], size) for k in (EXIT, REWARD)
-        )
-        leaving = exits + rates.sum(axis=1)
-        for _ in range(order):
-            rewards = rates @ rewards - leaving * rewards
-        markov = MarkovChain(np.bincount(columns[starts], entries[starts], size), rates, exits, rewards)
-        if size > SMALL_CHAIN:
+        entries = np.append(np.array(values, float), chain.constants)[chain.slots]
+        markov = numeric_chain(chain, entries, order)
+        if chain.size > SMALL_CHAIN:
             if not np.isfinite(entries).all():
-                return times * np.nan
-            return large_reward(markov, order < 0, np.nan_to_num(times)) + 0 * times
-        if order >= 0 and np.all(rows[moves] < columns[moves]) and leaving.any():
-            # In a chain without cycles, all that still moves by then has underflowed.
-            times = np.minimum(times, (800 + 4 * size) / leaving[leaving > 0].min())
-        if order >= 0 and times.size > 200:
+                return np.full(times.size, np.nan)
+            return np.where(np.isnan(times), np.nan, large_reward(markov, integrated, np.nan_to_num(times)))
+        if integrated:
+            return squared_reward(markov, True, times)
+        leaving = markov.exits + markov.rates.sum(axis=1)
+        if only_forwards and leaving.any():
+            # In a chain without cycles, all that still moves by this time has underflowed.
+            times = np.minimum(times, (800 + 4 * chain.size) / leaving[leaving > 0].min())
+        if times.size > 200:
             return small_reward(markov, times)
-        return squared_reward(markov, order < 0, times)
+        return squared_reward(markov, False, times)
 
     return for_each_parameter_set(solve, time, parameters)[()]

@@ -198,7 +198,7 @@ def least_root(
     scan = RootScan(decades, stride)
     for direction, length in ((1, high - start), (-1, start - low)):
         rows = np.flatnonzero(np.isnan(offsets) & (length > 0))
-        values = [start[rows], direction, *take(parameters, rows)]
+        values: list[Numbers] = [start[rows], direction, *take(parameters, rows)]
         offsets[rows] = direction * nearest_roots(from_start, scan, length[rows], values, FALSE_ROOT_LIMIT)
     missing = np.flatnonzero(np.isnan(offsets))
     if missing.size:

@@ -42,24 +42,23 @@ class Expander(Algebra):
         return self._found[expression]
 
     def _with_infinities(self, expression: sp.Expr) -> Series | None:
-        """The series of a formula in which an argument is infinite for all large w."""
+        """The series of a formula in which an argument is infinite for all large w. None if none is."""
         if not isinstance(expression, (sp.Add, sp.Mul, sp.Pow, sp.exp, sp.log)):
             return None
-        infinities = {
-            part: self(part).infinity for part in expression.args if self(part).infinity is not None
-        }
+        infinities: dict[sp.Expr, sp.Expr] = {}
+        for part in expression.args:
+            if self(part).infinity is not None:
+                infinities[part] = self(part).infinity
         if not infinities:
             return None
         if expression.is_Pow and expression.exp in infinities:
             return self(sp.exp(expression.exp * sp.log(expression.base), evaluate=False))
         if expression.is_Pow:
             return self.constant(infinities[expression.base] ** self.sign(expression.exp))
-        finite = [
-            sp.Integer(self.sign(part))
-            for part in expression.args
-            if expression.is_Mul and part not in infinities
-        ]
-        return self(expression.func(*infinities.values(), *finite))
+        signs = []
+        if expression.is_Mul:  # Only the signs of the finite factors matter.
+            signs = [sp.Integer(self.sign(part)) for part in expression.args if part not in infinities]
+        return self(expression.func(*infinities.values(), *signs))
 
     def settled(self, value: sp.Expr) -> sp.Expr:
         """A constant with its branches chosen, and zero if it cancels."""

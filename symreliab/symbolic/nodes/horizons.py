@@ -81,21 +81,21 @@ class HorizonCost(Deferred):
         return x, *parts
 
     def display(
-        self, x: sp.Symbol, age: sp.Symbol, start: sp.Symbol, spent: sp.Expr, *others: sp.Expr
+        self, x: sp.Symbol, age: sp.Symbol, start: sp.Symbol, cumulative_hazard: sp.Expr, *others: sp.Expr
     ) -> sp.Expr:
         patterns = (
             "CostUntil(#2, Lambda(#0, #1), age=#3, initial_age=#4, discount=#5, costs=(#6, #7))",
             r"V\left(#2;\ H(#0) = #1,\ T = #3,\ a = #4,\ \delta = #5,\ c_p = #6,\ c_f = #7\right)",
         )
-        return Notation(*patterns, x, close(spent), *self.operands)
+        return Notation(*patterns, x, close(cumulative_hazard), *self.operands)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         planned, failure = self.operands[4:]
         if symbol not in (planned, failure):
             return slope_of(self, symbol, *((0, sp.oo) if symbol in self.operands else ()))
         # The cost is linear in each price. Only the kernel's own parts of the body go with it.
-        x, _, _, spent, hazard, *rest = self.opened()
-        parts = [spent, hazard, 0, 0, sp.nan, sp.nan, *rest[4:]]
+        x, _, _, cumulative_hazard, hazard, *rest = self.opened()
+        parts = [cumulative_hazard, hazard, 0, 0, sp.nan, sp.nan, *rest[4:]]
         return HorizonCost.build(
             [x, sp.Dummy(), sp.Dummy()],
             parts,

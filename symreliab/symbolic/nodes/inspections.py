@@ -30,11 +30,11 @@ class BestInspection(Deferred):
         law = [close(part, thorough=False) for part in self.body.expressions]
         return [(variables, law), ((), kinks_of(sp.Tuple(*law), *variables))]
 
-    def display(self, x: sp.Symbol, spent: sp.Expr, hazard: sp.Expr) -> sp.Expr:
+    def display(self, x: sp.Symbol, cumulative_hazard: sp.Expr, hazard: sp.Expr) -> sp.Expr:
         patterns = "InspectionTime(#2, Lambda(#0, #1), #3)", r"t^*_{#2}\left(H(#0) = #1,\ r = #3\right)"
         if self.operands[0] == LEAST_COST:
             patterns = "InspectionCost(Lambda(#0, #1), #3)", r"C^*\left(H(#0) = #1,\ r = #3\right)"
-        return Notation(*patterns, x, close(spent), *self.operands)
+        return Notation(*patterns, x, close(cumulative_hazard), *self.operands)
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         number, ratio = self.operands

@@ -206,6 +206,7 @@ def product(term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr | int
 
 def _as_node(operation: sp.Basic) -> sp.Expr:
     """One of SymPy's integrals, sums or products as deferred nodes. An indefinite one stays as it is."""
+    build: Callable[..., sp.Expr]
     if isinstance(operation, sp.Integral):
         build = integral
     elif isinstance(operation, sp.Sum):

@@ -29,17 +29,22 @@ class VirtualAgeCount(Deferred):
 
     def kernel_arguments(self) -> Sequence[object]:
         variables = self.body.variables
-        spent, hazard, *_ = self.body.expressions
-        forms = [(variables, close(part, thorough=False)) for part in (spent, hazard)]
-        return [*forms, ((), kinks_of(sp.Tuple(spent, hazard), *variables)), self.model_kind, self.order]
+        cumulative_hazard, hazard, *_ = self.body.expressions
+        forms = [(variables, close(part, thorough=False)) for part in (cumulative_hazard, hazard)]
+        return [
+            *forms,
+            ((), kinks_of(sp.Tuple(cumulative_hazard, hazard), *variables)),
+            self.model_kind,
+            self.order,
+        ]
 
-    def display(self, x: sp.Symbol, spent: sp.Expr, *others: sp.Expr) -> sp.Expr:
+    def display(self, x: sp.Symbol, cumulative_hazard: sp.Expr, *others: sp.Expr) -> sp.Expr:
         name, letter = (("KijimaCount", "M"), ("KijimaRate", "m"))[self.order]
         patterns = (
             f"{name}{self.model_kind}(Lambda(#0, #1), #2, #3)",
             letter + r"_{#4}\left(#2;\ q = #3,\ H(#0) = #1\right)",
         )
-        return Notation(*patterns, x, close(spent), *self.operands, sp.Integer(self.model_kind))
+        return Notation(*patterns, x, close(cumulative_hazard), *self.operands, sp.Integer(self.model_kind))
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         if symbol == self.operands[0] and not self.order:
@@ -48,8 +53,8 @@ class VirtualAgeCount(Deferred):
         return slope_of(self, symbol, *ends.get(symbol, ()))
 
     def kinks(self, variable: sp.Symbol) -> list[sp.Expr]:
-        x, spent, *_ = self.opened()
-        return moved_kinks(kinks_of(spent, x), self.operands[0], variable)
+        x, cumulative_hazard, *_ = self.opened()
+        return moved_kinks(kinks_of(cumulative_hazard, x), self.operands[0], variable)
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         t, factor = self.operands
