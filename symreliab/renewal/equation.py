@@ -22,6 +22,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 from symreliab.symbolic.nodes.inverse import inverse_of
@@ -65,7 +66,7 @@ def step_mass(law: Lifetime, interval: sp.Expr, n: sp.Expr) -> sp.Expr:
         [on_grid(function, k * interval) for k in (n - 1, n)] for function in (law._sf, law._cdf)
     )
     stable = sp.Piecewise(
-        (failure[1] - failure[0], failure[1] < sp.S.Half), (survival[0] - survival[1], True)
+        (failure[1] - failure[0], sealed(failure[1]) < sp.S.Half), (survival[0] - survival[1], True)
     )
     return sp.Piecewise(
         (0, n < 1),

@@ -123,3 +123,15 @@ def test_the_log_says_why_an_integral_stays_deferred(caplog):
     with caplog.at_level(logging.DEBUG, "symreliab.symbolic.formulas"):
         sr.integrate(exp(-(t**k) - a * t - t**3), (t, 0, b))
     assert "No entry fits" in caplog.text
+
+
+def test_a_stable_incomplete_gamma_function_goes_into_conditions():
+    erlang = sr.Lifetime.from_pdf(1.0 * (0.5 + 0.5 * t) * exp(-t), t)
+    failure = 1 - 2 * np.exp(-2)
+    assert erlang.distorted(u**2.5, u).distorted(u**1.5, u).sf(2.0) == approx(1 - failure**3.75, rel=1e-10)
+    assert sr.DiscreteRenewalProcess(erlang, interval=2).rate(2.0) == approx(failure / 2, rel=1e-10)
+
+
+def test_the_entropy_of_a_shifted_and_truncated_law():
+    law = sr.Exponential(rate=0.5).shifted(1.25).truncated(0, 5.25)
+    assert float(law.entropy()) == approx(stats.truncexpon(2, scale=2).entropy(), rel=1e-9)

@@ -4,6 +4,7 @@
 
 Composition i of a run has the seed S + i, so ``--seed S+i --count 1`` repeats it. Each answer that is not
 right is printed. Any that is wrong, crashed, refused or over the time limit makes the exit status 1.
+Ctrl-C ends a run early, and still prints the counts. ``random_laws.py`` says how to add an operation.
 """
 
 import argparse
@@ -211,7 +212,11 @@ def main():
     for seed in range(options.seed, options.seed + options.count):
         start = time.process_time()
         case = composition(seed, options.depth)
-        results = list(examine(case, options.seconds))
+        try:
+            results = list(examine(case, options.seconds))
+        except KeyboardInterrupt:
+            print(f"{seed} was interrupted, and is not counted: {case.text}")
+            break
         outcomes = [outcome for _, outcome, _ in results]
         answers.update(outcomes)
         worst = max((outcome for outcome in outcomes if outcome != "unchecked"), key=OUTCOMES.index)

@@ -91,7 +91,13 @@ def by_branch(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.E
 
 def where_nonzero(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
     """Apply a function to each branch of an expression that is not zero."""
-    return by_branch(expression, lambda branch: branch if branch == 0 else change(branch))
+
+    def changed(branch: sp.Expr) -> sp.Expr:
+        # A branch that divides by zero is for parameters that make no law, and is never taken.
+        is_undefined = branch is sp.nan or sp.zoo in sp.Mul.make_args(branch)
+        return sp.S.Zero if branch == 0 or is_undefined else change(branch)
+
+    return by_branch(expression, changed)
 
 
 def pooled(atoms: Atoms) -> dict[sp.Expr, sp.Expr]:

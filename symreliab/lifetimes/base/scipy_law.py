@@ -1,5 +1,7 @@
 """A law in the form of a ``scipy.stats`` distribution. This module is loaded on first use."""
 
+from collections.abc import Callable
+
 import numpy as np
 import sympy as sp
 from scipy import stats
@@ -66,7 +68,12 @@ class SciPyLaw(stats.rv_continuous):
 
     def _stats(self, moments: str = "mv") -> tuple[float | None, ...]:
         law = self.law
-        rows = {"m": law.mean, "v": law.variance, "s": law.skewness, "k": lambda: law.kurtosis() - 3}
+        rows: dict[str, Callable[[], sp.Expr]] = {
+            "m": law.mean,
+            "v": law.variance,
+            "s": law.skewness,
+            "k": lambda: law.kurtosis() - 3,
+        }
         return tuple(float(compute()) if letter in moments else None for letter, compute in rows.items())
 
     def _entropy(self) -> float:

@@ -16,6 +16,7 @@ from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.formulas.tidying import tidy
 from symreliab.symbolic.limits import cheap_limit
+from symreliab.symbolic.nodes.inverse import InverseLaplace
 
 SHAPES = {(): "constant", (1,): "increasing", (-1,): "decreasing", (-1, 1): "bathtub", (1, -1): "unimodal"}
 #: The hazard is sampled between the quantiles of these probabilities, at so many points in each interval.
@@ -56,8 +57,17 @@ def _sampled_directions(law: Quantities) -> list[int]:
     return _directions(values[np.isfinite(values)], tolerance)
 
 
+def _needs_inversion(expression: sp.Basic) -> bool:
+    """Return whether an expression holds an inverse Laplace transform, directly or inside another node."""
+    nodes = expression.atoms(Deferred)
+    inner = (part for node in nodes for part in node.body.expressions)
+    return any(isinstance(node, InverseLaplace) for node in nodes) or any(map(_needs_inversion, inner))
+
+
 def _direction_at(hazard: sp.Expr, x: sp.Symbol, end: sp.Expr, side: str) -> list[int]:
     """Return the hazard's direction at an end of the support, in a list that is empty if it is not found."""
+    if _needs_inversion(hazard):  # Its limit takes many seconds, and is seldom found.
+        return []
     # A positive hazard that tends to zero or to infinity shows its direction by that alone. That limit is
     # safer than the slope's, whose leading terms may cancel, which they do only roughly in floats.
     level = cheap_limit(hazard, x, end, side)

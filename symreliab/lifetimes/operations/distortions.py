@@ -18,6 +18,7 @@ from symreliab.modelling.model import assemble
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.asymptotics.regions import value_at
 from symreliab.symbolic.core.deferred import Deferred, close
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 
@@ -111,14 +112,17 @@ def _tail_forms(generator: sp.Expr, of_nodes: bool) -> tuple[sp.Expr, sp.Expr, s
             return formula
         y = variable()
         return sp.Piecewise(
-            (formula, x > SMALL_PROBABILITY), (integral(rate.xreplace({x: y}), y, 0, x), True)
+            (formula, sealed(x, always=True) > SMALL_PROBABILITY),
+            (integral(rate.xreplace({x: y}), y, 0, x), True),
         )
 
+    # The conditions are sealed, since SymPy cannot compare every formula that may be put in for U and V.
+    is_early = sealed(V, always=True) > sp.S.Half
     tail = small(rest.xreplace({U: 1 - V}), late, V)
     return (
         equivalent(generator, small(generator, generator.diff(U), U)),
-        equivalent(rest, sp.Piecewise((rest, sp.S.Half < V), (tail, True))),
-        equivalent(slope, sp.Piecewise((slope, sp.S.Half < V), (late, True))),
+        equivalent(rest, sp.Piecewise((rest, is_early), (tail, True))),
+        equivalent(slope, sp.Piecewise((slope, is_early), (late, True))),
     )
 
 

@@ -254,7 +254,7 @@ _COMPLEMENTS: dict[type, Callable[..., sp.Expr]] = {
 }
 
 
-def _complemented(expression: sp.Expr, kind: type) -> sp.Expr:
+def _complemented(expression: sp.Expr, kind: sp.FunctionClass) -> sp.Expr:
     """Write each function of one kind in terms of its complement."""
 
     def complement(part: sp.Expr) -> sp.Expr:
