@@ -12,8 +12,8 @@ Cox (1962), Renewal Theory, Methuen. The average age follows Jiang, Shu and Benh
 from functools import partial
 
 import numpy as np
+import scipy
 import sympy as sp
-from scipy import special
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME, TRANSFORM_VARIABLE
@@ -295,7 +295,7 @@ class RenewalProcess(Process):
             return None
 
         def log_transform(s: Array, original: bool) -> Array:
-            return special.log1p(-s * self._survival_transform(s, original=original))
+            return scipy.special.log1p(-s * self._survival_transform(s, original=original))
 
         # The range of counts covers the spread of the sums of lives, so twice its length in time holds them.
         period = 2 * (counts.size * float(law.mean()) + float(first.mean()))
