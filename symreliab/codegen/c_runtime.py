@@ -1,11 +1,12 @@
 """C99 for the few functions that rewritten formulas call and ``math.h`` lacks. Each follows those it uses."""
 
+from symreliab.codegen.c_bounds import BOUND_HELPERS
 from symreliab.codegen.c_pieces import PIECE_HELPERS
 from symreliab.codegen.c_special import SPECIAL_HELPERS
 
 HELPERS = {
     "checked_sum": """
-/* The sum. It sets errno to EDOM where cancellation may have left fewer than eight digits. */
+/* The sum, or NAN where it cancels enough for another form of it to be tried. */
 static double checked_sum(int count, const double *terms)
 {
     double total = 0.0, size = 0.0;
@@ -13,54 +14,7 @@ static double checked_sum(int count, const double *terms)
         total += terms[n];
         size += fabs(terms[n]);
     }
-    if (size > 1e8 * fabs(total)) errno = EDOM;
-    return total;
-}""",
-    "checked_exp": """
-/* The exponential of a sum. It sets errno to EDOM where the terms are too large to leave eight digits. */
-static double checked_exp(int count, const double *terms)
-{
-    double total = 0.0, size = 0.0;
-    for (int n = 0; n < count; n++) {
-        total += terms[n];
-        size += fabs(terms[n]);
-    }
-    if (size > 1e8 && fabs(total) < 745.0 + 1e-15 * size && isfinite(size)) errno = EDOM;
-    return exp(total);
-}""",
-    "checked_divisor": """
-/* The value, or NAN where it has underflowed. */
-static double checked_divisor(double x)
-{
-    return fabs(x) < 1e-300 ? NAN : x;
-}""",
-    "checked_log": """
-/* The logarithm. It sets errno to EDOM where the argument was rounded too near to one. */
-static double checked_log(double x)
-{
-    if (fabs(x - 1.0) < 1e-8) errno = EDOM;
-    return log(checked_divisor(x));
-}""",
-    "sound_sum": """
-/* The sum, or NAN where it cancels enough for another form of it to be tried. */
-static double sound_sum(int count, const double *terms)
-{
-    double total = 0.0, size = 0.0;
-    for (int n = 0; n < count; n++) {
-        total += terms[n];
-        size += fabs(terms[n]);
-    }
     return size > 1e4 * fabs(total) ? NAN : total;
-}""",
-    "sound_log": """
-static double sound_log(double x)
-{
-    return fabs(x - 1.0) < 1e-4 ? NAN : log(checked_divisor(x));
-}""",
-    "near_or_far": """
-static double near_or_far(double offset, double reach, double near, double far)
-{
-    return fabs(offset) < reach ? near : far;
 }""",
     "exponential_sum": """
 /* Given t, rates r and weights w: the sum of w[k] times the divided difference of exp(r t) over r[0] to r[k].
@@ -91,7 +45,7 @@ static double exponential_sum(int length, const double *given)
             table[i][i] = exp(ldexp(rates[i] * t, done - squarings));
         }
     for (int k = 0; k < count; k++) terms[k] = weights[k] * pow(t, k) * table[0][k];
-    return sound_sum(count, terms);
+    return checked_sum(count, terms);
 }""",
     "checked_result": """
 /* The value. It sets errno to EDOM if that is NAN. */
@@ -245,6 +199,7 @@ static double log_normal_cdf(double z)
 {
     return z > 0.0 ? log1p(-erfc(z / sqrt(2.0)) / 2.0) : log_erfc(-z / sqrt(2.0)) - log(2.0);
 }""",
+    **BOUND_HELPERS,
     **SPECIAL_HELPERS,
     **PIECE_HELPERS,
 }

@@ -1,18 +1,19 @@
 """Write C99 for closed forms."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
 
 import sympy as sp
 
+from symreliab.codegen.bounds import BoundWriter, Step, needs_bounds
 from symreliab.codegen.c_pieces import tree_statements
 from symreliab.codegen.c_runtime import HELPERS
-from symreliab.codegen.evaluator import abstract_numbers
+from symreliab.codegen.constants import abstract_numbers
 from symreliab.codegen.identities import past_underflow
 from symreliab.codegen.rewriting import Forms, rewrite
 from symreliab.codegen.source import domain_rules, prepare
-from symreliab.codegen.steadying import steady_rewrite
+from symreliab.codegen.steadying import stable_rewrite
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
 from symreliab.numeric.approximation.pieces import PieceTree
 from symreliab.numeric.errors import ModelError
@@ -80,8 +81,6 @@ _CALLS = {
 }
 #: The last argument of a function that may be left out.
 _DEFAULTS = {"LambertW": sp.S.Zero, "zeta": sp.S.One}
-#: What takes the place of each check in a form that has others to fall back on.
-_STRICT = {"checked_sum": "sound_sum", "checked_log": "sound_log"}
 _WAYS_OUT = "export to Python instead, or first replace it by sr.approximate"
 _FOLDS = {"And": "({} && {})", "Or": "({} || {})", "Min": "fmin({}, {})", "Max": "fmax({}, {})"}
 _BY_GAMMAS = (sp.binomial, sp.beta, sp.RisingFactorial)
@@ -93,7 +92,7 @@ _RULES = {
 }
 _KEYWORDS = """auto break case char const continue default do double else enum extern float for goto if inline
 int long register restrict return short signed sizeof static struct switch typedef union unsigned void
-volatile while asm typeof bool true false errno error_before result main linux unix math_errhandling"""
+volatile while asm typeof bool true false errno error_before result bounded main linux unix math_errhandling"""
 _MATH = """expm1 log1p exp2 log2 log10 logb ilogb pow sqrt cbrt hypot fabs fmin fmax fmod fdim fma floor ceil
 round lround llround rint lrint llrint nearbyint trunc tgamma lgamma nan frexp ldexp modf scalbn scalbln
 remainder remquo copysign nextafter nexttoward isnan isinf isfinite isnormal signbit fpclassify"""
@@ -123,7 +122,7 @@ class _Reserved(frozenset):
         return bool(macro) or super().__contains__(name)
 
 
-_HELPER_NAMES = re.findall(r"^static double (\w+)", "".join(HELPERS.values()), re.MULTILINE)
+_HELPER_NAMES = re.findall(r"^static \w+ (\w+)", "".join(HELPERS.values()), re.MULTILINE)
 _RESERVED = _Reserved({*_KEYWORDS.split(), *_LIBRARY, *_HELPER_NAMES})
 
 
@@ -171,18 +170,15 @@ def _count(arguments: str) -> str:
 
 class _CWriter(Writer):
     declaration = "const double {} = {};"
+    bounded_declaration = "const bounded {} = {};"
 
-    def __init__(
-        self, unit: "_Unit", variables: Sequence[sp.Symbol], parts: Sequence[sp.Basic], strict: bool = False
-    ) -> None:
-        super().__init__({symbol: unit.names[symbol] for symbol in variables}, parts, unit.numbers)
-        self.unit, self.strict = unit, strict
+    def __init__(self, unit: "_Unit", names: dict[sp.Symbol, str], parts: Sequence[sp.Basic] = ()) -> None:
+        super().__init__(names, parts, unit.numbers)
+        self.unit = unit
 
-    def _write(self, expression: sp.Basic, checked: bool) -> tuple[str, int]:
-        text, level = super()._write(expression, checked)
-        if self.strict:
-            text = re.sub(rf"\b({'|'.join(_STRICT)})\(", lambda call: f"{_STRICT[call[1]]}(", text)
-        return text, level
+    def _inner(self, parts: Sequence[sp.Expr]) -> "_CWriter":
+        """A writer for a function of those variables that occur in some parts."""
+        return _CWriter(self.unit, {x: self.names[x] for x in self.free(sp.Tuple(*parts))}, parts)
 
     def parameters(self) -> str:
         return ", ".join(f"double {self.names[variable]}" for variable in self.variables)
@@ -203,9 +199,6 @@ class _CWriter(Writer):
             raise ModelError(f"cannot write {name} in C; {_WAYS_OUT}")
         return _CALLS.get(name, name + "({})").format(arguments)
 
-    def variadic(self, name: str, terms: Sequence[str]) -> str:
-        return f"{name}({len(terms)}, (const double[]){{{', '.join(terms)}}})"
-
     def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:
         raised = self.code(base, checked)
         return f"sqrt({raised})" if exponent == sp.S.Half else f"pow({raised}, {self.code(exponent)})", ATOM
@@ -213,13 +206,8 @@ class _CWriter(Writer):
     def call(self, expression: sp.Basic, checked: bool) -> str:
         name, parts = type(expression).__name__, expression.args
         if isinstance(expression, sp.Piecewise):
-            steps = [
-                ("" if test == sp.true else f"{self.code(rewrite(test))} ? ") + self._branch(value, checked)
-                for value, test in parts
-            ]
-            return f"({' : '.join(steps + ['NAN'] * (parts[-1].cond != sp.true))})"
-        if isinstance(expression, Forms):
-            return self._forms(expression, checked)
+            conditions = [self.code(rewrite(test)) for _, test in parts]
+            return self._cases(conditions, [self._branch(value) for value, _ in parts], "NAN")
         if isinstance(expression, Approximation):
             return self.unit.table(
                 expression.tree, self.listed(expression.values[: len(expression.tree.box)])
@@ -237,32 +225,54 @@ class _CWriter(Writer):
             raise _refuse(expression, f"C99 has no {name}")
         return _FUNCTIONS[name].format(self.listed(parts))
 
-    def _branch(self, value: sp.Expr, checked: bool, strict: bool = False) -> str:
-        """A branch that needs statements gets a function, so that it runs only when it is taken."""
-        writer = _CWriter(self.unit, self.free(value), [value], self.strict or strict)
-        result = writer.code(value, checked)
-        return writer.called([*writer.lines, f"return {result};"]) if writer.lines else result
+    def _cases(self, conditions: Sequence[str], branches: Sequence[str], otherwise: str) -> str:
+        """A chain of conditional expressions."""
+        steps = [f"{condition} ? {branch}" for condition, branch in zip(conditions, branches, strict=True)]
+        if conditions[-1] == self.truth(True):
+            steps, otherwise = steps[:-1], branches[-1]
+        return f"({' : '.join([*steps, otherwise])})"
 
-    def called(self, statements: Sequence[str]) -> str:
-        """Define a function of this writer's variables, and give its call."""
+    def _branch(self, value: sp.Expr) -> str:
+        """A branch that needs statements gets a function, so that it runs only when it is taken."""
+        writer = self._inner([value])
+        result = writer.code(value)
+        return writer.called("double", [*writer.lines, f"return {result};"]) if writer.lines else result
+
+    def _bounded_branch(self, value: sp.Expr, exact: Collection[sp.Symbol]) -> str:
+        writer = self._inner([value])
+        writer.uses.clear()
+        result = BoundWriter(writer, exact).code(value)
+        return writer.called("bounded", [*writer.lines, f"return {result};"]) if writer.lines else result
+
+    def called(self, kind: str, statements: Sequence[str]) -> str:
+        """Define a function of this writer's variables that returns a C type, and give its call."""
         name = f"function_{len(self.unit.functions)}"
-        self.unit.define(f"static double {name}({self.parameters() or 'void'})", statements)
+        self.unit.define(f"static {kind} {name}({self.parameters() or 'void'})", statements)
         return f"{name}({self.listed(self.variables)})"
 
-    def _forms(self, forms: Forms, checked: bool) -> str:
-        """The first form that keeps its digits or, if none does, the usual one with its own check."""
-        _, usual, *others = forms.args
-        writer = _CWriter(self.unit, self.free(forms), [], self.strict)
-        tried = [writer._branch(form, True, True) for form in (usual, *others) if not form.has(sp.I)]
-        return writer.called(
-            [
-                "const int error_before = errno;",
-                f"double result = {tried[0]};",
-                *(f"if (isnan(result)) errno = error_before, result = {form};" for form in tried[1:]),
-                f"if (isnan(result)) errno = error_before, result = {writer._branch(usual, checked)};",
-                "return result;",
-            ]
-        )
+    def bounded_step(self, step: Step, arguments: Sequence[str]) -> str:
+        writer = _CWriter(self.unit, {symbol: f"x[{n}]" for n, symbol in enumerate(step.symbols)})
+        result = writer.code(step.formula)
+        if not arguments:
+            self.lines += writer.lines
+            return f"rounded({result})"
+        function = self.unit.step([*writer.lines, f"return {result};"])
+        errors = f"{step.relative_error:.1e}, {step.absolute_error:.1e}"
+        listed = f"{len(arguments)}, (const bounded[]){{{', '.join(arguments)}}}"
+        return f"bounded_call({function}, {errors}, {listed})"
+
+    def bounded_cases(
+        self, conditions: Sequence[str], branches: Sequence[sp.Expr], exact: Collection[sp.Symbol]
+    ) -> str:
+        written = [self._bounded_branch(branch, exact) for branch in branches]
+        return self._cases(conditions, written, "(bounded){NAN, NAN}")
+
+    def bounded_forms(self, forms: Sequence[sp.Expr], exact: Collection[sp.Symbol]) -> str:
+        forms = [form for form in forms if not form.has(sp.I)]
+        writer = self._inner(forms)
+        first, *others = (writer._bounded_branch(form, exact) for form in forms)
+        retries = [f"if (!is_good(result)) result = more_accurate(result, {form});" for form in others]
+        return writer.called("bounded", [f"bounded result = {first};", *retries, "return result;"])
 
 
 class _Unit:
@@ -273,6 +283,15 @@ class _Unit:
         self.numbers = numbers
         self.functions: list[str] = []
         self.tables: dict[PieceTree, str] = {}
+        self.steps: dict[tuple[str, ...], str] = {}
+
+    def step(self, statements: Sequence[str]) -> str:
+        """The name of a function of an array ``x``, which is defined once however often it is used."""
+        key = tuple(statements)
+        if key not in self.steps:
+            self.steps[key] = f"function_{len(self.functions)}"
+            self.define(f"static double {self.steps[key]}(const double *x)", statements)
+        return self.steps[key]
 
     def table(self, tree: PieceTree, point: str) -> str:
         """The call of an approximation, which is defined once however often it is used."""
@@ -299,8 +318,8 @@ def _rewritten(
     """The parts in the forms that keep their digits, and the values of the symbols that stand for numbers."""
     structure, numbers = abstract_numbers(sp.Tuple(*(parts := [*map(_expressible, parts)])))
     # Whether a sum cancels depends on its numbers, so other forms of it are found with them in place.
-    steady = [steady_rewrite(past_underflow(widen(part)), arguments, thorough=True) for part in parts]
-    pairs = zip(steady, structure, strict=True)
+    stable = [stable_rewrite(past_underflow(widen(part)), arguments, thorough=True) for part in parts]
+    pairs = zip(stable, structure, strict=True)
     return [form if form.has(Forms) else rewrite(past_underflow(part)) for form, part in pairs], numbers
 
 
@@ -316,8 +335,17 @@ def c_source(
         raise ModelError(f"name must not be one that C or its library reserves, got {name!r}")
     parts, numbers = _rewritten(parts, arguments)
     unit = _Unit(arguments, numbers)
-    writer = _CWriter(unit, arguments, parts)
-    results = [f"checked_result({writer.code(part, True)})" for part in parts]
+    risky = [part for part in parts if needs_bounds(part, arguments)]
+    writer = _CWriter(unit, unit.names, [part for part in parts if part not in risky])
+    bounds = BoundWriter(writer, arguments)
+    if risky:
+        writer.lines.append("const int error_before = errno;")
+    results = [
+        f"bounded_result({bounds.code(part)})" if part in risky else f"checked_result({writer.code(part)})"
+        for part in parts
+    ]
+    if risky:  # the steps may have set errno on their way to a good value
+        writer.lines.append("errno = error_before;")
     valid = " && ".join(
         " && ".join(_RULES[rule].format(label) for rule in domain_rules(symbol)) or f"!isnan({label})"
         for symbol, label in unit.names.items()

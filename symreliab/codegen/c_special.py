@@ -183,15 +183,18 @@ static double hypergeometric(int p, const double *a, int q, const double *b, dou
             return half_line_integral(euler_integrand, first, (const double[]){b[0] - first, second, z})
                 * exp(-log_beta(first, b[0] - first));
     }
-    if (p == 2 && q == 1 && z < 0.0)
+    /* The identities of Pfaff and Kummer do not hold for a series that ends. */
+    int ends = 0;
+    for (int k = 0; k < p; k++) ends |= a[k] <= 0.0 && a[k] == floor(a[k]);
+    if (p == 2 && q == 1 && z < 0.0 && !ends)
         return pow(1.0 - z, -a[0])
             * hypergeometric(2, (const double[]){a[0], b[0] - a[1]}, 1, b, z / (z - 1.0));
-    const int turned = p == 1 && q == 1 && z < 0.0;
+    const int turned = p == 1 && q == 1 && z < 0.0 && !ends;
     double term = 1.0, total = 1.0, size = 1.0, scale = turned ? z : 0.0;
     for (int n = 0; n < 3000000 && isfinite(size); n++) {
         double ratio = (turned ? -z : z) / (n + 1.0);
         for (int k = 0; k < p; k++) ratio *= n + (turned ? b[0] - a[0] : a[k]);
-        for (int k = 0; k < q; k++) ratio /= n + b[k];
+        for (int k = 0; k < q && ratio != 0.0; k++) ratio /= n + b[k];
         total += term *= ratio;
         size += fabs(term);
         if (size > 1e200) {

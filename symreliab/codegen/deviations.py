@@ -13,7 +13,8 @@ import sympy as sp
 from mpmath.libmp import NoConvergence
 
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.precise.evaluation import Number, context, evaluate_precisely
+from symreliab.symbolic.precise.complements import AT_LARGE_ARGUMENT, NEAR_BRANCH_POINT
+from symreliab.symbolic.precise.evaluation import Number, context, evaluate_roughly
 
 #: A sum, as the coefficient of each product that depends on the variable.
 Terms = dict[sp.Expr, sp.Expr]
@@ -62,34 +63,6 @@ def sample_values(symbols: Iterable[sp.Symbol]) -> dict[sp.Basic, Number]:
 def _gauss_rule() -> list[tuple[sp.Float, sp.Float]]:
     nodes, weights = np.polynomial.legendre.leggauss(8)
     return [(sp.Float((x + 1) / 2), sp.Float(w / 2)) for x, w in zip(nodes, weights, strict=True)]
-
-
-#: A function of a large argument of this sign, by way of one that is small there.
-_FAR: dict[type, Callable[..., sp.Expr | None]] = {
-    sp.erf: lambda sign, z: sign * (1 - sp.erfc(sign * z, evaluate=False)),
-    sp.erfc: lambda sign, z: 2 - sp.erfc(-z, evaluate=False) if sign < 0 else None,
-    sp.atan: lambda sign, z: sign * sp.pi / 2 - sp.atan(1 / z, evaluate=False),
-    sp.acot: lambda sign, z: sp.atan(1 / z, evaluate=False),
-    sp.tanh: lambda sign, z: sign * (1 - 2 / (1 + sp.exp(2 * sign * z))),
-    sp.coth: lambda sign, z: sign * (1 + 2 / (sp.exp(2 * sign * z) - 1)),
-    sp.cosh: lambda sign, z: (sp.exp(z) + sp.exp(-z)) / 2,
-    sp.sinh: lambda sign, z: (sp.exp(z) - sp.exp(-z)) / 2,
-    sp.asinh: lambda sign, z: sign * sp.log(sign * z + sp.sqrt(z**2 + 1)),
-    sp.Abs: lambda sign, z: sign * z,
-    sp.lowergamma: lambda sign, a, z: sp.gamma(a) - sp.uppergamma(a, z, evaluate=False),
-}
-#: A function at this level plus d, where it has no Taylor series.
-_SINGULAR: dict[tuple[type, int | None], Callable[..., sp.Expr]] = {
-    (sp.asin, 1): lambda d: sp.pi / 2 - 2 * sp.asin(sp.sqrt(-d / 2), evaluate=False),
-    (sp.acos, 1): lambda d: 2 * sp.asin(sp.sqrt(-d / 2), evaluate=False),
-    (sp.uppergamma, 0): lambda a, d: sp.gamma(a) - sp.lowergamma(a, d, evaluate=False),
-    (sp.betainc_regularized, 1): lambda a, b, low, d: (
-        1 - sp.betainc_regularized(b, a, 0, -d) - (sp.betainc_regularized(a, b, 0, low) if low else 0)
-    ),
-    (sp.betainc, 1): lambda a, b, low, d: (
-        sp.beta(a, b) - sp.betainc(b, a, 0, -d) - (sp.betainc(a, b, 0, low) if low else 0)
-    ),
-}
 
 
 @lru_cache(maxsize=4096)
@@ -152,9 +125,11 @@ class End:
                 raise Unexpandable
             try:
                 with context().workprec(PROBE_BITS):
-                    found = evaluate_precisely(expression, {**self.sample, self.x: self.probes[probe]})
+                    found = evaluate_roughly(expression, {**self.sample, self.x: self.probes[probe]})
             except (ArithmeticError, ValueError, TypeError, ModelError, NoConvergence):
                 raise Unexpandable from None
+            if context().isnan(found):
+                raise Unexpandable
             self.known[expression, probe] = found
         return self.known[expression, probe]
 
@@ -308,11 +283,11 @@ class End:
         level, small, others = self._split(terms)
         if others:
             whole = self.joined(terms)
-            rule = _FAR.get(type(call)) if self._trend(whole) > 0 else None
+            rule = AT_LARGE_ARGUMENT.get(type(call)) if self._trend(whole) > 0 else None
             form = rule(1 if self.value(whole).real > 0 else -1, *call.args) if rule else None
             return {call.func(*fixed, whole, evaluate=False): ONE} if form is None else self.terms(form)
         whole_level = next((n for n in (0, 1) if self._vanishes(level - n)), None)
-        if (rule := _SINGULAR.get((type(call), whole_level))) and small:
+        if (rule := NEAR_BRANCH_POINT.get((type(call), whole_level))) and small:
             return _merged(*map(self._single, sp.Add.make_args(rule(*fixed, self.joined(small)))))
         if whole_level == 0 and (fixed or (self.order == 1 and call.func(0) == 0)):
             return self._single(call.func(*fixed, self.joined(small)))

@@ -2,118 +2,104 @@
 
 import inspect
 import keyword
-import math
+import logging
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import mpmath
 import numpy as np
 import sympy as sp
 
-from symreliab.codegen.kernels import kernel_namespace
-from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.constants import abstract_numbers
+from symreliab.codegen.digits import check_digits, to_digits
+from symreliab.codegen.formulas import write_bounded, write_formula, write_stable_form
+from symreliab.codegen.precise_values import PreciseFallback, PreciseFunction
 from symreliab.codegen.source import Module, domain_rules, prepare
-from symreliab.codegen.writer import identifiers
-from symreliab.numeric.arrays import Function, Numbers
-from symreliab.numeric.errors import ModelError, warn_if_inaccurate
-from symreliab.numeric.evaluation import as_numbers, assemble, evaluate, raises_flag
-from symreliab.symbolic.core.bodies import Parameter, is_simple
-from symreliab.symbolic.core.budget import attempt
-from symreliab.symbolic.core.deferred import Deferred
-from symreliab.symbolic.core.floats import refold, widen
+from symreliab.codegen.writer import as_float, identifiers
+from symreliab.numeric.arrays import Array, Function, Numbers
+from symreliab.numeric.errors import ModelError
+from symreliab.numeric.evaluation import (
+    TOLERANCE,
+    Formula,
+    Layout,
+    as_numbers,
+    assemble,
+    by_method,
+    evaluate,
+    run_in_blocks,
+    within,
+)
+from symreliab.numeric.singular_points import from_neighbours, in_complex_arithmetic
+from symreliab.symbolic.core.floats import widen
 from symreliab.symbolic.core.inputs import StandIn, as_expression, as_symbol, without_indexed
-from symreliab.symbolic.core.sealed import Sealed
-from symreliab.symbolic.nodes.integrals import Quadrature
-from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, value_or_limit
+from symreliab.symbolic.nodes.inverse import InverseLaplace
+from symreliab.symbolic.precise.evaluation import exact_value
+from symreliab.symbolic.precise.metering import metered
+
+logger = logging.getLogger(__name__)
 
 Symbols: TypeAlias = sp.Symbol | Sequence[sp.Symbol]
 Expressions: TypeAlias = sp.Expr | complex | sp.MatrixBase | Sequence["Expressions"]
-#: The position of a result, or a list of layouts, or a matrix's shape and entries.
-Layout: TypeAlias = int | list | dict
-
-
-def _guarded(expression: sp.Expr) -> sp.Expr:
-    """The expression with NaN for a logarithm or quotient of a kernel's value that has underflowed."""
-
-    def guard(part: sp.Basic) -> sp.Basic:
-        if isinstance(part, sp.log) and part.has(Deferred) and not part.has(sp.Piecewise):
-            return sp.log(Call("checked_divisor", rewrite(part.args[0])))
-        return 1 / Call("unless_subnormal", rewrite(part.base)) if part.is_Pow else part
-
-    return expression.replace(
-        lambda part: (
-            (isinstance(part, sp.log) and not part.args[0].is_Add)
-            or (part.is_Pow and part.exp == -1 and isinstance(part.base, Deferred))
-        ),
-        guard,
-    )
-
-
-def _is_complement(part: sp.Basic) -> bool:
-    """Whether a part is one less a kernel's value, as a small probability often is."""
-    if not (part.is_Add and len(part.args) == 2 and part.args[0] == 1):
-        return False
-    return part.args[1].could_extract_minus_sign() and part.has(Deferred)
-
-
-def _complement(part: sp.Expr) -> sp.Expr:
-    """One less a kernel's value. One less a mean over time is the mean of one less the integrand."""
-    value = 1 - part
-    for node in sp.Mul.make_args(value):
-        if isinstance(node, Quadrature) and node.operands[0] == 0:
-            (x, integrand), weight = node.opened(), value / node * node.operands[1]
-            if weight.is_number and node.operands[1].is_Symbol:
-                return Quadrature.build([x], [1 - weight * integrand], *node.operands) / node.operands[1]
-    return Call("checked_complement", rewrite(value))
-
-
-def write_formula(symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Module, name: str) -> bool:
-    """Add the expression to a module as a function, and say whether it is a closed form."""
-    expression = prepare(expression)
-    if all(isinstance(node, Sealed) for node in expression.atoms(Deferred)):
-        module.function(symbols, expression, checked=True, name=name)
-        if expression.has(sp.oo, -sp.oo, sp.DiracDelta):
-            module.definitions[-1] += f"\n\n\n{name}.states_infinity = True"
-        return True
-    guarded = _guarded(expression)
-    # Only a result that is a complement needs its small values. A part of a larger formula seldom does.
-    factors = [_complement(part) if _is_complement(part) else part for part in sp.Mul.make_args(guarded)]
-    ranging = [symbol for symbol in symbols if not isinstance(symbol, Parameter) and symbol.name[:2] != "_c"]
-    module.function(symbols, sp.Mul(*factors), name=name, ranging=ranging)
-    if any(isinstance(part, Call) and part.args[0].name == "checked_complement" for part in factors):
-        module.definitions[-1] += f"\n\n\n{name}.has_complement = True"
-    return False
-
-
-def write_steadier(
-    symbols: Sequence[sp.Symbol], expression: sp.Expr, module: Module, name: str, ranging: Sequence[sp.Symbol]
-) -> None:
-    """Add a closed form in forms that cancel less. Its numbers stay in, since they cancel exactly."""
-    module.function(symbols, widen(prepare(expression)), checked=True, name=name, ranging=ranging)
-
-
-def _loaded(module: Module, name: str) -> Function:
-    scope = {**kernel_namespace(), **module.constants}
-    # The source holds only our own templates, numbers and sanitised names.
-    exec(compile(module.source(), "<symreliab formula>", "exec"), scope)
-    return scope[name]
+#: Deferred nodes, nested, can take minutes in mpmath. They get this long for one call.
+NODE_SECONDS = 15.0
+#: A float, an array, an mpmath number, or nested lists of them, as the compiled expression's layout has it.
+Result: TypeAlias = Numbers | mpmath.mpf | list
 
 
 @lru_cache(maxsize=64)
-def _steadier(symbols: tuple[sp.Symbol, ...], expression: sp.Expr, named: int) -> Function:
-    write_steadier(symbols, expression, module := Module(), "steadier", symbols[:named])
-    return _loaded(module, "steadier")
+def _stable_form(symbols: tuple[sp.Symbol, ...], expression: sp.Expr, named: int) -> Function | None:
+    module = Module()
+    name = write_stable_form(symbols, expression, expression, symbols[:named], module, "bounded")
+    return None if name is None else module.load(name)
 
 
 class Compiled:
-    """One scalar expression in float64, with mpmath to fall back on."""
+    """One scalar expression in float64, with ball arithmetic to fall back on."""
 
     def __init__(self, symbols: Sequence[sp.Symbol], expression: sp.Expr) -> None:
-        self.symbols, self.expression = symbols, expression
+        self.symbols, self.expression = tuple(symbols), expression
         module = Module()
-        self.closed = write_formula(symbols, expression, module, "formula")
-        self.source, self.formula = module.source(), _loaded(module, "formula")
+        flags = write_formula(symbols, expression, module, "formula")
+        self.formula = Formula(module.load("formula"), **flags)  # type: ignore[arg-type]
+        self.inverts_transform = any(issubclass(kind, InverseLaplace) for kind in module.node_types)
+        self._with_bounds: dict[int, Formula] = {}
+        logger.debug("compiled %s with the kernels %s", expression, list(module.kernels))
+
+    def _formula_for(self, named: int) -> Formula:
+        """The formula with its error bounds, for which the first so many symbols are exact arguments."""
+        if self.formula.is_closed and named not in self._with_bounds:
+            module = Module()
+            name = write_bounded(self.symbols, self.expression, self.symbols[:named], module, "bounded")
+            self._with_bounds[named] = self.formula._replace(bounded=module.load(name) if name else None)
+        return self._with_bounds.get(named, self.formula)
+
+    def _by_stable_form(self, constants: Sequence[sp.Expr], values: Sequence[Numbers], size: int) -> Array:
+        named = len(self.symbols) - len(constants)
+        pairs = zip(self.symbols[named:], constants, strict=True)
+        numbers = {symbol: widen(value) for symbol, value in pairs if isinstance(symbol, StandIn)}
+        bounded = _stable_form(self.symbols, self.expression.xreplace(numbers), named)
+        if bounded is None:
+            return np.full(size, np.nan)
+        return run_in_blocks([within(TOLERANCE, bounded)], values, size)
+
+    def _recompute(
+        self, constants: Sequence[sp.Expr], values: Sequence[Numbers], size: int
+    ) -> tuple[Array, Array]:
+        """The precise values of the elements that float64 has lost, and which of them were decided."""
+        undecided = np.full(size, np.nan), np.zeros(size, bool)
+        if self.formula.is_complement and self.inverts_transform:  # that would take seconds for each point
+            return undecided
+        named = len(self.symbols) - len(constants)
+        exact = {x: exact_value(widen(y)) for x, y in zip(self.symbols[named:], constants, strict=True)}
+        function = PreciseFunction(self.symbols[:named], prepare(self.expression), exact)
+        estimates = [
+            partial(self._by_stable_form, constants),
+            partial(by_method, in_complex_arithmetic, self.formula.function),
+            *[partial(by_method, from_neighbours, self.formula.function)] * self.formula.is_smooth,
+        ]
+        work = partial(PreciseFallback(function, estimates), values, size)
+        return work() if self.formula.is_closed else metered(work, np.inf, NODE_SECONDS) or undecided
 
     def __call__(
         self,
@@ -121,94 +107,14 @@ class Compiled:
         arguments: Sequence[object],
         constants: Sequence[sp.Expr] = (),
         rules: Sequence[Sequence[str]] = (),
-    ) -> Any:
+    ) -> Numbers:
         """The value, given the named arguments and then exact values for the remaining symbols."""
-
-        def precise(point: Sequence[Numbers]) -> complex:
-            mp = context()
-            with mp.workprec(200 if hasattr(self.formula, "has_complement") else 80):
-                values = [
-                    mp.mpmathify(complex(x) if np.iscomplexobj(x) else float(x))
-                    for x in point[: len(arguments)]
-                ]
-                with mp.workprec(400):
-                    values += [evaluate_precisely(widen(constant), {}) for constant in constants]
-                work = partial(
-                    value_or_limit, prepare(self.expression), dict(zip(self.symbols, values, strict=True))
-                )
-                # Deferred nodes, nested, can take minutes in mpmath.
-                value = work() if self.closed else attempt(work, lambda _: True, 10**9, seconds=15)
-                # A difference that no precision resolves is taken for zero, and may have been divided by.
-                if self.closed and mp.isinf(value) and raises_flag(self.formula, point, under="raise"):
-                    warn_if_inaccurate("a formula that cancels past all precision", np.inf)
-                return complex(np.nan if value is None else value)
-
-        def steadier(*values: Numbers) -> Numbers:
-            pairs = zip(self.symbols[len(arguments) :], constants, strict=True)
-            numbers = {symbol: widen(value) for symbol, value in pairs if isinstance(symbol, StandIn)}
-            return _steadier(tuple(self.symbols), self.expression.xreplace(numbers), len(arguments))(*values)
-
-        dear = hasattr(self.formula, "has_complement") and "invert_laplace" in self.source
-        floats = [float(constant) or (0.0 if constant.is_zero else np.nan) for constant in constants]
-        return evaluate(
-            self.formula,
-            names,
-            [*arguments, *floats],
-            self.closed,
-            None if dear else precise,
-            rules,
-            steadier,
-        )
+        formula = self._formula_for(len(arguments))
+        values = [*arguments, *map(as_float, constants)]
+        return evaluate(formula, names, values, rules, partial(self._recompute, constants))
 
 
 compiled = lru_cache(maxsize=512)(Compiled)
-
-
-@lru_cache(maxsize=1024)
-def _constant_symbol(position: int) -> sp.Symbol:
-    return StandIn(f"_c{position}", positive=True)
-
-
-def abstract_numbers(expression: sp.Basic) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]]:
-    """The expression with symbols for the numbers that are not part of its structure, and their values."""
-    constants: dict[tuple[sp.Expr, int], sp.Symbol] = {}
-    done: dict[sp.Basic, sp.Basic] = {}
-
-    def symbol_for(number: sp.Expr, share: bool) -> sp.Expr:
-        is_negative = math.copysign(1, number) < 0
-        key = (-number if is_negative else number, -1 if share else len(constants))
-        name = constants.setdefault(key, _constant_symbol(len(constants)))
-        return -name if is_negative else name
-
-    def visit(part: sp.Basic) -> sp.Basic:
-        if part.is_Number:
-            if part.is_Float and (part.is_zero or (abs(part) - 1).is_zero):
-                return sp.Integer(int(part))
-            return (
-                symbol_for(part, True)
-                if part.is_Float or (part.is_Rational and not is_simple(part))
-                else part
-            )
-        if not part.args or isinstance(part, (sp.RootSum, sp.CRootOf)):
-            return part
-        if part not in done:
-            if isinstance(part, Deferred):
-                parts = [
-                    symbol_for(x, False) if (x.is_Float or x.is_Rational) and x else visit(x)
-                    for x in part.arguments
-                ]
-                done[part] = sp.Expr.__new__(type(part), part.body, *parts)
-            elif part.is_Mul and (refolded := refold(part)) is not None:
-                done[part] = visit(refolded[0]) * (visit(refolded[1]) * visit(refolded[2])) ** symbol_for(
-                    refolded[3], True
-                )
-            else:
-                parts = [visit(x) for x in part.args]
-                done[part] = part if parts == list(part.args) else part.func(*parts)
-        return done[part]
-
-    structure = visit(expression)
-    return structure, {name: size for (size, _), name in constants.items()}
 
 
 class Evaluator:
@@ -220,12 +126,11 @@ class Evaluator:
         self._layout, self._parts = parts_of(expr, self.arguments)
         self._names = [symbol.name for symbol in self.arguments]
         self._rules = [domain_rules(symbol) for symbol in self.arguments]
-        if digits is not None and (
-            isinstance(digits, bool) or not isinstance(digits, int) or not 1 <= digits <= 1000
-        ):
-            raise ModelError(f"digits must be an integer from 1 to 1000, got {digits!r}")
         self._compiled = []
-        for part in self._parts if digits is None else ():
+        if digits is not None:
+            check_digits(digits)
+            return
+        for part in self._parts:
             structure, constants = abstract_numbers(part)
             self._compiled.append((compiled((*self.arguments, *constants), structure), [*constants.values()]))
 
@@ -246,69 +151,51 @@ class Evaluator:
     def __reduce__(self) -> tuple:
         return Evaluator, (self._given, self.expression, self.digits)
 
-    def __call__(self, *values: object, **named: object) -> Any:
+    def _in_order(self, values: tuple, named: dict[str, object]) -> tuple:
+        """The arguments by position. A keyword may also be a symbol's very name, or that name in ASCII."""
+        signature = self.__signature__
+        aliases = {
+            alias: name
+            for spelling in (identifiers(self.arguments, keyword.kwlist), self._names)
+            for alias, name in zip(spelling, signature.parameters, strict=True)
+            if alias not in signature.parameters
+        }
+        return signature.bind(*values, **{aliases.get(key, key): named[key] for key in named}).args
+
+    def __call__(self, *values: object, **named: object) -> Result:
         if named or len(values) != len(self.arguments):
-            signature = self.__signature__
-            # A keyword may also be the symbol's very name, or that name in ASCII.
-            aliases = {
-                alias: name
-                for spelling in (identifiers(self.arguments, keyword.kwlist), self._names)
-                for alias, name in zip(spelling, signature.parameters, strict=True)
-                if alias not in signature.parameters
-            }
-            values = signature.bind(*values, **{aliases.get(key, key): named[key] for key in named}).args
+            values = self._in_order(values, named)
         if self.digits is None:
             results = [
-                function(self._names, values, constants, self._rules)
-                for function, constants in self._compiled
+                function(self._names, values, constants, self._rules) for function, constants in self._compiled
             ]
         else:
             for value, name, rules in zip(values, self._names, self._rules, strict=True):
                 if rules:
                     as_numbers(value, name, rules)
-            results = [self._precisely(part, values) for part in self._parts]
+            results = [self._precisely(part, values, self.digits) for part in self._parts]
         return assemble(self._layout, results)
 
-    def _precisely(self, part: sp.Expr, values: Sequence[object]) -> mpmath.mpf | np.ndarray:
+    def _precisely(self, part: sp.Expr, values: Sequence[object], digits: int) -> mpmath.mpf | np.ndarray:
         expression = prepare(part)
 
         def at(*point: object) -> mpmath.mpf:
             exact = [as_expression(x, name) for x, name in zip(point, self._names, strict=True)]
-            return _to_digits(expression, dict(zip(self.arguments, exact, strict=True)), self.digits or 0)
+            return to_digits(expression, dict(zip(self.arguments, exact, strict=True)), digits)
 
         if not values:
             return at()
-        return np.frompyfunc(at, len(values), 1)(*(np.asarray(value, object) for value in values))
-
-
-def _to_digits(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int) -> mpmath.mpf:
-    """The value as a number of mpmath's global context. A closed form is repeated until it settles."""
-    mp = context()
-    previous = mp.nan
-    for extra in (10, 30, 100, 400):
-        with mp.workdps(digits + extra):
-            value = value_or_limit(expression, {x: evaluate_precisely(y, {}) for x, y in point.items()})
-            if mp.isnan(value):
-                break
-            if extra == 400 and abs(value) < abs(previous) / 10**250:  # rounding noise, as in sin(pi)
-                value = previous = mp.zero
-            close = abs(value - previous) <= abs(value) / 10 ** (digits + 1)
-        if close or value == previous or expression.has(Deferred):
-            with mp.workdps(digits):
-                value = +value
-            return mpmath.mp.make_mpc(value._mpc_) if value.imag else mpmath.mp.make_mpf(value.real._mpf_)
-        previous = value
-    raise ModelError(f"the expression has no value to {digits} digits at {point}")
+        # Arb and mpmath may leave floating-point flags set, which NumPy would report as its own.
+        with np.errstate(all="ignore"):
+            return np.frompyfunc(at, len(values), 1)(*(np.asarray(value, object) for value in values))
 
 
 def arguments_of(args: Symbols) -> tuple[sp.Symbol, ...]:
     """A symbol or a sequence of distinct symbols, as a tuple."""
     if isinstance(args, (set, frozenset)):
         raise ModelError("args must be in a fixed order: give a list, not a set")
-    symbols = tuple(
-        without_indexed(as_symbol(value, "each of args"))[0]
-        for value in (args if isinstance(args, (list, tuple, sp.Tuple)) else [args])
-    )
+    given = args if isinstance(args, (list, tuple, sp.Tuple)) else [args]
+    symbols = tuple(without_indexed(as_symbol(value, "each of args"))[0] for value in given)
     if len(set(symbols)) < len(symbols):
         raise ModelError(f"args must be distinct, got {list(symbols)}")
     return symbols
@@ -327,9 +214,10 @@ def parts_of(expr: Expressions, arguments: Sequence[sp.Symbol]) -> tuple[Layout,
         return len(parts) - 1
 
     layout = visit(expr)
-    if missing := set().union(*(part.free_symbols for part in parts)) - set(arguments):
-        twins = {symbol.name for symbol in missing} & {symbol.name for symbol in arguments}
-        hint = f" (args has a symbol named {min(twins)}, but with other assumptions)" if twins else ""
+    missing = set().union(*(part.free_symbols for part in parts)) - set(arguments)
+    if missing:
+        namesakes = {symbol.name for symbol in missing} & {symbol.name for symbol in arguments}
+        hint = f" (args has a symbol named {min(namesakes)}, but with other assumptions)" if namesakes else ""
         raise ModelError(
             f"the expression depends on {', '.join(sorted(map(str, missing)))}, which args lacks{hint}"
         )
@@ -349,7 +237,7 @@ def lambdify(args: Symbols, expr: Expressions, *, digits: int | None = None) -> 
     expr : expression, list or Matrix
         What to compute. A list gives a list; a matrix gives an array whose last two axes are its own.
     digits : int, optional
-        Compute in mpmath to this many digits, and return mpmath numbers.
+        Compute to this many digits, and return mpmath numbers. Those of a closed form are proved.
 
     Examples
     --------
@@ -364,5 +252,5 @@ def lambdify(args: Symbols, expr: Expressions, *, digits: int | None = None) -> 
 def plain_values(symbols: Sequence[sp.Symbol], expression: sp.Expr, values: Sequence[Numbers]) -> np.ndarray:
     """Values in float64 alone, with NaN wherever that fails. For scans that can skip such points."""
     with np.errstate(all="ignore"):
-        result = compiled(tuple(symbols), expression).formula(*values)
+        result = compiled(tuple(symbols), expression).formula.function(*values)
     return np.broadcast_to(result, np.broadcast_shapes(*map(np.shape, values)))

@@ -6,7 +6,8 @@ import textwrap
 import sympy as sp
 
 from symreliab.codegen.c_source import c_source
-from symreliab.codegen.evaluator import Expressions, Symbols, abstract_numbers, arguments_of, parts_of
+from symreliab.codegen.constants import abstract_numbers
+from symreliab.codegen.evaluator import Expressions, Symbols, arguments_of, parts_of
 from symreliab.codegen.python_source import python_source
 from symreliab.numeric.errors import ModelError
 

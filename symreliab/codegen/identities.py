@@ -34,6 +34,9 @@ def _without_alternation(product: sp.Expr) -> sp.Expr:
 
 def in_basic_functions(expression: sp.Basic) -> sp.Basic:
     """The expression with each of these functions replaced."""
+    # A logarithm that was built without evaluation, as ``parse_latex`` builds it, keeps its base apart.
+    if any(len(part.args) == 2 for part in expression.atoms(sp.log)):
+        expression = expression.replace(sp.log, lambda x, base=sp.E: sp.log(x) / sp.log(base))
     if expression.has(sp.binomial):
         expression = expression.replace(lambda part: part.is_Mul, _without_alternation)
     if not expression.has(*_IDENTITIES):

@@ -1,41 +1,63 @@
-"""The kernels' names for generated code, and their source for exported code."""
+"""The names that generated code may use, and the source of the kernels for exported code.
+
+Generated code sees only the few *runtime* modules below, and each kernel that it was handed explicitly.
+For export, names are followed through each module's own imports, so two modules may use one name freely.
+"""
 
 import ast
 import importlib
 import inspect
-import pkgutil
+import io
 import symtable
-from collections.abc import Iterable
+import tokenize
+from collections.abc import Iterable, Mapping
 from functools import cache
-from graphlib import TopologicalSorter
-from types import ModuleType
 from typing import NamedTuple
 
 from symreliab import numeric
 
-
-def kernel_modules() -> list[ModuleType]:
-    """Every module of the numeric package."""
-    return [
-        importlib.import_module(found.name)
-        for found in pkgutil.walk_packages(numeric.__path__, f"{numeric.__name__}.")
-    ]
+_RUNTIME_MODULES = (
+    "arrays",
+    "checks",
+    "error_bounds",
+    "evaluation",
+    "exponential_sums",
+    "special.functions",
+    "special.gamma_ratios",
+    "special.gamma_tails",
+    "special.hypergeometric",
+    "special.lerch",
+)
+#: A module's full name, and a global name in it.
+Place = tuple[str, str]
 
 
 @cache
-def kernel_namespace() -> dict[str, object]:
+def runtime_places() -> dict[str, Place]:
+    """Where each function and class that generated code may call by name is defined."""
+    places: dict[str, Place] = {name: (f"{numeric.__name__}.special.functions", name) for name in ("np", "scipy")}
+    for short_name in _RUNTIME_MODULES:
+        module = importlib.import_module(f"{numeric.__name__}.{short_name}")
+        for name, value in vars(module).items():
+            if callable(value) and getattr(value, "__module__", None) == module.__name__:
+                if name in places:
+                    raise ImportError(f"{name} is defined in both {places[name][0]} and {module.__name__}")
+                places[name] = module.__name__, name
+    return places
+
+
+@cache
+def runtime_namespace() -> dict[str, object]:
     """The globals in which generated source runs."""
     return {
-        name: value
-        for module in kernel_modules()
-        for name, value in vars(module).items()
-        if not name.startswith("__")
+        name: getattr(importlib.import_module(module), name) for name, (module, _) in runtime_places().items()
     }
 
 
 class Definition(NamedTuple):
-    """A top-level statement of a kernel module, with the names that it binds and those that it reads."""
+    """A top-level statement of a kernel module, with the global names that it binds and those that it reads."""
 
+    module: str
     source: str
     binds: frozenset[str]
     reads: frozenset[str]
@@ -45,9 +67,7 @@ class Definition(NamedTuple):
 def global_names(source: str) -> tuple[frozenset[str], frozenset[str]]:
     """The global names that some source binds, and those that it reads."""
     top = symtable.symtable(source, "<source>", "exec")
-    binds = {
-        symbol.get_name() for symbol in top.get_symbols() if symbol.is_assigned() or symbol.is_imported()
-    }
+    binds = {symbol.get_name() for symbol in top.get_symbols() if symbol.is_assigned() or symbol.is_imported()}
     reads, tables = set(), [top]
     while tables:
         table = tables.pop()
@@ -56,40 +76,96 @@ def global_names(source: str) -> tuple[frozenset[str], frozenset[str]]:
     return frozenset(binds), frozenset(reads)
 
 
-def _statements(module: ModuleType) -> tuple[list[Definition], set[str]]:
-    """A module's definitions, with one for each name that it imports, and the kernel modules that it uses."""
-    source = inspect.getsource(module)
-    lines, found, siblings = source.splitlines(), [], set()
+def renamed(source: str, names: Mapping[str, str]) -> str:
+    """The source with some names changed, wherever they are not attributes."""
+    if not names:
+        return source
+    lines, tokens = source.split("\n"), list(tokenize.generate_tokens(io.StringIO(source).readline))
+    for position, token in reversed(list(enumerate(tokens))):
+        if token.type == tokenize.NAME and token.string in names and tokens[position - 1].string != ".":
+            (row, start), (_, end) = token.start, token.end
+            lines[row - 1] = lines[row - 1][:start] + names[token.string] + lines[row - 1][end:]
+    return "\n".join(lines)
+
+
+@cache
+def _contents(module: str) -> dict[str, Definition | Place]:
+    """For each global name of a module, its definition, or its place in the kernel module that it comes from."""
+    source = inspect.getsource(importlib.import_module(module))
+    lines = source.splitlines()
+    contents: dict[str, Definition | Place] = {}
     for node in ast.parse(source).body:
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(numeric.__name__):
-            siblings.add(str(node.module))
-        elif isinstance(node, (ast.Import, ast.ImportFrom)):
+            contents.update({alias.asname or alias.name: (str(node.module), alias.name) for alias in node.names})
+            continue
+        if isinstance(node, (ast.Import, ast.ImportFrom)):
+            definitions = []
             for alias in list(node.names):
                 node.names = [alias]
-                text = ast.unparse(node)
-                found.append(Definition(text, *global_names(text), True))
-        elif not isinstance(node, ast.Expr):
+                # An outside import is the same in every module, so it belongs to none.
+                definitions.append(Definition("", ast.unparse(node), *global_names(ast.unparse(node)), True))
+        else:
             start = min(part.lineno for part in [node, *getattr(node, "decorator_list", ())]) - 1
             while start and lines[start - 1].startswith("#"):
                 start -= 1
             text = "\n".join(lines[start : node.end_lineno])
-            found.append(Definition(text, *global_names(text), False))
-    return found, siblings
+            definitions = [Definition(module, text, *global_names(text), False)]
+        contents.update({name: definition for definition in definitions for name in definition.binds})
+    return contents
 
 
-@cache
-def kernel_definitions() -> tuple[Definition, ...]:
-    """Everything in the numeric package, in an order in which it runs as one file."""
-    modules = {module.__name__: _statements(module) for module in kernel_modules()}
-    order = TopologicalSorter({name: sorted(used) for name, (_, used) in modules.items()}).static_order()
-    return tuple(dict.fromkeys(definition for name in order for definition in modules[name][0]))
+def _resolve(module: str, name: str) -> tuple[Definition, str] | None:
+    """The definition that a name refers to in a module, and its name there; None for a builtin."""
+    found = _contents(module).get(name)
+    if found is None:
+        return None
+    return (found, name) if isinstance(found, Definition) else _resolve(*found)
 
 
-def definitions_for(names: Iterable[str]) -> list[Definition]:
-    """The definitions that the names need, directly or not."""
-    needed = set(names)
-    while True:
-        chosen = [definition for definition in kernel_definitions() if definition.binds & needed]
-        if not (more := set().union(*(definition.reads for definition in chosen)) - needed):
-            return chosen
-        needed |= more
+class KernelSource:
+    """The definitions that some kernels need, as one file in which every name has one meaning."""
+
+    def __init__(self, places: Iterable[Place]) -> None:
+        self.definitions: list[Definition] = []
+        self._names: dict[tuple[Definition, str], str] = {}
+        roots = [found for place in places if (found := _resolve(*place))]
+        # The names that generated code asks for are given out first, so that they stay as they are.
+        for definition, name in roots:
+            self._give_name(definition, name)
+        seen: set[Definition] = set()
+        for definition, _ in roots:
+            self._collect(definition, seen)
+
+    def _give_name(self, definition: Definition, name: str) -> None:
+        if (definition, name) not in self._names:
+            unique = name
+            while unique in self._names.values():
+                unique += "_"
+            self._names[definition, name] = unique
+
+    def _collect(self, definition: Definition, seen: set[Definition]) -> None:
+        """Add a definition after all that it reads."""
+        if definition in seen:
+            return
+        seen.add(definition)
+        for name in sorted(definition.binds):
+            self._give_name(definition, name)
+        for name in sorted(definition.reads if definition.module else ()):
+            found = _resolve(definition.module, name)
+            if found is not None:
+                self._collect(found[0], seen)
+        self.definitions.append(definition)
+
+    def name_of(self, place: Place) -> str:
+        """What a global name of one module is called in the file."""
+        found = _resolve(*place)
+        return place[1] if found is None else self._names[found]
+
+    def source_of(self, definition: Definition) -> str:
+        """A definition in the file's own names."""
+        if definition.is_import:
+            (name,) = definition.binds
+            unique = self._names[definition, name]
+            return definition.source if unique == name else f"{definition.source.split(' as ')[0]} as {unique}"
+        names = {name: self.name_of((definition.module, name)) for name in definition.reads | definition.binds}
+        return renamed(definition.source, {old: new for old, new in names.items() if old != new})

@@ -298,8 +298,23 @@ def _without_common_decay(factor: sp.Expr) -> sp.Expr:
     return sp.exp(power * first) * sp.Add(*terms) ** power
 
 
+def _spread_over_tails(product: sp.Expr) -> sp.Expr | None:
+    """exp(x**2) (erfc(x) - erfc(y)) as two terms, so that each tail meets the exponential that scales it."""
+    exponent = sp.Add(*(factor.args[0] for factor in product.args if isinstance(factor, sp.exp)))
+    growth = [term for term in sp.Add.make_args(sp.expand_mul(exponent)) if not term.is_number]
+    for total in (factor for factor in product.args if factor.is_Add and growth):
+        decays = [sp.Add.make_args(_decay(tail)) for tail in total.atoms(sp.erfc, sp.uppergamma, sp.expint)]
+        if any(-term in decay for term in growth for decay in decays):
+            others = [factor for factor in product.args if factor is not total]
+            return sp.Add(*(sp.Mul(term, *others) for term in total.args))
+    return None
+
+
 def _product(expression: sp.Expr) -> sp.Expr:
     """Multiply in logarithms where factors could overflow and underflow separately."""
+    spread = _spread_over_tails(expression)
+    if spread is not None:
+        return rewrite(spread)
     wave = next((part for part in expression.args if isinstance(part, (sp.cosh, sp.sinh))), None)
     if wave is not None and expression.has(sp.exp):
         fading = Call("np.expm1", rewrite(-2 * wave.args[0]))

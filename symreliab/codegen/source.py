@@ -1,29 +1,31 @@
 """Write NumPy source for an expression, calling the kernels for its deferred nodes."""
 
 import keyword
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache, reduce
-from typing import Any, NamedTuple
 
-import numpy as np
 import sympy as sp
 
+from symreliab.codegen.bounds import BoundWriter, Step
 from symreliab.codegen.identities import in_basic_functions, past_underflow
-from symreliab.codegen.kernels import kernel_namespace
+from symreliab.codegen.kernels import runtime_namespace
+from symreliab.codegen.precise_values import InKernel
 from symreliab.codegen.rewriting import Forms, rewrite
-from symreliab.codegen.steadying import steady_rewrite
+from symreliab.codegen.steadying import stable_rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers, tested_powers
-from symreliab.numeric.arrays import Array, Numbers
+from symreliab.numeric.arrays import Function
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, Parameter
-from symreliab.symbolic.core.budget import spend_precise_points
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
 from symreliab.symbolic.nodes.sums import adopt
-from symreliab.symbolic.precise.evaluation import context, value_or_limit
 
-DEEPEST_BITS = 400
+#: Python's compiler recurses on a chain of operators, so a longer one is written as a call.
+CHAIN_LIMIT = 40
+#: A branch whose source is longer than this gets a named function instead of a lambda.
+LAMBDA_LENGTH = 30
+
 _NUMPY = "exp log sin cos tan sinh cosh tanh sign"
 _SCIPY = "gamma erf erfc erfi erfinv erfcinv beta"
 _FUNCTIONS = {
@@ -52,7 +54,7 @@ _FUNCTIONS = {
     "KroneckerDelta": "(1.0 * np.equal({}))",
     "loggamma": "scipy.special.loggamma({})",
     "factorial": "scipy.special.gamma(1 + {})",
-    "binomial": "scipy.special.binom({})",
+    "binomial": "binomial({})",
     "RisingFactorial": "scipy.special.poch({})",
     "harmonic": "harmonic({})",
     "polygamma": "polygamma({})",
@@ -82,21 +84,21 @@ _FOLDS = {"And": "np.logical_and", "Or": "np.logical_or", "Min": "np.minimum", "
 @cache
 def reserved_names() -> frozenset[str]:
     """The names that a formula's source may use, and so its variables may not."""
-    return frozenset({*keyword.kwlist, *kernel_namespace(), "abs", "sum"})
+    return frozenset({*keyword.kwlist, *runtime_namespace(), "abs", "sum"})
 
 
 def domain_rules(symbol: sp.Symbol) -> list[str]:
     """What a symbol's assumptions demand of its values. Zero passes for positive, since times start there."""
-    sign = (
-        ["positive"]
-        if isinstance(symbol, Parameter) and symbol.is_positive
-        else ["at least zero"]
-        if symbol.is_nonnegative
-        else ["at most zero"]
-        if symbol.is_nonpositive
-        else []
-    )
-    return sign + ["an integer"] * bool(symbol.is_integer)
+    rules = []
+    if isinstance(symbol, Parameter) and symbol.is_positive:
+        rules.append("positive")
+    elif symbol.is_nonnegative:
+        rules.append("at least zero")
+    elif symbol.is_nonpositive:
+        rules.append("at most zero")
+    if symbol.is_integer:
+        rules.append("an integer")
+    return rules
 
 
 def prepare(expression: sp.Basic) -> sp.Basic:
@@ -112,26 +114,6 @@ def prepare(expression: sp.Basic) -> sp.Basic:
     return adopt(in_basic_functions(expand_equivalents(adopt(expression))))
 
 
-class InHighPrecision(NamedTuple):
-    """A sum that cancels in every form that was found, as a slow function on arrays."""
-
-    variables: tuple[sp.Symbol, ...]
-    expression: sp.Expr
-
-    def __call__(self, *values: Numbers) -> Array:
-        def at(*point: complex) -> complex:
-            mp = context()
-            with mp.workprec(DEEPEST_BITS):
-                scope = dict(zip(self.variables, map(mp.mpmathify, point), strict=True))
-                terms = [value_or_limit(term, scope) for term in sp.Add.make_args(self.expression)]
-                noise = mp.ldexp(max(*map(abs, terms), int(len(terms) == 1)), 40 - DEEPEST_BITS)
-                return complex(total if abs(total := mp.fsum(terms)) > noise else 0 * total)
-
-        spend_precise_points(np.broadcast(*values).size if values else 1)
-        result = np.vectorize(at, otypes=[complex])(*values)
-        return result if any(map(np.iscomplexobj, values)) else np.where(result.imag, np.nan, result.real)
-
-
 class Module:
     """The functions that one expression needs, in the order of their definitions.
 
@@ -142,7 +124,13 @@ class Module:
         self.numbers, self.exported = numbers or {}, numbers is not None
         self.definitions: list[str] = []
         #: Data that the functions refer to by name.
-        self.constants: dict[str, Any] = {}
+        self.constants: dict[str, object] = {}
+        #: The kernels that they call, by the names that they use for them.
+        self.kernels: dict[str, Callable] = {}
+        #: The kinds of deferred node that occur, at any depth.
+        self.node_types: set[type] = set()
+        #: The import statements that the data of an exported module need.
+        self.imports: set[str] = set()
         self._known: dict[tuple, str] = {}
 
     def constant(self, item: object) -> str:
@@ -151,6 +139,13 @@ class Module:
             return repr(item)
         name = self._known.setdefault((item,), f"data_{len(self.constants)}")
         self.constants[name] = item.content
+        return name
+
+    def kernel(self, kernel: Callable) -> str:
+        """The name by which the source calls a kernel."""
+        name = f"kernel_{kernel.__name__}"
+        while self.kernels.setdefault(name, kernel) is not kernel:
+            name += "2"
         return name
 
     def function(
@@ -164,14 +159,14 @@ class Module:
     ) -> str:
         """Define a function that returns an expression, or a list of them, and give its name.
 
-        It keeps its digits, as far as ``steady_rewrite`` can, where a ``ranging`` variable nears an end:
-        if need be, and ``slowly`` allows it, by high precision.
+        Where a ``ranging`` variable nears zero or infinity, the function keeps its digits as far as
+        ``stable_rewrite`` can. If that is not enough, ``slowly`` lets it fall back on ball arithmetic.
         """
         many = isinstance(content, list)
         key = (tuple(variables), tuple(content) if many else content, checked, tuple(ranging), slowly)
         if name or key not in self._known:
             parts = [
-                steady_rewrite(
+                stable_rewrite(
                     past_underflow(prepare(sp.sympify(part, strict=True))), ranging, checked, slowly
                 )
                 for part in (content if many else [content])
@@ -185,9 +180,16 @@ class Module:
         """A function for one branch of a ``Piecewise``, in place if it is short."""
         writer = _NumPyWriter(self, variables, [rewritten])
         result = writer.code(rewritten, checked)
-        if writer.lines or len(result) > 30:
+        if writer.lines or len(result) > LAMBDA_LENGTH:
             return self._define(writer, result)
         return f"lambda {writer.listed(variables)}".strip() + f": {result}"
+
+    def bounded(
+        self, variables: Sequence[sp.Symbol], rewritten: sp.Expr, exact: Collection[sp.Symbol], name: str = ""
+    ) -> str:
+        """Define a function that gives a closed form with a bound on its error, and give its name."""
+        writer = _NumPyWriter(self, variables, [])
+        return self._define(writer, BoundWriter(writer, exact).code(rewritten), name)
 
     def _define(self, writer: Writer, result: str, name: str = "") -> str:
         name = name or f"function_{len(self.definitions)}"
@@ -196,11 +198,19 @@ class Module:
         return name
 
     def source(self) -> str:
+        """The source of all the functions."""
         return "\n\n\n".join(self.definitions) + "\n"
+
+    def load(self, name: str) -> Function:
+        """Run the source, and give one of its functions."""
+        scope = {**runtime_namespace(), **self.kernels, **self.constants}
+        # The source holds only our own templates, numbers and sanitised names.
+        exec(compile(self.source(), "<symreliab formula>", "exec"), scope)
+        return scope[name]  # type: ignore[return-value]
 
 
 class _NumPyWriter(Writer):
-    declaration = "{} = {}"
+    declaration = bounded_declaration = "{} = {}"
 
     def __init__(self, module: Module, variables: Sequence[sp.Symbol], parts: list[sp.Basic]) -> None:
         symbols = [variable for variable in variables if not variable.is_Pow]
@@ -217,22 +227,16 @@ class _NumPyWriter(Writer):
         return {"inf": "np.inf", "-inf": "-np.inf", "nan": "np.nan"}.get(text, text)
 
     def plain_sum(self, terms: Sequence[str]) -> str:
-        # Python's compiler recurses on a long chain of operators.
-        return f"sum([{', '.join(terms)}])" if len(terms) > 40 else super().plain_sum(terms)
+        return f"sum([{', '.join(terms)}])" if len(terms) > CHAIN_LIMIT else super().plain_sum(terms)
 
     def named(self, name: str, arguments: str) -> str:
         return f"{name}({arguments})"
 
-    def variadic(self, name: str, terms: Sequence[str]) -> str:
-        return self.named(name, ", ".join(terms))
-
     def _array(self, value: sp.Expr, checked: bool = False, within: int = 0) -> str:
         """Source for a NumPy value, since Python's own floats raise errors where NumPy's overflow."""
-        return (
-            self.code(value, checked, within)
-            if self.free(value)
-            else f"np.float64({self.code(value, checked)})"
-        )
+        if self.free(value):
+            return self.code(value, checked, within)
+        return f"np.float64({self.code(value, checked)})"
 
     def power(self, base: sp.Expr, exponent: sp.Expr, checked: bool) -> tuple[str, int]:
         if exponent == sp.S.Half:
@@ -259,7 +263,7 @@ class _NumPyWriter(Writer):
             return f"root_sum([{self.listed(expression.poly.all_coeffs())}], {term}, [{self.listed(free)}])"
         if isinstance(expression, sp.Tuple):
             return f"[{self.listed(parts)}]"
-        if name in ("Min", "Max") and len(parts) > 40:  # too many for Python's compiler to nest
+        if name in ("Min", "Max") and len(parts) > CHAIN_LIMIT:
             return f"stack([{self.listed(parts)}]).{name.lower()}(axis=-1)"
         if name in _FOLDS:
             return reduce(f"{_FOLDS[name]}({{}}, {{}})".format, map(self.code, parts))
@@ -280,10 +284,29 @@ class _NumPyWriter(Writer):
         elif self.module.exported:
             last = f"with_warning({self.module.branch(free, usual, False)})"
         else:
-            last = self.module.constant(Data(InHighPrecision(tuple(free), unsolved.content)))
-        return f"first_sound([{tried}], {last}, [{self.listed(free)}])"
+            last = self.module.constant(Data(InKernel(tuple(free), unsolved.content)))
+        return f"first_accurate([{tried}], {last}, [{self.listed(free)}])"
+
+    def bounded_step(self, step: Step, arguments: Sequence[str]) -> str:
+        function = self.module.branch(step.symbols, step.formula, checked=False)
+        return f"bounded_call({', '.join([function, repr(step.relative_error), repr(step.absolute_error), *arguments])})"
+
+    def _bounded_functions(self, parts: Sequence[sp.Expr], exact: Collection[sp.Symbol]) -> str:
+        """Source for a list of functions with error bounds, and then for the list of their arguments."""
+        free = self.free(sp.Tuple(*parts))
+        functions = ", ".join(self.module.bounded(free, part, exact) for part in parts)
+        return f"[{functions}], [{self.listed(free)}]"
+
+    def bounded_cases(
+        self, conditions: Sequence[str], branches: Sequence[sp.Expr], exact: Collection[sp.Symbol]
+    ) -> str:
+        return f"bounded_piecewise([{', '.join(conditions)}], {self._bounded_functions(branches, exact)})"
+
+    def bounded_forms(self, forms: Sequence[sp.Expr], exact: Collection[sp.Symbol]) -> str:
+        return f"most_accurate({self._bounded_functions(forms, exact)})"
 
     def _node(self, node: Deferred) -> str:
+        self.module.node_types.add(type(node))
         parameters = node.body.parameters
         arguments = [
             self.module.function(
@@ -302,4 +325,4 @@ class _NumPyWriter(Writer):
                 text = f"require({text}, {domain_rules(parameter)[0]!r}, {label!r})"
             values.append(text)
         arguments += [*map(self.code, node.operands), f"[{', '.join(values)}]"]
-        return f"{node.kernel.__name__}({', '.join(arguments)})"
+        return f"{self.module.kernel(node.kernel)}({', '.join(arguments)})"

@@ -100,7 +100,7 @@ def _in_calls(form: sp.Expr) -> sp.Expr:
     )
 
 
-def steady_rewrite(
+def stable_rewrite(
     expression: sp.Basic, variables: Sequence[sp.Symbol], thorough: bool = False, slowly: bool = True
 ) -> sp.Basic:
     """``rewrite``, with ``Forms`` for the sums and logarithms that cancel as a variable nears an end.

@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable
 from contextvars import ContextVar
+from decimal import Decimal
 from functools import cached_property, lru_cache, wraps
 from typing import cast
 
@@ -22,6 +23,7 @@ from symreliab.symbolic.core.floats import WIDE_BITS, is_expensive_order, orders
 from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.limits import limit
+from symreliab.symbolic.nodes.constants import with_reliable_value
 
 _DERIVING = ContextVar("deriving", default=False)
 
@@ -92,7 +94,7 @@ class Derivation:
             result = sp.nan
         if result.has(sp.nan, sp.zoo):
             return self._singular(mapping, points, values)
-        return result
+        return with_reliable_value(result)
 
     def _limit(self, point: sp.Expr, values: tuple[sp.Expr, ...]) -> sp.Expr | None:
         """The limit at a point, or None if no rule gives it. A quantity that oscillates is refused."""
@@ -126,7 +128,7 @@ _derive = lru_cache(maxsize=1024)(Derivation)
 
 def is_numeric(value: object) -> bool:
     """Whether an argument asks for numbers rather than for an expression."""
-    return isinstance(value, (float, complex, np.inexact, list, tuple, range)) or (
+    return isinstance(value, (float, complex, Decimal, np.inexact, list, tuple, range)) or (
         hasattr(value, "__array__") and not isinstance(value, (sp.Basic, np.integer))
     )
 

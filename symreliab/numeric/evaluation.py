@@ -1,25 +1,30 @@
-"""Run a generated formula: check and broadcast its arguments, and mend the elements that lost digits.
+"""Run a generated formula: check and broadcast its arguments, and recompute the elements that lost digits.
 
-A formula marks an element as NaN where a sum cancels or a divisor underflows. Those elements, and
-those that overflowed, are recomputed by slower means.
+The first pass is in float64, and leaves NaN for each element whose digits are in doubt. Those elements, and
+those that overflowed, go to a fallback. For ``lambdify`` that is ball arithmetic. Exported Python has only
+float64, and warns where that is not enough.
 """
 
 import math
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, filled, flatten, take
-from symreliab.numeric.errors import ModelError, warn_if_inaccurate
+from symreliab.numeric.checks import NEAR_UNDERFLOW, loss_limit
+from symreliab.numeric.errors import WARNING_LEVEL, ModelError, warn_if_inaccurate
+from symreliab.numeric.singular_points import from_above_zero, from_neighbours, in_complex_arithmetic
 
-LOSS_LIMIT: ContextVar[float] = ContextVar("loss_limit", default=1e5)
-BLOCK_SIZE = 65536  # temporaries of this size stay in the processor's cache
-PRECISE_SECONDS = 10.0
-KERNEL_NOISE = 100.0  # in rounding errors
+#: Temporaries of this size stay in the processor's cache.
+BLOCK_SIZE = 65536
+#: The relative error that an element may have without being recomputed.
+TOLERANCE = 1e-10
+#: Up to this size, the error of every element is bounded. A longer array is first tried on a sample.
+SHORT_ARRAY_SIZE = 2048
+SAMPLE_SIZE = 256
+#: A sampled error above this suggests that its neighbours, which were not sampled, may pass the tolerance.
+SAMPLE_TOLERANCE = 1e-11
 
 DOMAIN_TESTS: dict[str, Function] = {
     "positive": lambda value: value > 0,
@@ -27,6 +32,28 @@ DOMAIN_TESTS: dict[str, Function] = {
     "at most zero": lambda value: value <= 0,
     "an integer": lambda value: value == np.floor(value),
 }
+
+#: The position of a result, or a list of layouts, or a matrix's shape and entries.
+Layout: TypeAlias = int | list | dict
+#: Takes flattened arguments and their size. Gives their values, and which of those it has decided.
+Fallback: TypeAlias = Callable[[Sequence[Numbers], int], tuple[Array, Array]]
+
+
+class Formula(NamedTuple):
+    """A generated function, and what is known about it."""
+
+    #: The values in float64, with NaN where one of its checked operations fails.
+    function: Function
+    #: Whether it is a closed form, and so elementwise and cheap.
+    is_closed: bool
+    #: The values with bounds on their errors. A formula that cannot lose digits needs none.
+    bounded: Function | None = None
+    #: Whether the formula holds an infinity, so that an infinite value need not be an overflow.
+    states_infinity: bool = False
+    #: Whether it has no jumps or corners, so that values may be interpolated.
+    is_smooth: bool = False
+    #: Whether it is one less a kernel's value, and so is NaN where that is too near to one.
+    is_complement: bool = False
 
 
 def require(value: Numbers, rule: str, name: str) -> Numbers:
@@ -39,9 +66,11 @@ def require(value: Numbers, rule: str, name: str) -> Numbers:
 
 def as_numbers(value: object, name: str, rules: Sequence[str] = ()) -> Array:
     """An argument as a float or complex array that obeys the rules and holds no NaN."""
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise ModelError(f"{name} has masked entries; leave them out, for example with its compressed() method")
     try:
         array = np.asarray(value)
-        if array.dtype.kind in "USMm" or value is None:
+        if array.dtype.kind in "USMm" or value is None:  # text, dates and durations
             raise TypeError
         array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError):
@@ -54,288 +83,170 @@ def as_numbers(value: object, name: str, rules: Sequence[str] = ()) -> Array:
     return array
 
 
-def checked_sum(*terms: Array) -> Array:
-    """The sum, or NaN where cancellation has left too few digits."""
-    total = terms[0]
-    size: Numbers = 0.0
-    for previous, term in zip(terms, terms[1:], strict=False):
-        total = total + term
-        size = size + abs(previous)
-    lost = size * (1 / LOSS_LIMIT.get()) > abs(total)
-    return np.where(lost, np.nan, total)[()] if np.any(lost) else total
+def within(tolerance: float, bounded: Function) -> Function:
+    """A function that gives the values of a bounded one, with NaN where their error passes a tolerance."""
+
+    def accurate_values(*values: Numbers) -> Array:
+        value, error = bounded(*values)
+        return np.where(error <= tolerance * abs(value) + NEAR_UNDERFLOW, value, np.nan)
+
+    return accurate_values
 
 
-def checked_exp(*terms: Array) -> Array:
-    """The exponential of the sum, or NaN where the terms are so large that their rounding spoils it."""
-    total, limit = sum(terms[1:], terms[0]), 10 * LOSS_LIMIT.get()
-    # The last term needs no look: if it alone is large, the result is zero or infinite.
-    arrays = [np.asarray(term).real for term in terms[:-1]]
-    if all(-limit <= array.min(initial=0) and array.max(initial=0) <= limit for array in arrays):
-        return np.exp(total, out=total if np.ndim(total) and len(terms) > 1 else None)
-    size = sum(map(abs, terms))
-    lost = (size > limit) & (abs(np.real(total)) < 745 + 4 * EPSILON * size)
-    return np.where(lost, np.nan, np.exp(total))[()]
-
-
-def checked_log(value: Array) -> Array:
-    """The logarithm, or NaN where the argument was rounded too near to one or to zero."""
-    result = np.log(checked_divisor(value))
-    return np.where(abs(result) < 1 / LOSS_LIMIT.get(), np.nan, result)[()]
-
-
-def checked_divisor(value: Array) -> Array:
-    """The value, or NaN where it has underflowed."""
-    lost = abs(value) < 1e-290 / LOSS_LIMIT.get()
-    return np.where(lost, np.nan, value)[()] if np.any(lost) else value
-
-
-def unless_subnormal(value: Array) -> Array:
-    """The value, or NaN where it is not zero but has lost digits to underflow."""
-    lost = (abs(value) < 1e-300) & (value != 0)
-    return np.where(lost, np.nan, value)[()] if np.any(lost) else value
-
-
-def checked_complement(value: Array) -> Array:
-    """One less a kernel's value, or NaN where the kernel's own error would show."""
-    rest = 1 - value
-    return np.where(abs(rest) * max(LOSS_LIMIT.get(), 1e7) < KERNEL_NOISE, np.nan, rest)[()]
-
-
-@contextmanager
-def loss_limit(limit: float) -> Iterator[None]:
-    """Let checked operations lose this factor of their accuracy."""
-    token = LOSS_LIMIT.set(limit)
-    try:
-        yield
-    finally:
-        LOSS_LIMIT.reset(token)
-
-
-def first_sound(forms: Sequence[Function], last: Function, arguments: Sequence[Numbers]) -> Numbers:
-    """For each element, the value of the first of some checked forms that is not NaN, or else of ``last``."""
-    with loss_limit(1e4):
-        result = forms[0](*arguments)
-        if not (lost := np.isnan(result)).any():
-            return result
-        shape = np.broadcast_shapes(*map(np.shape, arguments))
-        result, lost = np.array(filled(result, shape)), np.array(filled(lost, shape))
-        left = [np.broadcast_to(value, shape)[lost] if np.ndim(value) else value for value in arguments]
-        index, flat = np.flatnonzero(lost), result.reshape(-1)
-        for form in forms[1:]:
-            flat[index] = form(*left)
-            still = np.isnan(flat[index])
-            if not (index := index[still]).size:
-                return result[()]
-            left = take(left, still)
-    flat[index] = last(*left)
-    return result[()]
-
-
-def near_or_far(offset: Array, reach: Numbers, near: Numbers, far: Numbers) -> Numbers:
-    """One value where an offset is within reach, and another beyond."""
-    return np.where(abs(offset) < reach, near, far)[()]
-
-
-def log_of_small_power(exponent: Numbers, base: Array, *asymptotes: Numbers) -> Numbers:
-    """The logarithm of a power. Where its base has underflowed, the least asymptote is its logarithm."""
-    logarithm = np.log(base)
-    if np.any(small := abs(base) < 1e-290):
-        logarithm = np.where(small, np.fmin.reduce(np.broadcast_arrays(*asymptotes)), logarithm)
-    return exponent * logarithm if np.all(exponent) else np.where(exponent == 0, 0.0, exponent * logarithm)
-
-
-def with_warning(form: Function) -> Function:
-    """A form that is known to cancel wherever it is used."""
-
-    def warned(*arguments: Numbers) -> Numbers:
-        warn_if_inaccurate("a formula that cancels in float64", np.inf)
-        return form(*arguments)
-
-    return warned
-
-
-def where_finite(formula: Function, values: Sequence[Numbers], size: int) -> Array:
-    """The formula's values, with NaN for those that may have overflowed."""
-    result = filled(formula(*values), (size,))
-    return np.where(np.isfinite(result), result, np.nan)
-
-
-def in_complex_arithmetic(formula: Function, values: Sequence[Numbers], size: int) -> Array:
-    """Values that are real although a step is not, such as cosh(sqrt(-1))."""
-    try:
-        result = filled(formula(*(value + 0j for value in values)), (size,))
-    except TypeError:  # some special functions take only real arguments
-        return np.full(size, np.nan)
-    return np.where(np.isfinite(result) & (abs(result.imag) <= 1e-12 * abs(result.real)), result.real, np.nan)
-
-
-def from_neighbours(formula: Function, values: Sequence[Numbers], size: int) -> Array:
-    """Values at and near removable singularities, interpolated along a line through each point."""
-    # Lopsided, so that the two sides of a true pole do not cancel.
-    offsets = np.array([-1.0, -0.9, -0.7, -0.45, -0.22, 0.3, 0.55, 0.8, 0.97, 1.1])
-    weights = np.array([np.prod(1 / (1 - x / offsets[offsets != x])) for x in offsets])
-    directions = np.cos(2.4 * np.arange(len(values)))
-    result, previous = np.full(size, np.nan), np.nan
-    for radius in 0.1 / 3.0 ** np.arange(6):
-        moved = [
-            value + np.where(value == 0, 1.0, value) * (radius * direction * offsets[:, None])
-            for value, direction in zip(values, directions, strict=True)
-        ]
-        estimate = weights @ filled(formula(*moved), (offsets.size, size))
-        agreed = np.isnan(result) & (abs(estimate - previous) < 1e-10 * abs(estimate))
-        result, previous = np.where(agreed, estimate, result), estimate
-        if not np.isnan(result).any():
-            break
-    return result
-
-
-def from_above_zero(formula: Function, values: Sequence[Numbers], size: int) -> Array:
-    """Limits where an argument is zero, such as that of t log(t), from the trend of two values near it."""
-    moved = sum(value == 0 for value in values) > 0
-    near, nearer = (
-        np.where(
-            moved, formula(*(np.where(value == 0, step, value) for value in values)), np.full(size, np.nan)
-        )
-        for step in (1e-30, 1e-90)
-    )
-    trend = np.where(abs(nearer) < 0.1 * abs(near), 0.0, np.nan)
-    trend = np.where(abs(nearer) > 1.2 * abs(near), nearer * np.inf, trend)
-    return np.where(np.isclose(near, nearer, rtol=1e-11, atol=0), nearer, trend)
-
-
-def run_in_blocks(formula: Function, values: Sequence[Numbers], size: int) -> Array:
-    """Apply an elementwise formula a block at a time."""
-    first = formula(*take(values, slice(BLOCK_SIZE)))
+def run_in_blocks(functions: Sequence[Function], values: Sequence[Numbers], size: int) -> Array:
+    """Apply elementwise functions a block at a time: one to each block, or the same one to all."""
+    first = functions[0](*take(values, slice(BLOCK_SIZE)))
     result = np.empty(size, np.result_type(float, first))
     result[:BLOCK_SIZE] = first
     for start in range(BLOCK_SIZE, size, BLOCK_SIZE):
         block = slice(start, start + BLOCK_SIZE)
-        result[block] = formula(*take(values, block))
+        function = functions[start // BLOCK_SIZE % len(functions)]
+        result[block] = function(*take(values, block))
     return result
 
 
-def mend_in_float64(
-    result: Array, index: Array, formula: Function, values: Sequence[Numbers], methods: Sequence[Function]
-) -> Array:
-    """Try vectorised remedies on some elements, and give the index of those that remain."""
-    for method in methods:
-
-        def remedy(*block: Numbers, method: Function = method) -> Array:
-            return method(formula, block, max(map(np.size, block), default=1))
-
-        if index.size and result.dtype.kind == "f":
-            better = run_in_blocks(remedy, take(values, index), index.size)
-            found = ~np.isnan(better)
-            result[index[found]] = better[found].real
-            index = index[~found]
-    return index
+def functions_for_blocks(formula: Formula, values: Sequence[Numbers], size: int) -> list[Function]:
+    """The bounded form of a closed formula for each block that may need it, and the quick form for the rest."""
+    if formula.bounded is None or any(map(np.iscomplexobj, values)):
+        return [formula.function]
+    careful = within(TOLERANCE, formula.bounded)
+    if size <= SHORT_ARRAY_SIZE:
+        return [careful]
+    blocks = math.ceil(size / BLOCK_SIZE)
+    sample = np.linspace(0, size - 1, max(SAMPLE_SIZE, 16 * blocks)).astype(int)
+    doubtful = np.isnan(within(SAMPLE_TOLERANCE, formula.bounded)(*take(values, sample)))
+    doubtful_blocks = set((sample[filled(doubtful, sample.shape)] // BLOCK_SIZE).tolist())
+    return [careful if block in doubtful_blocks else formula.function for block in range(blocks)]
 
 
-def mend_precisely(result: Array, index: Array, precise: Function, values: Sequence[Numbers]) -> Array:
-    """Recompute distinct points while time lasts, and give the index of the elements that remain."""
-    known: dict[tuple[Numbers, ...], complex] = {}
-    deadline = time.thread_time() + PRECISE_SECONDS
-    for done, position in enumerate(index):
-        point = tuple(take(values, position))
-        if point not in known:
-            if time.thread_time() > deadline:
-                return index[done:]
-            known[point] = precise(point)
-        value = known[point]
-        if result.dtype.kind == "f":
-            result[position] = np.nan if value.imag else value.real
-        else:
-            result[position] = value
-    return index[:0]
-
-
-def accept_loss(result: Array, index: Array, formula: Function, values: Sequence[Numbers]) -> None:
-    """Take the float64 values after all, and warn of the digits that they have lost."""
-    error = 0.0
-    for limit in (1e7, 1e10, 1e13, np.inf):
-        with loss_limit(limit):
-            result[index] = first_values(formula, take(values, index), index.size, True)
-        doubtful = np.isfinite(result[index])
-        for value in take(values, index):  # where an argument is zero, terms that cancel do so exactly
-            doubtful &= (value != 0) | (result[index] != 0)
-        error = min(limit * EPSILON, 1.0) if doubtful.any() else error
-        index = index[np.isnan(result[index])]
-        if not index.size:
-            break
-    warn_if_inaccurate("a formula that cancels in float64", error)
-
-
-def raises_flag(formula: Function, values: Sequence[Numbers], **flags: Any) -> bool:
-    """Whether a step of the formula raises one of the given floating-point flags."""
+def first_values(formula: Formula, values: Sequence[Numbers], size: int) -> Array:
+    """The formula in float64, before any element is recomputed."""
     try:
-        with np.errstate(**flags):
-            formula(*values)
-    except FloatingPointError:
-        return True
-    return False
-
-
-def suspect_elements(result: Array, formula: Function, values: Sequence[Numbers]) -> Array:
-    """The index of the elements that are NaN, or infinite unless the formula itself says so."""
-    infinite = np.flatnonzero(np.isinf(result))
-    meant = getattr(formula, "states_infinity", False) and not (
-        infinite.size and raises_flag(formula, take(values, infinite), over="raise", divide="raise")
-    )
-    return np.flatnonzero(np.isnan(result) if meant else ~np.isfinite(result))
-
-
-def mend(
-    result: Array,
-    formula: Function,
-    values: Sequence[Numbers],
-    closed: bool,
-    precise: Function | None,
-    steadier: Function | None,
-) -> bool:
-    """Recompute in place what is NaN or may have overflowed; say if what is left surely has no value."""
-    index = suspect_elements(result, formula, values) if closed else np.flatnonzero(np.isnan(result))
-    if closed and (precise is None or index.size > 16):
-        if steadier is not None:
-            index = mend_in_float64(result, index, steadier, values, (where_finite,))
-        index = mend_in_float64(result, index, formula, values, (in_complex_arithmetic, from_neighbours))
-    if precise is not None:
-        index = mend_precisely(result, index, precise, values)
-    elif closed:
-        index = mend_in_float64(result, index, formula, values, (from_above_zero,))
-    if index.size and (closed or getattr(formula, "has_complement", False)):
-        accept_loss(result, index, formula, values)
-        infinite = index[np.isinf(result[index])]
-        if infinite.size and raises_flag(formula, take(values, infinite), over="raise"):
-            warn_if_inaccurate("a formula that overflows in float64", np.inf)
-    return closed and precise is not None and not index.size
-
-
-def first_values(formula: Function, values: Sequence[Numbers], size: int, closed: bool) -> Array:
-    """The formula in float64, before any element is mended."""
-    try:
-        if closed:
-            return run_in_blocks(formula, values, size)
-        return np.array(filled(formula(*values), (size,))) * 1.0
+        if formula.is_closed:
+            return run_in_blocks(functions_for_blocks(formula, values, size), values, size)
+        return np.array(filled(formula.function(*values), (size,))) * 1.0
     except TypeError:  # some special functions take only real arguments
         if not any(map(np.iscomplexobj, values)):
             raise
         return np.full(size, complex(np.nan))
 
 
+def overflows(formula: Formula, values: Sequence[Numbers], or_divides: bool = False) -> bool:
+    """Whether a step of the formula overflows or, if asked, divides by zero."""
+    try:
+        with np.errstate(over="raise", divide="raise" if or_divides else "ignore"):
+            formula.function(*values)
+    except FloatingPointError:
+        return True
+    return False
+
+
+def suspect_elements(result: Array, formula: Formula, values: Sequence[Numbers]) -> Array:
+    """The index of the elements that are NaN, or that are infinite without the formula saying so."""
+    infinite = np.flatnonzero(np.isinf(result))
+    if formula.is_closed and infinite.size:
+        is_meant = formula.states_infinity and not overflows(formula, take(values, infinite), or_divides=True)
+        if not is_meant:
+            return np.flatnonzero(~np.isfinite(result))
+    return np.flatnonzero(np.isnan(result))
+
+
+def by_method(method: Function, function: Function, values: Sequence[Numbers], size: int) -> Array:
+    """The values that one of the methods of ``singular_points`` gives for a function."""
+
+    def on_block(*block: Numbers) -> Array:
+        return method(function, block, max(map(np.size, block), default=1))
+
+    return run_in_blocks([on_block], values, size).real
+
+
+def float64_fallback(formula: Formula) -> Fallback:
+    """The fallback of exported Python, which tries each method for singular points in turn."""
+    accurate = formula.function if formula.bounded is None else within(TOLERANCE, formula.bounded)
+    methods = [(in_complex_arithmetic, formula.function), (from_above_zero, accurate)]
+    if formula.is_smooth:
+        methods.insert(1, (from_neighbours, accurate))
+
+    def fallback(values: Sequence[Numbers], size: int) -> tuple[Array, Array]:
+        result = np.full(size, np.nan)
+        if not formula.is_closed or any(map(np.iscomplexobj, values)):
+            return result, np.zeros(size, bool)
+        if formula.bounded is not None:
+            result = run_in_blocks([within(WARNING_LEVEL, formula.bounded)], values, size)
+            result[np.isinf(result)] = np.nan
+        with loss_limit(np.inf):
+            has_no_value = ~np.isfinite(run_in_blocks([formula.function], values, size))
+        for method, function in methods:
+            # Complex arithmetic would only hide a cancellation in a formula that has a real value.
+            is_open = np.isnan(result) & (has_no_value | (method is not in_complex_arithmetic))
+            index = np.flatnonzero(is_open)
+            if index.size:
+                result[index] = by_method(method, function, take(values, index), index.size)
+        return result, ~np.isnan(result)
+
+    return fallback
+
+
+def values_with_warning(formula: Formula, values: Sequence[Numbers], size: int) -> Array:
+    """The float64 values after all, with a warning of the digits that they have lost."""
+    is_out_of_range = False
+    if formula.bounded is not None and not any(map(np.iscomplexobj, values)):
+        with loss_limit(np.inf):
+            value, error = (np.array(filled(part, (size,))) for part in formula.bounded(*values))
+        # A function that gives NaN for its own loss of digits has no bound on them.
+        error[np.isnan(filled(formula.bounded(*values).value, (size,)))] = np.inf
+        relative = np.nan_to_num(error / abs(value), nan=np.inf, posinf=np.inf)
+        worst = np.max(relative[np.isfinite(value)], initial=0.0)
+        is_out_of_range = np.any(np.isinf(value) & (error != 0))
+    else:
+        value, worst = np.full(size, np.nan, np.result_type(float, *values)), 0.0
+        for limit in (1e7, 1e10, 1e13, np.inf):
+            index = np.flatnonzero(np.isnan(value))
+            if index.size:
+                with loss_limit(limit):
+                    value[index] = first_values(formula, take(values, index), index.size)
+                worst = min(limit * EPSILON, 1.0) if np.isfinite(value[index]).any() else worst
+    warn_if_inaccurate("a formula that cancels in float64", float(worst))
+    infinite = np.flatnonzero(np.isinf(value))
+    if is_out_of_range or (infinite.size and overflows(formula, take(values, infinite))):
+        warn_if_inaccurate("a formula that overflows or underflows in float64", np.inf)
+    return value
+
+
+def recompute(result: Array, formula: Formula, values: Sequence[Numbers], fallback: Fallback) -> bool:
+    """Recompute the suspect elements in place. Say whether the fallback has decided all of them."""
+    index = suspect_elements(result, formula, values)
+    if not index.size:
+        return True
+    better, is_decided = fallback(take(values, index), index.size)
+    if result.dtype.kind == "f":
+        better = np.where(better.imag == 0, better.real, np.nan)
+    result[index[is_decided]] = better[is_decided]
+    index = index[~is_decided]
+    if index.size and (formula.is_closed or formula.is_complement):
+        result[index] = values_with_warning(formula, take(values, index), index.size)
+    return formula.is_closed and not index.size
+
+
+def no_value_error(names: Sequence[str], point: Sequence[Numbers], is_sure: bool) -> ModelError:
+    """The error for a point at which no value was found."""
+    message = "the expression has no real value"
+    if names:
+        message += " at " + ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))
+    return ModelError(message if is_sure else f"{message}, or none that float64 can reach")
+
+
 def evaluate(
-    formula: Function,
+    formula: Formula,
     names: Sequence[str],
     arguments: Sequence[object],
-    closed: bool,
-    precise: Function | None = None,
     rules: Sequence[Sequence[str]] = (),
-    steadier: Function | None = None,
-) -> Any:
+    fallback: Fallback | None = None,
+) -> Numbers:
     """The formula's value at the broadcast arguments: a float for scalars, otherwise an array.
 
-    ``closed`` says that the formula is elementwise and cheap. ``precise`` computes one point in higher
-    precision, and ``steadier`` is the formula in dearer forms that cancel less. ``rules`` gives what each
-    named argument must be. Arguments past the named ones are constants that are known to be good.
+    ``rules`` gives what each named argument must be. Arguments past the named ones are constants that are
+    known to be good.
     """
     demands = rules or [()] * len(names)
     arrays = [as_numbers(*given) for given in zip(arguments, names, demands, strict=False)]
@@ -344,23 +255,24 @@ def evaluate(
     except ValueError:
         shapes = ", ".join(f"{name} {array.shape}" for name, array in zip(names, arrays, strict=True))
         raise ModelError(f"the arguments' shapes do not broadcast: {shapes}") from None
-    if not (size := math.prod(shape)):
+    size = math.prod(shape)
+    if not size:
         return np.empty(shape)
     with np.errstate(all="ignore"):
-        result = first_values(formula, values, size, closed)
+        result = first_values(formula, values, size)
         if not np.isfinite(np.einsum("i->", result)):  # the quickest pass that a NaN or an infinity spoils
-            settled = mend(result, formula, values, closed, precise, steadier)
-            if np.isnan(result).any():
-                point = take(values, np.flatnonzero(np.isnan(result))[0])
-                where = ", ".join(f"{name} = {value}" for name, value in zip(names, point, strict=False))
-                doubt = "" if settled else ", or none that float64 can reach"
-                raise ModelError(f"the expression has no real value{where and ' at '}{where}{doubt}")
+            is_sure = recompute(result, formula, values, fallback or float64_fallback(formula))
+            missing = np.flatnonzero(np.isnan(result))
+            if missing.size:
+                raise no_value_error(names, take(values, missing[0]), is_sure)
     return result.reshape(shape) if shape else result[0].item()
 
 
-def assemble(layout: Any, results: Sequence[Any]) -> Any:
+def assemble(layout: Layout, results: Sequence[Numbers]) -> Numbers | list:
     """Arrange results as nested lists and matrices. The layout holds their positions."""
     if isinstance(layout, dict):
         entries = np.stack([results[position] for position in layout["entries"]], axis=-1)
         return entries.reshape(*entries.shape[:-1], *layout["shape"])
-    return [assemble(item, results) for item in layout] if isinstance(layout, list) else results[layout]
+    if isinstance(layout, list):
+        return [assemble(item, results) for item in layout]
+    return results[layout]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from symreliab.numeric.arrays import Array, Numbers, stack
-from symreliab.numeric.evaluation import checked_sum
+from symreliab.numeric.checks import checked_sum
 
 
 def exponential_differences(nodes: Array) -> Array:

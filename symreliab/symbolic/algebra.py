@@ -12,11 +12,17 @@ from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive, without_indexed
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.tidying import polish, size
+from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.abstract_laws import as_moments, split_replacements, with_laws, with_trial_laws
+from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.crossings import Root
+from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.guarded_sums import with_guarded_sums
+from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.identities import antiderivative, merged
+from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.sums import adopt
 
 Key = TypeVar("Key")
@@ -36,7 +42,7 @@ def _ends(pair: object, name: str) -> tuple[sp.Expr, sp.Expr]:
 def finished(expression: sp.Expr) -> sp.Expr:
     """The expression as it is handed to a user, with closed forms where they are found."""
     plain, restore = without_indexed(widen(expression))
-    return settle(polish(close(plain))).xreplace(restore)
+    return with_reliable_value(settle(polish(close(plain)))).xreplace(restore)
 
 
 def root(

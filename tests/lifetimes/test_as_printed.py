@@ -85,9 +85,8 @@ def test_the_hazard_of_one_less_a_cdf_goes_on_past_underflow(cdf, factor):
     assert law.hazard(times) == near(2 * times)
 
 
-def test_a_formula_that_no_precision_resolves_warns():
-    with pytest.warns(sr.AccuracyWarning, match="past all precision"):
-        sr.lambdify([t], -log(1 - (1 - exp(-(t**2))) ** 2.5))(100.0)
+def test_a_formula_that_no_precision_resolves_is_rewritten():
+    assert sr.lambdify([t], -log(1 - (1 - exp(-(t**2))) ** 2.5))(100.0) == near(1e4 - np.log(2.5))
 
 
 def test_a_transform_that_cancels_far_out():

@@ -10,7 +10,6 @@ from functools import cached_property, lru_cache
 import numpy as np
 import sympy as sp
 
-from symreliab.codegen.kernels import kernel_namespace
 from symreliab.codegen.source import Module, prepare
 from symreliab.fitting.data.records import Rows
 from symreliab.fitting.likelihood.covariates import Effect, effects_of
@@ -68,9 +67,7 @@ def compile_list(arguments: Sequence[sp.Symbol], expressions: Sequence[sp.Expr])
     """Expressions as one float64 function, without the checks of an evaluator."""
     module = Module()
     module.function(arguments, [with_kernel_calls(part) for part in expressions], name="formula")
-    scope = {**kernel_namespace(), **module.constants}
-    exec(compile(module.source(), "<symreliab likelihood>", "exec"), scope)
-    return scope["formula"]
+    return module.load("formula")
 
 
 def _slope(symbol: sp.Symbol, domain: Domain) -> sp.Expr:

@@ -22,7 +22,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set
 from symreliab.numeric.errors import NoSteadyStateError, collect_errors, warn_if_inaccurate
-from symreliab.numeric.evaluation import from_above_zero
+from symreliab.numeric.singular_points import from_above_zero
 from symreliab.numeric.grouping import positive_kinks
 from symreliab.numeric.laplace.batches import solve_in_batch
 from symreliab.numeric.laplace.spectra import CUT_OFF, DAMPING, SampledFunctions

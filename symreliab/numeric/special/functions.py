@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import EPSILON, Array, Numbers, filled, flatten, piecewise, take
+from symreliab.numeric.checks import checked_sum
 from symreliab.numeric.special.gamma_ratios import lower_gamma_ratio, upper_gamma_ratio
 
 
@@ -277,6 +278,17 @@ def unscaled_incomplete_beta(a: Numbers, b: Numbers, low: Numbers, high: Numbers
 
 
 def harmonic(n: Numbers, order: Numbers = 1) -> Numbers:
-    """The sum of k**-order for k from 1 to n."""
-    first = scipy.special.digamma(n + 1) + np.euler_gamma
-    return np.where(order == 1, first, scipy.special.zeta(order) - scipy.special.zeta(order, n + 1))[()]
+    """The sum of k**-order for k from 1 to n, or NaN where its formula cancels or SciPy lacks it."""
+    is_first = order == 1
+    whole = np.where(is_first, np.euler_gamma, scipy.special.zeta(order))
+    rest = np.where(is_first, scipy.special.digamma(n + 1), -scipy.special.zeta(order, n + 1))
+    return np.where(n == 0, 0.0, checked_sum(whole, rest))[()]
+
+
+def binomial(n: Numbers, k: Numbers) -> Numbers:
+    """The binomial coefficient. For a negative whole n, SciPy's own is NaN even where k is whole."""
+    is_reflected = (n < 0) & (n == np.floor(n)) & (k == np.floor(k))
+    if not np.any(is_reflected):
+        return scipy.special.binom(n, k)
+    reflected = np.where(k < 0, 0.0, (1 - 2 * (k % 2)) * scipy.special.binom(k - n - 1, k))
+    return np.where(is_reflected, reflected, scipy.special.binom(n, k))[()]

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import Array, Function, Numbers, for_each_parameter_set, stack
-from symreliab.numeric.evaluation import LOSS_LIMIT, checked_sum
+from symreliab.numeric.checks import LOSS_LIMIT, checked_sum
 from symreliab.numeric.quadrature import integrate
 
 

@@ -74,8 +74,18 @@ def complex_polygamma(order: Numbers, x: Numbers) -> Array:
     return np.where((x.real > 0) & (order < 9), value, np.nan)
 
 
+def real_polygamma(order: Numbers, x: Numbers) -> Array:
+    """SciPy's function takes a step for each unit below zero, so the reflection formula is used there."""
+    is_reflected = (x < 0) & (order > 0)
+    if not np.any(is_reflected):
+        return scipy.special.polygamma(order, x)
+    direct = scipy.special.polygamma(order, np.where(is_reflected, x - np.floor(x), x))
+    passed = scipy.special.polygamma(order, np.ceil(x) - x) - scipy.special.polygamma(order, 1 + abs(x))
+    return np.where(is_reflected, direct - (-1.0) ** order * passed, direct)
+
+
 def polygamma(order: Numbers, x: Numbers) -> Array:
     """The polygamma function of a whole order. SciPy's own would round any other order down."""
-    whole, order = (order == np.floor(order.real)) & (order.real >= 0), order.real
-    function = complex_polygamma if np.iscomplexobj(x) else scipy.special.polygamma
-    return np.where(whole, function(np.where(whole, order, 0.0), x), np.nan)[()]
+    is_whole = (order == np.floor(order.real)) & (order.real >= 0)
+    function = complex_polygamma if np.iscomplexobj(x) else real_polygamma
+    return np.where(is_whole, function(np.where(is_whole, order.real, 0.0), x), np.nan)[()]

@@ -4,6 +4,7 @@ A node's arguments are a ``Body``, then its operands (limits, a time), then the 
 parameters. An infinite operand is wrapped in ``Data``, since ``sympy.limit`` gives up at the sight of ``oo``.
 """
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -30,6 +31,8 @@ from symreliab.symbolic.precise.evaluation import (
     evaluate_precisely,
     to_sympy,
 )
+
+logger = logging.getLogger(__name__)
 
 #: A 15-digit ``evalf`` works with fewer bits than this, its guard bits included. One of 20 digits does not.
 PRECISE_BITS = 74
@@ -356,4 +359,8 @@ def close(expression: sp.Basic, thorough: bool = True) -> sp.Basic:
 
 @lru_cache(maxsize=1024)
 def _closed_form(node: Deferred, thorough: bool) -> sp.Expr | None:
-    return node.closed_form(thorough)
+    formula = node.closed_form(thorough)
+    if formula is None:
+        effort = "no rule gave a form that passed its numerical check" if thorough else "only quick rules were tried"
+        logger.debug("the %s %s stays deferred: %s", type(node).__name__, node, effort)
+    return formula

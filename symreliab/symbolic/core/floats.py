@@ -13,13 +13,15 @@ import sympy as sp
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred
-from symreliab.symbolic.precise.evaluation import Number, context, value_or_limit
+from symreliab.symbolic.precise.balls import WIDE_BITS
+from symreliab.symbolic.precise.evaluation import Number, context, to_sympy, value_or_limit
 
-WIDE_BITS = 400
 #: The digits that a formula keeps where fifteen are too few, and where it also has close poles.
 KEPT_DIGITS = (50, 100)
 #: Down to this size a probability, or its complement, keeps twelve digits.
 SMALLEST_KEPT = 1e-35
+#: A constant is computed to this precision, which holds its distance from one down to ``SMALLEST_KEPT``.
+CONSTANT_BITS = 200
 LARGEST_EXACT_ORDER = 3000
 _FACTORIALS = (sp.gamma, sp.uppergamma, sp.lowergamma, sp.factorial, sp.binomial)
 _PROBES = (1e-20, 1e-9, 0.013, 1e5, 1e14)
@@ -160,6 +162,16 @@ def _constant(value: sp.Float, levels: Iterable[sp.Expr]) -> sp.Expr:
     return sp.Float(value, 16 + int(lost)) if lost else sp.Float(value, precision=53)
 
 
+def _number(constant: sp.Expr) -> sp.Expr:
+    """The value of a closed form, with all the digits that a result may keep of it."""
+    try:
+        with context().workprec(CONSTANT_BITS):
+            value = to_sympy(value_or_limit(constant, {}), CONSTANT_BITS)
+    except ModelError:  # it has a function that only SymPy can compute
+        value = sp.nan
+    return constant.evalf(60, maxn=150) if value is sp.nan else value
+
+
 def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
     """A result of widened floats, with the fewest digits that keep small probabilities accurate.
 
@@ -172,7 +184,7 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
     if expression.has(Deferred, sp.core.function.AppliedUndef, sp.RootSum):
         return _rounded(expression)
     if not expression.free_symbols:
-        value = expression if expression.is_Float else expression.evalf(60, maxn=150)
+        value = expression if expression.is_Float else _number(expression)
         # Constants such as pi stay in sight, unless rounding would spoil the terms that they are in.
         if not value.is_Float or (not expression.is_Float and abs(_rounded(expression) / value - 1) < 1e-14):
             return _rounded(expression)

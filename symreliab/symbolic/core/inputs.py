@@ -1,5 +1,6 @@
 """Turn users' arguments into SymPy objects, without ever parsing text."""
 
+from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
 
@@ -17,8 +18,12 @@ class StandIn(sp.Symbol):
 
 def as_expression(value: object, name: str) -> sp.Expr:
     """A number or a scalar SymPy expression."""
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise ModelError(f"{name} must be a number, got a masked value")
     if isinstance(value, (np.ndarray, np.generic)) and not value.ndim:
         value = value.item()
+    if isinstance(value, Decimal):
+        value = float(value)
     if isinstance(value, sp.Expr) and not value.is_Matrix:
         result = value
     elif isinstance(value, bool) or not isinstance(value, (Real, complex)):

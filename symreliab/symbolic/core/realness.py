@@ -6,7 +6,7 @@ import sympy as sp
 
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Body
-from symreliab.symbolic.precise.evaluation import context, evaluate_precisely
+from symreliab.symbolic.precise.evaluation import context, evaluate_roughly
 
 #: Each symbol takes these in a turn of its own, so that any two are seen in either order.
 _VALUES = (0.37, 2.9, 0.81, 13.0, 0.052, 1.7, 5.3)
@@ -30,7 +30,7 @@ def _is_complex_somewhere(expression: sp.Basic) -> bool:
             scope[symbol] = (mp.ceil(size) if symbol.is_integer else mp.mpf(size)) * (-1 if is_below else 1)
         try:
             with mp.workprec(53):
-                value = evaluate_precisely(expression, scope)
+                value = evaluate_roughly(expression, scope)
         except (ModelError, ArithmeticError, ValueError, TypeError):
             continue
         if abs(value.imag) > 1e-9 * abs(value.real):

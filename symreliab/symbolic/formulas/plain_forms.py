@@ -164,8 +164,37 @@ def absorb_sign(expression: sp.Expr) -> sp.Expr:
     return sp.Mul(*(turned if factor is chosen else factor for factor in expression.args), -1)
 
 
+def _as_limit_and_tail(function: sp.Expr) -> sp.Expr | None:
+    """erf or the lower incomplete gamma function, as its limit far out less its upper tail."""
+    if isinstance(function, sp.lowergamma):
+        return sp.gamma(function.args[0]) - sp.uppergamma(*function.args)
+    if isinstance(function, sp.erf) and function.args[0].is_nonnegative:
+        return 1 - sp.erfc(function.args[0])
+    return None
+
+
+def _in_upper_tails(total: sp.Expr) -> sp.Expr:
+    """A sum in erfc and the upper gamma function, if their limits then cancel, as in erf(y) - erf(x).
+
+    Far out, the sum as it was cancels to more digits than any precision holds.
+    """
+    terms = []
+    for term in total.args:
+        tails = [(factor, _as_limit_and_tail(factor)) for factor in sp.Mul.make_args(term)]
+        found = [(factor, form) for factor, form in tails if form is not None]
+        if len(found) == 1:
+            ((factor, form),) = found
+            terms += [term / factor * part for part in sp.Add.make_args(form)]
+        else:
+            terms.append(term)
+    rewritten = sp.Add(*terms)
+    return rewritten if len(sp.Add.make_args(rewritten)) <= len(total.args) else total
+
+
 def plainer(part: sp.Basic) -> sp.Basic:
     """One node in a simpler form, given that its parts are already so."""
+    if part.is_Add and part.has(sp.erf, sp.lowergamma):
+        return _in_upper_tails(part)
     if part.is_Mul:
         return _plainest_product(_merge_powers(part))
     if part.is_Pow and part.base.is_Mul and not part.exp.is_Number:

@@ -1,1 +1,1 @@
-"""Evaluation in mpmath, with a context of its own for each thread."""
+"""Values to any precision: closed forms in Arb's ball arithmetic, deferred nodes in mpmath."""

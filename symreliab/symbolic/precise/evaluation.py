@@ -1,294 +1,332 @@
-"""Evaluate expressions in mpmath, raising the working precision wherever digits cancel."""
+"""The one precise evaluator: it narrows a ball round a formula's value until the ball has enough digits.
 
-import operator
-import threading
-from collections.abc import Callable, Mapping
-from functools import partial
-from typing import Any, TypeAlias
+The steps, each taken only if the last one failed, are these.
 
-import mpmath
+1. Evaluate in ball arithmetic, with four times the precision each time (``balls.py``).
+2. Cancel the leading terms by algebra, and evaluate that form (``splitting.py``).
+3. Put the point into the formula, which may show that it is exactly zero.
+
+A ball that still holds zero is not taken for zero. It is returned as it is, and the caller warns or refuses.
+Only at a point where the formula has no value, such as 0/0, is the limit taken from points close by.
+"""
+
+import logging
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
 import sympy as sp
-from sympy.functions.elementary.trigonometric import TrigonometricFunction
-from sympy.functions.special.bessel import BesselBase
+from flint import acb, arb, fmpq
 
-from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.precise.special_functions import SPECIAL_FUNCTIONS, gamma_tail, has_large_shape
+from symreliab.symbolic.precise.ball_functions import (
+    ELEMENTARY_FUNCTIONS,
+    UNKNOWN,
+    ZERO,
+    Undefined,
+    Value,
+    as_ball,
+    is_exact_zero,
+)
+from symreliab.symbolic.precise.balls import (
+    BallEvaluation,
+    Point,
+    accurate_bits,
+    at_precision,
+    from_mpmath,
+    to_mpmath,
+)
+from symreliab.symbolic.precise.multiprecision import Number, PrecisionUnavailable, Scope, context, to_sympy
+from symreliab.symbolic.precise.splitting import with_heads_cancelled, with_point_put_in
 
-Number: TypeAlias = mpmath.mpf | mpmath.mpc
-Scope = Mapping[sp.Basic, Number]
-EXTRA_BITS_LIMIT = 3000
-EXPONENT_BITS_LIMIT = 3000  # mpmath stores every digit of an exponent
+__all__ = [
+    "Enclosure",
+    "Evaluator",
+    "Number",
+    "PrecisionUnavailable",
+    "Scope",
+    "context",
+    "evaluate_precisely",
+    "evaluate_roughly",
+    "evaluator_of",
+    "exact_value",
+    "to_sympy",
+    "usable_number",
+    "value_or_limit",
+]
+logger = logging.getLogger(__name__)
 
-_local = threading.local()
-_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq}
-#: Functions for which mpmath would write out an argument of any size, bit by bit.
-_STORE_EXPONENTS = (sp.gamma, sp.erfi, sp.Si, sp.Ci, sp.hyper, BesselBase, TrigonometricFunction)
-_RENAMED = {
-    "RisingFactorial": "rf",
-    "FallingFactorial": "ff",
-    "Abs": "fabs",
-    "ceiling": "ceil",
-    "Si": "si",
-    "Ci": "ci",
-}
-
-
-class PrecisionUnavailable(ArithmeticError):
-    """A deferred quantity cannot reach the digits asked for within its work limit."""
-
-
-def context() -> Any:
-    """This thread's own mpmath context, since the global precision belongs to the user."""
-    if not hasattr(_local, "context"):
-        _local.context = mpmath.MPContext()
-    return _local.context
-
-
-def to_sympy(value: Number, precision: int) -> sp.Expr:
-    """An mpmath number as a SymPy one."""
-    mp = context()
-    if mp.isnan(value):
-        return sp.nan
-    real, imaginary = (
-        sp.Float(part._mpf_, precision=precision) if mp.isfinite(part) and part else sp.sympify(float(part))
-        for part in (mp.mpf(value.real), mp.mpf(value.imag))
-    )
-    return real + sp.I * imaginary if value.imag else real
-
-
-def _exp(x: Number) -> Number:
-    mp = context()
-    if x.real and mp.mag(x.real) > EXPONENT_BITS_LIMIT:
-        return mp.inf if x.real > 0 else mp.zero
-    return mp.exp(x)
+GUARD_BITS = 40
+#: The most bits that are added for cancellation. They show terms of 1e308 to cancel past underflow. Arb cannot
+#: be interrupted, and a special function can take minutes with many more.
+EXTRA_BITS_LIMIT, ELEMENTARY_EXTRA_BITS_LIMIT = 2400, 20_000
+#: The same for deferred nodes, which are far slower.
+NODE_EXTRA_BITS_LIMIT = 140
+#: Every number below 2 to this power rounds to zero in float64.
+UNDERFLOW_EXPONENT = -1076
+#: The numbers of Taylor terms with which a formula is rewritten, in turn.
+TAYLOR_ORDERS = (2, 4)
 
 
-def _is_far(x: Number) -> bool:
-    """Whether the first term of an asymptotic series in 1 / x is exact at this precision."""
-    mp = context()
-    return bool(x.real > 0 and mp.mag(x) > mp.prec + 40)
+class Enclosure(NamedTuple):
+    """A ball round a value. It ``is_proved`` if no part of it came from mpmath, a tie or a limit."""
+
+    value: Value
+    is_proved: bool = True
+    #: Whether two sides of a comparison could not be told apart, and were taken as equal.
+    has_assumed_tie: bool = False
+
+    @property
+    def is_finite(self) -> bool:
+        return not isinstance(self.value, float) and as_ball(self.value).is_finite()
+
+    @property
+    def underflows(self) -> bool:
+        """Whether every number in the ball rounds to zero in float64."""
+        return self.is_finite and bool(as_ball(self.value).abs_upper() < arb((1, UNDERFLOW_EXPONENT)))
+
+    @property
+    def relative_error(self) -> float:
+        bits = accurate_bits(self.value)
+        return math.inf if bits < 1 or self.has_assumed_tie else 2.0 ** -min(bits, 1000)
+
+    def number(self) -> Number:
+        """The midpoint at mpmath's precision, or zero for a ball that holds it. So it can be real too."""
+        value = self.value
+        if isinstance(value, acb) and value.is_finite():
+            negligible = value.real.abs_lower() * arb((1, 20 - context().prec))
+            if value.imag.contains(0) or value.imag.abs_upper() < negligible:
+                value = value.real
+        if isinstance(value, arb) and value.is_finite() and value.contains(0):
+            value = ZERO
+        return to_mpmath(value)
 
 
-def _upper_gamma(a: Number, x: Number) -> Number:
-    mp = context()
-    if x == 0 and a.real <= 0:
-        return mp.inf
-    if _is_far(x):
-        return mp.zero if mp.isinf(x) else x ** (a - 1) * _exp(-x)
-    return gamma_tail(mp, a, x, True) if has_large_shape(mp, a, x) else mp.gammainc(a, x)
+class Evaluator:
+    """Encloses one formula at any number of points. It keeps the last form that resolved a cancellation.
 
+    With ``is_literal``, floats and ``floor`` are read exactly as SymPy defines them.
+    """
 
-def _lower_gamma(a: Number, x: Number) -> Number:
-    mp = context()
-    if x.real > 1e17:
-        return mp.gamma(a)
-    return gamma_tail(mp, a, x, False) if has_large_shape(mp, a, x) else mp.gammainc(a, 0, x)
+    def __init__(self, expression: sp.Basic, is_literal: bool = False) -> None:
+        self.expression, self.is_literal = expression, is_literal
+        parts = list(sp.preorder_traversal(expression))
+        self.has_nodes = any(hasattr(part, "precise") for part in parts)
+        self.is_expensive = any(hasattr(part, "is_expensive") for part in parts)
+        self.is_elementary = all(type(part) in ELEMENTARY_FUNCTIONS or part.is_Atom for part in parts)
+        self.last_form: sp.Expr | None = None
 
+    def by_precision(
+        self,
+        form: sp.Basic,
+        point: Point,
+        bits: int,
+        for_float: bool = False,
+        node_bits: int = 0,
+        allow_ties: bool = False,
+        extra_limit: int = ELEMENTARY_EXTRA_BITS_LIMIT,
+    ) -> Enclosure:
+        """Step 1. With ``for_float``, a ball that underflows in float64 is narrow enough."""
+        extra, node_values, last_radius, is_last = GUARD_BITS, {}, None, False
+        while True:
+            evaluation = BallEvaluation(
+                point, bits + extra, node_bits or bits, node_values, is_last and allow_ties, self.is_literal
+            )
+            found = Enclosure(evaluation.value(form), evaluation.is_proved, evaluation.has_assumed_tie)
+            # A node's value has no more bits than were asked of it, and each step after it loses a few.
+            needed = bits - 12 if node_values and not node_bits else bits
+            if is_last or accurate_bits(found.value) >= needed or (for_float and found.underflows):
+                return found
+            radius = as_ball(found.value).rad() if found.is_finite else None
+            is_stalled = radius is not None and last_radius is not None and radius * 16 > last_radius
+            if is_stalled and node_values:
+                return found
+            limit = min(extra_limit, EXTRA_BITS_LIMIT) if evaluation.has_special_function else extra_limit
+            extra, last_radius = min(4 * (bits + extra), limit), radius
+            is_last = extra == limit
 
-def _erfc(x: Number) -> Number:
-    mp = context()
-    if not x.imag and x.real > 1e9:  # mpmath's own overflows
-        return _upper_gamma(mp.mpf(0.5), mp.fmul(x, x, exact=True)) / mp.sqrt(mp.pi)
-    return mp.mpf(2) if not x.imag and x.real < -1e9 else mp.erfc(x)
+    def _other_forms(self, point: Point, bits: int) -> Iterator[tuple[sp.Expr, Point]]:
+        """Steps 2 and 3: equal formulas, each with the point at which to evaluate it."""
+        for order in TAYLOR_ORDERS:
+            form = with_heads_cancelled(self.expression, point, bits, order)
+            if form is None or form == self.expression:
+                break
+            yield form, point
+        if not self.is_literal or not self.expression.has(sp.Float, sp.floor, sp.ceiling):
+            form, rest = with_point_put_in(self.expression, point)
+            yield form, rest
+            form = with_heads_cancelled(form, rest, bits, TAYLOR_ORDERS[-1]) if form.args else None
+            if form is not None:
+                yield form, rest
 
+    def _with_nodes(self, point: Point, bits: int) -> Enclosure:
+        """The value of a formula with deferred nodes, which are computed again if their values cancel."""
+        extra = 12
+        found = self.by_precision(self.expression, point, bits, False, bits + extra, True)
+        while found.is_finite and accurate_bits(found.value) < bits and extra < NODE_EXTRA_BITS_LIMIT:
+            sure_bits = accurate_bits(found.value)
+            extra = int(min(extra + (bits - sure_bits + 8 if sure_bits > 0 else 2 * bits), NODE_EXTRA_BITS_LIMIT))
+            try:
+                found = self.by_precision(self.expression, point, bits, False, bits + extra, True)
+            except PrecisionUnavailable:
+                break
+        return found._replace(has_assumed_tie=False)
 
-def _erfcinv(x: Number) -> Number:
-    mp = context()
-    with mp.extraprec(min(max(0, -mp.mag(x)), EXTRA_BITS_LIMIT) if x else 0):
-        return mp.erfinv(1 - x)
+    def enclose(self, point: Point, bits: int, for_float: bool = False) -> Enclosure:
+        """The narrowest ball that the three steps reach. It raises ``Undefined`` at a singular point."""
+        if self.has_nodes:
+            return self._with_nodes(point, bits)
 
+        def is_enough(found: Enclosure) -> bool:
+            return accurate_bits(found.value) >= bits or (for_float and found.underflows)
 
-def _floor(x: Number) -> Number:
-    mp = context()
-    nearest = mp.nint(x)
-    # As in float64, a ratio of rounded decimals such as 0.3 / 0.1 counts as whole.
-    return nearest if abs(x - nearest) <= 16 * 2.0**-52 * abs(nearest) else mp.floor(x)
+        def attempt(form: sp.Basic, where: Point, extra_limit: int = EXTRA_BITS_LIMIT) -> Enclosure:
+            try:
+                return self.by_precision(form, where, bits, for_float, extra_limit=extra_limit)
+            except Undefined:
+                if form is self.expression:
+                    raise
+                return Enclosure(UNKNOWN)
 
+        if self.last_form is not None:  # then this point, too, is likely to be past any precision
+            for form in (self.expression, self.last_form):
+                found = attempt(form, point, 3 * bits + 400)
+                if is_enough(found):
+                    return found
+        found = attempt(self.expression, point)
+        if is_enough(found):
+            return found
+        logger.debug("%s cancels past %d bits, and is rewritten", self.expression, EXTRA_BITS_LIMIT)
+        for form, where in self._other_forms(point, bits):
+            found = attempt(form, where)
+            if is_enough(found):
+                if where is point:
+                    self.last_form = form
+                return found
+        return self.by_precision(self.expression, point, bits, for_float, allow_ties=True)
 
-_FUNCTIONS: dict[type, Callable[..., Number]] = {
-    sp.exp: _exp,
-    sp.floor: _floor,
-    sp.Ei: lambda x: _exp(x) / x if (_is_far(x) or _is_far(-x)) and x != context().inf else context().ei(x),
-    sp.cosh: lambda x: _exp(abs(x)) / 2 if not x.imag and _is_far(abs(x)) else context().cosh(x),
-    sp.sinh: lambda x: x / abs(x) * _exp(abs(x)) / 2 if not x.imag and _is_far(abs(x)) else context().sinh(x),
-    sp.erfc: _erfc,
-    sp.expint: lambda order, x: _exp(-x) / x if _is_far(x) else context().expint(order, x),
-    sp.uppergamma: _upper_gamma,
-    sp.lowergamma: _lower_gamma,
-    sp.erfcinv: _erfcinv,
-    sp.Heaviside: lambda x, at_zero: at_zero if x == 0 else context().mpf(int(x > 0)),
-    sp.DiracDelta: lambda x, *order: context().inf if x == 0 else context().zero,
-    sp.KroneckerDelta: lambda i, j: context().mpf(int(i == j)),
-    sp.LambertW: lambda x, branch=0: context().lambertw(x, int(branch)),
-    sp.Mod: operator.mod,
-    sp.Min: min,
-    sp.Max: max,
-}
-
-
-def _has_nodes(expression: sp.Basic) -> bool:
-    return any(hasattr(part, "precise") for part in sp.preorder_traversal(expression))
-
-
-def _retry_if_cancelled(expression: sp.Basic, compute: Callable[[], tuple[Number, Number]]) -> Number:
-    """Repeat ``compute``, which gives a value and the size of its terms, until enough bits are left."""
-    mp = context()
-    value, size = compute()
-    # The limit is shared with the repeats that enclose this one, or the work would multiply at each depth.
-    extra, outer = 0, getattr(_local, "extra_bits", 0)
-    while mp.isfinite(value) and size and outer + extra < EXTRA_BITS_LIMIT:
-        lost = mp.mag(size) - mp.mag(value) if value else mp.prec + extra
-        if lost <= extra + 12:
-            return value
-        if _has_nodes(expression):
-            return value  # deferred nodes are too dear to repeat; evalf does it when it must
-        extra = max(2 * extra, lost + 10) if lost < mp.prec + extra - 12 else 3 * (mp.prec + extra)
-        _local.extra_bits = outer + extra
+    def value_or_limit(self, point: Point, bits: int, for_float: bool = False) -> Enclosure:
+        """The value or, at a singular point, the limit from above. It is unknown if that does not settle."""
         try:
-            with mp.extraprec(extra):
-                value, size = compute()
-        finally:
-            _local.extra_bits = outer
-    is_noise = outer + extra and size and mp.mag(size) - mp.mag(value) > mp.prec + extra - 20
-    return mp.zero if is_noise else value
+            found = self.enclose(point, bits, for_float)
+        except (Undefined, PrecisionUnavailable):
+            found = Enclosure(UNKNOWN)
+        # The limit takes hundreds of bits, which an expensive node cannot give.
+        if found.is_finite or self.is_expensive:
+            return found
+        limit = self._limit(point, bits, isinstance(found.value, float))
+        return found if limit is None else Enclosure(limit, is_proved=False)
+
+    def _values_towards(self, point: Point, bits: int, depths: tuple[int, ...], only_ends: bool) -> list[Value]:
+        """Values at points that are 2**-depth away from this one. The list ends where one is not resolved."""
+        values: list[Value] = []
+        for depth in depths:
+            try:
+                found = self.enclose(_moved(point, depth, only_ends), bits)
+            except (Undefined, PrecisionUnavailable):
+                break
+            if accurate_bits(found.value) < bits - 8 and not found.underflows:
+                break
+            values.append(ZERO if accurate_bits(found.value) < 0 else found.value)
+        return values
+
+    def _limit(self, point: Point, bits: int, is_infinite: bool) -> Value | None:
+        """The limit at a singular point, from enclosed values at points that come ever closer to it."""
+        values = self._values_towards(point, bits, (3 * bits, 6 * bits), only_ends=False)
+        limit = _settled(values, bits)
+        has_ends = any(isinstance(value, float) or is_exact_zero(value) for value in point.values())
+        if limit is None and has_ends and self.is_elementary:
+            # A ball's exponent can be huge, which shows even the limit of t**0.001 * log(t).
+            deeper = self._values_towards(point, bits, (2 ** (bits + 8), 2 ** (2 * bits)), only_ends=True)
+            values = deeper if len(deeper) == 2 else values
+            limit = _settled(values, bits)
+        if limit is not None or len(values) < 2:
+            return limit
+        near, nearer = (abs(to_mpmath(value)) for value in values)
+        if nearer > 1.2 * near:
+            return math.inf if to_mpmath(values[1]).real > 0 else -math.inf
+        return ZERO if nearer < 0.6 * near and not is_infinite else None
 
 
-def _holds(condition: sp.Basic, scope: Scope) -> bool:
-    if isinstance(condition, sp.Ne):
-        return not _holds(condition.negated, scope)
-    if condition.is_Relational:
-        sides = (evaluate_precisely(side, scope) for side in condition.args)
-        return bool(_RELATIONS[condition.rel_op](*sides))
-    if isinstance(condition, sp.ITE):
-        return _holds(condition.to_nnf(), scope)
-    if isinstance(condition, (sp.And, sp.Or)):
-        return (all if isinstance(condition, sp.And) else any)(_holds(part, scope) for part in condition.args)
-    return not _holds(condition.args[0], scope) if isinstance(condition, sp.Not) else bool(condition)
+def _moved(point: Point, depth: int, only_ends: bool) -> Point:
+    """A point 2**-depth above this one, in a direction that keeps no two of its coordinates equal."""
+    moved = dict(point)
+    for position, (symbol, value) in enumerate(point.items()):
+        weight = fmpq(int(2**40 * math.sqrt(position + 2)), 2**40)
+        step = arb(weight) * arb((1, -depth)) if only_ends else weight / 2**depth
+        if isinstance(value, float):
+            moved[symbol] = (arb((1, depth)) if only_ends else weight * 2**depth) * (1 if value > 0 else -1)
+        elif is_exact_zero(value):
+            moved[symbol] = step
+        elif not only_ends:
+            moved[symbol] = at_precision(2 * depth + 100, lambda x=value, step=step: x + abs(x) * step)
+    return moved
 
 
-def _root_sum(expression: sp.RootSum, scope: Scope) -> Number:
+def _settled(values: list[Value], bits: int) -> Value | None:
+    """The second of two values, if they agree to so many bits."""
+    if len(values) < 2:
+        return None
     mp = context()
+    with mp.workprec(bits + GUARD_BITS):
+        near, nearer = map(to_mpmath, values)
+        agree = near == nearer or abs(near - nearer) < mp.ldexp(abs(nearer), 8 - bits)
+        return values[1] if agree and not mp.isnan(nearer) else None
 
-    def compute() -> tuple[Number, Number]:
-        coefficients = [evaluate_precisely(part, scope) for part in expression.poly.all_coeffs()]
-        roots = mp.polyroots(coefficients, maxsteps=500, extraprec=2 * mp.prec + 100)
-        terms = [
-            evaluate_precisely(expression.fun.expr, {**scope, expression.fun.variables[0]: root})
-            for root in roots
-        ]
-        return mp.fsum(terms).real, max(map(abs, terms))
 
-    return _retry_if_cancelled(expression, compute)
+evaluator_of = lru_cache(maxsize=2048)(Evaluator)
+
+
+def exact_value(number: sp.Expr, bits: int = 0) -> Value:
+    """A number as a fraction if it is one, and else as a ball that is narrow enough for any cancellation."""
+    evaluator = evaluator_of(number)
+    extra = EXTRA_BITS_LIMIT if evaluator.is_elementary else NODE_EXTRA_BITS_LIMIT
+    try:
+        return evaluator.by_precision(number, {}, bits + extra, allow_ties=True, extra_limit=500).value
+    except Undefined:
+        return UNKNOWN
+
+
+def _point(scope: Scope) -> Point:
+    return {symbol: from_mpmath(value) for symbol, value in scope.items()}
+
+
+def evaluate_roughly(expression: sp.Basic, scope: Scope) -> Number:
+    """The value by more precision alone, with zero for what that cannot resolve. It may guide, never decide."""
+    evaluator = evaluator_of(expression)
+    try:
+        found = evaluator.by_precision(
+            expression, _point(scope), context().prec, allow_ties=True, extra_limit=EXTRA_BITS_LIMIT
+        )
+    except Undefined:
+        return context().nan
+    return found.number()
+
+
+def usable_number(found: Enclosure) -> Number:
+    """The midpoint of a ball, or NaN for one that holds zero and is too wide to stand for it."""
+    if found.is_finite and accurate_bits(found.value) < 1 and not as_ball(found.value).abs_upper() < 1:
+        return context().nan
+    return found.number()
 
 
 def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
-    """The value at the context's precision, with symbols taken from ``scope``."""
-    mp = context()
+    """The value at mpmath's precision, with symbols taken from ``scope``; NaN where it has none.
+
+    It serves the integrands of deferred nodes, where a value that underflows in float64 is as good as zero.
+    Nodes inside the expression are computed once, since the caller can repeat the whole if it must.
+    """
     if expression.is_Symbol:
         return scope[expression]
-    if expression.is_Rational:
-        return mp.mpf(expression.p) / expression.q if expression.q != 1 else mp.mpf(expression.p)
-    if expression.is_Atom:
-        if expression is sp.I:
-            return mp.j
-        if expression is sp.zoo:
-            return mp.nan
-        return mp.make_mpf(expression._as_mpf_val(mp.prec))
-    if hasattr(expression, "precise"):
-        return expression.precise(*(evaluate_precisely(part, scope) for part in expression.arguments))
-    if expression.is_Add:
-
-        def add() -> tuple[Number, Number]:
-            terms = [evaluate_precisely(term, scope) for term in expression.args]
-            return mp.fsum(terms), max(map(abs, terms))
-
-        return _retry_if_cancelled(expression, add)
-    if isinstance(expression, sp.log):
-        return _retry_if_cancelled(
-            expression, lambda: (mp.log(evaluate_precisely(expression.args[0], scope)), 1)
-        )
-    if isinstance(expression, sp.Piecewise):
-        for value, condition in expression.args:
-            if _holds(condition, scope):
-                return evaluate_precisely(value, scope)
-        return mp.nan
-    if isinstance(expression, sp.RootSum):
-        return _root_sum(expression, scope)
-    if isinstance(expression, (sp.Tuple, sp.UnevaluatedExpr)):
-        parts = [evaluate_precisely(part, scope) for part in expression.args]
-        return parts if isinstance(expression, sp.Tuple) else parts[0]
-    name = type(expression).__name__
-    function = _FUNCTIONS.get(type(expression))
-    if special := SPECIAL_FUNCTIONS.get(type(expression)):
-        function = partial(special, mp)
-    if function is None and type(expression).__module__.startswith("sympy.functions"):
-        function = getattr(mp, _RENAMED.get(name, name), None)
-    if not (function or expression.is_Mul or expression.is_Pow):
-        raise ModelError(f"cannot compute {expression}: {name} has no numeric definition")
-    values = [evaluate_precisely(part, scope) for part in expression.args]
-    if function:
-        if isinstance(expression, _STORE_EXPONENTS) and mp.mag(values[-1]) > 10 * EXPONENT_BITS_LIMIT:
-            return function(*values) if mp.isinf(values[-1]) else mp.nan
-        # Several of mpmath's series never end on NaN.
-        return mp.nan if any(map(mp.isnan, sp.flatten(values))) else function(*values)
-    if expression.is_Mul:
-        return mp.fprod(values)
-    base, exponent = values
-    if base == 0 and exponent.real < 0:
-        return mp.inf
-    return _exp(exponent * mp.log(base)) if abs(exponent) > 1e15 and base > 0 else base**exponent
-
-
-def _exponent_bits(expression: sp.Basic, scope: Scope) -> int:
-    """The bits that large exponents use up, as an exponent's absolute error is a relative one."""
-    mp, bits = context(), 0
-    for part in expression.atoms(sp.exp):
-        if part.free_symbols <= scope.keys():
-            try:
-                exponent = evaluate_precisely(part.args[0], scope)
-            except (ArithmeticError, ValueError, TypeError):  # in a branch that is not taken
-                continue
-            if mp.isfinite(exponent) and exponent and mp.mag(exponent) < EXTRA_BITS_LIMIT:
-                bits = max(bits, mp.mag(exponent))
-    return bits
-
-
-def _try(expression: sp.Basic, scope: Scope) -> Number:
+    evaluator = evaluator_of(expression)
+    if evaluator.has_nodes:
+        return evaluate_roughly(expression, scope)
     try:
-        with context().extraprec(0 if _has_nodes(expression) else _exponent_bits(expression, scope)):
-            return evaluate_precisely(expression, scope)
-    except ModelError:
-        raise
-    except (ArithmeticError, ValueError, TypeError, mpmath.libmp.NoConvergence):
-        # Poles, and comparisons of complex numbers.
+        return usable_number(evaluator.enclose(_point(scope), context().prec, for_float=True))
+    except Undefined:
         return context().nan
 
 
 def value_or_limit(expression: sp.Basic, scope: Scope) -> Number:
-    """The value or, at a singular point, the limit from above. NaN if that does not settle.
-
-    The limit takes hundreds of bits, so it is not sought for a node that says it ``is_expensive``.
-    """
-    mp = context()
-    value = _try(expression, scope)
-    if not (
-        mp.isfinite(value) or any(hasattr(part, "is_expensive") for part in sp.preorder_traversal(expression))
-    ):
-        estimates = []
-        for bits in (mp.prec * 5, mp.prec * 7):
-            with mp.workprec(bits + mp.prec + 40):
-                moved = {
-                    symbol: mp.sign(x) * mp.mpf(2) ** (bits // 3)
-                    if mp.isinf(x)
-                    else x + mp.ldexp(abs(x) or 1, -bits) * mp.sqrt(n + 2)
-                    for n, (symbol, x) in enumerate(scope.items())
-                }
-                estimates.append(_try(expression, moved))
-        near, nearer = estimates
-        if mp.isnan(near) or mp.isnan(nearer):
-            return value
-        if near == nearer or abs(near - nearer) < 1e-11 * abs(nearer):
-            value = +nearer
-        elif mp.isnan(value) and (abs(nearer) > 1.2 * abs(near) or abs(nearer) < 0.1 * abs(near)):
-            value = mp.zero if abs(nearer) < abs(near) else mp.sign(nearer.real) * mp.inf
-    return value.real if abs(value.imag) <= mp.ldexp(abs(value.real), 20 - mp.prec) else value
+    """As ``evaluate_precisely``, but with the limit from above at a singular point."""
+    return usable_number(evaluator_of(expression).value_or_limit(_point(scope), context().prec, for_float=True))
