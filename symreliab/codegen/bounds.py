@@ -22,20 +22,54 @@ HARMLESS_LOSS = 5e5
 LARGEST_EXPONENT = 100
 
 _ELEMENTARY = {
-    *"Pow exp log sin cos tan cot sec csc sinh cosh tanh coth sech csch Abs Min Max re im Mod".split(),
-    *"asin acos atan atan2 asinh acosh atanh np.exp np.expm1 np.arctanh exp_of_sum".split(),
-    *"log_one_plus log_either_way log_power power_from_log log_one_minus_exp".split(),
+    *[
+        "Pow",
+        "exp",
+        "log",
+        "sin",
+        "cos",
+        "tan",
+        "cot",
+        "sec",
+        "csc",
+        "sinh",
+        "cosh",
+        "tanh",
+        "coth",
+        "sech",
+        "csch",
+        "Abs",
+        "Min",
+        "Max",
+        "re",
+        "im",
+        "Mod",
+    ],
+    *[
+        "asin",
+        "acos",
+        "atan",
+        "atan2",
+        "asinh",
+        "acosh",
+        "atanh",
+        "np.exp",
+        "np.expm1",
+        "np.arctanh",
+        "exp_of_sum",
+    ],
+    *["log_one_plus", "log_either_way", "log_power", "power_from_log", "log_one_minus_exp"],
 }
 _STEPS = {"floor", "ceiling", "sign", "Heaviside", "KroneckerDelta", "DiracDelta", "gamma_sign"}
 #: Logarithms of special functions, whose relative error is an absolute error of the logarithm.
 _LOGARITHMS = {
-    *"log_scaled_upper_gamma log_reduced_upper_gamma log_upper_gamma log_lower_gamma".split(),
-    *"log_gamma_ratio log_binomial scipy.special.betaln log_scaled_bessel_i log_scaled_erfc".split(),
-    *"log_gamma loggamma".split(),
+    *["log_scaled_upper_gamma", "log_reduced_upper_gamma", "log_upper_gamma", "log_lower_gamma"],
+    *["log_gamma_ratio", "log_binomial", "scipy.special.betaln", "log_scaled_bessel_i", "log_scaled_erfc"],
+    *["log_gamma", "loggamma"],
 }
 #: Special functions with zeros, near which only the function of a slightly different argument is computed.
 _WITH_ZEROS = {"besselj", "bessely", "airyai", "airybi", "Ci", "Ei", "polygamma"}
-#: By how much a function can magnify the relative error of its last argument before it leaves float64's range.
+#: By how much a function can magnify the relative error of its last argument, within float64's range.
 _GROWTH = {
     **dict.fromkeys(["exp", "np.exp", "np.expm1", "cosh", "sinh"], 750),
     **dict.fromkeys(["erfc", "scipy.special.erfc", "lower_gamma_ratio", "upper_gamma_ratio"], 1500),
@@ -60,7 +94,7 @@ def _is_log_of_exact(part: sp.Basic, exact: Collection[sp.Symbol]) -> bool:
 
 
 def _worst_loss(part: sp.Basic, exact: Collection[sp.Symbol]) -> float:
-    """By how much a formula can magnify rounding errors, at any point. It is infinite unless that is plain."""
+    """By how much a formula can magnify rounding errors, at any point; infinite if that is not plain."""
     if not part.args or isinstance(part, Deferred) or _is_log_of_exact(part, exact):
         return 1.0
     if isinstance(part, sp.Piecewise):
@@ -99,7 +133,7 @@ def needs_bounds(rewritten: sp.Expr, exact: Collection[sp.Symbol]) -> bool:
 
 
 class Step(NamedTuple):
-    """One call of a function: its formula in symbols of its own, and the error that the function itself adds."""
+    """One call of a function: its formula in symbols of its own, and the error that it adds."""
 
     symbols: list[sp.Symbol]
     formula: sp.Expr
@@ -125,7 +159,7 @@ def _with_symbols(call: sp.Basic, operands: list[sp.Expr]) -> sp.Basic:
 
 
 def _stays_in_place(call: sp.Basic, argument: sp.Expr, is_last: bool) -> bool:
-    """Whether an argument is a number whose rounding does not matter, or which selects the function's kind."""
+    """Whether an argument is a number that selects the function's kind, or needs no rounding."""
     if not argument.is_Number:
         return False
     if isinstance(call, sp.Tuple) or isinstance(call, (sp.LambertW, sp.DiracDelta)) and is_last:
@@ -169,7 +203,9 @@ class BoundWriter:
             return self.code(expression.args[0])
         if isinstance(expression, sp.Piecewise):
             conditions = [self.plain.code(rewrite(test)) for _, test in expression.args]
-            return self._named(self.plain.bounded_cases(conditions, [x for x, _ in expression.args], self.exact))
+            return self._named(
+                self.plain.bounded_cases(conditions, [x for x, _ in expression.args], self.exact)
+            )
         if isinstance(expression, Forms):
             return self._named(self.plain.bounded_forms(expression.args[1:], self.exact))
         if _name_of(expression) == "checked_wave":
@@ -203,7 +239,7 @@ class BoundWriter:
         return f"negated({result})" if is_negated else result
 
     def _near_or_far(self, offset: sp.Expr, reach: sp.Expr, near: sp.Expr, far: sp.Expr) -> str:
-        """The plain difference where it is accurate. Only where it is not is the step short enough for ``near``."""
+        """The plain difference, unless it cancels. Only then is the step surely short enough for ``near``."""
         is_within_reach = sp.Lt(sp.Abs(offset, evaluate=False), reach, evaluate=False)
         within_reach = sp.Piecewise((near, is_within_reach), evaluate=False)
         return self._named(self.plain.bounded_forms([far, within_reach], self.exact))
@@ -213,7 +249,9 @@ class BoundWriter:
         if isinstance(call, (Deferred, sp.RootSum)):
             # Its steps are out of sight, so it is one function of the formula's own variables.
             step = Step(self.plain.free(call), call, SPECIAL_ERROR, 0.0)
-            return self._named(self.plain.bounded_step(step, [f"exact({self.plain.code(x)})" for x in step.symbols]))
+            return self._named(
+                self.plain.bounded_step(step, [f"exact({self.plain.code(x)})" for x in step.symbols])
+            )
         operands: list[sp.Expr] = []
         formula = _with_symbols(call, operands)
         arguments = [self.code(operand) for operand in operands]

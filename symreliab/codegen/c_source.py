@@ -92,7 +92,8 @@ _RULES = {
 }
 _KEYWORDS = """auto break case char const continue default do double else enum extern float for goto if inline
 int long register restrict return short signed sizeof static struct switch typedef union unsigned void
-volatile while asm typeof bool true false errno error_before result bounded main linux unix math_errhandling"""
+volatile while asm typeof bool true false errno error_before result bounded main linux unix
+math_errhandling"""
 _MATH = """expm1 log1p exp2 log2 log10 logb ilogb pow sqrt cbrt hypot fabs fmin fmax fmod fdim fma floor ceil
 round lround llround rint lrint llrint nearbyint trunc tgamma lgamma nan frexp ldexp modf scalbn scalbln
 remainder remquo copysign nextafter nexttoward isnan isinf isfinite isnormal signbit fpclassify"""

@@ -1,4 +1,4 @@
-"""Take the numbers out of an expression, so that all expressions of one structure share their compiled code."""
+"""Take the numbers out of an expression, so that expressions of one structure share compiled code."""
 
 import math
 from functools import lru_cache
@@ -25,7 +25,7 @@ class _Abstraction:
         self.done: dict[sp.Basic, sp.Basic] = {}
 
     def symbol_for(self, number: sp.Expr, share: bool = True) -> sp.Expr:
-        """A symbol for the number's size, with its sign. Equal numbers ``share`` one, so that they can cancel."""
+        """A symbol for the number's size, with its sign. Equal numbers ``share`` one, and so can cancel."""
         sign = int(math.copysign(1, number))
         size = -number if sign < 0 else number
         symbol = _constant_symbol(len(self.values))

@@ -4,7 +4,7 @@ For 1 - F(x) far out, that leaves the survival function in terms that are all sm
 identity. Values at two probes only choose among the steps, so a poor guess costs digits, never truth.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache, lru_cache
 from math import factorial
 

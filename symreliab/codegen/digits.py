@@ -47,7 +47,9 @@ def to_digits(expression: sp.Expr, point: dict[sp.Symbol, sp.Expr], digits: int)
 def _as_rational(end: object, expr: sp.Expr) -> sp.Rational:
     mantissa, exponent = map(int, end.man_exp())  # type: ignore[attr-defined]
     if abs(exponent) > FRACTION_BITS_LIMIT:
-        raise ModelError(f"{expr} is too large or too small to be written as a fraction; enclose its logarithm")
+        raise ModelError(
+            f"{expr} is too large or too small to be written as a fraction; enclose its logarithm"
+        )
     if exponent >= 0:
         return sp.Integer(mantissa << exponent)
     return sp.Rational.from_coprime_ints(mantissa, 1 << -exponent)
@@ -86,7 +88,9 @@ def enclosure(expr: sp.Expr | float, *, digits: int = 15) -> tuple[sp.Rational, 
         raise ModelError(f"an enclosure needs a number, but expr depends on {names}; substitute values first")
     formula, bits = prepare(number), _bits_for(digits)
     if formula.has(Deferred):
-        raise ModelError(f"only a closed form can be enclosed, but {number} needs a numerical method; use evalf")
+        raise ModelError(
+            f"only a closed form can be enclosed, but {number} needs a numerical method; use evalf"
+        )
     try:
         found = Evaluator(formula, is_literal=True).enclose({}, bits)
     except Undefined:

@@ -167,7 +167,8 @@ class Evaluator:
             values = self._in_order(values, named)
         if self.digits is None:
             results = [
-                function(self._names, values, constants, self._rules) for function, constants in self._compiled
+                function(self._names, values, constants, self._rules)
+                for function, constants in self._compiled
             ]
         else:
             for value, name, rules in zip(values, self._names, self._rules, strict=True):

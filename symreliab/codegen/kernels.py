@@ -35,7 +35,9 @@ Place = tuple[str, str]
 @cache
 def runtime_places() -> dict[str, Place]:
     """Where each function and class that generated code may call by name is defined."""
-    places: dict[str, Place] = {name: (f"{numeric.__name__}.special.functions", name) for name in ("np", "scipy")}
+    places: dict[str, Place] = {
+        name: (f"{numeric.__name__}.special.functions", name) for name in ("np", "scipy")
+    }
     for short_name in _RUNTIME_MODULES:
         module = importlib.import_module(f"{numeric.__name__}.{short_name}")
         for name, value in vars(module).items():
@@ -55,7 +57,7 @@ def runtime_namespace() -> dict[str, object]:
 
 
 class Definition(NamedTuple):
-    """A top-level statement of a kernel module, with the global names that it binds and those that it reads."""
+    """A top-level statement of a kernel module, with the global names that it binds and reads."""
 
     module: str
     source: str
@@ -67,7 +69,9 @@ class Definition(NamedTuple):
 def global_names(source: str) -> tuple[frozenset[str], frozenset[str]]:
     """The global names that some source binds, and those that it reads."""
     top = symtable.symtable(source, "<source>", "exec")
-    binds = {symbol.get_name() for symbol in top.get_symbols() if symbol.is_assigned() or symbol.is_imported()}
+    binds = {
+        symbol.get_name() for symbol in top.get_symbols() if symbol.is_assigned() or symbol.is_imported()
+    }
     reads, tables = set(), [top]
     while tables:
         table = tables.pop()
@@ -90,13 +94,15 @@ def renamed(source: str, names: Mapping[str, str]) -> str:
 
 @cache
 def _contents(module: str) -> dict[str, Definition | Place]:
-    """For each global name of a module, its definition, or its place in the kernel module that it comes from."""
+    """For each global name of a module, its definition, or the place that it is imported from."""
     source = inspect.getsource(importlib.import_module(module))
     lines = source.splitlines()
     contents: dict[str, Definition | Place] = {}
     for node in ast.parse(source).body:
         if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(numeric.__name__):
-            contents.update({alias.asname or alias.name: (str(node.module), alias.name) for alias in node.names})
+            contents.update(
+                {alias.asname or alias.name: (str(node.module), alias.name) for alias in node.names}
+            )
             continue
         if isinstance(node, (ast.Import, ast.ImportFrom)):
             definitions = []
@@ -166,6 +172,10 @@ class KernelSource:
         if definition.is_import:
             (name,) = definition.binds
             unique = self._names[definition, name]
-            return definition.source if unique == name else f"{definition.source.split(' as ')[0]} as {unique}"
-        names = {name: self.name_of((definition.module, name)) for name in definition.reads | definition.binds}
+            return (
+                definition.source if unique == name else f"{definition.source.split(' as ')[0]} as {unique}"
+            )
+        names = {
+            name: self.name_of((definition.module, name)) for name in definition.reads | definition.binds
+        }
         return renamed(definition.source, {old: new for old, new in names.items() if old != new})

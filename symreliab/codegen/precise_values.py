@@ -78,7 +78,9 @@ class Table:
                 piece = self.pieces[key]
                 if piece is not None:
                     position = 2 * np.log2(abs(x[index[group]]) / 2.0**start) / width - 1
-                    result[index[group]] = piece[0] * np.exp(np.polynomial.chebyshev.chebval(position, piece[1]))
+                    result[index[group]] = piece[0] * np.exp(
+                        np.polynomial.chebyshev.chebval(position, piece[1])
+                    )
                 elif width > NARROWEST_PIECE:
                     pending.append((index[group], side, width / 2))
         return result
@@ -89,7 +91,7 @@ def _exact_argument(x: complex) -> Value:
 
 
 class PreciseFunction:
-    """A formula in ball arithmetic, as a function of floats. ``constants`` holds the other symbols' values."""
+    """A formula in ball arithmetic, as a function of floats. ``constants`` gives the other symbols."""
 
     def __init__(
         self, variables: Sequence[sp.Symbol], expression: sp.Expr, constants: dict[sp.Symbol, Value]

@@ -28,7 +28,9 @@ def _literal(content: object, module: Module) -> str:
     if isinstance(content, np.generic):
         return _literal(content.item(), module)
     if isinstance(content, np.ndarray):
-        return f"np.array({_literal(content.tolist(), module)}, {content.dtype.name!r}).reshape({content.shape})"
+        return (
+            f"np.array({_literal(content.tolist(), module)}, {content.dtype.name!r}).reshape({content.shape})"
+        )
     if isinstance(content, (tuple, list)):
         items = ", ".join(_literal(item, module) for item in content)
         if type(content).__module__.startswith(numeric.__name__):  # one of the kernels' named tuples

@@ -289,7 +289,8 @@ class _NumPyWriter(Writer):
 
     def bounded_step(self, step: Step, arguments: Sequence[str]) -> str:
         function = self.module.branch(step.symbols, step.formula, checked=False)
-        return f"bounded_call({', '.join([function, repr(step.relative_error), repr(step.absolute_error), *arguments])})"
+        errors = f"{step.relative_error:.1e}, {step.absolute_error:.1e}"
+        return f"bounded_call({', '.join([function, errors, *arguments])})"
 
     def _bounded_functions(self, parts: Sequence[sp.Expr], exact: Collection[sp.Symbol]) -> str:
         """Source for a list of functions with error bounds, and then for the list of their arguments."""

@@ -188,7 +188,7 @@ class Writer(ABC):
         return self.plain_sum(codes), SUM
 
     def _lateness(self, factor: sp.Basic) -> int:
-        """A key for sorting operands. The first variable is usually the long array, so it is combined last."""
+        """A key for sorting operands. The first variable is usually the long array, so it comes last."""
         return sum(1 + 9 * (leaf in self.variables[:1]) for leaf in leaves(factor) if leaf.is_Symbol)
 
     def _in_order(self, parts: Sequence[sp.Expr], is_inverse: Callable[[sp.Expr], bool]) -> list[sp.Expr]:

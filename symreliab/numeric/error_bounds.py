@@ -108,11 +108,12 @@ def moved_values(x: Bounded) -> list[Numbers]:
     """Where to evaluate a function to see what the error of x does to it."""
     step = MOVE_FACTOR * x.error
     # Towards zero, since a domain such as that of asin ends on the far side.
-    inwards = x.value - np.copysign(step, x.value)
+    direction = np.copysign(1.0, np.real(x.value))
+    inwards = x.value - direction * step
     if np.all(step <= abs(x.value) / 2) and not np.isinf(x.value).any():
         return [inwards]
-    outwards = x.value + np.copysign(step, x.value)
-    return [np.where(np.isinf(x.value), np.copysign(HUGE + step, x.value), inwards)[()], outwards]
+    outwards = x.value + direction * step
+    return [np.where(np.isinf(x.value), direction * (HUGE + step), inwards)[()], outwards]
 
 
 def bounded_call(function: Function, relative: float, absolute: float, *arguments: Bounded) -> Bounded:
@@ -173,7 +174,10 @@ def most_accurate(forms: Sequence[Function], arguments: Sequence[Numbers]) -> Bo
         if np.all(is_good):
             break
         other_value, other_error = form(*arguments)
-        is_usable = np.isreal(other_value) & np.isfinite(other_error)
+        is_usable = np.isfinite(other_error)
         is_better = ~is_good & is_usable & ~(error <= other_error)
-        value, error = np.where(is_better, np.real(other_value), value), np.where(is_better, other_error, error)
+        value, error = (
+            np.where(is_better, np.real(other_value), value),
+            np.where(is_better, other_error, error),
+        )
     return Bounded(np.asarray(value)[()], np.asarray(error)[()])

@@ -67,7 +67,9 @@ def require(value: Numbers, rule: str, name: str) -> Numbers:
 def as_numbers(value: object, name: str, rules: Sequence[str] = ()) -> Array:
     """An argument as a float or complex array that obeys the rules and holds no NaN."""
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
-        raise ModelError(f"{name} has masked entries; leave them out, for example with its compressed() method")
+        raise ModelError(
+            f"{name} has masked entries; leave them out, for example with its compressed() method"
+        )
     try:
         array = np.asarray(value)
         if array.dtype.kind in "USMm" or value is None:  # text, dates and durations
@@ -106,7 +108,7 @@ def run_in_blocks(functions: Sequence[Function], values: Sequence[Numbers], size
 
 
 def functions_for_blocks(formula: Formula, values: Sequence[Numbers], size: int) -> list[Function]:
-    """The bounded form of a closed formula for each block that may need it, and the quick form for the rest."""
+    """The bounded form of a closed formula for each block that may need it, and else the quick one."""
     if formula.bounded is None or any(map(np.iscomplexobj, values)):
         return [formula.function]
     careful = within(TOLERANCE, formula.bounded)

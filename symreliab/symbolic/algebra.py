@@ -12,17 +12,12 @@ from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive, without_indexed
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.tidying import polish, size
-from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.abstract_laws import as_moments, split_replacements, with_laws, with_trial_laws
 from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.crossings import Root
-from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.guarded_sums import with_guarded_sums
-from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.identities import antiderivative, merged
-from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.integrals import integral
-from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.sums import adopt
 
 Key = TypeVar("Key")

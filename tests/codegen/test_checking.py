@@ -44,7 +44,7 @@ def test_real_and_integer_symbols_are_sampled_as_declared():
 def test_one_expression_is_checked_against_high_precision():
     assert sr.check_formula(sr.Gamma(shape=k, rate=a).hazard(t), ranges={t: (1e-6, 1e6), a: 2}, samples=40)
     assert sr.check_formula(MEAN, ranges={k: (1, 3)}, samples=2).error < 1e-12
-    # float64 rounds the argument of this sine by far more than a period. Only a closed form is watched for that.
+    # float64 rounds the argument of this sine by far more than a period. Only closed forms are watched.
     wave = sp.sin(sp.exp(t))
     assert sr.check_formula(wave, ranges={t: (50, 60)}, samples=10)
     assert not sr.check_formula(wave * sp.Integral(a**a, (a, 0, 1)), ranges={t: (50, 60)}, samples=1)

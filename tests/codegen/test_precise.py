@@ -25,7 +25,11 @@ def near(value, tolerance=1e-10):
 #: Each cancels to far more digits than any precision holds. The second column is its value without that.
 PAST_ALL_PRECISION = [
     (exp(t**2) * (1 - erf(t)), lambda t: mp.exp(t * t) * mp.erfc(t), 1000),
-    (log(erf(2 * t**2 + 1) - erf(2 * t**2)), lambda t: mp.log(mp.erfc(2 * t * t) - mp.erfc(2 * t * t + 1)), 25),
+    (
+        log(erf(2 * t**2 + 1) - erf(2 * t**2)),
+        lambda t: mp.log(mp.erfc(2 * t * t) - mp.erfc(2 * t * t + 1)),
+        25,
+    ),
     (
         exp(t) * (sp.gamma(Rational(4, 3)) - sp.lowergamma(Rational(4, 3), t)),
         lambda t: mp.exp(t) * mp.gammainc(mp.mpf(4) / 3, t),
@@ -114,7 +118,12 @@ def test_the_enclosure_of_a_hidden_zero_has_both_signs():
 
 @pytest.mark.parametrize(
     ("number", "message"),
-    [(t, "depends on t"), (sp.Integral(a**a, (a, 0, 1)), "closed form"), (log(-2), "complex"), (sp.oo, "infinite")],
+    [
+        (t, "depends on t"),
+        (sp.Integral(a**a, (a, 0, 1)), "closed form"),
+        (log(-2), "complex"),
+        (sp.oo, "infinite"),
+    ],
     ids=str,
 )
 def test_an_enclosure_is_refused_with_its_cause(number, message):
@@ -178,6 +187,8 @@ def test_the_log_names_the_fallback(caplog):
     assert "recomputing 1 elements" in caplog.text
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 200))])
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 200))]
+)
 def test_random_formulas_agree_with_arb(seed):
     assert [found for found in formulas.outcomes(seed) if formulas.is_fault(found[0], found[2])] == []

@@ -45,8 +45,37 @@ def _real(value):
 IN_ARB = {
     **{
         name: getattr(arb, name)
-        for name in "exp sin cos tan cot sec csc sinh cosh tanh coth sech csch asin acos atan asinh acosh "
-        "atanh erf erfc erfi erfinv erfcinv gamma zeta sinc li floor".split()
+        for name in [
+            "exp",
+            "sin",
+            "cos",
+            "tan",
+            "cot",
+            "sec",
+            "csc",
+            "sinh",
+            "cosh",
+            "tanh",
+            "coth",
+            "sech",
+            "csch",
+            "asin",
+            "acos",
+            "atan",
+            "asinh",
+            "acosh",
+            "atanh",
+            "erf",
+            "erfc",
+            "erfi",
+            "erfinv",
+            "erfcinv",
+            "gamma",
+            "zeta",
+            "sinc",
+            "li",
+            "floor",
+        ]
     },
     "log": lambda x, base=None: x.log() if base is None else x.log() / base.log(),
     "Abs": abs,
@@ -85,14 +114,25 @@ IN_ARB = {
     ),
 }
 #: With a larger argument these take Arb minutes, so such points are not tried.
-SLOW_IN_ARB = {"lerchphi", "polylog", "zeta", "dirichlet_eta", "hyper", "harmonic", "betainc", "betainc_regularized"}
+SLOW_IN_ARB = {
+    "lerchphi",
+    "polylog",
+    "zeta",
+    "dirichlet_eta",
+    "hyper",
+    "harmonic",
+    "betainc",
+    "betainc_regularized",
+}
 
 
 def in_arb(expression, point):
     if expression.is_Symbol:
         return arb(point[expression])
     if expression.is_Rational or expression.is_Float:
-        number = Fraction(repr(float(expression))) if expression.is_Float else Fraction(expression.p, expression.q)
+        number = (
+            Fraction(repr(float(expression))) if expression.is_Float else Fraction(expression.p, expression.q)
+        )
         return arb(fmpq(number.numerator, number.denominator))
     if not expression.args and not isinstance(expression, sp.Tuple):
         return {sp.pi: arb.pi, sp.E: arb.const_e, sp.EulerGamma: arb.const_euler}[expression]()
@@ -141,7 +181,9 @@ class Generator:
 
     def number(self):
         pick = self.random.choice
-        return pick([1, 2, 3, 5, Rational(1, 2), Rational(4, 3), Rational(7, 2), Rational(1, 10), 0.3, 1.7, a, a])
+        return pick(
+            [1, 2, 3, 5, Rational(1, 2), Rational(4, 3), Rational(7, 2), Rational(1, 10), 0.3, 1.7, a, a]
+        )
 
     def order(self):
         return self.random.choice([self.number(), self.number(), -1, -2, 0, Rational(-1, 2), Rational(-5, 3)])
@@ -157,7 +199,9 @@ class Generator:
         c, d, n = self.number(), self.number(), self.order()
         whole = self.random.choice([0, 1, 2, 3])
         plain = "exp log sin cos tan cot sec sinh cosh tanh coth sech asin acos atan acot asinh acosh atanh "
-        plain += "erf erfc erfi gamma loggamma factorial Ei Si Ci Shi Chi li airyai airybi sinc zeta Abs sqrt "
+        plain += (
+            "erf erfc erfi gamma loggamma factorial Ei Si Ci Shi Chi li airyai airybi sinc zeta Abs sqrt "
+        )
         plain += "LambertW harmonic dirichlet_eta exp exp log log erf erfc"
         with_orders = [
             lambda x: sp.log(x, self.random.choice([2, 10]), evaluate=False),
@@ -252,7 +296,10 @@ def in_c(formula, folder):
     source = sr.export([t, a], formula, name="f", language="c")
     library = f"{folder}/f.so"
     subprocess.run(
-        [COMPILER, "-std=c99", "-shared", "-fPIC", "-xc", "-", "-o", library, "-lm"], input=source, text=True, check=True
+        [COMPILER, "-std=c99", "-shared", "-fPIC", "-xc", "-", "-o", library, "-lm"],
+        input=source,
+        text=True,
+        check=True,
     )
     function = ctypes.CDLL(library, use_errno=True).f
     function.argtypes, function.restype = [ctypes.c_double] * 2, ctypes.c_double

@@ -22,12 +22,12 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array, Function, Numbers, filled, for_each_parameter_set
 from symreliab.numeric.errors import NoSteadyStateError, collect_errors, warn_if_inaccurate
-from symreliab.numeric.singular_points import from_above_zero
 from symreliab.numeric.grouping import positive_kinks
 from symreliab.numeric.laplace.batches import solve_in_batch
 from symreliab.numeric.laplace.spectra import CUT_OFF, DAMPING, SampledFunctions
 from symreliab.numeric.laplace.windows import FEWEST_TERMS, PERIOD, Window, values_near_kinks
 from symreliab.numeric.search.extrapolation import sequence_limit
+from symreliab.numeric.singular_points import from_above_zero
 
 WINDOW_RATIO = 8.0
 MOST_TERMS = 2**19

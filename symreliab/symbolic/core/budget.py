@@ -1,16 +1,13 @@
 """The one gate round SymPy's general algorithms, which may run for ever or be wrong."""
 
-import inspect
 import logging
 import math
 import sys
 import threading
-import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from types import FrameType
 from typing import TypeVar
 
 import mpmath
@@ -76,11 +73,11 @@ def attempt(
     calls: int = CALL_BUDGET,
     seconds: float = BACKSTOP_SECONDS,
 ) -> Result | None:
-    """The result of SymPy's ``work`` if it ends within the budget and ``accept`` approves of it, else None."""
+    """The result of SymPy's ``work`` if it ends within the budget and is accepted, else None."""
     with EXCLUSIVE:
         precision = mpmath.mp.prec
         if not isinstance(getattr(sys.gettrace(), "__self__", None), Meter):
-            # What is in the cache costs no calls, so earlier work would otherwise decide whether this succeeds.
+            # A cached result costs no calls, so earlier work could otherwise decide whether this succeeds.
             clear_cache()
         try:
             result = metered(work, calls, seconds)

@@ -361,6 +361,10 @@ def close(expression: sp.Basic, thorough: bool = True) -> sp.Basic:
 def _closed_form(node: Deferred, thorough: bool) -> sp.Expr | None:
     formula = node.closed_form(thorough)
     if formula is None:
-        effort = "no rule gave a form that passed its numerical check" if thorough else "only quick rules were tried"
+        effort = (
+            "no rule gave a form that passed its numerical check"
+            if thorough
+            else "only quick rules were tried"
+        )
         logger.debug("the %s %s stays deferred: %s", type(node).__name__, node, effort)
     return formula

@@ -57,8 +57,8 @@ __all__ = [
 logger = logging.getLogger(__name__)
 
 GUARD_BITS = 40
-#: The most bits that are added for cancellation. They show terms of 1e308 to cancel past underflow. Arb cannot
-#: be interrupted, and a special function can take minutes with many more.
+#: The most bits that are added for cancellation. They show terms of 1e308 to cancel past underflow.
+#: Arb cannot be interrupted, and a special function can take minutes with many more.
 EXTRA_BITS_LIMIT, ELEMENTARY_EXTRA_BITS_LIMIT = 2400, 20_000
 #: The same for deferred nodes, which are far slower.
 NODE_EXTRA_BITS_LIMIT = 140
@@ -165,7 +165,9 @@ class Evaluator:
         found = self.by_precision(self.expression, point, bits, False, bits + extra, True)
         while found.is_finite and accurate_bits(found.value) < bits and extra < NODE_EXTRA_BITS_LIMIT:
             sure_bits = accurate_bits(found.value)
-            extra = int(min(extra + (bits - sure_bits + 8 if sure_bits > 0 else 2 * bits), NODE_EXTRA_BITS_LIMIT))
+            extra = int(
+                min(extra + (bits - sure_bits + 8 if sure_bits > 0 else 2 * bits), NODE_EXTRA_BITS_LIMIT)
+            )
             try:
                 found = self.by_precision(self.expression, point, bits, False, bits + extra, True)
             except PrecisionUnavailable:
@@ -217,7 +219,9 @@ class Evaluator:
         limit = self._limit(point, bits, isinstance(found.value, float))
         return found if limit is None else Enclosure(limit, is_proved=False)
 
-    def _values_towards(self, point: Point, bits: int, depths: tuple[int, ...], only_ends: bool) -> list[Value]:
+    def _values_towards(
+        self, point: Point, bits: int, depths: tuple[int, ...], only_ends: bool
+    ) -> list[Value]:
         """Values at points that are 2**-depth away from this one. The list ends where one is not resolved."""
         values: list[Value] = []
         for depth in depths:
@@ -292,7 +296,7 @@ def _point(scope: Scope) -> Point:
 
 
 def evaluate_roughly(expression: sp.Basic, scope: Scope) -> Number:
-    """The value by more precision alone, with zero for what that cannot resolve. It may guide, never decide."""
+    """The value by more precision alone, and zero if that resolves nothing. It serves only as a guide."""
     evaluator = evaluator_of(expression)
     try:
         found = evaluator.by_precision(
@@ -329,4 +333,6 @@ def evaluate_precisely(expression: sp.Basic, scope: Scope) -> Number:
 
 def value_or_limit(expression: sp.Basic, scope: Scope) -> Number:
     """As ``evaluate_precisely``, but with the limit from above at a singular point."""
-    return usable_number(evaluator_of(expression).value_or_limit(_point(scope), context().prec, for_float=True))
+    return usable_number(
+        evaluator_of(expression).value_or_limit(_point(scope), context().prec, for_float=True)
+    )

@@ -47,8 +47,18 @@ class Between(sp.Expr):
         return as_ball(first).union(as_ball(second))
 
 
-class OneWhereReal(sp.Expr):
-    """One where the argument is real and positive, and unknown elsewhere. It guards a step that needs that."""
+class Opaque(sp.Expr):
+    """A part that is computed by itself, and that neither SymPy nor the splitting looks into."""
+
+    is_commutative = True
+    is_number = False
+
+    def ball(self, value: Value) -> Value:
+        return value
+
+
+class OneWherePositive(sp.Expr):
+    """One where the argument is positive, and unknown elsewhere. It guards a step that needs that."""
 
     is_commutative = True
     is_number = False
@@ -79,7 +89,9 @@ def _distributed(total: sp.Expr) -> sp.Expr:
             base, count = factor.as_base_exp()
             repeats = int(count) if base.is_Add and count in (1, 2, 3, 4) else 0
             for _ in range(repeats):
-                products = [left * right for left in products for right in _distributed(base).as_ordered_terms()]
+                products = [
+                    left * right for left in products for right in _distributed(base).as_ordered_terms()
+                ]
             if not repeats:
                 products = [product * factor for product in products]
             if len(products) > PART_LIMIT:
@@ -152,7 +164,7 @@ class _Splitter:
         if head != 0 and is_exact_zero(self.value(head)):
             # Fractions that cancel only at this point stay, in a sum of their own where they do so exactly.
             later_head, later_tail = self.split(tail, depth + 1)
-            return later_head, later_tail + sp.UnevaluatedExpr(head)
+            return later_head, later_tail + Opaque(head)
         if tail == 0 or self.is_negligible(tail, head) or depth > DEPTH_LIMIT:
             return head, tail
         return self.split(_distributed(head + tail), depth + 1)
@@ -188,7 +200,7 @@ class _Splitter:
 
     def _guarded(self, tail: sp.Expr, positive: sp.Expr) -> sp.Expr:
         """A tail that is unknown at any other point at which a step's condition fails."""
-        return tail + sp.UnevaluatedExpr(OneWhereReal(positive) - 1)
+        return tail + Opaque(OneWherePositive(positive) - 1)
 
     def _power(self, power: sp.Pow) -> Split:
         exponent_head, exponent_tail = self.split(power.exp)
@@ -206,7 +218,7 @@ class _Splitter:
 
     def _raised(self, base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
         is_long = base.as_coeff_Mul()[0] not in (1, -1) and exponent.is_Rational and not _is_short(exponent)
-        return sp.UnevaluatedExpr(base) ** exponent if is_long else base**exponent
+        return Opaque(base) ** exponent if is_long else base**exponent
 
     def _function(self, call: sp.Function) -> Split:
         *others, argument = call.args
@@ -223,10 +235,12 @@ class _Splitter:
         y = sp.Dummy()
         if isinstance(call, sp.log):
             found = self._by_taylor(sp.log(1 + y), y, sp.S.Zero, tail / head)
-            if found is None or not self.value(OneWhereReal(head)) == 1:
+            if found is None or not self.is_resolved(OneWherePositive(head)):
                 return plain, sp.S.Zero
             start = sp.expand_log(sp.log(head), deep=False)
-            return self.split(start + found[0] + found[1]) if self._is_zero(start) else (start, sp.Add(*found))
+            return (
+                self.split(start + found[0] + found[1]) if self._is_zero(start) else (start, sp.Add(*found))
+            )
         if tail != 0:
             found = self._by_taylor(_unevaluated(call, *others, y), y, head, tail)
         if found is None:
@@ -265,12 +279,14 @@ class _Splitter:
         if step == 0:
             return function.xreplace({y: centre}), sp.S.Zero
         terms, derivative = [], function
-        for n in range(self.order + 1):
-            where = Between(centre, centre + step) if n == self.order else centre
-            terms.append(derivative.xreplace({y: where}) * step**n / math.factorial(n))
-            derivative = derivative.diff(y) if n < self.order else derivative
-            if derivative.has(sp.Derivative, sp.Subs) or terms[-1].has(sp.zoo, sp.nan, sp.oo, -sp.oo):
+        for n in range(self.order):
+            coefficient = derivative.xreplace({y: centre})
+            derivative = derivative.diff(y)
+            if derivative.has(sp.Derivative, sp.Subs) or coefficient.has(sp.zoo, sp.nan, sp.oo, -sp.oo):
                 return None
+            terms.append(coefficient * step**n / math.factorial(n))
+        last = derivative.xreplace({y: Between(centre, Opaque(centre + step))})
+        terms.append(Opaque(last * Opaque(step) ** self.order) / math.factorial(self.order))
         terms = [term for term in terms if term != 0]
         if len(terms) < 2 or not self.is_negligible(terms[-1], terms[0]):
             return None
@@ -295,10 +311,10 @@ def _is_short(fraction: sp.Rational) -> bool:
 
 
 def with_point_put_in(expression: sp.Expr, point: Point) -> tuple[sp.Expr, Point]:
-    """The formula with the point's fractions in it, so that SymPy sees what is equal, and a point for the rest.
+    """The formula with the point's fractions in it, and a point for the symbols that are left.
 
-    That proves zeros such as sin(pi t) at t = 1, or f(a) - f(b) at a = b. A long fraction inside a function
-    becomes a symbol, one for each value, since SymPy could spend hours on its exact power.
+    SymPy then sees zeros such as sin(pi t) at t = 1, or f(a) - f(b) at a = b. A long fraction inside a
+    function becomes a symbol, one for each value, since SymPy could spend hours on its exact power.
     """
     evaluation = BallEvaluation(point, 64, 64, {})
     symbols: dict[sp.Rational, sp.Symbol] = {}
