@@ -34,7 +34,7 @@ from symreliab.states.rate_table import ONE, ZERO, times
 from symreliab.states.reward_chain import LONG_SPAN_ADVICE, SHORT_SPAN, SPAN_LIMIT, RewardChain
 from symreliab.states.solution import Solution
 from symreliab.states.transitions import STAYING
-from symreliab.symbolic.nodes.integrals import LaplaceTransform
+from symreliab.symbolic.nodes.integrals import LaplaceIntegral
 from symreliab.symbolic.nodes.inverse import InverseLaplace, RelativeInverseLaplace
 from symreliab.symbolic.nodes.sparse_chains import (
     UTMOST,
@@ -54,7 +54,7 @@ UNIFORMISATION_THRESHOLD = 90
 
 def _check_overlap_count(transforms: set[sp.Expr], inverting: bool) -> None:
     """Refuse too many integrals over a matrix exponential, before any is computed."""
-    nodes = set().union(*(transform.atoms(LaplaceTransform) for transform in transforms))
+    nodes = set().union(*(transform.atoms(LaplaceIntegral) for transform in transforms))
     count = sum(node.body.expressions[0].has(Occupancy) for node in nodes)
     limit = INVERTED_INTEGRAL_LIMIT if inverting else INTEGRAL_LIMIT
     if count > limit:

@@ -19,7 +19,7 @@ from symreliab.symbolic.core.floats import in_floats_of
 from symreliab.symbolic.core.inputs import assume_positive
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.formulas.algebra.rational_functions import TooLarge
-from symreliab.symbolic.nodes.equivalent import Equivalent
+from symreliab.symbolic.nodes.equivalent import EquivalentForms
 from symreliab.symbolic.nodes.sparse_chains import READABLE, UTMOST, Effort
 from symreliab.symbolic.precise.evaluation import Number
 
@@ -52,7 +52,7 @@ def _formula(solution: "Solution", effort: Effort) -> _Formula | None:
     return _Formula(formula, closed or is_abstract(solution))
 
 
-class Solution(Equivalent):
+class Solution(EquivalentForms):
     """A result of a state model: its description for ``Writer``, its computation, and its name."""
 
     @classmethod
@@ -66,7 +66,7 @@ class Solution(Equivalent):
         return bool(self.is_number and self.has(sp.Float))
 
     def opened(self, variables: Sequence[sp.Symbol] = ()) -> tuple[sp.Expr, sp.Expr]:
-        """The definition and the computation, as for any ``Equivalent``."""
+        """The definition and the computation, as for any ``EquivalentForms``."""
         found = _formula(self, READABLE)
         return found.expression if found else self.computation(), self.computation()
 

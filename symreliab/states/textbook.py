@@ -20,7 +20,7 @@ from symreliab.symbolic.formulas.algebra.rational_functions import TooLarge
 from symreliab.symbolic.formulas.inversion.rational import invert_rational, rational_parts
 from symreliab.symbolic.formulas.tidying import size
 from symreliab.symbolic.nodes.abstract_laws import as_moments
-from symreliab.symbolic.nodes.integrals import LaplaceTransform, Reduction, transform_of
+from symreliab.symbolic.nodes.integrals import LaplaceIntegral, Reduction, transform_of
 from symreliab.symbolic.nodes.inverse import InverseLaplace, inverse_of
 from symreliab.symbolic.nodes.spanned_chains import SpannedReward, SpannedTransient
 from symreliab.symbolic.nodes.sparse_chains import READABLE, ChainReward, ChainTransient, Effort
@@ -95,7 +95,7 @@ def _may_cancel(formula: sp.Expr) -> bool:
 def _shorter_sum(change: dict, *terms: sp.Expr) -> sp.Expr:
     """The sum with or without a substitution, whichever has fewer integrals."""
     changed = sp.Add(*(sp.expand_mul(term.xreplace(change)) for term in terms))
-    return min(sp.Add(*terms), changed, key=lambda total: total.count(LaplaceTransform))
+    return min(sp.Add(*terms), changed, key=lambda total: total.count(LaplaceIntegral))
 
 
 def with_rivals_summed(formula: sp.Expr) -> sp.Expr:
@@ -103,7 +103,7 @@ def with_rivals_summed(formula: sp.Expr) -> sp.Expr:
     x = sp.Dummy(positive=True)
     if not is_abstract(formula):
         return formula
-    for node in sp.ordered(formula.atoms(LaplaceTransform)):
+    for node in sp.ordered(formula.atoms(LaplaceIntegral)):
         s, function = node.operands[0], node.opened([x])[1]
         for ended in (part for part in sp.Mul.make_args(function) if isinstance(part, Unknown)):
             name, kind, *rest = ended.args

@@ -13,7 +13,7 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.sealed import sealed
-from symreliab.symbolic.nodes.equivalent import Equivalent, equivalent
+from symreliab.symbolic.nodes.equivalent import EquivalentForms, equivalent
 from symreliab.symbolic.nodes.integrals import Reduction, integral
 
 #: Over less than the age divided by this, a difference of cumulative hazards has lost too many digits.
@@ -105,7 +105,7 @@ class Equilibrium(Derived):
         x, survival, left = variable(), self.law._sf(t), self.law.mean_residual_life(t)
         tail = tabulated_integral(self.law._sf(x), x, t, sp.oo)
         # Where the mean residual life has a formula, that is faster than the integral of the tail.
-        if tail.has(Deferred) and not close(survival * left, thorough=False).has(Reduction, Equivalent):
+        if tail.has(Deferred) and not close(survival * left, thorough=False).has(Reduction, EquivalentForms):
             tail = equivalent(tail, sp.Piecewise((survival * left, sealed(survival) > UNDERFLOW), (0, True)))
         return tail / self.law.mean()
 

@@ -69,10 +69,6 @@ class EquivalentForms(Deferred):
         return self._shown() if result is self and len(self.body.expressions) > 2 else result
 
 
-#: SymPy's printers dispatch on a class's name, and would take a node of this name for their Boolean.
-Equivalent = EquivalentForms
-
-
 def equivalent(definition: sp.Expr, computation: sp.Expr, series: sp.Expr | None = None) -> sp.Expr:
     """A node that computes as ``computation``, closes as ``definition``, and prints as it or ``series``."""
     if definition == computation and series is None:

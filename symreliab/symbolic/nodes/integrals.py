@@ -497,10 +497,6 @@ class LaplaceIntegral(_Integral):
         return _searched_integral(function * sp.exp(-self.operands[0] * x), (x, 0, sp.oo), self)
 
 
-#: SymPy's printers dispatch on a class's name, and would take a node of this name for their own transform.
-LaplaceTransform = LaplaceIntegral
-
-
 def transform_of(function: sp.Expr, x: sp.Symbol, s: sp.Expr) -> sp.Expr:
     """The deferred Laplace transform, with impulses sifted out and constants in front."""
     function, impulses = split_impulses(sp.sympify(function, strict=True), x)
