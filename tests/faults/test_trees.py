@@ -145,10 +145,10 @@ def test_a_tree_against_its_markov_chain_and_simulation():
     assert_allclose(tree.frequency(times), chain.frequency(up, down, times), rtol=1e-10)
     assert float(tree.steady_frequency()) == approx(float(chain.steady_frequency(up, down)), rel=1e-12)
     assert tree.probability(np.inf) == approx(float(chain.steady_probability(down)), rel=1e-12)
-    twin = sr.simulate(tree, replications=2000, seed=1)
-    assert abs(twin.probability(3.0).z_score(tree.probability(3.0))) < 4
+    simulator = sr.simulate(tree, replications=2000, seed=1)
+    assert abs(simulator.probability(3.0).z_score(tree.probability(3.0))) < 4
     for name in ("steady_probability", "steady_frequency", "mean_up_time", "mean_down_time"):
-        assert abs(getattr(twin, name)(horizon=60).z_score(float(getattr(tree, name)()))) < 4
+        assert abs(getattr(simulator, name)(horizon=60).z_score(float(getattr(tree, name)()))) < 4
 
 
 def test_hundreds_of_events_in_any_order():

@@ -86,12 +86,15 @@ def test_an_ageing_channel():
     unit = sr.ProofTested(sr.Weibull(shape=2, scale=500), interval=100, offset=30)
     assert float(unit.steady_availability()) == approx(0.8986034578663609, rel=1e-12)
     assert float(unit.steady_unavailability()) == approx(1 - 0.8986034578663609, rel=1e-11)
-    twin = sr.simulate(unit, replications=5000, seed=2)
-    assert abs(twin.availability([20.0, 420.0, 1e3]).z_score(unit.availability([20.0, 420.0, 1e3]))).max() < 4
-    assert abs(twin.mean_availability(800.0).z_score(unit.mean_availability(800.0))) < 4
+    simulator = sr.simulate(unit, replications=5000, seed=2)
+    assert (
+        abs(simulator.availability([20.0, 420.0, 1e3]).z_score(unit.availability([20.0, 420.0, 1e3]))).max()
+        < 4
+    )
+    assert abs(simulator.mean_availability(800.0).z_score(unit.mean_availability(800.0))) < 4
     tree = sr.FaultTree(A & B, {A: unit, B: UNIT})
-    twin = sr.simulate(tree, replications=2000, seed=3)
-    assert abs(twin.steady_frequency(horizon=6000).z_score(float(tree.steady_frequency()))) < 4
+    simulator = sr.simulate(tree, replications=2000, seed=3)
+    assert abs(simulator.steady_frequency(horizon=6000).z_score(float(tree.steady_frequency()))) < 4
 
 
 def test_a_tiny_unavailability_with_ageing():

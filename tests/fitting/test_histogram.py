@@ -23,6 +23,7 @@ def test_agrees_with_a_general_solver(density):
     assert fitted.squared_error == pytest.approx(2 * best.cost, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_covariance_is_that_of_repeated_samples():
     chances = np.diff(stats.weibull_min(3, scale=4).cdf([*range(7), np.inf]))
     samples = np.random.default_rng(1).multinomial(500, chances, 250)

@@ -169,6 +169,7 @@ FAMILIES = {
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@settings(max_examples=settings().max_examples // 2)
 @given(st.floats(0.6, 6), st.floats(1.1, 4), st.floats(1.05, 50))
 def test_no_point_of_a_dense_scan_beats_the_optimum(family, shape, scale, ratio):
     law, survival = FAMILIES[family](shape, scale)

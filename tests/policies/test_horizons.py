@@ -45,15 +45,21 @@ def test_the_jumps_are_exact():
 @pytest.mark.parametrize("name", POLICIES)
 def test_a_policy_agrees_with_simulation_and_with_its_cost_rate(name):
     policy, horizons = POLICIES[name], [21.0, 70.0]
-    twin = sr.simulate(policy, replications=20_000, seed=1)
+    simulator = sr.simulate(policy, replications=20_000, seed=1)
     for method in ("expected_cost", "expected_failures", "expected_replacements"):
-        exact, simulated = (getattr(model, method)(30, horizons, initial_age=12) for model in (policy, twin))
+        exact, simulated = (
+            getattr(model, method)(30, horizons, initial_age=12) for model in (policy, simulator)
+        )
         assert abs(simulated.z_score(exact)).max() < 3.5
     assert 0.04 * policy.expected_cost(30, 1000.0) == approx(policy.cost_rate(30.0), rel=1e-9)
-    assert abs(twin.cost_rate(30).z_score(policy.cost_rate(30.0))) < 3.5
+    assert abs(simulator.cost_rate(30).z_score(policy.cost_rate(30.0))) < 3.5
 
 
-@pytest.mark.parametrize("law", [sr.LogLogistic(shape=5, scale=1), sr.Weibull(shape=0.4, scale=1)], ids=str)
+@pytest.mark.parametrize(
+    "law",
+    [sr.LogLogistic(shape=5, scale=1), pytest.param(sr.Weibull(shape=0.4, scale=1), marks=pytest.mark.slow)],
+    ids=str,
+)
 def test_without_a_plan_it_is_the_renewal_function(law):
     policy, times = sr.AgeReplacement(law, failure_cost=1, planned_cost=1), [3.0, 1e4]
     assert policy.expected_failures(np.inf, times) == approx(
@@ -109,7 +115,7 @@ def overhaul(factor, kind=1, planned_cost=7):
     return sr.ImperfectRepair(law, age_factor=factor, kind=kind, repair_cost=2, planned_cost=planned_cost)
 
 
-@pytest.mark.parametrize(("kind", "planned"), [(1, 7), (2, 1)])
+@pytest.mark.parametrize(("kind", "planned"), [(1, 7), pytest.param(2, 1, marks=pytest.mark.slow)])
 def test_the_best_overhaul_is_that_of_the_series(kind, planned):
     best = overhaul(0.5, kind, planned).optimum()
     times = float(best.at) * np.array([1 - 1e-4, 1, 1 + 1e-4])

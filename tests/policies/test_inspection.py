@@ -74,14 +74,16 @@ def test_no_nearby_plan_is_cheaper(law):
 
 
 def test_agrees_with_simulation():
-    def twin(model):
+    def simulator(model):
         return sr.simulate(model, replications=50_000, seed=1)
 
     for method in ("expected_cost", "expected_inspections", "expected_downtime"):
-        assert abs(getattr(twin(periodic()), method)(130).z_score(getattr(periodic(), method)(130.0))) < 3.5
+        assert (
+            abs(getattr(simulator(periodic()), method)(130).z_score(getattr(periodic(), method)(130.0))) < 3.5
+        )
     times, policy = [200.0, 300, 350], delay_time(sr.Gamma(shape=2.5, rate=0.2))
-    assert abs(twin(sequential()).expected_cost(times).z_score(sequential().expected_cost(times))) < 3.5
-    assert abs(twin(policy).cost_rate(15).z_score(policy.cost_rate(15.0))) < 3.5
+    assert abs(simulator(sequential()).expected_cost(times).z_score(sequential().expected_cost(times))) < 3.5
+    assert abs(simulator(policy).cost_rate(15).z_score(policy.cost_rate(15.0))) < 3.5
 
 
 def test_the_delay_time_model():

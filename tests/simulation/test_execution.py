@@ -86,8 +86,8 @@ def test_seeds():
     generator = np.random.default_rng(5)
     assert value(5) == value(generator) != value(generator)
     assert value(None) != value(None)
-    twin = sr.simulate(POLICY, replications=100)
-    assert twin.cost_rate(6).value == twin.cost_rate([5, 6]).value[1]
+    simulator = sr.simulate(POLICY, replications=100)
+    assert simulator.cost_rate(6).value == simulator.cost_rate([5, 6]).value[1]
 
 
 def test_intervals_cover_as_often_as_they_say():

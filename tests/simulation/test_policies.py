@@ -44,16 +44,18 @@ CASES = {
 
 @pytest.mark.parametrize(("policy", "decisions"), CASES.values(), ids=CASES)
 def test_cost_rate_and_its_components(policy, decisions):
-    twin = sr.simulate(policy, replications=20_000, seed=1)
-    total = twin.cost_rate(decisions)
+    simulator = sr.simulate(policy, replications=20_000, seed=1)
+    total = simulator.cost_rate(decisions)
     assert np.all(abs(total.z_score(policy.cost_rate(decisions))) < 4)
     assert np.all(total.standard_error < 0.03 * total.value)
-    simulated, exact = twin.cost_components(decisions[-1]), policy.cost_components(decisions[-1])
+    simulated, exact = simulator.cost_components(decisions[-1]), policy.cost_components(decisions[-1])
     assert list(simulated) == list(exact)
     assert all(abs(simulated[name].z_score(exact[name])) < 4 for name in exact)
 
 
-@pytest.mark.parametrize("name", ["age", "repairs", "discount", "faults"])
+@pytest.mark.parametrize(
+    "name", ["age", "repairs", pytest.param("discount", marks=pytest.mark.slow), "faults"]
+)
 def test_never_replacing_early(name):
     policy = CASES[name][0]
     assert abs(sr.simulate(policy, seed=2).cost_rate(sp.oo).z_score(policy.cost_rate(np.inf))) < 4
@@ -107,6 +109,6 @@ def test_refuses_a_bad_decision(name, decision, message):
 
 
 def test_refuses_an_infinite_cost():
-    twin = sr.simulate(sr.MinimalRepair(sr.Uniform(low=0, high=1), **REPAIRING))
+    simulator = sr.simulate(sr.MinimalRepair(sr.Uniform(low=0, high=1), **REPAIRING))
     with pytest.raises(sr.ModelError, match="infinite"):
-        twin.cost_rate(2)
+        simulator.cost_rate(2)

@@ -28,24 +28,24 @@ def agree(estimate, expected):
 @pytest.mark.parametrize("law", LAWS, ids=str)
 def test_continuous_process(law, first):
     process = sr.RenewalProcess(law, first=first)
-    twin = sr.simulate(process, replications=40_000, seed=1)
-    agree(twin.expected_count(TIMES), process.expected_count(TIMES))
-    agree(twin.average_age(TIMES), process.average_age(TIMES))
-    agree(twin.steady_rate(), process.steady_rate())
+    simulator = sr.simulate(process, replications=40_000, seed=1)
+    agree(simulator.expected_count(TIMES), process.expected_count(TIMES))
+    agree(simulator.average_age(TIMES), process.average_age(TIMES))
+    agree(simulator.steady_rate(), process.steady_rate())
     if not law._is_discrete():
-        agree(twin.steady_average_age(), process.steady_average_age())
+        agree(simulator.steady_average_age(), process.steady_average_age())
 
 
-@pytest.mark.parametrize("first", [None, FIRST])
+@pytest.mark.parametrize("first", [pytest.param(None, marks=pytest.mark.slow), FIRST])
 @pytest.mark.parametrize("law", LAWS, ids=str)
 def test_discrete_process(law, first):
     process = sr.DiscreteRenewalProcess(law, interval=1.5, first=first)
-    twin = sr.simulate(process, replications=40_000, seed=2)
+    simulator = sr.simulate(process, replications=40_000, seed=2)
     for name in ("rate", "expected_count", "average_age"):
-        agree(getattr(twin, name)(TIMES), getattr(process, name)(TIMES))
-    agree(twin.age_fractions(7.0), process.age_fractions(7.0))
-    agree(twin.steady_rate(), process.steady_rate())
-    agree(twin.steady_average_age(), process.steady_average_age())
+        agree(getattr(simulator, name)(TIMES), getattr(process, name)(TIMES))
+    agree(simulator.age_fractions(7.0), process.age_fractions(7.0))
+    agree(simulator.steady_rate(), process.steady_rate())
+    agree(simulator.steady_average_age(), process.steady_average_age())
 
 
 def test_rate_is_the_mean_over_its_window():
@@ -57,17 +57,17 @@ def test_rate_is_the_mean_over_its_window():
 
 def test_spread_of_the_count():
     process = sr.RenewalProcess(LAWS[0], first=FIRST)
-    twin = sr.simulate(process, seed=4)
-    agree(twin.count_variance([6.0, 25.0]), process.count_variance([6.0, 25.0]))
-    agree(twin.count_distribution(12)[1:4], process.count_distribution(12)[1:4])
+    simulator = sr.simulate(process, seed=4)
+    agree(simulator.count_variance([6.0, 25.0]), process.count_variance([6.0, 25.0]))
+    agree(simulator.count_distribution(12)[1:4], process.count_distribution(12)[1:4])
 
 
 @pytest.mark.parametrize("interval", [None, 0.1, 0.05])
 def test_rounding_does_not_hide_a_replacement(interval):
     law = sr.Deterministic(value=0.1)
     process = sr.DiscreteRenewalProcess(law, interval=interval) if interval else sr.RenewalProcess(law)
-    twin = sr.simulate(process, replications=2)
-    assert twin.expected_count([0.3, 0.2999, 1000.0]).value.tolist() == [3, 2, 10_000]
+    simulator = sr.simulate(process, replications=2)
+    assert simulator.expected_count([0.3, 0.2999, 1000.0]).value.tolist() == [3, 2, 10_000]
 
 
 def test_parts_that_never_fail_end_the_replacements():
@@ -92,12 +92,12 @@ def test_fleet():
         sr.Socket(sr.DiscreteRenewalProcess(LAWS[2], interval=2), cost=5),
     ]
     fleet = sr.Fleet(sockets, labor=7, batches={0: 2, 5: 3})
-    twin = sr.simulate(fleet, replications=10_000, seed=7)
+    simulator = sr.simulate(fleet, replications=10_000, seed=7)
     for socket in (None, 0, 1):
-        agree(twin.cumulative_cost(TIMES, socket=socket), fleet.cumulative_cost(TIMES, socket=socket))
-        agree(twin.steady_cost_rate(socket=socket), fleet.steady_cost_rate(socket=socket))
-    agree(twin.expected_count(20), fleet.expected_count(20.0))
-    covered, spares = np.cumsum(twin.count_distribution(20).value), fleet.spares(20, confidence=0.9)
+        agree(simulator.cumulative_cost(TIMES, socket=socket), fleet.cumulative_cost(TIMES, socket=socket))
+        agree(simulator.steady_cost_rate(socket=socket), fleet.steady_cost_rate(socket=socket))
+    agree(simulator.expected_count(20), fleet.expected_count(20.0))
+    covered, spares = np.cumsum(simulator.count_distribution(20).value), fleet.spares(20, confidence=0.9)
     assert covered[spares - 1] < 0.91 and covered[spares] > 0.89
     agree(sr.simulate(sockets[0], seed=8).cumulative_cost(9), sockets[0].cumulative_cost(9.0))
 
@@ -108,6 +108,6 @@ def test_fleet_larger_than_a_block():
 
 
 def test_heavy_tail_warns_of_its_standard_error():
-    twin = sr.simulate(sr.RenewalProcess(sr.Lomax(shape=1.5, scale=1)), replications=100, seed=1)
+    simulator = sr.simulate(sr.RenewalProcess(sr.Lomax(shape=1.5, scale=1)), replications=100, seed=1)
     with pytest.warns(sr.AccuracyWarning, match="moment 2"):
-        twin.steady_rate()
+        simulator.steady_rate()

@@ -85,10 +85,10 @@ def test_with_exponential_laws_it_is_the_markov_chain(build, first, second):
     ids=["cold pair", "restarts", "phases"],
 )
 def test_an_exact_overlap_agrees_with_simulation(model):
-    twin = sr.simulate(model, replications=4000, seed=1)
-    assert abs(twin.probability(2, [3.0, 20.0]).z_score(model.probability(2, [3.0, 20.0]))).max() < 4
-    assert abs(twin.mean_time_to(2).z_score(float(model.mean_time_to(2)))) < 4
-    assert abs(twin.steady_frequency(1, 0, horizon=80).z_score(float(model.steady_frequency(1, 0)))) < 4
+    simulator = sr.simulate(model, replications=4000, seed=1)
+    assert abs(simulator.probability(2, [3.0, 20.0]).z_score(model.probability(2, [3.0, 20.0]))).max() < 4
+    assert abs(simulator.mean_time_to(2).z_score(float(model.mean_time_to(2)))) < 4
+    assert abs(simulator.steady_frequency(1, 0, horizon=80).z_score(float(model.steady_frequency(1, 0)))) < 4
 
 
 @settings(max_examples=settings().max_examples // 2)
