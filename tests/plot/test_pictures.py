@@ -125,6 +125,7 @@ def test_states_are_grouped_and_the_range_reaches_a_slow_end():
     assert legend(ax) == ["working"] and 1e-4 < ax.lines[0].get_ydata()[-1] < 0.01
 
 
+@pytest.mark.slow
 def test_range_waits_for_a_state_behind_a_delay():
     late = sr.StateModel(
         initial=0, rates={(1, 2): 1}, activities=[sr.Activity(sr.Deterministic(value=50), {0: 1})]

@@ -74,6 +74,7 @@ def test_block_replacement():
     assert policy.saving(1.0954453839161085) == approx(1 - 1.640379104709112 * 3 / 8, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_block_interval_far_beyond_the_typical_life():
     # Nine parts in ten fail at once, and the others last about 100.
     law = sr.Mixture([(0.9, sr.Exponential(rate=1e3)), (0.1, weibull(200, 100))])
@@ -208,6 +209,7 @@ def test_symbolic_then_substituted_equals_numeric(kind, shape, ratio, age):
     assert float(formula.subs({k: shape, c: ratio, T: age})) == approx(number, rel=1e-10)
 
 
+@pytest.mark.slow
 def test_a_hazard_by_convolution_is_not_followed_into_underflow():
     pair = sr.standby(sr.Gamma(shape=0.2, rate=1e-9), sr.Gamma(shape=0.75, rate=1e-9))
     at, rate = best(sr.MinimalRepair(pair, repair_cost=5, planned_cost=1))

@@ -29,6 +29,7 @@ def test_agrees_with_a_plain_grid(horizon, start):
     assert AGE.expected_cost(20, float(horizon), initial_age=start) == approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 def test_every_road_to_an_endless_horizon():
     values = AGE.expected_cost(20, np.inf, initial_age=10), AGE.expected_cost(20, sp.oo, initial_age=10)
     assert [*map(float, values)] == approx([1.931509068] * 2, rel=1e-9)

@@ -101,6 +101,7 @@ def test_a_tiny_interval_keeps_the_digits_of_its_failures():
     assert failures == approx(1e-19 / 3, rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_cheap_inspections():
     assert sr.expansion(periodic(cost=c).optimum().at, c, terms=1) == sp.sqrt(2 * c * WEIBULL.mean())
     leading = sr.expansion(sequential(cost=c).optimum().value, c, terms=1)

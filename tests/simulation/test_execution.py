@@ -47,6 +47,7 @@ def test_threads_give_the_same_numbers(workers, monkeypatch):
         assert answers(pool) == answers(None)
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_numbers():
     with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as pool:
         assert answers(pool) == answers(None)

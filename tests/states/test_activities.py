@@ -177,6 +177,7 @@ def test_the_density_in_elapsed_time_integrates_to_the_probability(standby, law)
         assert total == pytest.approx(float(model.steady_probability(state)), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_result_with_integrals_has_digits_and_derivatives(standby):
     result = standby(sr.Weibull(shape=3, scale=2), lam).steady_probability(2)
 

@@ -163,6 +163,7 @@ def test_a_mean_past_the_range_of_float64_warns(birth_death):
         birth_death(2000, 0.5, 1.0).mean_time_to(1999)
 
 
+@pytest.mark.slow
 def test_many_distinct_numbers():
     # The M/M/infinity queue is Poisson at every time.
     rates = {(n, n + 1): 3.0 for n in range(2000)} | {(n, n - 1): n for n in range(1, 2001)}

@@ -1,6 +1,7 @@
 """Identities on random small diagrams."""
 
 import numpy as np
+import pytest
 import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -55,6 +56,7 @@ def test_probabilities_sum_to_one(diagram, law):
 
 
 @given(diagrams(), st.integers(2, 3), RATES)
+@pytest.mark.slow
 def test_an_erlang_activity_equals_its_phases(diagram, phases, speed):
     activity = sr.Activity(sr.Gamma(shape=phases, rate=speed), diagram[1])
     model, chain = (
