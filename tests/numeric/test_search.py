@@ -54,6 +54,12 @@ def test_an_equation_without_a_root_is_refused():
         least_root(lambda x: (1 + x * x, 1e-15), 300, 1, 0.0, np.inf, ())
 
 
+@pytest.mark.parametrize("scale", [0.0, np.inf, np.nan])
+def test_a_last_crossing_without_a_scale_is_refused(scale):
+    with pytest.raises(ModelError, match="scale of time"):
+        last_crossing(lambda x: 1 - x, scale, ())
+
+
 def test_the_mode_of_a_gamma_density():
     mode = highest_point(
         lambda x, k: x ** (k - 1) * np.exp(-x),

@@ -138,6 +138,8 @@ def last_exceedance(function: Function, scale: float) -> float:
 
     Ranges that grow fourfold are scanned in turn, until the function is nowhere positive in one of them.
     """
+    if not 0 < scale < np.inf:
+        raise ModelError(f"a settling time needs a positive, finite scale of time, got {scale}")
     start = 0.0
     bracket = None
     for end in scale * 4.0 ** np.arange(2, 40):
