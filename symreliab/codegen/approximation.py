@@ -19,6 +19,7 @@ from symreliab.symbolic.nodes.approximations import Approximation
 
 #: The least tolerance for a closed form, and for what a kernel computes.
 FINEST, FINEST_DEFERRED = 1e-14, 1e-11
+#: A periodic formula with more periods than this in its range gets no edges at its kinks.
 MOST_CUTS = 2000
 
 
@@ -97,19 +98,22 @@ def approximate(
     expression, symbols = as_expression(expr, "expr"), arguments_of(list(ranges))
     box = [_range(symbol, ends) for symbol, ends in zip(symbols, ranges.values(), strict=True)]
     plain = without_indexed(expression)[0]
-    if missing := plain.free_symbols - set(symbols):
+    missing = plain.free_symbols - set(symbols)
+    if missing:
         raise ModelError(f"expr depends on {', '.join(sorted(map(str, missing)))}, which ranges lacks")
-    least = FINEST_DEFERRED if (plain := prepare(plain)).has(Deferred) else FINEST
+    plain = prepare(plain)
+    least = FINEST_DEFERRED if plain.has(Deferred) else FINEST
     relative = _tolerance(tolerance, "tolerance", least, 1, ", to which this expression can be computed,")
     absolute = _tolerance(absolute_tolerance, "absolute_tolerance", 0, math.inf)
     evaluator = lambdify(list(symbols), expression)
 
     def function(*points: Array) -> Array:
         with collect_errors() as errors:
-            values = evaluator(*points)
+            values = np.asarray(evaluator(*points))
         if np.iscomplexobj(values):
             raise ModelError(f"expr must be real to be approximated, got {str(expression)[:80]}")
-        if (worst := max(errors, default=0.0)) > relative / 2:
+        worst = max(errors, default=0.0)
+        if worst > relative / 2:
             raise ModelError(
                 f"cannot reach a tolerance of {relative:g}: expr is only good to {worst:.0e} here"
             )

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -18,6 +17,8 @@ from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.inputs import as_expression
 
 PRECISE_DIGITS = 17
+#: The default numbers of points: for closed forms, for kernels, and for nodes in high precision.
+CLOSED_SAMPLES, KERNEL_SAMPLES, PRECISE_NODE_SAMPLES = 200, 30, 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,11 +60,13 @@ class FormulaCheck:
         )
 
 
-def _range_of(symbol: sp.Symbol, given: Any) -> tuple[float, float]:
+def _range_of(symbol: sp.Symbol, given: object) -> tuple[float, float]:
     if given is None:
         low, high = (1.0, 12.0) if symbol.is_integer else (0.1, 10.0)
-        either = symbol.is_real and symbol.is_nonnegative is None
-        return (-high, -low) if symbol.is_nonpositive else (-high, high) if either else (low, high)
+        if symbol.is_nonpositive:
+            return -high, -low
+        has_either_sign = symbol.is_real and symbol.is_nonnegative is None
+        return (-high if has_either_sign else low), high
     try:
         ends = given if isinstance(given, (tuple, list)) else (given, given)
         low, high = (float(as_expression(end, "an end")) for end in ends)
@@ -88,14 +91,16 @@ def _sampled(symbol: sp.Symbol, low: float, high: float, count: int, generator: 
     return (low + (high - low) * shares).tolist()
 
 
-def _value(function: Callable, point: Sequence[float], trusted: bool) -> Any:
+def _value(function: Callable, point: Sequence[float], trusted: bool) -> complex:
     """The value, or NaN if there is none or, where it must be ``trusted``, if it comes with a warning."""
     try:
         with collect_errors() as errors:
             value = complex(function(*point))
     except ModelError:
         return math.nan
-    return math.nan if errors and trusted else value if value.imag else value.real
+    if errors and trusted:
+        return math.nan
+    return value if value.imag else value.real
 
 
 def _relative_error(value: complex, expected: complex) -> float:
@@ -105,6 +110,28 @@ def _relative_error(value: complex, expected: complex) -> float:
         return math.inf
     # Next to underflow, float64 has no digits to compare.
     return abs(value - expected) / max(abs(expected) or abs(value), 1e-290)
+
+
+def _default_samples(has_nodes: bool, has_reference: bool) -> int:
+    if not has_nodes:
+        return CLOSED_SAMPLES
+    return KERNEL_SAMPLES if has_reference else PRECISE_NODE_SAMPLES
+
+
+def _check_options(
+    symbols: list[sp.Symbol], ranges: object, samples: object, seed: object, tolerance: object
+) -> None:
+    names = [symbol.name for symbol in symbols]
+    if len(names) > len(set(names)):
+        repeated = max(names, key=names.count)
+        raise ModelError(f"there are two symbols named {repeated}, with different assumptions; use one")
+    if not isinstance(ranges, Mapping) or not set(ranges) <= set(symbols):
+        raise ModelError(f"ranges must be a dict whose keys are among the symbols {symbols}, got {ranges!r}")
+    for name, number, least in (("samples", samples, 1), ("seed", seed, 0)):
+        if isinstance(number, bool) or not isinstance(number, (int, np.integer)) or number < least:
+            raise ModelError(f"{name} must be a whole number, at least {least}, got {number!r}")
+    if not isinstance(tolerance, Real) or not float(tolerance) >= 0:
+        raise ModelError(f"tolerance must be a number, at least zero, got {tolerance!r}")
 
 
 def check_formula(
@@ -148,36 +175,33 @@ def check_formula(
     formula = as_expression(formula, "formula")
     truth = formula if reference is None else as_expression(reference, "reference")
     symbols = list(sp.ordered(formula.free_symbols | truth.free_symbols))
-    if len(names := [symbol.name for symbol in symbols]) > len(set(names)):
-        twin = max(names, key=names.count)
-        raise ModelError(f"there are two symbols named {twin}, with different assumptions; use one")
     ranges = {} if ranges is None else ranges
-    if not isinstance(ranges, Mapping) or not set(ranges) <= set(symbols):
-        raise ModelError(f"ranges must be a dict whose keys are among the symbols {symbols}, got {ranges!r}")
-    deferred = [prepare(part).has(Deferred) for part in (formula, truth)]
+    formula_has_nodes, truth_has_nodes = (prepare(part).has(Deferred) for part in (formula, truth))
     if samples is None:
-        samples = 200 if not any(deferred) else 5 if reference is None else 30
-    for name, number, least in (("samples", samples, 1), ("seed", seed, 0)):
-        if isinstance(number, bool) or not isinstance(number, (int, np.integer)) or number < least:
-            raise ModelError(f"{name} must be a whole number, at least {least}, got {number!r}")
-    if not isinstance(tolerance, Real) or not tolerance >= 0:  # type: ignore[operator]
-        raise ModelError(f"tolerance must be a number, at least zero, got {tolerance!r}")
+        samples = _default_samples(formula_has_nodes or truth_has_nodes, reference is not None)
+    _check_options(symbols, ranges, samples, seed, tolerance)
 
     generator = np.random.default_rng(seed)
     columns = [_sampled(x, *_range_of(x, ranges.get(x)), samples, generator) for x in symbols]
     points = list(dict.fromkeys(zip(*columns, strict=True))) or [()]
-    tested = lambdify(symbols, formula, digits=None if reference is None or deferred[0] else PRECISE_DIGITS)
+    tested = lambdify(
+        symbols, formula, digits=None if reference is None or formula_has_nodes else PRECISE_DIGITS
+    )
     expected = lambdify(
-        symbols, truth, digits=PRECISE_DIGITS if reference is None or not deferred[1] else None
+        symbols, truth, digits=PRECISE_DIGITS if reference is None or not truth_has_nodes else None
     )
     found = []
     for point in points:
-        if not cmath.isnan(target := _value(expected, point, True)):
-            value = _value(tested, point, False)
-            if reference is not None or not (isinstance(target, complex) and cmath.isnan(value)):
-                found.append((_relative_error(value, target), point, value, target))
+        target = _value(expected, point, trusted=True)
+        if cmath.isnan(target):
+            continue
+        value = _value(tested, point, trusted=False)
+        # A compiled formula rightly refuses a point at which its own value is complex.
+        if reference is not None or not (isinstance(target, complex) and cmath.isnan(value)):
+            found.append((_relative_error(value, target), point, value, target))
     if not found:
         raise ModelError("the reference has no trustworthy value at any sampled point; give other ranges")
     error, point, value, target = max(found, key=lambda row: row[0])
     worst = dict(zip(symbols, point, strict=True))
-    return FormulaCheck(error <= tolerance, error, worst, value, target, len(found), len(points) - len(found))
+    skipped = len(points) - len(found)
+    return FormulaCheck(error <= tolerance, error, worst, value, target, len(found), skipped)  # type: ignore[arg-type]

@@ -10,9 +10,9 @@ from math import factorial
 
 import numpy as np
 import sympy as sp
-from mpmath.libmp import NoConvergence
 
 from symreliab.numeric.errors import ModelError
+from symreliab.numeric.polynomials import gauss_rule
 from symreliab.symbolic.precise.complements import AT_LARGE_ARGUMENT, NEAR_BRANCH_POINT
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_roughly
 
@@ -22,6 +22,13 @@ TERM_LIMIT = 80
 #: How many nodes of expressions one end may evaluate. Nested remainders grow exponentially.
 WORK_LIMIT = 20_000
 PROBE_BITS = 420
+#: A sum counts as cancelling if it is smaller than its largest term by this factor.
+CANCELLING_LOSS = 10**7
+#: A constant counts as zero if it is smaller than its largest term by this factor. Only the rounding of the
+#: package's own long floats leaves so little.
+VANISHING_LOSS = 10**100
+#: The nodes of the Gauss rule for a Taylor remainder. The step is short wherever the rule is used.
+REMAINDER_NODES = 8
 ONE = sp.S.One
 
 
@@ -43,6 +50,7 @@ class Step(sp.Function):
     is_commutative = True
 
     def precise(self, d: Number, *choices: Number) -> Number:
+        """The value at a probe, which only guides the expansion."""
         if choices:
             reach, near, far = choices
             return near if abs(d) < reach else far
@@ -54,6 +62,7 @@ def sample_values(symbols: Iterable[sp.Symbol]) -> dict[sp.Basic, Number]:
     """Ordinary values for parameters, with no relation among them."""
     mp, values = context(), {}
     for n, symbol in enumerate(sp.ordered(symbols)):
+        # Steps of the golden ratio never repeat.
         value = mp.mpf(2 + n % 3) if symbol.is_integer else mp.mpf(0.55 + (0.618034 * (n + 1)) % 1 * 0.4)
         values[symbol] = -value if symbol.is_nonpositive else value
     return values
@@ -61,8 +70,8 @@ def sample_values(symbols: Iterable[sp.Symbol]) -> dict[sp.Basic, Number]:
 
 @cache
 def _gauss_rule() -> list[tuple[sp.Float, sp.Float]]:
-    nodes, weights = np.polynomial.legendre.leggauss(8)
-    return [(sp.Float((x + 1) / 2), sp.Float(w / 2)) for x, w in zip(nodes, weights, strict=True)]
+    nodes, weights, _ = gauss_rule(REMAINDER_NODES)
+    return [(sp.Float(x), sp.Float(w)) for x, w in zip(nodes, weights, strict=True)]
 
 
 @lru_cache(maxsize=4096)
@@ -72,6 +81,7 @@ def tree_size(expression: sp.Basic) -> int:
 
 
 def _merged(*sums: Terms) -> Terms:
+    """The sum of several sums."""
     result: Terms = {}
     for terms in sums:
         for product, coefficient in terms.items():
@@ -81,7 +91,16 @@ def _merged(*sums: Terms) -> Terms:
     return {product: coefficient for product, coefficient in result.items() if coefficient != 0}
 
 
-#: With a huge order, mpmath would sum these for hours.
+def _has_nested_exponential(whole: sp.Expr, x: sp.Symbol) -> bool:
+    for function in whole.atoms(sp.exp):
+        exponent = function.args[0]
+        is_exponential = exponent.has(sp.exp) or any(power.exp.has(x) for power in exponent.atoms(sp.Pow))
+        if is_exponential and exponent.has(x) and not exponent.has(sp.log):
+            return True
+    return False
+
+
+#: With a huge order, these would be summed for hours.
 _BY_SERIES = (sp.hyper, sp.betainc, sp.betainc_regularized, sp.besseli, sp.besselk, sp.besselj, sp.lerchphi)
 
 
@@ -96,26 +115,27 @@ class End:
             raise Unexpandable
         self.x, self.order, self.work = x, order, 0
         #: Whether a sum that was written still cancels.
-        self.lossy = False
-        # Nested exponentials outrun even mpmath's exponents.
-        steep = any(
-            part.has(x) and (inner.has(sp.exp) or any(power.exp.has(x) for power in inner.atoms(sp.Pow)))
-            for part in whole.atoms(sp.exp)
-            for inner in part.args
-            if not inner.has(sp.log)
-        )
+        self.still_cancels = False
         self.sample = sample_values(whole.free_symbols - {x})
         self.known: dict[object, Number] = {}
-        self.probes = [self._probe(whole, 1e40 if far else 1e-40, steep)]
+        self.probes = [self._probe(whole, 1e40 if far else 1e-40)]
         self.probes.append(context().sqrt(self.probes[0]))
 
-    def _probe(self, whole: sp.Expr, point: float, steep: bool) -> Number:
+    def _probe(self, whole: sp.Expr, point: float) -> Number:
+        """The point, or one much nearer to 1 if nested exponentials would have no value there."""
         mp = context()
         self.probes = [mp.mpf(point)]
-        exponents = [part.args[0] for part in whole.atoms(sp.exp)] if steep else []
-        outruns = any(not abs(self.value(exponent)) < 1e100 for exponent in exponents)
+        if not _has_nested_exponential(whole, self.x):
+            return mp.mpf(point)
+        is_in_range = all(abs(self.value(part.args[0])) < 1e100 for part in whole.atoms(sp.exp))
         self.known.clear()
-        return mp.mpf(point) ** 0.05 if outruns else mp.mpf(point)
+        return mp.mpf(point) if is_in_range else mp.mpf(point) ** 0.05
+
+    def largest(self, terms: Terms) -> sp.Expr:
+        """The product that is largest at this end."""
+        if not terms:
+            raise Unexpandable
+        return max(sp.ordered(terms), key=lambda product: abs(self.value(product)))
 
     def value(self, expression: sp.Expr, probe: int = 0) -> Number:
         """The value at a probe; the first is the one nearer to the end."""
@@ -126,7 +146,7 @@ class End:
             try:
                 with context().workprec(PROBE_BITS):
                     found = evaluate_roughly(expression, {**self.sample, self.x: self.probes[probe]})
-            except (ArithmeticError, ValueError, TypeError, ModelError, NoConvergence):
+            except ModelError:
                 raise Unexpandable from None
             if context().isnan(found):
                 raise Unexpandable
@@ -136,44 +156,49 @@ class End:
     def cancels(self, terms: Iterable[sp.Expr]) -> bool:
         """Whether a sum is far smaller here than its terms."""
         values = [self.value(term) for term in terms]
-        return bool(abs(context().fsum(values)) < max(map(abs, values), default=0) / 10**7)
+        return bool(abs(context().fsum(values)) < max(map(abs, values), default=0) / CANCELLING_LOSS)
 
     def _trend(self, product: sp.Expr) -> int:
         """1 if it grows without bound, -1 if it vanishes, else 0."""
         near, before = abs(self.value(product)), abs(self.value(product, 1))
-        return -1 if near < 0.7 * before or not near else int(near > 1.4 * before or near == np.inf)
+        # From one probe to the other, even a logarithm changes by a factor of two.
+        if near < 0.7 * before or not near:
+            return -1
+        return int(near > 1.4 * before or near == np.inf)
 
     def _vanishes(self, constant: sp.Expr) -> bool:
         values = [self.value(term) for term in sp.Add.make_args(constant)]
         with context().workprec(PROBE_BITS):
-            return bool(abs(context().fsum(values)) <= max(map(abs, values)) / 10**100)
+            return bool(abs(context().fsum(values)) <= max(map(abs, values)) / VANISHING_LOSS)
 
     def joined(self, terms: Terms) -> sp.Expr:
-        """The terms as one sum, which ``lossy`` notes if it cancels."""
+        """The terms as one sum, which ``still_cancels`` notes if it cancels."""
         parts = [coefficient * product for product, coefficient in terms.items()]
-        self.lossy |= len(parts) > 1 and self.cancels(parts)
+        self.still_cancels |= len(parts) > 1 and self.cancels(parts)
         return sp.Add(*parts)
 
     def _single(self, product: sp.Expr) -> Terms:
+        """One product as a sum of one term."""
         coefficient, rest = product.as_independent(self.x, as_Add=False)
         # Exponents that cancel must do so here, and not in float64 at a large x.
-        if len(growing := [part for part in sp.Mul.make_args(rest) if isinstance(part, sp.exp)]) > 1:
+        growing = [part for part in sp.Mul.make_args(rest) if isinstance(part, sp.exp)]
+        if len(growing) > 1:
             exponents = [term for part in growing for term in sp.Add.make_args(sp.expand_mul(part.exp))]
-            if len(left := sp.Add.make_args(sp.Add(*exponents))) < len(exponents):
+            left = sp.Add.make_args(sp.Add(*exponents))
+            if len(left) < len(exponents):
                 rest = sp.Mul(*(part for part in rest.args if part not in growing), *map(sp.exp, left))
         return {rest: coefficient} if product != 0 else {}
 
     def _times(self, first: Terms, second: Terms) -> Terms:
         if len(first) * len(second) > 4 * TERM_LIMIT:
             raise Unexpandable
-        return _merged(
-            *(
-                {product: a * b * factor}
-                for left, a in first.items()
-                for right, b in second.items()
-                for product, factor in self._single(left * right).items()
-            )
-        )
+        products = []
+        for left, a in first.items():
+            for right, b in second.items():
+                products += [
+                    {product: a * b * factor} for product, factor in self._single(left * right).items()
+                ]
+        return _merged(*products)
 
     def terms(self, expression: sp.Expr) -> Terms:
         """The expression as a sum in which a constant term is the limit."""
@@ -220,9 +245,7 @@ class End:
 
     def _factored(self, terms: Terms) -> tuple[sp.Expr, sp.Expr, Terms]:
         """c, m and a small d such that the sum is c m (1 + d), with c positive; or else m is the sum."""
-        if not terms:
-            raise Unexpandable
-        leader = max(sp.ordered(terms), key=lambda product: abs(self.value(product)))
+        leader = self.largest(terms)
         size, rest = terms[leader], {key: value for key, value in terms.items() if key != leader}
         d = self._times(rest, self._single(1 / (size * leader)))
         if not self.value(leader) or any(self._trend(key) >= 0 for key in d):
@@ -230,7 +253,10 @@ class End:
         return (-size, -leader, d) if leader != 1 and self.value(size).real < 0 else (size, leader, d)
 
     def _change(self, function: sp.Expr, y: sp.Symbol, level: sp.Expr, small: Terms, reach: sp.Expr) -> Terms:
-        """f(level + d) - f(level): its first Taylor terms, and their remainder as an integral."""
+        """f(level + d) - f(level): its first Taylor terms, and their remainder as an integral.
+
+        The remainder is taken by a Gauss rule while d is within ``reach``, and as a plain difference beyond.
+        """
         if not small:
             return {}
         d, order = self.joined(small), self.order
@@ -244,7 +270,8 @@ class End:
             coefficient = slope.xreplace({y: level}) / factorial(n)
             result = _merged(result, self._times(power, self._single(coefficient)))
             polynomial += coefficient * d**n
-        if (slope := slope.diff(y)).has(sp.Derivative):
+        slope = slope.diff(y)
+        if slope.has(sp.Derivative):
             raise Unexpandable
         mean = sp.Add(
             *(w * (1 - u) ** (order - 1) * slope.xreplace({y: level + u * d}) for u, w in _gauss_rule())
@@ -276,6 +303,7 @@ class End:
         )
 
     def _function(self, call: sp.Function) -> Terms:
+        """Any other function, of which only the last argument may hold the variable."""
         *fixed, argument = call.args
         if any(part.has(self.x) for part in fixed):
             return {call: ONE}
@@ -287,13 +315,15 @@ class End:
             form = rule(1 if self.value(whole).real > 0 else -1, *call.args) if rule else None
             return {call.func(*fixed, whole, evaluate=False): ONE} if form is None else self.terms(form)
         whole_level = next((n for n in (0, 1) if self._vanishes(level - n)), None)
-        if (rule := NEAR_BRANCH_POINT.get((type(call), whole_level))) and small:
-            return _merged(*map(self._single, sp.Add.make_args(rule(*fixed, self.joined(small)))))
+        near_rule = NEAR_BRANCH_POINT.get((type(call), whole_level))
+        if near_rule and small:
+            return _merged(*map(self._single, sp.Add.make_args(near_rule(*fixed, self.joined(small)))))
         if whole_level == 0 and (fixed or (self.order == 1 and call.func(0) == 0)):
             return self._single(call.func(*fixed, self.joined(small)))
         y = sp.Dummy(real=True)
         function = call.func(*fixed, y)
-        if (start := function.xreplace({y: level})).has(sp.zoo, sp.oo, sp.nan):
+        start = function.xreplace({y: level})
+        if start.has(sp.zoo, sp.oo, sp.nan):
             return self._single(call.func(*fixed, self.joined(terms)))
         reach = (sp.Min(1, abs(level), evaluate=False) if level != 0 else ONE) / 5
         return _merged(self._single(start), self._change(function, y, level, small, reach))

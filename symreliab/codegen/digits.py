@@ -106,8 +106,8 @@ def enclosure(expr: sp.Expr | float, *, digits: int = 15) -> tuple[sp.Rational, 
         if not value.imag.contains(0):
             raise ModelError(f"only a real number can be enclosed, but {number} is complex")
         value = value.real
-    if accurate_bits(value) < bits - 4:
-        warn_if_inaccurate(f"the enclosure {value.str(3, more=True)}", found.relative_error, 0.0)
-    return _as_rational(at_precision(bits + 20, value.lower), number), _as_rational(
-        at_precision(bits + 20, value.upper), number
-    )
+    ball = as_ball(value)
+    if accurate_bits(ball) < bits - 4:
+        warn_if_inaccurate(f"the enclosure {ball.str(3, more=True)}", found.relative_error, 0.0)
+    low, high = (at_precision(bits + 20, end) for end in (ball.lower, ball.upper))
+    return _as_rational(low, number), _as_rational(high, number)

@@ -5,7 +5,7 @@ import keyword
 import logging
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 import mpmath
 import numpy as np
@@ -162,6 +162,10 @@ class Evaluator:
         }
         return signature.bind(*values, **{aliases.get(key, key): named[key] for key in named}).args
 
+    @overload
+    def __call__(self, *values: float, **named: float) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def __call__(self, *values: object, **named: object) -> Array: ...
     def __call__(self, *values: object, **named: object) -> Result:
         if named or len(values) != len(self.arguments):
             values = self._in_order(values, named)

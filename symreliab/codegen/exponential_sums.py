@@ -1,4 +1,14 @@
-"""Sums of exponentials in Newton's form, where what cancels in time has cancelled in the weights."""
+"""Sums of exponentials in Newton's form, where what cancels in time has cancelled in the weights.
+
+A sum of terms c t**n exp(r t) is written as a sum of weights times the divided differences of exp(r t) over
+the first one, two, ... rates. Those differences are positive for real rates, and stay accurate when rates are
+close or the time is short.
+
+References
+----------
+A. McCurdy, K. C. Ng and B. N. Parlett, "Accurate computation of divided differences of the exponential
+function", Mathematics of Computation 43 (1984), 501-528.
+"""
 
 from collections.abc import Iterator
 
@@ -10,12 +20,14 @@ from symreliab.symbolic.core.floats import WIDE_BITS
 from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, to_sympy
 
-MODE_LIMIT = 24
+#: The most rates, counted with their repeats, and the most terms of a product that is multiplied out.
+MODE_LIMIT, TERM_LIMIT = 24, 300
 #: For each rate r, the coefficient of each power of time in front of exp(r t).
 Modes = dict[sp.Expr, dict[int, sp.Expr]]
 
 
 def _over_roots(total: sp.RootSum) -> sp.Expr:
+    """A sum over the roots of a polynomial, written out if the coefficients are numbers."""
     if total.poly.as_expr().free_symbols - {total.poly.gen}:
         return total
     mp = context()
@@ -32,8 +44,8 @@ def _products(expression: sp.Expr, t: sp.Symbol) -> list[tuple[sp.Expr, int, sp.
     base, power = expression.as_base_exp()
     if base == t and power.is_Integer:
         return [(sp.S.One, int(power), sp.S.Zero)]
-    if isinstance(expression, sp.exp) and not (rate := power.diff(t)).has(t):
-        return [(sp.exp(power.xreplace({t: sp.S.Zero})), 0, sp.expand_mul(rate))]
+    if isinstance(expression, sp.exp) and not power.diff(t).has(t):
+        return [(sp.exp(power.xreplace({t: sp.S.Zero})), 0, sp.expand_mul(power.diff(t)))]
     if isinstance(expression, (sp.sin, sp.cos, sp.sinh, sp.cosh)):
         return _products(expression.rewrite(sp.exp), t)
     if expression.is_Add:
@@ -43,7 +55,7 @@ def _products(expression: sp.Expr, t: sp.Symbol) -> list[tuple[sp.Expr, int, sp.
     terms = [(sp.S.One, 0, sp.S.Zero)]
     for factor in expression.args if expression.is_Mul else [base] * int(power):
         terms = [(a * b, m + n, r + s) for b, n, s in _products(factor, t) for a, m, r in terms]
-        if len(terms) > 300:
+        if len(terms) > TERM_LIMIT:
             raise ValueError
     return terms
 
@@ -85,8 +97,8 @@ def newton_form(total: sp.Expr, t: sp.Symbol) -> sp.Expr | None:
             values = [evaluate_precisely(part, sample) for part in parts]
             if abs(mp.fsum(values)) <= noise * max(map(abs, values), default=0):
                 weights.append(sp.S.Zero)
-            elif (weight := sp.Add(*parts)).free_symbols:
-                weights.append(lowest_terms(weight))
+            elif sp.Add(*parts).free_symbols:
+                weights.append(lowest_terms(sp.Add(*parts)))
             else:
                 weights.append(to_sympy(mp.fsum(values), 53))
     return Call("exponential_sum", t, *map(rewrite, (*rates, *weights))) * t**lowest

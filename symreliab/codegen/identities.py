@@ -25,7 +25,8 @@ def _without_alternation(product: sp.Expr) -> sp.Expr:
     """(-1)**j binomial(n, j) as a smooth function of j, so that the rest of its series can be integrated."""
     for choice in (part for part in product.args if isinstance(part, sp.binomial)):
         n, j = choice.args
-        if j.is_integer and (sign := (-1) ** j) in product.args and (n + 1).is_positive:
+        sign = (-1) ** j
+        if j.is_integer and sign in product.args and (n + 1).is_positive:
             smooth = -sp.sin(sp.pi * n) / sp.pi * sp.beta(n + 1, j - n)
             late = (j > n + 20) & sp.Ne(n, sp.floor(n))
             return product / (sign * choice) * sp.Piecewise((smooth, late), (sp.binomial(j - n - 1, j), True))
@@ -46,20 +47,21 @@ def in_basic_functions(expression: sp.Basic) -> sp.Basic:
     )
 
 
+def _feels_underflow(function: sp.Expr) -> bool:
+    """Whether an incomplete gamma function may have a tiny shape, and a high power as its argument."""
+    shape, x = function.args
+    may_be_tiny = shape.is_positive and not (shape - sp.Rational(1, 16)).is_nonnegative
+    if not (may_be_tiny and x.is_nonnegative) or function.has(sp.Piecewise, Deferred):
+        return False
+    return any(not power.exp.is_Number or abs(power.exp) > 2 for power in x.atoms(sp.Pow))
+
+
 def past_underflow(expression: sp.Basic) -> sp.Basic:
     """The expression with a branch for where a power inside an incomplete gamma function underflows.
 
     For a shape of 1/50, that function still differs from its value at zero in the seventh digit.
     """
-    functions = [
-        function
-        for function in sp.ordered(expression.atoms(sp.uppergamma, sp.lowergamma))
-        if function.args[0].is_positive
-        and not (function.args[0] - sp.Rational(1, 16)).is_nonnegative
-        and function.args[1].is_nonnegative
-        and not function.has(sp.Piecewise, Deferred)
-        and any(not power.exp.is_Number or abs(power.exp) > 2 for power in function.args[1].atoms(sp.Pow))
-    ]
+    functions = list(filter(_feels_underflow, sp.ordered(expression.atoms(sp.uppergamma, sp.lowergamma))))
     if not isinstance(expression, sp.Expr) or not functions:
         return expression
     x, leading = functions[0].args[1], {}

@@ -17,6 +17,7 @@ from flint import acb, arb
 
 from symreliab.numeric.arrays import Array, Numbers, flatten, parameter_sets, take
 from symreliab.numeric.errors import WARNING_LEVEL, warn_if_inaccurate
+from symreliab.numeric.polynomials import chebyshev_interpolant, chebyshev_values
 from symreliab.symbolic.core.budget import spend_precise_points
 from symreliab.symbolic.precise.ball_functions import Value, as_ball
 from symreliab.symbolic.precise.balls import at_precision, from_mpmath
@@ -35,8 +36,6 @@ WIDEST_PIECE, NARROWEST_PIECE = 8.0, 2.0**-7
 #: A piece whose values are all below this is zero, as float64 has hardly any digits there.
 NEGLIGIBLE = 1e-305
 
-_NODES = np.cos(np.pi * np.arange(NODE_COUNT) / (NODE_COUNT - 1))
-
 
 class Table:
     """A real function of one variable, interpolated piece by piece as its values are asked for."""
@@ -47,7 +46,8 @@ class Table:
         self.pieces: dict[tuple[float, float, float], tuple[float, Array] | None] = {}
 
     def _fit(self, side: float, start: float, width: float) -> tuple[float, Array] | None:
-        points = side * 2.0**start * 2.0 ** (width * (_NODES + 1) / 2)
+        interpolant = chebyshev_interpolant(NODE_COUNT)
+        points = side * 2.0**start * 2.0 ** (width * (interpolant.nodes + 1) / 2)
         values = np.zeros(NODE_COUNT, complex)
         for position, point in enumerate(points):
             values[position] = self.function(float(point))
@@ -58,7 +58,7 @@ class Table:
         sign = np.sign(values[0].real)
         if not np.all(sign * values.real >= NEGLIGIBLE):
             return None
-        series = np.polynomial.chebyshev.chebfit(_NODES, np.log(abs(values)), NODE_COUNT - 1)
+        series = interpolant.coefficients(np.log(abs(values)))
         return (sign, series) if abs(series[-4:]).max() < TABLE_TOLERANCE else None
 
     def __call__(self, x: Array, least_count: int, is_late: Callable[[], bool]) -> Array:
@@ -70,7 +70,7 @@ class Table:
             index, side, width = pending.pop()
             starts = width * np.floor(np.log2(abs(x[index])) / width)
             for group, (start,) in parameter_sets([starts]):
-                if group.size < least_count or is_late():
+                if index[group].size < least_count or is_late():
                     continue
                 key = side, float(start), width
                 if key not in self.pieces:
@@ -78,9 +78,7 @@ class Table:
                 piece = self.pieces[key]
                 if piece is not None:
                     position = 2 * np.log2(abs(x[index[group]]) / 2.0**start) / width - 1
-                    result[index[group]] = piece[0] * np.exp(
-                        np.polynomial.chebyshev.chebval(position, piece[1])
-                    )
+                    result[index[group]] = piece[0] * np.exp(chebyshev_values(piece[1], position))
                 elif width > NARROWEST_PIECE:
                     pending.append((index[group], side, width / 2))
         return result
@@ -99,7 +97,7 @@ class PreciseFunction:
         self.variables, self.constants = variables, constants
         self.evaluator = evaluator_of(expression)
         #: An argument that equals a constant in float64 is read as that constant, as 0.3 is in t - 0.3.
-        self.readings = {self._rounded(value): value for value in constants.values()}
+        self.readings: dict[complex, Value] = {self._rounded(value): value for value in constants.values()}
 
     @staticmethod
     def _rounded(value: Value) -> float:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -25,12 +24,18 @@ class Domain:
     integer: bool = False
     before: int | None = None
 
-    def contains(self, x: Any) -> Any:
+    def contains(self, x: float | np.ndarray) -> bool | np.ndarray:
         """Whether a float, or each element of an array, lies in the domain."""
-        inside = (x > self.low if self.open_below else x >= self.low) & (
-            x < self.high if self.open_above else x <= self.high
-        )
+        above = x > self.low if self.open_below else x >= self.low
+        below = x < self.high if self.open_above else x <= self.high
+        inside = above & below
         return inside & (x == np.floor(x)) if self.integer else inside
+
+    def _surely_excludes(self, value: sp.Expr) -> bool:
+        """Whether the assumptions on an expression's symbols put it outside."""
+        if self.low == 0 and (value.is_nonpositive if self.open_below else value.is_negative):
+            return True
+        return value.is_real is False or bool(self.high < math.inf and (value - self.high).is_positive)
 
     def expression(self, value: object, name: str) -> sp.Expr:
         """The value as an expression, unless it is known to lie outside."""
@@ -38,17 +43,12 @@ class Domain:
         if result.is_number:
             try:
                 bad = not self.contains(float(result))
-            except TypeError:
+            except TypeError:  # a complex number
                 bad = True
             if self.integer and not bad and result.is_Float:
                 result = sp.Integer(int(result))
         else:
-            below = self.low == 0 and (result.is_nonpositive if self.open_below else result.is_negative)
-            bad = (
-                below
-                or result.is_real is False
-                or (self.high < math.inf and (result - self.high).is_positive)
-            )
+            bad = self._surely_excludes(result)
         if bad:
             raise ModelError(f"{name} must be {self.rule}, got {value}")
         return result
@@ -63,7 +63,7 @@ class Domain:
     def array(self, value: object, name: str) -> np.ndarray:
         """The value as an array, all of whose elements lie inside."""
         result = as_numbers(value, name)
-        inside = self.contains(result.real)
+        inside = np.asarray(self.contains(result.real))
         if result.dtype.kind == "c" and self is not TRANSFORM_VARIABLE:
             inside = inside & (result.imag == 0)
         if not inside.all():

@@ -1,6 +1,10 @@
-"""The base of all models, and their structure apart from their numbers."""
+"""The base of all models, and their structure apart from their numbers.
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+A model's *structure* is what is left when its parameters are taken out: all Weibull laws share one. A formula
+is derived and compiled once for each structure, on a ``template`` that has a symbol for each parameter.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast
 
@@ -42,13 +46,9 @@ class Repeat(NamedTuple):
 def _slot(value: sp.Expr, domain: Domain) -> Slot:
     if domain is FREE:
         # A typed formula's symbol is positive unless it says otherwise, but zero is never refused.
-        return Slot(
-            "negative"
-            if value.is_negative
-            else "real"
-            if value.is_real and not value.is_nonnegative
-            else "free"
-        )
+        if value.is_negative:
+            return Slot("negative")
+        return Slot("real" if value.is_real and not value.is_nonnegative else "free")
     if domain.low < 0:
         return Slot("real")
     sign = "positive" if domain.open_below or value.is_positive else "nonnegative"
@@ -167,7 +167,8 @@ class Model:
 
         fields = {key: visit(value, key, self.domains.get(key)) for key, value in self._fields.items()}
         model = assemble(type(self), fields)
-        if laws and isinstance(body := fields.get("body"), Body) and is_abstract(body):
+        body = fields.get("body")
+        if laws and isinstance(body, Body) and is_abstract(body):
             return _with_laws_in_formula(model, laws)._substituted({}, symbols)
         model._check()
         return model
@@ -203,7 +204,7 @@ class Model:
     def _repr_latex_(self) -> str:
         return f"${self._latex()}$"
 
-    def _summary_rows(self) -> Iterable[tuple[str, Any]]:
+    def _summary_rows(self) -> Iterable[tuple[str, Callable[[], object]]]:
         """Labels, each with a function that gives the expression."""
         return ()
 
@@ -227,42 +228,41 @@ def _with_laws_in_formula(model: Kind, laws: Mapping[str, Law]) -> Kind:
     return assemble(type(model), {**model._fields, "body": body, "values": tuple(values)})
 
 
+#: A longer list or dict in a model's fields is cut short when it is printed.
+PRINTED_ITEMS = 12
+
+
 def _shortened(items: Iterable[str]) -> Iterator[str]:
     for position, item in enumerate(items):
-        if position == 12:
+        if position == PRINTED_ITEMS:
             yield "..."
             return
         yield item
 
 
 def _text(item: object) -> str:
+    """A field as a model's ``repr`` shows it."""
     if isinstance(item, dict):
-        return (
-            "{" + ", ".join(_shortened(f"{_text(key)}: {_text(value)}" for key, value in item.items())) + "}"
-        )
+        pairs = (f"{_text(key)}: {_text(value)}" for key, value in item.items())
+        return "{" + ", ".join(_shortened(pairs)) + "}"
     if isinstance(item, (list, tuple)):
-        return ", ".join(_shortened(map(_text, item))).join(
-            "[]" if isinstance(item, list) else ("(", ",)" if len(item) == 1 else ")")
-        )
+        listed = ", ".join(_shortened(map(_text, item)))
+        if isinstance(item, list):
+            return f"[{listed}]"
+        return f"({listed},)" if len(item) == 1 else f"({listed})"
     return sp.sstr(item, full_prec=False) if isinstance(item, sp.Basic) else repr(item)
 
 
 def _latex(item: object) -> str:
+    """A field as a model's LaTeX shows it."""
     if isinstance(item, dict):
-        return (
-            r"\left\{"
-            + r",\ ".join(_shortened(f"{_latex(key)}: {_latex(value)}" for key, value in item.items()))
-            + r"\right\}"
-        )
+        pairs = (f"{_latex(key)}: {_latex(value)}" for key, value in item.items())
+        return r"\left\{" + r",\ ".join(_shortened(pairs)) + r"\right\}"
     if isinstance(item, (list, tuple)):
         return r"\left[" + r",\ ".join(_shortened(map(_latex, item))) + r"\right]"
-    return (
-        item._latex()
-        if isinstance(item, Model)
-        else safe_latex(item)
-        if isinstance(item, sp.Basic)
-        else latex_text(str(item))
-    )
+    if isinstance(item, Model):
+        return item._latex()
+    return safe_latex(item) if isinstance(item, sp.Basic) else latex_text(str(item))
 
 
 def assemble(kind: type[Kind], fields: Mapping[str, object]) -> Kind:

@@ -1,4 +1,8 @@
-"""The decorator that turns a method which states a formula into one that serves symbols and arrays."""
+"""The decorator that turns a method which states a formula into one that serves symbols and arrays.
+
+The method runs once for each structure of model, on symbols. For an expression, the values then go into that
+formula. For numbers, the formula is compiled once, and the values are passed at each call.
+"""
 
 import inspect
 from collections.abc import Callable
@@ -28,20 +32,20 @@ from symreliab.symbolic.nodes.constants import with_reliable_value
 _DERIVING = ContextVar("deriving", default=False)
 
 
-class Derivation:
+def _argument_symbol(name: str, domain: Domain) -> sp.Symbol:
+    if domain.integer:
+        return sp.Symbol(f"_{name}", integer=True, nonnegative=True)
+    return sp.Symbol(f"_{name}", positive=True)
+
+
+class GenericFormula:
     """One quantity's formula for one structure of model."""
 
     def __init__(
         self, method: Callable, shape: Shape, points: tuple[tuple[str, Domain], ...], options: tuple
     ) -> None:
         model, self.parameters = template(shape)
-        self.points = [
-            sp.Symbol(
-                f"_{name}",
-                **({"integer": True, "nonnegative": True} if domain.integer else {"positive": True}),
-            )
-            for name, domain in points
-        ]
+        self.points = [_argument_symbol(name, domain) for name, domain in points]
         token = _DERIVING.set(True)
         try:
             arguments = {name: point for (name, _), point in zip(points, self.points, strict=True)}
@@ -76,8 +80,9 @@ class Derivation:
         plain, restore = without_indexed(sp.Tuple(*points, *values))
         if restore:
             return self.expression(list(plain[: len(points)]), plain.args[len(points) :]).xreplace(restore)
-        if points == [sp.oo] and (found := self._limit(sp.oo, values)) is not None:
-            return found
+        at_infinity = self._limit(sp.oo, values) if points == [sp.oo] else None
+        if at_infinity is not None:
+            return at_infinity
         mapping = dict(zip((*self.points, *self.parameters), (*points, *values), strict=True))
         for symbol in self.exponents & mapping.keys():
             # SymPy would factorise huge numbers for an exact power such as 606**(2151/1250).
@@ -113,17 +118,15 @@ class Derivation:
                 [str(point)[1:] for point in self.points], [complex(point).real for point in points], values
             )
             return sp.Integer(int(value)) if value in (0, 1) else sp.sympify(value)
-        if (
-            len(points) == 1
-            and points != self.points
-            and (found := self._limit(points[0], values)) is not None
-        ):
-            return found
+        if len(points) == 1 and points != self.points:
+            found = self._limit(points[0], values)
+            if found is not None:
+                return found
         place = ", ".join(map(str, points or values))
         raise ModelError(f"the formula is undefined at {place}; give numbers for the symbols")
 
 
-_derive = lru_cache(maxsize=1024)(Derivation)
+_derive = lru_cache(maxsize=1024)(GenericFormula)
 
 
 def is_numeric(value: object) -> bool:
@@ -134,17 +137,43 @@ def is_numeric(value: object) -> bool:
 
 
 def _numbers(
-    derivation: Derivation, model: Model, points: dict[str, Argument], domains: dict[str, Domain]
+    derivation: GenericFormula, model: Model, points: dict[str, Argument], domains: dict[str, Domain]
 ) -> Value:
     arrays = [domains[name].array(value, name) for name, value in points.items()]
     values, names = model._structure[1], list(points)
     for position, name in enumerate(names):
-        if domains[name].before is not None and (early := arrays[position] < 0).any():
-            *arrays, early = np.broadcast_arrays(*arrays, early)
+        if domains[name].before is not None and (arrays[position] < 0).any():
+            *arrays, early = np.broadcast_arrays(*arrays, arrays[position] < 0)
             result = np.full(early.shape, float(domains[name].before or 0))
             result[~early] = derivation.compiled(names, [array[~early] for array in arrays], values)
             return result if result.ndim else float(result)
     return derivation.compiled(names, arrays, values)
+
+
+def _can_give_numbers(derivation: GenericFormula, model: Model, points: dict[str, Argument]) -> bool:
+    """Whether nothing is left symbolic. If something is, an array is refused."""
+    symbols = model.free_symbols.union(*(x.free_symbols for x in points.values() if isinstance(x, sp.Basic)))
+    is_compiled = "compiled" in vars(derivation)
+    if not symbols and (is_compiled or not is_abstract(derivation.formula)):
+        return True
+    if any(np.asarray(value).ndim for value in points.values()):
+        missing = ", ".join(sorted(map(str, symbols))) or "its abstract laws"
+        raise ModelError(f"an array needs numbers, but this model depends on {missing}; use lambdify")
+    return False
+
+
+def _expression(
+    derivation: GenericFormula, model: Model, points: dict[str, Argument], domains: dict[str, Domain]
+) -> sp.Expr:
+    exact = []
+    for name, value in points.items():
+        is_complex = isinstance(value, sp.Expr) and value.has(sp.I)
+        exact.append(value if is_complex else domains[name].expression(value, name))
+    for domain, point in zip(domains.values(), exact, strict=True):
+        if domain.before is not None and point.is_extended_negative:  # type: ignore[union-attr]
+            return sp.Integer(domain.before)
+    with EXCLUSIVE:
+        return derivation.expression(exact, model._structure[1])
 
 
 def quantity(**domains: Domain) -> Callable[[Callable], Quantity]:
@@ -168,39 +197,13 @@ def quantity(**domains: Domain) -> Callable[[Callable], Quantity]:
             else:
                 given = dict(zip(names, arguments, strict=True))
             points = {name: given.pop(name) for name in domains}
-            if _DERIVING.get():
-                return sp.sympify(
-                    method(
-                        model,
-                        **{name: sp.sympify(value, strict=True) for name, value in points.items()},
-                        **given,
-                    ),
-                    strict=True,
-                )
-            shape, values = model._structure
-            derivation = _derive(method, shape, tuple(domains.items()), tuple(given.items()))
-            if any(map(is_numeric, points.values())):
-                symbols = model.free_symbols.union(
-                    *(value.free_symbols for value in points.values() if isinstance(value, sp.Basic))
-                )
-                if not symbols and ("compiled" in vars(derivation) or not is_abstract(derivation.formula)):
-                    return _numbers(derivation, model, points, domains)
-                if any(np.ndim(value) for value in points.values()):
-                    missing = ", ".join(sorted(map(str, symbols))) or "its abstract laws"
-                    raise ModelError(
-                        f"an array needs numbers, but this model depends on {missing}; use lambdify"
-                    )
-            exact = [
-                domains[name].expression(value, name)
-                if not (isinstance(value, sp.Expr) and value.has(sp.I))
-                else value
-                for name, value in points.items()
-            ]
-            for name, value in zip(domains, exact, strict=True):
-                if domains[name].before is not None and value.is_extended_negative:
-                    return sp.Integer(domains[name].before)
-            with EXCLUSIVE:
-                return derivation.expression(exact, values)
+            if _DERIVING.get():  # another quantity's body is calling, and needs the plain formula
+                symbolic = {name: sp.sympify(value, strict=True) for name, value in points.items()}
+                return sp.sympify(method(model, **symbolic, **given), strict=True)
+            derivation = _derive(method, model._structure[0], tuple(domains.items()), tuple(given.items()))
+            if any(map(is_numeric, points.values())) and _can_give_numbers(derivation, model, points):
+                return _numbers(derivation, model, points, domains)
+            return _expression(derivation, model, points, domains)
 
         return cast(Quantity, serve)
 

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 Array: TypeAlias = np.ndarray
 #: What a kernel computes with: an array, or a scalar that broadcasts.
 Numbers: TypeAlias = Array | float
-Function = Callable[..., Any]
+#: A compiled function. It gives an array, or a list or a record of them, as its own source says.
+Function: TypeAlias = Callable
+#: What selects elements of a vector.
+Index: TypeAlias = Array | slice | tuple | int | np.integer
 EPSILON = 2.0**-52
 
 
@@ -21,15 +24,16 @@ def flatten(*values: object) -> tuple[tuple[int, ...], list[Array]]:
     return shape, [array.flat[0] if array.size == 1 else filled(array, shape).ravel() for array in arrays]
 
 
-def take(values: Sequence[Any], index: Any) -> list[Any]:
+def take(values: Sequence, index: Index) -> list:
     """Index the vectors among flattened values, and leave the scalars."""
     return [value[index] if getattr(value, "ndim", 0) else value for value in values]
 
 
-def filled(value: Any, shape: tuple[int, ...]) -> Array:
+def filled(value: Numbers, shape: tuple[int, ...]) -> Array:
     """The value with the given shape, since a formula that ignores its variable returns too few elements."""
     if np.shape(value) == shape:
-        return value
+        return value  # type: ignore[return-value]
+    # For a short array a copy is quicker to make than a view.
     return np.full(shape, value) if math.prod(shape) < 200 else np.broadcast_to(value, shape)
 
 
@@ -49,7 +53,7 @@ def equal_runs(vectors: Sequence[Array]) -> tuple[Array, Array]:
     return order, np.append(True, changes)
 
 
-def parameter_sets(parameters: Sequence[Any]) -> Iterator[tuple[Any, list[Any]]]:
+def parameter_sets(parameters: Sequence) -> Iterator[tuple[Array | slice, list]]:
     """Each distinct combination of flattened parameters, with the index of the elements that have it."""
     vectors = [value for value in parameters if np.ndim(value)]
     if not vectors:
@@ -78,8 +82,10 @@ def piecewise(
     """Evaluate each branch only where its condition is the first to hold; NaN where none does."""
     shape, values = flatten(*conditions, *arguments)
     masks, arguments = values[: len(conditions)], values[len(conditions) :]
+    # Usually one branch holds everywhere, and then nothing need be selected.
     for mask, branch in zip(masks, branches, strict=True):
-        if chosen_count := np.count_nonzero(mask):
+        chosen_count = np.count_nonzero(mask)
+        if chosen_count:
             if chosen_count < mask.size or 0 in shape:
                 break
             return (1.0 * filled(np.asarray(branch(*arguments)), (math.prod(shape),))).reshape(shape)[()]

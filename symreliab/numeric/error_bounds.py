@@ -16,9 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symreliab.numeric.arrays import EPSILON, Function, Numbers, flatten, take
+from symreliab.numeric.arrays import EPSILON, Array, Function, Numbers, flatten, take
 
 ROUNDING = EPSILON / 2
+NO_ERROR: Array = np.zeros(())[()]
 #: The error that underflow can cause in one step. Several of SciPy's functions give zero below it.
 UNDERFLOW_ERROR = 1e-307
 HUGE = 1e290
@@ -33,18 +34,19 @@ GOOD_ERROR = 1e-12
 class Bounded(NamedTuple):
     """A value, and a bound on its absolute error."""
 
-    value: Numbers
-    error: Numbers
+    value: Array
+    error: Array
 
 
 def exact(value: Numbers) -> Bounded:
     """An argument, which has no error."""
-    return Bounded(np.float64(value) if isinstance(value, float) else value, 0.0)
+    return Bounded(np.asarray(value)[()], NO_ERROR)
 
 
 def rounded(value: Numbers) -> Bounded:
     """A constant that was rounded to float64, unless it is a whole number."""
-    return Bounded(np.asarray(value)[()], 0.0 if value == np.floor(value.real) else ROUNDING * abs(value))
+    number = np.asarray(value)[()]
+    return Bounded(number, NO_ERROR if number == np.floor(number.real) else ROUNDING * abs(number))
 
 
 def negated(x: Bounded) -> Bounded:
@@ -52,17 +54,17 @@ def negated(x: Bounded) -> Bounded:
     return Bounded(-x.value, x.error)
 
 
-def may_be_nonzero(x: Bounded) -> Numbers:
+def may_be_nonzero(x: Bounded) -> Array:
     """Where x is not known to be exactly zero."""
     return abs(x.value) + x.error != 0
 
 
-def least_size(x: Bounded) -> Numbers:
+def least_size(x: Bounded) -> Array:
     """A lower bound on the size of x."""
     return abs(x.value) - x.error
 
 
-def with_huge_values(value: Numbers, error: Numbers, is_sure: Numbers) -> Bounded:
+def with_huge_values(value: Array, error: Array, is_sure: Array) -> Bounded:
     """The result of a step with infinite values, each of which is either sure to be huge or unknown."""
     return Bounded(value, np.where(np.isinf(value), np.where(is_sure, 0.0, np.nan), error)[()])
 
@@ -86,7 +88,7 @@ def bounded_product(x: Bounded, y: Bounded) -> Bounded:
     """x * y."""
     value = x.value * y.value
     error = (abs(x.value) + x.error) * y.error + abs(y.value) * x.error + ROUNDING * abs(value)
-    error = error + UNDERFLOW_ERROR * (may_be_nonzero(x) & may_be_nonzero(y))  # type: ignore[operator]
+    error = error + UNDERFLOW_ERROR * (may_be_nonzero(x) & may_be_nonzero(y))
     if np.isinf(value).any():
         return with_huge_values(value, error, np.minimum(least_size(x), least_size(y)) > LEAST_SAFE_FACTOR)
     return Bounded(value, error)
@@ -104,7 +106,7 @@ def bounded_quotient(x: Bounded, y: Bounded) -> Bounded:
     return Bounded(value, error)
 
 
-def moved_values(x: Bounded) -> list[Numbers]:
+def moved_values(x: Bounded) -> list[Array]:
     """Where to evaluate a function to see what the error of x does to it."""
     step = MOVE_FACTOR * x.error
     # Towards zero, since a domain such as that of asin ends on the far side.
@@ -120,10 +122,9 @@ def bounded_call(function: Function, relative: float, absolute: float, *argument
     """Any function, whose own error is a relative part plus an absolute one."""
     values = [argument.value for argument in arguments]
     value = function(*values)
-    inherited: Numbers = 0.0
-    is_nonzero: Numbers = False
+    inherited, is_nonzero = NO_ERROR, NO_ERROR > 0
     for position, argument in enumerate(arguments):
-        is_nonzero = is_nonzero | may_be_nonzero(argument)  # type: ignore[operator]
+        is_nonzero = is_nonzero | may_be_nonzero(argument)
         if not (np.any(argument.error) or np.isinf(argument.value).any()):
             continue
         changes = []
@@ -147,7 +148,7 @@ def with_backward_error(x: Bounded) -> Bounded:
 def before_jump(x: Bounded) -> Bounded:
     """The argument of a step function, which is taken as exact if it is good, and else as unknown."""
     is_good = x.error <= GOOD_ERROR * abs(x.value)
-    return Bounded(np.where(is_good, x.value, np.nan)[()], 0.0)
+    return Bounded(np.where(is_good, x.value, np.nan)[()], NO_ERROR)
 
 
 def bounded_piecewise(

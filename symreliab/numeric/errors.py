@@ -18,6 +18,7 @@ class AccuracyWarning(UserWarning):
     """A number is less accurate than promised. The message gives the estimated error."""
 
 
+#: An estimated relative error above this gives a warning. Estimates err on the safe side.
 WARNING_LEVEL = 1e-8
 COLLECTED_ERRORS: ContextVar[list[float] | None] = ContextVar("collected_errors", default=None)
 
@@ -37,7 +38,8 @@ def warn_if_inaccurate(what: str, relative_error: float, level: float = WARNING_
     """Warn when an estimated relative error is past the promise; an unknown one counts as past it."""
     if relative_error <= level:
         return
-    if (errors := COLLECTED_ERRORS.get()) is not None:
+    errors = COLLECTED_ERRORS.get()
+    if errors is not None:
         errors.append(relative_error if relative_error > 0 else float("inf"))
     else:
         message = f"{what} has an estimated relative error of {relative_error:.1e}"

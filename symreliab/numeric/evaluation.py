@@ -199,7 +199,7 @@ def values_with_warning(formula: Formula, values: Sequence[Numbers], size: int) 
         error[np.isnan(filled(formula.bounded(*values).value, (size,)))] = np.inf
         relative = np.nan_to_num(error / abs(value), nan=np.inf, posinf=np.inf)
         worst = np.max(relative[np.isfinite(value)], initial=0.0)
-        is_out_of_range = np.any(np.isinf(value) & (error != 0))
+        is_out_of_range = bool(np.any(np.isinf(value) & (error != 0)))
     else:
         value, worst = np.full(size, np.nan, np.result_type(float, *values)), 0.0
         for limit in (1e7, 1e10, 1e13, np.inf):

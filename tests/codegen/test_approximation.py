@@ -111,7 +111,7 @@ def test_in_c(tmp_path):
         (t * b, {t: (1, 2)}, {}, "depends on b"),
         (sp.sqrt(x), {x: (-1, 1)}, {}, "no real value"),
         (BEST_AGE.subs({b: 1, c: 5}), {k: (0.5, 3)}, {}, "near k = .*infinite"),
-        (2 + sp.sin(1e9 * t), {t: (1, 2)}, {}, "more than 4,000 pieces"),
+        (2 + sp.sin(2e5 * t), {t: (0, 1)}, {}, "more than 4,000 pieces"),
     ],
 )
 def test_refusals(expression, ranges, options, message):

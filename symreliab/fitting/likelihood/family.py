@@ -32,7 +32,7 @@ from symreliab.fitting.likelihood.parameters import (
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FRACTION, FREE, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model, Shape
-from symreliab.modelling.quantity import Derivation
+from symreliab.modelling.quantity import GenericFormula
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.differences import derivatives_by_differences
@@ -85,7 +85,7 @@ class Term:
     def __init__(
         self, function: Callable, shape: Shape, values: tuple, covariates: tuple, unknowns: tuple
     ) -> None:
-        derivation, domains = Derivation(function, shape, _TIME, ()), dict(unknowns)
+        derivation, domains = GenericFormula(function, shape, _TIME, ()), dict(unknowns)
         slots = dict(zip(derivation.parameters, values, strict=True))
         formula = prepare(close(derivation.formula, thorough=False))
         formula = formula.xreplace({slot: value for slot, value in slots.items() if value is not None})

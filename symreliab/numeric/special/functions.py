@@ -1,4 +1,8 @@
-"""Special functions in forms that neither overflow nor lose their tails."""
+"""Special functions in forms that neither overflow nor lose their tails.
+
+Most are logarithms or scaled forms of SciPy's functions, which ``codegen`` puts in place of products that
+would overflow. Formula numbers refer to the NIST Digital Library of Mathematical Functions (DLMF).
+"""
 
 import numpy as np
 import scipy
@@ -9,7 +13,10 @@ from symreliab.numeric.special.gamma_ratios import lower_gamma_ratio, upper_gamm
 
 
 def upper_gamma_fraction(a: Numbers, x: Numbers) -> Array:
-    """exp(x) x**-a Gamma(a, x) by Legendre's continued fraction, for |x| >= 1 and |x| >= a."""
+    """exp(x) x**-a Gamma(a, x) by Legendre's continued fraction, for |x| >= 1 and |x| >= a.
+
+    This is DLMF 8.9.2, evaluated by Lentz's method. An element drops out of the loop once it has converged.
+    """
     shape, (a, x) = flatten(a, x)
     b = filled(x + 1 - a, (int(np.prod(shape)),))
     c, d, active = np.inf, 1 / b, np.arange(b.size)
@@ -36,7 +43,8 @@ def upper_gamma_near_zero(a: Numbers, x: Numbers) -> Array:
     for n in range(22):
         gap = a + n
         share = (scale - power) / gap
-        if np.any(close := np.abs(gap) < 0.5):
+        close = np.abs(gap) < 0.5
+        if np.any(close):
             exact = np.where(gap == 0, -log_x, scipy.special.expm1(-gap * log_x) / gap) * power
             share = np.where(close, exact, share)
         total, power = total + (-1) ** n / scipy.special.factorial(n) * share, power * x
@@ -112,12 +120,11 @@ def log_lower_gamma(a: Numbers, x: Numbers) -> Numbers:
 
 def log_erfc(x: Numbers) -> Numbers:
     """log(erfc(x))."""
-    far = scipy.special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
-    return (
-        np.where(np.abs(x) < 0.01, scipy.special.log1p(-scipy.special.erf(x)), far)[()]
-        if np.any(np.abs(x) < 0.01)
-        else far
-    )
+    value = scipy.special.log_ndtr(-np.sqrt(2) * x) + np.log(2)
+    near_zero = np.abs(x) < 0.01  # where those two logarithms cancel
+    if np.any(near_zero):
+        return np.where(near_zero, scipy.special.log1p(-scipy.special.erf(x)), value)[()]
+    return value
 
 
 def log_scaled_erfc(x: Numbers) -> Numbers:
@@ -158,9 +165,8 @@ def log_gamma_ratio(x: Numbers, y: Numbers, offset: Numbers) -> Numbers:
 def log_binomial(n: Numbers, k: Numbers) -> Numbers:
     """The logarithm of a binomial coefficient of whole numbers."""
     direct = scipy.special.binom(n, k)
-    return np.where(np.isinf(direct), -np.log1p(n) - scipy.special.betaln(n - k + 1, k + 1), np.log(direct))[
-        ()
-    ]
+    by_beta = -np.log1p(n) - scipy.special.betaln(n - k + 1, k + 1)
+    return np.where(np.isinf(direct), by_beta, np.log(direct))[()]
 
 
 def log_one_minus_exp(x: Numbers) -> Numbers:
@@ -179,7 +185,11 @@ def impulse(x: Numbers) -> Numbers:
 
 
 def lambert_w(x: Numbers, branch: float = 0) -> Numbers:
-    """Lambert's W where it is real. SciPy's own loses its digits next to the branch point."""
+    """Lambert's W where it is real. SciPy's own loses its digits next to the branch point.
+
+    There it is the series of DLMF 4.13.6. Elsewhere a first guess is refined by the iteration of Fritsch,
+    Shafer and Crowley (Communications of the ACM 16, 1973), each step of which quadruples the digits.
+    """
     if np.iscomplexobj(x) or branch not in (0, -1):
         return x * np.nan
     gap = np.e * ((x + 0.36787944117144233) - 1.2428753672788363e-17)  # e x + 1, with 1/e in two floats
@@ -189,7 +199,7 @@ def lambert_w(x: Numbers, branch: float = 0) -> Numbers:
         value = np.where(x > -0.25, np.log(-x) - np.log(-np.log(-x)), near)
     else:
         value = np.where(x > -0.25, np.log1p(x) * (1 - np.log1p(np.log1p(x)) / (2 + np.log1p(x))), near)
-    for _ in range(3):  # the steps of Fritsch, Shafer and Crowley, each of which quadruples the digits
+    for _ in range(3):
         error = (np.log(-x) - np.log(-value) if branch else np.log(x / value)) - value
         bend = 2 * (1 + value) * (1 + value + 2 * error / 3)
         value = value * (1 + error / (1 + value) * (bend - error) / (bend - 2 * error))
@@ -206,7 +216,8 @@ def hankel_factor(order: Numbers, x: Numbers) -> Numbers:
 def scaled_bessel_k(order: Numbers, x: Numbers) -> Numbers:
     """exp(x) K(order, x)."""
     value = scipy.special.kve(order, x)
-    if np.any(far := np.isnan(value) & (x.real > 1e9)):
+    far = np.isnan(value) & (x.real > 1e9)
+    if np.any(far):
         return np.where(far, hankel_factor(order, x) * np.sqrt(np.pi / (2 * x)), value)[()]
     return value
 
@@ -217,13 +228,12 @@ def log_scaled_bessel_i(order: Numbers, x: Numbers) -> Numbers:
         value = (scipy.special.i1e if order else scipy.special.i0e)(x)
     else:
         value = scipy.special.ive(order, x)
-        if np.any(far := np.isnan(value) & (x.real > 1e9)):
-            value = np.where(
-                far, hankel_factor(order, -x) / np.sqrt(2 * np.pi * x) * np.exp(x - x.real), value
-            )
-    return np.log(np.where(abs(value) < 1e-300, np.where(x == 0, value, np.nan), value)) + (
-        np.abs(x.real) - x
-    )
+        far = np.isnan(value) & (x.real > 1e9)
+        if np.any(far):
+            asymptote = hankel_factor(order, -x) / np.sqrt(2 * np.pi * x) * np.exp(x - x.real)
+            value = np.where(far, asymptote, value)
+    has_underflowed = (abs(value) < 1e-300) & (x != 0)
+    return np.log(np.where(has_underflowed, np.nan, value)) + (np.abs(x.real) - x)
 
 
 def cosine_integral(x: Numbers) -> Numbers:
@@ -261,9 +271,8 @@ def log_one_plus(x: Numbers) -> Numbers:
 
 def log_either_way(value: Numbers, excess: Numbers) -> Numbers:
     """The logarithm of value = 1 + excess, from whichever of the two has kept its digits."""
-    return np.where((np.abs(1 + excess) < 0.5) | (np.abs(value) < 0.5), np.log(value), log_one_plus(excess))[
-        ()
-    ]
+    is_small = (np.abs(1 + excess) < 0.5) | (np.abs(value) < 0.5)
+    return np.where(is_small, np.log(value), log_one_plus(excess))[()]
 
 
 def power_from_log(exponent: Numbers, logarithm: Numbers) -> Numbers:

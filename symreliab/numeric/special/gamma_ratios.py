@@ -1,4 +1,10 @@
-"""The regularised incomplete gamma functions, for shapes of any size."""
+"""The regularised incomplete gamma functions, for shapes of any size.
+
+References
+----------
+N. M. Temme, "The asymptotic expansion of the incomplete gamma functions", SIAM Journal on Mathematical
+Analysis 10 (1979), 757-766; also DLMF section 8.12.
+"""
 
 import numpy as np
 import scipy

@@ -1,20 +1,16 @@
-"""Derivatives of the incomplete gamma functions by their shape."""
+"""Derivatives of the incomplete gamma functions by their shape.
 
-from functools import cache
+The first two derivatives of log Q(a, x) by a are the mean and the variance of log Y, given that a gamma
+variable Y is above x, less the same without that condition. They are computed for the smaller tail.
+"""
 
 import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import Array, Numbers
+from symreliab.numeric.polynomials import gauss_rule
 from symreliab.numeric.special.functions import log_lower_gamma, log_upper_gamma_ratio
 from symreliab.numeric.special.gamma_ratios import lower_gamma_ratio, upper_gamma_ratio
-
-
-@cache
-def gamma_tail_rule() -> tuple[Array, Array]:
-    """Gauss's rule on (0, 1)."""
-    nodes, weights = np.polynomial.legendre.leggauss(40)
-    return (nodes + 1) / 2, weights / 2
 
 
 def gamma_tail_by_quadrature(a: Array, x: Array, side: Array) -> tuple[Array, Array]:
@@ -23,7 +19,7 @@ def gamma_tail_by_quadrature(a: Array, x: Array, side: Array) -> tuple[Array, Ar
     reach = side * np.minimum(reach, 40 / abs(x - a))
     for _ in range(8):  # Newton's method, from outside, for where the density has fallen by exp(40)
         reach -= (x * np.expm1(reach) - a * reach - 40) / (x * np.exp(reach) - a)
-    nodes, weights = gamma_tail_rule()
+    nodes, weights, _ = gauss_rule(40)
     v = np.outer(nodes, reach)
     mass = weights[:, None] * np.exp(a * v - x * np.expm1(v))
     mass /= mass.sum(axis=0)
@@ -36,8 +32,13 @@ def gamma_tail_by_series(a: Array, x: Array) -> tuple[Array, Array]:
     term, slope, bend, total, first, second = np.ones_like(x), *np.zeros((5, x.size))
     for n in range(60):
         inverse = 1 / (a + n)
-        term, slope, bend = term * x * inverse if n else term, slope - inverse, bend + inverse**2
-        total, first, second = total + term, first + term * slope, second + term * (slope**2 + bend)
+        if n:
+            term = term * x * inverse
+        # The first two derivatives of the term's logarithm by a.
+        slope, bend = slope - inverse, bend + inverse**2
+        total = total + term
+        first = first + term * slope
+        second = second + term * (slope**2 + bend)
     return first / total, second / total - (first / total) ** 2
 
 

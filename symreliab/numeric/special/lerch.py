@@ -80,7 +80,7 @@ def real_polygamma(order: Numbers, x: Numbers) -> Array:
     if not np.any(is_reflected):
         return scipy.special.polygamma(order, x)
     direct = scipy.special.polygamma(order, np.where(is_reflected, x - np.floor(x), x))
-    passed = scipy.special.polygamma(order, np.ceil(x) - x) - scipy.special.polygamma(order, 1 + abs(x))
+    passed = scipy.special.polygamma(order, np.ceil(x) - x) - scipy.special.polygamma(order, 1 + np.abs(x))
     return np.where(is_reflected, direct - (-1.0) ** order * passed, direct)
 
 

@@ -43,13 +43,14 @@ def _centres(argument: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     """Where a sum that is linear in the variable, or in its logarithm, is zero."""
     found = solve_simple(argument, variable)
     for logarithm in sp.ordered(argument.atoms(sp.log)):
-        levels = solve_simple(argument.xreplace({logarithm: (u := sp.Dummy())}), u)
+        u = sp.Dummy()
+        levels = solve_simple(argument.xreplace({logarithm: u}), u)
         found += moved_kinks([*map(sp.exp, levels)], logarithm.args[0], variable)
     return [point for point in found if not point.has(variable) and point.is_extended_real is not False]
 
 
 def _if_steep(point: sp.Expr, steepness: sp.Expr) -> list[sp.Expr]:
-    """The point, or where the change is gentle zero, at which a cut costs nothing."""
+    """The point if the change there is steep. If it is gentle, zero, since a cut there costs nothing."""
     if steepness.has(sp.nan, sp.zoo, sp.Piecewise, Deferred) or point.has(Deferred) or point.is_nonpositive:
         return []
     return [sp.Piecewise((point, sp.Abs(steepness, evaluate=steepness.is_number) > STEEP), (0, True))]
@@ -112,7 +113,8 @@ def cycles_of(expression: sp.Basic, variable: sp.Symbol) -> list[tuple[sp.Expr, 
     for part in sp.ordered(expression.atoms(*_PERIODIC, Deferred)) if _may_recur(expression) else ():
         if isinstance(part, Deferred):
             found += _cycles_within(part, variable)
-        elif part.has(variable) and not (slope := part.args[0].diff(variable)).has(variable):
+        elif part.has(variable) and not part.args[0].diff(variable).has(variable):
+            slope = part.args[0].diff(variable)
             period, phases = _phases(part, expression)
             starts = moved_kinks([sp.S.Zero, *phases], part.args[0], variable)
             found += [(start, abs(period / slope)) for start in starts if start.is_extended_real is not False]

@@ -6,11 +6,11 @@ parameters. An infinite operand is wrapped in ``Data``, since ``sympy.limit`` gi
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import lru_cache
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import sympy as sp
 from sympy.core.cache import cacheit
@@ -142,16 +142,21 @@ class Deferred(SymPyHooks):
         """
         return [(self.body.variables, expression) for expression in self.body.expressions]
 
-    def precise(self, *arguments: Any, **_: Any) -> Number:  # each node names its own arguments
-        """The value in mpmath, given the operands and the parameters."""
-        raise PrecisionUnavailable
+    if TYPE_CHECKING:  # each node names its own arguments, which a plain signature here would forbid
+        precise: Callable[..., Number]
+        display: Callable[..., sp.Expr]
+    else:
+
+        def precise(self, *arguments: Number) -> Number:
+            """The value in mpmath, given the operands and the parameters."""
+            raise PrecisionUnavailable
+
+        def display(self, *parts: sp.Expr) -> sp.Expr:
+            """What prints in this node's place, given the parts from ``opened``."""
+            raise NotImplementedError
 
     def partial(self, symbol: sp.Symbol) -> sp.Expr:
         """The derivative by one argument, for a node whose values are its body's own parameters."""
-        raise NotImplementedError
-
-    def display(self, *parts: Any, **_: Any) -> sp.Expr:
-        """What prints in this node's place, given the parts from ``opened``."""
         raise NotImplementedError
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
@@ -178,13 +183,11 @@ class Deferred(SymPyHooks):
         generic += self.body.parameters
         mapping = dict(zip(generic, self.arguments, strict=True))
         node = sp.Expr.__new__(type(self), self.body, *generic)
-        return sp.Add(
-            *(
-                _partial(node, name).xreplace(mapping) * slope
-                for name, argument in mapping.items()
-                if argument.has(symbol) and (slope := argument.diff(symbol)) != 0
-            )
-        )
+        slopes = {name: argument.diff(symbol) for name, argument in mapping.items() if argument.has(symbol)}
+        terms = [
+            _partial(node, name).xreplace(mapping) * slope for name, slope in slopes.items() if slope != 0
+        ]
+        return sp.Add(*terms)
 
     def __float__(self) -> float:
         if not self.is_number:
@@ -242,20 +245,25 @@ class Deferred(SymPyHooks):
         is_sure = value and error < 0.1 and not isinstance(value, complex)  # a zero may have underflowed
         return value if is_sure else None
 
+    def _test_value(self, test: Callable[[float], bool]) -> bool | None:
+        value = self._known_value()
+        return None if value is None else test(value)
+
     def _eval_is_finite(self) -> bool | None:
-        return None if (value := self._known_value()) is None else math.isfinite(value)
+        return self._test_value(math.isfinite)
 
     def _eval_is_extended_positive(self) -> bool | None:
-        return None if (value := self._known_value()) is None else value > 0
+        return self._test_value(lambda value: value > 0)
 
     def _eval_is_extended_negative(self) -> bool | None:
-        return None if (value := self._known_value()) is None else value < 0
+        return self._test_value(lambda value: value < 0)
 
     def doit(self, **hints: object) -> sp.Expr:
         return close(self)
 
     @cacheit
     def _shown(self) -> sp.Expr:
+        """What prints in this node's place, with names for its bound variables that no free symbol has."""
         taken = {symbol.name for symbol in self.free_symbols}
         variables = []
         for name, variable in zip(self.variable_names.split(), self.body.variables, strict=False):
@@ -315,13 +323,13 @@ def with_plain_powers(expression: sp.Expr) -> sp.Expr:
 
 @lru_cache(maxsize=1024)
 def _is_abstract(body: Body) -> bool:
-    parts = (part for expression in body.expressions for part in sp.preorder_traversal(expression))
-    return any(
-        _is_abstract(part)
-        if isinstance(part, Body)
-        else isinstance(part, sp.core.function.AppliedUndef) or getattr(part, "is_abstract", False)
-        for part in parts
-    )
+    for expression in body.expressions:
+        for part in sp.preorder_traversal(expression):
+            if isinstance(part, Body) and _is_abstract(part):
+                return True
+            if isinstance(part, sp.core.function.AppliedUndef) or getattr(part, "is_abstract", False):
+                return True
+    return False
 
 
 def is_abstract(expression: sp.Basic) -> bool:
@@ -352,9 +360,8 @@ def close(expression: sp.Basic, thorough: bool = True) -> sp.Basic:
     if any(new is not old for new, old in zip(parts, expression.args, strict=True)):
         with suppress(NotImplementedError):  # a condition keeps a node whose formula has no last branch
             expression = expression.func(*parts)
-    if isinstance(expression, Deferred) and (formula := _closed_form(expression, thorough)) is not None:
-        return formula
-    return expression
+    formula = _closed_form(expression, thorough) if isinstance(expression, Deferred) else None
+    return expression if formula is None else formula
 
 
 @lru_cache(maxsize=1024)

@@ -22,8 +22,12 @@ KEPT_DIGITS = (50, 100)
 SMALLEST_KEPT = 1e-35
 #: A constant is computed to this precision, which holds its distance from one down to ``SMALLEST_KEPT``.
 CONSTANT_BITS = 200
+#: An exact power or gamma function of a greater order would have thousands of digits.
 LARGEST_EXACT_ORDER = 3000
+#: SymPy gives a float64 a few more bits than its 53 at times.
+FLOAT64_BITS = 56
 _FACTORIALS = (sp.gamma, sp.uppergamma, sp.lowergamma, sp.factorial, sp.binomial)
+#: The times at which a rounded formula is compared with the one that has all its digits.
 _PROBES = (1e-20, 1e-9, 0.013, 1e5, 1e14)
 
 
@@ -64,7 +68,8 @@ def widen(expression: sp.Basic) -> sp.Basic:
     """The expression with spare digits for each float64, which is read as its shortest decimal."""
 
     def wide(number: sp.Float) -> sp.Expr:
-        if number._prec > 56 or not 1e-300 < abs(value := float(number)) < 1e300:
+        value = float(number)
+        if number._prec > FLOAT64_BITS or not 1e-300 < abs(value) < 1e300:
             return number
         return sp.Float(repr(value), precision=WIDE_BITS)
 
@@ -94,6 +99,7 @@ def is_expensive_order(value: sp.Expr) -> bool:
 
 
 def _rounded(expression: sp.Basic) -> sp.Basic:
+    """The expression with float64 for each float that has spare digits."""
     return _with_floats(expression, lambda x: sp.Float(x, precision=53) if _is_wide(x) else x)
 
 
@@ -111,6 +117,7 @@ def _kept(expression: sp.Basic, digits: int, outside: bool = True) -> sp.Basic:
     """
     if expression.is_Float and _is_wide(expression):
         found = _fraction(expression) if outside else None
+        # A fraction has a last decimal digit if its denominator divides a power of ten.
         endless = found is not None and pow(10, 200, found.q) and len(str(found)) < 30
         return found if endless else sp.Float(expression, digits)
     if not expression.has(sp.Float) or not expression.args:
@@ -121,12 +128,14 @@ def _kept(expression: sp.Basic, digits: int, outside: bool = True) -> sp.Basic:
 
 
 def _probed(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[float]) -> list[Number]:
-    mp, values, symbols = context(), [], list(sp.ordered(expression.free_symbols))
-    for time in probes:
-        with mp.workprec(170):
-            scope = {x: mp.mpf(time if x in times else 1 if x.is_integer else 0.7) for x in symbols}
-            values.append(value_or_limit(expression, scope))
-    return values
+    """The values at some times, with ordinary values for the other symbols."""
+    mp, symbols = context(), list(sp.ordered(expression.free_symbols))
+    ordinary = {x: mp.mpf(1 if x.is_integer else 0.7) for x in symbols}
+    with mp.workprec(170):
+        return [
+            value_or_limit(expression, ordinary | {x: mp.mpf(time) for x in symbols if x in times})
+            for time in probes
+        ]
 
 
 def _cancels(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[float]) -> bool:
@@ -203,6 +212,7 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
 
 
 def _in_floats(expression: sp.Basic) -> sp.Basic:
+    """The expression with a long float for each constant part, but small integers and exponents kept."""
     if expression.is_number and not expression.has(sp.RootSum):
         small = expression.is_Integer and abs(expression) < 1000
         return expression if small else expression.evalf(WIDE_BITS * 3 // 10, maxn=400)
@@ -215,7 +225,8 @@ def _in_floats(expression: sp.Basic) -> sp.Basic:
 
 def in_floats_of(source: sp.Basic, formula: sp.Expr) -> sp.Expr:
     """A formula that was derived from ``exact(source)``, in floats again if the source has any."""
-    if not (floats := source.atoms(sp.Float)):
+    floats = source.atoms(sp.Float)
+    if not floats:
         return formula
     wide = _in_floats(formula)
     return wide if any(map(_is_wide, floats)) else settle(wide)
@@ -227,7 +238,8 @@ def refold(product: sp.Expr) -> tuple[sp.Expr, sp.Expr, sp.Symbol, sp.Expr] | No
     It gives the other factors, 1 / b, t and k.
     """
     coefficient, rest = product.as_coeff_Mul()
-    if coefficient.is_finite and not 1e-100 < abs(size := sp.Float(coefficient, 40)) < 1e100:
+    if coefficient.is_finite and not 1e-100 < abs(coefficient) < 1e100:
+        size = sp.Float(coefficient, 40)
         for factor in sp.Mul.make_args(rest):
             if factor.is_Pow and factor.base.is_Symbol and factor.exp.is_Number and abs(factor.exp) > 5:
                 return sp.sign(size) * rest / factor, abs(size) ** (1 / factor.exp), factor.base, factor.exp

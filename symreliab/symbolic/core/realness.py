@@ -31,7 +31,7 @@ def _is_complex_somewhere(expression: sp.Basic) -> bool:
         try:
             with mp.workprec(53):
                 value = evaluate_roughly(expression, scope)
-        except (ModelError, ArithmeticError, ValueError, TypeError):
+        except ModelError:
             continue
         if abs(value.imag) > 1e-9 * abs(value.real):
             return True

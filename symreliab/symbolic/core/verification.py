@@ -4,6 +4,7 @@ A check near one alone would pass a formula that holds for one period, or for on
 run over decades, past each breakpoint, and through zero for a symbol of either sign.
 """
 
+import cmath
 import math
 import random
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
@@ -17,7 +18,7 @@ from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks
 from symreliab.symbolic.core.budget import precise_points
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.sealed import AsInKernel
-from symreliab.symbolic.precise.evaluation import Scope, context, evaluate_precisely, value_or_limit
+from symreliab.symbolic.precise.evaluation import Scope, context, evaluate_roughly, value_or_limit
 
 Point = list[float]
 Trust = Callable[[Scope, complex], bool]
@@ -26,6 +27,14 @@ TOLERANCE = 1e-7
 TIME_STRETCHES, STRETCHES, SHAPE_STRETCHES = (1e-3, 13.0, 400.0), (0.2, 13.0), (6.0,)
 #: Where a periodic function is sampled, in periods.
 TURNS = (0.7, 1.3, 4.6)
+#: The ranges of the first sample points. The first lies below one, where probabilities are valid.
+FIRST_RANGES = ((0.15, 0.45), (2.2, 3.9))
+#: The range of the usual sample points, how many there are, and the range of those after them.
+USUAL_RANGE, USUAL_COUNT, WIDE_RANGE = (0.3, 3.0), 30, (0.03, 40.0)
+#: How many points are tried in the search for one in each branch of a formula, and how many at least.
+MOST_TRIES, LEAST_TRIES = 3000, 90
+#: Only so many symbols are moved to far points, each past so many landmarks.
+MOVED_SYMBOLS, LANDMARK_LIMIT = 8, 12
 
 
 def has_either_sign(symbol: sp.Symbol) -> bool:
@@ -33,19 +42,25 @@ def has_either_sign(symbol: sp.Symbol) -> bool:
     return bool(symbol.is_real and symbol.is_nonnegative is None and symbol.is_nonpositive is None)
 
 
+def _range_for(turn: int) -> tuple[float, float]:
+    if turn < len(FIRST_RANGES):
+        return FIRST_RANGES[turn]
+    return USUAL_RANGE if turn < USUAL_COUNT else WIDE_RANGE
+
+
 def sample_points(symbols: Sequence[sp.Symbol], count: int) -> Iterator[Point]:
     """Repeatable values that obey the symbols' assumptions. A symbol with none is taken as positive."""
     generator = random.Random(1)
     signed = [symbol for symbol in symbols if has_either_sign(symbol)]
     for turn in range(count):
-        # The first points lie below one, where probabilities are valid, and the next above it.
-        low, high = ((0.15, 0.45), (2.2, 3.9), (0.3, 3.0))[min(turn, 2)] if turn < 30 else (0.03, 40.0)
+        low, high = _range_for(turn)
         point = []
         for symbol in symbols:
             value = math.exp(generator.uniform(math.log(low), math.log(high)))
             value = float(math.ceil(2 * value)) if symbol.is_integer else value
-            turned = symbol in signed and turn >> signed.index(symbol) % 3 & 1
-            point.append(-value if symbol.is_nonpositive or turned else value)
+            # The bits of the turn run through every combination of signs for up to three symbols.
+            is_negative = symbol in signed and (turn >> (signed.index(symbol) % 3)) & 1
+            point.append(-value if symbol.is_nonpositive or is_negative else value)
         yield point
 
 
@@ -78,13 +93,9 @@ def sampled_values(expression: sp.Expr, symbols: Sequence[sp.Symbol], count: int
 def _truths(tests: Iterable[sp.Basic], symbols: Sequence[sp.Symbol], point: Point) -> tuple[bool, ...]:
     """Which tests hold at a point; nothing at a pole, or where complex numbers would be compared."""
     scope = _scope(symbols, point)
-    try:
-        with context().workprec(60):
-            return tuple(
-                bool(evaluate_precisely(sp.Piecewise((1, test), (0, True)), scope)) for test in tests
-            )
-    except (ArithmeticError, ValueError, TypeError):
-        return ()
+    with context().workprec(60):
+        marks = [evaluate_roughly(sp.Piecewise((1, test), (0, True)), scope) for test in tests]
+    return () if any(map(context().isnan, marks)) else tuple(map(bool, marks))
 
 
 def _provisos(formula: sp.Expr) -> list[sp.Basic]:
@@ -99,13 +110,14 @@ def _points_for(formula: sp.Expr, symbols: Sequence[sp.Symbol], count: int) -> l
         return list(sample_points(symbols, count))
     provisos, seen = _provisos(formula), set()
     chosen: list[Point] = []
-    for turn, point in enumerate(sample_points(symbols, 3000)):
+    for turn, point in enumerate(sample_points(symbols, MOST_TRIES)):
         if not all(_truths(provisos, symbols, point)):
             continue
-        if (case := _truths(tests, symbols, point)) not in seen or len(chosen) < count:
+        case = _truths(tests, symbols, point)
+        if case not in seen or len(chosen) < count:
             chosen.append(point)
             seen.add(case)
-        enough = len(chosen) >= count and (turn > 90 or len(seen) == 2 ** len(tests))
+        enough = len(chosen) >= count and (turn > LEAST_TRIES or len(seen) == 2 ** len(tests))
         if enough or len(chosen) >= 3 * count or not symbols:
             break
     return chosen
@@ -116,7 +128,7 @@ def _landmarks(expression: sp.Basic, symbol: sp.Symbol) -> list[sp.Expr]:
     kinks = kinks_of(expression, symbol)
     found = [*kinks[:4], *kinks[4:][-1:]]
     for part in sp.ordered(expression.atoms(sp.sin, sp.cos, sp.tan, sp.Mod, sp.frac)):
-        period = part.args[1] if isinstance(part, sp.Mod) else 1 if isinstance(part, sp.frac) else 2 * sp.pi
+        period = {sp.Mod: part.args[-1], sp.frac: 1}.get(type(part), 2 * sp.pi)
         found += moved_kinks([turn * period for turn in TURNS], part.args[0], symbol)
     for node in sp.ordered(expression.atoms(Deferred)):
         if symbol in node.operands and len(node.body.variables) == 1:
@@ -129,9 +141,10 @@ def _shapes(expression: sp.Basic) -> set[sp.Symbol]:
     """The symbols that are exponents, orders or counts."""
     found = {symbol for symbol in expression.free_symbols if symbol.is_integer}
     for part in expression.atoms(sp.Pow, sp.gamma, sp.uppergamma, sp.lowergamma, TupleArg):
-        found |= (
-            part.exp if part.is_Pow else part if isinstance(part, TupleArg) else part.args[0]
-        ).free_symbols
+        if isinstance(part, TupleArg):
+            found |= part.free_symbols
+        else:
+            found |= (part.exp if part.is_Pow else part.args[0]).free_symbols
     return found
 
 
@@ -141,9 +154,11 @@ def _far_points(both: sp.Tuple, symbols: Sequence[sp.Symbol], start: Point) -> I
     stretches = dict.fromkeys(times, TIME_STRETCHES) | dict.fromkeys(_shapes(both), SHAPE_STRETCHES)
     for position, (symbol, value) in enumerate(zip(symbols, start, strict=True)):
         moves = [-value, 0.0] if has_either_sign(symbol) else []
-        if not symbol.is_integer and position < 8:
+        if not symbol.is_integer and position < MOVED_SYMBOLS:
             moves += [value * stretch for stretch in stretches.get(symbol, STRETCHES)]
-            marks = (next(values_at(mark, symbols, [start])) for mark in _landmarks(both, symbol)[:12])
+            marks = (
+                next(values_at(mark, symbols, [start])) for mark in _landmarks(both, symbol)[:LANDMARK_LIMIT]
+            )
             moves += [1.07 * mark.real for mark in marks if 0 < mark.real * value < math.inf]
         yield from ([*start[:position], move, *start[position + 1 :]] for move in dict.fromkeys(moves))
 
@@ -173,7 +188,7 @@ def agrees(formula: sp.Expr, definition: sp.Expr, count: int = 5, trusted: Trust
 
     points = _points_for(formula, symbols, count if symbols else 1)
     truths = zip(points, values_at(numeric, symbols, points), strict=True)
-    if any(truth == truth and is_refuted(point, truth) for point, truth in truths):
+    if any(not cmath.isnan(truth) and is_refuted(point, truth) for point, truth in truths):
         return False
     if True not in confirmed:  # divergence alone says nothing of a formula for the other cases
         return bool(confirmed) and formula.is_infinite is True

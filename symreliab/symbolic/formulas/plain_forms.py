@@ -45,7 +45,8 @@ def _merge_powers(product: sp.Expr) -> sp.Expr:
 
 def _shifted_gammas(product: sp.Expr) -> Iterator[sp.Expr]:
     """Gamma functions a whole step apart as one, and a factor x taken into Gamma(x) or Gamma(x + 1)."""
-    gammas = [base for factor in product.args if isinstance(base := factor.as_base_exp()[0], sp.gamma)]
+    bases = [factor.as_base_exp()[0] for factor in product.args]
+    gammas = [base for base in bases if isinstance(base, sp.gamma)]
     for function in gammas:
         x = function.args[0]
         steps = {other.args[0] - x for other in gammas} | {sp.S.One, sp.S.NegativeOne}
@@ -59,7 +60,8 @@ def _reflected_gammas(product: sp.Expr) -> Iterator[sp.Expr]:
     powers = [factor.as_base_exp() for factor in product.args]
     gammas = [(base, index) for base, index in powers if isinstance(base, sp.gamma) and index.is_Integer]
     for (first, index), (second, other) in combinations(gammas, 2):
-        if index == other and (total := sp.expand_mul(first.args[0] + second.args[0])) in (1, 2):
+        total = sp.expand_mul(first.args[0] + second.args[0])
+        if index == other and total in (1, 2):
             for x in (first.args[0] + 1 - total, second.args[0] + 1 - total):
                 value = sp.pi * x ** (total - 1) / sp.sin(sp.expand_mul(sp.pi * x))
                 yield product * (value / (first * second)) ** index
@@ -111,7 +113,8 @@ def _length(product: sp.Expr) -> tuple[int, int]:
 def _plainest_product(product: sp.Expr) -> sp.Expr:
     while product.is_Mul:
         forms = [form for rule in PRODUCT_FORMS for form in rule(product)]
-        if not forms or (best := min(product, *forms, key=_length)) is product:
+        best = min([product, *forms], key=_length) if forms else product
+        if best is product:
             break
         product = best
     return product
@@ -142,21 +145,23 @@ def _without_lambert(function: sp.exp) -> sp.Expr:
     """z / W(z) for exp(W(z))."""
     exponent = sp.expand_mul(function.args[0], deep=False)
     lambert = max(sp.ordered(exponent.atoms(sp.LambertW)), key=size)
-    if not (times := exponent.coeff(lambert)).is_Integer:
+    times = exponent.coeff(lambert)
+    if not times.is_Integer:
         return function
     return _merge_powers((lambert.args[0] / lambert) ** times * sp.exp(exponent - times * lambert))
+
+
+def _is_difference(factor: sp.Expr) -> bool:
+    """Whether a factor, or its reciprocal, is a sum with a negative term."""
+    base = factor.base if factor.is_Pow and factor.exp == -1 else factor
+    return bool(base.is_Add and any(term.could_extract_minus_sign() for term in base.args))
 
 
 def absorb_sign(expression: sp.Expr) -> sp.Expr:
     """(1 - x)/a for -(x - 1)/a."""
     if not (expression.is_Mul and expression.as_coeff_Mul()[0].is_negative):
         return expression
-    differences = [
-        factor
-        for factor in expression.args
-        if (base := 1 / factor if factor.is_Pow and factor.exp == -1 else factor).is_Add
-        and any(term.could_extract_minus_sign() for term in base.args)
-    ]
+    differences = list(filter(_is_difference, expression.args))
     if not differences:
         return expression
     chosen = max(differences, key=size)

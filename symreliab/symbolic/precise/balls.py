@@ -304,7 +304,7 @@ class BallEvaluation:
         sign = sign_of_value(value)
         if sign is not None:
             return sign
-        if not (self.is_last and value.is_finite()):
+        if not (self.is_last and as_ball(value).is_finite()):
             raise _Undecided
         self.has_assumed_tie = True
         return 0

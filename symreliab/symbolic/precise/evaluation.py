@@ -13,7 +13,7 @@ Only at a point where the formula has no value, such as 0/0, is the limit taken 
 import logging
 import math
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -127,7 +127,8 @@ class Evaluator:
         extra_limit: int = ELEMENTARY_EXTRA_BITS_LIMIT,
     ) -> Enclosure:
         """Step 1. With ``for_float``, a ball that underflows in float64 is narrow enough."""
-        extra, node_values, last_radius, is_last = GUARD_BITS, {}, None, False
+        node_values: dict[sp.Basic, Value] = {}
+        extra, last_radius, is_last = GUARD_BITS, None, False
         while True:
             evaluation = BallEvaluation(
                 point, bits + extra, node_bits or bits, node_values, is_last and allow_ties, self.is_literal
@@ -252,6 +253,10 @@ class Evaluator:
         return ZERO if nearer < 0.6 * near and not is_infinite else None
 
 
+def _stepped(x: Value, step: Value) -> Value:
+    return x + abs(x) * step
+
+
 def _moved(point: Point, depth: int, only_ends: bool) -> Point:
     """A point 2**-depth above this one, in a direction that keeps no two of its coordinates equal."""
     moved = dict(point)
@@ -263,7 +268,7 @@ def _moved(point: Point, depth: int, only_ends: bool) -> Point:
         elif is_exact_zero(value):
             moved[symbol] = step
         elif not only_ends:
-            moved[symbol] = at_precision(2 * depth + 100, lambda x=value, step=step: x + abs(x) * step)
+            moved[symbol] = at_precision(2 * depth + 100, partial(_stepped, value, step))
     return moved
 
 

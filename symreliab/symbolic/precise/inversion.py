@@ -1,4 +1,14 @@
-"""Inverse Laplace transforms in mpmath, by Euler's summation of the Bromwich series (Abate and Whitt)."""
+"""Inverse Laplace transforms in mpmath, by Euler's summation of the Bromwich series (Abate and Whitt).
+
+The trapezoidal rule on a Bromwich line gives an alternating series, whose partial sums are averaged with
+binomial weights. The transforms of laws that have no closed form are integrated at all points of the line
+from one set of samples.
+
+References
+----------
+J. Abate and W. Whitt, "Numerical inversion of Laplace transforms of probability distributions", ORSA Journal
+on Computing 7 (1995), 36-43.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
@@ -101,7 +111,8 @@ def _spectrum(
             previous = estimate
         else:
             pending += [(start, (start + end) / 2), ((start + end) / 2, end)]
-        if (spent := spent + len(found)) > EVALUATION_LIMIT:
+        spent += len(found)
+        if spent > EVALUATION_LIMIT:
             raise PrecisionUnavailable
     return _rotations(samples, size, t, count)
 
@@ -120,7 +131,8 @@ def invert_precisely(
         sums, total = [], mp.zero
         for k in range(count):
             term = transform(mp.mpc(damping, mp.pi * k / t), *(row[k] for row in spectra)).real
-            sums.append(total := total + (-1) ** k * term / (1 if k else 2))
+            total += (-1) ** k * term if k else term / 2
+            sums.append(total)
         shorter, longer = (
             mp.ldexp(mp.fsum(comb(averaged, j) * sums[last - j] for j in range(averaged + 1)), -averaged)
             * mp.exp(damping * t)

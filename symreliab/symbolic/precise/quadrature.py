@@ -1,4 +1,13 @@
-"""Tanh-sinh quadrature in mpmath, on panels that a float64 scan has fitted to the integrand."""
+"""Tanh-sinh quadrature in mpmath, on panels that a float64 scan has fitted to the integrand.
+
+The substitution x = tanh(pi/2 sinh t) clusters the nodes at both ends of a panel, so a singularity there does
+no harm. Each level halves the step in t. A panel whose levels do not agree is cut in two.
+
+References
+----------
+H. Takahasi and M. Mori, "Double exponential formulas for numerical integration", Publications of the Research
+Institute for Mathematical Sciences 9 (1974), 721-741.
+"""
 
 from collections.abc import Callable, Sequence
 from contextvars import ContextVar
@@ -94,6 +103,7 @@ def integrate_precisely(function: Callable, low: Number, high: Number, kinks: Se
 
 
 def _by_panels(function: Callable, low: Number, high: Number, kinks: Sequence[Number]) -> Number:
+    """The sum over panels between the kinks and the landmarks."""
     mp = context()
     if low >= high:
         return -_by_panels(function, high, low, kinks) if low > high else mp.zero
