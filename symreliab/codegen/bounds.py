@@ -1,6 +1,6 @@
 """Write a closed form so that it gives a bound on its error too, unless it is known that it needs none.
 
-The functions that the written code calls are in ``numeric/error_bounds.py``, and for C in ``c_bounds.py``.
+The functions that the written code calls are in ``numeric/error_bounds.py``, and for C in ``c/bounds.py``.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symreliab.codegen.rewriting import Call, Forms, rewrite, sign_of
+from symreliab.codegen.stability.rewriting import Call, Forms, rewrite, sign_of
 from symreliab.codegen.writer import Writer, is_divisor, is_given
 from symreliab.numeric.arrays import EPSILON
 from symreliab.symbolic.core.deferred import Deferred

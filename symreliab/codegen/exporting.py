@@ -5,7 +5,7 @@ import textwrap
 
 import sympy as sp
 
-from symreliab.codegen.c_source import c_source
+from symreliab.codegen.c.source import c_source
 from symreliab.codegen.constants import abstract_numbers
 from symreliab.codegen.evaluator import Expressions, Symbols, arguments_of, parts_of
 from symreliab.codegen.python_source import python_source

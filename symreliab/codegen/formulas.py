@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 import sympy as sp
 
 from symreliab.codegen.bounds import needs_bounds
-from symreliab.codegen.identities import past_underflow
-from symreliab.codegen.rewriting import Call, Forms, rewrite
 from symreliab.codegen.source import Module, prepare
-from symreliab.codegen.steadying import stable_rewrite
+from symreliab.codegen.stability.alternatives import stable_rewrite
+from symreliab.codegen.stability.identities import past_underflow
+from symreliab.codegen.stability.rewriting import Call, Forms, rewrite
 from symreliab.symbolic.core.bodies import Parameter
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.floats import widen

@@ -7,11 +7,11 @@ from functools import cache, reduce
 import sympy as sp
 
 from symreliab.codegen.bounds import BoundWriter, Step
-from symreliab.codegen.identities import in_basic_functions, past_underflow
 from symreliab.codegen.kernels import runtime_namespace
 from symreliab.codegen.precise_values import InKernel
-from symreliab.codegen.rewriting import Forms, rewrite
-from symreliab.codegen.steadying import stable_rewrite
+from symreliab.codegen.stability.alternatives import stable_rewrite
+from symreliab.codegen.stability.identities import in_basic_functions, past_underflow
+from symreliab.codegen.stability.rewriting import Forms, rewrite
 from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers, tested_powers
 from symreliab.numeric.arrays import Function
 from symreliab.numeric.errors import ModelError

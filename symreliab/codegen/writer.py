@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symreliab.codegen.rewriting import Call, Forms, sign_of
+from symreliab.codegen.stability.rewriting import Call, Forms, sign_of
 from symreliab.symbolic.core.bodies import leaves
 from symreliab.symbolic.core.deferred import Deferred
 

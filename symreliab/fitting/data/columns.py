@@ -89,7 +89,7 @@ def column(
     array = array.astype(float)
     # A domain is an interval, so a look at the extremes spares a long column the full check.
     if domain.integer or not (domain.contains(array.min()) and domain.contains(array.max())):
-        refuse_rows(~domain.contains(array), array, f"{name} must be {domain.rule}")
+        refuse_rows(np.logical_not(domain.contains(array)), array, f"{name} must be {domain.rule}")
     return array
 
 

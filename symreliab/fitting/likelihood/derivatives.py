@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 
 import sympy as sp
 
-from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.stability.rewriting import Call, rewrite
 from symreliab.symbolic.core.deferred import Deferred
 
 

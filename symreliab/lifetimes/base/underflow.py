@@ -2,7 +2,7 @@
 
 import sympy as sp
 
-from symreliab.codegen.steadying import vanishing_logarithm
+from symreliab.codegen.stability.alternatives import vanishing_logarithm
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.sealed import sealed

@@ -6,7 +6,7 @@ fractional power implies. The functions here put them in.
 
 import sympy as sp
 
-from symreliab.codegen.deviations import limit_and_rest
+from symreliab.codegen.stability.expansion import limit_and_rest
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.breakpoints import solve_simple
 from symreliab.symbolic.core.deferred import Deferred

@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
-from symreliab.codegen.deviations import limit_and_rest
+from symreliab.codegen.stability.expansion import limit_and_rest
 from symreliab.symbolic.core.bodies import Body
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, is_abstract

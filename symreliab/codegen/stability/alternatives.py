@@ -9,9 +9,9 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symreliab.codegen.deviations import End, Step, Unexpandable, tree_size
-from symreliab.codegen.exponential_sums import newton_form
-from symreliab.codegen.rewriting import Call, Forms, growing_sums, is_wave, rewrite, sign_of
+from symreliab.codegen.stability.expansion import End, Step, Unexpandable, tree_size
+from symreliab.codegen.stability.exponential_sums import newton_form
+from symreliab.codegen.stability.rewriting import Call, Forms, growing_sums, is_wave, rewrite, sign_of
 from symreliab.symbolic.core.bodies import leaves
 from symreliab.symbolic.core.deferred import Deferred
 

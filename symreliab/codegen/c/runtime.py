@@ -1,8 +1,8 @@
 """C99 for the few functions that rewritten formulas call and ``math.h`` lacks. Each follows those it uses."""
 
-from symreliab.codegen.c_bounds import BOUND_HELPERS
-from symreliab.codegen.c_pieces import PIECE_HELPERS
-from symreliab.codegen.c_special import SPECIAL_HELPERS
+from symreliab.codegen.c.bounds import BOUND_HELPERS
+from symreliab.codegen.c.pieces import PIECE_HELPERS
+from symreliab.codegen.c.special import SPECIAL_HELPERS
 
 HELPERS = {
     "checked_sum": """

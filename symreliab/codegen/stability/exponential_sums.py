@@ -14,8 +14,8 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symreliab.codegen.deviations import sample_values
-from symreliab.codegen.rewriting import Call, rewrite
+from symreliab.codegen.stability.expansion import sample_values
+from symreliab.codegen.stability.rewriting import Call, rewrite
 from symreliab.symbolic.core.floats import WIDE_BITS
 from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.precise.evaluation import context, evaluate_precisely, to_sympy

@@ -1,4 +1,4 @@
-"""C99 for the special functions that closed forms hold. Each follows those it uses, here or in ``c_runtime``.
+"""C99 for the special functions that closed forms hold. Each follows those it uses, here or in ``runtime``.
 
 Where a function cannot vouch for its digits it gives NAN, which the exported function reports through errno.
 """

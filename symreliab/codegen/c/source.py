@@ -7,13 +7,13 @@ from functools import reduce
 import sympy as sp
 
 from symreliab.codegen.bounds import BoundWriter, Step, needs_bounds
-from symreliab.codegen.c_pieces import tree_statements
-from symreliab.codegen.c_runtime import HELPERS
+from symreliab.codegen.c.pieces import tree_statements
+from symreliab.codegen.c.runtime import HELPERS
 from symreliab.codegen.constants import abstract_numbers
-from symreliab.codegen.identities import past_underflow
-from symreliab.codegen.rewriting import Forms, rewrite
 from symreliab.codegen.source import domain_rules, prepare
-from symreliab.codegen.steadying import stable_rewrite
+from symreliab.codegen.stability.alternatives import stable_rewrite
+from symreliab.codegen.stability.identities import past_underflow
+from symreliab.codegen.stability.rewriting import Forms, rewrite
 from symreliab.codegen.writer import ATOM, Writer, as_float, identifiers
 from symreliab.numeric.approximation.pieces import PieceTree
 from symreliab.numeric.errors import ModelError
