@@ -1,4 +1,4 @@
-"""The whole study of a law: from its generator to its formulas, its fit, its rivals and an evaluator in C.
+"""The whole study of a law: its formulas, its fit, its estimators and an evaluator in C.
 
 The law is the exponentiated exponential. The data are the endurance of 23 ball bearings, in millions of
 revolutions, from Lieblein and Zelen (1956). As is usual, every life is taken to be complete.
@@ -37,12 +37,17 @@ print("Profile interval of a: {:.2f} to {:.2f}".format(*result.confidence_interv
 test = result.goodness_of_fit(seed=1, replications=199).anderson_darling
 print(f"Anderson-Darling p-value: {test.p_value:.2f}")
 
+# The paper's table of estimators, from samples of the fitted law.
+methods = ["likelihood", "spacings", "least_squares", "anderson_darling"]
+estimators = sr.study(law, result.parameters, size=[23, 100], methods=methods, replications=100, seed=1)
+print(f"\n{estimators}\n")
+
 # A failure costs c times as much as a planned replacement.
 age = sr.AgeReplacement(result.lifetime, failure_cost=c, planned_cost=1).optimum().at
 quick = sr.approximate(age, {c: (3, 100)}, tolerance=1e-6)
 print(f"Best age for c = 10: {float(quick.subs(c, 10)):.2f}")
 
-Path("study.tex").write_text(f"{summary.latex()}\n{comparison.latex()}")
+Path("study.tex").write_text(f"{summary.latex()}\n{comparison.latex()}\n{estimators.latex()}")
 Path("best_age.c").write_text(sr.export([c], quick, name="best_age", language="c"))
 
 figure, ((hazards, survival), (paper, profile)) = pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")

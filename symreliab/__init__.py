@@ -2,7 +2,18 @@
 
 # ruff: noqa: F403
 
-from symreliab import codegen, faults, fitting, lifetimes, policies, renewal, simulation, states, symbolic
+from symreliab import (
+    codegen,
+    faults,
+    fitting,
+    lifetimes,
+    policies,
+    renewal,
+    simulation,
+    states,
+    studies,
+    symbolic,
+)
 from symreliab.codegen import *
 from symreliab.faults import *
 from symreliab.fitting import *
@@ -13,6 +24,7 @@ from symreliab.policies import *
 from symreliab.renewal import *
 from symreliab.simulation import *
 from symreliab.states import *
+from symreliab.studies import *
 from symreliab.symbolic import *
 
 __all__ = ["AccuracyWarning", "ModelError", "NoSteadyStateError", "Summary"]
@@ -24,6 +36,7 @@ __all__ += policies.__all__
 __all__ += renewal.__all__
 __all__ += simulation.__all__
 __all__ += states.__all__
+__all__ += studies.__all__
 __all__ += symbolic.__all__
 
 

@@ -1,5 +1,6 @@
 """Estimate laws from life data."""
 
+from symreliab.fitting.bayes.posterior import Posterior, posterior
 from symreliab.fitting.estimators.histogram import fit_histogram
 from symreliab.fitting.estimators.life_data import fit
 from symreliab.fitting.estimators.periods import fit_rising_rate
@@ -12,10 +13,12 @@ __all__ = [
     "Comparison",
     "Fit",
     "GoodnessOfFit",
+    "Posterior",
     "Statistic",
     "compare",
     "fit",
     "fit_histogram",
     "fit_repairs",
     "fit_rising_rate",
+    "posterior",
 ]

@@ -11,12 +11,14 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symreliab.fitting.data.records import Records
+from symreliab.fitting.estimators.methods import METHODS
 from symreliab.fitting.estimators.product_limit import product_limit
 from symreliab.fitting.inference.delta import Curve, interval_within, principal_moves
 from symreliab.fitting.inference.goodness import GoodnessOfFit, goodness_of_fit
+from symreliab.fitting.inference.percentiles import percentile_interval
 from symreliab.fitting.inference.profile import Profile, extremes
 from symreliab.fitting.likelihood.function import Likelihood
-from symreliab.fitting.likelihood.parameters import Name, Unknowns, checked_name
+from symreliab.fitting.likelihood.parameters import Name, Unknowns, checked_name, in_symbols
 from symreliab.fitting.likelihood.search import Centred, Maximum
 from symreliab.modelling.domains import COUNT, FRACTION, REAL, Domain
 from symreliab.modelling.execution import Execution, entropy_of
@@ -61,6 +63,8 @@ class Fit:
         The estimates that lie on one of their bounds, by name.
     log_likelihood : float
         Its value at the estimates.
+    method : str
+        The criterion by which ``fit`` estimated.
     squared_error : float or None
         The minimised sum of squares, for a histogram.
     """
@@ -79,7 +83,9 @@ class Fit:
         squared_error: float | None = None,
         likelihood: Likelihood | None = None,
         units: float = math.nan,
+        method: str = "likelihood",
     ) -> None:
+        self.method = method
         if held is None:
             held = np.zeros(values.size, bool)
         self._best = Maximum(values, covariance, log_likelihood, held, centred)
@@ -120,9 +126,10 @@ class Fit:
 
     @property
     def covariance(self) -> Array:
-        """The estimates' covariance, in the order of ``parameters``: the inverse observed information.
+        """The estimates' covariance, in the order of ``parameters``, for large samples.
 
-        An estimate on a bound counts as fixed, and has zeros.
+        For the likelihood and the product of spacings it is the inverse observed information, and for the
+        other methods a sandwich formula. An estimate on a bound counts as fixed, and has zeros.
         """
         slopes = self._unknowns.slopes(self._best.values)
         with np.errstate(over="ignore", under="ignore"):  # the variance of a huge parameter may be infinite
@@ -141,24 +148,24 @@ class Fit:
             raise ModelError(f"{purpose} needs ages, which counts by period do not have")
         return self._likelihood
 
-    def _maximised(self, purpose: str) -> Likelihood:
+    def _of_lives(self, purpose: str) -> Likelihood:
         if self.squared_error is not None:
             raise ModelError(f"{purpose} needs a maximum of the likelihood; give the bins to fit, with since")
         return self._data(purpose)
+
+    def _maximised(self, purpose: str) -> Likelihood:
+        if self.method != "likelihood":
+            raise ModelError(
+                f"{purpose} needs a maximum of the likelihood, but this fit is by {self.method!r}; "
+                "its intervals are by the method 'delta' or 'bootstrap'"
+            )
+        return self._of_lives(purpose)
 
     def _curve(
         self, expr: Scalar | str, variable: sp.Symbol = _NO_VARIABLE, places: ArrayLike = 0.0
     ) -> Curve:
         """An expression in this fit's own symbols and one variable. Other symbols are matched by name."""
-        expression = sp.Symbol(expr) if isinstance(expr, str) else as_expression(expr, "expr")
-        known = {**self.symbols, variable.name: variable}
-        unknown_names = sorted({symbol.name for symbol in expression.free_symbols} - known.keys())
-        if unknown_names:
-            raise ModelError(
-                f"expr depends on {unknown_names[0]}, but the parameters are {', '.join(self.symbols)}; "
-                "give it a value with subs, or a range of values in confidence_band"
-            )
-        expression = expression.xreplace({symbol: known[symbol.name] for symbol in expression.free_symbols})
+        expression = in_symbols(expr, {**self.symbols, variable.name: variable}, self.symbols)
         # A number with all of float64's digits is an estimate, whose interval would have no width.
         estimated = any(float(f"{float(x):.{TYPED_DIGITS}g}") != float(x) for x in expression.atoms(sp.Float))
         if estimated and expression.free_symbols <= {variable}:
@@ -214,6 +221,39 @@ class Fit:
         """
         return self._error(self._curve(expr))
 
+    def p_value(self, expr: Scalar | str, value: float = 0.0) -> float:
+        r"""Wald's two-sided test of whether an expression in the parameters has a given value.
+
+        .. math:: p = 2 \Phi(-|g(\hat\theta) - g_0| / \sigma_g)
+
+        Parameters
+        ----------
+        expr : expression or str
+            An expression g in ``symbols``, or a parameter's name.
+        value : float, optional
+            The value :math:`g_0` under the null hypothesis.
+
+        Examples
+        --------
+        >>> result = sr.fit(sr.Weibull, [12, 25, 31, 38, 44, 47, 60, 71, 93, 140])
+        >>> round(result.p_value(sp.log(result.symbols["shape"])), 3)
+        0.03
+        """
+        curve = self._curve(expr)
+        error = self._error(curve)
+        if not error:
+            raise ModelError(f"expr does not depend on the parameters, so there is nothing to test: {expr}")
+        return float(2 * scipy.special.ndtr(-abs(curve.estimates[0] - REAL.number(value, "value")) / error))
+
+    def _null_values(self) -> dict[str, float]:
+        """For each coefficient of a regression, the value at which it has no effect."""
+        unknowns = self._unknowns
+        if not (self._records and self._records.covariates):
+            return {}
+        return {
+            name: 0.0 for name, real in zip(unknowns.names, unknowns.real, strict=True) if real
+        } | unknowns.neutral
+
     def _wald(self, curve: Curve, margins: Array, bounds: tuple[float, float] | None) -> Array:
         """The ends of Wald's intervals, on the scale that the expression's range or ``bounds`` sets."""
         estimates, unknowns = curve.estimates, self._unknowns
@@ -240,6 +280,10 @@ class Fit:
         confidence: float = 0.95,
         bounds: tuple[float, float] | None = None,
         method: str = "delta",
+        seed: Seed = None,
+        replications: int = 999,
+        executor: Executor | None = None,
+        progress: bool | None = None,
     ) -> tuple[float, float]:
         r"""An interval for an expression g in the parameters. That of a constant is that constant.
 
@@ -248,6 +292,9 @@ class Fit:
         likelihood, which keeps nearer to its confidence in small samples, it is
 
         .. math:: \{g(\theta) : 2 (\ell(\hat\theta) - \ell(\theta)) \le z^2\}
+
+        By the bootstrap it runs between two percentiles of g, over samples that are drawn from the fitted
+        law with the data's censoring and are each fitted afresh by the same method.
 
         Parameters
         ----------
@@ -258,8 +305,10 @@ class Fit:
         bounds : pair of float, optional
             For the delta method, the range that the quantity cannot leave; either end may be infinite.
             By default it is found by moving each parameter far from its estimate.
-        method : {"delta", "profile"}, optional
-            The kind of interval.
+        method : {"delta", "profile", "bootstrap"}, optional
+            The kind of interval. The profile needs a fit by maximum likelihood.
+        seed, replications, executor, progress : optional
+            For the bootstrap, as in ``goodness_of_fit``.
 
         Examples
         --------
@@ -267,9 +316,15 @@ class Fit:
         >>> np.round(result.confidence_interval("shape", method="profile"), 3)
         array([0.981, 2.548])
         """
-        if method not in ("delta", "profile"):
-            raise ModelError(f"method must be 'delta' or 'profile', got {method!r}")
+        if method not in ("delta", "profile", "bootstrap"):
+            raise ModelError(f"method must be 'delta', 'profile' or 'bootstrap', got {method!r}")
         z, curve = _normal_quantile(confidence), self._curve(expr)
+        if method == "bootstrap":
+            count = int(_REPLICATIONS.number(replications, "replications"))
+            run = count, entropy_of(seed), Execution(executor, progress)
+            return percentile_interval(
+                self.method, self._of_lives("a bootstrap"), curve, float(confidence), *run
+            )
         with np.errstate(all="ignore"):
             if method == "profile" and curve.expression.is_Symbol:
                 with collect_errors():
@@ -411,8 +466,8 @@ class Fit:
         """
         count = int(_REPLICATIONS.number(replications, "replications"))
         execution = Execution(executor, progress)
-        likelihood = self._maximised("goodness of fit")
-        return goodness_of_fit(likelihood, self._best, count, entropy_of(seed), execution)
+        likelihood = self._of_lives("goodness of fit")
+        return goodness_of_fit(self.method, likelihood, self._best, count, entropy_of(seed), execution)
 
     def sample(self, size: int | tuple[int, ...], seed: Seed = None) -> dict[str, Array]:
         r"""Draws of the parameters that show their uncertainty, by name.
@@ -446,7 +501,10 @@ class Fit:
         return product_limit(self._records or self._data("a Kaplan-Meier estimate").records)
 
     def summary(self) -> Summary:
-        """The estimates, their standard errors and 95% intervals, and the quality of the fit."""
+        """The estimates, their standard errors and 95% intervals, and the quality of the fit.
+
+        In a fit with covariates, each coefficient also has the p-value of its having no effect.
+        """
         rows: dict[str, float] = {}
         for name, value in self.parameters.items():
             if name in self.on_bounds:
@@ -458,10 +516,12 @@ class Fit:
                 rows[f"{name}, standard error"] = self.standard_error(name)
                 rows[f"{name}, 95% interval from"] = low
                 rows[f"{name}, 95% interval to"] = high
+                if name in self._null_values():
+                    rows[f"{name}, p-value"] = self.p_value(name, self._null_values()[name])
         if self.squared_error is not None:
             rows["squared error"] = self.squared_error
         rows |= {"log-likelihood": self.log_likelihood, "AIC": self.aic, "BIC": self.bic}
-        method = "Maximum likelihood" if self.squared_error is None else "Least squares"
+        method = METHODS[self.method] if self.squared_error is None else "Least squares"
         return Summary(f"{method} fit of {self._model}", {label: sp.Float(x) for label, x in rows.items()})
 
     def __repr__(self) -> str:

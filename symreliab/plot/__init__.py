@@ -11,6 +11,7 @@ from symreliab.plot.laws import cdf, cumulative_hazard, density, hazard, mean_re
 from symreliab.plot.maintenance import budget, expected_cost, expected_count, inspections
 from symreliab.plot.policies import cost_rate
 from symreliab.plot.processes import age_fractions, average_age, cumulative_cost, rate
+from symreliab.plot.spreads import posterior, sensitivity, uncertainty
 from symreliab.plot.states import probability
 
 # A plot can also be found under the name of the method that it draws.
@@ -42,12 +43,15 @@ __all__ = [
     "life_stress",
     "mean_residual_life",
     "pdf",
+    "posterior",
     "probability",
     "probability_plot",
     "profile_likelihood",
     "rate",
+    "sensitivity",
     "sf",
     "survival",
     "total_time_on_test",
     "unavailability",
+    "uncertainty",
 ]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symreliab.fitting.data.columns import column, flags, refuse_rows
-from symreliab.modelling.domains import AGE, NONNEGATIVE
+from symreliab.modelling.domains import AGE, INDEX, NONNEGATIVE
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
 
@@ -87,9 +87,44 @@ class Records:
     since: Array | None = None
     counts: Array | None = None
     covariates: tuple[Array, ...] = ()
+    #: For a progressively censored test, how many units were withdrawn after each failure.
+    removals: Array | None = None
+
+    @classmethod
+    def progressive(cls, failures: Array, removals: Array) -> "Records":
+        """The records of a test that withdrew some units after each of its ordered failures."""
+        withdrew = removals > 0
+        times = np.append(failures, failures[withdrew])
+        counts = np.append(np.ones(failures.size), removals[withdrew]) if withdrew.any() else None
+        return cls(times, np.arange(times.size) < failures.size, counts=counts, removals=removals)
+
+    @classmethod
+    def checked_progressive(cls, times: object, removals: object) -> "Records":
+        """The same for the user's columns, unless a row is bad."""
+        failures = column(times, "times")
+        withdrawn = column(removals, "removals", failures.size, INDEX)
+        order = np.argsort(failures, kind="stable")
+        return cls.progressive(failures[order], withdrawn[order])
 
     @classmethod
     def checked(
+        cls, times: object, observed: object, entry: object, since: object, counts: object
+    ) -> "Records":
+        """The records for the user's columns, unless a row is bad or their likelihood can have no maximum."""
+        return cls.of_columns(times, observed, entry, since, counts).with_failures()
+
+    def with_failures(self) -> "Records":
+        """The records, if they hold a failure and a time after zero."""
+        if not self.failures:
+            raise ModelError(
+                "the data have no failures, so the likelihood has no maximum; use posterior with a prior"
+            )
+        if not self.time_scales.last:
+            raise ModelError("all times are zero, so the likelihood has no maximum")
+        return self
+
+    @classmethod
+    def of_columns(
         cls, times: object, observed: object, entry: object, since: object, counts: object
     ) -> "Records":
         """The records for the user's columns, unless a row is bad."""
@@ -111,12 +146,7 @@ class Records:
         if counts is not None:
             repeats = column(counts, "counts", ends.size)
             refuse_rows(repeats != np.floor(repeats), repeats, "counts must be whole numbers")
-        records = cls(ends, failed, entries, starts, repeats)
-        if not records.failures:
-            raise ModelError("the data have no failures, so the likelihood has no maximum")
-        if not records.time_scales.last:
-            raise ModelError("all times are zero, so the likelihood has no maximum")
-        return records
+        return cls(ends, failed, entries, starts, repeats)
 
     def part(self, index: Array) -> "Records":
         """Some of the rows."""

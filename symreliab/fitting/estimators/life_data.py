@@ -1,4 +1,4 @@
-"""Maximum likelihood for life data that may be censored, truncated and grouped.
+"""Estimate a law from life data that may be censored, truncated and grouped.
 
 References
 ----------
@@ -11,13 +11,43 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from symreliab.fitting.data.records import Records
-from symreliab.fitting.likelihood.centring import maximum_likelihood
+from symreliab.fitting.estimators.methods import check_method, estimate
 from symreliab.fitting.likelihood.covariates import checked_covariates
 from symreliab.fitting.likelihood.family import family_of
 from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.numeric.errors import ModelError
+
+
+def likelihood_of(
+    law: type[Lifetime] | Lifetime,
+    times: ArrayLike,
+    observed: ArrayLike | None,
+    entry: ArrayLike | None,
+    since: ArrayLike | None,
+    counts: ArrayLike | None,
+    covariates: Mapping[Name, ArrayLike] | None,
+    removals: ArrayLike | None,
+) -> Likelihood:
+    """The likelihood of a law for the user's columns of data."""
+    model = as_family(law)
+    if removals is None:
+        records = Records.of_columns(times, observed, entry, since, counts)
+    elif any(other is not None for other in (observed, entry, since, counts, covariates)):
+        raise ModelError(
+            "removals describes a whole test by its failure times, so it cannot be combined with "
+            "observed, entry, "
+            "since, counts or covariates; give the withdrawn units as rows with observed=False instead"
+        )
+    else:
+        records = Records.checked_progressive(times, removals)
+    columns = checked_covariates(model, covariates, records.times.size)
+    if columns:
+        records = replace(records, covariates=tuple(columns.values()))
+    family = family_of(model, tuple(columns))
+    return Likelihood(family, records, family.unknowns)
 
 
 def fit(
@@ -31,8 +61,10 @@ def fit(
     covariates: Mapping[Name, ArrayLike] | None = None,
     bounds: Bounds | None = None,
     start: Mapping[Name, float] | None = None,
+    method: str = "likelihood",
+    removals: ArrayLike | None = None,
 ) -> Fit:
-    r"""Estimate a law's parameters by maximum likelihood.
+    r"""Estimate a law's parameters by maximum likelihood, or by another method.
 
     .. math:: \ell = \sum_i n_i \left(\log L_i - \log \bar F(e_i)\right)
 
@@ -64,6 +96,21 @@ def fit(
         An estimate may lie on a bound, and ``Fit.on_bounds`` then says so.
     start : dict, optional
         Starting values for some or all parameters, by name.
+    method : str, optional
+        The criterion. With :math:`u_i = F(t_i)` at the ordered failures of a complete sample, it is
+
+        - ``"likelihood"``: the greatest :math:`\ell`;
+        - ``"spacings"``: the greatest :math:`\sum \log(u_i - u_{i-1})`, with :math:`u_0 = 0` and
+          :math:`u_{n+1} = 1`, and the density for a tie;
+        - ``"least_squares"``: the least :math:`\sum (u_i - i / (n + 1))^2`;
+        - ``"weighted_least_squares"``: the same, with each square divided by the variance of :math:`u_i`;
+        - ``"cramer_von_mises"`` or ``"anderson_darling"``: the least value of that statistic;
+        - ``"rank_regression"``: the least :math:`\sum (\log t_i - \log Q(p_i))^2`, where Q is the quantile
+          function and :math:`p_i = (i - 0.3) / (n + 0.4)`.
+
+        All take right censoring. Only the likelihood takes intervals, late entries and covariates.
+    removals : array_like of int, optional
+        For progressive censoring, the number of working units that were withdrawn at each failure.
 
     Raises
     ------
@@ -85,13 +132,13 @@ def fit(
     >>> round(result.parameters["n"], 2), result.lifetime.free_symbols
     (2.23, frozenset({v}))
     """
-    law = as_family(law)
-    records = Records.checked(times, observed, entry, since, counts)
-    columns = checked_covariates(law, covariates, records.times.size)
-    if columns:
-        records = replace(records, covariates=tuple(columns.values()))
-    family = family_of(law, tuple(columns))
+    check_method(method)
+    likelihood = likelihood_of(law, times, observed, entry, since, counts, covariates, removals)
+    family, records = likelihood.family, likelihood.records.with_failures()
     records.require_resolution(family.size)
-    likelihood = Likelihood(family, records, family.unknowns.within(bounds))
-    best = maximum_likelihood(likelihood, start)
-    return Fit(law, likelihood.unknowns, *best, records=records, likelihood=likelihood)
+    if bounds is not None:
+        likelihood = replace(likelihood, unknowns=family.unknowns.within(bounds))
+    best = estimate(method, likelihood, start)
+    return Fit(
+        family.model, likelihood.unknowns, *best, records=records, likelihood=likelihood, method=method
+    )

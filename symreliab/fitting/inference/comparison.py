@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symreliab.fitting.inference.goodness import distances, obstacle
+from symreliab.fitting.inference.goodness import distances
+from symreliab.fitting.inference.resampling import obstacle
 from symreliab.fitting.result import Fit
-from symreliab.modelling.tables import as_dict
+from symreliab.modelling.tables import as_dict, latex_table, text_table
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.core.abstract_functions import latex_text
 
 _FORMATS = {"parameters": "d", "weight": ".3f", "KS": ".4f", "CvM": ".4f", "AD": ".4f"}
 
@@ -48,19 +48,11 @@ class Comparison:
         return [["", *next(iter(self.rows.values()))], *body]
 
     def __repr__(self) -> str:
-        cells = self._cells()
-        first, *widths = (max(map(len, column)) for column in zip(*cells, strict=True))
-        return "\n".join(
-            "  ".join([label.ljust(first), *map(str.rjust, row, widths)]) for label, *row in cells
-        )
+        return text_table(self._cells())
 
     def latex(self) -> str:
         """The table as an ``array`` environment, for use in display mathematics."""
-        head, *body = self._cells()
-        alignment = "l" + "r" * (len(head) - 1)
-        top = " & ".join(["", *map(latex_text, head[1:])])
-        rows = " \\\\\n".join(" & ".join([latex_text(label), *row]) for label, *row in body)
-        return f"\\begin{{array}}{{{alignment}}}\n{top} \\\\ \\hline\n{rows}\n\\end{{array}}"
+        return latex_table(self._cells())
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from symreliab.fitting.data.columns import column
 from symreliab.fitting.likelihood.parameters import NONPOSITIVE, Name, open_parameters
+from symreliab.fitting.likelihood.predictors import PredictorFinder
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FREE, NONNEGATIVE, REAL, Domain
 from symreliab.modelling.model import Model
@@ -124,6 +125,15 @@ def _possible_effects(
             yield from ((factor, Effect(0, inside)) for factor in sp.Mul.make_args(part.exp))
 
 
+def _coefficients_of_predictors(
+    formulas: sp.Tuple, covariates: Collection[sp.Symbol], unknowns: Collection[sp.Symbol]
+) -> dict[sp.Symbol, Effect]:
+    finder = PredictorFinder(unknowns, covariates)
+    finder.replaced(formulas)
+    columns = (pair for predictor in finder.predictors.values() for pair in predictor.items())
+    return {symbol: Effect(0, frozenset(x.free_symbols)) for symbol, x in columns if x.free_symbols}
+
+
 def effects_of(
     law: Lifetime, covariates: Collection[sp.Symbol], unknowns: Collection[sp.Symbol]
 ) -> dict[sp.Symbol, Effect]:
@@ -136,17 +146,26 @@ def effects_of(
         vanished = any(value == 0 and domain.low == 0 and domain.open_below for value, (_, domain) in pairs)
         return density.has(t) and not (vanished or density.is_zero or density.has(sp.nan, sp.zoo))
 
-    effects: dict[sp.Symbol, Effect] = {}
-    # Each effect is set to its neutral value before the next is sought, until no further one is found.
+    def without(found: dict[sp.Symbol, Effect]) -> sp.Tuple | None:
+        """The formulas with some effects at their neutral values, if that is still a law."""
+        try:
+            rest = formulas.xreplace({symbol: sp.Integer(effect.neutral) for symbol, effect in found.items()})
+        except (TypeError, ValueError):  # a comparison with NaN
+            return None
+        return rest if is_law(*rest) else None
+
+    # The coefficients of a long sum are removed in one step, or the work would grow with their square.
+    effects = _coefficients_of_predictors(formulas, covariates, unknowns)
+    rest = without(effects) if effects else None
+    if rest is None:
+        effects = {}
+    else:
+        formulas = rest
+    # Each other effect is set to its neutral value before the next is sought, until none is left.
     while True:
         for symbol, effect in _possible_effects(formulas, covariates):
-            if symbol not in unknowns:
-                continue
-            try:
-                rest = formulas.xreplace({symbol: sp.Integer(effect.neutral)})
-            except (TypeError, ValueError):  # a comparison with NaN
-                continue
-            if is_law(*rest):
+            rest = without({symbol: effect}) if symbol in unknowns else None
+            if rest is not None:
                 effects[symbol], formulas = effect, rest
                 break
         else:

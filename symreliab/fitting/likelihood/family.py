@@ -29,6 +29,7 @@ from symreliab.fitting.likelihood.parameters import (
     domains_of,
     open_parameters,
 )
+from symreliab.fitting.likelihood.predictors import Design, PredictorFinder
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FRACTION, FREE, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model, Shape
@@ -87,13 +88,35 @@ class Term:
     ) -> None:
         derivation, domains = GenericFormula(function, shape, _TIME, ()), dict(unknowns)
         slots = dict(zip(derivation.parameters, values, strict=True))
-        formula = prepare(close(derivation.formula, thorough=False))
-        formula = formula.xreplace({slot: value for slot, value in slots.items() if value is not None})
-        self.expression = logarithm(with_gamma_tails(formula, domains))
+        finder = PredictorFinder(domains, covariates)
+        filled = {slot: finder.replaced(value) for slot, value in slots.items() if value is not None}
+        formula = finder.replaced(prepare(close(derivation.formula, thorough=False)).xreplace(filled))
+        self.expression = logarithm(with_gamma_tails(formula, [*domains, *finder.predictors]))
         self.columns = [*derivation.points, *covariates]
-        self.constants = [*domains, *(slot for slot in slots if slots[slot] is None)]
+        self.unknowns = list(domains)
+        #: The law's own variables, each with its derivative by its coordinate.
         self.slopes = [(symbol, _slope(symbol, domain)) for symbol, domain in domains.items()]
+        self.design = self._design(finder) if finder.predictors else None
+        self.constants = [*dict(self.slopes), *(slot for slot in slots if slots[slot] is None)]
         self.value = compile_list([*self.columns, *self.constants], [self.expression])
+
+    def _design(self, finder: PredictorFinder) -> Design:
+        """Make the predictors the law's own variables, in place of the unknowns that occur only in them."""
+        predictors, slopes = list(finder.predictors.values()), [slope for _, slope in self.slopes]
+        bends = [slope * slope.diff(symbol) for symbol, slope in self.slopes]
+        direct = [n for n, symbol in enumerate(self.unknowns) if symbol in self.expression.free_symbols]
+        self.slopes = [
+            *(self.slopes[n] for n in direct),
+            *((symbol, sp.S.One) for symbol in finder.predictors),
+        ]
+        columns = compile_list(self.columns[1:], [x for predictor in predictors for x in predictor.values()])
+        return Design(
+            self.unknowns, direct, predictors, columns, compile_list(self.unknowns, [*slopes, *bends])
+        )
+
+    def variables(self, rows: Rows, values: Iterable[Numbers]) -> Iterable[Numbers]:
+        """The values of the law's own variables, given those of the unknowns."""
+        return values if self.design is None else self.design.variables(rows.covariates, list(values))
 
     @cached_property
     def _parts(self) -> list[sp.Expr]:
@@ -109,7 +132,7 @@ class Term:
     @cached_property
     def factored(self) -> tuple[Formula, Formula] | None:
         """The derivatives as a few functions of the row and a matrix, which sum faster, if that can be."""
-        if not self._parts or self.expression.has(Deferred):
+        if not self._parts or self.design or self.expression.has(Deferred):
             return None
         columns = [_LOG_TIME, *self.columns]
         found = separated(self._parts, columns)
@@ -245,7 +268,7 @@ class Family:
     def thresholds(self) -> list[int]:
         """The positions of the unknowns that are times at which the density changes its formula."""
         kinks = kinks_of(self.density.expression, self.density.columns[0])
-        found = [position for position in range(self.size) if self.density.constants[position] in kinks]
+        found = [position for position in range(self.size) if self.density.unknowns[position] in kinks]
         return found[:THRESHOLD_LIMIT]
 
     @cached_property
@@ -263,18 +286,29 @@ class Family:
 
     def value(self, term: Term, rows: Rows, values: Iterable[Numbers]) -> Array:
         """A term without its derivatives. The values may be columns, one row for each set of parameters."""
-        return term.value(rows.times, *rows.covariates, *values, *self.fixed)[0]
+        return term.value(rows.times, *rows.covariates, *term.variables(rows, values), *self.fixed)[0]
 
     def log_survival(self, rows: Rows, values: Iterable[Numbers]) -> Array:
         """The log-survival function. Time zero stands for the time before any unit can have failed."""
         return np.where(rows.times == 0, 0.0, self.value(self.survival, rows, values))
 
+    def _own_derivatives(self, term: Term, rows: Rows, values: Array, logs: Array | None) -> list[Array]:
+        """A term with its derivatives by the law's own variables."""
+        assert term.derivatives is not None
+        logs = np.log(rows.times) if logs is None else logs
+        return term.derivatives(
+            logs, rows.times, *rows.covariates, *term.variables(rows, values), *self.fixed
+        )
+
     def derivatives(self, term: Term, rows: Rows, values: Array, logs: Array | None = None) -> list[Array]:
         """A term with its derivatives by the coordinates. ``logs`` are those of the times, if known."""
         if term.derivatives is not None:
-            if logs is None:
-                logs = np.log(rows.times)
-            return term.derivatives(logs, rows.times, *rows.covariates, *values, *self.fixed)
+            parts = self._own_derivatives(term, rows, values, logs)
+            return (
+                parts
+                if term.design is None
+                else list(term.design.chained(parts, rows.covariates, values, None))
+            )
         unknowns = self.unknowns
         return derivatives_by_differences(
             lambda point: self.value(term, rows, unknowns.values(point)),
@@ -284,6 +318,9 @@ class Family:
 
     def summed_derivatives(self, term: Term, rows: Rows, values: Array, logs: Array) -> Array:
         """A term with its derivatives, summed over the rows."""
+        if term.design is not None and term.derivatives is not None:
+            parts = self._own_derivatives(term, rows, values, logs)
+            return term.design.chained(parts, rows.covariates, values, rows.counts)
         if term.factored is None:
             return np.array([rows.total(part) for part in self.derivatives(term, rows, values, logs)])
         factors, matrix = term.factored
@@ -296,7 +333,9 @@ class Family:
 
         The derivatives are zero where the function is zero, and so are those of survival at time zero.
         """
-        parts = np.array(np.broadcast_arrays(rows.times, *self.derivatives(term, rows, values))[1:], float)
+        parts = np.empty((self.length, rows.times.size))
+        for row, part in zip(parts, self.derivatives(term, rows, values), strict=True):
+            row[:] = part
         if term is self.survival:
             parts[:, rows.times == 0] = 0
         parts[1:, parts[0] == -np.inf] = 0

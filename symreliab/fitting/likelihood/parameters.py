@@ -20,6 +20,7 @@ from symreliab.modelling.tables import as_dict
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.evaluation import as_numbers
+from symreliab.symbolic.core.inputs import as_expression
 
 #: A parameter or a covariate: its symbol, or its name.
 Name: TypeAlias = sp.Symbol | str
@@ -48,6 +49,18 @@ def by_name(given: Mapping[Name, Given] | None, names: Sequence[str], argument: 
     if not isinstance(given, Mapping):
         raise ModelError(f"{argument} must be a dict by symbol or by name, got {given!r:.60}")
     return {checked_name(key, names, argument): value for key, value in given.items()}
+
+
+def in_symbols(expr: object, known: Mapping[str, sp.Symbol], parameters: Collection[str]) -> sp.Expr:
+    """An expression, or a parameter's name, in the known symbols. Its own symbols are matched by name."""
+    expression = sp.Symbol(expr) if isinstance(expr, str) else as_expression(expr, "expr")
+    unknown_names = sorted({symbol.name for symbol in expression.free_symbols} - known.keys())
+    if unknown_names:
+        raise ModelError(
+            f"expr depends on {unknown_names[0]}, but the parameters are {', '.join(parameters)}; "
+            "give it a value with subs, or for a fit a range of values in confidence_band"
+        )
+    return expression.xreplace({symbol: known[symbol.name] for symbol in expression.free_symbols})
 
 
 class Unknowns:

@@ -10,13 +10,18 @@ from symreliab.lifetimes.laws.named.common import (
     normal_cdf,
     renewal_series,
 )
-from symreliab.modelling.domains import POSITIVE, REAL
+from symreliab.modelling.domains import POSITIVE, REAL, Domain
 from symreliab.modelling.types import Scalar
+from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.nodes.equivalent import equivalent
 
 #: Beyond the first standard score, the inverse Gaussian survival function nears underflow. Beyond the second,
 #: even its scaled terms cancel, and the asymptotic form of the hazard is the more accurate.
 LATE_SCORE, ASYMPTOTIC_SCORE = 20, 300
+
+
+ABOVE_ONE = Domain("finite and above 1", 1, open_below=True)
+NORMAL_95TH_PERCENTILE = sp.Float(1.6448536269514726)
 
 
 class LogNormal(LightTailed):
@@ -28,6 +33,9 @@ class LogNormal(LightTailed):
         The mean of log X.
     sigma : number or expression
         The standard deviation of log X, positive.
+    median, error_factor : number or expression
+        Another way to give the law, as risk assessments do. The error factor, above 1, is the ratio of the
+        95th percentile to the median.
 
     Examples
     --------
@@ -37,7 +45,20 @@ class LogNormal(LightTailed):
 
     domains = {"mu": REAL, "sigma": POSITIVE}
 
-    def __init__(self, *, mu: Scalar, sigma: Scalar) -> None:
+    def __init__(
+        self,
+        *,
+        mu: Scalar | None = None,
+        sigma: Scalar | None = None,
+        median: Scalar | None = None,
+        error_factor: Scalar | None = None,
+    ) -> None:
+        if (mu is None) == (median is None) or (sigma is None) == (error_factor is None):
+            raise ModelError("a lognormal law needs one of mu and median, and one of sigma and error_factor")
+        if median is not None:
+            mu = sp.log(POSITIVE.expression(median, "median"))
+        if error_factor is not None:
+            sigma = sp.log(ABOVE_ONE.expression(error_factor, "error_factor")) / NORMAL_95TH_PERCENTILE
         self._store(mu=mu, sigma=sigma)
 
     def _score(self, t: sp.Expr) -> sp.Expr:

@@ -1,0 +1,46 @@
+"""Laws for uncertain inputs, such as priors: a ``Lifetime``, or one of SciPy's for a value of either sign."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from symreliab.modelling.model import Model
+from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
+
+
+class InputLaw(NamedTuple):
+    """What is needed of a law of an input.
+
+    ``density_source`` gives an object with ``logpdf`` and ``support``.
+    """
+
+    quantile: Callable[[Array], Array]
+    density_source: Callable[[], object] | None
+
+
+def _as_floats(quantile: Callable[[Array], Array], p: Array) -> Array:
+    return np.asarray(quantile(p), float)
+
+
+def input_law(law: object, name: str) -> InputLaw:
+    """One interface for the kinds of law. A law with atoms has no density."""
+    if isinstance(law, Model) and hasattr(law, "quantile"):
+        law._require_numbers(name)
+        has_atoms = law._has_atoms()
+        return InputLaw(law.quantile, None if has_atoms else law.to_scipy)
+    quantile = getattr(law, "icdf", getattr(law, "ppf", None))
+    if quantile is None or isinstance(law, type) or not hasattr(law, "support"):
+        raise ModelError(
+            f"{name} must be a Lifetime or a SciPy distribution with its parameters, got {law!r:.60}"
+        )
+    try:
+        is_valid = np.ndim(quantile(0.5)) == 0 and np.isfinite(quantile(0.5))
+    except TypeError:  # a family whose shapes have not been given
+        is_valid = False
+    if not is_valid:
+        raise ModelError(f"{name} must be one SciPy distribution with valid parameters, got {law!r:.60}")
+    is_discrete = hasattr(law, "pmf") and bool(law.pmf(quantile(0.5)))
+    return InputLaw(partial(_as_floats, quantile), None if is_discrete else lambda: law)
