@@ -113,7 +113,9 @@ def _worst_loss(part: sp.Basic, exact: Collection[sp.Symbol]) -> float:
         if not (is_moderate and _is_polynomial(part.exp)):
             return math.inf
         size = abs(float(part.exp)) if part.exp.is_Number else LARGEST_EXPONENT
-        return size * _worst_loss(part.base, exact) + 30
+        # The rounding of an exponent counts as often as the logarithm of the power is large.
+        own_loss = 1 if part.exp.is_Integer else 30
+        return size * _worst_loss(part.base, exact) + own_loss
     name = _name_of(part)
     if name == "log_one_plus" and sign_of(part.args[-1]) == 1 and _is_polynomial(part.args[-1]):
         return _worst_loss(part.args[-1], exact) + 1

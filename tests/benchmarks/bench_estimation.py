@@ -1,9 +1,8 @@
-"""Simulation studies beside a loop of SciPy's ``fit``, and the first call of a regression beside lifelines."""
+"""Simulation studies beside a loop of SciPy's ``fit``, and a first regression beside lifelines."""
 
 import time
 import warnings
 
-import numpy as np
 import sympy as sp
 from harness import Row, in_new_process
 from scipy import stats

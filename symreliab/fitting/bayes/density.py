@@ -101,7 +101,9 @@ class LogPosterior:
     def _log_likelihood(self, values: Array) -> Array:
         points = self.likelihood.unknowns.point(values)
         blocks = np.array_split(points, 1 + len(points) * self.likelihood.records.times.size // BLOCK_SIZE)
-        return np.concatenate([self.likelihood.heights(block) for block in blocks if len(block)] or [np.zeros(0)])
+        return np.concatenate(
+            [self.likelihood.heights(block) for block in blocks if len(block)] or [np.zeros(0)]
+        )
 
     def __call__(self, points: Array) -> Array:
         total, values = np.zeros(len(points)), np.empty(points.shape)
