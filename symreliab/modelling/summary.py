@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symreliab.numeric.errors import NoSteadyStateError
-from symreliab.symbolic.core.abstract_functions import latex_text, safe_latex
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.latex import for_notebook, latex_text, safe_latex
 from symreliab.symbolic.core.notation import Notation
 
 
@@ -79,4 +79,4 @@ class Summary:
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
     def _repr_latex_(self) -> str:
-        return f"$${self.latex()}$$"
+        return f"$${for_notebook(self.latex())}$$"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from symreliab.numeric.arrays import Array
+from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (
     POINTS,
     Axes,
@@ -18,7 +19,33 @@ from symreliab.plot.drawing import (
 )
 from symreliab.policies.age import AgeReplacement
 from symreliab.policies.core import Policy
+from symreliab.policies.cycle import CyclePolicy
 from symreliab.policies.delay_time import DelayTimeInspection
+
+#: Where a cycle has no finite optimum, its curve runs to so many typical times.
+TYPICAL_TIMES = 5
+
+
+def _curves(label: str, policy: Policy) -> list[tuple[str, Policy]]:
+    """The policy or, for several variables, its sections along the first, at and beside the optimum."""
+    if not isinstance(policy, CyclePolicy) or len(policy.variables) < 2:
+        return [(label, policy)]
+    best = dict(zip(policy.variables[1:], policy.optimum().at[1:], strict=True))
+    for x in [x for x, place in best.items() if place.is_infinite]:
+        policy = policy._as_x_grows(x)
+        if policy is None:
+            raise ModelError(f"the best {x} is infinite; give it a value with subs, and plot that policy")
+        del best[x]
+    choices = [best]
+    if len(best) == 1 and all(best.values()):
+        ((x, place),) = best.items()
+        near = (place - 1, place, place + 1) if x.is_integer else (place / 2, place, 2 * place)
+        choices = [{x: value} for value in near if value > 0]
+    names = ([label, *(f"{x} = {float(value):.4g}" for x, value in choice.items())] for choice in choices)
+    return [
+        (", ".join(filter(None, name)), policy.subs(choice))
+        for name, choice in zip(names, choices, strict=True)
+    ]
 
 
 def _range(policy: Policy) -> tuple[float, float]:
@@ -39,6 +66,8 @@ def _default_end(policy: Policy, best: float) -> float:
         end = 3 * best
     elif law is not None:
         end = 2 * late_age(law, 0.95)
+    elif isinstance(policy, CyclePolicy):
+        end = TYPICAL_TIMES * float(policy._typical_time())
     else:
         end = 10
     return min(end, _range(policy)[1])
@@ -55,6 +84,8 @@ def _decisions(policy: Policy, end: float, best: float) -> Array:
 
 
 def _decision_label(policies: list[Policy]) -> str:
+    if all(isinstance(policy, CyclePolicy) for policy in policies):
+        return ", ".join(dict.fromkeys(f"Decision {policy.variables[0]}" for policy in policies))
     if all(policy._counts for policy in policies):
         return "Events before replacement"
     if any(policy._counts for policy in policies):
@@ -70,7 +101,8 @@ def _decision_label(policies: list[Policy]) -> str:
 def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes | None = None) -> Axes:
     """The cost rate :math:`C(x) = K(x) / L(x)`, with the optimum marked.
 
-    Where it is best never to replace preventively, the limit of the cost rate is a dashed line.
+    Where it is best never to replace preventively, the limit of the cost rate is a dashed line. A
+    ``CyclePolicy`` in several variables is drawn along the first, with the others at and beside their best.
 
     Parameters
     ----------
@@ -81,7 +113,7 @@ def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    pairs = labelled(policies, Policy, "a policy")
+    pairs = [curve for pair in labelled(policies, Policy, "a policy") for curve in _curves(*pair)]
     optima = [(float(best.at), float(best.cost_rate)) for best in (policy.optimum() for _, policy in pairs)]
     end = end_of_axis(
         until, (_default_end(policy, best) for (_, policy), (best, _) in zip(pairs, optima, strict=True))

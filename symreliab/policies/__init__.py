@@ -4,6 +4,7 @@ from symreliab.policies.age import AgeReplacement
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
 from symreliab.policies.core import Optimum, RenewalReward
+from symreliab.policies.cycle import CyclePolicy
 from symreliab.policies.delay_time import DelayTimeInspection
 from symreliab.policies.horizons import Budget
 from symreliab.policies.inspection import PeriodicInspection, SequentialInspection
@@ -14,6 +15,7 @@ __all__ = [
     "AgeReplacement",
     "BlockReplacement",
     "Budget",
+    "CyclePolicy",
     "DelayTimeInspection",
     "EventMinimalRepair",
     "EventReplacement",

@@ -12,12 +12,12 @@ from collections.abc import Callable, Iterable
 
 import sympy as sp
 
-from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.types import Scalar
-from symreliab.numeric.errors import ModelError
 from symreliab.policies.by_time import TimePolicy, count_since
 from symreliab.policies.core import HUGE
+from symreliab.policies.cycle_rules import as_repairs
 from symreliab.policies.horizons import Prices
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.equation import as_lasting
@@ -68,19 +68,11 @@ class AgeReplacement(TimePolicy):
         repairs: Iterable[tuple[Lifetime, Scalar]] = (),
         discount: Scalar = 0,
     ) -> None:
-        try:
-            pairs = [(law, cost) for law, cost in repairs]
-        except (TypeError, ValueError):
-            raise ModelError(f"repairs must be a list of (law, cost) pairs, got {repairs!r:.80}") from None
-        checked = tuple(
-            (as_lifetime(law, "each law in repairs"), NONNEGATIVE.expression(cost, "each cost in repairs"))
-            for law, cost in pairs
-        )
         self._store(
             lifetime=as_lasting(lifetime),
             failure_cost=failure_cost,
             planned_cost=planned_cost,
-            repairs=checked,
+            repairs=as_repairs(repairs),
             discount=discount,
         )
 
@@ -119,6 +111,9 @@ class AgeReplacement(TimePolicy):
         else:
             failures, length = 1, self.lifetime.mean()
         return (self.failure_cost * failures + sp.Add(*self._repair_costs(sp.oo).values())) / length
+
+    def _has_bounded_length(self) -> bool:
+        return bool(self.lifetime._has_all_moments() or self.discount or not self.repairs)
 
     def _prices(self) -> Prices:
         return Prices(self.discount, self.planned_cost, self.failure_cost, sp.S.One)

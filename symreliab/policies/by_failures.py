@@ -107,6 +107,10 @@ class FailureCountReplacement(Policy):
             return self.repair_cost * shape * x / self._length(x)
         return step_ratio(self.repair_cost, self._time_to_failure, x)
 
+    def _marginal_guide(self, t: sp.Symbol) -> sp.Expr:
+        # The mean time between two failures is an average of 1 / h, which moves to later ages with the count.
+        return self.repair_cost * self.lifetime._hazard(t)
+
     def _limit(self) -> sp.Expr:
         power_law = self._power_law()
         if power_law:

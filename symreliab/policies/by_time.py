@@ -36,6 +36,7 @@ class TimePolicy(HorizonPolicy):
     """A policy whose decision is a time, with the fields ``lifetime`` and ``discount``."""
 
     _positional = 1
+    _holds_for_any_law = True
 
     def _call(self) -> Signature:
         name, arguments, named = super()._call()

@@ -19,6 +19,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.derivation import Abbreviation, Derivation
 from symreliab.modelling.domains import AGE, COUNT, FREE, NONNEGATIVE
 from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity
@@ -26,6 +27,8 @@ from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.minimisation import SEARCH_RANGE
+from symreliab.policies.derivations import policy_steps
+from symreliab.policies.theory import Theory, is_finite, laws_in
 from symreliab.renewal.equation import SummaryRows, dead_on_arrival
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import Deferred
@@ -87,8 +90,9 @@ class Optimum:
 
     Attributes
     ----------
-    at : expression
-        The best age, interval or count; ``oo`` if it is best never to replace preventively.
+    at : expression or tuple
+        The best age, interval or count; ``oo`` if it is best never to replace preventively. For a policy in
+        several variables, a tuple of them.
     cost_rate : expression
         The cost rate there, or its limit.
     """
@@ -102,10 +106,14 @@ class Optimum:
         return self.cost_rate
 
     def __repr__(self) -> str:
-        return f"Optimum(at={shown(self.at)}, cost_rate={shown(self.cost_rate)})"
+        at = tuple(map(shown, self.at)) if isinstance(self.at, tuple) else shown(self.at)
+        return f"Optimum(at={at}, cost_rate={shown(self.cost_rate)})"
 
     def _repr_latex_(self) -> str:
-        return Summary("", {"at": self.at, "cost rate": self.cost_rate})._repr_latex_()
+        places = {"at": self.at}
+        if isinstance(self.at, tuple):
+            places = {f"at[{n}]": place for n, place in enumerate(self.at)}
+        return Summary("", {**places, "cost rate": self.cost_rate})._repr_latex_()
 
 
 def typical_age(law: Lifetime) -> sp.Expr:
@@ -133,6 +141,8 @@ class Policy(Model):
 
     #: Whether x is a count.
     _counts = False
+    #: Whether the formulas hold with an abstract law for each definite one, which a derivation then names.
+    _holds_for_any_law = False
 
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
         """The parts of K, under any names."""
@@ -307,8 +317,86 @@ class Policy(Model):
             at = sp.Integer(int(place))
         return Optimum(at, self._search(RATE))
 
+    # What a derivation asks. The defaults are right for any policy, and a subclass may know more.
+
+    def _decision_symbol(self) -> sp.Symbol:
+        """The symbol under which the decision prints."""
+        return self._variable("N", integer=True) if self._counts else self._variable("T")
+
+    def _sections(self) -> list["Policy"]:
+        """For each decision, the policy in that one alone."""
+        return [self]
+
+    def _paper_cost(self, x: sp.Expr) -> sp.Expr:
+        """K in the form that reads best."""
+        return self._cost(x)
+
+    def _marginal_guide(self, t: sp.Symbol) -> sp.Expr:
+        """A function of a real t that is monotone only if q is, with the same direction and limit."""
+        return self._marginal(t)
+
+    def _lengthens(self) -> bool:
+        """Whether L is known not to fall as the decision grows."""
+        return True
+
+    def _has_bounded_length(self) -> bool:
+        """Whether the marginal cost and the cost rate may have different limits, as for a bounded L."""
+        return False
+
+    def _is_discounted(self) -> bool:
+        return bool(self._fields.get("discount"))
+
+    def _laws(self) -> list[Lifetime]:
+        """The laws whose atoms would make the cost rate jump."""
+        return laws_in(self)
+
+    def _abbreviations(self) -> list[Abbreviation]:
+        """The names of the functions in K and L that have no formula."""
+        return []
+
+    def derivation(self) -> Derivation:
+        r"""The steps from the cycle to the optimum, as a paper prints them.
+
+        They are K, L, the cost rate and its limits, the optimality equation, the sign of its slope, the
+        condition for a finite optimum, and the cost rate there:
+
+        .. math:: Q(T^*) = \text{constant}, \qquad C(T^*) = q(T^*)
+
+        Each is derived from the policy and checked numerically. Where a sign cannot be proved, the step says
+        so. The result is a ``Summary``, so it prints, renders in a notebook, and has ``latex()`` and
+        ``rows``.
+
+        Examples
+        --------
+        >>> F = sr.Lifetime.abstract("F", hazard="increasing")
+        >>> sr.MinimalRepair(F, repair_cost=1, planned_cost=4).derivation().rows["Q(T)"]
+        T*h_F(T) - H_F(T)
+        """
+        return Derivation.from_steps(self, policy_steps(self))
+
+    def finite_optimum_condition(self) -> sp.Basic:
+        r"""The condition on the parameters under which the best decision is finite, as a SymPy Boolean.
+
+        If the marginal cost q is monotone and a cycle's mean length is bounded, it is
+
+        .. math:: q(\infty) > C(\infty)
+
+        Where that cannot be shown, the condition holds the optimum's deferred node, and is decided once its
+        symbols have values. An abstract law must have a declared shape.
+
+        Examples
+        --------
+        >>> k, c = sp.symbols("k c", positive=True)
+        >>> policy = sr.AgeReplacement(sr.Gamma(shape=k, rate=1), failure_cost=c, planned_cost=1)
+        >>> policy.finite_optimum_condition()
+        c*k > c + k
+        """
+        if len(self._sections()) == 1:
+            return Theory(self).finite_optimum_condition()
+        return sp.And(*map(is_finite, self.optimum().at))
+
     def _summary_rows(self) -> SummaryRows:
-        x = self._variable("N", integer=True) if self._counts else self._variable("T")
+        x = self._decision_symbol()
         yield f"cost rate({x})", lambda: self.cost_rate(x)
         yield f"best {x}", lambda: self.optimum().at
         yield "least cost rate", lambda: self.optimum().cost_rate

@@ -57,6 +57,7 @@ class DelayTimeInspection(Policy):
         "defect_rate": POSITIVE
     }
     _positional = 1
+    _holds_for_any_law = True
 
     def __init__(
         self,
@@ -100,6 +101,11 @@ class DelayTimeInspection(Policy):
             "repair": self.repair_cost * self.defect_rate * self.delay.restricted_mean(x),
             "failure": self.failure_cost * self.failures_per_interval(x),
         }
+
+    def _paper_cost(self, x: sp.Expr) -> sp.Expr:
+        t = variable()
+        extra = (self.failure_cost - self.repair_cost) * integral(self.delay.cdf(t), t, 0, x)
+        return self.inspection_cost + self.defect_rate * (self.repair_cost * x + extra)
 
     def _length(self, x: sp.Expr) -> sp.Expr:
         return x

@@ -16,6 +16,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import COUNT, POSITIVE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity, unless_infinite
@@ -23,6 +24,7 @@ from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import TimeSearch
+from symreliab.policies.inspection_steps import periodic_steps, sequential_steps
 from symreliab.policies.minimum import Minimum
 from symreliab.renewal.equation import SummaryRows, as_lasting, on_grid
 from symreliab.symbolic.asymptotics import maintenance  # noqa: F401  (the nodes' limits)
@@ -164,6 +166,10 @@ class PeriodicInspection(_HiddenFailure):
         self._require_failure()
         return self._without_memory() or Minimum(self._search(PLACE), self._search(RATE))
 
+    def derivation(self) -> Derivation:
+        """The count of inspections, the cost, its slope and the optimum, as a ``Summary`` of steps."""
+        return Derivation.from_steps(self, periodic_steps(self))
+
     def _summary_rows(self) -> SummaryRows:
         interval = self._variable("T")
         yield f"cost({interval})", lambda: self.expected_cost(interval)
@@ -294,6 +300,10 @@ class SequentialInspection(_HiddenFailure):
             inspection, downtime = float(inspection), float(downtime)
         gaps = np.diff(plan)
         return (inspection + downtime * gaps) @ np.array([1, *alive]) + self._afterwards(plan[-1], gaps[-1])
+
+    def derivation(self) -> Derivation:
+        """The cost, the recurrence of the best times and their cost, as a ``Summary`` of steps."""
+        return Derivation.from_steps(self, sequential_steps(self))
 
     def _summary_rows(self) -> SummaryRows:
         times = self.optimum().at

@@ -92,7 +92,7 @@ def _range(symbol: sp.Symbol, pair: object) -> tuple[sp.Expr, sp.Expr]:
     return low, high
 
 
-def _in_numbers(variables: Sequence[sp.Symbol], ranges: list[tuple], nodes: list[sp.Expr]) -> Minimum:
+def in_numbers(variables: Sequence[sp.Symbol], ranges: list[tuple], nodes: list[sp.Expr]) -> Minimum:
     """The result for nodes without symbols: the least value, and then the place of each variable."""
     least, *found = lambdify([], nodes)()
     places, on_bounds = [], {}
@@ -162,5 +162,5 @@ def minimize(
     parts = [cost, *(low for low, _ in ranges), *(high for _, high in ranges)]
     value, *places = (Least.build(variables, parts, result) for result in range(1 + len(variables)))
     if value.is_number:
-        return _in_numbers(variables, ranges, [value, *places])
+        return in_numbers(variables, ranges, [value, *places])
     return Minimum(tuple(places), value)

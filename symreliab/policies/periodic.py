@@ -15,6 +15,7 @@ from functools import partial
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.modelling.derivation import Abbreviation, named
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import assemble
 from symreliab.modelling.types import Scalar
@@ -27,6 +28,7 @@ from symreliab.policies.horizons import Prices
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.equation import as_lasting
 from symreliab.renewal.imperfect import AGE_FACTOR, ImperfectRepairProcess
+from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.horizons import LastCycle, annuity
@@ -91,6 +93,15 @@ class _PeriodicPolicy(TimePolicy):
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
         return self._prices().failure * self._rate(x) - self.discount * self.planned_cost
+
+    def _has_bounded_length(self) -> bool:
+        return bool(self.discount)
+
+    def _abbreviations(self) -> list[Abbreviation]:
+        t, meaning = self._variable("t"), "The expected number of failures up to a time, and its rate"
+        count = Abbreviation(meaning, named("M", "M", t), self._count(t), t, starts_at_zero=True)
+        rate = Abbreviation(meaning, named("m", "m", t), self._rate(t), t)
+        return [name for name in (count, rate) if isinstance(name.formula, Deferred)]
 
     def _undiscounted_limit(self) -> sp.Expr:
         return sp.nan

@@ -16,13 +16,15 @@ import scipy
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
+from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import COUNT, FRACTION, NONNEGATIVE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity, unless_infinite
-from symreliab.modelling.types import Argument, Time, Value
+from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, NoSteadyStateError, collect_errors
 from symreliab.renewal.counts import chances_of_at_least
+from symreliab.renewal.derivations import renewal_steps
 from symreliab.renewal.equation import (
     SummaryRows,
     as_lasting,
@@ -31,6 +33,7 @@ from symreliab.renewal.equation import (
     require_aperiodic,
     solve,
 )
+from symreliab.renewal.times import next_after, time_of
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.limits import limit
@@ -363,6 +366,38 @@ class RenewalProcess(Process):
         r"""The long-run rate, :math:`1 / E[X_2]`, times the chance that the original part ever fails."""
         return self._ever_replaced() / self.lifetime.mean()
 
+    def time_of(self, n: Scalar) -> Lifetime:
+        r"""The law of the time of the n-th renewal, :math:`X_1 + \dots + X_n`.
+
+        Parameters
+        ----------
+        n : int or expression
+            The renewal's number, from 1. It may be the variable of a ``CyclePolicy``.
+
+        Examples
+        --------
+        >>> sr.RenewalProcess(sr.Exponential(rate=2)).time_of(3)
+        Gamma(shape=3, rate=2)
+        """
+        return time_of(self, n)
+
+    def next_after(self, t: Scalar) -> Lifetime:
+        r"""The law of the time of the first renewal after t. It is counted from zero, and not from t.
+
+        .. math:: P(X > x) = \bar F_1(x) + \int_0^t \bar F_2(x - u)\,dM(u), \qquad x \ge t
+
+        Parameters
+        ----------
+        t : number or expression
+            The time. It may be the variable of a ``CyclePolicy``.
+
+        Examples
+        --------
+        >>> sr.RenewalProcess(sr.Exponential(rate=2)).next_after(3).mean()
+        7/2
+        """
+        return next_after(self, t)
+
     def steady_age(self) -> Lifetime:
         r"""The law of the age in the steady state, with density :math:`\bar F_2(x) / E[X_2]`."""
         require_aperiodic(self.lifetime)
@@ -424,6 +459,10 @@ class RenewalProcess(Process):
             [(self.rate(x) / self.steady_rate() - 1) ** 2 - tolerance**2],
             sp.Max(mean, self._original.quantile(sp.S.Half) / 4, evaluate=False),
         )
+
+    def derivation(self) -> Derivation:
+        """The renewal equation, its solution and the long-run rate, as a ``Summary`` of steps."""
+        return Derivation.from_steps(self, renewal_steps(self))
 
     def _summary_rows(self) -> SummaryRows:
         t, s = self._variable("t"), self._variable("s")

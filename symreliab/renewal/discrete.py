@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
+from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import INDEX, NONNEGATIVE, POSITIVE, PROBABILITY, TIME
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
@@ -17,6 +18,7 @@ from symreliab.numeric.arrays import Array, whole_steps
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.numeric.sequences import STEP_LIMIT, count_distribution
 from symreliab.renewal.continuous import Process
+from symreliab.renewal.derivations import discrete_steps
 from symreliab.renewal.equation import on_grid, step_mass
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.sequences import renewal_sequence, whole_floor
@@ -253,6 +255,10 @@ class DiscreteRenewalProcess(Process):
     def _steady_average_age(self) -> sp.Expr:
         ages = self._total(self.lifetime, lambda n: n)
         return self._unless_ages_diverge(self.interval * ages / self._total(self.lifetime))
+
+    def derivation(self) -> Derivation:
+        """The discrete renewal equation, its solution and the long-run rate, as a ``Summary`` of steps."""
+        return Derivation.from_steps(self, discrete_steps(self))
 
     def count_distribution(self, t: float) -> np.ndarray:
         """P(N(t) = n) for n = 0, 1, ..., until the rest is negligible.

@@ -14,11 +14,13 @@ from typing import TypeAlias
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
+from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.renewal.derivations import equation_steps
 from symreliab.symbolic.core.bodies import bind
 from symreliab.symbolic.core.deferred import close
 from symreliab.symbolic.core.inputs import as_expression, as_symbol
@@ -199,6 +201,10 @@ class RenewalEquation(Model):
     def _steady_value(self) -> sp.Expr:
         x = variable()
         return integral(self._forcing(x), x, 0, sp.oo) / self.lifetime.mean()
+
+    def derivation(self) -> Derivation:
+        """The equation, its transform, its solution and its limit, as a ``Summary`` of steps."""
+        return Derivation.from_steps(self, equation_steps(self))
 
     def _summary_rows(self) -> SummaryRows:
         t, s = self._variable("t"), self._variable("s")

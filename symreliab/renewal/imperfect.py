@@ -9,12 +9,14 @@ Kijima (1989), "Some results for repairable systems with general repair", Journa
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import TIME, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.renewal.continuous import RenewalProcess
+from symreliab.renewal.derivations import imperfect_steps
 from symreliab.renewal.equation import SummaryRows, as_lasting
 from symreliab.symbolic.asymptotics import maintenance  # noqa: F401  (the nodes' limits)
 from symreliab.symbolic.limits import limit
@@ -121,6 +123,10 @@ class ImperfectRepairProcess(Model):
     @quantity()
     def _settled_rate(self) -> sp.Expr:
         return self._node(VirtualAgeRate, sp.oo)
+
+    def derivation(self) -> Derivation:
+        """The virtual age, the equation of the count and the long-run rate, as a ``Summary`` of steps."""
+        return Derivation.from_steps(self, imperfect_steps(self))
 
     def _summary_rows(self) -> SummaryRows:
         t = self._variable("t")

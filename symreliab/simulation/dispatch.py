@@ -11,6 +11,7 @@ from symreliab.modelling.model import Model
 from symreliab.modelling.types import Seed
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import RenewalReward
+from symreliab.policies.cycle import CyclePolicy
 from symreliab.policies.horizons import HorizonPolicy
 from symreliab.policies.inspection import PeriodicInspection, SequentialInspection
 from symreliab.renewal.continuous import RenewalProcess
@@ -18,6 +19,7 @@ from symreliab.renewal.discrete import DiscreteRenewalProcess
 from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 from symreliab.simulation.base import Simulation
+from symreliab.simulation.cycles import CycleSimulation
 from symreliab.simulation.faults import TreeSimulation, UnitSimulation
 from symreliab.simulation.fleets import FleetSimulation
 from symreliab.simulation.inspections import PeriodicInspectionSimulation, SequentialInspectionSimulation
@@ -41,6 +43,7 @@ _SIMULATORS: dict[type, type[Simulation]] = {
     ProofTested: UnitSimulation,
     PartiallyRepairable: PartiallyRepairableSimulation,
     ImperfectRepairProcess: ImperfectRepairSimulation,
+    CyclePolicy: CycleSimulation,
     PeriodicInspection: PeriodicInspectionSimulation,
     SequentialInspection: SequentialInspectionSimulation,
     **{kind: HorizonSimulation if issubclass(kind, HorizonPolicy) else PolicySimulation for kind in RULES},

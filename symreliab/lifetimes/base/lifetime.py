@@ -178,7 +178,7 @@ class Lifetime(Properties):
         return builder("mixed")(self, symbol, law)
 
     @staticmethod
-    def abstract(name: str) -> "Lifetime":
+    def abstract(name: str, *, hazard: str | None = None) -> "Lifetime":
         r"""An unspecified law with finite moments, whose functions and moments appear in results by name.
 
         .. math:: G(t),\quad g^*(s),\quad E[G^n]
@@ -187,13 +187,16 @@ class Lifetime(Properties):
         ----------
         name : str
             Laws of one name are the same law.
+        hazard : {"increasing", "decreasing"}, optional
+            The shape of its hazard, which derivations then reason with. ``subs`` and ``substitute`` refuse a
+            law that is known to have another shape. A constant hazard passes for either.
 
         Examples
         --------
         >>> sr.Lifetime.abstract("G").variance()
         -E[G]**2 + E[G**2]
         """
-        return builder("abstract")(name)
+        return builder("abstract")(name, hazard)
 
     @staticmethod
     def from_pdf(expr: Scalar, t: sp.Symbol, *, support: tuple[Scalar, Scalar] = (0, sp.oo)) -> "Lifetime":

@@ -377,6 +377,8 @@ def _remainder(function: sp.Expr, expand: Expander) -> Series:
 def _abstract(function: Unknown, expand: Expander) -> Series:
     """An abstract law has every moment, and a density that is smooth at zero."""
     name, kind, order, x = function.args
+    if function.by_density() != function:
+        return expand(function.by_density())
     if expand.limit(x) is not sp.oo or kind.name == "moment":
         return expand.taylor(function)
     if kind.name == "transform":  # Watson's lemma

@@ -1,7 +1,8 @@
 """Expressions that exist only to print well."""
 
+import re
+
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 from sympy.printing.printer import Printer
 
 
@@ -35,11 +36,13 @@ class Notation(sp.Expr):
         return super().__new__(cls, *(sp.core.symbol.Str(str(pattern)) for pattern in (text, latex)), *parts)
 
     def _filled(self, pattern: sp.Basic, printer: Printer) -> str:
-        head, *pieces = pattern.name.split("#")
-        return head + "".join(printer.doprint(self.args[2 + int(piece[0])]) + piece[1:] for piece in pieces)
+        parts = self.args[2:]
+        if not parts:  # it may be a user's own text, in which # means nothing
+            return pattern.name
+        return re.sub(r"#(\d)", lambda match: printer._print(parts[int(match[1])]), pattern.name)
 
     def _sympystr(self, printer: Printer) -> str:
-        return self._filled(self.args[0], sp.StrPrinter(printer._settings))
+        return self._filled(self.args[0], printer)
 
     def _latex(self, printer: Printer) -> str:
-        return self._filled(self.args[1], LatexPrinter({"symbol_names": printer._settings["symbol_names"]}))
+        return self._filled(self.args[1], printer)

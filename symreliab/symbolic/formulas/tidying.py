@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symreliab.symbolic.core.abstract_functions import in_hazards
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.verification import sampled_values
 from symreliab.symbolic.formulas.algebra.cases import by_cases
@@ -84,6 +85,7 @@ def _plain_infinities(expression: sp.Expr) -> sp.Expr:
 
 def polish(expression: sp.Expr) -> sp.Expr:
     """A result as it is handed to the user: its cases in one ``Piecewise``, and short formulas tidied."""
+    expression = in_hazards(expression)
     if expression.has(sp.Piecewise) and size(expression) <= 4 * SIZE_LIMIT:
         merged = by_cases(expression)
         # A branch that is never taken may hold an undefined value, which is worth more length to be rid of.

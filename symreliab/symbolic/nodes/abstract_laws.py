@@ -7,7 +7,7 @@ from typing import Protocol
 import sympy as sp
 
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.core.abstract_functions import Unknown
+from symreliab.symbolic.core.abstract_functions import Unknown, in_densities
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.inputs import as_expression
 from symreliab.symbolic.nodes.integrals import LaplaceIntegral, Quadrature, integral, transform_of
@@ -33,14 +33,19 @@ class _TrialLaw:
         if kind == "transform":
             return share * slow / (slow + x) + (1 - share) * (fast / (fast + x)) ** 2
         survival = share * sp.exp(-slow * x) + (1 - share) * (1 + fast * x) * sp.exp(-fast * x)
-        return {"sf": survival, "cdf": 1 - survival, "pdf": -survival.diff(x)}[kind]
+        if kind == "hazard" and x is sp.oo:
+            return slow
+        functions = {"sf": survival, "cdf": 1 - survival, "pdf": -survival.diff(x)}
+        functions |= {"hazard": functions["pdf"] / survival, "cumulative_hazard": -sp.log(survival)}
+        return functions[kind]
 
 
 def _function_of(law: Law, unknown: Unknown, argument: sp.Expr) -> sp.Expr:
     """What an ``Unknown`` becomes for a definite law."""
     _, kind, order, _ = unknown.args
-    if kind.name == "moment" and not order:
-        return law._known_function("moment", argument)
+    is_late_hazard = kind.name == "hazard" and argument is sp.oo
+    if (kind.name == "moment" or is_late_hazard) and not order:
+        return law._known_function(kind.name, argument)
     x = sp.Dummy(positive=True)
     return law._known_function(kind.name, x).diff(x, order).xreplace({x: argument})
 
@@ -95,7 +100,7 @@ def with_trial_laws(expression: sp.Basic) -> sp.Basic:
 def as_moments(integrand: sp.Expr, x: sp.Symbol) -> sp.Expr | None:
     """The integral over x > 0, if each term is x**n exp(-r x) times an abstract density or survival."""
     total, z = sp.S.Zero, sp.Dummy(positive=True)
-    for term in sp.Add.make_args(sp.expand_mul(integrand)):
+    for term in sp.Add.make_args(sp.expand_mul(in_densities(integrand))):
         constant, rest = term.as_independent(x, as_Add=False)
         laws = [part for part in sp.Mul.make_args(rest) if isinstance(part, Unknown)]
         if len(laws) != 1 or laws[0].args[2:] != (0, x) or laws[0].args[1].name not in ("pdf", "sf"):
@@ -133,4 +138,7 @@ def split_replacements(values: object) -> tuple[dict[str, Law], dict[sp.Symbol, 
             laws[key.name] = value
         else:
             raise ModelError(f"the abstract law {key.name} must be replaced by a Lifetime, got {value!r:.60}")
+    for key in values:
+        if not isinstance(key, sp.Expr):
+            key._substituted(laws, symbols)  # this refuses a law whose hazard has another shape than declared
     return laws, symbols

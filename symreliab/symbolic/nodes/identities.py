@@ -16,6 +16,8 @@ from symreliab.symbolic.nodes.sequences import RenewalSequence
 from symreliab.symbolic.nodes.sums import SeriesSum, summation
 
 SIZE_LIMIT = 2000
+#: The functions of an abstract law whose integrals from zero have names of their own.
+_INTEGRALS = {"pdf": "cdf", "hazard": "cumulative_hazard"}
 
 
 def _by_definitions(expression: sp.Expr) -> sp.Expr:
@@ -42,7 +44,7 @@ def _by_complements(expression: sp.Expr) -> sp.Expr:
             return sp.gamma(part.args[0]) - sp.uppergamma(*part.args)
         if isinstance(part, Unknown):
             name, kind, order, x = part.args
-            return 1 - Unknown(name, "sf", order, x) if kind.name == "cdf" else part
+            return 1 - Unknown(name, "sf", order, x) if kind.name == "cdf" else part.by_density()
         x, function = part.opened([sp.Dummy(positive=True)])
         terms = sp.Add.make_args(sp.expand_mul(_by_complements(close(_by_definitions(function)))))
         return sp.Add(*(_transform(term, x, *part.operands) for term in terms))
@@ -146,8 +148,8 @@ def antiderivative(integrand: sp.Expr, x: sp.Symbol, low: sp.Expr, high: sp.Expr
         if isinstance(part, EquivalentForms):
             forms = [from_zero(form, end) for form in part.opened()[:2]]
             return None if None in forms else EquivalentForms.build([], forms)
-        if isinstance(part, Unknown) and part.args[1].name == "pdf" and part.args[2:] == (0, x):
-            return Unknown(part.args[0], "cdf", 0, end)
+        if isinstance(part, Unknown) and part.kind in _INTEGRALS and part.args[2:] == (0, x):
+            return Unknown(part.args[0], _INTEGRALS[part.kind], 0, end)
         if not isinstance(part, InverseLaplace) or part.operands != (x,) or sp.Tuple(*part.values).has(x):
             return None
         s, y, transform, known = part.opened()

@@ -14,6 +14,7 @@ import sympy as sp
 from sympy.simplify.fu import TR8
 
 from symreliab.numeric.quadrature import integrate, laplace_integral
+from symreliab.symbolic.core.abstract_functions import in_hazards
 from symreliab.symbolic.core.bodies import Body, is_simple, placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of, moved_kinks, peaks_of, split_impulses
 from symreliab.symbolic.core.budget import attempt
@@ -289,7 +290,7 @@ class Quadrature(_Integral):
         return super().__new__(cls, body, low, high, *values)
 
     def display(self, x: sp.Symbol, integrand: sp.Expr) -> sp.Expr:
-        return sp.Integral(close(integrand), (x, *self.operands))
+        return sp.Integral(in_hazards(close(integrand)), (x, *self.operands))
 
     def precise(self, low: Number, high: Number, *values: Number) -> Number:
         estimate = self.estimate(low, high, *values)

@@ -109,7 +109,7 @@ def _lambert_branches(argument: sp.Expr) -> tuple[int, ...]:
 
 
 def lambert(terms: list[Product], axis: Axis) -> Iterator[Equation]:
-    """Solve ``(c + d*x)**n * exp(r*x) = y`` by Lambert's W, for any power n."""
+    """Solve ``(c + d*z)**n * exp(r*z) = y`` by Lambert's W, for any power n and any power z of x."""
     by_exponent: dict[tuple, list[Product]] = {}
     for term in terms:
         by_exponent.setdefault(term.exponent, []).append(term)
@@ -119,21 +119,23 @@ def lambert(terms: list[Product], axis: Axis) -> Iterator[Equation]:
     powers = [(base, index) for base, index in ((axis.x, ratio.power), *ratio.factors) if index != 0]
     require(len(powers) == 1)
     rates = axis.rates(ratio)
-    require(set(rates) == {ONE})
-    ((base, index),) = powers
+    require(len(rates) == 1)
+    (order,), ((base, index),) = rates, powers
+    if base == axis.x:
+        base, index = axis.x**order, canonical(index / order)
     line = axis.powers(base)
-    require(set(line) <= {0, 1} and ONE in line)
-    constant, slope = line.get(ZERO, ZERO), line[ONE]
+    require(set(line) <= {0, order} and order in line)
+    constant, slope = line.get(ZERO, ZERO), line[order]
 
-    # The n-th root of the equation is slope * (x + offset) * exp(rate * x) = level.
-    rate = lowest_terms(-rates[ONE] / index)
+    # The n-th root of the equation is slope * (z + offset) * exp(rate * z) = level.
+    rate = lowest_terms(-rates[order] / index)
     offset = lowest_terms(constant / slope)
     level = lowest_terms(-1 / ratio.coefficient) ** (1 / index)
     signs = (1, -1) if index.is_even else (1,)
     for sign in signs:
         argument = sign * lowest_terms(rate / slope) * level * sp.exp(lowest_terms(rate * offset))
         for branch in _lambert_branches(argument):
-            yield axis.x, sp.LambertW(argument, branch) / rate - offset
+            yield axis.x**order, sp.LambertW(argument, branch) / rate - offset
 
 
 def one_occurrence(terms: list[Product], axis: Axis) -> Iterator[Equation]:

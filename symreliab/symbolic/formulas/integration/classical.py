@@ -150,6 +150,24 @@ def gaussian(term: Product, problem: Problem) -> sp.Expr:
     return sign ** (degree + 1) * (tails[0] - tails[1]) / order
 
 
+def gaussian_error_function(term: Product, problem: Problem) -> sp.Expr:
+    """Integrate a Gaussian times ``erf`` or ``erfc`` of a linear function over the whole line.
+
+    It is the chance that one normal variable exceeds another, and their difference is normal too.
+    """
+    require((problem.low, problem.high) == (-sp.oo, sp.oo) and term.power == 0 and len(term.factors) == 1)
+    ((function, index),) = term.factors
+    require(index == 1 and isinstance(function, (sp.erf, sp.erfc)))
+    order, linear, square = _doubled_orders(term.without(function), problem)
+    line = problem.axis.powers(function.args[0])
+    require(order == 1 and set(line) <= {0, 1} and ONE in line)
+    at_centre = lowest_terms(line.get(ZERO, ZERO) - line[ONE] * linear / (2 * square))
+    above, below = sp.fraction(lowest_terms(1 + line[ONE] ** 2 / square))
+    return _gaussian_tail(0, square, linear, -sp.oo) * function.func(
+        at_centre * sp.sqrt(below) / sp.sqrt(above)
+    )
+
+
 def parabolic_cylinder(term: Product, problem: Problem) -> sp.Expr:
     """Integrate any power of ``y = x**q`` times ``exp(-a*y - b*y**2)`` over all positive y."""
     order, linear, square = _doubled_orders(term, problem)

@@ -40,6 +40,7 @@ TABLE: dict[Entry, bool] = {
     classical.rational: False,
     classical.beta_integral: True,
     classical.reciprocal_exponents: True,
+    classical.gaussian_error_function: False,
     classical.parabolic_cylinder: False,
     classical.damped_lorentzian: False,
     termwise.mellin_transform: False,

@@ -41,6 +41,7 @@ MELLIN: dict[type, Callable[..., tuple[sp.Expr, list[sp.Expr]]]] = {
     sp.besselk: lambda z, n: (2 ** (z - 2) * sp.gamma((z - n) / 2) * sp.gamma((z + n) / 2), [z - n, z + n]),
     sp.erfc: lambda z: (sp.gamma((z + 1) / 2) / (sp.sqrt(sp.pi) * z), [z]),
     sp.uppergamma: lambda z, a: (sp.gamma(a + z) / z, [z, a + z]),
+    sp.lowergamma: lambda z, a: (-sp.gamma(a + z) / z, [-z, a + z]),
     sp.expint: lambda z, n: (sp.gamma(z) / (z + n - 1), [z, z + n - 1]),
 }
 
