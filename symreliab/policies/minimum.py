@@ -94,7 +94,7 @@ def _range(symbol: sp.Symbol, pair: object) -> tuple[sp.Expr, sp.Expr]:
 
 def in_numbers(variables: Sequence[sp.Symbol], ranges: list[tuple], nodes: list[sp.Expr]) -> Minimum:
     """The result for nodes without symbols: the least value, and then the place of each variable."""
-    least, *found = lambdify([], nodes)()
+    least, *found = np.asarray(lambdify([], nodes)())
     places, on_bounds = [], {}
     for x, at, ends in zip(variables, found, ranges, strict=True):
         place = sp.Integer(int(at)) if x.is_integer and np.isfinite(at) else sp.Float(at)

@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import COUNT
 from symreliab.modelling.types import Argument, Scalar, State, Value
 from symreliab.numeric.errors import ModelError
@@ -22,6 +23,7 @@ from symreliab.states.definition import (
     as_pairs,
     state_text,
 )
+from symreliab.states.derivation import state_steps
 from symreliab.states.diagram import StateDiagram, States
 from symreliab.states.equations import Equations, state_equations
 from symreliab.states.exploration import STATE_LIMIT, Explored, Rule, explore, merging
@@ -30,6 +32,7 @@ from symreliab.states.names import Name
 from symreliab.states.overlap import solvable
 from symreliab.states.passage import FirstPassage, survival_measure
 from symreliab.states.process import Process
+from symreliab.states.regeneration import RegenerationChain
 from symreliab.states.reward_chain import marked
 from symreliab.states.rewards import Rewards, reward_table
 from symreliab.states.transitions import refuse_time_in
@@ -396,6 +399,38 @@ class StateModel(StateDiagram):
         measure = self._earning(per_time, per_transition)
         refuse_time_in(measure.values, t, "a reward")
         return measure.accumulated(self._time(t))
+
+    def embedded_chain(self) -> RegenerationChain:
+        r"""The Markov chain between regeneration points: entries into a state with no activity running on.
+
+        .. math:: p_{ij} = P(\text{the next point is in } j \mid i), \qquad \mu_i = E[\text{its time} \mid i]
+
+        The result has ``states``, ``probabilities[i, j]``, ``mean_times[i]``, and ``times_in[i, j]``, the
+        part of the mean time that is spent in state j. Each is indexed by the model's own states.
+
+        Examples
+        --------
+        >>> lam, G = sp.Symbol("lambda", positive=True), sr.Lifetime.abstract("G")
+        >>> repair = sr.Activity(G, {1: 0, 2: 1})
+        >>> pair = sr.StateModel(initial=0, rates={(0, 1): lam, (1, 2): lam}, activities=[repair])
+        >>> pair.embedded_chain().probabilities[1, 0]
+        g*(lambda)
+        """
+        return RegenerationChain(self._process, self.states)
+
+    def derivation(self, failed: States = None) -> Derivation:
+        r"""The embedded chain, the mean time to failure and the steady state, as a ``Summary`` of steps.
+
+        .. math:: m_i = \mu_i + \sum_j p_{ij} m_j, \qquad P_j = \sum_i \nu_i \mu_{ij} / \sum_i \nu_i \mu_i
+
+        Parameters
+        ----------
+        failed : state, list or function, optional
+            The states in which the system has failed; by default the absorbing ones. If they are given, the
+            last step is the availability.
+        """
+        listed = None if failed is None else list(compress(self.states, self._marks(failed)))
+        return Derivation.from_steps(self, state_steps(self, listed))
 
     def equations(self) -> Equations:
         """The state equations with their boundary and initial conditions, in time t and elapsed time x."""
