@@ -16,6 +16,7 @@ from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
 from symreliab.lifetimes.laws.from_transform import TransformLaw
 from symreliab.modelling.types import Quantity
 from symreliab.numeric.arrays import Array
+from symreliab.numeric.markov.transients import SMALL_CHAIN
 from symreliab.states.embedded_chain import reached
 from symreliab.states.measure import Measure
 from symreliab.states.names import Label, Name
@@ -25,6 +26,8 @@ from symreliab.symbolic.core.bodies import Data
 
 #: Moments up to this order come from derivatives of the transform, and higher ones from an integral.
 MOMENT_LIMIT = 6
+#: Keeps the bound on the last quantile from a division by zero.
+TINY = sp.Rational(1, 10**280)
 
 
 def survival_measure(process: Process, goal: Array, name: Name) -> Measure:
@@ -99,6 +102,11 @@ class FirstPassage(TransformLaw):
             return TransformLaw._mean_residual_life(self, t)
         # A Markov chain's survival function is accurate far into its tail, so it can be integrated directly.
         return Lifetime._mean_residual_life(self, t)
+
+    def _quantile_bound(self, p: sp.Expr) -> sp.Expr | None:
+        if self.process.clocks or self._goal.size <= SMALL_CHAIN or self._surviving.goes_on_for_ever():
+            return None
+        return self._moment(sp.S.One) / sp.Max(1 - p, TINY)  # Markov's inequality
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         return self._arriving.transform_formula(s)

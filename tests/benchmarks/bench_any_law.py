@@ -71,9 +71,9 @@ def law_row(name):
     ratios = generator.uniform(5, 20, ASSETS)
     best = sr.AgeReplacement(law_of(name), failure_cost=ratio, planned_cost=1).optimum().at
     ours, seconds = sr.lambdify([*entry.values, ratio], best), []
-    for _ in range(3):
+    for nudge in (1 + 2e-6, 1 + 1e-6, 1):  # other numbers each time, so that no cached optimum helps
         start = time.perf_counter()
-        ages = ours(*columns, ratios)
+        ages = ours(*columns, ratios * nudge)
         seconds.append(time.perf_counter() - start)
     # The loop is handed a bracket round the answer, which flatters it. With no optimum, it has no answer.
     finite = np.flatnonzero(np.isfinite(ages))[:LOOPED]

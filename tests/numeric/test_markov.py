@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from symreliab.numeric.markov.matrices import chain_resolvent, chain_transient
 from symreliab.numeric.markov.sparse_chain import HOLDING, REWARD, START, SparseChain, lumped_chain
 from symreliab.numeric.markov.state_reduction import reduce_chain
-from symreliab.numeric.markov.stiff import stiff_reward
+from symreliab.numeric.markov.stiff import StiffSolution
 from symreliab.numeric.markov.transients import follow_chain
 from symreliab.numeric.markov.uniformisation import MarkovChain
 
@@ -81,7 +81,7 @@ def test_the_integral_and_the_slope_of_a_reward():
 def test_krylov_steps():
     rates, times, states = queue_rates(100, 200.0, 190.0), np.array([5.0, 50]), np.eye(100)
     chain = MarkovChain(states[0], scipy.sparse.csr_array(rates), np.zeros(100), states[-1])
-    found, errors = stiff_reward(chain, False, times)
+    found, errors = StiffSolution(chain, times[0]).rewards(False, times)
     assert_allclose(found, transient(rates, times), rtol=1e-9)
     assert errors.max() < 1e-8
 

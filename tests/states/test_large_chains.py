@@ -68,6 +68,7 @@ def test_a_chain_past_the_limits_on_work_is_refused(monkeypatch):
         "transients.JUMP",
         "frontal_elimination.FRONT",
         "large_chains.SWEEP",
+        "large_chains.FRONT",
     ):
         monkeypatch.setattr(f"symreliab.numeric.markov.{name}_WORK_LIMIT", 1e5)
     model, _ = units(11, 1e-4)

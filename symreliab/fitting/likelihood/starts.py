@@ -111,6 +111,23 @@ def _candidates(likelihood: Likelihood, given: dict[str, float]) -> Array:
     return np.concatenate(points)
 
 
+def _plain_candidates(likelihood: Likelihood, given: dict[str, float]) -> Array:
+    """A few points, for a law that costs an integral at each: a parameter is a shape, a time or a rate."""
+    unknowns, exact = likelihood.unknowns, likelihood.records.exact.times
+    # The median, since the mean of heavy-tailed lives is far out, where kernels are slow.
+    typical = (float(np.median(exact)) if exact.size else 0.0) or likelihood.records.time_scales.typical
+    sizes = [*SHAPES[:2], typical, 1 / typical]
+    choices = []
+    for position, sign in enumerate(unknowns.sign):
+        if unknowns.real[position]:
+            choices.append([0.0, np.log(typical), -np.log(typical), 1.0])
+        else:
+            choices.append(
+                list(FRACTIONS) if unknowns.fraction[position] else [sign * size for size in sizes]
+            )
+    return _combinations(unknowns, given, choices, sizes)
+
+
 def _stress_candidates(likelihood: Likelihood, given: dict[str, float]) -> Array:
     """Points in which a parameter may also be a reference stress, or a strong effect of a covariate."""
     family, records, unknowns = likelihood.family, likelihood.records, likelihood.unknowns
@@ -172,7 +189,12 @@ def _likeliest(likelihood: Likelihood, points: Array) -> Array:
 
 def starting_points(likelihood: Likelihood, start: Mapping[Name, float] | None) -> Array:
     """The points from which a search begins, the likeliest first."""
-    points = _likeliest(likelihood, _candidates(likelihood, likelihood.unknowns.starts(start)))
+    given = likelihood.unknowns.starts(start)
+    if likelihood.family.is_deferred and not likelihood.records.covariates:
+        points = _likeliest(likelihood, _plain_candidates(likelihood, given))
+        if len(points):
+            return points
+    points = _likeliest(likelihood, _candidates(likelihood, given))
     if len(points):
         return points
     points = stress_starting_points(likelihood, start)

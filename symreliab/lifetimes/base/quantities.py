@@ -431,8 +431,17 @@ class Quantities(Model):
             (q + slack - self._sf(x), q > 0),
             (x - self._upper(), True),
         )
+        late, bound = sp.Dummy(positive=True), self._quantile_bound(p)
+        if bound is not None:
+            nearer_tail = sp.Piecewise((1, (x > late) & (q > 0)), *nearer_tail.args)
         # 1 - p enters as one number, which keeps its digits even where p is rounded to one.
-        return Quantile.build([x], [self._cdf(x) - p, self._sf(x), p, nearer_tail]).xreplace({q: 1 - p})
+        return Quantile.build([x], [self._cdf(x) - p, self._sf(x), p, nearer_tail]).xreplace(
+            {q: 1 - p, late: bound or 1}
+        )
+
+    def _quantile_bound(self, p: sp.Expr) -> sp.Expr | None:
+        """Return a time that is surely past a quantile, if the far tail is too expensive to search."""
+        return None
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         x = variable()

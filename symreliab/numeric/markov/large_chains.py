@@ -1,7 +1,8 @@
-"""The ratio of two long-run rewards of a large chain, by array operations that subtract nothing.
+"""The ratio of two long-run rewards of a large chain.
 
 States that add few moves are removed first, many at a time. What is left is solved by Gauss-Seidel sweeps if
-they converge soon, and otherwise by the frontal method. Throughout, ``moves`` holds the weights of the moves
+they converge soon, by a sparse LU factorisation if its residual proves the result, and otherwise by the
+frontal method. Throughout, ``moves`` holds the weights of the moves
 between states, and ``gains`` each state's reward and holding time.
 
 References
@@ -18,7 +19,13 @@ import numpy as np
 import scipy
 
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.markov.frontal_elimination import front_order, front_work, remove_in_fronts
+from symreliab.numeric.markov.frontal_elimination import (
+    FRONT_WORK_LIMIT,
+    front_order,
+    front_work,
+    remove_in_fronts,
+)
+from symreliab.numeric.markov.poisson_equation import proved_ratio
 from symreliab.numeric.markov.sparse_chain import (
     EXIT,
     HOLDING,
@@ -36,6 +43,8 @@ SWEEP_TOLERANCE = 1e-13
 #: The limit on the entries that the sweeps visit, and the overhead of one sweep in the same unit.
 SWEEP_WORK_LIMIT = 4e9
 SWEEP_OVERHEAD = 5000
+#: So many sweeps are tried before anything else. They cost less than a factorisation.
+FIRST_SWEEPS = 160
 #: How many dense operations take as long as one entry of a sweep, and as the overhead of removing a state.
 SWEEP_COST, REMOVAL_COST = 15, 2e5
 
@@ -143,7 +152,7 @@ def swept_ratio(
         if sweep == trial_sweeps and visits.max() > 4:
             break
     if tries and visits.max() > 4:
-        return swept_ratio(moves, gains, work / 2, int(order[visits.argmax()]), tries - 1)
+        return swept_ratio(moves, gains, work, int(order[visits.argmax()]), tries - 1)
     return np.nan
 
 
@@ -156,17 +165,18 @@ def frontal_ratio(moves: "scipy.sparse.csr_array", gains: Array, places: Array) 
 
 
 def core_ratio(moves: "scipy.sparse.csr_array", gains: Array) -> float:
-    """The ratio by sweeps, for as long as they are cheaper than removing the states would be."""
+    """The ratio by the first method that succeeds. Sweeps go on while removing states would cost more."""
     if moves.sum(axis=1).min() <= LEAST_PIVOT:
         return np.nan
-    least = min(gains.shape[0] * REMOVAL_COST / SWEEP_COST, SWEEP_WORK_LIMIT)
-    ratio = swept_ratio(moves, gains, least, 0)
+    ratio = swept_ratio(moves, gains, FIRST_SWEEPS * (moves.nnz + SWEEP_OVERHEAD), 0)
     if not np.isnan(ratio):
         return ratio
     places, work = removal_plan(Pattern.of(moves))
-    most = min(work / SWEEP_COST, SWEEP_WORK_LIMIT)
-    if most > 2 * least:
-        ratio = swept_ratio(moves, gains, most, 0)
+    if work < FRONT_WORK_LIMIT:
+        ratio = proved_ratio(moves, gains)
+    if np.isnan(ratio):
+        removal_work = max(work, gains.shape[0] * REMOVAL_COST)
+        ratio = swept_ratio(moves, gains, min(removal_work / SWEEP_COST, SWEEP_WORK_LIMIT), 0)
     if not np.isnan(ratio):
         return ratio
     logging.getLogger(__name__).debug(

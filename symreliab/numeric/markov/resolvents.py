@@ -63,7 +63,8 @@ class ChainSolver:
         self.matrix = sparse.csr_array(sparse.diags_array(1 + scale * self.leaving) - moves)
         matrix = self.matrix.tocsc()
         widest = max(np.diff(matrix.indptr).max(), np.diff(self.matrix.indptr).max())
-        options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": {"Equil": False}}
+        settings = {"Equil": False, "SymmetricMode": True}
+        options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 1, "options": settings}
         try:
             drop = self.drops[0]
             if drop:
@@ -111,8 +112,8 @@ class ChainSolver:
             if size * size <= 1e-14 * previous * abs(result).max():
                 return result
             residual, previous = self._residual(vector, result), size
-        self.drops.pop(0)
-        if not self.drops:
+        if len(self.drops) == 1:
             raise TooMuchWork
+        self.drops.pop(0)
         self.prepare(self.scale, self.weights)
         return self(vector)

@@ -9,6 +9,7 @@ J. G. Kemeny and J. L. Snell, *Finite Markov Chains*, Van Nostrand, 1960, chapte
 """
 
 import zlib
+from functools import lru_cache
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -66,6 +67,7 @@ def scrambled(keys: Array) -> Array:
     return keys ^ (keys >> np.uint64(32))
 
 
+@lru_cache(maxsize=2)
 def lumped_chain(chain: SparseChain) -> SparseChain:
     """The chain with one state for all that have the same slots into each class, if that is far smaller.
 

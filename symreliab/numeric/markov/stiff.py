@@ -11,6 +11,7 @@ J. van den Eshof and M. Hochbruck, "Preconditioning Lanczos approximations to th
 Journal on Scientific Computing* 27 (2006), 1438-1457.
 """
 
+import bisect
 import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -125,56 +126,86 @@ def accurate_step(
     return None
 
 
-def krylov_rewards(
-    solver: ChainSolver, chain: MarkovChain, integrated: bool, times: Array, weights: Array, attempt: int
-) -> Iterator[tuple[float, float]]:
-    """The reward or its integral at each of some rising positive times, with an estimate of its error.
+class KrylovStep(NamedTuple):
+    """One step, with what is needed to give the reward at any time inside it."""
 
-    Each attempt takes other steps, and all but the first are careful.
+    start: float
+    end: float
+    scale: float
+    #: The space without its basis, and the reward of each basis vector.
+    space: KrylovSpace
+    rewards: Array
+    #: The integral of the reward up to the start, and the error of the reward up to the end.
+    area: float
+    error: float
+
+
+class Trajectory:
+    """The reward in time, followed as far as has been asked for. Its steps do not depend on those times.
+
+    It is computed in units of ``weights``, from a first ``scale``. A ``careful`` one keeps small values.
     """
-    vector, initial = chain.rewards / weights, chain.initial * weights
-    # With q the quickest rate, a mode of frequency w decays at a rate of at least w**2 / (2 q).
-    scale = min(math.sqrt(times[0] / solver.leaving.max() / 1000), times[0] / 10) * 0.7**attempt
-    waiting = times.tolist()[::-1]
-    now = area = error = factored_scale = 0.0
-    while waiting:
-        largest = abs(vector).max()
-        is_constant = not chain.exits.any() and np.ptp(vector * weights) <= 1e-11 * abs(vector @ initial)
-        if is_constant or not largest > 1e-290:
-            break  # The reward can change no more.
-        if factored_scale != scale:
-            solver.prepare(scale, weights)
-            factored_scale = scale
-        to_last = (waiting[0] - now) / scale
-        step = accurate_step(solver, vector / largest, min(to_last, KRYLOV_REACH), attempt > 0)
-        if step is None:
-            scale /= 4
-            continue
-        space, length, step_error = step
-        norm = np.linalg.norm(vector / largest) * largest
-        basis_rewards = space.basis @ initial * norm
-        end = waiting[0] if length == to_last else now + length * scale
-        error += (step_error + 1e-14) * largest * initial.sum()
-        while waiting and waiting[-1] <= end:
-            time = waiting.pop()
-            part = (time - now) / scale
-            coefficients, gaps = space.step_with_error(part)
-            rate_error = error + abs(gaps @ basis_rewards)
-            if integrated:
-                yield area + space.area(basis_rewards, part) * scale, rate_error * time
-            else:
-                yield coefficients @ basis_rewards, rate_error
+
+    def __init__(self, chain: MarkovChain, weights: Array, scale: float, careful: bool) -> None:
+        self.solver, self.has_exits = ChainSolver(chain), bool(chain.exits.any())
+        self.weights, self.initial, self.careful = weights, chain.initial * weights, careful
+        self.vector, self.scale, self.factored_scale = chain.rewards / weights, scale, 0.0
+        self.steps: list[KrylovStep] = []
+        self.now = self.area = self.error = 0.0
+
+    def _has_settled(self) -> bool:
+        spread, reward = np.ptp(self.vector * self.weights), abs(self.vector @ self.initial)
+        is_constant = not self.has_exits and spread <= 1e-11 * reward
+        return bool(is_constant or not abs(self.vector).max() > 1e-290)
+
+    def _advance(self) -> None:
+        """Take one step or, if none is accurate, shorten the scale."""
+        scale, largest = self.scale, abs(self.vector).max()
+        if self.factored_scale != scale:
+            self.factored_scale = 0.0
+            self.solver.prepare(scale, self.weights)
+            self.factored_scale = scale
+        found = accurate_step(self.solver, self.vector / largest, KRYLOV_REACH, self.careful)
+        if found is None:
+            self.scale /= 4
+            return
+        space, length, step_error = found
+        norm = np.linalg.norm(self.vector / largest) * largest
+        rewards = space.basis @ self.initial * norm
+        error = self.error + (step_error + 1e-14) * largest * self.initial.sum()
+        end = self.now + length * scale
+        step = KrylovStep(self.now, end, scale, space._replace(basis=np.empty(0)), rewards, self.area, error)
         vector = projected_step(space.hessenberg, length)[:, 0] * norm @ space.basis
-        area += space.area(basis_rewards, length) * scale
-        now = end
-        if length >= KRYLOV_REACH / 2.5:
-            scale = min(scale * KRYLOV_GROWTH, max(scale, (times[-1] - now) / 30))
-    final_rate = vector @ initial
-    for time in reversed(waiting):
+        area = self.area + space.area(rewards, length) * scale
+        next_scale = scale * KRYLOV_GROWTH if length >= KRYLOV_REACH / 2.5 else scale
+        self.vector, self.area, self.error, self.now, self.scale = vector, area, error, end, next_scale
+        self.steps.append(step)
+
+    def reward(self, time: float, integrated: bool) -> tuple[float, float]:
+        """The reward or its integral at a positive time, with an estimate of its error."""
+        while self.now < time and not self._has_settled():
+            self._advance()
+        if time > self.now:
+            rate = self.vector @ self.initial
+            return (
+                (self.area + rate * (time - self.now), self.error * time)
+                if integrated
+                else (rate, self.error)
+            )
+        step = self.steps[bisect.bisect_left(self.steps, time, key=lambda step: step.end)]
+        length = (time - step.start) / step.scale
+        coefficients, gaps = step.space.step_with_error(length)
+        error = step.error + abs(gaps @ step.rewards)
         if integrated:
-            yield area + final_rate * (time - now), error * time
-        else:
-            yield final_rate, error
+            return step.area + step.space.area(step.rewards, length) * step.scale, error * time
+        return coefficients @ step.rewards, error
+
+
+def first_scale(chain: MarkovChain, time: float) -> float:
+    """A scale that is small enough for every oscillation that lasts until a time."""
+    # With q the quickest rate, a mode of frequency w decays at a rate of at least w**2 / (2 q).
+    quickest = (chain.exits + chain.rates.sum(axis=1)).max()
+    return min(math.sqrt(time / quickest / 1000), time / 10)
 
 
 def reward_sizes(solver: ChainSolver, chain: MarkovChain, time: float) -> Array:
@@ -190,23 +221,32 @@ def reward_sizes(solver: ChainSolver, chain: MarkovChain, time: float) -> Array:
     return weights
 
 
-def stiff_reward(chain: MarkovChain, integrated: bool, times: Array) -> tuple[Array, Array]:
-    """The reward at rising positive times, or NaN where it is out of reach; and its relative errors."""
-    chain = farthest_first(chain)
-    solver = ChainSolver(chain)
-    result = np.full(times.size, np.nan)
-    errors = np.full(times.size, np.inf)
-    with suppress(TooMuchWork):
-        weights = np.ones(chain.exits.size)
-        for n, (value, error) in enumerate(krylov_rewards(solver, chain, integrated, times, weights, 0)):
-            result[n], errors[n] = value, error / abs(value) if value else np.inf
-        # That estimate is absolute. A small value is found again in its own units, until two runs agree.
-        for attempt in range(1, 4):
-            small = np.flatnonzero(errors > STIFF_TOLERANCE)
-            if not small.size:
-                break
-            weights = reward_sizes(solver, chain, times[small[-1 if attempt == 1 else small.size // attempt]])
-            found = krylov_rewards(solver, chain, integrated, times[small], weights, attempt)
-            for n, (value, _) in zip(small.tolist(), found, strict=True):
-                result[n], errors[n] = value, 10 * abs(result[n] / value - 1) if value else np.inf
-    return result, np.where(errors < 0.1, errors, np.inf)
+class StiffSolution:
+    """A chain's reward by Krylov steps, at times from ``earliest`` on. One trajectory serves every call."""
+
+    def __init__(self, chain: MarkovChain, earliest: float) -> None:
+        self.chain = farthest_first(chain)
+        self.trajectory = Trajectory(
+            self.chain, np.ones(chain.exits.size), first_scale(chain, earliest), False
+        )
+
+    def rewards(self, integrated: bool, times: Array) -> tuple[Array, Array]:
+        """The reward at rising times, or NaN where it is out of reach; and its relative errors."""
+        chain, result, errors = self.chain, np.full(times.size, np.nan), np.full(times.size, np.inf)
+        with suppress(TooMuchWork):
+            for n, time in enumerate(times.tolist()):
+                value, error = self.trajectory.reward(time, integrated)
+                result[n], errors[n] = value, error / abs(value) if value else np.inf
+            # That estimate is absolute. A small value is found again in its own units, until two runs agree.
+            for attempt in range(1, 4):
+                small = np.flatnonzero(errors > STIFF_TOLERANCE)
+                if not small.size:
+                    break
+                typical = times[small[-1 if attempt == 1 else small.size // attempt]]
+                weights = reward_sizes(ChainSolver(chain), chain, typical)
+                # Each attempt starts from another scale, so that it takes other steps.
+                careful = Trajectory(chain, weights, first_scale(chain, times[small[0]]) * 0.7**attempt, True)
+                for n in small.tolist():
+                    value, _ = careful.reward(times[n], integrated)
+                    result[n], errors[n] = value, 10 * abs(result[n] / value - 1) if value else np.inf
+        return result, np.where(errors < 0.1, errors, np.inf)

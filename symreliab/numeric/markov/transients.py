@@ -6,7 +6,9 @@ inaccurate goes back to one of the first two methods.
 """
 
 import logging
+import threading
 from collections.abc import Sequence
+from functools import cached_property, lru_cache
 
 import numpy as np
 import scipy
@@ -15,9 +17,10 @@ from symreliab.numeric.arrays import Array, Numbers, for_each_parameter_set
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
 from symreliab.numeric.markov.sparse_chain import EXIT, REWARD, START, SparseChain, lumped_chain
 from symreliab.numeric.markov.state_reduction import LARGE_CHAIN
-from symreliab.numeric.markov.stiff import STIFF_TOLERANCE, stiff_reward
+from symreliab.numeric.markov.stiff import STIFF_TOLERANCE, StiffSolution
 from symreliab.numeric.markov.uniformisation import (
     JUMP_COST,
+    Jumps,
     MarkovChain,
     jumped_reward,
     one_step_reward,
@@ -34,24 +37,46 @@ JUMP_WORK_LIMIT = 4e9  # in products of one entry
 FEW_JUMPS, TRIAL_JUMPS = 4000, 300
 
 
-def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
+class LargeChain:
+    """What has been computed of a large chain in time, which the search for a quantile asks for many times.
+
+    Neither method's steps depend on the times that are asked for, so earlier calls change no result.
+    """
+
+    def __init__(self, chain: MarkovChain) -> None:
+        self.chain, self.jumps, self.lock = chain, Jumps(chain), threading.Lock()
+
+    @cached_property
+    def stiff(self) -> StiffSolution:
+        """The solution for the times that take too many jumps."""
+        return StiffSolution(self.chain, FEW_JUMPS / 2 / self.jumps.clock)
+
+
+@lru_cache(maxsize=2)
+def large_chain(chain: SparseChain, order: int, values: tuple[float, ...]) -> LargeChain:
+    """The solution for some values of a chain. Two are kept, for a law's cdf and its survival function."""
+    return LargeChain(numeric_chain(chain, np.append(values, chain.constants)[chain.slots], order))
+
+
+def large_reward(solution: LargeChain, integrated: bool, times: Array) -> Array:
     """The reward of a chain whose rates are a sparse matrix: by jumps, if they are few or soon settle."""
+    chain, jumps = solution.chain, solution.jumps
     size = chain.initial.size
     times, places = np.unique(times, return_inverse=True)
     each = chain.rates.size + 3 * size + JUMP_COST
-    ticks = 1.05 * (chain.exits + chain.rates.sum(axis=1)).max() * times
+    ticks = jumps.clock * times
     few = ticks + poisson_reach(ticks) <= FEW_JUMPS
     work = np.inf if few.all() else max(TRIAL_JUMPS * each, min(5.0 * size**3, 1e8))
-    found = jumped_reward(chain, integrated, times, work)
+    found = jumped_reward(jumps, integrated, times, work)
     if found is not None:
         logging.getLogger(__name__).debug("followed a chain of %d states by uniformisation", size)
         return found[places]
     result, errors = np.zeros(times.size), np.where(few, 0.0, np.inf)
     if few.any():
-        result[few] = jumped_reward(chain, integrated, times[few], np.inf)
+        result[few] = jumped_reward(jumps, integrated, times[few], np.inf)
     if size > DENSE_STATE_LIMIT / 2:
         logging.getLogger(__name__).debug("a chain of %d states is stiff, and takes Krylov steps", size)
-        result[~few], errors[~few] = stiff_reward(chain, integrated, times[~few])
+        result[~few], errors[~few] = solution.stiff.rewards(integrated, times[~few])
     poor = errors > STIFF_TOLERANCE
     if poor.any():
         if size <= DENSE_STATE_LIMIT:
@@ -59,7 +84,7 @@ def large_reward(chain: MarkovChain, integrated: bool, times: Array) -> Array:
         else:
             # Where the jumps cannot get there, a value that is only inaccurate is not worth a long wait.
             hopeful = np.isnan(result).any() or ticks[poor].max() * each < 4 * JUMP_WORK_LIMIT
-            found = jumped_reward(chain, integrated, times[poor], JUMP_WORK_LIMIT / (1 if hopeful else 8))
+            found = jumped_reward(jumps, integrated, times[poor], JUMP_WORK_LIMIT / (1 if hopeful else 8))
         if found is not None:
             result[poor], errors[poor] = found, 0.0
     if np.isnan(result).any():
@@ -112,11 +137,15 @@ def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequ
 
     def solve(times: Array, values: Sequence[Numbers]) -> Array:
         entries = np.append(np.array(values, float), chain.constants)[chain.slots]
-        markov = numeric_chain(chain, entries, order)
         if chain.size > SMALL_CHAIN:
             if not np.isfinite(entries).all():
                 return np.full(times.size, np.nan)
-            return np.where(np.isnan(times), np.nan, large_reward(markov, integrated, np.nan_to_num(times)))
+            solution = large_chain(chain, order, tuple(map(float, values)))
+            with solution.lock:
+                return np.where(
+                    np.isnan(times), np.nan, large_reward(solution, integrated, np.nan_to_num(times))
+                )
+        markov = numeric_chain(chain, entries, order)
         if integrated:
             return squared_reward(markov, True, times)
         leaving = markov.exits + markov.rates.sum(axis=1)

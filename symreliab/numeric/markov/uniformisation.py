@@ -10,6 +10,7 @@ A. Jensen, "Markoff chains as an aid in the study of Markoff processes", *Skandi
 (1953), 87-91.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ from symreliab.numeric.arrays import EPSILON, Array, Numbers
 from symreliab.numeric.markov.matrices import transient_distribution
 from symreliab.numeric.markov.sparse_chain import REWARD, START, SparseChain
 from symreliab.numeric.markov.state_reduction import chain_rows, row_pivot
-from symreliab.numeric.work import TooMuchWork, WorkCounter
 
 #: The overhead of one jump, in products of one entry.
 JUMP_COST = 10000
@@ -100,54 +100,79 @@ def poisson_average(values: Array, mean: float) -> Array:
     return weights @ values[mode - below.size :][: weights.size] / weights.sum()
 
 
-def follow_jumps(
-    chain: MarkovChain, clock: float, count: float, work: WorkCounter
-) -> tuple[Array, Array | None]:
-    """After each jump: the weight that still moves, its reward, and the reward of the absorbed weight.
+class Jumps:
+    """The discrete chain at the ticks of the clock, followed as far as has been asked for.
 
-    Once the moving weight keeps its shape, it stops early and gives that shape too.
+    After each jump it records the weight that still moves, its reward, and the reward of the absorbed weight.
+    Once the moving weight keeps its ``shape`` there is nothing more to follow.
     """
-    sparse = scipy.sparse
-    # In the order of their distance from the start, the states not yet reached cost nothing.
-    starts = np.flatnonzero(chain.initial)
-    distance = sparse.csgraph.dijkstra(chain.rates, indices=starts, unweighted=True, min_only=True)
-    order = np.argsort(distance)
-    leaving = chain.exits + chain.rates.sum(axis=1)
-    jump = sparse.csr_array((chain.rates.T + sparse.diags_array(clock - leaving)) / clock)[order][:, order]
-    moving = leaving[order] > 0
-    distance = distance[order]
-    current = chain.initial[order]
-    probes = np.array([moving, chain.rewards[order] * moving, chain.rewards[order] * ~moving])
-    found: list[Array] = []
-    while len(found) < count:
-        farthest = distance[np.flatnonzero(current).max(initial=0)]
-        size = distance.searchsorted(farthest + JUMPS_BETWEEN_CHECKS, "right")
-        active, part = jump[:size, :size], current[:size]
-        work.spend(JUMPS_BETWEEN_CHECKS * (active.nnz + 3 * size + JUMP_COST))
+
+    def __init__(self, chain: MarkovChain) -> None:
+        sparse, self.chain = scipy.sparse, chain
+        self.leaving = chain.exits + chain.rates.sum(axis=1)
+        # Every state keeps a chance of staying, so the jumps have no period.
+        self.clock = 1.05 * self.leaving.max() or 1.0
+        # In the order of their distance from the start, the states not yet reached cost nothing.
+        starts = np.flatnonzero(chain.initial)
+        distance = sparse.csgraph.dijkstra(chain.rates, indices=starts, unweighted=True, min_only=True)
+        self.order = np.argsort(distance)
+        self.distance = distance[self.order]
+        jump = (chain.rates.T + sparse.diags_array(self.clock - self.leaving)) / self.clock
+        self.jump = sparse.csr_array(jump)[self.order][:, self.order]
+        self.moving = self.leaving[self.order] > 0
+        rewards = chain.rewards[self.order]
+        self.probes = np.array([self.moving, rewards * self.moving, rewards * ~self.moving])
+        self.current = chain.initial[self.order]
+        #: For each block of jumps, its records and the work up to its end.
+        self.blocks: list[tuple[Array, float]] = []
+        self.shape: Array | None = None
+
+    def _follow_block(self) -> None:
+        farthest = self.distance[np.flatnonzero(self.current).max(initial=0)]
+        size = self.distance.searchsorted(farthest + JUMPS_BETWEEN_CHECKS, "right")
+        active = self.jump if size == self.current.size else self.jump[:size, :size]
+        part, probes, records = self.current[:size], self.probes[:, :size], []
         for _ in range(JUMPS_BETWEEN_CHECKS):
-            found.append(probes[:, :size] @ part)
+            records.append(probes @ part)
             part, previous = active @ part, part
+        current = self.current.copy()
         current[:size] = np.where(part < 1e-300, 0.0, part)  # subnormal numbers are slow
-        before, after = (weights * moving[:size] for weights in (previous, part))
+        before, after = (weights * self.moving[:size] for weights in (previous, part))
         shapes = [weights / (weights.sum() or 1) for weights in (before, after)]
+        shape = None
         if np.all(abs(shapes[1] - shapes[0]) <= 32 * EPSILON * shapes[0] + 1e-290 / (after.sum() or 1e-290)):
-            shape = np.zeros(order.size)
-            shape[order[:size]] = shapes[1]
-            return np.array([*found, probes @ current]), shape
-    return np.array(found), None
-
-
-def jumped_reward(chain: MarkovChain, integrated: bool, times: Array, work: float) -> Array | None:
-    """The reward from the jumps at the ticks of a Poisson clock; None if they take more than ``work``."""
-    leaving = chain.exits + chain.rates.sum(axis=1)
-    clock = 1.05 * leaving.max() or 1.0  # every state keeps a chance of staying, so the jumps have no period
-    last = times.max()
-    try:
-        found, shape = follow_jumps(
-            chain, clock, clock * last + poisson_reach(clock * last), WorkCounter(work)
+            shape = np.zeros(current.size)
+            shape[self.order[:size]] = shapes[1]
+            records.append(self.probes @ current)
+        work = JUMPS_BETWEEN_CHECKS * (active.nnz + 3 * size + JUMP_COST) + (
+            self.blocks[-1][1] if self.blocks else 0
         )
-    except TooMuchWork:
+        self.current, self.shape, self.blocks = current, shape, [*self.blocks, (np.array(records), work)]
+
+    def follow(self, count: float, work: float) -> tuple[Array, Array | None] | None:
+        """The records of so many jumps, and the shape if it settles by then; None if that passes ``work``."""
+        needed = math.ceil(count / JUMPS_BETWEEN_CHECKS)
+        while (
+            len(self.blocks) < needed
+            and self.shape is None
+            and not (self.blocks and self.blocks[-1][1] > work)
+        ):
+            self._follow_block()
+        blocks = self.blocks[: min(needed, len(self.blocks))]
+        if blocks[-1][1] > work:
+            return None
+        return np.vstack([records for records, _ in blocks]), self.shape if needed >= len(
+            self.blocks
+        ) else None
+
+
+def jumped_reward(jumps: Jumps, integrated: bool, times: Array, work: float) -> Array | None:
+    """The reward from the jumps at the ticks of a Poisson clock; None if they take more than ``work``."""
+    chain, leaving, clock, last = jumps.chain, jumps.leaving, jumps.clock, times.max()
+    followed = jumps.follow(clock * last + poisson_reach(clock * last), work)
+    if followed is None:
         return None
+    found, shape = followed
     if shape is not None:
         # From then on the chain is one state that drains, into absorbing states or out of the chain.
         absorbing = leaving == 0

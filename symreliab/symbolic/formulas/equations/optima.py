@@ -85,6 +85,8 @@ def _root(value: sp.Expr, degree: sp.Expr) -> sp.Expr:
 
 def power_law_time(cycle: Cycle) -> Formulas:
     """Minimise ``c / x + d + e * x**(p - 1)`` over a time x. The minimum is finite only if p > 1."""
+    # A derivative shows at once that an integral is not linear, where closing it would take a search.
+    require(not (cycle.length.has(Deferred) and cycle.length.diff(cycle.x).has(cycle.x)))
     fixed, linear, factor, power = _power_law(cycle)
     require(fixed.is_positive and factor.is_nonnegative and power.is_positive)
     if factor == 0:
