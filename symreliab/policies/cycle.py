@@ -320,10 +320,7 @@ class CyclePolicy(Policy):
         return self._at([x]).cost_relative_to(moving[0], [x]) if moving else self._cost(x)
 
     def _cost(self, x: sp.Expr) -> sp.Expr:
-        # The density of the next renewal is an integral, which the relative form does without.
-        if any(isinstance(law, NextRenewal) and depends(law, self._only_variable) for law in self.cycle.laws):
-            return self._paper_cost(x)
-        return super()._cost(x)
+        return self._at([x]).cost([x])
 
     def _marginal(self, x: sp.Expr) -> sp.Expr:
         y = self._decision()
@@ -394,7 +391,8 @@ class CyclePolicy(Policy):
             lows.append(1 if x.is_integer else 0)
             scaled.append(sp.Dummy(positive=True, integer=x.is_integer or None))
             decisions.append(scaled[-1] if x.is_integer else unit * scaled[-1])
-        rate = self._formula_at("rate", decisions, "")
+        cycle = self._at(decisions)
+        rate = cycle.cost(decisions) / cycle.discounted_length(decisions)
         node = Least.build(scaled, [rate, *lows, *[sp.oo] * len(lows)], result)
         if result and not self.variables[result - 1].is_integer:
             node *= unit

@@ -46,21 +46,26 @@ def _extra_cost(cycle: Cycle, end: int, t: sp.Expr) -> sp.Expr:
 
 
 def _gain_after(law: Lifetime) -> Function | None:
-    """In proportion, the chance that a cycle gains at the time u after the decision."""
+    """In proportion, the chance that a cycle gains at the time u after the decision, or for a count at u."""
     if isinstance(law, NextRenewal):
         return law.process.lifetime._sf
+    if isinstance(law, Gamma):  # one more Poisson event
+        return Gamma(shape=law.shape + 1, rate=law.rate)._density
     if isinstance(law, Shifted) and not law.law._atoms():
         return law.law._sf if isinstance(law.law, Exponential) else law.law._density
     return None
 
 
 def structured_marginal(cycle: Cycle, x: sp.Symbol) -> sp.Expr | None:
-    """The marginal cost of a time x, or None if it is not of one of the kinds above."""
+    """The marginal cost of x, or None if it is not of one of the kinds above."""
     end = _postponed_end(cycle, x)
-    if end is None or x.is_integer:
+    if end is None:
         return None
     law, race = plainer(cycle.laws[end]), Race(cycle.laws, [x])
-    time = postponing_parameter(law, x)
+    counts_poisson_events = isinstance(law, Gamma) and law.shape == x
+    if (x.is_integer or isinstance(law, Gamma)) and not (x.is_integer and counts_poisson_events):
+        return None
+    time = sp.S.Zero if x.is_integer else postponing_parameter(law, x)
     if isinstance(law, (Deterministic, NotBefore)):
         waits = [cycle.mean_downtime(n, cycle.discount) for n in range(len(cycle.laws))]
         return _extra_cost(cycle, end, time) / (1 + _per_time(cycle, end, waits, time))

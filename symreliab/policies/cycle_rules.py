@@ -15,6 +15,7 @@ from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.minimum import VARIABLE_LIMIT
 from symreliab.policies.race import Function, Race, depends
+from symreliab.renewal.times import NextRenewal, NthRenewal
 from symreliab.symbolic.core.deferred import is_abstract
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.horizons import annuity
@@ -214,6 +215,13 @@ class Cycle(Model):
         extra = [(cost - base) * race.at_end(n, self.worth) for n, cost in enumerate(self.costs) if n != end]
         saved_interest = self.discount * base * race.while_running(self.worth)
         return sp.Add(base, *extra, *self._repair_costs(race)) - saved_interest
+
+    def cost(self, decisions: Sequence[sp.Expr]) -> sp.Expr:
+        """K for a search. It does without the density of a renewal's time, which is expensive to compute."""
+        for end, law in enumerate(self.laws):
+            if isinstance(law, (NextRenewal, NthRenewal)):
+                return self.cost_relative_to(end, decisions)
+        return sp.Add(*self.costs_by_name(decisions).values())
 
     def _downtime(self, race: Race) -> sp.Expr:
         waits = [self.mean_downtime(n, self.discount) for n in range(len(self.laws))]

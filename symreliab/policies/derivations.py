@@ -121,7 +121,7 @@ class _Section:
         yield from marginal
         factor, varying, accumulated, level = theory.threshold
         short = varying
-        if size(varying) > SHORT_FORMULA or varying.has(Deferred):
+        if size(varying) > SHORT_FORMULA or abbreviated(varying, self.abbreviations).has(Deferred):
             steady, _ = regrouped(theory.marginal, x)
             if sp.expand_mul(steady + factor * varying - theory.marginal, deep=False) == 0 or factor == 1:
                 short = (self.name("q") - (0 if varying == theory.marginal else steady)) / factor
@@ -145,7 +145,7 @@ class _Section:
             shown = (self.name("q", x + 1) - self.name("q")) * self.name("L", x + 1) / factor
         else:
             name, slope = self.name("Q", prime="'"), varying.diff(x) * theory.length
-            is_short = short == varying and size(varying.diff(x)) <= SHORT_FORMULA
+            is_short = not varying.has(Deferred) and size(varying.diff(x)) <= SHORT_FORMULA
             shown = (varying.diff(x) if is_short else self.name("q", prime="'") / factor) * self.name("L")
         signs, is_proved = theory.direction
         ending: tuple[sp.Basic | str, ...] = ()

@@ -31,7 +31,10 @@ def _with_derivatives(body: Body) -> list[sp.Expr]:
 def _effort(node: Deferred) -> int:
     """What one value of a node costs."""
     if isinstance(node, Reduction):
-        return INTEGRAL_EFFORT
+        inner = sp.Tuple(*node.body.expressions).atoms(Deferred)
+        return (
+            KERNEL_EFFORT if any(getattr(part, "is_expensive", False) for part in inner) else INTEGRAL_EFFORT
+        )
     if isinstance(node, Sealed):
         return FORMULA_EFFORT
     return KERNEL_EFFORT

@@ -31,6 +31,8 @@ def at_end(expression: sp.Expr, axis: Axis, end: sp.Expr) -> sp.Expr:
         value = _extreme_power(limits[0], limits[1], axis)
     elif isinstance(expression, sp.log) and limits[0] == 0:
         value = -sp.oo
+    elif isinstance(expression, sp.lowergamma) and limits[1] is sp.oo:
+        value = sp.gamma(limits[0])
     else:
         value = expression.func(*limits)
     if value.is_Add and not value.has(sp.oo, -sp.oo) and canonical(value).is_Atom:

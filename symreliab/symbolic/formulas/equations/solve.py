@@ -27,7 +27,7 @@ from symreliab.symbolic.formulas.algebra.inverses import (
 from symreliab.symbolic.formulas.algebra.products import Axis, Product, canonical, collect_terms, sampled_axis
 from symreliab.symbolic.formulas.algebra.rational_functions import lowest_terms
 from symreliab.symbolic.formulas.algebra.signs import for_each_sign
-from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, require, size
+from symreliab.symbolic.formulas.rules import ONE, ZERO, NoRule, has_known_sign, require, size
 from symreliab.symbolic.formulas.tidying import SIZE_LIMIT, tidy
 
 logger = logging.getLogger(__name__)
@@ -136,6 +136,14 @@ def lambert(terms: list[Product], axis: Axis) -> Iterator[Equation]:
         argument = sign * lowest_terms(rate / slope) * level * sp.exp(lowest_terms(rate * offset))
         for branch in _lambert_branches(argument):
             yield axis.x**order, sp.LambertW(argument, branch) / rate - offset
+    if not has_known_sign(index) and has_known_sign(rates[order] / slope):
+        # The power's sign decides the branch, and at zero the equation is a plain exponential one.
+        direction = -sp.sign(rates[order] / slope) * sp.numer(lowest_terms(index))
+        if sp.denom(lowest_terms(index)).is_positive:
+            principal, lower = (sp.LambertW(argument, branch) / rate - offset for branch in (0, -1))
+            without_power = sp.log(-ratio.coefficient) / rates[order]
+            cases = (principal, direction > 0), (lower, direction < 0), (without_power, True)
+            yield axis.x**order, sp.Piecewise(*cases)
 
 
 def one_occurrence(terms: list[Product], axis: Axis) -> Iterator[Equation]:
