@@ -10,6 +10,7 @@ from nbclient import NotebookClient
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 PUBLISHED = {
+    "first_last_overtime": ["8.447", "0.6757", "5.136", "0.4109", "3.748", "0.4258"],
     "rules_of_thumb": ["lambda**2*E[G**2]/2", "k*gamma(2/k)/gamma(1/k)**2 - 1"],
     "new_distribution": ["(polygamma(0, a + 1) + EulerGamma)/b", "-113.69"],
     "workstation_cluster": ["10,132", "3.549111e-04", "1.040951e-03"],

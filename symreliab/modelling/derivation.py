@@ -72,7 +72,7 @@ def equation(reason: str, name: sp.Expr, value: sp.Expr, *forms: sp.Expr) -> Ste
     """
     line: list[sp.Basic | str] = [name]
     for form in dict.fromkeys(forms):
-        if form != value or (value.has(Deferred) and not value.is_number):
+        if str(form) != str(value) or (value.has(Deferred) and not value.is_number):
             line += ["=", form]
     if len(line) == 1 or value.is_number or not value.has(Deferred):
         line += _with_number(value)

@@ -19,6 +19,7 @@ import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.lifetimes.laws.discrete import Deterministic
+from symreliab.lifetimes.laws.named import Gamma
 from symreliab.modelling.derivation import Abbreviation
 from symreliab.modelling.domains import AGE, COUNT, NONNEGATIVE, Domain
 from symreliab.modelling.model import Shape, Signature, Slot, assemble
@@ -31,12 +32,14 @@ from symreliab.policies.cycle_rules import Cycle, as_repairs, as_variables, by_n
 from symreliab.policies.minimum import in_numbers
 from symreliab.policies.race import depends, is_postponed, recedes
 from symreliab.renewal.equation import SummaryRows
-from symreliab.renewal.times import NextRenewal
+from symreliab.renewal.times import NextRenewal, NthRenewal
 from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.minima import Least
 
 #: The search for a count tries each one up to the first of these, and looks ahead as far as the second.
-DENSE_COUNTS, PROBED_COUNTS = 64, 4096
+DENSE_COUNTS, PROBED_COUNTS = 32, 4096
+#: A count of renewals is sought this far beyond twice the number that a long cycle holds, up to the reach.
+SPARE_COUNTS, COUNT_REACH = 16, 2**18
 #: A search that needs a renewal density ends where a cycle still runs with no more than this chance.
 LATE_CHANCE = sp.Rational(1, 10**15)
 
@@ -374,12 +377,36 @@ class CyclePolicy(Policy):
         ages = [typical_age(law) for law in laws if not any(depends(law, x) for x in self.variables)]
         return sp.Min(*ages, evaluate=False) if ages else sp.S.One
 
+    def _late_time(self) -> sp.Expr:
+        """A time by which the ends that hold no variable have all but surely ended the cycle."""
+        return sp.Min(*(law.quantile(1 - LATE_CHANCE) for law in self._laws()), evaluate=False)
+
+    def _last_count(self, x: sp.Symbol) -> sp.Expr:
+        """A count of renewals that hardly any cycle reaches, or ``oo`` if x counts something else."""
+        laws = [law for law in self.cycle.laws if depends(law, x)]
+        if len(laws) != 1 or not self._laws() or self._as_x_grows(x) is None:
+            return sp.oo
+        if isinstance(laws[0], Gamma):
+            gap = laws[0].shape.diff(x) / laws[0].rate
+        elif isinstance(laws[0], NthRenewal):
+            gap = laws[0].count.diff(x) * laws[0].process.lifetime.restricted_mean(self._late_time())
+        else:
+            return sp.oo
+        if gap.has(*self.variables):
+            return sp.oo
+        # Later counts add nothing but the noise of the integrals, in which a search would see false minima.
+        count = sp.Min(SPARE_COUNTS + 2 * self._late_time() / gap, COUNT_REACH, evaluate=False)
+        return sp.floor(count, evaluate=False)
+
     def _extent(self) -> Extent:
         if self._counts:
-            return CountSearch(probe=PROBED_COUNTS, dense=DENSE_COUNTS)
+            last = self._last_count(self._only_variable)
+            if last is sp.oo:
+                return CountSearch(probe=PROBED_COUNTS, dense=DENSE_COUNTS)
+            return CountSearch(reach=last, probe=last, dense=DENSE_COUNTS)
         search = TimeSearch(self._typical_time())
         if self._laws() and any(isinstance(law, NextRenewal) for law in self.cycle.laws):
-            late = sp.Min(*(law.quantile(1 - LATE_CHANCE) for law in self._laws()), evaluate=False)
+            late = self._late_time()
             return search._replace(reach=sp.Min(late / search.typical, search.reach, evaluate=False))
         return search
 

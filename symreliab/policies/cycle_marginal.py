@@ -119,6 +119,7 @@ def renewal_names(cycle: Cycle) -> list[Abbreviation]:
         survival = Notation("Sbar[#0](#1)", r"\bar{S}_{#0}\left(#1\right)", count, t)
         density = Notation("s[#0](#1)", r"s_{#0}\left(#1\right)", count, t)
         found += [
+            Abbreviation(meaning, survival, later._under_integrals()._sf(t), t),
             Abbreviation(meaning, survival, later._sf(t), t),
             Abbreviation(meaning, density, later._density(t), t),
         ]

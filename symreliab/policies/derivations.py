@@ -65,7 +65,7 @@ class _Section:
         """The laws, K, L and C."""
         theory = self.theory
         yield from law_steps(theory.laws, self.policy._variable("t"))
-        for name in self.abbreviations:
+        for name in {name.name: name for name in self.abbreviations}.values():
             yield Step(
                 name.meaning,
                 sp.sstr(name.name),

@@ -48,17 +48,29 @@ def _indices(process: "RenewalProcess | DiscreteRenewalProcess") -> tuple[str, s
     return ("_1", "_2") if process.first else ("", "")
 
 
+def _letter(law: Lifetime, index: str) -> tuple[str, str]:
+    """The names of a law's distribution function and density.
+
+    An abstract law keeps its own, if it is plain.
+    """
+    if law._is_abstract and law.name.isascii() and law.name.isalpha() and len(law.name) == 1:
+        return law.name, law.name.lower()
+    return f"F{index}", f"f{index}"
+
+
 def renewal_steps(process: "RenewalProcess") -> Iterator[Step]:
     """The renewal equation, its solution by the Laplace transform, and the limit theorems."""
     t, s, (one, two) = process._variable("t"), process._variable("s"), _indices(process)
     count, mean = named("M", "M", t), named(f"E[X{two}]", rf"\mathrm{{E}}[X{two}]")
-    later = _convolution(named("M", "M", t - U), named(f"F{two}", f"F{two}", U), t)
+    (first_cdf, first_pdf), (cdf, pdf) = _letter(process._original, one), _letter(process.lifetime, two)
+    later = _convolution(named("M", "M", t - U), named(cdf, cdf, U), t)
     reason = "Conditioning on one replacement gives the renewal equation for the expected count"
-    yield _statement(reason, count, named(f"F{one}", f"F{one}", t) + later)
-    first, density = (named(f"f{index}*", f"f{index}^{{*}}", s) for index in (one, two))
+    yield _statement(reason, count, named(first_cdf, first_cdf, t) + later)
+    first, density = (named(f"{letter}*", f"{letter}^{{*}}", s) for letter in (first_pdf, pdf))
     transforms = {first: process._original.laplace(s), density: process.lifetime.laplace(s)}
     for name, value in transforms.items():
-        yield equation("The Laplace transform of the density", name, value)
+        if str(name) != str(value):
+            yield equation("The Laplace transform of the density", name, value)
     reason = "The transform turns the convolution into a product, so for the count and for its rate"
     rate = first / (1 - density)
     yield from _solved(

@@ -21,6 +21,7 @@ from symreliab.modelling.domains import COUNT, NONNEGATIVE
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
@@ -33,6 +34,9 @@ if TYPE_CHECKING:
 WRITTEN_COUNT_LIMIT = 200
 #: The most renewals that are drawn one after another for a sample.
 SAMPLED_RENEWAL_LIMIT = 100_000
+
+#: A chance below this is lost in the error of a numerical inversion.
+NEGLIGIBLE_CHANCE = 1e-14
 
 Function = Callable[[sp.Expr], sp.Expr]
 
@@ -70,6 +74,9 @@ class NthRenewal(TransformLaw):
         density = equivalent(self._laplace(s), first * later ** (self.count - 1))
         return density, (1 - density) / s
 
+    def _under_integrals(self) -> Lifetime:
+        return _TrimmedNthRenewal(self.process, self.count)
+
     def _has_all_moments(self) -> bool:
         return self.process._original._has_all_moments() and self.process.lifetime._has_all_moments()
 
@@ -101,6 +108,18 @@ class NthRenewal(TransformLaw):
         for _ in range(int(self.count) - 1):
             times = times + self.process.lifetime._sample(generator, count)
         return times
+
+
+class _TrimmedNthRenewal(NthRenewal):
+    """The same law, with no inversion at the times when the renewal has surely not come, or surely has."""
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        first, law, n = self.process._original, self.process.lifetime, self.count
+        # If the sum is below t then so is each life, and if it is above t then some life is above t / n.
+        is_early = sealed(first._cdf(t) * law._cdf(t) ** (n - 1), always=True) < NEGLIGIBLE_CHANCE
+        is_late = sealed(first._sf(t / n) + (n - 1) * law._sf(t / n), always=True) < NEGLIGIBLE_CHANCE
+        inverse = super()._sf(t)
+        return equivalent(inverse, sp.Piecewise((1, is_early), (0, is_late), (inverse, True)))
 
 
 class NextRenewal(Lifetime):

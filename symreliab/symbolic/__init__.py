@@ -1,6 +1,6 @@
 """The verbs that work on any expression: transforms, limits, expansions, roots and substitution."""
 
-from symreliab.symbolic.algebra import integrate, root, simplify, substitute
+from symreliab.symbolic.algebra import integrate, latex, root, simplify, substitute
 from symreliab.symbolic.core.border import provide_expander
 from symreliab.symbolic.final_value import steady_state
 from symreliab.symbolic.limits import expansion, limit, series_to_order
@@ -12,6 +12,7 @@ __all__ = [
     "integrate",
     "inverse_laplace",
     "laplace",
+    "latex",
     "limit",
     "root",
     "simplify",

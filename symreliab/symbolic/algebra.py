@@ -10,8 +10,10 @@ from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
 from symreliab.symbolic.core.floats import settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive, without_indexed
+from symreliab.symbolic.core.latex import safe_latex
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.tidying import polish, size
+from symreliab.symbolic.limits import limit
 from symreliab.symbolic.nodes.abstract_laws import as_moments, split_replacements, with_laws, with_trial_laws
 from symreliab.symbolic.nodes.constants import with_reliable_value
 from symreliab.symbolic.nodes.crossings import Root
@@ -136,7 +138,7 @@ def substitute(expr: sp.Expr | float, values: Mapping[Key, object]) -> sp.Expr:
     Parameters
     ----------
     expr : expression
-        Any expression, or a matrix of them.
+        Any expression, a matrix of them, or a condition.
     values : dict
         A ``Lifetime`` for each abstract law, and a number or an expression for each symbol.
 
@@ -148,6 +150,11 @@ def substitute(expr: sp.Expr | float, values: Mapping[Key, object]) -> sp.Expr:
     """
     if isinstance(expr, sp.MatrixBase):
         return expr.applyfunc(lambda entry: substitute(entry, values))
+    if isinstance(expr, sp.logic.boolalg.Boolean) and not isinstance(expr, sp.Expr):
+        return expr.func(*(substitute(part, values) for part in expr.args)) if expr.args else expr
+    if isinstance(expr, sp.Limit):
+        function, x, point, _ = expr.args
+        return limit(substitute(function, values), x, point)
     laws, symbols = split_replacements(values)
     expression = with_laws(adopt(as_expression(expr, "expr")), laws)
     try:
@@ -208,3 +215,25 @@ def simplify(expr: sp.Expr | float) -> sp.Expr:
     expression = merged(finished(expression))
     shorter = _by_sympy(expression)
     return (expression if shorter is None else shorter).xreplace(restore)
+
+
+def latex(expr: sp.Basic | float) -> str:
+    r"""LaTeX that is fit for a paper, and that pdflatex compiles with the package amsmath.
+
+    A sum starts with a positive term, factors stand before an integral sign, and a fraction inside a fraction
+    is written with a slash:
+
+    .. math:: \frac{c - a / b}{\lambda}
+
+    Parameters
+    ----------
+    expr : expression
+        Any expression, matrix or condition. A symbol's name may hold Greek letters or any other text.
+
+    Examples
+    --------
+    >>> a, c = sp.symbols("a c", positive=True)
+    >>> sr.latex(c - a)
+    'c - a'
+    """
+    return safe_latex(expr if isinstance(expr, (sp.Basic, sp.MatrixBase)) else as_expression(expr, "expr"))

@@ -28,13 +28,15 @@ def _with_derivatives(body: Body) -> list[sp.Expr]:
     return [] if any(part.has(sp.Derivative, sp.meijerg, Slope) for part in parts) else parts
 
 
+def _holds_expensive_node(node: Deferred) -> bool:
+    inner = sp.Tuple(*node.body.expressions).atoms(Deferred)
+    return any(getattr(part, "is_expensive", False) or _holds_expensive_node(part) for part in inner)
+
+
 def _effort(node: Deferred) -> int:
     """What one value of a node costs."""
     if isinstance(node, Reduction):
-        inner = sp.Tuple(*node.body.expressions).atoms(Deferred)
-        return (
-            KERNEL_EFFORT if any(getattr(part, "is_expensive", False) for part in inner) else INTEGRAL_EFFORT
-        )
+        return KERNEL_EFFORT if _holds_expensive_node(node) else INTEGRAL_EFFORT
     if isinstance(node, Sealed):
         return FORMULA_EFFORT
     return KERNEL_EFFORT
