@@ -4,6 +4,7 @@
 
 from symreliab import (
     codegen,
+    degradation,
     faults,
     fitting,
     lifetimes,
@@ -15,6 +16,7 @@ from symreliab import (
     symbolic,
 )
 from symreliab.codegen import *
+from symreliab.degradation import *
 from symreliab.faults import *
 from symreliab.fitting import *
 from symreliab.lifetimes import *
@@ -29,6 +31,7 @@ from symreliab.symbolic import *
 
 __all__ = ["AccuracyWarning", "ModelError", "NoSteadyStateError", "Summary"]
 __all__ += codegen.__all__
+__all__ += degradation.__all__
 __all__ += faults.__all__
 __all__ += fitting.__all__
 __all__ += lifetimes.__all__

@@ -11,7 +11,7 @@ from sympy.logic.boolalg import BooleanAtom
 
 from symreliab.faults.units import AlternatingRenewal, ProofTested, RepairableUnit
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
-from symreliab.lifetimes.operations.systems import Coherent
+from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.modelling.domains import PROBABILITY
 from symreliab.modelling.types import Argument, Scalar, Value
 from symreliab.numeric.arrays import Array

@@ -1,6 +1,7 @@
 """Estimate laws from life data."""
 
 from symreliab.fitting.bayes.posterior import Posterior, posterior
+from symreliab.fitting.estimators.degradation import fit_degradation
 from symreliab.fitting.estimators.histogram import fit_histogram
 from symreliab.fitting.estimators.life_data import fit
 from symreliab.fitting.estimators.periods import fit_rising_rate
@@ -17,6 +18,7 @@ __all__ = [
     "Statistic",
     "compare",
     "fit",
+    "fit_degradation",
     "fit_histogram",
     "fit_repairs",
     "fit_rising_rate",

@@ -4,6 +4,7 @@ Each function draws on ``ax``, or on a new figure, and returns the Axes. ``until
 horizontal axis; by default it is found from the model. A dict from labels to models draws them together.
 """
 
+from symreliab.plot.degradation import paths
 from symreliab.plot.faults import availability, fault_tree, importance, unavailability
 from symreliab.plot.fits import fit, histogram, probability_plot, total_time_on_test
 from symreliab.plot.inference import life_stress, profile_likelihood
@@ -42,6 +43,7 @@ __all__ = [
     "kaplan_meier",
     "life_stress",
     "mean_residual_life",
+    "paths",
     "pdf",
     "posterior",
     "probability",

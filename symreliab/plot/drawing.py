@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from symreliab.lifetimes.base.atoms import families_of, first_and_step
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.abstract import Abstract
 from symreliab.modelling.domains import POSITIVE
@@ -106,6 +107,13 @@ def late_age(law: Lifetime, share: float) -> float:
         if failing < LEAST_FAILING:
             raise ModelError("the law has hardly any failures from which to choose a range; give until")
     return min(law.quantile(share * failing), 6 * law.quantile(0.75 * failing))
+
+
+def atom_times(law: Lifetime, end: float) -> Array:
+    """The times of a law's atoms up to the end of the axis. Of a dense lattice, only the first are given."""
+    lattices = [first_and_step(time) for time, _ in families_of(law._atoms())]
+    times = np.unique([float(first) + float(step) * np.arange(POINTS) for first, step in lattices])
+    return times[(times >= 0) & (times <= end)]
 
 
 def grid(end: float, jumps: Iterable[float] = ()) -> Array:

@@ -20,6 +20,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.plot.drawing import (
     Axes,
     Several,
+    atom_times,
     axes,
     end_of_axis,
     finish,
@@ -165,7 +166,7 @@ def fit(
             ax.step(np.append(0, times), np.append(1, shares), where="post", color=color, label=label)
         for result, style in _curves(named, level, number):
             law = result.lifetime.subs(level.values)
-            ages = grid(end, [time for time, _ in law._atoms()])
+            ages = grid(end, atom_times(law, end))
             ax.plot(ages, law.sf(ages), **style)
             _shade(ax, result, Lifetime.sf, level, ages[::5], confidence, style["color"])
     return finish(ax, "Age", "Survival probability", end, 1.0)

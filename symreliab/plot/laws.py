@@ -8,6 +8,7 @@ from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.plot.drawing import (
     Axes,
     Several,
+    atom_times,
     axes,
     end_of_axis,
     finish,
@@ -55,7 +56,13 @@ def _curves(
     ax = axes(ax)
     top = 1.0 if function in ("sf", "cdf") else 0.0
     for label, law in pairs:
-        times = grid(end, [time for time, _ in law._atoms()])
+        if function in ("pdf", "hazard") and law._is_on_lattice():
+            times = atom_times(law, end)
+            values = law.pmf(times) if function == "pdf" else law.hazard(times)
+            ax.plot(times, values, "o", markersize=3, label=label)
+            top = max(top, values.max(initial=0))
+            continue
+        times = grid(end, atom_times(law, end))
         values = getattr(law, function)(times)
         (line,) = ax.plot(times, np.where(np.isfinite(values), values, np.nan), label=label)
         if len(pairs) > 1:  # the hazard at ages that hardly any unit reaches would flatten the other curves
@@ -68,6 +75,8 @@ def _curves(
 
 def density(laws: Several[Lifetime], *, until: float | None = None, ax: Axes | None = None) -> Axes:
     r"""The density :math:`f(t)`. An atom is an arrow, marked with its probability.
+
+    A law on the whole numbers has its probabilities drawn as points.
 
     Parameters
     ----------

@@ -4,6 +4,7 @@ import numpy as np
 
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
+from symreliab.plot.degradation import cost_by_level
 from symreliab.plot.drawing import (
     POINTS,
     Axes,
@@ -18,6 +19,7 @@ from symreliab.plot.drawing import (
     visible_errors_only,
 )
 from symreliab.policies.age import AgeReplacement
+from symreliab.policies.by_level import ConditionBasedReplacement, DamageReplacement
 from symreliab.policies.core import Policy
 from symreliab.policies.cycle import CyclePolicy
 from symreliab.policies.delay_time import DelayTimeInspection
@@ -52,6 +54,8 @@ def _range(policy: Policy) -> tuple[float, float]:
     """The least and the greatest decision that the policy allows."""
     if policy._counts:
         return 1, float(policy._search_settings().high)
+    if isinstance(policy, DamageReplacement):
+        return 0, float(policy.failure_level)
     low, high = getattr(policy, "bounds", (0, np.inf))
     return float(low), float(high)
 
@@ -94,6 +98,8 @@ def _decision_label(policies: list[Policy]) -> str:
         return "Replacement age"
     if all(isinstance(policy, DelayTimeInspection) for policy in policies):
         return "Inspection interval"
+    if all(isinstance(policy, DamageReplacement) for policy in policies):
+        return "Replacement level"
     return "Replacement interval"
 
 
@@ -113,6 +119,8 @@ def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
+    if isinstance(policies, ConditionBasedReplacement):
+        return cost_by_level(policies, until, ax)
     pairs = [curve for pair in labelled(policies, Policy, "a policy") for curve in _curves(*pair)]
     optima = [(float(best.at), float(best.cost_rate)) for best in (policy.optimum() for _, policy in pairs)]
     end = end_of_axis(

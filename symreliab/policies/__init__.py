@@ -3,6 +3,7 @@
 from symreliab.policies.age import AgeReplacement
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
+from symreliab.policies.by_level import ConditionBasedReplacement, DamageReplacement
 from symreliab.policies.core import Optimum, RenewalReward
 from symreliab.policies.cycle import CyclePolicy
 from symreliab.policies.delay_time import DelayTimeInspection
@@ -15,6 +16,8 @@ __all__ = [
     "AgeReplacement",
     "BlockReplacement",
     "Budget",
+    "ConditionBasedReplacement",
+    "DamageReplacement",
     "CyclePolicy",
     "DelayTimeInspection",
     "EventMinimalRepair",

@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import families_of, first_and_step, is_endless, lattice_times
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
@@ -49,6 +50,9 @@ def as_lasting(lifetime: Lifetime) -> Lifetime:
 
 def dead_on_arrival(law: Lifetime) -> sp.Expr:
     """Return the chance of a life of zero."""
+    if is_endless(law._atoms()):
+        starts = [first_and_step(time)[0] for time, _ in families_of(law._atoms())]
+        return law._mass(sp.S.Zero) if 0 in starts else sp.S.Zero
     return sp.Add(*(mass for time, mass in law._atoms() if time == 0))
 
 
@@ -79,7 +83,7 @@ def step_mass(law: Lifetime, interval: sp.Expr, n: sp.Expr) -> sp.Expr:
 
 def span(law: Lifetime) -> sp.Expr:
     """Return the step of the lattice that holds a discrete law's times."""
-    return CommonSpan.of([abs(time) for time, _ in law._atoms()])
+    return CommonSpan.of([abs(time) for time in lattice_times(law._atoms())])
 
 
 def require_aperiodic(law: Lifetime) -> None:

@@ -3,6 +3,7 @@
 from concurrent.futures import Executor
 from typing import Any
 
+from symreliab.degradation.base import Degradation
 from symreliab.faults import AlternatingRenewal, FaultTree, ProofTested
 from symreliab.lifetimes.operations.block_diagram import BlockDiagram
 from symreliab.modelling.domains import Domain
@@ -10,6 +11,7 @@ from symreliab.modelling.execution import Execution, entropy_of
 from symreliab.modelling.model import Model
 from symreliab.modelling.types import Seed
 from symreliab.numeric.errors import ModelError
+from symreliab.policies.by_level import ConditionBasedReplacement
 from symreliab.policies.core import RenewalReward
 from symreliab.policies.cycle import CyclePolicy
 from symreliab.policies.horizons import HorizonPolicy
@@ -20,6 +22,7 @@ from symreliab.renewal.fleet import Fleet, Socket
 from symreliab.renewal.imperfect import ImperfectRepairProcess
 from symreliab.simulation.base import Simulation
 from symreliab.simulation.cycles import CycleSimulation
+from symreliab.simulation.degradation import ConditionBasedSimulation, DegradationSimulation
 from symreliab.simulation.faults import TreeSimulation, UnitSimulation
 from symreliab.simulation.fleets import FleetSimulation
 from symreliab.simulation.inspections import PeriodicInspectionSimulation, SequentialInspectionSimulation
@@ -34,6 +37,8 @@ _REPLICATIONS = Domain("a whole number from 2 to 1e12", 2, 1e12, open_above=Fals
 _SIMULATORS: dict[type, type[Simulation]] = {
     RenewalProcess: RenewalSimulation,
     DiscreteRenewalProcess: DiscreteRenewalSimulation,
+    Degradation: DegradationSimulation,
+    ConditionBasedReplacement: ConditionBasedSimulation,
     Fleet: FleetSimulation,
     Socket: FleetSimulation,
     StateModel: StateSimulation,

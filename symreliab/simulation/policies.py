@@ -18,6 +18,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.policies.age import AgeReplacement
 from symreliab.policies.by_count import EventMinimalRepair, EventReplacement
 from symreliab.policies.by_failures import FailureCountReplacement
+from symreliab.policies.by_level import DamageReplacement
 from symreliab.policies.core import Policy
 from symreliab.policies.delay_time import DelayTimeInspection
 from symreliab.policies.horizons import PLANNED_AGE, HorizonPolicy
@@ -25,6 +26,7 @@ from symreliab.policies.periodic import BlockReplacement, ImperfectRepair, Minim
 from symreliab.policies.periods import PerPeriod
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.simulation.base import Simulation, warn_if_heavy
+from symreliab.simulation.degradation import damage_cycles
 from symreliab.simulation.estimates import Estimate
 from symreliab.simulation.processes import BLOCK_SIZE, counts
 from symreliab.simulation.repairs import MaintenanceRules, ages_at, totals_until
@@ -138,6 +140,7 @@ RULES: dict[type, Callable[..., Cycles]] = {
     MinimalRepair: _minimal_repair,
     ImperfectRepair: _event_by_event,
     DelayTimeInspection: _delay_time,
+    DamageReplacement: damage_cycles,
     FailureCountReplacement: _failure_count,
     EventReplacement: _event_replacement,
     EventMinimalRepair: _event_minimal_repair,

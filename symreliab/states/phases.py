@@ -19,10 +19,10 @@ import sympy as sp
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.laws.named import Exponential, Gamma, Weibull
 from symreliab.lifetimes.laws.phase_type import PhaseType
+from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.lifetimes.operations.location_scale import Scaled
 from symreliab.lifetimes.operations.mixtures import Mixture
 from symreliab.lifetimes.operations.standby import Standby
-from symreliab.lifetimes.operations.systems import Coherent
 from symreliab.states.rate_table import ONE, ZERO
 
 #: The most states that a diagram may have once its activities are in phases.

@@ -30,6 +30,7 @@ from symreliab.fitting.likelihood.parameters import (
     open_parameters,
 )
 from symreliab.fitting.likelihood.predictors import Design, PredictorFinder
+from symreliab.lifetimes.base.atoms import families_of, is_endless
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import FRACTION, FREE, NONNEGATIVE, POSITIVE, REAL, Domain
 from symreliab.modelling.model import Model, Shape
@@ -40,6 +41,7 @@ from symreliab.numeric.search.differences import derivatives_by_differences
 from symreliab.symbolic.core.bodies import placeholder
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
+from symreliab.symbolic.core.sealed import sealed
 
 #: How many of a law's thresholds are tried at the ends of the data. Each triples the work.
 THRESHOLD_LIMIT = 3
@@ -57,6 +59,11 @@ def _survival(law: Lifetime, t: sp.Symbol) -> sp.Expr:
 
 def _density(law: Lifetime, t: sp.Symbol) -> sp.Expr:
     """The density of the continuous part, and at an atom its probability."""
+    if law._is_on_lattice():
+        return law._mass(t)
+    if is_endless(law._atoms()):
+        mass = law._mass(t)
+        return sp.Piecewise((mass, sealed(mass, always=True) > 0), (law._density(t), True))
     atoms = []
     for time, mass in law._atoms():
         is_there = t < TINY_TIME if time == 0 else sp.Eq(t, time)
@@ -175,7 +182,7 @@ def _may_leave(value: sp.Expr, domain: Domain) -> bool:
 def _require_estimable(law: Lifetime, unknowns: dict[sp.Symbol, Domain]) -> None:
     if is_abstract(law._sf(sp.Dummy(positive=True))):
         raise ModelError("an abstract law cannot be fitted; put a law with a formula in its place with subs")
-    if any(time.free_symbols & unknowns.keys() for time, _ in law._atoms()):
+    if any(time.free_symbols & unknowns.keys() for time, _ in families_of(law._atoms())):
         raise ModelError(
             "the time of an atom cannot be estimated, since the likelihood has no slope in it; "
             "give that time as a number"

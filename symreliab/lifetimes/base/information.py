@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import families_of, is_endless, over_atoms
 from symreliab.lifetimes.base.quantities import Quantities, variable, where_nonzero
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.algebra import finished
@@ -58,6 +59,22 @@ def _require_regular(density: sp.Expr, x: sp.Symbol, symbol: sp.Symbol) -> None:
             )
 
 
+def _information_of_counts(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
+    """Return the Fisher information of a law on the whole numbers, or on their multiples."""
+    if not law._is_discrete() or len(families_of(law._atoms())) > 1:
+        raise ModelError("the Fisher information of a law with infinitely many atoms needs a single lattice")
+
+    def entry(row: int, column: int) -> sp.Expr:
+        def scores(part: sp.Expr) -> sp.Expr:
+            return part * logarithm_of(part).diff(symbols[row]) * logarithm_of(part).diff(symbols[column])
+
+        textbook = over_atoms(law._atoms(), lambda _, mass: where_nonzero(mass, scores))
+        stable = over_atoms(law._atoms(), lambda _, mass: unless_tiny(mass, where_nonzero(mass, scores)))
+        return finished(equivalent(textbook, stable))
+
+    return sp.ImmutableMatrix(len(symbols), len(symbols), entry)
+
+
 def information_matrix(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
     """Return the Fisher information matrix. See ``Lifetime.fisher_information``."""
     if not isinstance(symbols, (list, tuple)) or not symbols:
@@ -65,8 +82,10 @@ def information_matrix(law: Quantities, symbols: Sequence[sp.Symbol]) -> sp.Immu
     for symbol in symbols:
         if as_symbol(symbol, "each of symbols") not in law.free_symbols:
             raise ModelError(f"{symbol} is not a parameter of {law}")
-        if any(time.has(symbol) for time, _ in law._atoms()):
+        if any(time.has(symbol) for time, _ in families_of(law._atoms())):
             raise ModelError(f"the law has no Fisher information about {symbol}, which moves an atom")
+    if is_endless(law._atoms()):
+        return _information_of_counts(law, symbols)
     x = variable()
     given = sp.Tuple(close(law._density(x)), sp.Tuple(*symbols), *(mass for _, mass in law._atoms()))
     (density, names, *masses), restore = assume_positive(given)

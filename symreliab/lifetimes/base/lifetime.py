@@ -8,9 +8,10 @@ from collections.abc import Iterable
 
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import Atoms
 from symreliab.lifetimes.base.builders import builder
 from symreliab.lifetimes.base.properties import Properties
-from symreliab.lifetimes.base.quantities import Atoms, minus_log, tabulated_integral, variable
+from symreliab.lifetimes.base.quantities import minus_log, tabulated_integral, variable
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
 
@@ -222,8 +223,33 @@ class Lifetime(Properties):
         return builder("from_pdf")(expr, t, support)
 
     @staticmethod
+    def from_pmf(expr: Scalar, n: sp.Symbol, *, support: tuple[Scalar, Scalar] = (1, sp.oo)) -> "Lifetime":
+        r"""The law on the whole numbers with these probabilities, which must sum to one.
+
+        .. math:: P(X = n) = p(n)
+
+        Parameters
+        ----------
+        expr : expression
+            The formula. Its other symbols are the law's parameters.
+        n : Symbol
+            The whole number in it.
+        support : pair of whole numbers or expressions
+            The least and the greatest value, both included. The greatest may be ``oo``.
+
+        Examples
+        --------
+        >>> n, p = sp.Symbol("n", integer=True), sp.Symbol("p", positive=True)
+        >>> sr.Lifetime.from_pmf(p * (1 - p) ** (n - 1), n).mean()
+        1/p
+        """
+        return builder("from_pmf")(expr, n, support)
+
+    @staticmethod
     def from_sf(expr: Scalar, t: sp.Symbol, *, support: tuple[Scalar, Scalar] = (0, sp.oo)) -> "Lifetime":
         r"""The law with this survival function on ``support``. It may jump, and level off above zero.
+
+        A formula in ``floor(t)`` gives a law on the whole numbers.
 
         .. math:: f(t) = -\bar F'(t)
 

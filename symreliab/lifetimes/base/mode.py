@@ -6,10 +6,13 @@ the density turned at most once, and is kept only if it agrees with the numerica
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import families_of, first_and_step
 from symreliab.lifetimes.base.information import logarithm_of
 from symreliab.lifetimes.base.quantities import Quantities, by_branch, variable, where_nonzero
+from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.peaks import highest_point
 from symreliab.symbolic.asymptotics.expander import Expander, any_node, series_of
 from symreliab.symbolic.asymptotics.regions import factored
@@ -29,6 +32,8 @@ from symreliab.symbolic.precise.evaluation import Number, context, evaluate_prec
 
 #: No closed form is sought for a density with more nodes than this.
 SIZE_LIMIT = 200
+#: The heaviest of infinitely many atoms is sought among at most this many of each family.
+MODE_ATOM_LIMIT = 2**22
 #: A mode that is within this relative distance of a breakpoint is at that breakpoint.
 CORNER_TOLERANCE = sp.Rational(1, 10**13)
 
@@ -150,6 +155,25 @@ def density_mode(law: Quantities) -> sp.Expr:
     """Return the point at which the density is greatest."""
     x = variable()
     return Mode.build([x], [law._density(x), law._cdf(x), law._lower(), law._upper()])
+
+
+def heaviest_of_many(law: Quantities) -> sp.Expr:
+    """Return the heaviest of infinitely many atoms, by looking at them until the rest cannot be heavier."""
+    law._require_numbers("the mode of a law with infinitely many atoms")
+    lattices = [first_and_step(time) for time, _ in families_of(law._atoms())]
+    count = 64
+    while count <= MODE_ATOM_LIMIT:
+        times = np.array([float(first) + float(step) * np.arange(count) for first, step in lattices])
+        masses = law.pmf(times)
+        reached = min(row[-1] for row in times if row[-1] > row[0])
+        if law.sf(reached) <= masses.max():
+            # Probabilities that differ by their rounding alone are equal, and then the first time wins.
+            is_heaviest = masses >= masses.max() * (1 - 1e-12)
+            family, index = np.unravel_index(np.where(is_heaviest, times, np.inf).argmin(), times.shape)
+            first, step = lattices[family]
+            return first + step * int(index)
+        count *= 4
+    raise ModelError(f"the mode is past the limit of {MODE_ATOM_LIMIT} atoms")
 
 
 def heaviest_atom(law: Quantities) -> sp.Expr:

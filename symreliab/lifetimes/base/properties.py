@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import families_of, is_endless, over_atoms
 from symreliab.lifetimes.base.information import information_matrix, logarithm_of, power_of, unless_tiny
-from symreliab.lifetimes.base.mode import density_mode, heaviest_atom
+from symreliab.lifetimes.base.mode import density_mode, heaviest_atom, heaviest_of_many
 from symreliab.lifetimes.base.quantities import Quantities, by_branch, pooled, variable, where_nonzero
 from symreliab.lifetimes.base.shapes import shape_of_hazard
 from symreliab.lifetimes.base.tails import where_finite
@@ -99,7 +100,7 @@ class Properties(Quantities):
         z = variable()
         transform = self._laplace(z)
         by_density = self._over_density(lambda x, density: sp.powsimp(sp.exp(s * x) * density))
-        atoms = sp.Add(*(mass * sp.exp(s * time) for time, mass in self._atoms()))
+        atoms = over_atoms(self._atoms(), lambda time, mass: mass * sp.exp(s * time))
         # A formula for the transform goes on holding as far as the integral converges.
         return atoms + by_density if transform.has(Deferred) else transform.xreplace({z: -s})
 
@@ -171,15 +172,28 @@ class Properties(Quantities):
         >>> sr.Gamma(shape=sp.Symbol("k", positive=True), rate=2).mode()
         Piecewise((k/2 - 1/2, k > 1), (0, True))
         """
+        if is_endless(self._atoms()):
+            return heaviest_of_many(self)
         return self._mode(has_atoms=self._has_atoms())
 
     def _require_entropy(self) -> None:
         if not self._is_discrete() and self._has_atoms():
             raise ModelError("the entropy of a law with both atoms and a density is not defined")
 
-    def _discrete_masses(self) -> list[sp.Expr]:
-        """Return the probabilities of a discrete law's distinct times, and none for a continuous law."""
-        return list(pooled(self._atoms()).values()) if self._is_discrete() else []
+    def _over_masses(self, term: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """Add up a function of the probabilities of a discrete law's distinct times."""
+        if not self._is_discrete():
+            return sp.S.Zero
+        atoms = self._atoms()
+        if not is_endless(atoms):
+            return sp.Add(*map(term, pooled(atoms).values()))
+
+        def share(time: sp.Expr, mass: sp.Expr) -> sp.Expr:
+            """Several families may hold one time, and each then takes its share of that time's term."""
+            whole = mass if len(families_of(atoms)) == 1 else self._mass(time)
+            return unless_tiny(mass, mass / whole * term(whole))
+
+        return over_atoms(atoms, share)
 
     def entropy(self) -> sp.Expr:
         r"""Shannon's entropy in nats: of the density or, for a discrete law, of its probabilities.
@@ -196,14 +210,14 @@ class Properties(Quantities):
 
     @quantity()
     def _entropy(self) -> sp.Expr:
-        atoms = sum(where_nonzero(mass, lambda p: -p * sp.log(p)) for mass in self._discrete_masses())
+        atoms = self._over_masses(lambda mass: where_nonzero(mass, lambda p: -p * sp.log(p)))
         textbook = self._over_density(lambda _, density: -density * logarithm_of(density))
         stable = self._over_density(lambda _, density: unless_tiny(density, -density * logarithm_of(density)))
         return atoms + equivalent(textbook, stable)
 
     @quantity(order=POSITIVE)
     def _renyi(self, order: Time) -> Value:
-        atoms = sum(mass**order for mass in self._discrete_masses())
+        atoms = self._over_masses(lambda mass: mass**order)
         total = atoms + self._over_density(lambda _, density: power_of(density, order))
         return by_branch(total, sp.log) / (1 - order)
 
@@ -339,7 +353,8 @@ class Properties(Quantities):
 
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], object]]]:
         t, s = self._variable("t"), self._variable("s")
-        yield from ((f"{name}({t})", partial(getattr(self, name), t)) for name in ("pdf", "sf", "hazard"))
+        for name in ("pmf" if self._is_on_lattice() else "pdf", "sf", "hazard"):
+            yield f"{name}({t})", partial(_unless_refused, partial(getattr(self, name), t))
         yield f"laplace({s})", partial(self.laplace, s)
         yield from (("mean", self.mean), ("variance", self.variance))
         yield "median", partial(self.quantile, sp.S.Half)

@@ -12,6 +12,7 @@ from typing import overload
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import Atoms, families_of, is_endless, mass_at, over_atoms
 from symreliab.modelling.domains import (
     AGE,
     NONNEGATIVE,
@@ -34,9 +35,7 @@ from symreliab.symbolic.nodes.abstract_laws import as_moments
 from symreliab.symbolic.nodes.crossings import Quantile
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
-
-#: The times that have positive probability, each with that probability.
-Atoms = tuple[tuple[sp.Expr, sp.Expr], ...]
+from symreliab.symbolic.nodes.mass_sums import mass_sum
 
 #: Up to this many atoms, each impulse of the hazard has its own divisor.
 FEW_ATOMS = 20
@@ -103,7 +102,7 @@ def where_nonzero(expression: sp.Expr, change: Callable[[sp.Expr], sp.Expr]) -> 
 def pooled(atoms: Atoms) -> dict[sp.Expr, sp.Expr]:
     """Return the total probability of each distinct time."""
     masses: dict[sp.Expr, sp.Expr] = {}
-    for time, mass in atoms:
+    for time, mass in families_of(atoms):
         masses[time] = masses.get(time, 0) + mass
     return masses
 
@@ -178,13 +177,51 @@ class Quantities(Model):
         t : number, array or expression
             The time.
         """
+        if is_endless(self._atoms()):
+            raise ModelError("a law with infinitely many atoms has no density; pmf gives their probabilities")
         return self._density(t) + sp.Add(*(mass * sp.DiracDelta(t - time) for time, mass in self._atoms()))
+
+    @_probability
+    @quantity(t=TIME)
+    def pmf(self, t: Time) -> Value:
+        r"""The probability of exactly this time. It is zero wherever the law has no atom.
+
+        .. math:: p(t) = P(X = t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+
+        Examples
+        --------
+        >>> sr.Discrete({1: sp.Rational(1, 4), 3: sp.Rational(3, 4)}).pmf(3)
+        3/4
+        """
+        return self._mass(t)
+
+    @_probability
+    @quantity(t=TIME)
+    def discrete_hazard(self, t: Time) -> Value:
+        r"""The chance of failing at exactly this time, for a unit that has reached it.
+
+        .. math:: h(t) = P(X = t) / P(X \ge t)
+
+        Parameters
+        ----------
+        t : number, array or expression
+            The time.
+        """
+        mass = self._mass(t)
+        return self._while_alive(t, mass / (mass + self._sf(t)), 1)
 
     @quantity(t=TIME)
     def hazard(self, t: Time) -> Value:
         r"""The failure rate; infinite once failure is certain.
 
         .. math:: h(t) = f(t) / \bar F(t)
+
+        For a law on the whole numbers, or on their multiples, it is ``discrete_hazard``.
 
         Parameters
         ----------
@@ -196,6 +233,8 @@ class Quantities(Model):
         >>> sr.Gamma(shape=2, rate=1).hazard(3)
         3/4
         """
+        if self._is_on_lattice():
+            return self.discrete_hazard(t)
         atoms = [(time, mass) for time, mass in self._atoms() if time != self._upper()]
         if len(atoms) <= FEW_ATOMS:
             impulses = sp.Add(
@@ -393,8 +432,17 @@ class Quantities(Model):
         """Return the atoms. A probability may turn out to be zero once the parameters have values."""
         return ()
 
+    def _mass(self, t: sp.Expr) -> sp.Expr:
+        return mass_at(self._atoms(), t)
+
+    def _is_on_lattice(self) -> bool:
+        """Return whether the law is that of a count of steps, rather than of a few listed times."""
+        return self._is_discrete() and is_endless(self._atoms())
+
     def _has_atoms(self) -> bool:
         """Return whether some atom keeps a probability above zero, given the values of the parameters."""
+        if is_endless(self._atoms()):
+            return True
         for time, mass in self._atoms():
             if mass.is_zero:
                 continue
@@ -445,7 +493,7 @@ class Quantities(Model):
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         x = variable()
-        atoms = sp.Add(*(mass * sp.exp(-s * time) for time, mass in self._atoms()))
+        atoms = over_atoms(self._atoms(), lambda time, mass: mass * sp.exp(-s * time))
         return transform_of(self._density(x), x, s) + atoms
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
@@ -494,7 +542,7 @@ class Quantities(Model):
 
     def _expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         """Return the mean of a function of the lifetime."""
-        atoms = sp.Add(*(mass * function(time) for time, mass in self._atoms()))
+        atoms = over_atoms(self._atoms(), lambda time, mass: mass * function(time))
         return atoms + self._over_density(lambda x, density: function(x) * density)
 
     def _over_density(self, integrand: Callable[[sp.Expr, sp.Expr], sp.Expr]) -> sp.Expr:
@@ -517,6 +565,19 @@ class Quantities(Model):
         """Integrate exp(-rate u) dF(u) up to t."""
         x = variable()
         return sp.exp(-rate * t) * self.cdf(t) + integral(rate * sp.exp(-rate * x) * self.cdf(x), x, 0, t)
+
+    def _sum_of(self, count: sp.Expr) -> "Quantities | None":
+        """Return the law of the sum of a positive number of these lives, if it has a formula, or None."""
+        return None
+
+    def _generating(self, z: sp.Expr) -> sp.Expr:
+        """Return E[z**X], for a law on the whole numbers."""
+        return self._expectation(lambda n: z**n)
+
+    def _tail_generating(self, z: sp.Expr) -> sp.Expr:
+        """Return the sum of P(X > n) z**n, which is (1 - E[z**X]) / (1 - z) without its cancellation."""
+        n = sp.Dummy(integer=True, nonnegative=True)
+        return mass_sum(self._sf(n) * z**n, n, 0, self._upper() - 1, falls=True)
 
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr | None:
         """Return the renewal function, or its density, as an exact series or formula, or None."""

@@ -9,6 +9,7 @@ from itertools import groupby
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import families_of, first_and_step
 from symreliab.lifetimes.base.quantities import Quantities, variable
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
@@ -95,8 +96,23 @@ def _shape_for_all_values(law: Quantities, slope: sp.Expr) -> str:
     raise ModelError("the shape of a hazard needs a definite law, not an abstract one")
 
 
+def _shape_on_lattice(law: Quantities) -> str:
+    """Return the shape of a discrete hazard, over the atoms that hold all but 1e-10 of the probability."""
+    law._require_numbers("the shape of a discrete hazard")
+    ((time, _),) = families_of(law._atoms())
+    first, step = map(float, first_and_step(time))
+    marks = np.rint((law.quantile(LEVELS) - first) / step)
+    marks = marks[np.isfinite(marks)]
+    indices = np.linspace(marks[:-1], marks[1:], POINTS_BETWEEN).ravel()
+    times = first + step * np.unique(np.rint([*marks, *indices]))
+    directions = _directions(law.discrete_hazard(times), KERNEL_NOISE)
+    return SHAPES.get(tuple(direction for direction, _ in groupby(directions)), "other")
+
+
 def shape_of_hazard(law: Quantities) -> str:
     """Return the name of the hazard's shape. See ``Lifetime.hazard_shape``."""
+    if law._is_on_lattice() and len(families_of(law._atoms())) == 1:
+        return _shape_on_lattice(law)
     if law._has_atoms():
         return "other"
     x = variable()

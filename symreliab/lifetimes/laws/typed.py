@@ -1,11 +1,12 @@
 """Laws that the user types as a density, a survival function or a hazard."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Self
 
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import ATOM_INDEX, atoms_from
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, HazardLaw, tabulated_integral, variable
 from symreliab.lifetimes.base.underflow import past_cancellation
@@ -101,7 +102,6 @@ def _hazard_of(survival: sp.Expr, x: sp.Symbol) -> sp.Expr:
     return sp.Add(*(-factor.diff(x) / factor for factor in sp.Mul.make_args(survival)))
 
 
-@builds("from_sf")
 class FromSurvival(Typed):
     """The law with a typed survival function, in which a jump is an atom. See ``Lifetime.from_sf``.
 
@@ -147,7 +147,35 @@ class FromSurvival(Typed):
         ]
         return sp.Tuple(*orders).has(*self.body.variables)
 
+    def _stairs(self) -> list[sp.Expr]:
+        """Return the floors of the time in the body, which make the formula jump at evenly spaced times."""
+        (x,), (formula,) = self.body.variables, self.body.expressions
+        return [part for part in sp.ordered(formula.atoms(sp.floor)) if part.has(x)]
+
+    def _stair_atoms(self) -> list[tuple[sp.Expr, sp.Expr]]:
+        """Return the family of atoms at the steps of a floor, unless the formula is continuous there."""
+        (x,), (formula,) = self.body.variables, self.body.expressions
+        stairs, n = self._stairs(), ATOM_INDEX
+        if len(stairs) != 1 or (x / stairs[0].args[0]).has(x) or formula.has(sp.Mod, sp.frac):
+            return []
+        time = (n + 1) * x / stairs[0].args[0]
+        before, after = (formula.xreplace({stairs[0]: k}).xreplace({x: time}) for k in (n, n + 1))
+        if sp.expand(before - after) == 0:
+            return []
+        values = dict(zip(self.body.parameters, self.values, strict=True))
+        return [(time.xreplace(values), (before - after).xreplace(values))]
+
+    def _between_stairs(self, slope: Callable[[sp.Expr, sp.Symbol], sp.Expr], t: sp.Expr) -> sp.Expr:
+        """Apply a derivative to the survival function, with each floor of the time held constant."""
+        x = variable()
+        survival = self._sf(x)
+        held = {part: sp.Dummy(nonnegative=True) for part in survival.atoms(sp.floor) if part.has(x)}
+        found = slope(survival.xreplace(held), x).xreplace({name: part for part, name in held.items()})
+        return found.xreplace({x: t})
+
     def _density(self, t: sp.Expr) -> sp.Expr:
+        if self._stairs():
+            return self._between_stairs(lambda survival, x: sp.piecewise_fold(-survival.diff(x)), t)
         if not self._has_time_in_an_order():
             return super()._density(t)
         # The smaller of the two probabilities is differentiated numerically, since it has the more digits.
@@ -159,8 +187,7 @@ class FromSurvival(Typed):
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         if self._has_time_in_an_order():
             return super()._hazard(t)
-        x = variable()
-        return past_cancellation(self, t, _hazard_of(self._sf(x), x).xreplace({x: t}), 1)
+        return past_cancellation(self, t, self._between_stairs(_hazard_of, t), 1)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
         factors = [factor.as_base_exp() for factor in sp.Mul.make_args(self._sf(t))]
@@ -179,12 +206,14 @@ class FromSurvival(Typed):
                 mass = drop.xreplace(values)
                 if mass != 0 and not mass.has(sp.nan, sp.zoo):
                     atoms.append((point.xreplace(values), mass))
-        return tuple(atoms)
+        return atoms_from([*atoms, *self._stair_atoms()])
 
     def _moment(self, order: sp.Expr) -> sp.Expr:
         if self._may_last_for_ever():
             return sp.oo
         x, by_survival = variable(), super()._moment(order)
+        if self._stairs():
+            return by_survival
         if self._atoms() or self._has_time_in_an_order() or self._formula(x).xreplace({x: sp.oo}) != 0:
             return by_survival
         # The density's form can close where the survival function's terms diverge one by one.

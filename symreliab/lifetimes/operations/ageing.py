@@ -3,6 +3,7 @@
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, HazardLaw, Lifetime, tabulated_integral, variable
 from symreliab.lifetimes.base.quantities import LATE_CUMULATIVE_HAZARD
@@ -57,9 +58,9 @@ class GivenAge(Derived, HazardLaw):
 
     def _atoms(self) -> Atoms:
         survival = self.law._sf(self.age)
-        return tuple(
+        return atoms_from(
             (time - self.age, sp.Piecewise((mass / survival, time > self.age), (0, True)))
-            for time, mass in self.law._atoms()
+            for time, mass in families_of(self.law._atoms())
         )
 
     def _upper(self) -> sp.Expr:

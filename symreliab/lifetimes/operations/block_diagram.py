@@ -1,12 +1,14 @@
 """Reliability block diagrams: networks that are given by their paths."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Mapping
 
+import flint
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
+from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.lifetimes.operations.importance import ComponentImportances
-from symreliab.lifetimes.operations.systems import Coherent
 from symreliab.modelling.domains import COUNT, PROBABILITY
 from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Scalar, Value
@@ -132,6 +134,30 @@ class BlockDiagram(ComponentImportances):
                 self.system.diagram.content, "works", [*values, *(1 - value for value in values)]
             )
         return field.expanded(sums[-1].top) / field.expanded(sums[-1].bottom)
+
+    def signature(self) -> tuple[sp.Rational, ...]:
+        r"""Samaniego's signature: for each i, the chance that the i-th failure of a component ends the life.
+
+        .. math:: s_i = P(X = X_{i:n}), \qquad \bar F(t) = \sum_i s_i\, \bar F_{i:n}(t)
+
+        It is that of like, independent components, and depends on the paths alone.
+
+        Examples
+        --------
+        >>> sr.BlockDiagram([[1, 2], [1, 3]], dict.fromkeys((1, 2, 3), sr.Exponential(rate=1))).signature()
+        (1/3, 2/3, 0)
+        """
+        p, size = flint.fmpz_poly([0, 1]), len(self.names.content)
+        sums = [0 * p, p**0]
+        for _, high, low in self.system.diagram.content:
+            sums.append(sums[low] + p * (sums[high] - sums[low]))
+        # A term p**j of the reliability stands for j given components, which must all be among those alive.
+        terms = [(j, int(weight)) for j, weight in enumerate(sums[-1].coeffs()) if weight]
+        works = [
+            sum(sp.Rational(weight * math.comb(alive, j), math.comb(size, j)) for j, weight in terms)
+            for alive in range(size, -1, -1)
+        ]
+        return tuple(before - after for before, after in zip(works, works[1:], strict=False))
 
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], Value]]]:
         return ("structure", self.structure_polynomial), ("mean life", self.system.mean)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symreliab.lifetimes.base.atoms import atoms_from, is_endless
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
 from symreliab.lifetimes.base.quantities import pooled, where_nonzero
@@ -57,11 +58,13 @@ class Distortion(Lifetime):
 
     def _atoms(self) -> Atoms:
         masses = pooled(self.law._atoms())
+        if len(masses) > 1 and is_endless(self.law._atoms()):
+            raise ModelError("a generator cannot be applied to a law with several lattices of atoms")
         rise = self._generator()[0]
         before = {
             time: self._at(rise.xreplace({U: U - mass, V: V + mass}), time) for time, mass in masses.items()
         }
-        return tuple((time, self._cdf(time) - level) for time, level in before.items())
+        return atoms_from((time, self._cdf(time) - level) for time, level in before.items())
 
     def _is_discrete(self) -> bool:
         return self.law._is_discrete()

@@ -15,6 +15,7 @@ from typing import Self
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, variable
 from symreliab.modelling.domains import AGE, FREE, PROBABILITY
@@ -49,7 +50,7 @@ class Frailty(Lifetime):
     def __init__(self, law: Lifetime, symbol: sp.Symbol, mixing: Lifetime) -> None:
         if as_symbol(symbol, "symbol") not in law.free_symbols:
             raise ModelError(f"{symbol} is not a parameter of {law}")
-        if any(time.has(symbol) for time, _ in law._atoms()):
+        if any(time.has(symbol) for time, _ in families_of(law._atoms())):
             raise ModelError(
                 f"{symbol} moves an atom of the law; use transformed on the law of {symbol} instead"
             )
@@ -152,12 +153,12 @@ class Frailty(Lifetime):
         return self._average(lambda law, n: law._inverse_moment(order if order.is_number else n), order)
 
     def _atoms(self) -> Atoms:
-        return tuple(
+        return atoms_from(
             (
                 time.xreplace(self._parameters(variable())),
                 self.mixing._expectation(lambda z, mass=mass: mass.xreplace(self._parameters(z))),
             )
-            for time, mass in self._template[0]._atoms()
+            for time, mass in families_of(self._template[0]._atoms())
         )
 
     def _is_discrete(self) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
 from symreliab.lifetimes.operations.derived import Derived
@@ -37,7 +38,7 @@ class Shifted(Derived):
         return after(self.delay, t, self.law._cumulative_hazard)
 
     def _atoms(self) -> Atoms:
-        return tuple((time + self.delay, mass) for time, mass in self.law._atoms())
+        return atoms_from((time + self.delay, mass) for time, mass in families_of(self.law._atoms()))
 
     def _upper(self) -> sp.Expr:
         return self.law._upper() + self.delay
@@ -100,7 +101,7 @@ class Scaled(Derived):
         return self.law._cumulative_hazard(t / self.factor)
 
     def _atoms(self) -> Atoms:
-        return tuple((time * self.factor, mass) for time, mass in self.law._atoms())
+        return atoms_from((time * self.factor, mass) for time, mass in families_of(self.law._atoms()))
 
     def _upper(self) -> sp.Expr:
         return self.law._upper() * self.factor

@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, variable
 from symreliab.lifetimes.base.underflow import past_underflow
 from symreliab.lifetimes.laws.discrete import Deterministic
@@ -134,10 +135,10 @@ class Mixture(Lifetime):
         return self._average(lambda law: law._moment(order))
 
     def _atoms(self) -> Atoms:
-        return tuple(
+        return atoms_from(
             (time, weight * mass)
             for weight, law in zip(self.weights, self.laws, strict=True)
-            for time, mass in law._atoms()
+            for time, mass in families_of(law._atoms())
         )
 
     def _is_discrete(self) -> bool:

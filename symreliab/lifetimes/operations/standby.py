@@ -11,6 +11,7 @@ from itertools import product
 import numpy as np
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import ATOM_INDEX, atoms_from, is_endless, lattice_times, over_atoms
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_parts, variable
 from symreliab.lifetimes.base.underflow import past_underflow
 from symreliab.lifetimes.laws.from_transform import TransformLaw
@@ -19,6 +20,7 @@ from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.log_integrals import LogQuadrature
+from symreliab.symbolic.nodes.sequences import CommonSpan
 from symreliab.symbolic.nodes.slopes import slope_of
 
 #: From this many parts on, a density's transform is computed from the survival function's. A high power would
@@ -64,6 +66,13 @@ class Standby(TransformLaw):
             law._atoms() or isinstance(law, TransformLaw) for law in self.laws
         )
 
+    def _count_and_rest(self) -> tuple[Lifetime | None, Lifetime]:
+        """Split off a part that lies on a lattice, if there is one. An inversion would blur its steps."""
+        for position, law in enumerate(self.laws):
+            if law._is_discrete() and is_endless(law._atoms()):
+                return law, standby(*self.laws[:position], *self.laws[position + 1 :])
+        return None, self
+
     def _under_integrals(self) -> Lifetime:
         return _InvertedStandby(self.laws)
 
@@ -75,6 +84,11 @@ class Standby(TransformLaw):
 
     def _convolved(self, inverse: sp.Expr, t: sp.Expr, name: str) -> sp.Expr:
         """Return an inverse transform that a pair computes by convolving the second part's named function."""
+        count, rest = self._count_and_rest()
+        if count is not None:
+            later = getattr(rest, name)
+            total = over_atoms(count._atoms(), lambda time, mass: mass * later(t - time), until=t)
+            return total + (count._sf(t) if name == "_sf" else 0)
         if not self._is_pair():
             return inverse
         first, second = self.laws
@@ -135,6 +149,14 @@ class Standby(TransformLaw):
         return self._convolved(super()._divisor(t), t, "_sf")
 
     def _atoms(self) -> Atoms:
+        if not all(law._atoms() for law in self.laws):
+            return ()
+        count, rest = self._count_and_rest()
+        if count is not None and rest._is_discrete():
+            step = CommonSpan.of([time for law in self.laws for time in lattice_times(law._atoms())])
+            total = variable()
+            mass = over_atoms(count._atoms(), lambda time, mass: mass * rest._mass(total - time), until=total)
+            return atoms_from([(step * ATOM_INDEX, mass.xreplace({total: step * ATOM_INDEX}))])
         choices = product(*(law._atoms() for law in self.laws))
         return tuple(
             (sp.Add(*(time for time, _ in atoms)), sp.Mul(*(mass for _, mass in atoms))) for atoms in choices

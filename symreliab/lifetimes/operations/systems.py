@@ -1,158 +1,30 @@
-"""Coherent systems of independent parts. A system is itself a law.
+"""The public ways to join parts: in series, in parallel, or as k out of n."""
 
-The structure function is held as a binary decision diagram. Both the reliability and the unreliability are
-sums of positive terms over it, so each keeps its digits when it is small.
+from collections.abc import Iterable
 
-References
-----------
-Barlow and Proschan (1975), Statistical Theory of Reliability and Life Testing, chapters 1 and 2.
-"""
-
-from collections.abc import Iterable, Sequence
-
-import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_parts
-from symreliab.lifetimes.base.underflow import past_underflow
+from symreliab.lifetimes.base.lifetime import Lifetime, as_parts
+from symreliab.lifetimes.operations.coherent import Coherent, Series
+from symreliab.lifetimes.operations.copulas import DependentSystem
 from symreliab.modelling.domains import COUNT
-from symreliab.modelling.types import Value
-from symreliab.numeric.arrays import Function
-from symreliab.numeric.diagrams.building import (
-    threshold_diagram,
-)
-from symreliab.numeric.diagrams.probabilities import Diagram
+from symreliab.numeric.diagrams.building import threshold_diagram
 from symreliab.numeric.errors import ModelError
-from symreliab.symbolic.core.bodies import Data
-from symreliab.symbolic.nodes.diagrams import Decision, LogDecision
 
 #: The most nodes in the diagram of a k-out-of-n system.
 NODE_LIMIT = 10**6
-#: The end of the support is worked out for at most this many parts, since SymPy's ``Max`` is slow.
-SUPPORT_PART_LIMIT = 6
-#: Sampling holds about this many numbers in memory at once.
-SAMPLE_BLOCK = 2**23
 #: Past a diagram of this size, identical parts are treated as an order statistic.
 LIKE_PARTS_NODE_LIMIT = 2_000
 
 
-class Coherent(Lifetime):
-    """Parts joined by a decision diagram. ``needed`` is k for a k-out-of-n system, for printing."""
-
-    def __init__(self, laws: tuple[Lifetime, ...], diagram: Diagram, needed: int | None = None) -> None:
-        self._store(laws=laws, diagram=Data(diagram), needed=needed)
-
-    def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        parts = list(self.laws)
-        if self.needed is None:
-            return "network", list(parts), {}
-        if self.needed == 1:
-            return "parallel", list(parts), {}
-        if self.needed == len(parts):
-            return "series", list(parts), {}
-        return "k_out_of_n", [self.needed, parts], {}
-
-    def _decision(self, kind: str, t: sp.Expr, *rates: sp.Expr | int) -> sp.Expr:
-        return Decision.of(
-            self.diagram.content,
-            kind,
-            [*(law._sf(t) for law in self.laws), *(law._cdf(t) for law in self.laws), *rates],
-        )
-
-    def _sf(self, t: sp.Expr) -> sp.Expr:
-        return self._decision("works", t)
-
-    def _cdf(self, t: sp.Expr) -> sp.Expr:
-        return self._decision("fails", t)
-
-    def _density(self, t: sp.Expr) -> sp.Expr:
-        return self._decision("density", t, *(law._density(t) for law in self.laws))
-
-    def _past_underflow(self, kind: str, t: sp.Expr, plain: sp.Expr) -> sp.Expr:
-        """Compute a quantity from the parts' cumulative hazards, where the survival function underflows."""
-        cumulative = [law._while_alive(t, law._cumulative_hazard(t), sp.oo) for law in self.laws]
-        rates = [law._while_alive(t, law._hazard(t), 0) if kind == "hazard" else 0 for law in self.laws]
-        late = LogDecision.of(self.diagram.content, kind, [*cumulative, *rates])
-        return past_underflow(self, t, plain, late)
-
-    def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return self._past_underflow("hazard", t, super()._hazard(t))
-
-    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        return self._past_underflow("spent", t, super()._cumulative_hazard(t))
-
-    def _atoms(self) -> Atoms:
-        times = list(dict.fromkeys(time for law in self.laws for time, _ in law._atoms()))
-        atoms = []
-        for position, time in enumerate(times):
-            masses = [
-                sp.Add(*(sp.Piecewise((mass, sp.Eq(other, time)), (0, True)) for other, mass in law._atoms()))
-                for law in self.laws
-            ]
-            ups, downs = [law._sf(time) for law in self.laws], [law._cdf(time) for law in self.laws]
-            before = [
-                *(up + mass for up, mass in zip(ups, masses, strict=True)),
-                *(down - mass for down, mass in zip(downs, masses, strict=True)),
-            ]
-            drop = Decision.of(self.diagram.content, "works", before) - self._sf(time)
-            # Symbolic times may turn out to be equal, and the drop then belongs to the first of them.
-            is_repeat = sp.Or(*(sp.Eq(time, other) for other in times[:position]))
-            atoms.append((time, sp.Piecewise((0, is_repeat), (drop, True))))
-        return tuple(atoms)
-
-    def _is_discrete(self) -> bool:
-        return all(law._is_discrete() for law in self.laws)
-
-    def _has_all_moments(self) -> bool:
-        return all(law._has_all_moments() for law in self.laws)
-
-    def _ending(self, ends: Sequence[Value], least: Function, greatest: Function) -> Value:
-        """Return when the system fails, given when its parts do, by one pass up the diagram."""
-        times: list[Value] = [0, np.inf]
-        for part, high, low in self.diagram.content:
-            end = ends[part] if part >= 0 else times[-part]
-            through = end if high == 1 else least(end, times[high])
-            times.append(through if low == 0 else greatest(through, times[low]))
-        return times[-1]
-
-    def _upper(self) -> sp.Expr:
-        ends = [law._upper() for law in self.laws]
-        if len(ends) > SUPPORT_PART_LIMIT or set(ends) == {sp.oo}:
-            return sp.oo
-        return self._ending(ends, sp.Min, sp.Max)
-
-    def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
-        block = max(64, SAMPLE_BLOCK // len(self.diagram.content))
-        sizes = [min(block, count - start) for start in range(0, max(count, 1), block)]
-        return np.concatenate(
-            [
-                self._ending([law._sample(generator, size) for law in self.laws], np.minimum, np.maximum)
-                for size in sizes
-            ]
-        )
-
-
-class Series(Coherent):
-    """A system that needs all its parts, whose hazards therefore add up. See ``series``."""
-
-    def _sf(self, t: sp.Expr) -> sp.Expr:
-        return sp.Mul(*(law._sf(t) for law in self.laws))
-
-    def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return sp.Add(*(law._hazard(t) for law in self.laws))
-
-    def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        return sp.Add(*(law._cumulative_hazard(t) for law in self.laws))
-
-    def _has_all_moments(self) -> bool:
-        return any(law._has_all_moments() for law in self.laws)
-
-    def _upper(self) -> sp.Expr:
-        return sp.Min(*(law._upper() for law in self.laws))
-
-
-def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
-    r"""Independent parts, of which at least k must work: the k-th longest of their lives.
+def k_out_of_n(
+    k: int,
+    laws: Iterable[Lifetime],
+    *,
+    copula: sp.Lambda | None = None,
+    survival_copula: sp.Lambda | None = None,
+) -> Lifetime:
+    r"""Parts of which at least k must work: the k-th longest of their lives.
 
     .. math:: \bar F(t) = P\left(\sum_i \mathbf 1[X_i > t] \ge k\right)
 
@@ -161,7 +33,11 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
     k : int
         From 1 to the number of parts.
     laws : list of Lifetime
-        One law for each part; they may differ.
+        One law for each part; they may differ. The parts are independent unless a copula is given.
+    copula : sympy.Lambda, optional
+        The joint distribution function of the lives, as a function of the parts' distribution functions.
+    survival_copula : sympy.Lambda, optional
+        The joint survival function of the lives, as a function of the parts' survival functions.
 
     Examples
     --------
@@ -171,6 +47,11 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
     parts, needed = as_parts(laws), COUNT.expression(k, "k")
     if not (needed.is_Integer and needed <= len(parts)):
         raise ModelError(f"k must be a whole number from 1 to the number of parts, {len(parts)}, got {k}")
+    if copula is not None and survival_copula is not None:
+        raise ModelError("give copula or survival_copula, but not both")
+    if copula is not None or survival_copula is not None:
+        of_survival = copula is None
+        return DependentSystem(parts, int(needed), survival_copula if of_survival else copula, of_survival)
     nodes = needed * (len(parts) - needed + 1)
     if nodes > LIKE_PARTS_NODE_LIMIT and len(set(parts)) == 1:
         return parts[0].order_statistic(len(parts) - needed + 1, len(parts))
@@ -182,8 +63,10 @@ def k_out_of_n(k: int, laws: Iterable[Lifetime]) -> Lifetime:
     return kind(parts, threshold_diagram(int(needed), len(parts)), int(needed))
 
 
-def series(*laws: Lifetime) -> Lifetime:
-    r"""Independent parts that must all work.
+def series(
+    *laws: Lifetime, copula: sp.Lambda | None = None, survival_copula: sp.Lambda | None = None
+) -> Lifetime:
+    r"""Parts that must all work. Unless a copula is given they are independent, and then
 
     .. math:: \bar F(t) = \prod_i \bar F_i(t)
 
@@ -191,6 +74,8 @@ def series(*laws: Lifetime) -> Lifetime:
     ----------
     *laws : Lifetime
         One law for each part.
+    copula, survival_copula : sympy.Lambda, optional
+        How the parts depend on each other, as for ``k_out_of_n``.
 
     Examples
     --------
@@ -198,11 +83,13 @@ def series(*laws: Lifetime) -> Lifetime:
     >>> sr.series(sr.Exponential(rate=a), sr.Exponential(rate=b)).mean()
     1/(a + b)
     """
-    return k_out_of_n(len(as_parts(laws)), laws)
+    return k_out_of_n(len(as_parts(laws)), laws, copula=copula, survival_copula=survival_copula)
 
 
-def parallel(*laws: Lifetime) -> Lifetime:
-    r"""Independent parts of which one is enough.
+def parallel(
+    *laws: Lifetime, copula: sp.Lambda | None = None, survival_copula: sp.Lambda | None = None
+) -> Lifetime:
+    r"""Parts of which one is enough. Unless a copula is given they are independent, and then
 
     .. math:: F(t) = \prod_i F_i(t)
 
@@ -210,10 +97,12 @@ def parallel(*laws: Lifetime) -> Lifetime:
     ----------
     *laws : Lifetime
         One law for each part.
+    copula, survival_copula : sympy.Lambda, optional
+        How the parts depend on each other, as for ``k_out_of_n``.
 
     Examples
     --------
     >>> sr.parallel(sr.Exponential(rate=1), sr.Exponential(rate=2)).mean()
     7/6
     """
-    return k_out_of_n(1, laws)
+    return k_out_of_n(1, laws, copula=copula, survival_copula=survival_copula)

@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
 from symreliab.lifetimes.base.quantities import by_branch
@@ -89,9 +90,9 @@ class Truncated(Lifetime):
 
     def _atoms(self) -> Atoms:
         kept = self._between(self.low, self.high)
-        return tuple(
+        return atoms_from(
             (time, sp.Piecewise((mass / kept, (time > self.low) & (time <= self.high)), (0, True)))
-            for time, mass in self.law._atoms()
+            for time, mass in families_of(self.law._atoms())
         )
 
     def _is_discrete(self) -> bool:

@@ -84,7 +84,8 @@ def _delay(part: sp.Expr, s: sp.Symbol) -> sp.Expr | None:
         return sp.S.Zero
     if isinstance(part, sp.exp):
         slope = part.args[0].diff(s)
-        return None if slope.has(s) else -slope
+        has_spectrum = any(symbol.name.startswith("_spectrum") for symbol in slope.free_symbols)
+        return None if slope.has(s) or has_spectrum else -slope
     if part.is_Pow and not part.exp.has(s):
         delay = _delay(part.base, s)
         if delay is not None and (part.exp.is_positive or delay == 0):

@@ -8,6 +8,7 @@ from symreliab.lifetimes.laws.named.common import (
     NEGLIGIBLE,
     LightTailed,
 )
+from symreliab.lifetimes.laws.named.gamma import Gamma
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
 from symreliab.modelling.types import Scalar
 from symreliab.symbolic.nodes.equivalent import equivalent
@@ -53,6 +54,9 @@ class Exponential(LightTailed, HazardLaw):
 
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return self.rate
+
+    def _sum_of(self, count: sp.Expr) -> Lifetime:
+        return Gamma(shape=count, rate=self.rate)
 
     def _quantile(self, p: sp.Expr) -> sp.Expr:
         return -sp.log(1 - p) / self.rate

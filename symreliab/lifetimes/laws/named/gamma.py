@@ -66,9 +66,11 @@ class Gamma(LightTailed):
     def _variance(self) -> sp.Expr:
         return self.shape / self.rate**2
 
+    def _sum_of(self, count: sp.Expr) -> "Gamma":
+        return Gamma(shape=count * self.shape, rate=self.rate)
+
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr:
-        total = Gamma(shape=RENEWAL_INDEX * self.shape, rate=self.rate)
-        return renewal_series(total, t, density)
+        return renewal_series(self._sum_of(RENEWAL_INDEX), t, density)
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return generator.standard_gamma(float(self.shape), count) / float(self.rate)

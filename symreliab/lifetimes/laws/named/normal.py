@@ -184,11 +184,11 @@ class InverseGaussian(LightTailed):
     def _variance(self) -> sp.Expr:
         return self._fields["mean"] ** 3 / self.shape
 
+    def _sum_of(self, count: sp.Expr) -> "InverseGaussian":
+        return InverseGaussian(mean=count * self._fields["mean"], shape=count**2 * self.shape)
+
     def _exact_renewals(self, t: sp.Expr, density: bool) -> sp.Expr:
-        total = InverseGaussian(
-            mean=RENEWAL_INDEX * self._fields["mean"], shape=RENEWAL_INDEX**2 * self.shape
-        )
-        return renewal_series(total, t, density)
+        return renewal_series(self._sum_of(RENEWAL_INDEX), t, density)
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return generator.wald(float(self._fields["mean"]), float(self.shape), count)
