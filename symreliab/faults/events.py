@@ -1,7 +1,7 @@
 """What a tree asks of its events, at a time and in the long run. Each function serves symbols and arrays."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
@@ -9,13 +9,16 @@ import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import BooleanAtom
 
-from symreliab.faults.units import AlternatingRenewal, ProofTested, RepairableUnit
+from symreliab.faults.proof_tests import ProofTested
+from symreliab.faults.units import AlternatingRenewal, RepairableUnit, Schedule
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
 from symreliab.lifetimes.operations.coherent import Coherent
+from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.domains import PROBABILITY
 from symreliab.modelling.types import Argument, Scalar, Value
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.symbolic.nodes.abstract_laws import Law
 
 Event: TypeAlias = Lifetime | RepairableUnit
 #: Below this chance q, the difference 1 - q loses at most one digit, and need not be computed by itself.
@@ -89,6 +92,19 @@ def as_given(model: Event) -> Event | sp.Expr:
     return model.probability if isinstance(model, OnDemand) else model
 
 
+def substituted(model: Event, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Event:
+    """An event with values for some symbols. If its rate becomes zero, it never occurs."""
+    life = model._life if isinstance(model, RepairableUnit) else model
+    if isinstance(life, Exponential) and life.rate.subs(symbols).is_zero:
+        return OnDemand(0)
+    return model._substituted(laws, symbols)
+
+
+def schedules_of(model: Event) -> tuple[Schedule, ...]:
+    """The periodic tests of an event."""
+    return model._schedules if isinstance(model, RepairableUnit) else ()
+
+
 def at_time(model: Event, t: Argument, density: bool) -> list[Value]:
     """The chance that the event has not occurred at t, the chance that it has and, if asked, its rate."""
     if isinstance(model, OnDemand):
@@ -136,31 +152,23 @@ def diagram_inputs(models: Sequence[Event], chances: Callable[[Event], Sequence[
     return [value for column in zip(*rows, strict=True) for value in column]
 
 
-def at_phase(unit: ProofTested, since: Value, kind: str) -> Value:
-    """One long-run chance of a tested unit, at a time since a test.
-
-    That of an ageing unit is an infinite sum, so equal times are computed only once.
-    """
-    if not isinstance(since, np.ndarray):
-        return unit._at_phase(since, kind)
-    distinct, places = np.unique(since, return_inverse=True)
-    return unit._at_phase(distinct, kind)[places].reshape(since.shape)
-
-
 def _keeps_step(model: Event) -> bool:
     """Whether a unit's cycles are all multiples of a time that the period of the tests does not show."""
     if isinstance(model, AlternatingRenewal):
         return model.up._is_discrete() and model.down._is_discrete()
     if not isinstance(model, ProofTested):
         return False
-    steps = model.lifetime._upper() / model.interval
+    if model.modes:  # overhauls keep the unit in step with their own schedule, which the period shows
+        return model.overhaul is sp.oo and any(map(_keeps_step, model.modes))
+    steps = (model.lifetime._upper() + model.repair_time) / model.interval
     if not steps.is_finite:
         return False
     if model.free_symbols:
         return model.lifetime._is_discrete()
     if float(steps) > STEP_LIMIT:
         return False
-    failed = model.lifetime.cdf(float(model.interval) * np.arange(1.0, math.ceil(float(steps)) + 1))
+    tests = float(model.interval) * np.arange(1.0, math.ceil(float(steps)) + 1)
+    failed = model.lifetime.cdf(tests - float(model.repair_time))
     finding_tests = np.flatnonzero(np.diff(failed, prepend=0) > 0) + 1
     return math.gcd(*finding_tests.tolist()) > 1
 
@@ -170,7 +178,7 @@ def require_mixing(models: Sequence[Event]) -> None:
     for unit in {model for model in models if isinstance(model, RepairableUnit)}:
         unit._require_a_mean()
     stepping = {model for model in set(models) if _keeps_step(model)}
-    periodic = [model for model in models if model in stepping or isinstance(model, ProofTested)]
+    periodic = [model for model in models if model in stepping or schedules_of(model)]
     if stepping and len(periodic) > 1:
         first = next(model for model in periodic if model in stepping)
         raise NoSteadyStateError(

@@ -1,9 +1,9 @@
-"""A tree's gates as a flat table, and the same logic in voting gates alone.
+"""A tree's gates as a flat table.
 
 Nothing here recurses, so a tree may be thousands of gates deep.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import NamedTuple
 
@@ -12,6 +12,11 @@ from sympy.logic.boolalg import Boolean, BooleanAtom, BooleanFunction
 from sympy.printing.printer import Printer
 
 from symreliab.numeric.errors import ModelError
+
+#: How many gates of a circle an error message names.
+SHOWN_IN_CIRCLE = 10
+#: SymPy sorts the inputs of a gate by walking them as trees, which is affordable up to this many symbols.
+SORTED_SIZE = 200
 
 
 class AtLeast(BooleanFunction):
@@ -76,7 +81,11 @@ class Gate(NamedTuple):
     @property
     def label(self) -> str:
         """What a drawing calls it."""
-        return f"{self.needed}/{len(self.inputs)}" if self.kind == "AtLeast" else self.kind.upper()
+        if self.kind == "AtLeast":
+            return f"{self.needed}/{len(self.inputs)}"
+        if not self.inputs:
+            return "TRUE" if self.kind == "And" else "FALSE"
+        return self.kind.upper()
 
 
 _KINDS = {
@@ -85,23 +94,28 @@ _KINDS = {
 }
 
 
-def _event_position(symbol: sp.Symbol, positions: dict[sp.Symbol, int]) -> int:
-    if symbol in positions:
-        return positions[symbol]
-    message = f"the event {symbol} has no model in events"
-    if any(event.name == symbol.name for event in positions):
-        message += " (events has a symbol of that name, but with other assumptions)"
-    raise ModelError(message)
+class GateTable(NamedTuple):
+    """A tree's gates, each after its inputs, with the name of each or None, and the place of the top."""
+
+    gates: tuple[Gate, ...]
+    names: tuple[sp.Symbol | None, ...]
+    top: int
+
+    def places(self, events: int) -> dict[sp.Symbol, int]:
+        """The place of each named gate, given the number of events."""
+        return {name: place for place, name in enumerate(self.names, events) if name is not None}
 
 
-def _gate_parts(part: Boolean) -> tuple[str, int, Sequence[Boolean]]:
+def _gate_parts(part: Boolean, where: str) -> tuple[str, int, Sequence[Boolean]]:
     """A gate's kind, the number that a voting gate needs, and the inputs."""
-    if isinstance(part, BooleanAtom):  # True is an AND of nothing, and False an OR of nothing
+    if isinstance(part, (bool, BooleanAtom)):  # True is an AND of nothing, and False an OR of nothing
         return ("And" if part else "Or"), 0, ()
+    if isinstance(part, sp.Symbol):  # a named gate that only passes on its input
+        return "Or", 0, (part,)
     kind = type(part).__name__
     if not isinstance(part, Boolean) or kind not in _KINDS:
         raise ModelError(
-            f"top must join symbols by &, |, ~ and at_least, but it holds the {kind} {part!r:.60}"
+            f"{where} must join symbols by &, |, ~ and at_least, but it holds the {kind} {part!r:.60}"
         )
     if kind == "AtLeast":
         return kind, int(part._args[0]), part._args[1:]
@@ -111,107 +125,143 @@ def _gate_parts(part: Boolean) -> tuple[str, int, Sequence[Boolean]]:
     return kind, 0, part._args
 
 
-def gate_table(top: Boolean, events: Sequence[sp.Symbol]) -> tuple[Gate, ...]:
-    """The gates, each after its inputs. The last is the top."""
-    if isinstance(top, bool):
-        top = sp.S(top)
-    positions = {event: position for position, event in enumerate(events)}
-    gates: dict[Gate, int] = {}
-    # The parts are known by their identity, since comparing two deep expressions would recurse.
-    places: dict[int, int] = {}
-    pending = [top]
-    while pending:
-        part = pending[-1]
-        if isinstance(part, sp.Symbol):
-            places[id(pending.pop())] = _event_position(part, positions)
-            continue
-        kind, needed, inputs = _gate_parts(part)
-        waiting = [child for child in inputs if id(child) not in places]
-        if waiting:
-            pending += reversed(waiting)
-            continue
-        gate = Gate(kind, needed, tuple(places[id(child)] for child in inputs))
-        places[id(pending.pop())] = gates.setdefault(gate, len(events) + len(gates))
-    _check_nothing_lost(events, set(places.values()))
-    if not gates:  # the top is a single event
-        return (Gate("Or", 0, (places[id(top)],)),)
-    return tuple(gates)
+class _Tabulator:
+    """Turns Boolean expressions into rows of gates."""
+
+    def __init__(self, events: Sequence[sp.Symbol], definitions: Mapping[sp.Symbol, Boolean]) -> None:
+        self.events, self.definitions = events, definitions
+        self.gates: list[Gate] = []
+        self.names: list[sp.Symbol | None] = []
+        #: The symbols that some gate has as an input.
+        self.used: set[sp.Symbol] = set()
+        self._symbols = {event: position for position, event in enumerate(events)}
+        # Other parts are known by their identity, since comparing two deep expressions would recurse.
+        self._parts: dict[int, int] = {}
+        self._unnamed: dict[Gate, int] = {}
+
+    def _known_place(self, part: Boolean) -> int | None:
+        if not isinstance(part, sp.Symbol):
+            return self._parts.get(id(part))
+        if part in self._symbols or part in self.definitions:
+            return self._symbols.get(part)
+        message = f"the event {part} has no model in events"
+        if self.definitions:
+            message += ", and is not one of the gates"
+        if any(other.name == part.name for other in (*self.events, *self.definitions)):
+            message += " (there is a symbol of that name, but with other assumptions)"
+        raise ModelError(message)
+
+    def row(self, gate: Gate, name: sp.Symbol | None) -> int:
+        """The place of a gate. Equal gates share one, unless they have names."""
+        if name is None and gate in self._unnamed:
+            return self._unnamed[gate]
+        place = len(self.events) + len(self.gates)
+        self.gates.append(gate)
+        self.names.append(name)
+        if name is None:
+            self._unnamed[gate] = place
+        return place
+
+    def place(self, whole: Boolean) -> int:
+        """The place of an expression or a name, once all the gates below it have theirs."""
+        pending = [(whole, "top")]
+        # The named gates that wait for their inputs, from the outermost in.
+        waiting: dict[sp.Symbol, None] = {}
+        while pending:
+            part, where = pending[-1]
+            if self._known_place(part) is not None:
+                pending.pop()
+                continue
+            name = part if isinstance(part, sp.Symbol) else None
+            if name is not None:
+                where = f"the gate {name.name}"
+            kind, needed, inputs = _gate_parts(part if name is None else self.definitions[name], where)
+            places = [self._known_place(child) for child in inputs]
+            known = tuple(place for place in places if place is not None)
+            if len(known) < len(inputs):
+                if name in waiting:
+                    raise ModelError(
+                        f"the gates form a circle: {circle_text([*map(str, waiting)], str(name))}"
+                    )
+                if name is not None:
+                    waiting[name] = None
+                pending += [(child, where) for child in reversed(inputs)]
+                continue
+            self.used.update(child for child in inputs if isinstance(child, sp.Symbol))
+            if name is None:
+                self._parts[id(part)] = self.row(Gate(kind, needed, known), None)
+            else:
+                self._symbols[name] = self.row(Gate(kind, needed, known), name)
+                waiting.pop(name, None)
+        found = self._known_place(whole)
+        assert found is not None
+        return found
 
 
-def _check_nothing_lost(events: Sequence[sp.Symbol], used: set[int]) -> None:
-    """Refuse a top from which SymPy may have dropped an event, having taken its symbol for a truth value."""
-    for position, event in enumerate(events):
-        if position not in used and event.is_zero is not None:
+def circle_text(path: Sequence[str], again: str) -> str:
+    """The end of a path of names that comes to one of them again, cut short if it is long."""
+    circle = [*path[path.index(again) :], again]
+    if len(circle) > SHOWN_IN_CIRCLE:
+        circle[SHOWN_IN_CIRCLE - 2 : -2] = ["..."]
+    return " -> ".join(circle)
+
+
+def gate_table(top: Boolean, events: Sequence[sp.Symbol], gates: Mapping[sp.Symbol, Boolean]) -> GateTable:
+    """The table of a top event and of the named gates, in time that is linear in their size."""
+    for name in gates:
+        if not isinstance(name, sp.Symbol):
+            raise ModelError(f"each key of gates must be a SymPy Symbol, got {name!r:.60}")
+    for name in events:
+        if name in gates:
+            raise ModelError(f"{name} is both an event and a gate; give one of them another name")
+    tabulator = _Tabulator(events, gates)
+    place = tabulator.place(top)
+    if place < len(events):  # the top is a single event
+        place = tabulator.row(Gate("Or", 0, (place,)), None)
+    for name in gates:
+        tabulator.place(name)
+    for name in (*events, *gates):
+        if name not in tabulator.used and name is not top and name.is_zero is not None:
             raise ModelError(
-                f"the event {event} is not in top: in & and |, SymPy takes a symbol that is known to be "
-                f"nonzero for True. Declare events without assumptions: sp.Symbol({event.name!r})"
+                f"the event {name} is not in top: in & and |, SymPy takes a symbol that is known to be "
+                f"nonzero for True. Declare events and gates without assumptions: sp.Symbol({name.name!r})"
             )
+    return GateTable(tuple(tabulator.gates), tuple(tabulator.names), place)
 
 
-def as_boolean(gates: Sequence[Gate], events: Sequence[sp.Symbol]) -> Boolean:
-    """The inverse of ``gate_table``."""
-    parts = list(events)
-    for kind, needed, inputs in gates:
+def logic_function(kind: type, arguments: Sequence[object]) -> Boolean:
+    """A gate with exactly these arguments. SymPy's constructors would sort and merge them."""
+    if kind is sp.Equivalent:  # it keeps its arguments in a set, so it has no order to preserve
+        return kind(*arguments)
+    gate = sp.Basic.__new__(kind, *map(sp.S, arguments))
+    if kind in (sp.And, sp.Or, sp.Xor):
+        gate._argset = frozenset(gate._args)
+    hash(gate)  # SymPy keeps the hash, so that of a gate above needs no deep recursion.
+    return gate
+
+
+def as_booleans(
+    table: GateTable, events: Sequence[sp.Symbol], sorted_size: int = SORTED_SIZE
+) -> tuple[Boolean, dict[sp.Symbol, Boolean]]:
+    """The inverse of ``gate_table``: the top, and the definition of each named gate.
+
+    An expression of up to ``sorted_size`` symbols is in SymPy's usual form, and a larger one as it was given.
+    """
+    parts, sizes = list(events), [1] * len(events)
+    definitions = {}
+    for (kind, needed, inputs), name in zip(table.gates, table.names, strict=True):
         arguments = [parts[place] for place in inputs]
+        size = min(sum(sizes[place] for place in inputs), sorted_size + 1)
         if kind == "AtLeast":
             arguments.insert(0, needed)
-        parts.append(_KINDS[kind](*arguments))
-    return parts[-1]
-
-
-class Votes:
-    """The same logic in voting gates alone, with negation only at the events.
-
-    Node 2 n is event n, node 2 n + 1 its negation, and the rest are in ``gates``: how many inputs must occur,
-    and the inputs.
-    """
-
-    def __init__(self, gates: Sequence[Gate], events: int) -> None:
-        self.first = 2 * events
-        self.gates: dict[int, tuple[int, tuple[int, ...]]] = {}
-        self._nodes: dict[tuple[int, tuple[int, ...]], int] = {}
-        #: Each event or gate as a node, and as the node of its negation.
-        sides = [(2 * event, 2 * event + 1) for event in range(events)]
-        for kind, needed, inputs in gates:
-            sides.append(self._sides(kind, needed, [sides[place] for place in inputs]))
-        self.top = sides[-1][0]
-
-    def add(self, needed: int, inputs: Sequence[int]) -> int:
-        """The node of a voting gate."""
-        if len(inputs) == 1:
-            return inputs[0]
-        gate = needed, tuple(inputs)
-        node = self._nodes.setdefault(gate, self.first + len(self._nodes))
-        self.gates.setdefault(node, gate)
-        return node
-
-    def _vote(self, needed: int, inputs: Sequence[tuple[int, int]]) -> tuple[int, int]:
-        """A voting gate and its negation: fewer than k of n occur if at least n - k + 1 do not."""
-        return (
-            self.add(needed, [plain for plain, _ in inputs]),
-            self.add(len(inputs) - needed + 1, [negated for _, negated in inputs]),
-        )
-
-    def _choice(
-        self, test: tuple[int, int], then: tuple[int, int], other: tuple[int, int]
-    ) -> tuple[int, int]:
-        """If-then-else, and its negation."""
-        return self._vote(1, [self._vote(2, [test, then]), self._vote(2, [test[::-1], other])])
-
-    def _sides(self, kind: str, needed: int, inputs: list[tuple[int, int]]) -> tuple[int, int]:
-        """The nodes of any gate and of its negation, given those of its inputs. ``[::-1]`` negates a pair."""
-        match kind:
-            case "Not":
-                return inputs[0][::-1]
-            case "Implies":
-                return self._vote(1, [inputs[0][::-1], inputs[1]])
-            case "ITE":
-                return self._choice(*inputs)
-            case "Equivalent":
-                return self._vote(1, [self._vote(len(inputs), inputs), self._vote(1, inputs)[::-1]])
-            case "Xor":
-                odd = inputs[0]
-                for other in inputs[1:]:
-                    odd = self._choice(other, odd[::-1], odd)
-                return odd
-        return self._vote({"And": len(inputs), "Or": 1}.get(kind, needed), inputs)
+        if kind in ("And", "Or") and len(inputs) == 1:
+            gate = arguments[0]
+        elif size <= sorted_size:
+            gate = _KINDS[kind](*arguments)
+        else:
+            gate = logic_function(_KINDS[kind], arguments)
+        if name is not None:
+            definitions[name] = gate
+        parts.append(gate if name is None else name)
+        sizes.append(size if name is None else 1)
+    return parts[table.top], definitions

@@ -1,6 +1,6 @@
 """A fault tree and the questions that it answers.
 
-The gates become a binary decision diagram when the tree is built (see ``modules``). Every probability is
+The gates become a binary decision diagram when the tree is built (see ``logic``). Every probability is
 then one pass over that diagram. A tree of numbers is passed straight to the float64 kernels, which spares
 a large tree the algebra. Any other tree gives a formula that holds the diagram as a node.
 
@@ -10,30 +10,31 @@ References
        1993.
 """
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TypeVar
+from typing import IO, TypeAlias, TypeVar
 
 import numpy as np
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symreliab.faults.averages import periodic_average
-from symreliab.faults.drawing import graphviz_text
+from symreliab.faults.averages import long_run_averages
+from symreliab.faults.causes import CommonCause, as_groups
 from symreliab.faults.events import (
     Event,
     OnDemand,
     TopEvent,
     as_event,
-    as_given,
     at_time,
     diagram_inputs,
     in_long_run,
     require_mixing,
+    schedules_of,
 )
-from symreliab.faults.gates import as_boolean, gate_table
-from symreliab.faults.modules import logic_of
-from symreliab.faults.units import ProofTested, RepairableUnit
+from symreliab.faults.gates import gate_table
+from symreliab.faults.structure import TreeStructure
+from symreliab.faults.units import RepairableUnit, Schedule
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.operations.importance import (
     MEASURES,
@@ -45,25 +46,29 @@ from symreliab.lifetimes.operations.importance import (
     with_cut_sets,
 )
 from symreliab.modelling.domains import AGE, COUNT, PROBABILITY
-from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array, filled
-from symreliab.numeric.diagrams.building import WORK_LIMIT, TooMuchWork
-from symreliab.numeric.diagrams.cut_sets import CutSets
-from symreliab.numeric.diagrams.probabilities import Diagram, decide
+from symreliab.numeric.diagrams.cut_sets import CutOff, CutSets, monotone_hull
+from symreliab.numeric.diagrams.native import NODE_LIMIT
+from symreliab.numeric.diagrams.probabilities import evaluate_diagram
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
+from symreliab.numeric.work import TooMuchWork
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.nodes.diagrams import Decision
 
 Result = TypeVar("Result")
-#: A tree with more gates than this, or more inputs to them, prints without its top event.
-PRINTED_GATES, PRINTED_INPUTS = 16, 60
+#: The path of a file, or an open one.
+File: TypeAlias = str | os.PathLike | IO
 
 
-class FaultTree(Model):
+def _as_limit(limit: int | None) -> int | None:
+    return None if limit is None else int(COUNT.number(limit, "limit"))
+
+
+class FaultTree(TreeStructure):
     r"""A top event that is a Boolean function :math:`\varphi` of independent basic events.
 
     .. math:: Q(t) = \sum_{x:\ \varphi(x)} \prod_i q_i(t)^{x_i} (1 - q_i(t))^{1 - x_i}
@@ -78,8 +83,14 @@ class FaultTree(Model):
     events : dict
         For each symbol: its probability, its ``Lifetime``, or an ``AlternatingRenewal`` or ``ProofTested``.
         ``True`` and ``False`` stand for the probabilities 1 and 0.
+    gates : dict, optional
+        Named gates: for each symbol, the Boolean that it stands for. ``top`` and the gates may use these
+        symbols as they use events. A gate that is ``True`` or ``False`` is a house event.
+    common_causes : list of CommonCause, optional
+        Groups of events that can also occur together.
     limit : int, optional
-        The steps that building a diagram may take. Each costs about two microseconds and 300 bytes.
+        The steps that building the diagram may take, by default ten million. A step makes one node, and
+        costs about a microsecond and 100 bytes.
 
     Examples
     --------
@@ -93,7 +104,13 @@ class FaultTree(Model):
     """
 
     def __init__(
-        self, top: Boolean, events: Mapping[sp.Symbol, Event | Scalar], *, limit: int = WORK_LIMIT
+        self,
+        top: Boolean,
+        events: Mapping[sp.Symbol, Event | Scalar],
+        *,
+        gates: Mapping[sp.Symbol, Boolean] | None = None,
+        common_causes: Iterable[CommonCause] = (),
+        limit: int | None = None,
     ) -> None:
         events = as_dict(events, "events")
         if not isinstance(events, Mapping) or not events:
@@ -101,42 +118,59 @@ class FaultTree(Model):
         for name in events:
             if not isinstance(name, sp.Symbol):
                 raise ModelError(f"each key of events must be a SymPy Symbol, got {name!r:.60}")
-        names, work = tuple(events), int(COUNT.number(limit, "limit"))
-        models = tuple(as_event(events[name], name) for name in names)
-        gates = gate_table(top, names)
-        try:
-            logic = logic_of(gates, len(names), work)
-        except TooMuchWork:
-            raise ModelError(
-                f"the tree is too tangled: its decision diagram is past the limit of {work} steps; list "
-                "events that act together next to each other, or raise limit"
-            ) from None
-        self._store(
-            names=Data(names),
-            gates=Data(gates),
-            models=models,
-            diagram=Data(logic.diagram),
-            monotone=logic.coherent,
-            limit=work,
-        )
+        gates = {} if gates is None else as_dict(gates, "gates")
+        if not isinstance(gates, Mapping):
+            raise ModelError(f"gates must be a dict from symbols to their definitions, got {gates!r:.60}")
+        models = {name: as_event(model, name) for name, model in events.items()}
+        self._fill(gate_table(top, tuple(events), gates), models, as_groups(common_causes), _as_limit(limit))
 
-    @property
-    def top(self) -> Boolean:
-        """The top event."""
-        return as_boolean(self.gates.content, self.names.content)
+    @staticmethod
+    def from_open_psa(
+        path: File | Sequence[File],
+        *,
+        top: str | sp.Symbol | None = None,
+        symbols: bool | Iterable[str | sp.Symbol] = False,
+        limit: int | None = None,
+    ) -> "FaultTree":
+        r"""Read a tree from the Open-PSA Model Exchange Format. Its events and gates are ``Symbol(name)``.
 
-    @property
-    def events(self) -> dict[sp.Symbol, Event | sp.Expr]:
-        """The model or probability of each basic event."""
-        return dict(zip(self.names.content, map(as_given, self.models), strict=True))
+        .. math:: \varphi = \varphi_\text{top}
 
-    @property
-    def is_coherent(self) -> bool:
-        """Whether the top can occur and need not, and no event's occurring ever undoes it."""
-        _, high, low = self._diagram[-1]
-        return self.monotone and high != low
+        Parameters
+        ----------
+        path : path, open file, or list of them
+            The XML file, or all the files of one model.
+        top : str or Symbol, optional
+            The gate at the top. It is needed if more than one gate is the input of no other.
+        symbols : bool or list, optional
+            The parameters that stay symbols, by name, or ``True`` for all that are plain numbers.
+        limit : int, optional
+            As for the constructor.
+        """
+        from symreliab.formats.open_psa.reading import read_tree
 
-    def probability(self, t: Argument | None = None) -> Value:
+        return read_tree(path, top, symbols, _as_limit(limit))
+
+    def to_open_psa(
+        self, path: str | os.PathLike | None = None, *, parameters: Mapping[sp.Symbol, Scalar] | None = None
+    ) -> str:
+        r"""The tree as text in the Open-PSA Model Exchange Format, which reads back as an equal tree.
+
+        .. math:: \varphi_\text{top} = \varphi
+
+        Parameters
+        ----------
+        path : path, optional
+            A file to write the text to as well.
+        parameters : dict, optional
+            The value to write for each symbol. A symbol without one becomes a parameter with no value, which
+            other tools do not accept.
+        """
+        from symreliab.formats.open_psa.writing import write_tree
+
+        return write_tree(self, path, {} if parameters is None else as_dict(parameters, "parameters"))
+
+    def probability(self, t: Argument | None = None, *, gate: sp.Symbol | str | None = None) -> Value:
         r"""The chance that the top event holds at time t.
 
         .. math:: Q(t) = P(\varphi(X(t)))
@@ -145,8 +179,11 @@ class FaultTree(Model):
         ----------
         t : number, array or expression, optional
             The time. A tree of probabilities needs none.
+        gate : Symbol or str, optional
+            A named gate to ask about in place of the top.
         """
-        return self._answer(t, "fails")
+        tree = self if gate is None else self.subtree(gate)
+        return tree._answer(t, "fails")
 
     def frequency(self, t: Argument) -> Value:
         r"""How often the top event of a coherent tree occurs per unit time at t.
@@ -195,12 +232,39 @@ class FaultTree(Model):
         values = self._importances(t, measure, range(len(self.models)))
         return dict(zip(self.names.content, values, strict=True))
 
+    def steady_importances(self, *, measure: str = "birnbaum") -> dict[sp.Symbol, sp.Expr]:
+        r"""How much each event matters to ``steady_probability``. A bar is the long-run average over time.
+
+        .. math:: I_B = \bar Q_1 - \bar Q_0, \quad I_C = 1 - \bar Q_0 / \bar Q, \quad
+                  I_A = \bar Q_1 / \bar Q, \quad I_R = \bar Q / \bar Q_0
+
+        Parameters
+        ----------
+        measure : str, optional
+            As for ``importance``. The Fussell-Vesely importance is the share of the top event's time in
+            which a minimal cut set with the event holds.
+        """
+        self._check_measure(measure)
+        require_mixing(self.models)
+        values = long_run_averages(self, measure, range(len(self.models)))
+        if measure != "birnbaum":
+            whole = self.steady_probability()
+            require_possible_failure(measure, whole.is_zero)
+            if measure == "reduction_worth":
+                values = [sp.oo if value.is_zero else whole / value for value in values]
+            else:
+                values = [value / whole for value in values]
+        return dict(zip(self.names.content, values, strict=True))
+
     def minimal_cut_sets(
         self, t: float | None = None, *, max_order: int | None = None, min_probability: float = 0.0
     ) -> list[frozenset[sp.Symbol]]:
-        r"""The smallest sets K of events that bring about the top of a coherent tree, shortest first.
+        r"""The smallest sets K of events that bring about the top, shortest first.
 
         .. math:: \varphi = \bigvee_K \bigwedge_{i \in K} x_i
+
+        If the tree is not coherent, the events that must not occur are left out of the sets. The right side
+        is then an upper bound, which is the usual conservative convention.
 
         Parameters
         ----------
@@ -211,13 +275,13 @@ class FaultTree(Model):
         min_probability : float, optional
             Keep only the sets whose events' chances have at least this product.
         """
-        chances: list[float] = []
+        chances: tuple[float, ...] = ()
         floor = PROBABILITY.number(min_probability, "min_probability")
         if floor:
             self._require_numbers("min_probability")
             time = AGE.number(self._time(t), "t")
-            chances = [float(x) for x in self._numbers(time, False)[len(self.models) :]]
-        cuts = self._with_cuts(lambda cuts: cuts.listed(self._order(max_order), chances, floor))
+            chances = tuple(float(x) for x in self._numbers(time, False)[len(self.models) :])
+        cuts = self._with_cuts(CutSets.listed, CutOff(self._order(max_order), chances, floor))
         return [frozenset(self.names.content[part] for part in cut) for cut in cuts]
 
     def cut_set_count(self, *, max_order: int | None = None) -> int:
@@ -230,7 +294,7 @@ class FaultTree(Model):
         max_order : int, optional
             Count only the sets of at most so many events.
         """
-        return self._with_cuts(lambda cuts: cuts.count(self._order(max_order)))
+        return self._with_cuts(CutSets.count, CutOff(self._order(max_order)))
 
     def lifetime(self) -> Lifetime:
         r"""The law of the time until the top event, for a coherent tree in which nothing is repaired.
@@ -284,20 +348,16 @@ class FaultTree(Model):
         """
         return self._mean_period("fails")
 
-    def graphviz(self) -> str:
-        """The tree in Graphviz's DOT language."""
-        return graphviz_text(self.gates.content, self.names.content)
-
-    @property
-    def _diagram(self) -> Diagram:
-        return self.diagram.content
-
     @cached_property
-    def _tested(self) -> list[ProofTested]:
+    def _tested(self) -> dict[Event, None]:
         """The distinct proof-tested units on which the top event depends."""
         used = {part for part, _, _ in self._diagram}
-        models = [model for part, model in enumerate(self.models) if part in used]
-        return [model for model in dict.fromkeys(models) if isinstance(model, ProofTested)]
+        return {model: None for part, model in enumerate(self.models) if part in used and schedules_of(model)}
+
+    @cached_property
+    def _schedules(self) -> list[Schedule]:
+        """The distinct schedules of those units."""
+        return list(dict.fromkeys(schedule for unit in self._tested for schedule in schedules_of(unit)))
 
     @cached_property
     def _is_concrete(self) -> bool:
@@ -320,9 +380,18 @@ class FaultTree(Model):
             return None
         return min(int(COUNT.number(max_order, "max_order")), len(self.models))
 
-    def _with_cuts(self, use: Callable[[CutSets], Result]) -> Result:
-        self._require_coherence("finding minimal cut sets")
-        return with_cut_sets(self.diagram, self.limit, use)
+    @cached_property
+    def _monotone_diagram(self) -> Data:
+        """The diagram whose minimal cut sets are the tree's."""
+        if self.monotone:
+            return self.diagram
+        try:
+            return Data(monotone_hull(self._diagram, max(self._work, 2 * NODE_LIMIT)))
+        except TooMuchWork:
+            raise ModelError("the diagram of the minimal cut sets is too large; raise limit") from None
+
+    def _with_cuts(self, use: Callable[[CutSets], Result], cut_off: CutOff) -> Result:
+        return with_cut_sets(self._monotone_diagram, self._work, use, cut_off)
 
     def _time(self, t: Argument | None) -> Argument:
         """The user's time, which a tree of probabilities may leave out."""
@@ -373,7 +442,7 @@ class FaultTree(Model):
         """The chance that the tree "fails" at time t, or its "density", which is the frequency."""
 
         def numbers(times: Array) -> list[Value]:
-            value = decide(self._diagram, kind, self._numbers(times[()], kind == "density"))
+            value = evaluate_diagram(self._diagram, kind, self._numbers(times[()], kind == "density"))
             if kind == "density":
                 return [value]
             return [np.clip(value, 0, 1)]
@@ -399,13 +468,16 @@ class FaultTree(Model):
 
     def _from_inputs(self, values: list[sp.Expr], kind: str, part: int) -> sp.Expr:
         if kind in MEASURES:
-            return importance_formula(self.diagram, self.limit, values, kind, part)
+            return importance_formula(self.diagram, self._work, values, kind, part)
         return Decision.of(self._diagram, kind, values)
 
-    def _importances(self, t: Argument | None, measure: str, parts: Sequence[int]) -> list[Value]:
+    def _check_measure(self, measure: str) -> None:
         check_measure(measure)
         if measure == "fussell_vesely":
-            self._require_coherence("finding minimal cut sets")
+            self._require_coherence("the Fussell-Vesely importance")
+
+    def _importances(self, t: Argument | None, measure: str, parts: Sequence[int]) -> list[Value]:
+        self._check_measure(measure)
 
         def formulas(t: Argument) -> list[Value]:
             require_possible_failure(measure, self._formula(t, "fails") == 0)
@@ -413,22 +485,14 @@ class FaultTree(Model):
 
         def numbers(times: Array) -> list[Value]:
             chances = self._numbers(times[()], False)
-            return importance_numbers(self.diagram, self.limit, chances, measure, parts)
+            return importance_numbers(self.diagram, self._work, chances, measure, parts)
 
         return self._evaluate(t, numbers, formulas)
 
     def _steady(self, kind: str) -> sp.Expr:
         """The long-run average of the chance that the tree "works" or "fails", or of its "density"."""
         require_mixing(self.models)
-        if self._tested:
-            return periodic_average(self, kind)
-        if not self._is_float():
-            return self._in_limit(kind, -1)
-
-        def chances(model: Event) -> list[float]:
-            return [float(value) for value in in_long_run(model, kind == "density")]
-
-        return sp.Float(decide(self._diagram, kind, diagram_inputs(self.models, chances)))
+        return long_run_averages(self, kind)[0]
 
     def _mean_period(self, kind: str) -> sp.Expr:
         frequency = self.steady_frequency()
@@ -438,17 +502,10 @@ class FaultTree(Model):
             )
         return polish(self._steady(kind) / frequency)
 
-    def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        gates = self.gates.content
-        inputs = sum(len(gate.inputs) for gate in gates)
-        if inputs <= PRINTED_INPUTS and len(gates) <= PRINTED_GATES:
-            return "FaultTree", [self.top, self.events], {}
-        return "FaultTree", [sp.Symbol(f"<{len(gates)} gates>"), self.events], {}
-
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], object]]]:
         if any(isinstance(model, RepairableUnit) for model in self.models):
             yield "steady probability", self.steady_probability
-            if self.is_coherent and not any(unit.lifetime._atoms() for unit in self._tested):
+            if self.is_coherent and not any(unit._life._atoms() for unit in self._tested):
                 yield "steady frequency", self.steady_frequency
                 yield "mean up time", self.mean_up_time
                 yield "mean down time", self.mean_down_time
@@ -459,6 +516,5 @@ class FaultTree(Model):
             yield f"probability({t})", lambda: self.probability(t)
             if self.is_coherent:
                 yield "mean life", self.lifetime().mean
-        if self.is_coherent:
-            yield "minimal cut sets", self.cut_set_count
-            yield "of one event", lambda: self.cut_set_count(max_order=1)
+        yield "minimal cut sets", self.cut_set_count
+        yield "of one event", lambda: self.cut_set_count(max_order=1)

@@ -1,7 +1,7 @@
-"""Units that fail and are restored: at once by a repair that takes time, or by periodic tests.
+"""What all repairable units share, and the unit whose repair starts as soon as it fails.
 
-A restoration makes a unit new, so each quantity solves a renewal equation. Under repairs it is solved by its
-Laplace transform. Under tests the renewals fall on a grid, and it becomes a recurrence over the tests.
+A restoration makes a unit new, so each quantity solves a renewal equation. Here it is solved by its Laplace
+transform. Units whose failures wait for a test are in ``proof_tests``.
 
 References
 ----------
@@ -9,38 +9,47 @@ References
 """
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
-from symreliab.lifetimes.laws.named import Exponential
 from symreliab.lifetimes.operations.standby import standby
-from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, TRANSFORM_VARIABLE, Domain
+from symreliab.modelling.domains import NONNEGATIVE, TRANSFORM_VARIABLE, Domain
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import quantity
-from symreliab.modelling.types import Scalar, Time, Value
+from symreliab.modelling.types import Time, Value
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
-from symreliab.renewal.equation import on_grid, renewed, step_mass
+from symreliab.renewal.equation import renewed
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent
-from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.inverse import inverse_of
-from symreliab.symbolic.nodes.sequences import renewal_sequence, whole_floor
-from symreliab.symbolic.nodes.sums import summation
 
 Function = Callable[[sp.Expr], sp.Expr]
 #: Finite times, for quantities that are one before time zero, and for those that are zero.
 UP_TIME = Domain("a finite real number", open_below=True, before=1)
 DOWN_TIME = Domain("a finite real number", open_below=True, before=0)
 
-#: The three-point Gauss-Legendre rule on [0, 1], as nodes and weights.
-GAUSS_RULE = (
-    (sp.S.Half - sp.sqrt(15) / 10, sp.Rational(5, 18)),
-    (sp.S.Half, sp.Rational(8, 18)),
-    (sp.S.Half + sp.sqrt(15) / 10, sp.Rational(5, 18)),
-)
-#: The rounding error of a difference of two probabilities, as a share of the smaller tail.
-DIFFERENCE_ROUNDING = sp.Rational(1, 10**13)
+
+#: What a tree asks of an event: the chance that it has not occurred, the chance that it has, and its rate.
+KINDS = ("works", "fails", "density")
+
+
+class Schedule(NamedTuple):
+    """When a unit is tested. A failure that a test finds takes ``repair_time`` to repair."""
+
+    interval: sp.Expr
+    offset: sp.Expr
+    repair_time: sp.Expr
+    #: A time that the repair is known to be shorter than.
+    repair_bound: sp.Expr
+
+
+class Phase(NamedTuple):
+    """A moment in a schedule: the time since the last test, and whether repairs run, if known."""
+
+    since: Value
+    repairing: bool | None = None
 
 
 class RepairableUnit(Model):
@@ -157,6 +166,11 @@ class RepairableUnit(Model):
         """The law of the time from a restoration to the next failure."""
         raise NotImplementedError
 
+    @property
+    def _schedules(self) -> tuple[Schedule, ...]:
+        """Its periodic tests. A unit that has any also gives ``_between_tests``."""
+        return ()
+
     def _require_density(self) -> None:
         if self._life._atoms():
             raise ModelError(
@@ -251,159 +265,3 @@ class AlternatingRenewal(RepairableUnit):
         means = (law.mean() if not law._has_all_moments() else sp.S.One for law in (self.up, self.down))
         if all(mean.is_number and float(mean) == float("inf") for mean in means):
             raise NoSteadyStateError("there is no steady availability, since both laws have an infinite mean")
-
-
-def _mass(law: Lifetime, age: sp.Expr, width: sp.Expr) -> sp.Expr:
-    """The chance of failing between ``age`` and ``age + width``, free of the noise of a small difference."""
-    survival_before, survival_after = on_grid(law._sf, age), on_grid(law._sf, age + width)
-    # These are sealed, or SymPy would cancel the ones of 1 - sf and leave the wrong tail.
-    before, after = sealed(on_grid(law._cdf, age), True), sealed(on_grid(law._cdf, age + width), True)
-    plain = survival_before - survival_after
-    difference = sp.Piecewise((after - before, before < sp.S.Half), (plain, True))
-    gauss = width * sum(weight * law._density(age + width * node) for node, weight in GAUSS_RULE)
-    # Gauss's rule serves only where it equals the difference to within the rounding of that.
-    slack = sealed(DIFFERENCE_ROUNDING * sp.Min(before, survival_before) - abs(gauss - difference), True)
-    return equivalent(plain, sp.Piecewise((gauss, slack > 0), (difference, True)))
-
-
-class ProofTested(RepairableUnit):
-    r"""A unit whose failure stays hidden until a periodic test, which then renews it at once.
-
-    A unit that passes a test keeps its age. At a time u after a test, in the long run:
-
-    .. math:: A(u) = \frac{\sum_{n \ge 0} \bar F(nT + u)}{\sum_{n \ge 0} \bar F(nT)}
-
-    Parameters
-    ----------
-    lifetime : Lifetime
-        The law F of the time to failure.
-    interval : number or expression
-        The time T between tests.
-    offset : number or expression, optional
-        The time of the first test, which staggers a unit against others. With 0 it is at T.
-
-    Examples
-    --------
-    >>> lam, T = sp.symbols("lambda T", positive=True)
-    >>> sr.ProofTested(sr.Exponential(rate=lam), interval=T).steady_availability()
-    (1 - exp(-T*lambda))/(T*lambda)
-    >>> round(float(sr.ProofTested(sr.Weibull(shape=2, scale=500), interval=100).steady_availability()), 8)
-    0.89860346
-    """
-
-    domains = {"interval": POSITIVE, "offset": NONNEGATIVE}
-    _positional = 1
-
-    def __init__(self, lifetime: Lifetime, *, interval: Scalar, offset: Scalar = 0) -> None:
-        self._store(lifetime=as_lifetime(lifetime, "lifetime"), interval=interval, offset=offset)
-
-    @property
-    def _life(self) -> Lifetime:
-        return self.lifetime
-
-    @property
-    def _ages(self) -> bool:
-        """Whether a unit that passes a test differs from a new one."""
-        return not isinstance(self.lifetime, Exponential)
-
-    def _since_test(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-        """The whole intervals since the first test, and the time since the last."""
-        steps = whole_floor((t - self.offset) / self.interval)
-        phase = t - self.offset - steps * self.interval
-        return steps, equivalent(phase, abs(phase))
-
-    def _first_found(self, n: sp.Expr) -> sp.Expr:
-        """The chance that test n renews the original unit. Without an offset, it is new at test 0."""
-        law, period = self.lifetime, self.interval
-        if self.offset == 0:
-            return sp.KroneckerDelta(n, 0)
-        later = _mass(law, self.offset + abs(n - 1) * period, period)
-        return sp.Piecewise((law._cdf(self.offset), n < 1), (later, True))
-
-    def _over_renewals(self, young: Function, t: sp.Expr, old: Callable | None = None) -> sp.Expr:
-        """The sum over the units installed by t of a function of age.
-
-        ``old(a, u)`` serves instead for a unit that was of age a at the last test, a time u ago.
-        """
-        law, period = self.lifetime, self.interval
-        steps, phase = self._since_test(t)
-        n, u = sp.Dummy(integer=True, nonnegative=True), sp.Dummy(nonnegative=True)
-        old = old or (lambda age, since: young(age + since))
-        survival = sp.Piecewise((1, n < 1), (on_grid(law._sf, n * period), True))
-        weight = sp.Piecewise((young(u), n < 1), (old(n * period, u), True))
-        total = renewal_sequence(n, self._first_found(n), step_mass(law, period, n), survival, steps, weight)
-        total = total.xreplace({u: phase})
-        if self.offset == 0:
-            return total
-        return self._after(t, young, total + old(t - phase, phase))  # the original unit is added
-
-    def _after(self, t: sp.Expr, before: Function, later: sp.Expr) -> sp.Expr:
-        """``before(t)`` until the first test, and ``later`` from then on."""
-        if self.offset == 0:
-            return later
-        return sp.Piecewise((before(t), t < self.offset), (later, True))
-
-    def _of_age(self, function: Function, t: sp.Expr, old: Callable | None = None) -> sp.Expr:
-        """The mean of a function of the age of the unit that is in place at t."""
-        if self._ages:
-            return self._over_renewals(function, t, old)
-        return self._after(t, function, function(self._since_test(t)[1]))
-
-    def _up(self, t: sp.Expr) -> sp.Expr:
-        return self._of_age(self.lifetime._sf, t)
-
-    def _down(self, t: sp.Expr) -> sp.Expr:
-        return self._of_age(self.lifetime._cdf, t, lambda age, since: _mass(self.lifetime, age, since))
-
-    def _rate(self, t: sp.Expr) -> sp.Expr:
-        return self._of_age(self.lifetime._density, t)
-
-    def _time_up(self, t: sp.Expr) -> sp.Expr:
-        lived = self.lifetime._restricted_mean
-        if self._ages:
-            return self._over_renewals(lived, t)
-        steps, phase = self._since_test(t)
-        return self._after(t, lived, lived(self.offset) + steps * lived(self.interval) + lived(phase))
-
-    def _tests(self, function: Function) -> sp.Expr:
-        """The sum of a function over the ages T, 2 T, ..."""
-        n = sp.Dummy(integer=True, positive=True)
-        return summation(function(n * self.interval), n, 1, sp.oo)
-
-    def _transform(self, s: sp.Expr) -> sp.Expr:
-        law, period, start = self.lifetime, self.interval, self.offset
-        step = 1 - sp.exp(-s * period)
-        if not self._ages:
-            first, later = ((1 - sp.exp(-(s + law.rate) * x)) / (s + law.rate) for x in (start, period))
-            return first + sp.exp(-s * start) * later / step
-        # One less the transform of the cycle's law, and the transform of the first renewal's.
-        rest = step * (1 + self._tests(lambda age: sp.exp(-s * age) * on_grid(law._sf, age)))
-        found = self._tests(lambda age: sp.exp(-s * age) * _mass(law, start + age - period, period))
-        survival = equivalent((1 - law.laplace(s)) / s, law._transforms(s)[1])
-        if start == 0:
-            return survival / rest
-        return survival * (1 + sp.exp(-s * start) * (law._cdf(start) + found) / rest)
-
-    def _cycle(self) -> sp.Expr:
-        if not self._ages:
-            return self.interval / self.lifetime._cdf(self.interval)
-        return self.interval * (1 + self._tests(lambda age: on_grid(self.lifetime._sf, age)))
-
-    @quantity(u=NONNEGATIVE)
-    def _at_phase(self, u: Time, kind: str) -> Value:
-        """In the long run and a time u after a test: the chance that it works or fails, or its density."""
-        law = self.lifetime
-        young = {"works": law._sf, "fails": law._cdf, "density": law._density}[kind]
-        if not self._ages:
-            return young(u)
-        if kind == "fails":
-            older = self._tests(lambda age: _mass(law, age, u))
-        else:
-            older = self._tests(lambda age: young(age + u))
-        value = (young(u) + older) * self.interval / self._cycle()
-        return law._if_finite(law.mean(), value, int(kind == "works"))
-
-    def _steady_down(self) -> sp.Expr:
-        u = variable()
-        average = integral(self._at_phase(u, "fails"), u, 0, self.interval) / self.interval
-        return equivalent(1 - self._share(True), average)

@@ -6,6 +6,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from symreliab.faults import AlternatingRenewal, FaultTree, ProofTested
+from symreliab.faults.causes import ThinnedLife, ThinnedUnit
+from symreliab.faults.drawing import gate_label
 from symreliab.faults.events import Event, OnDemand
 from symreliab.faults.units import RepairableUnit
 from symreliab.lifetimes.base.lifetime import Lifetime
@@ -50,9 +52,9 @@ class _Box(NamedTuple):
 
 def _boxes(tree: FaultTree) -> list[_Box]:
     """The boxes in depth-first order."""
-    event_count, gates = len(tree.models), tree.gates.content
+    event_count, gates = len(tree.given), tree.table.content.gates
     boxes: list[_Box] = []
-    pending = [_Box(event_count + len(gates) - 1, 0, -1)]
+    pending = [_Box(tree.table.content.top, 0, -1)]
     while pending:
         box = pending.pop()
         boxes.append(box)
@@ -86,7 +88,7 @@ def fault_tree(tree: FaultTree, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(tree, FaultTree):
         raise ModelError(f"this plot needs a FaultTree, got {tree!r:.80}")
-    names, gates = tree.names.content, tree.gates.content
+    names, table = tree._event_names, tree.table.content
     boxes = _boxes(tree)
     x, places = _columns(boxes), [box.place for box in boxes]
     is_new_figure = ax is None
@@ -101,12 +103,13 @@ def fault_tree(tree: FaultTree, *, ax: Axes | None = None) -> Axes:
                 "facecolor": "wheat" if places.count(place) > 1 else "white",
             }
         else:
-            label = gates[place - len(names)].label
+            label = "\n".join(map(text, gate_label(table, place - len(names)).rsplit("\n", 1)))
             style = {"boxstyle": "square,pad=0.4", "facecolor": "lightsteelblue"}
         ax.text(x[n], -depth, label, ha="center", va="center", bbox=style, fontsize=9)
     deepest = max(box.depth for box in boxes)
     if is_new_figure:
-        letters = max([3, *(len(names[place].name) for place in places if place < len(names))])
+        shown = [(*names, *table.names)[place] for place in places]
+        letters = max([3, *(len(name.name) for name in shown if name is not None)])
         width, height = max(4, x.max() * (0.35 + 0.08 * letters)), 1.2 + 0.8 * deepest
         ax.figure.set_size_inches(min(width, LARGEST_FIGURE), min(height, LARGEST_FIGURE))
     ax.set(xlim=(0.4, x.max() + 0.6), ylim=(-deepest - 0.4, 0.4))
@@ -157,7 +160,8 @@ def importance(
 
 def _events(model: System) -> list[Event]:
     if isinstance(model, FaultTree):
-        return list(dict.fromkeys(model.models))
+        thinned = (ThinnedLife, ThinnedUnit)
+        return list(dict.fromkeys(x.whole if isinstance(x, thinned) else x for x in model.models))
     if isinstance(model, BlockDiagram):
         return [model.lifetime()]
     return [model]
@@ -168,7 +172,9 @@ def _span(model: System) -> float:
     events = [event for event in _events(model) if not isinstance(event, OnDemand)]
     tested = [event for event in events if isinstance(event, ProofTested)]
     if tested:
-        return max(float(unit.offset + (8 if unit._ages else 4) * unit.interval) for unit in tested)
+        spans = [(8 if unit._ages else 4) * unit.interval for unit in tested]
+        spans += [2 * unit.overhaul for unit in tested if unit.overhaul.is_finite]
+        return float(max(spans) + max(unit.offset for unit in tested))
     spans = [late_age(event, 0.95) for event in events if isinstance(event, Lifetime)]
     for unit in (event for event in events if isinstance(event, AlternatingRenewal)):
         life, repair = late_age(unit.up, 0.95), late_age(unit.down, 0.95)
@@ -177,11 +183,15 @@ def _span(model: System) -> float:
 
 
 def _test_times(model: System, end: float) -> list[float]:
-    """The times of the proof tests, up to just past the end."""
+    """The times of the proof tests and of the ends of their repairs, up to just past the end."""
     tested = [event for event in _events(model) if isinstance(event, ProofTested)]
     if sum(end / float(unit.interval) for unit in tested) > TOOTH_LIMIT:
         raise ModelError(f"a plot holds up to {TOOTH_LIMIT} tests; give a smaller until")
-    return [x for unit in tested for x in np.arange(float(unit.offset), 1.001 * end, float(unit.interval))]
+    times: list[float] = []
+    for unit in tested:
+        tests = np.arange(float(unit.offset), 1.001 * end, float(unit.interval))
+        times += [*tests, *(tests + float(unit.repair_time))]
+    return times
 
 
 def _steady_unavailability(model: System) -> float:

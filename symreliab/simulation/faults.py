@@ -9,9 +9,12 @@ from functools import partial
 
 import numpy as np
 
-from symreliab.faults.events import Event
-from symreliab.faults.gates import Gate, Votes
-from symreliab.faults.units import ProofTested, RepairableUnit
+from symreliab.faults.causes import ThinnedUnit
+from symreliab.faults.circuit import Circuit, event_literal
+from symreliab.faults.events import Event, OnDemand
+from symreliab.faults.proof_tests import ProofTested
+from symreliab.faults.structure import circuit_of
+from symreliab.faults.units import RepairableUnit
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Points
@@ -26,6 +29,8 @@ HISTORY_CELLS = 2**25
 
 #: The columns of ``_totals``.
 TIME_UP, TIME_DOWN, OCCURRENCES = range(3)
+#: A circuit, and the literal of the top event in it.
+Logic = tuple[Circuit, int]
 
 
 def _renewing_test(unit: ProofTested, installed: Array, failure: Array, is_original: bool) -> Array:
@@ -39,10 +44,52 @@ def _renewing_test(unit: ProofTested, installed: Array, failure: Array, is_origi
     return np.where(test > installed + period / 2, test, test + period)
 
 
+def _either(histories: Sequence[Array]) -> Array:
+    """The switches of an event that holds while any of several others does."""
+    times = np.hstack(histories)
+    changes = np.hstack([1 - 2 * (np.arange(history.shape[1]) % 2) for history in histories])
+    order = np.argsort(times, axis=1, kind="stable")
+    holds = np.cumsum(changes[order], axis=1) > 0
+    is_switch = np.diff(holds, axis=1, prepend=False)
+    return np.sort(np.where(is_switch, np.take_along_axis(times, order, 1), np.inf), axis=1)
+
+
+def _switches_of_modes(unit: ProofTested, horizon: float, source: Source, size: int) -> Array:
+    """The switches of a unit whose tests miss some failures, or whose overhauls undo its ageing."""
+
+    def history(modes: Sequence[Event], length: float) -> Array:
+        return _either([_switches(mode, length, source, size) for mode in modes])
+
+    if not unit._starts_afresh:
+        return history(unit.modes, horizon)
+    start, parts = 0.0, []
+
+    def reached() -> float:
+        return start
+
+    for step in steps(reached, horizon):
+        is_untested = step == 0 and not unit.offset.is_zero
+        length = float(unit.offset if is_untested else unit.overhaul)
+        # The overhaul ends a failure that lasts until then. Later switches cancel in pairs at that time.
+        moments = np.minimum(history([unit.lifetime] if is_untested else unit.modes, length), length)
+        if moments.shape[1] % 2:
+            moments = np.column_stack([moments, np.full(size, length)])
+        parts.append(rounded_down(start + moments, 1))
+        start += length
+        if start > horizon:
+            break
+    return np.hstack(parts)
+
+
 def _switches(model: Event, horizon: float, source: Source, size: int) -> Array:
     """For each replication, the times at which an event occurs and ends by turns, up to past the horizon."""
     if isinstance(model, Lifetime):
         return source.lives(model, size)[:, None]
+    if isinstance(model, ThinnedUnit):
+        occurs = source.lives(OnDemand(model.share), size) == 0
+        return np.where(occurs[:, None], _switches(model.whole, horizon, source, size), np.inf)
+    if isinstance(model, ProofTested) and model.modes:
+        return _switches_of_modes(model, horizon, source, size)
     clock = np.zeros(size)
     found: list[Array] = []
 
@@ -52,7 +99,8 @@ def _switches(model: Event, horizon: float, source: Source, size: int) -> Array:
     for step in steps(slowest, horizon):
         failure = clock + source.lives(model._life, size)
         if isinstance(model, ProofTested):
-            clock = _renewing_test(model, clock, failure, step == 0)
+            repair = float(model.repair_time)
+            clock = _renewing_test(model, clock - repair, failure, step == 0) + repair
         else:
             clock = failure + source.lives(model.down, size)
         found += rounded_down(failure, 2 * step), rounded_down(clock, 2 * step + 1)
@@ -61,18 +109,20 @@ def _switches(model: Event, horizon: float, source: Source, size: int) -> Array:
     return np.column_stack(found)
 
 
-def _top(votes: Votes, occurred: Sequence[Array]) -> Array:
+def _top(logic: Logic, occurred: Sequence[Array]) -> Array:
     """Where the top event holds, given where each basic event has occurred."""
-    holds = {}
-    for event, state in enumerate(occurred):
-        holds[2 * event], holds[2 * event + 1] = state, ~state
-    for node, (needed, inputs) in votes.gates.items():
-        count = sum((holds[child] for child in inputs), np.zeros(occurred[0].shape, np.int32))
-        holds[node] = count >= needed
-    return holds[votes.top]
+    circuit, top = logic
+    nodes = dict(enumerate([np.zeros(occurred[0].shape, bool), *occurred]))
+
+    def holds(literal: int) -> Array:
+        return ~nodes[literal >> 1] if literal & 1 else nodes[literal >> 1]
+
+    for node, (needed, inputs) in circuit.gates.items():
+        nodes[node] = sum(map(holds, inputs), np.zeros(occurred[0].shape, np.int32)) >= needed
+    return holds(top)
 
 
-def _holding(votes: Votes, models: Sequence[Event], times: Array, source: Source, size: int) -> Array:
+def _holding(logic: Logic, models: Sequence[Event], times: Array, source: Source, size: int) -> Array:
     """Whether the top event holds at each of some rising times."""
     occurred = []
     for model in models:
@@ -81,22 +131,22 @@ def _holding(votes: Votes, models: Sequence[Event], times: Array, source: Source
         changes = np.zeros((size, times.size + 1), int)
         np.add.at(changes, (np.arange(size)[:, None], np.searchsorted(times, moments)), 1)
         occurred.append(np.cumsum(changes[:, :-1], axis=1) % 2 == 1)
-    return _top(votes, occurred)
+    return _top(logic, occurred)
 
 
 def _totals(
-    votes: Votes, models: Sequence[Event], start: float, end: float, source: Source, size: int
+    logic: Logic, models: Sequence[Event], start: float, end: float, source: Source, size: int
 ) -> Array:
     """From start to end: the time without the top event, the time with it, and how often it occurs."""
     parts = [_switches(model, end, source, size) for model in models]
     # All switches are sorted into one history, after a first entry for the time before any of them.
     owners = np.repeat(np.arange(-1, len(parts)), [1, *(part.shape[1] for part in parts)])
     moments, totals = np.hstack([np.full((size, 1), -1.0), *parts]), []
-    block = max(HISTORY_CELLS // (owners.size * (2 * len(parts) + len(votes.gates))), 1)
+    block = max(HISTORY_CELLS // (owners.size * (2 * len(parts) + len(logic[0].gates))), 1)
     for rows in np.split(moments, range(block, size, block)):
         order = np.argsort(rows, axis=1, kind="stable")
         times, switched = np.take_along_axis(rows, order, 1), owners[order]
-        holds = _top(votes, [np.logical_xor.accumulate(switched == n, axis=1) for n in range(len(parts))])
+        holds = _top(logic, [np.logical_xor.accumulate(switched == n, axis=1) for n in range(len(parts))])
         lengths = np.diff(np.clip(times, start, end), append=end, axis=1)
         # Of switches at one moment, only the state after the last counts.
         lasting = np.where(np.roll(times, -1, axis=1) != times, np.arange(owners.size), 0)
@@ -133,15 +183,16 @@ class _EventSimulation(Simulation):
     """
 
     @property
-    def _logic(self) -> tuple[Votes, Sequence[Event]]:
+    def _logic(self) -> tuple[Logic, Sequence[Event]]:
         if isinstance(self.model, RepairableUnit):
-            return Votes([Gate("Or", 0, (0,))], 1), [self.model]
-        return Votes(self.model.gates.content, len(self.model.models)), self.model.models
+            return (Circuit(1), event_literal(0)), [self.model]
+        tree, table = self.model, self.model.table.content
+        return circuit_of(table.gates, table.top, len(tree.given), tree.subsets.content), tree.models
 
     def _down(self, t: float | Points, negated: bool = False) -> Estimate:
         """The share of histories in which the top event holds at t or, if ``negated``, does not."""
-        votes, models = self._logic
-        trial = partial(_holding, votes, models)
+        logic, models = self._logic
+        trial = partial(_holding, logic, models)
         if negated:
             trial = partial(_not, trial)
         # A history takes a few floats for each event, and a byte for each event and time.

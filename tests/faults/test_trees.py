@@ -105,6 +105,9 @@ def test_negation_against_enumeration(top):
     assert tree.importance(A) == enumerated(holds, [1, *exact[1:]]) - enumerated(holds, [0, *exact[1:]])
     rising = all(table[(*x[:n], True, *x[n + 1 :])] for x in holds for n in range(7))
     assert tree.is_coherent == (rising and 0 < len(holds) < len(STATES))
+    cuts = cuts_of(table)
+    assert set(tree.minimal_cut_sets()) == cuts and tree.cut_set_count() == len(cuts)
+    assert set(tree.minimal_cut_sets(max_order=2)) == {cut for cut in cuts if len(cut) <= 2}
 
 
 @settings(max_examples=settings().max_examples // 2)
@@ -215,7 +218,6 @@ UNIT = sr.ProofTested(sr.Exponential(rate=1), interval=1)
         (lambda: sr.FaultTree(A, {"e0": 0.5}), "Symbol"),
         (lambda: sr.at_least(3, A, B), "k must"),
         (lambda: sr.FaultTree(A & ~B, dict.fromkeys(E, UNIT.lifetime)).lifetime(), "not coherent"),
-        (lambda: sr.FaultTree(A ^ B, dict.fromkeys(E, 0.1)).minimal_cut_sets(), "not coherent"),
         (lambda: sr.FaultTree(A, {A: UNIT}).lifetime(), "repairable"),
         (lambda: sr.FaultTree(A, {A: UNIT}).probability(), "t is needed"),
         (lambda: sr.FaultTree(A, {A: UNIT}).probability(sp.oo), "steady_probability"),

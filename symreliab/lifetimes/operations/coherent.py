@@ -71,7 +71,7 @@ class Coherent(Lifetime):
         return self._past_underflow("hazard", t, super()._hazard(t))
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        return self._past_underflow("spent", t, super()._cumulative_hazard(t))
+        return self._past_underflow("cumulative_hazard", t, super()._cumulative_hazard(t))
 
     def _works(self, ups: Sequence[sp.Expr], downs: Sequence[sp.Expr]) -> sp.Expr:
         """Return the chance that the system works, given each part's chances of working and of not."""

@@ -29,8 +29,9 @@ from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Time, Value
 from symreliab.numeric.arrays import filled
 from symreliab.numeric.diagrams.building import WORK_LIMIT, TooMuchWork, pruned
-from symreliab.numeric.diagrams.cut_sets import CutSets
-from symreliab.numeric.diagrams.probabilities import Diagram, decide, node_chances
+from symreliab.numeric.diagrams.cut_sets import EVERY_SET, CutOff, CutSets
+from symreliab.numeric.diagrams.native import NODE_LIMIT
+from symreliab.numeric.diagrams.probabilities import Diagram, evaluate_diagram, node_chances
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.nodes.diagrams import Decision
@@ -65,17 +66,19 @@ def require_possible_failure(measure: str, impossible: object) -> None:
 
 
 @lru_cache(maxsize=8)
-def _cut_sets(diagram: Data, limit: int) -> CutSets:
-    return CutSets(diagram.content, limit)
+def _cut_sets(diagram: Data, limit: int, cut_off: CutOff) -> CutSets:
+    return CutSets(diagram.content, limit, cut_off)
 
 
-def with_cut_sets(diagram: Data, limit: int, question: Callable[[CutSets], Result]) -> Result:
+def with_cut_sets(
+    diagram: Data, limit: int, question: Callable[[CutSets], Result], cut_off: CutOff = EVERY_SET
+) -> Result:
     """Answer a question about the minimal cut sets of a diagram, within a limit on the work."""
     try:
-        return question(_cut_sets(diagram, limit))
+        return question(_cut_sets(diagram, max(limit, NODE_LIMIT), cut_off))
     except TooMuchWork:
         raise ModelError(
-            f"the diagram of the minimal cut sets is too large for a limit of {limit}; raise limit, "
+            "the diagram of the minimal cut sets is too large; raise limit, give a cut-off, "
             "or use the criticality, which is near the Fussell-Vesely importance for rare events"
         ) from None
 
@@ -99,7 +102,7 @@ def importance_formula(diagram: Data, limit: int, chances: list[sp.Expr], measur
     count = len(chances) // 2
     system, own = Decision.of(nodes, "fails", chances), chances[count + part]
     if measure == "fussell_vesely":
-        others, roots = with_cut_sets(diagram, limit, lambda cuts: cuts.completions([part]))
+        others, roots = with_cut_sets(diagram, limit, lambda cuts: cuts.completions([part], limit))
         completed = [Decision.of(pruned(others, root), "fails", chances) for root in roots[part]]
         return own * sp.Mul(*completed) / system
 
@@ -122,13 +125,13 @@ def importance_numbers(
     """The importances of several parts, for ``chances`` that are floats or arrays."""
     count = len(chances) // 2
     works, fails = chances[:count], chances[count:]
-    system = decide(diagram.content, "fails", chances)
+    system = evaluate_diagram(diagram.content, "fails", chances)
     require_possible_failure(measure, np.any(system == 0))
     if measure == "fussell_vesely":
-        others, roots = with_cut_sets(diagram, limit, lambda cuts: cuts.completions(parts))
+        others, roots = with_cut_sets(diagram, limit, lambda cuts: cuts.completions(parts, limit))
         completed = node_chances(others, works, fails, 0)[0]
         return [fails[n] * prod(completed[root] for root in roots[n]) / system for n in parts]
-    slopes, working, failed = decide(diagram.content, "sensitivities", chances)
+    slopes, working, failed = evaluate_diagram(diagram.content, "sensitivities", chances)
     return [_ratio(measure, system, fails[n], slopes[n], abs(working[n]), abs(failed[n])) for n in parts]
 
 

@@ -35,11 +35,6 @@ class Builder:
         self.work = WorkCounter(work)
         self.finished = 0
 
-    @property
-    def spent(self) -> int:
-        """The pairs that have been combined."""
-        return sum(map(len, self.known))
-
     def row(self, level: int, high: int, low: int) -> int:
         """The one node that has this row."""
         row = (level, high, low)
@@ -145,11 +140,6 @@ class Builder:
                 found.add(node)
                 pending += self.rows[node][1:]
         return sorted(found)[2:]
-
-    def is_monotone(self, root: int) -> bool:
-        """Whether no level's failure ever helps."""
-        rows = (self.rows[node] for node in self.used(root))
-        return all(self.combine(high, low, 1) == high for _, high, low in rows)
 
     def diagram(self, root: int, parts: Sequence[int], before: int = 0) -> Diagram:
         """The rows that the root uses, with each level replaced by its part, to follow ``before`` others."""

@@ -139,13 +139,13 @@ def careful_differences(diagram: Diagram, kind: str, values: Sequence[Numbers], 
 
 
 def log_survival(
-    diagram: Diagram, spent: Sequence[Numbers], hazards: Sequence[Numbers]
+    diagram: Diagram, cumulative: Sequence[Numbers], hazards: Sequence[Numbers]
 ) -> tuple[Numbers, Numbers]:
     """A system's cumulative hazard and hazard from those of its parts, where its survival underflows."""
     logs: list[Numbers] = [-np.inf, 0.0]
     rates: list[Numbers] = [0.0, 0.0]
     for part, high, low in diagram:
-        log, rate = (-spent[part], hazards[part]) if part >= 0 else (logs[-part], rates[-part])
+        log, rate = (-cumulative[part], hazards[part]) if part >= 0 else (logs[-part], rates[-part])
         through = log + logs[high]
         around = np.log(-np.expm1(log)) + logs[low]
         lead = np.where(through == -np.inf, -np.inf, through - around)
@@ -158,31 +158,33 @@ def log_survival(
     return -logs[-1], rates[-1]
 
 
-def decide_block(diagram: Diagram, kind: str, values: Sequence[Numbers], size: int) -> Numbers:
-    """``decide`` on flattened values."""
+def evaluate_diagram_block(diagram: Diagram, kind: str, values: Sequence[Numbers], size: int) -> Numbers:
+    """``evaluate_diagram`` on flattened values."""
     half = len(values) // 2
     if kind in ("fails", "works"):
         end = int(kind == "works")
+        if size == 1:  # Python's own numbers are quicker
+            values = [np.asarray(value).item() for value in values]
         return node_chances(diagram, values[:half], values[half:], end)[end][-1]
-    if kind in ("spent", "hazard"):
+    if kind in ("cumulative_hazard", "hazard"):
         cumulative_hazard, hazard = log_survival(diagram, values[:half], values[half:])
         return hazard if kind == "hazard" else cumulative_hazard
     return careful_differences(diagram, kind, values, size)
 
 
-def decide(diagram: Diagram, kind: str, values: Sequence[Numbers]) -> Array:
+def evaluate_diagram(diagram: Diagram, kind: str, values: Sequence[Numbers]) -> Array:
     """A quantity of a system on arrays, in blocks that bound the memory.
 
     For ``"works"``, ``"fails"`` and ``"sensitivities"``, the values are each part's chance of working, then
-    of having failed; for ``"density"``, their densities follow. For ``"spent"`` and ``"hazard"`` they are
-    the cumulative hazards, then the hazards.
+    of having failed; for ``"density"``, their densities follow. For ``"cumulative_hazard"`` and ``"hazard"``
+    they are the cumulative hazards, then the hazards.
     """
     shape, values = flatten(*values)
     size = int(np.prod(shape))
     rows = 3 * len(values) // 2 if kind == "sensitivities" else 1
     result = np.empty((rows, size))
-    block = max(64, 2**22 // len(diagram))
+    block = max(2**22 // len(diagram), min(64, 2**25 // len(diagram)), 1)
     for start in range(0, size, block):
         here = slice(start, start + block)
-        result[:, here] = decide_block(diagram, kind, take(values, here), min(block, size - start))
+        result[:, here] = evaluate_diagram_block(diagram, kind, take(values, here), min(block, size - start))
     return result.reshape((3, rows // 3, *shape) if kind == "sensitivities" else shape)[()]

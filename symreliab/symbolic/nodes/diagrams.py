@@ -13,8 +13,8 @@ from symreliab.numeric.diagrams.probabilities import (
     Diagram,
     choose_scalar,
     complementary,
-    decide,
     diagram_differences,
+    evaluate_diagram,
     node_chances,
 )
 from symreliab.symbolic.core.bodies import Body, Data
@@ -29,7 +29,7 @@ _PATTERNS = {
     "works": ("System#0", r"\phi #0"),
     "fails": ("SystemFailed#0", r"\bar\phi #0"),
     "density": ("SystemDensity#0", r"-\dot\phi #0"),
-    "spent": ("SystemCumulativeHazard#0", r"-\log\phi #0"),
+    "cumulative_hazard": ("SystemCumulativeHazard#0", r"-\log\phi #0"),
     "hazard": ("SystemHazard#0", r"-\dot\phi/\phi #0"),
 }
 
@@ -74,11 +74,11 @@ def _parameters(count: int) -> tuple[sp.Symbol, ...]:
 class Decision(Deferred):
     """A system's chance of working or of having failed, or its density, from those of its parts."""
 
-    kernel = staticmethod(decide)
+    kernel = staticmethod(evaluate_diagram)
 
     @classmethod
     def of(cls, diagram: Diagram, kind: str, values: Sequence[sp.Expr | int]) -> sp.Expr:
-        """The node for a kind of quantity, with the values that ``decide`` takes."""
+        """The node for a kind of quantity, with the values that ``evaluate_diagram`` takes."""
         return cls(Body((), _parameters(len(values)), (Data(diagram), Data(kind))), *values)
 
     def kernel_arguments(self) -> Sequence[object]:
@@ -180,24 +180,24 @@ class LogDecision(Decision):
     def precise(self, *values: Number) -> Number:
         mp = context()
         diagram, kind, count = self._layout()
-        ups = [mp.exp(-spent) for spent in values[:count]]
+        ups = [mp.exp(-cumulative) for cumulative in values[:count]]
         downs = [-mp.expm1(-x) for x in values[:count]]
         survival = node_chances(diagram, ups, downs, 1)[1][-1]
-        if kind == "spent":
+        if kind == "cumulative_hazard":
             return -mp.log(survival)
         rates = [up * hazard if up else 0 for up, hazard in zip(ups, values[count:], strict=True)]
         return diagram_differences(diagram, "density", ups + downs + rates, choose_scalar)[0][0] / survival
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         diagram, kind, count = self._layout()
-        spent, hazards = self.values[:count], self.values[count:]
+        cumulative, hazards = self.values[:count], self.values[count:]
 
         def hazard(weights: Sequence[sp.Expr | int], failed: int = -1) -> sp.Expr:
-            ages = [sp.oo if part == failed else value for part, value in enumerate(spent)]
+            ages = [sp.oo if part == failed else value for part, value in enumerate(cumulative)]
             return LogDecision.of(diagram, "hazard", [*ages, *weights])
 
-        slopes = [value.diff(symbol) for value in spent]
-        if kind == "spent":
+        slopes = [value.diff(symbol) for value in cumulative]
+        if kind == "cumulative_hazard":
             return hazard(slopes)
         moved = (
             slope * (1 - hazard([int(n == part) for n in range(count)])) * (hazard(hazards, part) - self)
