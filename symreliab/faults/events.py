@@ -12,8 +12,8 @@ from sympy.logic.boolalg import BooleanAtom
 from symreliab.faults.proof_tests import ProofTested
 from symreliab.faults.units import AlternatingRenewal, RepairableUnit, Schedule
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
-from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.lifetimes.laws.named import Exponential
+from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.modelling.domains import PROBABILITY
 from symreliab.modelling.types import Argument, Scalar, Value
 from symreliab.numeric.arrays import Array

@@ -1,0 +1,1 @@
+"""Files: saved models, and fault trees in the Open-PSA format."""
