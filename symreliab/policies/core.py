@@ -295,6 +295,10 @@ class Policy(Model):
     @quantity()
     def _search(self, result: int) -> sp.Expr:
         """The node for one result of the search: its PLACE, the RATE there, or the LIMIT at infinity."""
+        return self._unclosed_search(result)
+
+    def _unclosed_search(self, result: int) -> sp.Expr:
+        """The same node, before any formula is sought for it."""
         x = self._decision()
         cycle = [self._cost(x), self._length(x), self._marginal(x)]
         if self._counts:

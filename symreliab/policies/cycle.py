@@ -17,6 +17,7 @@ from typing import Self, cast
 import numpy as np
 import sympy as sp
 
+from symreliab.codegen.evaluator import lambdify
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.named import Gamma
@@ -26,15 +27,18 @@ from symreliab.modelling.model import Shape, Signature, Slot, assemble
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Quantity, Scalar, Value
 from symreliab.numeric.errors import ModelError
-from symreliab.policies.core import LIMIT, CountSearch, Extent, Optimum, Policy, TimeSearch, typical_age
+from symreliab.policies.core import CountSearch, Extent, Optimum, Policy, TimeSearch, typical_age
 from symreliab.policies.cycle_marginal import marginal_guide, renewal_names, structured_marginal
 from symreliab.policies.cycle_rules import Cycle, as_repairs, as_variables, by_name, replaced
+from symreliab.policies.cycle_search import best_count
 from symreliab.policies.minimum import in_numbers
 from symreliab.policies.race import depends, is_postponed, recedes
+from symreliab.policies.theory import laws_in
 from symreliab.renewal.equation import SummaryRows
 from symreliab.renewal.times import NextRenewal, NthRenewal
 from symreliab.symbolic.nodes.abstract_laws import Law
 from symreliab.symbolic.nodes.minima import Least
+from symreliab.symbolic.nodes.optima import LIMIT, PLACE, RATE
 
 #: The search for a count tries each one up to the first of these, and looks ahead as far as the second.
 DENSE_COUNTS, PROBED_COUNTS = 32, 4096
@@ -425,6 +429,38 @@ class CyclePolicy(Policy):
             node *= unit
         return node.xreplace({unit: self._typical_time()})
 
+    def _by_counting(self) -> Optimum | None:
+        """The optimum in a count of renewals and perhaps an age, count by count; None for other policies."""
+        counts = [x for x in self.variables if x.is_integer]
+        if len(counts) != 1 or len(self.variables) > 2 or self.free_symbols:
+            return None
+        (count,) = counts
+        rest = self._with(self.cycle, [x for x in self.variables if x != count])
+        last, endless = self._last_count(count), self._as_x_grows(count)
+        if last is sp.oo or endless is None or any(law._is_abstract for law in laws_in(self)):
+            return None
+        if rest.variables and not rest._lengthens():
+            return None
+        if rest.variables:
+            limit = endless.optimum()
+            place, rate = rest._unclosed_search(PLACE), rest._unclosed_search(RATE)
+        else:
+            limit = Optimum(sp.oo, endless.cost_rate())
+            place, rate = sp.oo, self._cost(count) / self._length(count)
+        rates = lambdify([count], rate)
+        best = best_count(rates, float(limit.cost_rate), float(last))
+        if best == np.inf:
+            n, age, least = sp.oo, limit.at, limit.cost_rate
+        else:
+            n, age, least = (
+                sp.Integer(int(best)),
+                sp.Float(lambdify([count], place)(best)),
+                sp.Float(rates(best)),
+            )
+        if not rest.variables:
+            return Optimum(n, least)
+        return Optimum(tuple(n if x == count else age for x in self.variables), least)
+
     def optimum(self) -> Optimum:
         r"""The global minimum of the cost rate. For several variables, ``at`` is a tuple in their order.
 
@@ -432,7 +468,12 @@ class CyclePolicy(Policy):
         """
         if not self.variables:
             raise ModelError("this policy has no variables to optimise; its cost is cost_rate()")
-        if len(self.variables) == 1 and self._lengthens():
+        is_inverted = any(isinstance(law, NthRenewal) for law in self.cycle.laws)
+        is_simple = len(self.variables) == 1 and self._lengthens()
+        by_counting = self._by_counting() if is_inverted or not is_simple else None
+        if by_counting is not None:
+            return by_counting
+        if is_simple:
             return super().optimum()
         nodes = [self._least(result) for result in range(1 + len(self.variables))]
         least, *places = nodes

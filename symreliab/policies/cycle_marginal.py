@@ -113,14 +113,11 @@ def renewal_names(cycle: Cycle) -> list[Abbreviation]:
     law, t = laws[0], sp.Symbol("t", positive=True)
     if isinstance(law, NextRenewal):
         return [Abbreviation("The renewal density", named("m", "m", t), law.process.rate(t), t)]
-    found = []
-    for count in (law.count, law.count + 1):
-        meaning, later = "The law of the time of a renewal", NthRenewal(law.process, count)
-        survival = Notation("Sbar[#0](#1)", r"\bar{S}_{#0}\left(#1\right)", count, t)
-        density = Notation("s[#0](#1)", r"s_{#0}\left(#1\right)", count, t)
-        found += [
-            Abbreviation(meaning, survival, later._under_integrals()._sf(t), t),
-            Abbreviation(meaning, survival, later._sf(t), t),
-            Abbreviation(meaning, density, later._density(t), t),
-        ]
-    return found
+    meaning = "The survival function and the density of the time of a renewal"
+    survival = Notation("Sbar[#0](#1)", r"\bar{S}_{#0}\left(#1\right)", law.count, t)
+    density = Notation("s[#0](#1)", r"s_{#0}\left(#1\right)", law.count, t)
+    return [
+        Abbreviation(meaning, survival, law._under_integrals()._sf(t), t),
+        Abbreviation(meaning, survival, law._sf(t), t),
+        Abbreviation(meaning, density, law._density(t), t),
+    ]

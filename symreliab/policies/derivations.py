@@ -13,6 +13,7 @@ from symreliab.symbolic.core.abstract_functions import in_hazards
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.formulas.tidying import size
+from symreliab.symbolic.nodes.equivalent import EquivalentForms
 
 if TYPE_CHECKING:
     from symreliab.policies.core import Optimum, Policy
@@ -100,18 +101,24 @@ class _Section:
 
     def _marginal_step(self) -> list[Step]:
         theory, x = self.theory, self.x
+        shown = None
         if self.policy._counts:
+            if any(isinstance(node, EquivalentForms) for node in theory.marginal.atoms(Deferred)):
+                steps = [self.name(letter, x + 1) - self.name(letter) for letter in "KL"]
+                shown = steps[0] / steps[1]
             reason = "The marginal cost, which is the cost per unit time of going on to the next count"
             cost, length = (part.xreplace({x: x + 1}) - part for part in (theory.cost, theory.length))
         else:
             reason = "The marginal cost, which is the ratio of the slopes of K and L"
             cost, length = theory.cost.diff(x), theory.length.diff(x)
-        return checked(self.step(reason, self.name("q"), theory.marginal), theory.marginal * length, cost)
+        return checked(
+            self.step(reason, self.name("q"), theory.marginal, shown), theory.marginal * length, cost
+        )
 
     def optimality_steps(self) -> Iterator[Step]:
         """q, the equation Q = constant, and the sign of the slope of Q."""
         theory, x = self.theory, self.x
-        marginal = self._marginal_step() if theory.is_smooth else []
+        marginal = self._marginal_step() if theory.is_smooth or self.policy._counts else []
         if not marginal:
             yield remark(
                 f"The cost rate is not smooth in {x}, as where a law has atoms, so no equation gives the "
@@ -159,7 +166,9 @@ class _Section:
             reason = "Q has rising and falling parts, and the sign of its slope could not be proved"
         else:
             reason = "Q rises, so the cost rate has one minimum at most"
-            needed = sp.And(*(exceeds(sign, sp.S.Zero) for sign in (factor, *signs)))
+            # A sign that is a multiple of the factor is positive if the factor and the rest are.
+            rests = [min(sign, sp.factor_terms(sp.cancel(sign / factor)), key=size) for sign in signs]
+            needed = sp.And(*(exceeds(sign, sp.S.Zero) for sign in (factor, *rests)))
             ending = (">=", sp.S.Zero, *(() if needed is sp.true else ("if", needed)))
         if not is_proved:
             reason += " (the shape of the hazard was found numerically, and is not proved)"

@@ -38,6 +38,10 @@ LETTERS = "FGRUVWYZABD"
 #: Sums are multiplied out and regrouped only in an expression with at most this many nodes.
 REGROUPED_SIZE_LIMIT = 400
 UNDEFINED = (sp.nan, sp.zoo)
+#: The signs that each comparison allows for its left side less its right side.
+ANY_SIGN = frozenset({-1, 0, 1})
+SIGNS = {"<": frozenset({-1}), "==": frozenset({0}), ">": frozenset({1})}
+SIGNS |= {"<=": ANY_SIGN - {1}, "!=": ANY_SIGN - {0}, ">=": ANY_SIGN - {-1}}
 
 
 def laws_in(item: object) -> list[Lifetime]:
@@ -101,6 +105,25 @@ def regrouped(expression: sp.Expr, x: sp.Symbol, divisor: sp.Expr = sp.S.One) ->
     return constant, sp.Add(*(share(total) * rest for rest, total in totals.items()))
 
 
+def _all_of(*conditions: sp.Basic) -> sp.Basic:
+    """The conjunction, with one comparison for each pair of sides, and with its equalities used."""
+    tests = sp.And.make_args(sp.And(*conditions))
+    fixed = {test.lhs: test.rhs for test in tests if isinstance(test, sp.Eq) and test.lhs.is_Symbol}
+    signs: dict[tuple[sp.Expr, sp.Expr], frozenset[int]] = {}
+    others = []
+    for test in tests:
+        if not (isinstance(test, sp.Eq) and test.lhs in fixed):
+            test = test.xreplace(fixed)
+        if test.is_Relational:
+            test = test.canonical
+            signs[test.args] = signs.get(test.args, ANY_SIGN) & SIGNS[test.rel_op]
+        else:
+            others.append(test)
+    operators = {allowed: operator for operator, allowed in SIGNS.items()}
+    merged = (sp.Rel(*sides, operators[allowed]) if allowed else sp.false for sides, allowed in signs.items())
+    return sp.And(*merged, *others)
+
+
 def exceeds(left: sp.Expr, right: sp.Expr) -> sp.Basic:
     """The condition left > right, by cases, and without the positive factors that both sides share."""
     for side in (left, right):
@@ -109,7 +132,7 @@ def exceeds(left: sp.Expr, right: sp.Expr) -> sp.Basic:
             choice, cases, earlier = max(choices, key=size), [], []
             for value, test in choice.args:
                 sides = (part.xreplace({choice: value}) for part in (left, right))
-                cases.append(sp.And(test, *earlier, exceeds(*sides)))
+                cases.append(_all_of(test, *earlier, exceeds(*sides)))
                 earlier.append(~test)
             return sp.Or(*cases)
     if right is sp.oo or left is -sp.oo:
@@ -120,6 +143,7 @@ def exceeds(left: sp.Expr, right: sp.Expr) -> sp.Basic:
     if is_abstract(gap) or gap.has(sp.oo, -sp.oo, Deferred, sp.Float) or size(gap) > REGROUPED_SIZE_LIMIT:
         return left > right
     gap = sp.Mul(*(factor for factor in sp.Mul.make_args(sp.factor(gap)) if not factor.is_positive))
+    gap = absorb_sign(gap)
     losses, gains = sp.sift(sp.Add.make_args(gap), lambda term: bool(term.as_coeff_Mul()[0] < 0), binary=True)
     return (sp.Add(*gains) > -sp.Add(*losses)).xreplace(restore)
 
@@ -200,7 +224,7 @@ class Theory:
         by_parts = self._accumulated_by_parts(varying)
         if by_parts is not None and fixed_cost is not None and not fixed_cost.has(Deferred):
             forms.append(Threshold(factor, varying, by_parts, _factored(fixed_cost / factor)))
-        for form in sorted(forms, key=lambda form: size(form.accumulated)):
+        for form in sorted(forms, key=lambda form: len(str(form.accumulated))):
             # With q = steady + factor * varying, this is K.
             restated = steady * length + factor * (form.accumulated + form.level)
             if confirms(restated, cost):
@@ -253,8 +277,9 @@ class Theory:
         if is_rising or (not self.policy._counts and self.at_start(self.length) == 0):
             return rises
         # Under a falling q the cost rate may rise first, and then the earliest decision may be the best.
-        first = self.policy.cost_rate(1 if self.policy._counts else 0)
-        return rises | exceeds(self.policy.cost_rate(sp.oo), first)
+        first, never = self.policy.cost_rate(1 if self.policy._counts else 0), self.policy.cost_rate(sp.oo)
+        # On a tie, the smaller count wins.
+        return rises | (~exceeds(first, never) if self.policy._counts else exceeds(never, first))
 
     def finite_optimum_condition(self) -> sp.Basic:
         """See ``Policy.finite_optimum_condition``."""

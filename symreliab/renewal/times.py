@@ -62,6 +62,8 @@ class NthRenewal(TransformLaw):
         return cast(Self, time_of(law.process, law.count))
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
+        if self.process.first is None:
+            return self.process.lifetime._laplace(s) ** self.count
         return self.process._original._laplace(s) * self.process.lifetime._laplace(s) ** (self.count - 1)
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:

@@ -133,7 +133,7 @@ def test_a_renewal_derivation_ends_in_the_steady_rate(process):
 def test_formulas_are_fit_to_print():
     assert sr.latex(c - a) == "c - a"
     assert sr.latex((c - a / b) / lam) == r"\frac{c - a / b}{\lambda}"
-    assert sr.latex(-(a + b) * c / (k * sp.exp(t / 2))) == r"- \frac{c \left(a + b\right) e^{- t / 2}}{k}"
+    assert sr.latex(-c * (a + b) / (k * sp.exp(t / 2))) == r"- \frac{c \left(a + b\right) e^{- t / 2}}{k}"
     assert sr.latex(G.restricted_mean(T) * G.hazard(T)).startswith(r"h_{G}\left(T\right) \int")
 
 

@@ -172,8 +172,10 @@ class CountSearch:
         total_length, length_error = sequence_limit(length)
         if total_length < np.inf:
             total_cost, cost_error = sequence_limit(cost)
-            limit = total_cost / total_length
-            return limit, length_error + cost_error, bool(np.all(self.ahead < limit) or total_cost == np.inf)
+            limit, error = total_cost / total_length, length_error + cost_error
+            if not np.isnan(self.extent.limit):
+                limit, error = self.extent.limit, 0.0
+            return limit, error, bool(np.all(self.ahead < limit) or total_cost == np.inf)
 
         # For an unbounded length, the rate has the limit of the marginal cost.
         if not np.isnan(self.extent.limit):
