@@ -375,20 +375,24 @@ class CyclePolicy(Policy):
             self._only_variable.name, positive=True, **({"integer": True} if self._counts else {})
         )
 
+    def _scale_laws(self) -> list[Lifetime]:
+        """The ends that set the scale of a search: those that hold no variable, and are cheap to invert."""
+        return [law for law in self._laws() if not isinstance(law, (NextRenewal, NthRenewal))]
+
     def _typical_time(self) -> sp.Expr:
         """A time on the scale of the laws that hold no variable."""
-        laws = [*self._laws(), *(law for law, _ in self.cycle.repairs)]
+        laws = [*self._scale_laws(), *(law for law, _ in self.cycle.repairs)]
         ages = [typical_age(law) for law in laws if not any(depends(law, x) for x in self.variables)]
         return sp.Min(*ages, evaluate=False) if ages else sp.S.One
 
     def _late_time(self) -> sp.Expr:
         """A time by which the ends that hold no variable have all but surely ended the cycle."""
-        return sp.Min(*(law.quantile(1 - LATE_CHANCE) for law in self._laws()), evaluate=False)
+        return sp.Min(*(law.quantile(1 - LATE_CHANCE) for law in self._scale_laws()), evaluate=False)
 
     def _last_count(self, x: sp.Symbol) -> sp.Expr:
         """A count of renewals that hardly any cycle reaches, or ``oo`` if x counts something else."""
         laws = [law for law in self.cycle.laws if depends(law, x)]
-        if len(laws) != 1 or not self._laws() or self._as_x_grows(x) is None:
+        if len(laws) != 1 or not self._scale_laws() or self._as_x_grows(x) is None:
             return sp.oo
         if isinstance(laws[0], Gamma):
             gap = laws[0].shape.diff(x) / laws[0].rate
@@ -409,7 +413,7 @@ class CyclePolicy(Policy):
                 return CountSearch(probe=PROBED_COUNTS, dense=DENSE_COUNTS)
             return CountSearch(reach=last, probe=last, dense=DENSE_COUNTS)
         search = TimeSearch(self._typical_time())
-        if self._laws() and any(isinstance(law, NextRenewal) for law in self.cycle.laws):
+        if self._scale_laws() and any(isinstance(law, (NextRenewal, NthRenewal)) for law in self.cycle.laws):
             late = self._late_time()
             return search._replace(reach=sp.Min(late / search.typical, search.reach, evaluate=False))
         return search

@@ -35,7 +35,8 @@ def _postponed_end(cycle: Cycle, x: sp.Symbol) -> int | None:
 
 def _per_time(cycle: Cycle, end: int, amounts: Sequence[sp.Expr], t: sp.Expr) -> sp.Expr:
     """How fast the mean present value of an amount that each end brings grows, as this end is postponed."""
-    rivals = [(amounts[n] - amounts[end]) * law._hazard(t) for n, law in enumerate(cycle.laws) if n != end]
+    laws = [law._under_integrals() if isinstance(law, NthRenewal) else law for law in cycle.laws]
+    rivals = [(amounts[n] - amounts[end]) * law._hazard(t) for n, law in enumerate(laws) if n != end]
     return sp.Add(*rivals) - cycle.discount * amounts[end]
 
 

@@ -113,7 +113,7 @@ def _chance_of_never(law: Lifetime) -> float:
     """The chance that a time never comes, or 0 if that is not known."""
     if law._has_all_moments() or law.free_symbols or is_abstract(law._sf(sp.Dummy(positive=True))):
         return 0.0
-    return law.sf(np.inf)
+    return float(law.sf(np.inf))
 
 
 class Cycle(Model):

@@ -18,7 +18,7 @@ from symreliab.symbolic.nodes.equivalent import EquivalentForms
 if TYPE_CHECKING:
     from symreliab.policies.core import Optimum, Policy
 
-#: A formula with more nodes than this is referred to by its name, or left to ``rows``.
+#: A formula with more nodes or characters than this is referred to by its name.
 SHORT_FORMULA = 45
 
 
@@ -95,7 +95,7 @@ class _Section:
         general = in_hazards(theory.general._limit())
         forms = [] if general.has(sp.Piecewise, *UNDEFINED) else [abbreviated(general, self.abbreviations)]
         try:
-            yield equation(reason, self.name("C", sp.oo), self.policy.cost_rate(sp.oo), *forms)
+            yield equation(reason, self.name("C", sp.oo), theory.limit_rate, *forms)
         except ModelError:
             yield remark("The limit of the cost rate at infinity was not found")
 
@@ -128,7 +128,7 @@ class _Section:
         yield from marginal
         factor, varying, accumulated, level = theory.threshold
         short = varying
-        if size(varying) > SHORT_FORMULA or abbreviated(varying, self.abbreviations).has(Deferred):
+        if len(str(abbreviated(varying, self.abbreviations))) > SHORT_FORMULA:
             steady, _ = regrouped(theory.marginal, x)
             if sp.expand_mul(steady + factor * varying - theory.marginal, deep=False) == 0 or factor == 1:
                 short = (self.name("q") - (0 if varying == theory.marginal else steady)) / factor

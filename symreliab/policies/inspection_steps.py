@@ -37,7 +37,7 @@ def periodic_steps(model: "PeriodicInspection") -> Iterator[Step]:
     step = equation("The expected cost until the failure is found", named("C", "C", interval), own, cost)
     yield from checked(step, with_laws(adopt(cost.xreplace({name: count})), laws), own)
     if not model.lifetime._has_atoms():
-        fall = -sp.Sum(law.sf(j * interval).diff(interval), (j, 1, sp.oo))
+        fall = -sp.Sum(law._sf(j * interval).diff(interval), (j, 1, sp.oo))
         line = (each * sp.factor_terms(fall), "=", each.diff(interval) * name)
         yield Step("Setting its derivative to zero gives", "", sp.true, line)
     yield remark(NOT_PROVED)

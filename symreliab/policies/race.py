@@ -173,12 +173,13 @@ class Race:
 
     def _against_rivals(self, function: Function, *left_out: int) -> sp.Expr:
         """The integral of a function times ``survival``, up to the horizon."""
-        for n in self.random:
-            law = self.laws[n]
-            if isinstance(law, NextRenewal) and n not in left_out:
-                return law.until_then(
-                    lambda u, n=n: function(u) * self.survival(u, n, *left_out), self.horizon
-                )  # type: ignore[misc]
+        waiting = [n for n in self.random if isinstance(self.laws[n], NextRenewal) and n not in left_out]
+        if waiting:
+            # The survival function of the next renewal is an integral, which is best taken outermost.
+            def flow(u: sp.Expr) -> sp.Expr:
+                return function(u) * self.survival(u, waiting[0], *left_out)
+
+            return self.laws[waiting[0]].until_then(flow, self.horizon)
         t = variable()
         return self._integral(function(t) * self.survival(t, *left_out), t, sp.S.Zero, self.horizon)
 

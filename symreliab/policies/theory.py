@@ -29,6 +29,7 @@ from symreliab.symbolic.limits import cheap_limit
 from symreliab.symbolic.nodes.abstract_laws import with_laws
 from symreliab.symbolic.nodes.identities import antiderivative
 from symreliab.symbolic.nodes.integrals import integral
+from symreliab.symbolic.nodes.optima import IntegerOptimum
 
 if TYPE_CHECKING:
     from symreliab.policies.core import Policy
@@ -129,7 +130,7 @@ def exceeds(left: sp.Expr, right: sp.Expr) -> sp.Basic:
     for side in (left, right):
         choices = list(sp.ordered(side.atoms(sp.Piecewise)))
         if choices:
-            choice, cases, earlier = max(choices, key=size), [], []
+            choice, cases, earlier = max(choices, key=size), [], list[sp.Basic]()
             for value, test in choice.args:
                 sides = (part.xreplace({choice: value}) for part in (left, right))
                 cases.append(_all_of(test, *earlier, exceeds(*sides)))
@@ -185,6 +186,14 @@ class Theory:
     def is_smooth(self) -> bool:
         """Whether no atom makes the cost rate jump or turn sharply."""
         return not any(law._has_atoms() for law in self.policy._laws())
+
+    @cached_property
+    def limit_rate(self) -> sp.Expr:
+        """The cost rate at infinity, by the policy's own formula where the search's node has none."""
+        rate: sp.Expr = self.policy.cost_rate(sp.oo)
+        if rate.free_symbols and rate.has(IntegerOptimum) and self.policy._limit() is not sp.nan:
+            return self.policy._limit()
+        return rate
 
     def at_start(self, expression: sp.Expr) -> sp.Expr | None:
         """The value for a decision of zero, or None if putting that in does not give it."""
@@ -258,7 +267,7 @@ class Theory:
         """The condition that g ends above zero, or None if a limit that it needs is not found."""
         if self.policy._has_bounded_length():
             t, guide = self._guide
-            late, never = self._late(guide, t), self.policy.cost_rate(sp.oo)
+            late, never = self._late(guide, t), self.limit_rate
             return None if late is None or never.has(sp.Limit, *UNDEFINED) else exceeds(late, never)
         fixed, excess = regrouped(self.marginal * self.length - self.cost, self.x)
         if is_abstract(self.definite(excess)):
@@ -277,7 +286,7 @@ class Theory:
         if is_rising or (not self.policy._counts and self.at_start(self.length) == 0):
             return rises
         # Under a falling q the cost rate may rise first, and then the earliest decision may be the best.
-        first, never = self.policy.cost_rate(1 if self.policy._counts else 0), self.policy.cost_rate(sp.oo)
+        first, never = self.policy.cost_rate(1 if self.policy._counts else 0), self.limit_rate
         # On a tie, the smaller count wins.
         return rises | (~exceeds(first, never) if self.policy._counts else exceeds(never, first))
 

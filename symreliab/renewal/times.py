@@ -115,13 +115,18 @@ class NthRenewal(TransformLaw):
 class _TrimmedNthRenewal(NthRenewal):
     """The same law, with no inversion at the times when the renewal has surely not come, or surely has."""
 
-    def _sf(self, t: sp.Expr) -> sp.Expr:
+    def _trimmed(self, inverse: sp.Expr, t: sp.Expr, before: int) -> sp.Expr:
         first, law, n = self.process._original, self.process.lifetime, self.count
         # If the sum is below t then so is each life, and if it is above t then some life is above t / n.
         is_early = sealed(first._cdf(t) * law._cdf(t) ** (n - 1), always=True) < NEGLIGIBLE_CHANCE
         is_late = sealed(first._sf(t / n) + (n - 1) * law._sf(t / n), always=True) < NEGLIGIBLE_CHANCE
-        inverse = super()._sf(t)
-        return equivalent(inverse, sp.Piecewise((1, is_early), (0, is_late), (inverse, True)))
+        return equivalent(inverse, sp.Piecewise((before, is_early), (0, is_late), (inverse, True)))
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        return self._trimmed(super()._sf(t), t, before=1)
+
+    def _hazard(self, t: sp.Expr) -> sp.Expr:
+        return self._trimmed(self._density(t) / super()._sf(t), t, before=0)
 
 
 class NextRenewal(Lifetime):

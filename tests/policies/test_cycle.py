@@ -40,13 +40,18 @@ def test_first_last_and_overtime(planned, age, rate):
     assert (float(best.at), float(best.cost_rate)) == pytest.approx((age, rate), rel=1e-9)
 
 
-@slow
 def test_an_age_and_a_count_together():
     best = policy({"age": T, "jobs": JOBS.time_of(N)}, variables=[T, N], costs={"jobs": 0.8}).optimum()
     assert best.at[1] == 4
     assert (float(best.at[0]), float(best.cost_rate)) == pytest.approx(
         (5.44381054878, 0.40434784130), rel=1e-8
     )
+
+
+def test_a_count_that_never_pays_is_infinite():
+    best = policy({"age": T, "jobs": JOBS.time_of(N)}, variables=[T, N]).optimum()
+    by_age = sr.AgeReplacement(LIFE, failure_cost=5, planned_cost=1).optimum()
+    assert best.at[1] is sp.oo and float(best.at[0]) == pytest.approx(float(by_age.at), rel=1e-9)
 
 
 @pytest.mark.parametrize("job", [JOB, sr.Gamma(shape=2, rate=1), pytest.param(ROUGH_JOB, marks=slow)])

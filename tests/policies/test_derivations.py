@@ -32,7 +32,11 @@ def standby_pair(repair, rate=lam):
 @pytest.mark.parametrize(
     "policy",
     [
-        sr.AgeReplacement(LIFE, **COSTS, discount=0.05, repairs=[(sr.Gamma(shape=2, rate=1), 0.2)]),
+        sr.AgeReplacement(LIFE, **COSTS),
+        pytest.param(
+            sr.AgeReplacement(LIFE, **COSTS, discount=0.05, repairs=[(sr.Gamma(shape=2, rate=1), 0.2)]),
+            marks=pytest.mark.slow,
+        ),
         sr.MinimalRepair(LIFE, repair_cost=1, planned_cost=4),
         sr.DelayTimeInspection(LIFE, defect_rate=0.1, inspection_cost=2, repair_cost=1, failure_cost=10),
         cycle(LIFE, sr.parallel(JOB, sr.Deterministic(value=T))),

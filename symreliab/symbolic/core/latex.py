@@ -72,9 +72,10 @@ def _character(character: str) -> tuple[bool, str]:
         return False, " "
     if character.isascii() and character.isprintable():
         return False, _ESCAPES.get(character, character)
-    letter, *marks = unicodedata.normalize("NFD", character)
-    if letter.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return True, rf"\{_ACCENTS[marks[0]]}{{\text{{{letter}}}}}"
+    parts = unicodedata.normalize("NFD", character)
+    letter, mark = parts[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and mark in _ACCENTS:
+        return True, rf"\{_ACCENTS[mark]}{{\text{{{letter}}}}}"
     return False, f"[U+{ord(character):04X}]"
 
 
