@@ -33,6 +33,7 @@ from symreliab.policies.core import LIMIT, PLACE, Extent, Optimum, Policy, TimeS
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.equation import SummaryRows, span
 from symreliab.symbolic.core.notation import Notation
+from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.crossings import FirstCrossing
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
@@ -59,6 +60,11 @@ def _require_below_failure(level: Argument, failure_level: sp.Expr) -> None:
         is_above = bool((NONNEGATIVE.expression(level, "level") - failure_level).is_positive)
     if is_above:
         raise ModelError(f"level must be at most failure_level, {failure_level}, got {level!r:.60}")
+
+
+def _plain(value: sp.Expr) -> sp.Expr:
+    """Have a term of a sum or an integral computed in float64 alone. Its absolute error is what counts."""
+    return equivalent(value, sealed(value, always=True))
 
 
 def _cut_at(w: sp.Expr, peak: sp.Expr) -> sp.Expr:
@@ -265,20 +271,24 @@ class ConditionBasedReplacement(Model):
         """Return E[N] and P for wear that never falls, at a level strictly between 0 and K."""
         process: Wear = self.process
         n, top = sp.Dummy(integer=True, positive=True), self.failure_level
+        k = sp.Dummy(integer=True, nonnegative=True)
         clock, first = process._clock(n * interval), process._clock(interval)
         move = first if process._is_stationary() else process._clock((n + 1) * interval) - clock
 
         def beyond(w: sp.Expr) -> sp.Expr:
-            return process._passed(w, move)
+            return _plain(process._passed(w, move))
 
         def density(w: sp.Expr) -> sp.Expr:
-            value = sp.exp(process._log_density(w, move))
+            value = _plain(sp.exp(process._log_density(w, move)))
             return equivalent(value, value * _cut_at(w, process._mean(interval)))
 
         def later_steps(x: sp.Expr) -> sp.Expr:
-            # The level enters as a parameter, so that the sum's terms are compiled for any positive one.
-            y = variable()
-            return summation(process._at_most(y, clock), n, 1, sp.oo).xreplace({y: x})
+            term = process._at_most(x, clock)
+            # With the first step in it the sum is never zero, so its kernel can tell when to stop.
+            from_start = summation(
+                sp.Piecewise((1, k < sp.S.Half), (_plain(term).xreplace({n: k}), True)), k, 0, sp.oo
+            )
+            return equivalent(summation(term, n, 1, sp.oo), from_start - 1)
 
         if process._is_stationary():
             later = _past_failure(later_steps, beyond, density, level, top)
@@ -287,7 +297,7 @@ class ConditionBasedReplacement(Model):
             w, last, age = variable(), variable(), variable()
 
             def over_steps(term: sp.Expr) -> sp.Expr:
-                return equivalent(summation(term, n, 1, sp.oo), summation(term, n, 1, last))
+                return equivalent(summation(term, n, 1, sp.oo), summation(_plain(term), n, 1, last))
 
             at_end = over_steps(process._at_most(level, clock) * beyond(top - level))
             inside = over_steps(process._at_most(top - w, clock) * sp.exp(process._log_density(w, move)))

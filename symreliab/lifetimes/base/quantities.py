@@ -12,7 +12,7 @@ from typing import overload
 import numpy as np
 import sympy as sp
 
-from symreliab.lifetimes.base.atoms import Atoms, families_of, is_endless, mass_at, over_atoms
+from symreliab.lifetimes.base.atoms import Atoms, families_of, is_endless, mass_at, over_atoms, snapped
 from symreliab.modelling.domains import (
     AGE,
     NONNEGATIVE,
@@ -483,9 +483,9 @@ class Quantities(Model):
         if bound is not None:
             nearer_tail = sp.Piecewise((1, (x > late) & (q > 0)), *nearer_tail.args)
         # 1 - p enters as one number, which keeps its digits even where p is rounded to one.
-        return Quantile.build([x], [self._cdf(x) - p, self._sf(x), p, nearer_tail]).xreplace(
-            {q: 1 - p, late: bound or 1}
-        )
+        search = Quantile.build([x], [self._cdf(x) - p, self._sf(x), p, nearer_tail])
+        found = search.xreplace({q: 1 - p, late: bound or 1})
+        return snapped(self._atoms(), found) if is_endless(self._atoms()) else found
 
     def _quantile_bound(self, p: sp.Expr) -> sp.Expr | None:
         """Return a time that is surely past a quantile, if the far tail is too expensive to search."""

@@ -61,7 +61,10 @@ class WholeLaw(Lifetime):
     def _tail(self, n: sp.Expr) -> sp.Expr:
         """Return P(X > n)."""
         k = whole_number()
-        return mass_sum(self._probability(k), k, n + 1, self._upper(), falls=True)
+        first = sp.Dummy(integer=True, positive=True)
+        # A formula is found at once, since the kernels that call this do not look for one.
+        tail = close(mass_sum(self._probability(k), k, first, self._upper(), falls=True), thorough=False)
+        return tail.xreplace({first: n + 1})
 
     def _head(self, n: sp.Expr) -> sp.Expr:
         """Return P(X <= n)."""

@@ -11,7 +11,7 @@ Feller (1968), An Introduction to Probability Theory and Its Applications, volum
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations
 
 import numpy as np
@@ -24,11 +24,11 @@ from symreliab.lifetimes.laws.reading import with_powers_as_values
 from symreliab.lifetimes.laws.typed_base import Trial, refuse_if_always_faulty, trial_values
 from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.modelling.domains import FREE
-from symreliab.modelling.model import Signature
+from symreliab.modelling.model import Signature, assemble
 from symreliab.numeric.diagrams.building import threshold_diagram
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, bind
-from symreliab.symbolic.core.deferred import is_abstract
+from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.sums import adopt
@@ -41,6 +41,46 @@ GRID_POINTS = 4096
 COPULA_TOLERANCE = 1e-8
 #: A chance below this counts as zero. At zero itself, the formula of a copula often has no value.
 NO_CHANCE = sp.Float(1e-290)
+
+
+def _change_from_one(formula: sp.Expr, changes: Mapping[sp.Symbol, sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
+    """Return a formula's value where its variables are 1, and how it changes when they change a little.
+
+    The change is built from expm1 and log1p, so it keeps its digits however small it is.
+    """
+    if not formula.has(*changes):
+        return formula, sp.S.Zero
+    if formula in changes:
+        return sp.S.One, changes[formula]
+    if formula.is_Pow and formula.exp.has(*changes):
+        return _change_from_one(sp.exp(formula.exp * sp.log(formula.base), evaluate=False), changes)
+    parts = [_change_from_one(part, changes) for part in formula.args]
+    (value, change), y = parts[0], sp.Dummy(real=True)
+
+    def expm1(x: sp.Expr) -> sp.Expr:
+        return sealed(sp.exp(y) - 1, always=True).xreplace({y: x})
+
+    def log1p(x: sp.Expr) -> sp.Expr:
+        return sealed(sp.log(1 + y), always=True).xreplace({y: x})
+
+    if formula.is_Add:
+        return sp.Add(*(part[0] for part in parts)), sp.Add(*(part[1] for part in parts))
+    if formula.is_Mul:
+        for other, other_change in parts[1:]:
+            value, change = value * other, value * other_change + change * (other + other_change)
+        return value, change
+    if isinstance(formula, sp.exp):
+        return sp.exp(value), sp.exp(value) * expm1(change)
+    if isinstance(formula, sp.log):
+        return sp.log(value), log1p(change / value)
+    if formula.is_Pow and value == 0:
+        return value, change**formula.exp
+    if formula.is_Pow:
+        return value**formula.exp, value**formula.exp * expm1(formula.exp * log1p(change / value))
+    start = formula.func(*(part[0] for part in parts))
+    if isinstance(formula, (sp.Min, sp.Max)):
+        return start, formula.func(*(part[0] - start + part[1] for part in parts), evaluate=False)
+    return start, formula.func(*(sp.Add(*part) for part in parts)) - start
 
 
 class DependentSystem(Coherent):
@@ -183,6 +223,32 @@ class DependentSystem(Coherent):
             total += where_nonzero(law._density(t), lambda density, slope=slope: density * slope)
         return self._while_alive(t, total, 0)
 
+    def _under_integrals(self) -> Lifetime:
+        # Only a polynomial copula is likely to give integrals with formulas, and the search for one is slow.
+        formula = self.body.expressions[0]
+        if formula.is_polynomial(*self.body.variables) or formula.has(sp.Piecewise, Deferred):
+            return self
+        return assemble(_IntegratedSystem, self._fields)
+
+    def _moment(self, order: sp.Expr) -> sp.Expr:
+        return Lifetime._moment(self._under_integrals(), order)
+
+    def _central_moment(self, order: int) -> sp.Expr:
+        return Lifetime._central_moment(self._under_integrals(), order)
+
+    def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
+        return Lifetime._restricted_mean(self._under_integrals(), t)
+
+    def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+        return Lifetime._transforms(self._under_integrals(), s)
+
+    def _laplace(self, s: sp.Expr) -> sp.Expr:
+        if self._under_integrals() is self:
+            return super()._laplace(s)
+        by_cdf, survival = self._transforms(s)
+        is_near_one = sealed(abs(s * survival), always=True) < sp.S.Half
+        return equivalent(1 - s * survival, sp.Piecewise((1 - s * survival, is_near_one), (by_cdf, True)))
+
     def _hazard(self, t: sp.Expr) -> sp.Expr:
         return Lifetime._hazard(self, t)
 
@@ -191,3 +257,37 @@ class DependentSystem(Coherent):
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return Lifetime._sample(self, generator, count)
+
+
+class _IntegratedSystem(DependentSystem):
+    """A dependent system in float64 alone, as its integrals need it.
+
+    Its survival function has an error below 1e-16 of the greatest of the parts' own.
+    """
+
+    def _under_integrals(self) -> Lifetime:
+        return self
+
+    def _cdf(self, t: sp.Expr) -> sp.Expr:
+        return sealed(super()._cdf(t), always=True)
+
+    def _sf(self, t: sp.Expr) -> sp.Expr:
+        plain = sealed(super()._sf(t), always=True)
+        if self.of_survival:
+            return plain
+        ups = [variable() for _ in self.laws]
+        changes = {share: -up for share, up in zip(self.body.variables, ups, strict=True)}
+        fall = -sp.Add(
+            *(weight * _change_from_one(margin, changes)[1] for weight, _, margin in self._terms())
+        )
+        # Some set of the needed parts must work. That bound keeps the rounding of a long tail out of a short
+        # one.
+        bound = sp.Add(*(sp.Min(*chosen, evaluate=False) for chosen in combinations(ups, self.needed)))
+        late = sp.Max(0, sp.Min(sealed(fall, always=True), bound, evaluate=False), evaluate=False)
+        early = sp.Dummy(positive=True)
+        is_early = sealed(sp.Max(*ups, evaluate=False), always=True) > sp.S.Half
+        formula = sealed(sp.Piecewise((early, is_early), (late, True)), always=True)
+        values = {up: law._sf(t) for up, law in zip(ups, self.laws, strict=True)}
+        values.update(zip(self.body.parameters, self.values, strict=True))
+        computation = formula.xreplace({**values, early: plain})
+        return equivalent(plain, computation)

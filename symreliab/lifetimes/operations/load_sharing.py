@@ -73,7 +73,8 @@ class LoadSharing(Lifetime):
         return self._while_alive(t, where_nonzero(self.law._hazard(t), lambda rate: rate * on_clock), 0)
 
     def _while_alive(self, t: sp.Expr, value: sp.Expr, afterwards: Scalar) -> sp.Expr:
-        return self.law._while_alive(t, value, afterwards)
+        # A typed law's parameters may decide whether its support ends, which only that law can tell.
+        return super()._while_alive(t, self.law._while_alive(t, value, afterwards), afterwards)
 
     def _lower(self) -> sp.Expr:
         return self.law._lower()

@@ -193,10 +193,21 @@ def infinite_series(term: sp.Expr, n: sp.Symbol, low: sp.Expr, falls: bool) -> s
     return sp.Piecewise((total, sp.And(*conditions)), (sp.oo, True))
 
 
+def _as_power(exponent: sp.Expr) -> sp.Expr:
+    """Write exp(c log(x)) as x**c."""
+    logarithms = exponent.atoms(sp.log)
+    if len(logarithms) != 1:
+        return sp.exp(exponent)
+    logarithm = logarithms.pop()
+    return logarithm.args[0] ** (exponent / logarithm)
+
+
 def binomial_series(term: sp.Expr, n: sp.Symbol, size: sp.Expr) -> sp.Expr:
     """Sum binomial(size, n) times a polynomial and a power z**n from 0 to ``size``, or raise ``NoRule``."""
+    # The size may stand in exponents, where the expansion would turn its powers into exponentials.
     total = ZERO
     for coefficient, summand in _summands(term / sp.binomial(size, n), n):
+        coefficient = coefficient.replace(sp.exp, _as_power)
         require(not (summand.above or summand.below or summand.poles))
         z = summand.ratio
         whole = sp.together(1 + z)
