@@ -27,7 +27,7 @@ policies = {
 
 paper = [r"\documentclass{article}", r"\usepackage{amsmath}", r"\begin{document}"]
 for name, policy in policies.items():
-    paper += [rf"\section*{{Replacement {name}}}", r"\[", policy.derivation().latex(), r"\]"]
+    paper += [rf"\section*{{Replacement {name}}}", policy.derivation().latex(page_breaks=True)]
 
 # The table is for a Weibull life and exponential jobs.
 laws = {life: sr.Weibull(shape=2, scale=10), job: sr.Exponential(rate=theta), c_f: 5, c_p: 1}

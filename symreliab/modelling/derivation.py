@@ -212,13 +212,19 @@ class Derivation(Summary):
             rows += ["    " + " ".join(map(_text, line)) for line in lines]
         return "\n".join(rows)
 
-    def latex(self) -> str:
-        """The steps as an ``aligned`` environment, for use in display mathematics."""
+    def latex(self, *, page_breaks: bool = False) -> str:
+        """The steps as an ``aligned`` environment, for use in display mathematics.
+
+        With ``page_breaks`` they are an ``align*`` environment, which stands in the text and may cross pages.
+        """
         rows = []
         for sentence, lines in self._paragraphs():
             rows += [f"& {latex_text(words)}" for words in textwrap.wrap(sentence, TEXT_WIDTH)]
             rows += [row for line in lines for row in _latex_lines(line)]
-        return "\\begin{aligned}\n" + " \\\\\n".join(rows) + "\n\\end{aligned}"
+        body = " \\\\\n".join(rows)
+        if page_breaks:
+            return "{\\allowdisplaybreaks\n\\begin{align*}\n" + body + "\n\\end{align*}}"
+        return "\\begin{aligned}\n" + body + "\n\\end{aligned}"
 
 
 def remark(words: str) -> Step:

@@ -69,7 +69,10 @@ def structured_marginal(cycle: Cycle, x: sp.Symbol) -> sp.Expr | None:
     time = sp.S.Zero if x.is_integer else postponing_parameter(law, x)
     if isinstance(law, (Deterministic, NotBefore)):
         waits = [cycle.mean_downtime(n, cycle.discount) for n in range(len(cycle.laws))]
-        return _extra_cost(cycle, end, time) / (1 + _per_time(cycle, end, waits, time))
+        marginal = _extra_cost(cycle, end, time) / (1 + _per_time(cycle, end, waits, time))
+        # Once a rival has surely ended the cycle, going on changes nothing.
+        latest = Race(cycle.without([end]).laws, [x]).latest
+        return marginal if latest is sp.oo else sp.Piecewise((marginal, time < latest), (0, True))
     gain = _gain_after(law)
     rivals = [rival for n, rival in enumerate(cycle.laws) if n != end]
     if gain is None or any(cycle.downtimes) or any(rival._atoms() for rival in rivals):

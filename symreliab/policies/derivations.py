@@ -29,7 +29,8 @@ def starred(x: sp.Symbol) -> sp.Expr:
 
 def law_steps(laws: dict[str, Lifetime], t: sp.Symbol) -> Iterator[Step]:
     """What the names of the laws stand for."""
-    reason = "The survival function and the hazard of each law"
+    is_definite = any(not law._is_abstract for law in laws.values())
+    reason = "The survival function and the hazard of each law" if is_definite else "The hazard of each law"
     for name, law in laws.items():
         stand_in = Lifetime.abstract(name)
         if law._is_abstract:

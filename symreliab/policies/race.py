@@ -24,6 +24,7 @@ from symreliab.modelling.model import Model
 from symreliab.renewal.equation import dead_on_arrival
 from symreliab.renewal.times import NextRenewal, NthRenewal
 from symreliab.symbolic.core.abstract_functions import Unknown
+from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.nodes.integrals import integral
 
 Function = Callable[[sp.Expr], sp.Expr]
@@ -152,10 +153,14 @@ class Race:
         self.laws = [plainer(law) for law in laws]
         self.symbols = sp.Tuple(*decisions).free_symbols
         fixed = [law.value for law in self.laws if isinstance(law, Deterministic)]
-        #: The earliest fixed time, at which every integral ends.
+        #: The earliest fixed time.
         self.horizon = sp.Min(*fixed)
         #: The positions of the other times.
         self.random = [n for n, law in enumerate(self.laws) if not isinstance(law, Deterministic)]
+        bounds = [self.laws[n]._upper() for n in self.random]
+        bounds = [bound for bound in bounds if not bound.has(sp.oo, Deferred, *self.symbols)]
+        #: The time by which the cycle has surely ended. Past it, a repair's hazard may be infinite.
+        self.latest = sp.Min(self.horizon, *bounds)
 
     def survival(self, t: sp.Expr, *left_out: int) -> sp.Expr:
         """The chance that none of the random times has come by t, apart from those left out."""
@@ -172,16 +177,16 @@ class Race:
         return self._integral(before, t, low, cut) + self._integral(after, t, cut, high)
 
     def _against_rivals(self, function: Function, *left_out: int) -> sp.Expr:
-        """The integral of a function times ``survival``, up to the horizon."""
+        """The integral of a function times ``survival``, while the cycle can run."""
         waiting = [n for n in self.random if isinstance(self.laws[n], NextRenewal) and n not in left_out]
         if waiting:
             # The survival function of the next renewal is an integral, which is best taken outermost.
             def flow(u: sp.Expr) -> sp.Expr:
                 return function(u) * self.survival(u, waiting[0], *left_out)
 
-            return self.laws[waiting[0]].until_then(flow, self.horizon)
+            return self.laws[waiting[0]].until_then(flow, self.latest)
         t = variable()
-        return self._integral(function(t) * self.survival(t, *left_out), t, sp.S.Zero, self.horizon)
+        return self._integral(function(t) * self.survival(t, *left_out), t, sp.S.Zero, self.latest)
 
     def while_running(self, flow: Function) -> sp.Expr:
         """The expected integral of a flow over the time for which the cycle runs."""

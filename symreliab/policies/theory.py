@@ -288,7 +288,11 @@ class Theory:
         # Under a falling q the cost rate may rise first, and then the earliest decision may be the best.
         first, never = self.policy.cost_rate(1 if self.policy._counts else 0), self.limit_rate
         # On a tie, the smaller count wins.
-        return rises | (~exceeds(first, never) if self.policy._counts else exceeds(never, first))
+        return rises | (
+            sp.to_nnf(~exceeds(first, never), simplify=False)
+            if self.policy._counts
+            else exceeds(never, first)
+        )
 
     def finite_optimum_condition(self) -> sp.Basic:
         """See ``Policy.finite_optimum_condition``."""

@@ -129,6 +129,20 @@ def test_a_cycle_that_shortens_as_the_age_grows_still_has_its_optimum():
     )
 
 
+def test_an_age_beyond_another_fixed_end_is_never_planned():
+    rules = policy({"age": T, "limit": 3})
+    assert rules.optimum().at is sp.oo
+    assert float(rules.optimum().cost_rate) == pytest.approx(rules.cost_rate(3.0))
+    assert float(policy({"age": T, "limit": 9}).optimum().at) == pytest.approx(
+        float(policy({"age": T}).optimum().at)
+    )
+
+
+def test_repairs_need_a_hazard_only_while_the_unit_can_live():
+    rules = policy({"age": T}, sr.Uniform(low=0, high=3), repairs=[(sr.Uniform(low=0, high=6), 1)])
+    assert rules.cost_rate(8.0) == pytest.approx((5 + 1 - np.log(2)) / 1.5, rel=1e-10)
+
+
 def test_the_first_listed_wins_a_tie():
     rules = policy({"age": T, "limit": 5}, sr.Discrete({5: 0.25, 9: 0.75}))
     assert [rules.end_probability(name, 5.0) for name in ("failure", "age", "limit")] == [0.25, 0.75, 0]

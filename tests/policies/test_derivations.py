@@ -146,7 +146,7 @@ def test_pdflatex_compiles_the_latex(tmp_path):
     odd = sr.Exponential(rate=sp.Symbol("故障 µ₁^{", positive=True))
     pages = [cycle(F, T, lam).derivation(), standby_pair(G).derivation("é_#%"), standby_pair(G).equations()]
     pages += [sr.RenewalProcess(odd).derivation(), odd.summary()]
-    body = "\n".join(rf"\[{page.latex()}\]" for page in pages)
+    body = "\n".join(rf"\[{page.latex()}\]" for page in pages) + pages[1].latex(page_breaks=True)
     source = rf"\documentclass{{article}}\usepackage{{amsmath}}\begin{{document}}{body}\end{{document}}"
     (tmp_path / "paper.tex").write_text(source, "ascii")
     done = subprocess.run(

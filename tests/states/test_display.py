@@ -16,7 +16,7 @@ def test_the_equations_of_a_standby_pair(standby):
         "P[0](0) = 1",
         "P[1](0, x) = 0",
         "P[2](0, x) = 0",
-        "r[0](x) = g(x)/Gbar(x)",
+        "r[0](x) = h_G(x)",
     ]
 
 

@@ -24,7 +24,7 @@ _GREEK = dict(
     zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", f"{_SMALL_GREEK} {_CAPITAL_GREEK}".split(), strict=True)
 )
 #: The other Greek letters look like Latin ones, and dashes and quotation marks have plain stand-ins.
-_LOOK_ALIKES = str.maketrans('ΑΒΕΖΗΙΚΜΝΟΡΤΧο–—−‘’“”"`', "ABEZHIKMNOPTXo---''''''")
+_LOOK_ALIKES = str.maketrans("ΑΒΕΖΗΙΚΜΝΟΡΤΧο–—−‘’`“”", "ABEZHIKMNOPTXo---'''\"\"")
 #: The characters that are set as mathematics, since text fonts lack them or print something else.
 _MATHEMATICS = {letter: f"\\{name}" for letter, name in _GREEK.items()} | {
     "<": "<",
