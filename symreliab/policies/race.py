@@ -13,18 +13,22 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
+from symreliab.lifetimes.base.atoms import is_whole, nearest_whole
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
 from symreliab.lifetimes.base.quantities import where_nonzero
 from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.named import Gamma
+from symreliab.lifetimes.laws.whole_numbers import WholeLaw
 from symreliab.lifetimes.operations.location_scale import Scaled, Shifted
 from symreliab.lifetimes.operations.standby import Standby
 from symreliab.lifetimes.operations.systems import Coherent, parallel
-from symreliab.modelling.model import Model
+from symreliab.modelling.model import Model, assemble
 from symreliab.renewal.equation import dead_on_arrival
 from symreliab.renewal.times import NextRenewal, NthRenewal
 from symreliab.symbolic.core.abstract_functions import Unknown
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.core.sealed import sealed
+from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 
 Function = Callable[[sp.Expr], sp.Expr]
@@ -129,9 +133,17 @@ def _reaches(law: Lifetime, time: sp.Expr, wins_ties: bool) -> sp.Expr:
         return 1 - dead_on_arrival(law) if wins_ties else sp.S.One
     if wins_ties:
         return law._sf(time)
-    return law._sf(time) + sp.Add(
-        *(sp.Piecewise((mass, sp.Eq(at, time)), (0, True)) for at, mass in law._atoms())
-    )
+    return law._sf(time) + law._mass(time)
+
+
+def _forgiving(law: Lifetime) -> Lifetime:
+    """The law with its fixed time made whole if it is so but for rounding, as a ``WholeLaw`` reads times."""
+    if not isinstance(law, (Deterministic, NotBefore)):
+        return law
+    name = POSTPONING_FIELD[type(law)]
+    time = law._fields[name]
+    rounded = sealed(sp.Piecewise((nearest_whole(time), is_whole(time)), (time, True)), always=True)
+    return assemble(type(law), law._fields | {name: equivalent(time, rounded)})
 
 
 def _plain_integral(integrand: sp.Expr, t: sp.Symbol, low: sp.Expr, high: sp.Expr) -> sp.Expr:
@@ -198,11 +210,16 @@ class Race:
         return self._against_rivals(flow)
 
     def _at_atoms(self, end: int, function: Function) -> sp.Expr:
-        total = sp.S.Zero
-        for time, mass in self.laws[end]._atoms():
-            rivals = (_reaches(law, time, n < end) for n, law in enumerate(self.laws) if n != end)
-            total += where_nonzero(mass * sp.Mul(*rivals), lambda chance, at=time: chance * function(at))  # type: ignore[misc]
-        return total
+        law = self.laws[end]
+        laws = [_forgiving(rival) for rival in self.laws] if isinstance(law, WholeLaw) else self.laws
+
+        def if_first(time: sp.Expr, mass: sp.Expr = sp.S.One) -> sp.Expr:
+            rivals = (_reaches(rival, time, n < end) for n, rival in enumerate(laws) if n != end)
+            return where_nonzero(mass * sp.Mul(*rivals), lambda chance: chance * function(time))
+
+        if isinstance(law, WholeLaw):  # its atoms may be too many to list
+            return law._expectation(if_first)
+        return sp.Add(*(if_first(time, mass) for time, mass in law._atoms()))
 
     def at_end(self, end: int, function: Function = one) -> sp.Expr:
         """The mean of a function of the cycle's time, in the cycles that this time ends, and 0 in others."""

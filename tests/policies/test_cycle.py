@@ -143,6 +143,13 @@ def test_repairs_need_a_hazard_only_while_the_unit_can_live():
     assert rules.cost_rate(8.0) == pytest.approx((5 + 1 - np.log(2)) / 1.5, rel=1e-10)
 
 
+def test_a_life_on_the_whole_numbers():
+    rules = policy({"age": T}, sr.Lifetime.from_pmf(sp.Rational(1, 5) * sp.Rational(4, 5) ** (N - 1), N))
+    for age in (4.0, np.nextafter(4, 0)):  # a time that is whole but for rounding counts as whole
+        assert rules.end_probability("failure", age) == pytest.approx(1 - 0.8**4, rel=1e-10)
+    assert rules.cost_rate(4.0) == pytest.approx((5 - 4 * 0.8**4) / (5 * (1 - 0.8**4)), rel=1e-10)
+
+
 def test_the_first_listed_wins_a_tie():
     rules = policy({"age": T, "limit": 5}, sr.Discrete({5: 0.25, 9: 0.75}))
     assert [rules.end_probability(name, 5.0) for name in ("failure", "age", "limit")] == [0.25, 0.75, 0]
