@@ -50,12 +50,9 @@ from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array, filled
-from symreliab.numeric.diagrams.cut_sets import CutOff, CutSets, monotone_hull
-from symreliab.numeric.diagrams.native import NODE_LIMIT
+from symreliab.numeric.diagrams.cut_sets import CutOff, CutSets
 from symreliab.numeric.diagrams.probabilities import evaluate_diagram
 from symreliab.numeric.errors import ModelError, NoSteadyStateError
-from symreliab.numeric.work import TooMuchWork
-from symreliab.symbolic.core.bodies import Data
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.nodes.diagrams import Decision
 
@@ -380,18 +377,8 @@ class FaultTree(TreeStructure):
             return None
         return min(int(COUNT.number(max_order, "max_order")), len(self.models))
 
-    @cached_property
-    def _monotone_diagram(self) -> Data:
-        """The diagram whose minimal cut sets are the tree's."""
-        if self.monotone:
-            return self.diagram
-        try:
-            return Data(monotone_hull(self._diagram, max(self._work, 2 * NODE_LIMIT)))
-        except TooMuchWork:
-            raise ModelError("the diagram of the minimal cut sets is too large; raise limit") from None
-
     def _with_cuts(self, use: Callable[[CutSets], Result], cut_off: CutOff) -> Result:
-        return with_cut_sets(self._monotone_diagram, self._work, use, cut_off)
+        return with_cut_sets(self.diagram, self._work, use, cut_off, self.monotone)
 
     def _time(self, t: Argument | None) -> Argument:
         """The user's time, which a tree of probabilities may leave out."""

@@ -48,6 +48,7 @@ class Walker:
     """A model's diagram in arrays, with states as positions in ``model.states``."""
 
     def __init__(self, model: StateModel) -> None:
+        model._require_constant_rates("a simulation")
         self.positions = {state: position for position, state in enumerate(model.states)}
         self.size = len(self.positions)
         flows: list[dict[int, float]] = [{} for _ in range(self.size)]

@@ -32,6 +32,7 @@ from symreliab.states.process import Process
 from symreliab.states.rate_table import NOTHING, distinct, tabulate, with_slots
 from symreliab.states.transitions import Graph
 from symreliab.symbolic.core.abstract_functions import latex_text
+from symreliab.symbolic.core.inputs import as_symbol
 
 #: One state; a list, set or range of several; or a function that says whether a state is one of them.
 States: TypeAlias = object
@@ -48,14 +49,35 @@ class StateDiagram(Model):
     rates. So a diagram with a million transitions holds few SymPy objects.
     """
 
-    def _fill(self, start: Targets, found: Explored) -> None:
+    def _fill(self, start: Targets, found: Explored, time: sp.Symbol | None = None) -> None:
         states, sources, targets, rates, activities = found
         slots, speeds = distinct(rates, lambda n: f"rates[{(states[sources[n]], states[targets[n]])!r}]")
         table = np.column_stack([sources, targets, slots])
-        self._store(states=states, start=start, table=table, speeds=tuple(speeds), activities=activities)
+        self._store(
+            states=states,
+            start=start,
+            table=table,
+            speeds=tuple(speeds),
+            activities=activities,
+            time=None if time is None else as_symbol(time, "time"),
+        )
         self._check()
 
+    @cached_property
+    def _varies(self) -> bool:
+        """Whether a rate holds the time."""
+        return self.time is not None and any(isinstance(x, sp.Expr) and x.has(self.time) for x in self.speeds)
+
+    def _require_constant_rates(self, purpose: str) -> None:
+        if self._varies:
+            raise ModelError(f"{purpose} needs rates that are constant, but these vary with {self.time}")
+
     def _check(self) -> None:
+        if self.activities:
+            self._require_constant_rates("a model with activities")
+        in_start = any(self.time in chance.free_symbols for _, chance in self.start)
+        if in_start or any(self.time in activity.free_symbols for activity in self.activities):
+            raise ModelError(f"only the rates may hold the time, {self.time}")
         if is_regenerative(self._process):
             _ = self._exact  # this refuses a race whose winner is not known
 
@@ -75,7 +97,7 @@ class StateDiagram(Model):
     @property
     def free_symbols(self) -> frozenset[sp.Symbol]:
         """The symbols in the rates, probabilities and laws."""
-        return self._process.free_symbols
+        return self._process.free_symbols - {self.time}
 
     def subs(self, values: Mapping) -> Self:
         """The same model with values for some of its symbols. Its rules are not run again.
@@ -86,6 +108,12 @@ class StateDiagram(Model):
             A value for each symbol, or a law for each abstract one.
         """
         values = as_dict(values, "values")
+        if self._varies and any(
+            isinstance(x, sp.Expr) and x.has(self.time) for x in (*values, *values.values())
+        ):
+            raise ModelError(
+                f"{self.time} is the time of the model, so subs can neither replace it nor put it in"
+            )
         self._process.subs(values)  # this checks the values, and refuses text
         symbols = {key: value for key, value in values.items() if not isinstance(key, Model)}
         changes = {
@@ -109,7 +137,7 @@ class StateDiagram(Model):
             return False
         if (self.initial, set(self.states), self.rates) != (other.initial, set(other.states), other.rates):
             return False
-        return self._activity_tables() == other._activity_tables()
+        return self.time == other.time and self._activity_tables() == other._activity_tables()
 
     def _activity_tables(self) -> list[tuple]:
         return [(activity.law, activity.restarts, activity.transitions) for activity in self.activities]
@@ -212,4 +240,6 @@ class StateDiagram(Model):
             keywords["rates"] = self._rates(self.table[:PRINTED_TRANSITIONS], self.speeds)
         if self.activities:
             keywords["activities"] = list(self.activities)
+        if self.time is not None:
+            keywords["time"] = self.time
         return "StateModel", [], keywords

@@ -36,6 +36,7 @@ from symreliab.states.regeneration import RegenerationChain
 from symreliab.states.reward_chain import marked
 from symreliab.states.rewards import Rewards, reward_table
 from symreliab.states.transitions import refuse_time_in
+from symreliab.states.varying import VaryingMeasure, VaryingPassage
 from symreliab.symbolic.core.inputs import as_expression
 
 #: The most states whose equations are shown, and the most that a summary lists.
@@ -60,7 +61,7 @@ def _without_loops(found: Explored) -> Explored:
 
 
 class StateModel(StateDiagram):
-    r"""A system that moves between states at constant rates and when activities end.
+    r"""A system that moves between states at given rates and when activities end.
 
     .. math:: P_k'(t) = \sum_j P_j(t)\, q_{jk} - P_k(t) \sum_j q_{kj}
 
@@ -73,11 +74,13 @@ class StateModel(StateDiagram):
     initial : state or dict
         The state at time zero, or the probability of each. Its activities start then.
     rates : dict
-        The rate of each exponential transition, by ``(source, target)``. A rate is constant in time. One
-        from a state to itself must be zero.
+        The rate of each exponential transition, by ``(source, target)``. A rate is constant, unless it holds
+        ``time``. One from a state to itself must be zero.
     activities : list of Activity
         The durations with other laws. They may overlap freely in a simulation. For exact results, those
         that run at once must have started together, or be of phase type.
+    time : Symbol, optional
+        The symbol for the time in rates that vary, as in a phased mission. Such a model has no activities.
 
     Examples
     --------
@@ -93,6 +96,7 @@ class StateModel(StateDiagram):
         initial: State | Mapping,
         rates: Mapping[tuple[State, State], Scalar] | None = None,
         activities: Iterable[Activity] = (),
+        time: sp.Symbol | None = None,
     ) -> None:
         start = as_distribution(initial, "initial")
         listed = as_list(activities, Activity, "activities")
@@ -110,7 +114,9 @@ class StateModel(StateDiagram):
             raise ModelError(f"the initial state {start[0][0]!r} is in no transition; check its spelling")
         index = {state: position for position, state in enumerate(states)}
         ends = np.fromiter(map(index.__getitem__, chain.from_iterable(flows)), np.int32, 2 * len(flows))
-        self._fill(start, _without_loops(Explored(states, ends[::2], ends[1::2], [*flows.values()], listed)))
+        self._fill(
+            start, _without_loops(Explored(states, ends[::2], ends[1::2], [*flows.values()], listed)), time
+        )
 
     @classmethod
     def explore(
@@ -119,6 +125,7 @@ class StateModel(StateDiagram):
         initial: State | Mapping,
         rates: Rule | None = None,
         activities: Iterable[Activity] = (),
+        time: sp.Symbol | None = None,
         symmetry: Callable[..., State] | None = None,
         limit: int = STATE_LIMIT,
         progress: bool | None = None,
@@ -136,6 +143,8 @@ class StateModel(StateDiagram):
             one that leads to the same state, is no move.
         activities : list of Activity, optional
             The durations with other laws, each with a function or a dict.
+        time : Symbol, optional
+            The symbol for the time in rates that vary.
         symmetry : function, optional
             Takes a state, and gives the one that stands for all that behave like it. Only those are explored.
         limit : int, optional
@@ -163,7 +172,9 @@ class StateModel(StateDiagram):
             rule = merging(rule, symmetry)
             start = tuple(merging(dict, symmetry)(start).items())
         model = cls.__new__(cls)
-        model._fill(start, explore(dict(start), rule, listed, int(COUNT.number(limit, "limit")), progress))
+        model._fill(
+            start, explore(dict(start), rule, listed, int(COUNT.number(limit, "limit")), progress), time
+        )
         return model
 
     def probability(self, states: States, t: Argument) -> Value:
@@ -271,6 +282,10 @@ class StateModel(StateDiagram):
                     f"the system can start in {self.states[state]!r}, but a Lifetime must be positive; "
                     "start it elsewhere, or use mean_time_to"
                 )
+        if self._varies:
+            rewards = [(marked(~goal), None), (marked(goal), None), (None, lambda _, k: marked(goal[k]))]
+            surviving, arrived, arriving = (VaryingMeasure(self, *pair, stops=goal) for pair in rewards)
+            return VaryingPassage(surviving, arrived, arriving, self._name("T", goal).text)
         return FirstPassage(self._stopped(goal), goal, self._name("T", goal))
 
     def mean_time_to(self, states: States) -> sp.Expr:
@@ -284,6 +299,9 @@ class StateModel(StateDiagram):
             One state, several, or a test of each state.
         """
         goal = self._marks(states)
+        if self._varies:
+            surviving = VaryingMeasure(self, marked(~goal), stops=goal)
+            return sp.oo if surviving.goes_on_for_ever() else surviving.accumulated(sp.oo)
         return survival_measure(self._stopped(goal), goal, self._name("T", goal)).total()
 
     def frequency(self, sources: States, targets: States, t: Argument) -> Value:
@@ -397,7 +415,8 @@ class StateModel(StateDiagram):
             What each transition earns, by ``(source, target)``. A function takes those two.
         """
         measure = self._earning(per_time, per_transition)
-        refuse_time_in(measure.values, t, "a reward")
+        if self.time is None:
+            refuse_time_in(measure.values, t, "a reward")
         return measure.accumulated(self._time(t))
 
     def embedded_chain(self) -> RegenerationChain:
@@ -416,6 +435,7 @@ class StateModel(StateDiagram):
         >>> pair.embedded_chain().probabilities[1, 0]
         g*(lambda)
         """
+        self._require_constant_rates("an embedded chain")
         return RegenerationChain(self._process, self.states)
 
     def derivation(self, failed: States = None) -> Derivation:
@@ -441,26 +461,37 @@ class StateModel(StateDiagram):
             )
         names = [self._name("P", marks) for marks in np.eye(len(self.states), dtype=bool)]
         process = solvable(self._process, self.states, expand=False)
-        return state_equations(process, names, self._variable("t"), self._variable("x"))
+        return state_equations(process, names, self.time or self._variable("t"), self._variable("x"))
 
     def _time(self, t: Argument) -> Argument:
         """The user's time, unless a rate depends on it."""
-        self._process.require_constant_rates(t)
+        if not self._varies:
+            self._process.require_constant_rates(t)
         return t
 
-    def _occupying(self, states: States) -> Measure:
+    def _occupying(self, states: States) -> Measure | VaryingMeasure:
         """A reward of one per unit time in these states."""
         marks = self._marks(states)
+        if self._varies:
+            return VaryingMeasure(self, marked(marks))
         return Measure(self._exact, self._name("P", marks), marked(marks))
 
-    def _moving(self, sources: States, targets: States) -> Measure:
+    def _moving(self, sources: States, targets: States) -> Measure | VaryingMeasure:
         """A reward of one for each transition from the sources to the targets."""
         before, after = self._marks(sources), self._marks(targets)
+        if self._varies:
+            return VaryingMeasure(self, moves=lambda j, k: marked(before[j] & after[k]))
         name = self._name("W", before, after)
         return Measure(self._exact, name, moves=lambda j, k: marked(before[j] & after[k]))
 
-    def _earning(self, per_time: Rewards, per_transition: Rewards) -> Measure:
+    def _earning(self, per_time: Rewards, per_transition: Rewards) -> Measure | VaryingMeasure:
         rewards = reward_table(self, per_time, per_transition)
+        if self._varies or any(self.time in value.free_symbols for value in rewards.values):
+            if self.activities:
+                raise ModelError(
+                    f"a reward that holds the time, {self.time}, needs a model without activities"
+                )
+            return VaryingMeasure(self, rewards.stays, rewards.moves, (*rewards.values, *rewards.constants))
         return Measure(self._exact, Name("C"), *rewards)
 
     def _timing(self, state: State) -> tuple[Measure, int]:
@@ -475,6 +506,9 @@ class StateModel(StateDiagram):
     def _summary_rows(self) -> Iterable[tuple[str, Callable[[], Value]]]:
         shown = SUMMARY_STATES if len(self.states) <= DISPLAY_LIMIT else 1
         for state in self.states[:shown]:
+            if self._varies:
+                yield f"probability of {state_text(state)}", partial(self.probability, [state], self.time)
+                continue
             yield f"steady probability of {state_text(state)}", partial(self.steady_probability, [state])
         sources = self._process.graph.content.transitions()[:, 0]
         absorbing = [self.states[n] for n in np.setdiff1d(np.arange(len(self.states)), sources)]

@@ -64,7 +64,8 @@ def refuse_time_in(values: Iterable[sp.Expr], t: object, what: str) -> None:
         if symbol in sp.Add.make_args(t) and any(value.has(symbol) for value in values):
             raise ModelError(
                 f"{what} depends on {symbol}, which is also given as the time, but a state model's rates and "
-                f"rewards must be constant in time. For a duration that ages, use an Activity. If {symbol} "
+                f"rewards must be constant in time unless it is given time={symbol}. For a "
+                f"duration that ages, use an Activity. If {symbol} "
                 "is a constant, give another symbol as the time and substitute it afterwards"
             )
 

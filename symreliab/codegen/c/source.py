@@ -7,6 +7,7 @@ from functools import reduce
 import sympy as sp
 
 from symreliab.codegen.bounds import BoundWriter, Step, needs_bounds
+from symreliab.codegen.c.diagrams import DIAGRAM_KINDS, diagram_statements
 from symreliab.codegen.c.pieces import tree_statements
 from symreliab.codegen.c.runtime import HELPERS
 from symreliab.codegen.constants import abstract_numbers
@@ -20,6 +21,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.floats import widen
 from symreliab.symbolic.nodes.approximations import Approximation
+from symreliab.symbolic.nodes.diagrams import Decision
 
 _HEADER = "/* Written by symreliab. C99; link with -lm. */\n#include <errno.h>\n#include <math.h>"
 _SAME = "exp log sin cos tan sinh cosh tanh asin acos atan atan2 asinh acosh atanh erf erfc"
@@ -139,12 +141,18 @@ def _reflected(function: sp.Expr) -> sp.Expr:
     return sp.sign(x) ** (order % 2) * function.func(order, sp.Abs(x, evaluate=False))
 
 
+def _has_table(node: Deferred) -> bool:
+    """Whether a node is computed from a table of numbers, which C can hold."""
+    return isinstance(node, Approximation) or (
+        isinstance(node, Decision) and node._layout()[1] in DIAGRAM_KINDS
+    )
+
+
 def _expressible(expression: sp.Expr) -> sp.Expr:
     """The expression in C's own functions, unless it has a part that C lacks."""
     for part in sp.preorder_traversal(expression):
         if isinstance(part, (sp.Integral, sp.Sum, sp.Product)) or (
-            isinstance(part, Deferred)
-            and not all(isinstance(node, Approximation) for node in prepare(part).atoms(Deferred))
+            isinstance(part, Deferred) and not all(_has_table(node) for node in prepare(part).atoms(Deferred))
         ):
             raise _refuse(part, "it is not a closed form, and needs a numerical kernel")
     expression = prepare(expression).replace(
@@ -213,6 +221,9 @@ class _CWriter(Writer):
             return self.unit.table(
                 expression.tree, self.listed(expression.values[: len(expression.tree.box)])
             )
+        if isinstance(expression, Decision):
+            function = self.unit.step(diagram_statements(*expression._layout()))
+            return f"{function}((const double[]){{{self.listed(expression.values)}}})"
         if isinstance(expression, sp.hyper):
             rows = (f"{len(row)}, (const double[]){{{self.listed(row) or 0}}}" for row in parts[:2])
             return f"hypergeometric({', '.join(rows)}, {self.code(parts[2])})"

@@ -66,16 +66,20 @@ def require_possible_failure(measure: str, impossible: object) -> None:
 
 
 @lru_cache(maxsize=8)
-def _cut_sets(diagram: Data, limit: int, cut_off: CutOff) -> CutSets:
-    return CutSets(diagram.content, limit, cut_off)
+def _cut_sets(diagram: Data, limit: int, cut_off: CutOff, monotone: bool) -> CutSets:
+    return CutSets(diagram.content, limit, cut_off, monotone)
 
 
 def with_cut_sets(
-    diagram: Data, limit: int, question: Callable[[CutSets], Result], cut_off: CutOff = EVERY_SET
+    diagram: Data,
+    limit: int,
+    question: Callable[[CutSets], Result],
+    cut_off: CutOff = EVERY_SET,
+    monotone: bool = True,
 ) -> Result:
     """Answer a question about the minimal cut sets of a diagram, within a limit on the work."""
     try:
-        return question(_cut_sets(diagram, max(limit, NODE_LIMIT), cut_off))
+        return question(_cut_sets(diagram, max(limit, NODE_LIMIT), cut_off, monotone))
     except TooMuchWork:
         raise ModelError(
             "the diagram of the minimal cut sets is too large; raise limit, give a cut-off, "

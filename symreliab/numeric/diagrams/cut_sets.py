@@ -4,6 +4,9 @@ That diagram holds a family of sets without listing them, so they can be counted
 many there are. It is built from the system's own diagram, from the bottom up. The minimal cut sets of a node
 are those of its working branch, and those of its failed branch that are new, with the node's part added.
 
+If the system is not monotone, that leaves some sets that contain others, which a last pass removes. The
+result is conservative: it leaves out the parts that have to work.
+
 Cut-offs prune the family as it is built. Each node is asked only for its sets within a *budget* of order and
 of cost, and its failed branch gets that budget less the part's share. The cost of a part is minus the
 logarithm of its chance of failure, so that the costs of a set add up.
@@ -24,12 +27,12 @@ from typing import NamedTuple
 
 from oxidd.zbdd import ZBDDFunction, ZBDDManager
 
-from symreliab.numeric.diagrams.building import Builder, pruned
+from symreliab.numeric.diagrams.building import Builder
+from symreliab.numeric.diagrams.minimal import MinimalFamilies
 from symreliab.numeric.diagrams.native import (
     LEAST_SECONDS,
     SECONDS_PER_CALL,
     SECONDS_PER_NODE,
-    Workshop,
     new_manager,
     read_back,
     with_stack_for,
@@ -92,32 +95,6 @@ def _roots(diagram: Diagram, parts: Sequence[int]) -> list[int]:
 def _cache_for(diagram: Diagram) -> int:
     """The entries of a cache for operations on every node of a diagram."""
     return 2**14 + 8 * len(diagram)
-
-
-def monotone_hull(diagram: Diagram, capacity: int) -> Diagram:
-    """The system that fails wherever this one does, and stays failed as further parts fail.
-
-    Its minimal cut sets are those of this system in the conservative sense, which leaves out the parts that
-    have to work. Each module must work while all of its parts do.
-    """
-    parts = _levels(diagram)
-
-    def build() -> Diagram:
-        shop = Workshop(len(parts), capacity, _cache_for(diagram))
-        variables = {part: shop.variable(level) for level, part in enumerate(parts)}
-        hulls = [shop.true, shop.false]
-        for part, high, low in diagram:
-            either = shop.timed_choice(hulls[low], shop.true, hulls[high])
-            hulls.append(shop.timed_choice(variables[part], either, hulls[high]))
-        rows: list[tuple[int, int, int]] = []
-        labels, levels = list(parts), {part: level for level, part in enumerate(parts)}
-        *modules, root = _roots(diagram, parts)
-        for module in modules:
-            labels[levels[-module]] = -shop.append_rows(hulls[module], labels, rows)
-        top = shop.append_rows(hulls[root], labels, rows)
-        return pruned(tuple(rows), top)
-
-    return with_stack_for(len(parts), build)
 
 
 class _Families:
@@ -192,10 +169,13 @@ class CutSets:
     """Families of sets. A row is a level, the family of the sets without it, and that of the others.
 
     Family 0 has no set, and family 1 only the empty one. A module stands for any one of its own cut sets.
-    The system must be monotone. Raises ``TooMuchWork`` past ``capacity`` nodes.
+    Unless the system is ``monotone``, each module must work while all of its parts do.
+    Raises ``TooMuchWork`` past ``capacity`` nodes.
     """
 
-    def __init__(self, diagram: Diagram, capacity: int, cut_off: CutOff = EVERY_SET) -> None:
+    def __init__(
+        self, diagram: Diagram, capacity: int, cut_off: CutOff = EVERY_SET, monotone: bool = True
+    ) -> None:
         self.diagram, self.parts, self.cut_off = diagram, _levels(diagram), cut_off
         self._added_work = min(WORK_PER_ROW * len(diagram), MOST_ADDED_WORK)
         self._levels = {part: level for level, part in enumerate(self.parts)}
@@ -206,6 +186,10 @@ class CutSets:
             with_stack_for(len(self.parts), lambda: self._build(capacity + self._added_work))
         except MemoryError:
             raise TooMuchWork from None
+        if not monotone:
+            minimal = MinimalFamilies(self.rows, capacity)
+            self.rows, self.top = minimal.rows, minimal.images[self.top]
+            self.families = {root: minimal.images[family] for root, family in self.families.items()}
 
     def _build(self, capacity: int) -> None:
         builder, roots = _Families(self.diagram, self.parts, capacity), _roots(self.diagram, self.parts)

@@ -119,8 +119,8 @@ class Workshop:
         except MemoryError:
             raise TooMuchWork from None
 
-    def timed_choice(self, test: BCDDFunction, then: BCDDFunction, otherwise: BCDDFunction) -> BCDDFunction:
-        """If-then-else in one piece, for the many small operations of a pass over a diagram."""
+    def _timed_choice(self, test: BCDDFunction, then: BCDDFunction, otherwise: BCDDFunction) -> BCDDFunction:
+        """If-then-else in one piece, within the limit on the time."""
         start = time.thread_time()
         try:
             result = test.ite(then, otherwise)
@@ -145,9 +145,9 @@ class Workshop:
             halves = list(zip(*pairs, strict=True))
             splits.append((piece, level, halves))
             waiting.update({half: _top_level(half, self.levels) for half in halves})
-        found = {piece: self.timed_choice(*piece) for piece in waiting}
+        found = {piece: self._timed_choice(*piece) for piece in waiting}
         for piece, level, (if_true, if_false) in reversed(splits):
-            found[piece] = self.timed_choice(self.variable(level), found[if_true], found[if_false])
+            found[piece] = self._timed_choice(self.variable(level), found[if_true], found[if_false])
         return found[operands]
 
     def choice(self, test: BCDDFunction, then: BCDDFunction, otherwise: BCDDFunction) -> BCDDFunction:
@@ -156,7 +156,7 @@ class Workshop:
         if large > 1:
             result = self._choice_in_pieces((test, then, otherwise))
         else:
-            result = self.timed_choice(test, then, otherwise)
+            result = self._timed_choice(test, then, otherwise)
         # Counting the nodes visits every level, so a workshop with many levels counts less often.
         self._calls += 1
         before = self.nodes
@@ -196,7 +196,7 @@ class Workshop:
                 continue
             seen.add(node)
             if_true, if_false = halves
-            if self.timed_choice(if_false, if_true, self.true) != self.true:
+            if self._timed_choice(if_false, if_true, self.true) != self.true:
                 return False
             pending += halves
         return True
