@@ -30,7 +30,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import CountSearch, Extent, Optimum, Policy, TimeSearch, typical_age
 from symreliab.policies.cycle_marginal import marginal_guide, renewal_names, structured_marginal
 from symreliab.policies.cycle_rules import Cycle, as_repairs, as_variables, by_name, replaced
-from symreliab.policies.cycle_search import best_count
+from symreliab.policies.cycle_search import best_count, best_time
 from symreliab.policies.minimum import in_numbers
 from symreliab.policies.race import depends, is_postponed, recedes
 from symreliab.policies.theory import laws_in
@@ -433,37 +433,48 @@ class CyclePolicy(Policy):
             node *= unit
         return node.xreplace({unit: self._typical_time()})
 
-    def _by_counting(self) -> Optimum | None:
-        """The optimum in a count of renewals and perhaps an age, count by count; None for other policies."""
-        counts = [x for x in self.variables if x.is_integer]
-        if len(counts) != 1 or len(self.variables) > 2 or self.free_symbols:
+    def _by_profile(self, x: sp.Symbol) -> Optimum | None:
+        """The optimum by a search in x, with an age at its best for each x; None if that cannot serve."""
+        rest, endless = self._with(self.cycle, [y for y in self.variables if y != x]), self._as_x_grows(x)
+        if endless is None or (x.is_integer and self._last_count(x) is sp.oo):
             return None
-        (count,) = counts
-        rest = self._with(self.cycle, [x for x in self.variables if x != count])
-        last, endless = self._last_count(count), self._as_x_grows(count)
-        if last is sp.oo or endless is None or any(law._is_abstract for law in laws_in(self)):
-            return None
-        if rest.variables and not rest._lengthens():
+        if rest.variables and (rest._counts or not rest._lengthens()):
             return None
         if rest.variables:
-            limit = endless.optimum()
             place, rate = rest._unclosed_search(PLACE), rest._unclosed_search(RATE)
         else:
-            limit = Optimum(sp.oo, endless.cost_rate())
-            place, rate = sp.oo, self._cost(count) / self._length(count)
-        rates = lambdify([count], rate)
-        best = best_count(rates, float(limit.cost_rate), float(last))
-        if best == np.inf:
-            n, age, least = sp.oo, limit.at, limit.cost_rate
+            place, rate = sp.oo, self._cost(x) / self._length(x)
+        if any(depends(endless.cycle, y) for y in rest.variables):
+            limit = endless.optimum()
         else:
-            n, age, least = (
-                sp.Integer(int(best)),
-                sp.Float(lambdify([count], place)(best)),
-                sp.Float(rates(best)),
-            )
+            limit = Optimum(sp.oo, endless.cost_rate(*[1] * len(rest.variables)))
+        rates, never = lambdify([x], rate), float(limit.cost_rate)
+        if x.is_integer:
+            best: float | None = best_count(rates, never, float(self._last_count(x)))
+        else:
+            best = best_time(rates, never, float(self._typical_time()))
+        if best is None:
+            return None
+        if best == np.inf:
+            value, age, least = sp.oo, limit.at, limit.cost_rate
+        else:
+            value = sp.Integer(int(best)) if x.is_integer or best == 0 else sp.Float(best)
+            age, least = sp.Float(lambdify([x], place)(best)), sp.Float(rates(best))
         if not rest.variables:
-            return Optimum(n, least)
-        return Optimum(tuple(n if x == count else age for x in self.variables), least)
+            return Optimum(value, least)
+        at = tuple(value if y == x else age for y in self.variables)
+        if all(0 < float(place) < np.inf for place in at):  # the inner search's own rate has fewer digits
+            least = sp.Float(self.cost_rate(*map(float, at)))
+        return Optimum(at, least)
+
+    def _profiled_variables(self) -> list[sp.Symbol]:
+        """The variables that ``_by_profile`` is faster in than the general searches are."""
+        if self.free_symbols or any(law._is_abstract for law in laws_in(self)):
+            return []
+        is_inverted = any(isinstance(law, NthRenewal) for law in self.cycle.laws)
+        if len(self.variables) == 1 and self._counts and (is_inverted or not self._lengthens()):
+            return list(self.variables)
+        return list(self.variables) if len(self.variables) == 2 else []
 
     def optimum(self) -> Optimum:
         r"""The global minimum of the cost rate. For several variables, ``at`` is a tuple in their order.
@@ -472,12 +483,11 @@ class CyclePolicy(Policy):
         """
         if not self.variables:
             raise ModelError("this policy has no variables to optimise; its cost is cost_rate()")
-        is_inverted = any(isinstance(law, NthRenewal) for law in self.cycle.laws)
-        is_simple = len(self.variables) == 1 and self._lengthens()
-        by_counting = self._by_counting() if is_inverted or not is_simple else None
-        if by_counting is not None:
-            return by_counting
-        if is_simple:
+        for x in self._profiled_variables():
+            best = self._by_profile(x)
+            if best is not None:
+                return best
+        if len(self.variables) == 1 and self._lengthens():
             return super().optimum()
         nodes = [self._least(result) for result in range(1 + len(self.variables))]
         least, *places = nodes

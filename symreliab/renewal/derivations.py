@@ -92,20 +92,20 @@ def renewal_steps(process: "RenewalProcess") -> Iterator[Step]:
 
 def equation_steps(model: "RenewalEquation") -> Iterator[Step]:
     """A renewal equation's transform, solution and limit."""
-    t, s = model._variable("t"), model._variable("s")
-    solution, later = named("z", "z", t), _convolution(named("z", "z", t - U), named("F", "F", U), t)
-    yield _statement("The renewal equation", solution, named("g", "g", t) + later)
-    yield equation("The renewal equation", named("g", "g", t), model._forcing(t))
-    forcing, density = named("g*", "g^{*}", s), named("f*", "f^{*}", s)
+    t, s, (cdf, pdf) = model._variable("t"), model._variable("s"), _letter(model.lifetime, "")
+    letter = "a" if pdf == "g" else "g"
+    solution, later = named("z", "z", t), _convolution(named("z", "z", t - U), named(cdf, cdf, U), t)
+    yield _statement("The renewal equation", solution, named(letter, letter, t) + later)
+    yield equation("The renewal equation", named(letter, letter, t), model._forcing(t))
+    forcing, density = (named(f"{name}*", f"{name}^{{*}}", s) for name in (letter, pdf))
     transforms = {forcing: model._forcing_transform(s).doit(), density: model.lifetime.laplace(s)}
     for name, value in transforms.items():
-        yield equation("The Laplace transforms of its parts", name, value)
-    reason = "The transform turns the convolution into a product, so"
-    yield from _solved(
-        reason, named("z*", "z^{*}", s), forcing / (1 - density), transforms, model.transform(s)
-    )
+        if str(name) != str(value):
+            yield equation("The Laplace transforms of its parts", name, value)
+    reason, name = "The transform turns the convolution into a product, so", named("z*", "z^{*}", s)
+    yield from _solved(reason, name, forcing / (1 - density), transforms, model.transform(s))
     yield equation("The inverse transform", solution, model.solution(t))
-    ratio = named("g*", "g^{*}", sp.S.Zero) / named("E[X]", r"\mathrm{E}[X]")
+    ratio = forcing.xreplace({s: sp.S.Zero}) / named("E[X]", r"\mathrm{E}[X]")
     yield _in_the_long_run("By the key renewal theorem", named("z", "z", sp.oo), model.steady_value, ratio)
 
 

@@ -4,11 +4,16 @@ from harness import Row, in_new_process
 
 SETUP = """
 import sympy as sp, symreliab as sr
-T, N = sp.Symbol("T", positive=True), sp.Symbol("N", integer=True, positive=True)
+(S, T), N = sp.symbols("S T", positive=True), sp.Symbol("N", integer=True, positive=True)
 life, job = sr.Weibull(shape=2, scale=10), sr.Exponential(rate=0.5)
 """
 #: The planned ends, their costs, and the variables.
 RULES = {
+    "At an opportunity after S, or at S + T": (
+        "age=S + T, job=sr.RenewalProcess(job).next_after(S)",
+        "age=1, job=0.6",
+        "[S, T]",
+    ),
     "Replacement first": ("age=T, job=job", "age=1, job=1", "[T]"),
     "Replacement overtime": ("job=sr.RenewalProcess(job).next_after(T)", "job=1", "[T]"),
     "At the age T or the N-th job": (

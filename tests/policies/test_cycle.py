@@ -48,6 +48,14 @@ def test_an_age_and_a_count_together():
     )
 
 
+@slow
+def test_two_times_agree_with_the_general_search():
+    rules = policy({"age": S + T, "chance": JOBS.next_after(S)}, variables=[S, T], costs={"chance": 0.6})
+    best, general = rules.optimum(), sr.minimize(rules.cost_rate(S, T), [S, T])
+    assert [*map(float, best.at)] == pytest.approx([*map(float, general.at)], rel=1e-7)
+    assert float(best.cost_rate) == pytest.approx(float(general.value), rel=1e-10)
+
+
 def test_a_count_that_never_pays_is_infinite():
     best = policy({"age": T, "jobs": JOBS.time_of(N)}, variables=[T, N]).optimum()
     by_age = sr.AgeReplacement(LIFE, failure_cost=5, planned_cost=1).optimum()
