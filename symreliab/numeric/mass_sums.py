@@ -11,10 +11,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, stack, take
+from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, parameter_sets, stack, take
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.grouping import distinct_combinations
-from symreliab.numeric.summation import accumulate, infinite_sum
+from symreliab.numeric.summation import TERM_BLOCK, VANISHED_TERMS, accumulate, infinite_sum
 
 #: The probes, as distances from the lower limit. Up to 1e7 they are 30 standard deviations of a Poisson law
 #: apart, and its probabilities underflow only 38 of them from the mean. Farther out they find wide peaks
@@ -192,18 +192,47 @@ def sum_of_masses(
 def sum_of_falling_terms(
     term: Function, kinks: Function, lower: Numbers, upper: Numbers, parameters: Sequence[Numbers]
 ) -> Numbers:
-    """A sum whose terms fall in size, by blocks of doubling length until the last block adds nothing."""
+    """A sum whose terms fall in size, by blocks of growing length until the last term is negligible."""
     shape, (lower, upper, *parameters) = flatten(lower, upper, *parameters)
-    start, end = (filled(1.0 * limit, (math.prod(shape),)).copy() for limit in (lower, upper))
+    start, end = (filled(1.0 * limit, (math.prod(shape),)) for limit in (lower, upper))
     totals = np.zeros(start.size, np.result_type(float, *parameters))
-    active, length = np.arange(start.size), 32
+    active, done = np.arange(start.size), 0
     while active.size:
-        if length > LONGEST_WINDOW:
-            raise ModelError(f"a sum over a count needs more than {LONGEST_WINDOW} terms, which is the limit")
-        last = np.minimum(start[active] + length - 1, end[active])
-        block = accumulate(np.add, term, start[active], last, take(parameters, active))
-        totals[active] += block
-        start[active] += length
-        active = active[(last < end[active]) & (abs(block) > 1e-16 * abs(totals[active]))]
-        length *= 2
+        if done > LONGEST_WINDOW:
+            raise ModelError(f"a sum needs more than {LONGEST_WINDOW} terms, which is the limit")
+        length = int(np.clip(done // 2, 8, max(TERM_BLOCK // active.size, 8)))
+        indices, last = start[active, None] + (done + np.arange(length)), end[active, None]
+        terms = term(np.minimum(indices, last), *take(parameters, active[:, None]))
+        terms = np.where(indices <= last, terms, 0)
+        totals[active] += terms.sum(axis=1)
+        done += length
+        active = active[abs(terms[:, -1]) * done > VANISHED_TERMS * abs(totals[active])]
     return totals.reshape(shape)[()]
+
+
+def power_series(
+    coefficient: Function, kinks: Function, z: Numbers, parameters: Sequence[Numbers]
+) -> Numbers:
+    """The sum of ``coefficient(n, *parameters) * z**n`` over n >= 0, for many z of modulus up to one."""
+    shape, (z, *parameters) = flatten(z, *parameters)
+    points = filled(z, (math.prod(shape),))
+    result = np.zeros(points.size, np.result_type(float, points))
+    for index, values in parameter_sets(parameters):
+        probes = np.union1d(
+            MASS_PROBES, [np.floor(cut.real) for cut in np.array(kinks(*values)) if 0 < cut.real < np.inf]
+        )[None]
+        sizes = term_sizes(coefficient, probes, values)
+        end = window_of(significant_terms(sizes, probes), probes)[1][0]
+        if end <= LONGEST_WINDOW:
+            counts = np.arange(end + 1)
+            table = np.trim_zeros(filled(coefficient(counts, *values), counts.shape), "b")
+            result[index] = np.polyval(table[::-1], points[index])
+        else:
+            result[index] = sum_of_masses(
+                lambda n, z, *values: coefficient(n, *values) * z**n,
+                lambda z, *values: kinks(*values),
+                0.0,
+                np.inf,
+                [points[index], *values],
+            )
+    return result.reshape(shape)[()]

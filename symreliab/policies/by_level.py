@@ -32,6 +32,7 @@ from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import LIMIT, PLACE, Extent, Optimum, Policy, TimeSearch
 from symreliab.renewal.continuous import RenewalProcess
 from symreliab.renewal.equation import SummaryRows, span
+from symreliab.symbolic.core.deferred import Deferred
 from symreliab.symbolic.core.notation import Notation
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.crossings import FirstCrossing
@@ -39,6 +40,7 @@ from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.inverse import inverse_of
 from symreliab.symbolic.nodes.levels import BEST_INTERVAL, BEST_LEVEL, LEAST_RATE, BestPlan, WalkCostRate
+from symreliab.symbolic.nodes.mass_sums import FallingSum
 from symreliab.symbolic.nodes.optima import IntegerOptimum
 from symreliab.symbolic.nodes.sequences import whole_floor
 from symreliab.symbolic.nodes.sums import summation
@@ -64,7 +66,7 @@ def _require_below_failure(level: Argument, failure_level: sp.Expr) -> None:
 
 def _plain(value: sp.Expr) -> sp.Expr:
     """Have a term of a sum or an integral computed in float64 alone. Its absolute error is what counts."""
-    return equivalent(value, sealed(value, always=True))
+    return value if isinstance(value, Deferred) else equivalent(value, sealed(value, always=True))
 
 
 def _cut_at(w: sp.Expr, peak: sp.Expr) -> sp.Expr:
@@ -153,6 +155,7 @@ class DamageReplacement(Policy):
         if dead != 0:
             return by_parts
         textbook = damage._sf(top) + integral(damage._sf(top - y) * RenewalProcess(damage).rate(y), y, 0, x)
+        # If the renewal density has a formula, the textbook's integral may have one too.
         return equivalent(textbook, by_parts)
 
     def _costs(self, x: sp.Expr) -> dict[str, sp.Expr]:
@@ -271,7 +274,6 @@ class ConditionBasedReplacement(Model):
         """Return E[N] and P for wear that never falls, at a level strictly between 0 and K."""
         process: Wear = self.process
         n, top = sp.Dummy(integer=True, positive=True), self.failure_level
-        k = sp.Dummy(integer=True, nonnegative=True)
         clock, first = process._clock(n * interval), process._clock(interval)
         move = first if process._is_stationary() else process._clock((n + 1) * interval) - clock
 
@@ -283,12 +285,7 @@ class ConditionBasedReplacement(Model):
             return equivalent(value, value * _cut_at(w, process._mean(interval)))
 
         def later_steps(x: sp.Expr) -> sp.Expr:
-            term = process._at_most(x, clock)
-            # With the first step in it the sum is never zero, so its kernel can tell when to stop.
-            from_start = summation(
-                sp.Piecewise((1, k < sp.S.Half), (_plain(term).xreplace({n: k}), True)), k, 0, sp.oo
-            )
-            return equivalent(summation(term, n, 1, sp.oo), from_start - 1)
+            return FallingSum.build([n], [_plain(process._at_most(x, clock))], 1, sp.oo)
 
         if process._is_stationary():
             later = _past_failure(later_steps, beyond, density, level, top)

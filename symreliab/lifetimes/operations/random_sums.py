@@ -43,11 +43,11 @@ from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.inputs import as_symbol
 from symreliab.symbolic.core.sealed import sealed
 from symreliab.symbolic.nodes.abstract_laws import Law
-from symreliab.symbolic.nodes.convolution_powers import ConvolutionPower
-from symreliab.symbolic.nodes.equivalent import equivalent
+from symreliab.symbolic.nodes.convolution_powers import ConvolutionPower, TabulatedChance
+from symreliab.symbolic.nodes.equivalent import equivalent, expand_equivalents
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.inverse import inverse_of
-from symreliab.symbolic.nodes.mass_sums import FallingSum, mass_sum
+from symreliab.symbolic.nodes.mass_sums import FallingSum, GeneratingFunction, mass_sum
 from symreliab.symbolic.nodes.sequences import CommonSpan, whole_floor
 from symreliab.symbolic.nodes.sums import product, summation
 
@@ -124,25 +124,26 @@ class RandomSum(TransformLaw):
     def _call(self) -> Signature:
         return "random_sum", [self.law, self.count], {}
 
-    def _of_count(self, generating: Callable[[sp.Expr], sp.Expr], value: sp.Expr) -> sp.Expr:
-        """Return one of the count's generating functions, closed where it can be, at a value."""
-        z = variable()
-        return close(generating(z), thorough=False).xreplace({z: value})
+    def _generating_at(self, value: sp.Expr, of_tail: bool = False) -> sp.Expr:
+        """Return the generating function of the count, or that of its tail, at a value."""
+        z, n, count = variable(), whole_number(), self.count
+        formula = close(count._generating(z), thorough=False)
+        if of_tail and formula.is_rational_function(z) and not formula.has(Deferred, sp.Piecewise, sp.Float):
+            formula = sp.factor(sp.cancel((formula.xreplace({z: 1}) - formula) / (1 - z)))
+        elif of_tail:
+            formula = close(count._tail_generating(z), thorough=False)
+        if formula.has(Deferred):
+            formula = GeneratingFunction.build([n], [count._sf(n) if of_tail else count._mass(n)], z)
+        return formula.xreplace({z: value})
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
-        return self._of_count(self.count._generating, self.law._laplace(s))
+        return self._generating_at(self.law._laplace(s))
 
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if s == 0:
             return sp.S.One, self._moment(sp.S.One)
         density, survival = self.law._transforms(s)
-        z = variable()
-        generating = close(self.count._generating(z), thorough=False)
-        if generating.is_rational_function(z) and not generating.has(Deferred, sp.Piecewise, sp.Float):
-            tail_generating = sp.factor(sp.cancel((generating.xreplace({z: 1}) - generating) / (1 - z)))
-        else:
-            tail_generating = close(self.count._tail_generating(z), thorough=False)
-        return generating.xreplace({z: density}), survival * tail_generating.xreplace({z: density})
+        return self._generating_at(density), survival * self._generating_at(density, of_tail=True)
 
     def _by_series(self, inverse: sp.Expr, name: str, t: sp.Expr, at_zero: int) -> sp.Expr:
         """Return a function of time as a series over the count, if the sum of n terms has a formula."""
@@ -169,6 +170,9 @@ class RandomSum(TransformLaw):
         return self._by_series(super()._restricted_mean(t), "_restricted_mean", t, 0)
 
     def _divisor(self, t: sp.Expr) -> sp.Expr:
+        # A table of the count has only absolute accuracy. The inversion warns where that is not enough.
+        if expand_equivalents(self.count._sf(variable())).has(TabulatedChance):
+            return super()._divisor(t)
         return self._by_series(super()._divisor(t), "_sf", t, 0)
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
@@ -179,7 +183,7 @@ class RandomSum(TransformLaw):
 
     def _at_zero(self) -> sp.Expr:
         dead = chance_of_zero(self.law)
-        return chance_of_zero(self.count) if dead == 0 else self._of_count(self.count._generating, dead)
+        return chance_of_zero(self.count) if dead == 0 else self._generating_at(dead)
 
     def _atoms(self) -> Atoms:
         if any(time != 0 for time, _ in families_of(self.law._atoms())):

@@ -109,7 +109,8 @@ def search_plan(rate: Function, extent: Function, values: Sequence[Numbers]) -> 
         if not found:
             raise ModelError(
                 "the cost rate has no minimum: it falls all the way as the interval grows, since a failure "
-                "costs the same however late it is found; inspections are too expensive to pay for themselves"
+                "costs the same however late it is found; at these costs, inspections do not pay for "
+                "themselves"
             )
         interval = min(found)[1]
         level = at(interval, FINAL_GRIDS)[0]
@@ -132,11 +133,36 @@ def best_level_and_interval(
     return cached_optimum(name, int(result), values, search).reshape(shape)[()]
 
 
+def step_fails(drift: float, gap: Numbers) -> Array:
+    """The chance that Brownian motion with a drift reaches a level within one unit of time."""
+    return scipy.special.ndtr(drift - gap) + np.exp(2 * drift * gap + scipy.special.log_ndtr(-drift - gap))
+
+
+def rising_walk_cycle(drift: float, level: float, top: float) -> Array:
+    """``walk_cycle`` for a drift so strong that no step falls. The walk's own normal laws then give it."""
+    count = (level + WALK_REACH * math.sqrt(level / drift + 1)) // drift + 2
+    if count > WALK_NODE_LIMIT:
+        raise ModelError(f"a cycle has more than {WALK_NODE_LIMIT} inspections, which is the limit")
+    steps = np.arange(1, count + 1)
+    means, spreads = steps * drift, np.sqrt(steps)
+    below = scipy.special.ndtr((level - means) / spreads)
+    # The next step is sure to fail from above a short range of levels, and cannot fail from below it.
+    low, high = np.minimum(top - drift + np.array([-WALK_REACH, WALK_REACH]), level)
+    nodes, weights, _ = gauss_rule(8 * WALK_ORDER)
+    points = low + (high - low) * nodes
+    density = (np.exp(-(((points[:, None] - means) / spreads) ** 2) / 2) / spreads).sum(axis=1)
+    in_range = (high - low) * weights @ (density * step_fails(drift, top - points)) / math.sqrt(2 * math.pi)
+    sure = (below - scipy.special.ndtr((high - means) / spreads)).sum()
+    return np.array([1 + below.sum(), step_fails(drift, top) + in_range + sure])
+
+
 def walk_cycle(drift: float, level: float, top: float) -> Array:
     """The mean number of steps of a cycle, and its chance of failure, for normal steps of variance one.
 
     The cycle ends when the walk is seen above ``level``, or when its path has reached ``top`` on the way.
     """
+    if drift > WALK_REACH:
+        return rising_walk_cycle(drift, level, top)
     # The walk falls to this depth with a chance of exp(-32).
     low = -16 / drift - 1
     panels = math.ceil((level - low) / WALK_PANEL)
@@ -160,10 +186,7 @@ def walk_cycle(drift: float, level: float, top: float) -> Array:
     moves = scipy.sparse.csr_array(
         ((density * spared * weights[columns]).ravel(), columns.ravel(), band * np.arange(starts.size + 1))
     )
-    fails = scipy.special.ndtr(drift - gaps) + np.exp(
-        2 * drift * gaps + scipy.special.log_ndtr(-drift - gaps)
-    )
-    forcing = np.column_stack([np.ones(starts.size), fails])
+    forcing = np.column_stack([np.ones(starts.size), step_fails(drift, gaps)])
     system = scipy.sparse.eye_array(points.size, format="csr") - moves[:-1]
     totals = scipy.sparse.linalg.spsolve(system, forcing[:-1], permc_spec="NATURAL")
     return forcing[-1] + (moves[-1:] @ totals)[0]

@@ -5,12 +5,13 @@ from typing import ClassVar
 
 import sympy as sp
 
-from symreliab.numeric.mass_sums import sum_of_falling_terms, sum_of_masses
+from symreliab.numeric.mass_sums import power_series, sum_of_falling_terms, sum_of_masses
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.rules import NoRule, require
 from symreliab.symbolic.formulas.sums.counts import binomial_series, infinite_series
 from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.nodes.integrals import Reduction
 from symreliab.symbolic.nodes.sums import SeriesSum
 
 
@@ -72,6 +73,29 @@ class FallingSum(SeriesSum):
         if symbol in self.operands:
             return sp.S.Zero
         return FallingSum.build(self.body.variables, [self.body.expressions[0].diff(symbol)], *self.operands)
+
+
+class GeneratingFunction(Reduction):
+    """A power series whose coefficients are probabilities. Its kernel tabulates them once for all points."""
+
+    operand_count = 1
+    variable_names = "j"
+    kernel = staticmethod(power_series)
+
+    def display(self, n: sp.Symbol, coefficient: sp.Expr) -> sp.Expr:
+        return sp.Sum(close(coefficient) * self.operands[0] ** n, (n, 0, sp.oo))
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        (n,), (coefficient,) = self.body.variables, self.body.expressions
+        slope = (
+            (n + 1) * coefficient.xreplace({n: n + 1})
+            if symbol in self.operands
+            else coefficient.diff(symbol)
+        )
+        return GeneratingFunction.build([n], [slope], *self.operands)
+
+    def closed_form(self, thorough: bool) -> sp.Expr | None:
+        return None
 
 
 def mass_sum(
