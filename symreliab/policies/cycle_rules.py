@@ -217,7 +217,7 @@ class Cycle(Model):
         return sp.Add(base, *extra, *self._repair_costs(race)) - saved_interest
 
     def cost(self, decisions: Sequence[sp.Expr]) -> sp.Expr:
-        """K for a search. It does without the density of a renewal's time, which is expensive to compute."""
+        """K in a form that does without the density of a renewal's time, which is expensive to compute."""
         for end, law in enumerate(self.laws):
             if isinstance(law, (NextRenewal, NthRenewal)):
                 return self.cost_relative_to(end, decisions)
@@ -249,6 +249,8 @@ class Cycle(Model):
 
     def formula(self, kind: str, name: str, decisions: Sequence[sp.Expr]) -> sp.Expr:
         """The "rate", "length", "availability" or "variance", or a named "component" or "probability"."""
+        if kind == "rate" and any(isinstance(law, NthRenewal) for law in self.laws):
+            return self.cost(decisions) / self.discounted_length(decisions)
         if kind in ("rate", "component"):
             costs = self.costs_by_name(decisions)
             cost = sp.Add(*costs.values()) if kind == "rate" else costs.get(name, sp.S.Zero)

@@ -16,7 +16,7 @@ from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.from_transform import TransformLaw
 from symreliab.lifetimes.laws.named import Exponential, Gamma
 from symreliab.lifetimes.operations.mixtures import ATOM_LIMIT, Discrete
-from symreliab.lifetimes.operations.standby import standby
+from symreliab.lifetimes.operations.standby import MANY_PARTS, standby
 from symreliab.modelling.domains import COUNT, NONNEGATIVE
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
@@ -69,11 +69,13 @@ class NthRenewal(TransformLaw):
     def _transforms(self, s: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         if s == 0:
             return sp.S.One, self._moment(sp.S.One)
-        # A high power would magnify the error of a density's own transform. That of survival is smaller.
-        first, later = (
-            1 - s * law._transforms(s)[1] for law in (self.process._original, self.process.lifetime)
-        )
-        density = equivalent(self._laplace(s), first * later ** (self.count - 1))
+        # A high power would magnify the error of a density's own transform, and that of survival is smaller.
+        # But one less s times that cancels at early times, which a sum of few lives may well reach.
+        factors = []
+        for law in (self.process._original, self.process.lifetime):
+            own, survival = law._transforms(s)
+            factors.append(sp.Piecewise((own, self.count < MANY_PARTS), (1 - s * survival, True)))
+        density = equivalent(self._laplace(s), factors[0] * factors[1] ** (self.count - 1))
         return density, (1 - density) / s
 
     def _under_integrals(self) -> Lifetime:
@@ -125,8 +127,11 @@ class _TrimmedNthRenewal(NthRenewal):
     def _sf(self, t: sp.Expr) -> sp.Expr:
         return self._trimmed(super()._sf(t), t, before=1)
 
+    def _density(self, t: sp.Expr) -> sp.Expr:
+        return self._trimmed(super()._density(t), t, before=0)
+
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return self._trimmed(self._density(t) / super()._sf(t), t, before=0)
+        return self._trimmed(super()._density(t) / super()._sf(t), t, before=0)
 
 
 class NextRenewal(Lifetime):

@@ -56,6 +56,17 @@ def test_two_times_agree_with_the_general_search():
     assert float(best.cost_rate) == pytest.approx(float(general.value), rel=1e-10)
 
 
+@slow
+def test_a_symbolic_count_of_weibull_jobs_agrees_with_each_count_written_out():
+    jobs = sr.RenewalProcess(ROUGH_JOB).time_of(N)
+    rules = policy({"age": T, "jobs": jobs}, variables=[T, N], costs={"jobs": 0.8})
+    rates = [float(rules.subs({N: n}).optimum().cost_rate) for n in range(1, 6)]
+    best = rules.optimum()
+    assert (best.at[1], float(best.cost_rate)) == (1 + np.argmin(rates), pytest.approx(min(rates), rel=1e-9))
+    early = rules.subs({N: 4}).end_probability("jobs", 0.5)
+    assert rules.end_probability("jobs", 0.5, 4.0) == pytest.approx(early, rel=1e-7)
+
+
 def test_a_count_that_never_pays_is_infinite():
     best = policy({"age": T, "jobs": JOBS.time_of(N)}, variables=[T, N]).optimum()
     by_age = sr.AgeReplacement(LIFE, failure_cost=5, planned_cost=1).optimum()
