@@ -2,7 +2,7 @@
 
 import keyword
 from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import cache, reduce
+from functools import cache, cached_property, partial, reduce
 
 import sympy as sp
 
@@ -16,6 +16,7 @@ from symreliab.codegen.writer import ATOM, POWER, Writer, as_float, identifiers,
 from symreliab.numeric.arrays import Function
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.bodies import Data, Parameter
+from symreliab.symbolic.core.budget import EXCLUSIVE
 from symreliab.symbolic.core.deferred import Deferred, is_abstract
 from symreliab.symbolic.core.sealed import AsInKernel
 from symreliab.symbolic.nodes.equivalent import expand_equivalents
@@ -209,6 +210,24 @@ class Module:
         return scope[name]  # type: ignore[return-value]
 
 
+class _CompiledOnFirstCall:
+    """A function that a kernel may never need. ``content`` gives what it returns."""
+
+    def __init__(
+        self, symbols: Sequence[sp.Symbol], content: Callable[[], list[sp.Expr]], ranging: Sequence[sp.Symbol]
+    ) -> None:
+        self.symbols, self.content, self.ranging = symbols, content, ranging
+
+    @cached_property
+    def function(self) -> Function:
+        with EXCLUSIVE:
+            module = Module()
+            return module.load(module.function(self.symbols, self.content(), ranging=self.ranging))
+
+    def __call__(self, *values: object) -> object:
+        return self.function(*values)
+
+
 class _NumPyWriter(Writer):
     declaration = bounded_declaration = "{} = {}"
 
@@ -306,17 +325,23 @@ class _NumPyWriter(Writer):
     def bounded_forms(self, forms: Sequence[sp.Expr], exact: Collection[sp.Symbol]) -> str:
         return f"most_accurate({self._bounded_functions(forms, exact)})"
 
+    def _kernel_argument(self, node: Deferred, item: object) -> str:
+        if not isinstance(item, tuple):
+            return self.module.constant(item)
+        variables, content = item
+        symbols, ranging = [*variables, *node.body.parameters], variables[:1]
+        if isinstance(content, partial):
+            if not self.module.exported:
+                return self.module.constant(Data(_CompiledOnFirstCall(symbols, content, ranging)))
+            content = content()
+        return self.module.function(
+            symbols, content, ranging=ranging, slowly=not isinstance(node, AsInKernel)
+        )
+
     def _node(self, node: Deferred) -> str:
         self.module.node_types.add(type(node))
         parameters = node.body.parameters
-        arguments = [
-            self.module.function(
-                [*item[0], *parameters], item[1], ranging=item[0][:1], slowly=not isinstance(node, AsInKernel)
-            )
-            if isinstance(item, tuple)
-            else self.module.constant(item)
-            for item in node.kernel_arguments()
-        ]
+        arguments = [self._kernel_argument(node, item) for item in node.kernel_arguments()]
         values = []
         for parameter, value in zip(parameters, node.values, strict=True):
             text = self._array(value)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import sympy as sp
-from harness import Row
+from harness import Row, WarmTime
 from scipy import integrate, optimize, special
 
 import symreliab as sr
@@ -69,16 +69,19 @@ def law_row(name):
     entry, generator, ratio = LAWS[name], np.random.default_rng(1), sp.Symbol("ratio", positive=True)
     columns = [value * generator.uniform(0.9, 1.1, ASSETS) for value in entry.values.values()]
     ratios = generator.uniform(5, 20, ASSETS)
+    began = time.perf_counter()
     best = sr.AgeReplacement(law_of(name), failure_cost=ratio, planned_cost=1).optimum().at
     ours, seconds = sr.lambdify([*entry.values, ratio], best), []
+    compiling = time.perf_counter() - began
     for nudge in (1 + 2e-6, 1 + 1e-6, 1):  # other numbers each time, so that no cached optimum helps
         start = time.perf_counter()
         ages = ours(*columns, ratios * nudge)
         seconds.append(time.perf_counter() - start)
+    own = WarmTime(min(seconds), compiling + seconds[0])
     # The loop is handed a bracket round the answer, which flatters it. With no optimum, it has no answer.
     finite = np.flatnonzero(np.isfinite(ages))[:LOOPED]
     if not finite.size or entry.constructor == "from_laplace":
-        return Row(name, min(seconds))
+        return Row(name, own)
     solve, looped = scipy_loop(entry), []
     for _ in range(3):
         start = time.perf_counter()
@@ -88,7 +91,8 @@ def law_row(name):
                 for n in finite
             ]
         looped.append((time.perf_counter() - start) * ASSETS / finite.size)
-    return Row(name, min(seconds), np.nanmax(abs(ages[finite] / theirs - 1)), "SciPy loop", min(looped))
+    error = np.nanmax(abs(ages[finite] / theirs - 1))
+    return Row(name, own, error, "SciPy loop", WarmTime(min(looped), looped[0]))
 
 
 def rows():

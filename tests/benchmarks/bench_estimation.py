@@ -3,8 +3,9 @@
 import time
 import warnings
 
+import numpy as np
 import sympy as sp
-from harness import Row, in_new_process
+from harness import Row, best_times, in_new_process
 from scipy import stats
 
 import symreliab as sr
@@ -60,6 +61,18 @@ def regression_rows():
         yield Row(f"{law} regression, {count} covariates, first call", ours, None, "lifelines", theirs)
 
 
+def transform_row():
+    s, (first, second) = sp.Symbol("s", positive=True), np.random.default_rng(1).random((2, 200))
+    lives = -np.log(first) * (np.sin(0.7 * np.pi) / np.tan(0.7 * np.pi * second) - np.cos(0.7 * np.pi)) ** (
+        1 / 0.7
+    )
+    ((seconds, _),) = best_times(
+        lambda nudge: sr.fit(sr.Lifetime.from_laplace(1 / (1 + (b * s) ** a), s), lives * nudge), rounds=1
+    )
+    return Row("Fit of a Mittag-Leffler law, known only by its transform, to 200 lives", seconds)
+
+
 def rows():
+    yield transform_row()
     yield from study_rows()
     yield from regression_rows()

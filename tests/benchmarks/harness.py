@@ -17,20 +17,37 @@ class Row(NamedTuple):
     their_error: float | None = None
 
 
+class WarmTime(float):
+    """The seconds of a warm call, which also knows those of the ``first`` one."""
+
+    def __new__(cls, seconds, first):
+        time = super().__new__(cls, seconds)
+        time.first = first
+        return time
+
+
+def timed(call, *arguments):
+    """The seconds that a call takes, and its result."""
+    start = time.perf_counter()
+    result = call(*arguments)
+    return time.perf_counter() - start, result
+
+
 def best_times(*calls, rounds=15):
     """For each ``call(nudge)``, its shortest time after a warm-up, and its result for a nudge of exactly 1.
 
     A call multiplies a number of its model by the nudge, which differs each time, so no cache helps. The
     calls take turns, five times each, so that a machine whose speed drifts treats them alike.
     """
-    results, times = [call(1.0) for call in calls], [[] for _ in calls]
+    firsts, results = zip(*(timed(call, 1.0) for call in calls), strict=True)
+    times = [[] for _ in calls]
     for _ in range(rounds):
         for call, seconds in zip(calls, times, strict=True):
             for _ in range(5):
                 start = time.perf_counter()
                 call(1 + (len(seconds) + 1) * 1e-6)
                 seconds.append(time.perf_counter() - start)
-    return list(zip(map(min, times), results, strict=True))
+    return list(zip(map(WarmTime, map(min, times), firsts), results, strict=True))
 
 
 def in_new_process(setup, work):

@@ -18,15 +18,26 @@ def size(error):
     return "" if error is None else f"{error:.0e}"
 
 
+def first_and_warm(seconds):
+    """A time that is not marked as warm is that of a first call."""
+    return (seconds.first, seconds) if hasattr(seconds, "first") else (seconds, None)
+
+
+def cells(row):
+    ours, theirs = first_and_warm(row.ours), first_and_warm(row.theirs)
+    ratios = [f"{peer / own:.3g}" if peer and own else "" for own, peer in zip(ours, theirs, strict=True)]
+    own = [*map(duration, ours), size(row.error)]
+    return [row.work, *own, row.peer, *map(duration, theirs), size(row.their_error), *ratios]
+
+
 def main(topics):
-    print(
-        "| Work | symreliab | Error | Peer | Its time | Its error | Speed-up |\n|---|---|---|---|---|---|---|"
+    headings = (
+        "Work, First call, Warm, Error, Peer, Its first, Its warm, Its error, Speed-up first, Speed-up warm"
     )
+    print(f"| {headings.replace(', ', ' | ')} |\n{'|---' * 10}|")
     for topic in topics or sorted(path.stem[6:] for path in Path(__file__).parent.glob("bench_*.py")):
         for row in importlib.import_module(f"bench_{topic}").rows():
-            ratio = f"{row.theirs / row.ours:.3g}" if row.theirs else ""
-            cells = row.work, duration(row.ours), size(row.error), row.peer, duration(row.theirs)
-            print("|", " | ".join([*cells, size(row.their_error), ratio]), "|", flush=True)
+            print("|", " | ".join(cells(row)), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ import scipy
 from numpy.testing import assert_allclose
 
 from symreliab.numeric.markov.matrices import chain_resolvent, chain_transient
+from symreliab.numeric.markov.poisson_equation import proved_ratio
 from symreliab.numeric.markov.sparse_chain import HOLDING, REWARD, START, SparseChain, lumped_chain
 from symreliab.numeric.markov.state_reduction import reduce_chain
 from symreliab.numeric.markov.stiff import StiffSolution
@@ -76,6 +77,17 @@ def test_the_integral_and_the_slope_of_a_reward():
     assert_allclose(follow_chain(chain, 1, times[:9], [2.0, 1.0]), 2 * np.exp(-3 * times[:9]))
     assert_allclose(follow_chain(chain, 0, times, [2.0, 1.0]), -2 / 3 * np.expm1(-3 * times))
     assert_allclose(follow_chain(chain, -1, times, [2.0, 1.0]), 2 / 3 * (times + np.expm1(-3 * times) / 3))
+
+
+def test_a_residual_proves_a_long_run_ratio_or_refuses():
+    moves, is_full = scipy.sparse.csr_array(queue_rates(400, 1.0, 1.01)), np.arange(400) == 399
+    load = 1 / 1.01
+    exact = load**399 * (1 - load) / (1 - load**400)
+    assert_allclose(proved_ratio(moves, np.column_stack([is_full, np.ones(400)])), exact, rtol=1e-11)
+    # A probability of 1e-120 is far below the rounding of the other states' equations.
+    moves = scipy.sparse.csr_array(queue_rates(400, 1.0, 2.0))
+    found = proved_ratio(moves, np.column_stack([is_full, np.ones(400)]))
+    assert np.isnan(found) or abs(found / 0.5**400 - 1) < 1e-10
 
 
 def test_krylov_steps():

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import symreliab as sr
+from tests.states.prism_models import Controller, embedded_system, tandem_queue
 
 explore = sr.StateModel.explore
 
@@ -76,3 +77,19 @@ def test_a_chain_past_the_limits_on_work_is_refused(monkeypatch):
         model.probability(0, 1e5)
     with pytest.raises(sr.ModelError, match="entangled.*merge"):
         model.steady_probability(0)
+
+
+def test_the_median_life_of_the_embedded_control_system():
+    rates, is_down = embedded_system(2)
+    life = sr.StateModel.explore(initial=Controller(), rates=rates).time_to(is_down)
+    before = life.cdf(3e6)
+    assert life.quantile(0.5) == pytest.approx(1265691.7567242, rel=1e-9)
+    assert life.cdf(3e6) == before  # the solution that is kept changes no result
+
+
+@pytest.mark.slow
+def test_the_tandem_queue_whose_probabilities_pass_the_range_of_floats():
+    model = sr.StateModel.explore(initial=(0, 1, 0), rates=tandem_queue(255))
+    assert float(model.steady_reward_rate(per_time=lambda x: x[0] + x[2])) == pytest.approx(
+        255.82809698041928, 1e-10
+    )

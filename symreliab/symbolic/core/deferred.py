@@ -138,6 +138,7 @@ class Deferred(SymPyHooks):
     def kernel_arguments(self) -> Sequence[object]:
         """The kernel's leading arguments: constants, or pairs of variables and what to compile in them.
 
+        A ``functools.partial`` in place of what to compile is called, and compiled, only if it is needed.
         The kernel then receives the operands, and the parameters as a tuple.
         """
         return [(self.body.variables, expression) for expression in self.body.expressions]

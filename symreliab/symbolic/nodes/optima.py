@@ -7,7 +7,7 @@ The node also picks the kernel's method, from what it can prove about q.
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -93,6 +93,11 @@ class _Optimum(Deferred):
         return close(formula)
 
 
+def _quickly_closed(parts: Sequence[sp.Expr], others: Sequence[sp.Expr] = ()) -> list[sp.Expr]:
+    """Some parts with their quick closed forms, and then others as they are."""
+    return [*(close(part, thorough=False) for part in parts), *others]
+
+
 @lru_cache(maxsize=256)
 def _quick_formulas(node: _Optimum) -> Formulas:
     return node._quick_formulas()
@@ -143,20 +148,24 @@ class ContinuousOptimum(_Optimum):
 
     def kernel_arguments(self) -> Sequence[object]:
         body = self.body
-        cycle = [close(part, thorough=False) for part in body.expressions]
+        limit, *extent = _quickly_closed(body.expressions[3:])
+        extra = _monotone_parts(body)
         # Newton's method would integrate afresh at every step.
-        extra = [] if expand_equivalents(sp.Tuple(*cycle[:2])).has(Deferred) else _monotone_parts(body)
+        if extra and expand_equivalents(sp.Tuple(*_quickly_closed(body.expressions[:2]))).has(Deferred):
+            extra = []
         totals: list[sp.Expr]
         if extra:
             method, slopes, totals = "newton", extra, []
         else:
             slopes, totals = _table_parts(body)
             method = "table" if slopes else "scan"
+        cycle = partial(_quickly_closed, body.expressions[:3], extra)
         return [
-            (body.variables, [*cycle[:3], *extra]),
-            ((), cycle[4:]),
+            # The table seldom needs the cycle itself, whose integrals take the longest to close and compile.
+            (body.variables, cycle if method == "table" else cycle()),
+            ((), extent),
             ((), [] if extra else self._corners()),
-            ((), cycle[3]),
+            ((), limit),
             (body.variables, slopes),
             (body.variables, totals),
             method,

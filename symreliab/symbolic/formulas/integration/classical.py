@@ -365,6 +365,14 @@ def rational(term: Product, problem: Problem) -> sp.Expr:
     return at(problem.high) - at(problem.low)
 
 
+def lorentzian(term: Product, problem: Problem) -> sp.Expr:
+    """Integrate one over a quadratic, the rational function whose formula is quick to find and to compute."""
+    require(term.power == 0 and [index for _, index in term.factors] == [-1])
+    ((base, _),) = term.factors
+    require(base.is_polynomial(problem.x) and max(problem.axis.powers(base)) == 2)
+    return rational(term, problem)
+
+
 def damped_wave(term: Product, problem: Problem) -> sp.Expr:
     """Integrate a whole power of x times ``exp(r*x)``, and perhaps a sine or a cosine, by parts."""
     rates, wave = problem.axis.rates(term), problem.axis.expression(Product(factors=term.factors))

@@ -37,6 +37,7 @@ TABLE: dict[Entry, bool] = {
     classical.gaussian: True,
     classical.damped_wave: True,
     classical.secant_squared: True,
+    classical.lorentzian: True,
     classical.rational: False,
     classical.beta_integral: True,
     classical.reciprocal_exponents: True,
