@@ -7,6 +7,7 @@ from symreliab import (
     degradation,
     faults,
     fitting,
+    formats,
     lifetimes,
     policies,
     renewal,
@@ -19,6 +20,7 @@ from symreliab.codegen import *
 from symreliab.degradation import *
 from symreliab.faults import *
 from symreliab.fitting import *
+from symreliab.formats import *
 from symreliab.lifetimes import *
 from symreliab.modelling.summary import Summary
 from symreliab.numeric.errors import AccuracyWarning, ModelError, NoSteadyStateError
@@ -34,6 +36,7 @@ __all__ += codegen.__all__
 __all__ += degradation.__all__
 __all__ += faults.__all__
 __all__ += fitting.__all__
+__all__ += formats.__all__
 __all__ += lifetimes.__all__
 __all__ += policies.__all__
 __all__ += renewal.__all__

@@ -20,6 +20,7 @@ from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.named import Exponential
 from symreliab.lifetimes.laws.whole_numbers import WholeLaw, whole_number
 from symreliab.lifetimes.operations.random_sums import SAMPLED_TERM_LIMIT, draw_sums, random_sum
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
@@ -77,7 +78,7 @@ class ShockCount(WholeLaw):
         return "levels" in self._fields
 
     def _call(self) -> Signature:
-        return f"{self.process!r}.shocks_to", [self.levels if self._is_random() else self.level], {}
+        return Method(self.process, "shocks_to"), [self.levels if self._is_random() else self.level], {}
 
     def _over_levels(self, formula: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
         return self.levels._expectation(formula) if self._is_random() else formula(self.level)

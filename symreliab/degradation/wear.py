@@ -24,6 +24,7 @@ from symreliab.lifetimes.laws.named.common import normal_cdf
 from symreliab.lifetimes.laws.reading import in_plain_branches, with_powers_as_values
 from symreliab.lifetimes.laws.typed_base import PROBE_TIMES, Trial, refuse_if_always_faulty, trial_values
 from symreliab.lifetimes.operations.formula_laws import values_of
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import FREE, NONNEGATIVE, POSITIVE
 from symreliab.modelling.model import Signature, assemble
 from symreliab.modelling.quantity import quantity
@@ -188,7 +189,7 @@ class PassageTime(Lifetime):
         return "levels" in self._fields
 
     def _call(self) -> Signature:
-        return f"{self.process!r}.time_to", [self.levels if self._is_random() else self.level], {}
+        return Method(self.process, "time_to"), [self.levels if self._is_random() else self.level], {}
 
     def _over_levels(self, formula: Callable[[sp.Expr, sp.Expr], sp.Expr], t: sp.Expr) -> sp.Expr:
         """Return one of the process's formulas at a time, averaged over the level if that is random."""

@@ -256,7 +256,7 @@ def as_booleans(
             arguments.insert(0, needed)
         if kind in ("And", "Or") and len(inputs) == 1:
             gate = arguments[0]
-        elif size <= sorted_size:
+        elif size <= sorted_size or not inputs:
             gate = _KINDS[kind](*arguments)
         else:
             gate = logic_function(_KINDS[kind], arguments)

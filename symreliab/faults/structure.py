@@ -217,6 +217,11 @@ class TreeStructure(Model):
     def __hash__(self) -> int:
         return self._hash
 
+    def _stored_call(self) -> Signature:
+        top, gates = as_booleans(self.table.content, self._event_names, sorted_size=-1)
+        keywords = {"gates": gates, "common_causes": list(self.common_causes), "limit": self.limit}
+        return "FaultTree", [top, self.events], {key: value for key, value in keywords.items() if value}
+
     def _call(self) -> Signature:
         gates = self.table.content.gates
         keywords: dict[str, object] = {}

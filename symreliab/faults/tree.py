@@ -45,6 +45,7 @@ from symreliab.lifetimes.operations.importance import (
     require_possible_failure,
     with_cut_sets,
 )
+from symreliab.modelling.calls import built_by
 from symreliab.modelling.domains import AGE, COUNT, PROBABILITY
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.tables import as_dict
@@ -309,7 +310,7 @@ class FaultTree(TreeStructure):
                 )
         if all(isinstance(model, OnDemand) for model in self.models):
             raise ModelError("a lifetime needs an event that is a Lifetime, but all are probabilities")
-        return TopEvent(self.models, self._diagram)
+        return built_by(TopEvent(self.models, self._diagram), self, "lifetime")
 
     def steady_probability(self) -> sp.Expr:
         r"""The long-run share of time in which the top event holds.

@@ -4,12 +4,13 @@ A model's *structure* is what is left when its parameters are taken out: all Wei
 is derived and compiled once for each structure, on a ``template`` that has a symbol for each parameter.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar, cast
 
 import sympy as sp
 
+from symreliab.modelling.calls import Method, Signature, built_by
 from symreliab.modelling.domains import FREE, Domain
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.tables import as_dict
@@ -53,10 +54,6 @@ def _slot(value: sp.Expr, domain: Domain) -> Slot:
         return Slot("real")
     sign = "positive" if domain.open_below or value.is_positive else "nonnegative"
     return Slot(f"{sign} integer" if domain.integer else sign)
-
-
-#: The name, positional arguments and keywords of a call.
-Signature: TypeAlias = tuple[str, Sequence[object], Mapping[str, object]]
 
 
 class Model:
@@ -171,6 +168,8 @@ class Model:
         if laws and isinstance(body, Body) and is_abstract(body):
             return _with_laws_in_formula(model, laws)._substituted({}, symbols)
         model._check()
+        if "_origin" in vars(self) and not laws:
+            built_by(model, self, "subs", dict(symbols))
         return model
 
     def _check(self) -> None:
@@ -187,6 +186,15 @@ class Model:
             name: value for name, value in items[self._positional :] if value is not None and value != ()
         }
         return type(self).__name__, [value for _, value in items[: self._positional]], named
+
+    def _stored_call(self) -> Signature:
+        """The public call that is saved. A model whose ``_call`` leaves something out states all of it
+        here.
+        """
+        if "_origin" in vars(self):
+            owner, method, arguments = self._origin
+            return Method(owner, method), arguments, {}
+        return self._call()
 
     def __repr__(self) -> str:
         name, arguments, named = self._call()

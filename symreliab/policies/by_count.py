@@ -72,6 +72,11 @@ class _EventPolicy(Policy):
 
     _counts = True
 
+    def _stored_call(self) -> Signature:
+        name, arguments, keywords = self._call()
+        plain = {key: x.as_argument() if isinstance(x, PerPeriod) else x for key, x in keywords.items()}
+        return name, arguments, plain
+
     def _periods(self) -> list[PerPeriod]:
         return [value for value in self._fields.values() if isinstance(value, PerPeriod)]
 

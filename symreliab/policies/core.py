@@ -462,8 +462,10 @@ class RenewalReward(Policy):
         return self.counts
 
     def _call(self) -> Signature:
-        x = self._variable("N" if self.counts else "T")
+        x = self._variable("N", integer=True) if self.counts else self._variable("T")
         keywords = {"cycle_cost": self._cost(x), "cycle_length": self._length(x), "variable": x}
+        if self.bounds != (0, sp.oo):
+            keywords["bounds"] = self.bounds
         return "RenewalReward", [], keywords
 
     def _components(self) -> tuple[str, ...]:

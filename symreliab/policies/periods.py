@@ -83,6 +83,13 @@ class PerPeriod(Model):
         body, values = bind([j], [formula])
         self._store(body=body, values=tuple(values), last=last)
 
+    def as_argument(self) -> sp.Lambda | list[sp.Expr]:
+        """The values as a constructor takes them: a function of the period, or a list."""
+        if self.last is sp.oo:
+            j = self._variable("j", integer=True)
+            return sp.Lambda(j, self.body.at(j, *self.values))
+        return [self.body.at(sp.Integer(j), *self.values).doit() for j in range(1, self.last + 1)]
+
     def at(self, j: sp.Expr) -> sp.Expr:
         """The value in period j."""
         return self.body.at(j, *self.values)

@@ -17,6 +17,7 @@ from symreliab.lifetimes.laws.from_transform import TransformLaw
 from symreliab.lifetimes.laws.named import Exponential, Gamma
 from symreliab.lifetimes.operations.mixtures import ATOM_LIMIT, Discrete
 from symreliab.lifetimes.operations.standby import MANY_PARTS, standby
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import COUNT, NONNEGATIVE
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
@@ -55,7 +56,7 @@ class NthRenewal(TransformLaw):
         self._store(process=process, count=count)
 
     def _call(self) -> Signature:
-        return f"{self.process!r}.time_of", [self.count], {}
+        return Method(self.process, "time_of"), [self.count], {}
 
     def _substituted(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
         law = super()._substituted(laws, symbols)
@@ -148,7 +149,7 @@ class NextRenewal(Lifetime):
         self._store(process=process, time=time)
 
     def _call(self) -> Signature:
-        return f"{self.process!r}.next_after", [self.time], {}
+        return Method(self.process, "next_after"), [self.time], {}
 
     def _substituted(self, laws: Mapping[str, Law], symbols: Mapping[sp.Symbol, sp.Expr]) -> Self:
         law = super()._substituted(laws, symbols)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
+from symreliab.modelling.calls import Signature
 from symreliab.modelling.domains import PROBABILITY, check_total
 from symreliab.modelling.model import Model, assemble
 from symreliab.modelling.tables import as_dict
@@ -167,6 +168,9 @@ class Activity(Model):
     def _with(self, table: Mapping[State, Targets]) -> "Activity":
         """The activity with a table in place of its function."""
         return assemble(Activity, self._fields | {"moves": tuple(table.items()), "rule": None})
+
+    def _stored_call(self) -> Signature:
+        return "Activity", [self.law, self.rule or self.transitions], {"restarts": self.restarts}
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         shown = {}

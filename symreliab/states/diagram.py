@@ -10,6 +10,7 @@ from typing import Self, TypeAlias
 import numpy as np
 import sympy as sp
 
+from symreliab.modelling.calls import Signature
 from symreliab.modelling.domains import NONNEGATIVE
 from symreliab.modelling.model import Model, assemble
 from symreliab.modelling.tables import as_dict
@@ -235,9 +236,15 @@ class StateDiagram(Model):
         return Name(letter, " -> ".join(texts), r" \to ".join(map(latex_text, texts)))
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        keywords = {"initial": shown_distribution(self.start)}
+        return self._call_with(self.table[:PRINTED_TRANSITIONS], shown_distribution(self.start))
+
+    def _stored_call(self) -> Signature:
+        return self._call_with(self.table, self.initial)
+
+    def _call_with(self, table: Array, initial: object) -> tuple[str, list[object], dict[str, object]]:
+        keywords = {"initial": initial}
         if len(self.table):
-            keywords["rates"] = self._rates(self.table[:PRINTED_TRANSITIONS], self.speeds)
+            keywords["rates"] = self._rates(table, self.speeds)
         if self.activities:
             keywords["activities"] = list(self.activities)
         if self.time is not None:

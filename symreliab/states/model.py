@@ -12,6 +12,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.calls import built_by
 from symreliab.modelling.derivation import Derivation
 from symreliab.modelling.domains import COUNT
 from symreliab.modelling.types import Argument, Scalar, State, Value
@@ -282,6 +283,9 @@ class StateModel(StateDiagram):
                     f"the system can start in {self.states[state]!r}, but a Lifetime must be positive; "
                     "start it elsewhere, or use mean_time_to"
                 )
+        return built_by(self._passage(goal), self, "time_to", list(compress(self.states, goal)))
+
+    def _passage(self, goal: np.ndarray) -> Lifetime:
         if self._varies:
             rewards = [(marked(~goal), None), (marked(goal), None), (None, lambda _, k: marked(goal[k]))]
             surviving, arrived, arriving = (VaryingMeasure(self, *pair, stops=goal) for pair in rewards)

@@ -13,6 +13,7 @@ from symreliab.fitting.bayes.sampling import Chain, posterior_chain
 from symreliab.fitting.estimators.life_data import likelihood_of
 from symreliab.fitting.likelihood.parameters import Name, by_name, in_symbols
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.calls import recorded
 from symreliab.modelling.domains import COUNT, FRACTION
 from symreliab.modelling.execution import entropy_of
 from symreliab.modelling.input_laws import input_law
@@ -195,6 +196,7 @@ class Posterior:
         return self.summary()._repr_latex_()
 
 
+@recorded
 def posterior(
     law: type[Lifetime] | Lifetime,
     times: ArrayLike,

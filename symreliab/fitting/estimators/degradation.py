@@ -25,6 +25,7 @@ from symreliab.fitting.likelihood.family import Formula, _slope, _stand_in, comp
 from symreliab.fitting.likelihood.parameters import Bounds, Name, Unknowns, domains_of
 from symreliab.fitting.likelihood.search import _on_bounds, covariance_of, require_peak
 from symreliab.fitting.result import Fit
+from symreliab.modelling.calls import recorded
 from symreliab.modelling.domains import REAL
 from symreliab.modelling.model import template
 from symreliab.numeric.arrays import Array
@@ -169,6 +170,7 @@ def _starting_points(likelihood: WearLikelihood, given: Mapping[str, float]) -> 
     return points[np.argsort(-heights, kind="stable")[: min(START_COUNT, np.isfinite(heights).sum())]]
 
 
+@recorded
 def fit_degradation(
     process: Wear,
     times: ArrayLike,

@@ -18,6 +18,7 @@ from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_
 from symreliab.fitting.likelihood.starts import starting_points
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.calls import recorded
 from symreliab.modelling.domains import AGE, INDEX
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError, collect_errors
@@ -39,6 +40,7 @@ def _bins(counts: ArrayLike, edges: ArrayLike | None, survivors: int) -> tuple[A
     return ends[:-1], np.append(tally[:-1], tally[-1] + left)
 
 
+@recorded
 def fit_histogram(
     law: type[Lifetime] | Lifetime,
     counts: ArrayLike,

@@ -18,6 +18,7 @@ from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.calls import recorded
 from symreliab.numeric.errors import ModelError
 
 
@@ -50,6 +51,7 @@ def likelihood_of(
     return Likelihood(family, records, family.unknowns)
 
 
+@recorded
 def fit(
     law: type[Lifetime] | Lifetime,
     times: ArrayLike,

@@ -15,6 +15,7 @@ from symreliab.fitting.likelihood.parameters import Unknowns
 from symreliab.fitting.likelihood.search import Maximum, covariance_of, require_peak
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.laws.named import Exponential
+from symreliab.modelling.calls import recorded
 from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.arrays import Array
@@ -40,6 +41,7 @@ class RisingRate:
         return RisingRate(self.rate.subs(values), self.rise.subs(values))
 
 
+@recorded
 def fit_rising_rate(failures: ArrayLike, exposure: ArrayLike) -> Fit:
     r"""Estimate the failure rate :math:`r_j = \lambda + (j - 1) \lambda_0` of periods j = 1, 2, ...
 

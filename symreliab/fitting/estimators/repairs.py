@@ -25,6 +25,7 @@ from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Bounds, Name, as_family, by_name
 from symreliab.fitting.result import Fit
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.calls import recorded
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.search.differences import derivatives_by_differences
@@ -109,6 +110,7 @@ def _as_process(process: object) -> ImperfectRepairProcess:
     )
 
 
+@recorded
 def fit_repairs(
     process: ImperfectRepairProcess | RenewalProcess | Lifetime | type[Lifetime],
     times: ArrayLike,

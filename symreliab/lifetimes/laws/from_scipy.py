@@ -139,6 +139,14 @@ class FromSciPy(Lifetime):
     def _call(self) -> Signature:
         return "Lifetime.from_scipy", [self.source.content], {}
 
+    def _stored_call(self) -> Signature:
+        from scipy import stats
+
+        if not isinstance(self.source.content, tuple):
+            return self._call()
+        name, *arguments = self.source.content
+        return "Lifetime.from_scipy", [getattr(stats, name)(*arguments)], {}
+
     def _method(self, classic: str, new: str, x: sp.Expr) -> sp.Expr:
         """Call a method, given its name in the classic style and in the new one."""
         return SciPyMethod.build(

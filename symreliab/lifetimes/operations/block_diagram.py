@@ -9,6 +9,7 @@ import sympy as sp
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime
 from symreliab.lifetimes.operations.coherent import Coherent
 from symreliab.lifetimes.operations.importance import ComponentImportances
+from symreliab.modelling.calls import built_by
 from symreliab.modelling.domains import COUNT, PROBABILITY
 from symreliab.modelling.tables import as_dict
 from symreliab.modelling.types import Scalar, Value
@@ -92,7 +93,7 @@ class BlockDiagram(ComponentImportances):
 
         .. math:: \bar F(t) = R(\bar F_1(t), \dots, \bar F_n(t))
         """
-        return self.system
+        return built_by(self.system, self, "lifetime")
 
     def minimal_cut_sets(self) -> list[frozenset[Hashable]]:
         r"""The smallest sets K of components whose failure fails the network, shortest first.

@@ -1,6 +1,7 @@
 """The base of the laws that one method makes from one other law."""
 
 from symreliab.lifetimes.base.lifetime import Lifetime
+from symreliab.modelling.calls import Method
 from symreliab.modelling.model import Signature
 
 
@@ -11,7 +12,7 @@ class Derived(Lifetime):
     _method: str
 
     def _call(self) -> Signature:
-        return f"{self.law!r}.{self._method}", list(self._fields.values())[1:], {}
+        return Method(self.law, self._method), list(self._fields.values())[1:], {}
 
     def _is_discrete(self) -> bool:
         return self.law._is_discrete()

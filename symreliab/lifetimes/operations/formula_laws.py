@@ -8,6 +8,7 @@ import sympy as sp
 from symreliab.codegen.evaluator import plain_values
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.lifetimes.laws.typed_base import Trial, refuse_if_always_faulty, trial_values
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import FREE
 from symreliab.numeric.arrays import Array, Numbers
 from symreliab.numeric.errors import ModelError
@@ -52,7 +53,7 @@ class FormulaLaw(Lifetime):
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         x = self._variable(self._method[1])
-        return f"{self.law!r}.{self._method[0]}", [self._formula(x), x], {}
+        return Method(self.law, self._method[0]), [self._formula(x), x], {}
 
     def _is_discrete(self) -> bool:
         return self.law._is_discrete()

@@ -18,6 +18,7 @@ import sympy as sp
 from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, as_lifetime, variable
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import AGE, FREE, PROBABILITY
 from symreliab.modelling.model import template
 from symreliab.modelling.quantity import quantity
@@ -107,7 +108,7 @@ class Frailty(Lifetime):
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
         z = self._variable("z")
-        return f"{self._given(z)!r}.mixed", [z, self.mixing], {}
+        return Method(self._given(z), "mixed"), [z, self.mixing], {}
 
     def _proportional(self, t: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
         """Return A and B if the conditional cumulative hazard is A + z B, and None otherwise."""

@@ -11,6 +11,7 @@ import sympy as sp
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.lifetimes.operations.distortions import Distortion, U, V
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import COUNT
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.errors import ModelError
@@ -34,7 +35,7 @@ class OrderStatistic(Distortion):
             raise ModelError(f"rank must be at most size, got rank = {self.rank} and size = {self.size}")
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        return f"{self.law!r}.order_statistic", [self.rank, self.size], {}
+        return Method(self.law, "order_statistic"), [self.rank, self.size], {}
 
     def _generator(self) -> tuple[sp.Expr, sp.Expr, sp.Expr]:
         failed, left = self.rank, self.size - self.rank + 1

@@ -6,6 +6,7 @@ from symreliab.lifetimes.base.atoms import atoms_from, families_of
 from symreliab.lifetimes.base.builders import builds
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime, variable
 from symreliab.lifetimes.base.quantities import by_branch
+from symreliab.modelling.calls import Method
 from symreliab.modelling.domains import AGE, NONNEGATIVE
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar
@@ -45,7 +46,7 @@ class Truncated(Lifetime):
             )
 
     def _call(self) -> tuple[str, list[object], dict[str, object]]:
-        return f"{self.law!r}.truncated", [self.low, self.high], {}
+        return Method(self.law, "truncated"), [self.low, self.high], {}
 
     def _between(self, start: sp.Expr, end: sp.Expr) -> sp.Expr:
         """Return the other law's chance of a life in (start, end], from whichever tail keeps its digits."""
