@@ -1,20 +1,27 @@
 """The manual as a site: sphinx-build -W docs build/manual."""
 
 import re
-import runpy
-from contextlib import chdir, redirect_stdout
-from io import StringIO
 from pathlib import Path
-
-import matplotlib
 
 import symreliab
 
-matplotlib.use("Agg")
-ROOT = Path(__file__).parent.parent
+DOCS = Path(__file__).parent
 
 project = "symreliab"
-extensions = ["myst_parser", "numpydoc", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.mathjax"]
+html_title = "symreliab"
+html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
+html_show_copyright = False
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx-mathjax-offline",
+    "sphinx_gallery.gen_gallery",
+]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 default_role = "code"
@@ -22,19 +29,34 @@ autodoc_typehints = "none"
 autodoc_member_order = "alphabetical"
 numpydoc_show_class_members = False
 autosummary_generate = False
-html_theme_options = {"page_width": "1150px", "body_max_width": "none"}
+
+sphinx_gallery_conf = {
+    "examples_dirs": ["../gallery", "../examples"],
+    "gallery_dirs": ["gallery", "examples"],
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": "ExampleTitleSortKey",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "min_reported_time": float("inf"),
+    "show_signature": False,
+    "capture_repr": (),
+}
 
 #: The reference has a page for each topic, with the public names of these packages.
 TOPICS = {
     "Algebra and transforms": ["symbolic"],
     "Evaluators": ["codegen"],
     "Laws and systems": ["lifetimes"],
+    "Shocks and wear": ["degradation"],
     "Fitting and inference": ["fitting"],
+    "Studies and uncertainty": ["studies"],
     "Renewal and fleets": ["renewal"],
     "Policies and maintenance": ["policies"],
     "Fault trees": ["faults"],
     "State models": ["states"],
     "Simulation": ["simulation"],
+    "Files": ["formats"],
     "Summaries and errors": ["modelling", "numeric"],
     "Plots": ["plot"],
 }
@@ -55,7 +77,10 @@ def entry(name, value):
     return f".. autoclass:: {name}\n   :members:\n{inherited}\n"
 
 
-def write_reference(folder):
+def write_reference(app):
+    """Write one page of the reference for each topic."""
+    folder = DOCS / "reference"
+    folder.mkdir(exist_ok=True)
     for position, (title, packages) in enumerate(TOPICS.items()):
         names = [name for name, value in PUBLIC.items() if value.__module__.split(".")[1] in packages]
         table = ".. autosummary::\n   :nosignatures:\n\n" + "".join(f"   ~{name}\n" for name in names)
@@ -65,33 +90,16 @@ def write_reference(folder):
         )
 
 
-def write_example(script, folder):
-    """Run a script in the folder, and show it with what it prints and draws."""
-    with chdir(folder), redirect_stdout(StringIO()) as printed:
-        runpy.run_path(str(script), run_name="__main__")
-    page = f"# {script.stem.replace('_', ' ').capitalize()}\n\n"
-    page += f"```python\n{script.read_text('utf-8')}```\n\n```text\n{printed.getvalue()}```\n"
-    for picture in re.findall(r'savefig\(\s*"([^"]+)"', script.read_text("utf-8")):
-        page += f"\n![What the example draws]({picture})\n"
-    (folder / f"{script.stem}.md").write_text(page, "utf-8")
-
-
-def generate(app):
-    for name in ("reference", "examples"):
-        (ROOT / "docs" / name).mkdir(exist_ok=True)
-    write_reference(ROOT / "docs" / "reference")
-    for script in sorted((ROOT / "examples").glob("*.py")):
-        write_example(script, ROOT / "docs" / "examples")
-
-
 def link_within_the_site(app, name, source):
-    """The pages link to scripts and the README to pages, as a repository's browser needs."""
+    """Put the README on the first page, and point the links of a repository's browser at the site."""
     if name == "index":
-        readme = (ROOT / "README.md").read_text("utf-8")
-        source[0] = readme.replace("](docs/", "](") + source[0].partition("\n")[2]
-    source[0] = re.sub(r"\]\(\.\./examples/(\w+)\.py\)", r"](examples/\1.md)", source[0])
+        readme = (DOCS.parent / "README.md").read_text("utf-8")
+        contents = source[0].partition("\n")[2]
+        source[0] = readme.replace("](docs/", "](").replace("](gallery)", "](../gallery)") + contents
+    source[0] = re.sub(r"\]\(\.\./((?:examples|gallery)/[\w/]+)\.py\)", r"](\1.rst)", source[0])
+    source[0] = re.sub(r"\]\(\.\./(examples|gallery)\)", r"](\1/index.rst)", source[0])
 
 
 def setup(app):
-    app.connect("builder-inited", generate)
+    app.connect("builder-inited", write_reference)
     app.connect("source-read", link_within_the_site)
