@@ -190,7 +190,8 @@ class _Section:
             )
             return
         reason = "The optimum is finite, and then unique, if and only if"
-        if len(signs) > 1 or criterion != theory.rises_at_last and not signs[0].is_negative:
+        may_rise = any(not sign.is_negative for sign in signs)
+        if may_rise and (len(signs) > 1 or criterion != theory.rises_at_last):
             criterion = theory.rises_at_last
             reason = "Where Q rises, the optimum is finite, and then unique, if and only if"
         if criterion not in (sp.true, sp.false):
@@ -208,6 +209,10 @@ class _Section:
         """The best decision, and the cost rate there."""
         theory, x, place = self.theory, self.x, starred(self.x)
         name, reason = self.name("C", place), "The optimum"
+        if not best.at.is_number and theory.criterion is sp.false and len(theory.direction[0] or ()) <= 1:
+            yield equation(reason, place, sp.oo)
+            yield equation(reason, name, theory.limit_rate)
+            return
         if best.at.is_number or not best.at.has(Deferred):
             yield equation(reason, place, best.at)
         else:

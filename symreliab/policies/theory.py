@@ -279,11 +279,16 @@ class Theory:
     def criterion(self) -> sp.Basic | None:
         """The condition for a finite optimum where q is monotone, or None if it is not found."""
         signs, _ = self.direction
+        starts_at_zero = not self.policy._counts and self.at_start(self.length) == 0
+        is_falling = signs is not None and all(sign.is_negative for sign in signs)
+        fixed_cost = self.at_start(self.cost) if is_falling and starts_at_zero else None
+        if fixed_cost is not None and fixed_cost.is_positive:
+            return sp.false  # g starts below zero, and never rises
         rises = None if signs is None else self.rises_at_last
         if signs is None or rises is None:
             return None
         is_rising = all(sign.is_positive for sign in signs)
-        if is_rising or (not self.policy._counts and self.at_start(self.length) == 0):
+        if is_rising or starts_at_zero:
             return rises
         # Under a falling q the cost rate may rise first, and then the earliest decision may be the best.
         first, never = self.policy.cost_rate(1 if self.policy._counts else 0), self.limit_rate
@@ -321,4 +326,4 @@ def is_finite(place: sp.Expr) -> sp.Basic:
         return exceeds(
             sp.Piecewise(*((int(value is not sp.oo), test) for value, test in place.args)), sp.S.Zero
         )
-    return sp.Gt(1 / (1 + place), 0, evaluate=False) if place.has(Deferred) else sp.true
+    return sp.Lt(place, sp.oo, evaluate=False) if place.has(Deferred) else sp.true

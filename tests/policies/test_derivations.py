@@ -60,6 +60,13 @@ def test_age_replacement_is_the_textbooks():
     assert rows["Q(T*)"] == a / (c - a)
 
 
+def test_a_decreasing_hazard_never_pays_for_a_planned_replacement():
+    law = sr.Lifetime.abstract("F", hazard="decreasing")
+    policy = sr.AgeReplacement(law, **COSTS)
+    assert policy.finite_optimum_condition() is sp.false
+    assert [*policy.derivation().rows.values()][-2:] == [sp.oo, 5 / law.mean()]
+
+
 def test_what_is_not_proved_is_said():
     assert "could not be proved" in repr(sr.AgeReplacement(G, **COSTS).derivation())
     assert "not smooth" in repr(sr.AgeReplacement(sr.Discrete({2: 0.5, 5: 0.5}), **COSTS).derivation())
