@@ -96,7 +96,7 @@ def long_sums(term: Function, start: Array, last_cut: Array, parameters: Sequenc
             [last_cut, *parameters],
         )
 
-    if any(np.iscomplexobj(value) and np.any(np.imag(value)) for value in parameters):
+    if any(np.asarray(value).imag.any() for value in parameters):
         return part(np.real) + 1j * part(np.imag)
     return part(np.real)
 

@@ -161,7 +161,8 @@ class PolicySimulation(Simulation):
     def _rates(self, x: float | Points) -> Estimate:
         """The total and the components, along a last axis."""
         policy = self.model
-        decisions = _COUNT.array(x, "N") if policy._counts else PLANNED_AGE.array(x, "x")
+        allowed = NONNEGATIVE if isinstance(policy, DamageReplacement) else PLANNED_AGE
+        decisions = _COUNT.array(x, "N") if policy._counts else allowed.array(x, "x")
         policy._check_decision(decisions)
         if np.isinf(decisions).any():
             if not isinstance(policy, (AgeReplacement, EventReplacement)):

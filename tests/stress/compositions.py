@@ -22,7 +22,7 @@ import sympy as sp
 
 import symreliab as sr
 from tests.stress.definitions import Unresolved
-from tests.stress.random_laws import random_composition, t
+from tests.stress.random_laws import random_composition, random_mechanism, t
 
 SECONDS = 10
 #: Ten times the error above which the library must warn, to leave room for that of the reference.
@@ -196,9 +196,9 @@ def examine(case, seconds=SECONDS):
             return
 
 
-def composition(seed, depth=3):
+def composition(seed, depth=3, mechanisms=False):
     with np.errstate(all="ignore"):
-        return random_composition(random.Random(seed), depth)
+        return (random_mechanism if mechanisms else random_composition)(random.Random(seed), depth)
 
 
 def main():
@@ -207,11 +207,12 @@ def main():
     parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--depth", type=int, default=3, help="the most operations in a composition")
     parser.add_argument("--seconds", type=float, default=SECONDS, help="the processor time for one answer")
+    parser.add_argument("--mechanisms", action="store_true", help="start from wear, shocks or dependence")
     options = parser.parse_args()
     answers, compositions = Counter(), Counter()
     for seed in range(options.seed, options.seed + options.count):
         start = time.process_time()
-        case = composition(seed, options.depth)
+        case = composition(seed, options.depth, options.mechanisms)
         try:
             results = list(examine(case, options.seconds))
         except KeyboardInterrupt:

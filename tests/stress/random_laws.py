@@ -214,6 +214,88 @@ def frailty(rng, b):
     return Case(text, build, by_burr(k, shape, b))
 
 
+def on_clock(truth, b, k):
+    """The law of the time at which the clock (t / b)**k reaches a reading with a given law."""
+    return by_map(
+        truth, lambda v: b * v ** (1 / k), lambda x: (x / b) ** k, lambda x: k / b * (x / b) ** (k - 1)
+    )
+
+
+def gamma_wear(rng, b):
+    level, k = number(rng, 2, 40), number(rng, 0.7, 2)
+
+    def density(v):
+        """The slope of the smaller tail by the shape, from a difference of eighth order in its logarithm."""
+        v = np.minimum(v, 1e4)
+        step = np.minimum(v / 200, 0.05)
+        weights = {1: 4 / 5, 2: -1 / 5, 3: 4 / 105, 4: -1 / 280}
+        slopes = [
+            sum(
+                weight * (tail(v + n * step, level) - tail(v - n * step, level))
+                for n, weight in weights.items()
+            )
+            for tail in (special.gammaincc, special.gammainc)
+        ]
+        return np.where(v < level, slopes[0], -slopes[1]) / step
+
+    truth = Definition(
+        lambda v: special.gammainc(np.minimum(level * v, 1e4), level),
+        lambda v: special.gammaincc(np.minimum(level * v, 1e4), level),
+        lambda v: level * density(level * v),
+    )
+    shape = level * (t / b) ** k
+    text = f"sr.GammaProcess(shape={sp.sstr(shape, full_prec=False)}, rate={level}, time=t).time_to(1)"
+    return Case(
+        text, lambda: sr.GammaProcess(shape=shape, rate=level, time=t).time_to(1), on_clock(truth, b, k)
+    )
+
+
+def wiener_wear(rng, b):
+    k, noise = number(rng, 0.7, 2), number(rng, 0.3, 1)
+    law = stats.invgauss(noise**2, scale=noise**-2)
+    truth = Definition(*(lambda v, f=f: f(np.clip(v, 1e-5, 1e5)) for f in (law.sf, law.cdf, law.pdf)))
+    clock = (t / b) ** k
+    text = f"sr.WienerProcess(drift=1, volatility={noise}, clock={clock}, time=t).time_to(1)"
+
+    def build():
+        return sr.WienerProcess(drift=1, volatility=noise, clock=clock, time=t).time_to(1)
+
+    return Case(text, build, on_clock(truth, b, k))
+
+
+def by_gamma_sums(chances, k, b):
+    """A mixture of the sums of 1, 2, ... gamma times."""
+    sums = by_gamma(k * np.arange(1, chances.size + 1), b)
+    return Definition(
+        *(lambda x, f=f: f(np.asarray(x)[..., None]) @ chances for f in (sums.sf, sums.cdf, sums.pdf))
+    )
+
+
+def poisson_shocks(rng, b):
+    k, level = number(rng, 0.7, 3), number(rng, 2, 9)
+    within = np.append(1, special.gammainc(k * np.arange(1, 90), level))
+    parts = f"gaps=sr.Exponential(rate={1 / b}), damage=sr.Gamma(shape={k}, rate=1)"
+    text = f"sr.ShockProcess({parts}).time_to({level})"
+
+    def build():
+        return sr.ShockProcess(gaps=sr.Exponential(rate=1 / b), damage=sr.Gamma(shape=k, rate=1)).time_to(
+            level
+        )
+
+    return Case(text, build, by_gamma_sums(-np.diff(within), 1, b))
+
+
+def counted_sum(rng, b):
+    k, mean, n = number(rng, 0.7, 3), number(rng, 0.5, 5), sp.Symbol("n", integer=True)
+    chances = sp.exp(-mean) * mean ** (n - 1) / sp.factorial(n - 1)
+    text = f"sr.random_sum(sr.Gamma(shape={k}, rate={1 / b}), sr.Lifetime.from_pmf({chances}, n))"
+
+    def build():
+        return sr.random_sum(sr.Gamma(shape=k, rate=1 / b), sr.Lifetime.from_pmf(chances, n))
+
+    return Case(text, build, by_gamma_sums(stats.poisson(mean).pmf(np.arange(90)), k, b))
+
+
 LAWS = [
     *(exponential, weibull, gamma, lognormal, log_logistic, lomax, gompertz, inverse_gaussian, uniform),
     *(exponentiated_weibull, kumaraswamy, burr, two_rates, linear_hazard, lindley, frailty),
@@ -429,12 +511,84 @@ def standby(rng, case):
     return joined(sr.standby, case, other, truth)
 
 
+def clayton_pair(rng, case):
+    """Two parts in parallel under Clayton's copula, or in series under it as their survival copula."""
+    if case.truth.atoms:
+        return parallel(rng, case)
+    other, theta = random_law(rng, case.truth.median), number(rng, 0.3, 4)
+    a, b = case.truth, other.truth
+    way, join = rng.choice([("copula", sr.parallel), ("survival_copula", sr.series)])
+
+    def parts(x):
+        """Each part's logarithm of u**-theta, where u is its chance in the copula."""
+        pairs = [(law.cdf(x), law.sf(x))[:: 1 if way == "copula" else -1] for law in (a, b)]
+        return [-theta * log_of(*pair) for pair in pairs]
+
+    def depth(x):
+        """The logarithm of the sum under the copula's power."""
+        first, second = parts(x)
+        plain = np.log1p(np.expm1(first) + np.expm1(second))
+        return np.where(np.isfinite(plain), plain, np.logaddexp(first, second))
+
+    def density(x):
+        slopes = (np.exp((1 + 1 / theta) * (part - depth(x))) for part in parts(x))
+        return np.nan_to_num(sum(slope * law.pdf(x) for slope, law in zip(slopes, (a, b), strict=True)))
+
+    joint, rest = (lambda x: np.exp(-depth(x) / theta)), (lambda x: -np.expm1(-depth(x) / theta))
+    truth = Definition(*((rest, joint) if way == "copula" else (joint, rest)), density, a.kinks + b.kinks)
+    copula = sp.Lambda((u, z), (u**-theta + z**-theta - 1) ** (-1 / theta))
+    text = f"sr.{join.__name__}({case.text}, {other.text}, {way}={sp.sstr(copula, full_prec=False)})"
+    return Case(text, lambda: join(case.build(), other.build(), **{way: copula}), truth)
+
+
+def shared_load(rng, case):
+    """A pair whose survivor has its hazard multiplied, which gives two exponential stages on its clock."""
+    if case.truth.atoms:
+        return parallel(rng, case)
+    c = number(rng, 2.5, 6)
+
+    def failure(f, s):
+        # For a small cumulative hazard the two terms cancel, and the series takes over.
+        h = -log_of(s, f)
+        series = sum((-h) ** k / math.factorial(k) * (2 * c**k - c * 2**k) for k in range(2, 14))
+        return np.where(h < 0.05, series, 2 * np.expm1(-c * h) - c * np.expm1(-2 * h)) / (c - 2)
+
+    truth = by_generator(
+        case.truth,
+        failure,
+        lambda f, s: (c * s**2 - 2 * s**c) / (c - 2),
+        lambda f, s: -2 * c * s * np.expm1((c - 2) * log_of(s, f)) / (c - 2),
+    )
+    text = f"sr.load_sharing({case.text}, 2, hazard_factor={{2: 1, 1: {c}}})"
+    return Case(text, lambda: sr.load_sharing(case.build(), 2, hazard_factor={2: 1, 1: c}), truth)
+
+
 OPERATIONS = [
     *(shifted, scaled, transformed, given_age, truncated, order_statistic, exponentiated, marshall_olkin),
     *(series, parallel, two_out_of_three, mixture, retired, equilibrium, standby),
 ]
 #: The definitions of these are integrals. A composition has one at most, or its reference would be too slow.
 INTEGRAL_OPERATIONS = {equilibrium, standby}
+
+
+#: These are drawn only on request, so that a seed without it keeps its composition.
+MECHANISM_LAWS, MECHANISM_OPERATIONS = (
+    [gamma_wear, wiener_wear, poisson_shocks, counted_sum],
+    [clayton_pair, shared_load],
+)
+
+
+def random_mechanism(rng, depth=3):
+    """A law from a mechanism, or any law under a dependence, through up to ``depth`` operations in all."""
+    unit = rng.choice([1e-6, 1, 1, 1e3, 1e8])
+    if rng.random() < 0.6:
+        case = rng.choice(MECHANISM_LAWS)(rng, number(rng, 0.5, 2, unit))
+    else:
+        case = rng.choice(MECHANISM_OPERATIONS)(rng, random_law(rng, unit))
+    choices = [other for other in OPERATIONS if other not in INTEGRAL_OPERATIONS] + MECHANISM_OPERATIONS
+    for _ in range(rng.randint(0, depth - 1)):
+        case = rng.choice(choices)(rng, case)
+    return case
 
 
 def random_composition(rng, depth=3):

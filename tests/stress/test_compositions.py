@@ -22,6 +22,13 @@ def test_every_quantity_matches_its_definition(seed):
     assert sum(outcome == "right" for outcome, _ in results.values()) >= 18
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_law_from_a_mechanism_matches_its_definition(seed):
+    results = outcomes(composition(seed, mechanisms=True))
+    assert {name: result for name, result in results.items() if result[0] not in ("right", "unchecked")} == {}
+
+
 def test_a_law_that_is_slightly_off_is_judged_wrong():
     case = composition(8)
     sf = case.truth.sf

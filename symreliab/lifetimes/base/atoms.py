@@ -19,6 +19,8 @@ from symreliab.symbolic.nodes.mass_sums import mass_sum
 
 Atom: TypeAlias = tuple[sp.Expr, sp.Expr]
 ATOM_INDEX = sp.Dummy("n", integer=True, nonnegative=True)
+#: A time below this is zero. SymPy would deny that of a positive symbol, whose value may yet be zero.
+TINY_TIME = 1e-300
 #: A float within this relative distance of a whole number is that number, as it is for ``floor``.
 WHOLE_TOLERANCE = sp.Rational(1, 2**48)
 
@@ -101,6 +103,8 @@ def is_whole(value: sp.Expr) -> sp.Basic:
 def falls_at(time: sp.Expr, t: sp.Expr) -> tuple[sp.Basic, sp.Expr]:
     """Return the condition that an atom, or one of a family, is at t, and the index that it has."""
     first, step = first_and_step(time)
+    if time == 0:
+        return abs(t) < TINY_TIME, sp.S.Zero
     if step == 0:
         return sp.Eq(time, t), sp.S.Zero
     position = (t - first) / step

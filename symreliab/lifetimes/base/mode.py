@@ -164,7 +164,7 @@ def heaviest_of_many(law: Quantities) -> sp.Expr:
     count = 64
     while count <= MODE_ATOM_LIMIT:
         times = np.array([float(first) + float(step) * np.arange(count) for first, step in lattices])
-        masses = law.pmf(times)
+        masses = np.asarray(law.pmf(times))
         reached = min(row[-1] for row in times if row[-1] > row[0])
         if law.sf(reached) <= masses.max():
             # Probabilities that differ by their rounding alone are equal, and then the first time wins.

@@ -191,7 +191,10 @@ class Properties(Quantities):
         def share(time: sp.Expr, mass: sp.Expr) -> sp.Expr:
             """Several families may hold one time, and each then takes its share of that time's term."""
             whole = mass if len(families_of(atoms)) == 1 else self._mass(time)
-            return unless_tiny(mass, mass / whole * term(whole))
+            # The function sees only the value, since the logarithm of a formula's factors may overflow.
+            p = variable()
+            stable = mass * (term(p) / p).xreplace({p: sealed(whole, always=True)})
+            return equivalent(mass / whole * term(whole), unless_tiny(mass, stable))
 
         return over_atoms(atoms, share)
 

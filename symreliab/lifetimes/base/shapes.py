@@ -105,7 +105,7 @@ def _shape_on_lattice(law: Quantities) -> str:
     marks = marks[np.isfinite(marks)]
     indices = np.linspace(marks[:-1], marks[1:], POINTS_BETWEEN).ravel()
     times = first + step * np.unique(np.rint([*marks, *indices]))
-    directions = _directions(law.discrete_hazard(times), KERNEL_NOISE)
+    directions = _directions(np.asarray(law.discrete_hazard(times)), KERNEL_NOISE)
     return SHAPES.get(tuple(direction for direction, _ in groupby(directions)), "other")
 
 

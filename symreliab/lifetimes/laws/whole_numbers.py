@@ -35,8 +35,8 @@ LISTED_ATOM_LIMIT = 30
 NEAR_ONE = sp.Rational(999, 1000)
 #: Sampling looks its draws up in a table of the tail with at most this many entries.
 SAMPLE_TABLE_LIMIT = 2**20
-#: Stands for "t is zero", which SymPy would deny of a positive symbol.
-TINY_TIME = 1e-300
+#: A probability below this is zero, which SymPy would deny of a positive symbol.
+TINY_PROBABILITY = 1e-300
 
 
 def whole_number() -> sp.Symbol:
@@ -147,7 +147,7 @@ class WholeLaw(Lifetime):
             (q * (1 + 64 * STEP_SLACK) + STEP_SLACK / 8 - self._sf(x), True),
         )
         found = sp.floor(FirstCrossing.build([x], [self._cdf(x) - p, excess]) + sp.S.Half)
-        ends = (self._lower(), p < TINY_TIME), (self._upper(), q <= 0)
+        ends = (self._lower(), p < TINY_PROBABILITY), (self._upper(), q <= 0)
         return sp.Piecewise(*ends, (found, True)).xreplace({q: 1 - p})
 
     def _expectation(self, function: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:

@@ -16,6 +16,7 @@ import sympy as sp
 from symreliab.lifetimes.base.atoms import atoms_from, falls_at, families_of
 from symreliab.lifetimes.base.lifetime import Atoms, Lifetime
 from symreliab.lifetimes.base.underflow import past_underflow
+from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Value
 from symreliab.numeric.arrays import Function
 from symreliab.numeric.diagrams.probabilities import Diagram
@@ -34,7 +35,7 @@ class Coherent(Lifetime):
     def __init__(self, laws: tuple[Lifetime, ...], diagram: Diagram, needed: int | None = None) -> None:
         self._store(laws=laws, diagram=Data(diagram), needed=needed)
 
-    def _call(self) -> tuple[str, list[object], dict[str, object]]:
+    def _call(self) -> Signature:
         parts = list(self.laws)
         if self.needed is None:
             return "network", list(parts), {}

@@ -12,6 +12,7 @@ Feller (1968), An Introduction to Probability Theory and Its Applications, volum
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -220,7 +221,7 @@ class DependentSystem(Coherent):
                 if position in chosen
             )
             slope = sp.Add(*slopes)
-            total += where_nonzero(law._density(t), lambda density, slope=slope: density * slope)
+            total += where_nonzero(law._density(t), partial(sp.Mul, slope))
         return self._while_alive(t, total, 0)
 
     def _under_integrals(self) -> Lifetime:

@@ -11,7 +11,7 @@ Lam (1988), "Geometric processes and replacement problem", Acta Mathematicae App
 """
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache, wraps
 from typing import Self
 
 import numpy as np
@@ -61,6 +61,8 @@ WRITTEN_TERM_LIMIT = 60
 NEGLIGIBLE_COUNTS = 1e-14
 #: One call may draw this many terms in all, a block at a time.
 SAMPLED_TERM_LIMIT, SAMPLE_BLOCK = 10**9, 2**22
+#: The variables of the formulas that are cached.
+_POINT, _TIME = variable(), variable()
 
 
 def as_count(count: object) -> Lifetime:
@@ -111,6 +113,34 @@ def draw_sums(counts: np.ndarray, draw: Callable[[np.ndarray], np.ndarray]) -> n
     return totals
 
 
+@lru_cache(maxsize=128)
+def _generating_function(count: Lifetime, of_tail: bool) -> sp.Expr:
+    """Return the generating function of a count, or that of its tail, at ``_POINT``."""
+    z, n = _POINT, whole_number()
+    formula = close(count._generating(z), thorough=False)
+    if of_tail and formula.is_rational_function(z) and not formula.has(Deferred, sp.Piecewise, sp.Float):
+        formula = sp.factor(sp.cancel((formula.xreplace({z: 1}) - formula) / (1 - z)))
+    elif of_tail:
+        formula = close(count._tail_generating(z), thorough=False)
+    if formula.has(Deferred):
+        return GeneratingFunction.build([n], [count._sf(n) if of_tail else count._mass(n)], z)
+    return formula
+
+
+def _derived_once(method: Callable[["RandomSum", sp.Expr], sp.Expr]) -> Callable[..., sp.Expr]:
+    """Derive a function of time once for each law. An operation on the law may ask for it at many times."""
+
+    @lru_cache(maxsize=64)
+    def formula(law: "RandomSum") -> sp.Expr:
+        return method(law, _TIME)
+
+    @wraps(method)
+    def at_time(law: "RandomSum", t: sp.Expr) -> sp.Expr:
+        return formula(law).xreplace({_TIME: t})
+
+    return at_time
+
+
 class RandomSum(TransformLaw):
     """The sum of a random number of like lives. See ``random_sum``."""
 
@@ -126,15 +156,7 @@ class RandomSum(TransformLaw):
 
     def _generating_at(self, value: sp.Expr, of_tail: bool = False) -> sp.Expr:
         """Return the generating function of the count, or that of its tail, at a value."""
-        z, n, count = variable(), whole_number(), self.count
-        formula = close(count._generating(z), thorough=False)
-        if of_tail and formula.is_rational_function(z) and not formula.has(Deferred, sp.Piecewise, sp.Float):
-            formula = sp.factor(sp.cancel((formula.xreplace({z: 1}) - formula) / (1 - z)))
-        elif of_tail:
-            formula = close(count._tail_generating(z), thorough=False)
-        if formula.has(Deferred):
-            formula = GeneratingFunction.build([n], [count._sf(n) if of_tail else count._mass(n)], z)
-        return formula.xreplace({z: value})
+        return _generating_function(self.count, of_tail).xreplace({_POINT: value})
 
     def _laplace(self, s: sp.Expr) -> sp.Expr:
         return self._generating_at(self.law._laplace(s))
@@ -153,12 +175,15 @@ class RandomSum(TransformLaw):
         is_short = sealed(self.count._moment(sp.S.One), always=True) < LONGEST_SERIES
         return equivalent(series, sp.Piecewise((series, is_short), (inverse, True)))
 
+    @_derived_once
     def _sf(self, t: sp.Expr) -> sp.Expr:
         return self._by_series(super()._sf(t), "_sf", t, 0)
 
+    @_derived_once
     def _cdf(self, t: sp.Expr) -> sp.Expr:
         return self._by_series(super()._cdf(t), "_cdf", t, 1)
 
+    @_derived_once
     def _density(self, t: sp.Expr) -> sp.Expr:
         if self._is_discrete():
             return sp.S.Zero
@@ -169,6 +194,7 @@ class RandomSum(TransformLaw):
     def _restricted_mean(self, t: sp.Expr) -> sp.Expr:
         return self._by_series(super()._restricted_mean(t), "_restricted_mean", t, 0)
 
+    @_derived_once
     def _divisor(self, t: sp.Expr) -> sp.Expr:
         # A table of the count has only absolute accuracy. The inversion warns where that is not enough.
         if expand_equivalents(self.count._sf(variable())).has(TabulatedChance):

@@ -11,6 +11,7 @@ Johnson, Kemp and Kotz (2005), Univariate Discrete Distributions, third edition,
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import sympy as sp
@@ -125,6 +126,10 @@ def _poisson(summand: Summand, low: sp.Expr) -> Series:
     return Series(total)
 
 
+def _binomial_term(shape: sp.Expr, z: sp.Expr, i: int) -> sp.Expr:
+    return sp.rf(shape, i) * z**i / sp.factorial(i)
+
+
 def _negative_binomial(summand: Summand, low: sp.Expr) -> Series:
     """The binomial series, whose tail is an incomplete beta function."""
     require(len(summand.above) == len(summand.below) == 1 and not summand.poles and summand.ratio != 1)
@@ -136,9 +141,7 @@ def _negative_binomial(summand: Summand, low: sp.Expr) -> Series:
         if shape.is_nonpositive:
             raise NoRule
         share = sp.nan if first.is_nonpositive else sp.betainc_regularized(first, shape, 0, z)
-        series = _from_index(
-            first, (1 - z) ** -shape, lambda i, shape=shape: sp.rf(shape, i) * z**i / sp.factorial(i), share
-        )
+        series = _from_index(first, (1 - z) ** -shape, partial(_binomial_term, shape, z), share)
         total += coefficient * z ** (j - shift) * sp.gamma(shape - j) * sp.rf(shape - j, j) * series
     return Series(total, 1 - z)
 
