@@ -126,7 +126,7 @@ def test_every_quantity_matches_a_plain_sum(name):
 def test_a_censored_fit_maximises_the_plain_likelihood(name):
     law, values = typed(name), GALLERY[name][2]
     draws = law.subs(values).sample(1500, 2)
-    end = max(np.quantile(draws, 0.9, method="lower"), GALLERY[name][1] + 2)
+    end = max(np.quantile(draws, 0.9, method="lower"), GALLERY[name][1] + 2.0)
     result = sr.fit(law, np.minimum(draws, end), observed=draws <= end)
     fitted = result.lifetime
     height = np.log(fitted.pmf(draws[draws <= end])).sum() + (draws > end).sum() * np.log(fitted.sf(end))
