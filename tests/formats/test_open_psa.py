@@ -4,7 +4,9 @@ import random
 import re
 import shutil
 import subprocess
+import tempfile
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import sympy as sp
@@ -106,8 +108,6 @@ def test_a_written_tree_reads_back_equal(tree):
 @pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
 @given(trees())
 def test_scram_agrees_with_what_we_write(tree):
-    import tempfile
-
     with tempfile.TemporaryDirectory() as folder:
         tree.to_open_psa(Path(folder, "tree.xml"))
         command = [
@@ -123,9 +123,8 @@ def test_scram_agrees_with_what_we_write(tree):
         ]
         report = subprocess.run(command, capture_output=True, text=True)
     assert report.returncode == 0, report.stderr
-    top = re.search(
-        r'<define-gate name="([^"]*)">\s*<attributes>[^!]{0,200}?symreliab-top', tree.to_open_psa()
-    )[1]
+    gates = ElementTree.fromstring(tree.to_open_psa()).iter("define-gate")
+    (top,) = (x.get("name") for x in gates if x.find("*/attribute[@name='symreliab-top']") is not None)
     found = re.search(rf'<sum-of-products name="{top}"[^>]* probability="([^"]*)"', report.stdout)
     assert float(found[1]) == approx(tree.probability(8760.0), rel=1e-5, abs=1e-15)
 
