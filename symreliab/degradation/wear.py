@@ -13,10 +13,12 @@ scale transformation", Lifetime Data Analysis 3, 27-45.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 import sympy as sp
 
+from symreliab.codegen.evaluator import lambdify
 from symreliab.degradation.base import Degradation
 from symreliab.lifetimes.base.lifetime import Lifetime, minus_log, variable
 from symreliab.lifetimes.laws.named import InverseGaussian
@@ -101,14 +103,25 @@ class Wear(Degradation):
         formula = self._clock(x).xreplace(trial)
         corners = np.array([float(point) for point in kinks_of(formula, x) if point.is_positive])
         times = np.union1d(PROBE_TIMES, [*corners, *np.outer(corners, np.linspace(0.05, 2, 40)).ravel()])
-        start, *rest = values_of(formula, x, np.append(0.0, times))
+        body, numbers = self.body, [float(value.xreplace(trial)) for value in self.values]
+        times = np.append(0.0, times)
+        readings = values_of(formula, x, times).copy()
+        # Near zero a difference such as (1 + t)**k - 1 cancels, so there it is computed again with care.
+        lost = np.flatnonzero(np.isnan(readings) & ~np.maximum.accumulate(np.isinf(readings)))
+        with suppress(ModelError):
+            if lost.size:
+                readings[lost] = lambdify([*body.variables, *body.parameters], body.expressions[0])(
+                    times[lost], *numbers
+                )
+        start, *rest = readings
+        times = times[1:]
         values = np.array(rest)
         if np.isnan(values[: np.argmax(np.append(np.isinf(values), True))]).any():
             return f"{name} has no real value at the time {times[np.isnan(values).argmax()]:.6g}"
         times, values = times[np.isfinite(values)], values[np.isfinite(values)]
         if abs(start) > CLOCK_TOLERANCE * min(1.0, abs(values).max(initial=0)):
             return f"{name} must be 0 at time 0, where the level is 0, but it is {start:.6g}"
-        falls = np.diff(values, prepend=0) < -CLOCK_TOLERANCE * abs(values) - 1e-14 * min(1, values.max())
+        falls = np.diff(values, prepend=start) < -CLOCK_TOLERANCE * abs(values) - 1e-14 * min(1, values.max())
         if falls.any() or not values.max() > 0:
             return f"{name} must rise with time, but it falls or stays at 0 near {times[falls.argmax()]:.6g}"
         before, after = (values_of(formula, x, corners * (1 + side * 1e-13)) for side in (-1, 1))

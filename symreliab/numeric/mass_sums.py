@@ -11,10 +11,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symreliab.numeric.arrays import Array, Function, Numbers, filled, flatten, parameter_sets, stack, take
+from symreliab.numeric.arrays import (
+    Array,
+    Function,
+    Numbers,
+    filled,
+    flatten,
+    for_each_parameter_set,
+    parameter_sets,
+    stack,
+    take,
+)
 from symreliab.numeric.errors import ModelError, collect_errors
 from symreliab.numeric.grouping import distinct_combinations
-from symreliab.numeric.summation import TERM_BLOCK, VANISHED_TERMS, accumulate, infinite_sum
+from symreliab.numeric.summation import TERM_BLOCK, TERM_LIMIT, VANISHED_TERMS, accumulate, infinite_sum
 
 #: The probes, as distances from the lower limit. Up to 1e7 they are 30 standard deviations of a Poisson law
 #: apart, and its probabilities underflow only 38 of them from the mean. Farther out they find wide peaks
@@ -27,7 +37,7 @@ NEGLIGIBLE_TERMS = 1e-19
 #: A window up to this length is added term by term.
 LONGEST_WINDOW = 2**14
 #: A finite sum up to this length needs no probes.
-SHORT_SUM = 256
+SHORT_SUM = 64
 #: So many sums are probed at once. It bounds the memory.
 PROBED_SUMS = 2048
 #: Tails of one sum share a table if it has at most this many terms for each of them.
@@ -68,20 +78,22 @@ def last_sharp_peak(sizes: Array, significant: Array, probes: Array) -> Array:
 
 
 def add_windows(term: Function, start: Array, end: Array, parameters: Sequence[Numbers]) -> Array:
-    """Add the terms of each window. Windows of about the same length are computed together."""
-    totals = np.zeros(start.size)
-    length_class = np.ceil(np.log2(np.maximum(end - start + 1, 32)))
-    for chosen in np.unique(length_class):
-        rows = np.flatnonzero(length_class == chosen)
-        values = take(parameters, rows)
-
-        def confined(n: Array, last: Array, *values: Numbers) -> Array:
-            """The term, without going past a window's end, where its formula may not hold."""
-            return term(np.minimum(n, last), *values)
-
-        sums = accumulate(np.add, confined, start[rows], end[rows], [end[rows], *values])
+    """Add the terms of each window. As for an integral, the error is a share of the sum of their sizes."""
+    totals, lengths = np.zeros(start.size), end - start + 1
+    if lengths.max(initial=0) > TERM_LIMIT:
+        raise ModelError(f"a sum has {lengths.max():.3g} terms; the limit is {TERM_LIMIT}")
+    active, done = np.flatnonzero(lengths > 0), 0
+    while active.size:
+        # A block is as long as half of the windows that are left, within the bound on memory.
+        count = int(np.clip(np.median(lengths[active]) - done, 16, max(TERM_BLOCK // active.size, 16)))
+        indices, last = start[active, None] + (done + np.arange(count)), end[active, None]
+        # Past a window's end, the term's formula may not hold.
+        terms = term(np.minimum(indices, last), *take(parameters, active[:, None]))
+        sums = np.where(indices <= last, terms, 0).sum(axis=1)
         totals = totals.astype(np.result_type(totals, sums), copy=False)
-        totals[rows] = sums
+        totals[active] += sums
+        done += count
+        active = active[lengths[active] > done]
     return totals
 
 
@@ -236,3 +248,24 @@ def power_series(
                 [points[index], *values],
             )
     return result.reshape(shape)[()]
+
+
+def last_count(mass: Function, parameters: Sequence[Numbers]) -> Numbers:
+    """A count past which all the probabilities underflow, or infinity if the probes show none."""
+
+    def solve(_: Array, values: Sequence[Numbers]) -> float:
+        last = np.flatnonzero(term_sizes(mass, MASS_PROBES[None], values)[0]).max(initial=-1)
+        # Probabilities with gaps may be zero at some probes, so a few of those are allowed for.
+        return MASS_PROBES[last + 3] if last >= 0 and MASS_PROBES[last] < LONGEST_WINDOW else np.inf
+
+    return for_each_parameter_set(solve, 0.0, parameters)[()]
+
+
+def at_counts(function: Function, counts: Numbers, parameters: Sequence[Numbers]) -> Numbers:
+    """A function of whole numbers, which is computed only once for each that occurs many times."""
+    counts = np.asarray(counts)
+    if any(np.size(value) > 1 for value in parameters) or counts.size < SHORT_SUM:
+        return function(counts, *parameters)
+    distinct, position = np.unique(counts, return_inverse=True)
+    values = function(distinct, *(np.ravel(value)[0] for value in parameters))
+    return filled(values, distinct.shape)[position].reshape(counts.shape)

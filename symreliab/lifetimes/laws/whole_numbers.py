@@ -37,6 +37,8 @@ NEAR_ONE = sp.Rational(999, 1000)
 SAMPLE_TABLE_LIMIT = 2**20
 #: A probability below this is zero, which SymPy would deny of a positive symbol.
 TINY_PROBABILITY = 1e-300
+#: A time above this is infinite, which SymPy would deny likewise.
+HUGE_TIME = 1e300
 
 
 def whole_number() -> sp.Symbol:
@@ -206,7 +208,10 @@ class WholeLaw(Lifetime):
             )
         else:
             lived = mass_sum(k * self._probability(k), k, self._lower(), n, falls=True) + t * self._tail(n)
-        return self._between_steps(t, t, lived, self._moment(sp.S.One))
+        mean = self._moment(sp.S.One)
+        return self._between_steps(
+            t, t, equivalent(lived, sp.Piecewise((lived, t < HUGE_TIME), (mean, True))), mean
+        )
 
     def _mean_residual_life(self, t: sp.Expr) -> sp.Expr:
         k, n = whole_number(), whole_floor(t)

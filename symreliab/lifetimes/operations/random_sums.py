@@ -47,7 +47,7 @@ from symreliab.symbolic.nodes.convolution_powers import ConvolutionPower, Tabula
 from symreliab.symbolic.nodes.equivalent import equivalent, expand_equivalents
 from symreliab.symbolic.nodes.integrals import integral
 from symreliab.symbolic.nodes.inverse import inverse_of
-from symreliab.symbolic.nodes.mass_sums import FallingSum, GeneratingFunction, mass_sum
+from symreliab.symbolic.nodes.mass_sums import FallingSum, GeneratingFunction, mass_sum, mixed_over
 from symreliab.symbolic.nodes.sequences import CommonSpan, whole_floor
 from symreliab.symbolic.nodes.sums import product, summation
 
@@ -82,11 +82,9 @@ def over_counts(count: Lifetime, term: Callable[[sp.Expr], sp.Expr], at_zero: sp
     """Return the mean of a bounded or slowly growing function of a count, whose value at zero is given."""
     n = sp.Dummy(integer=True, positive=True)
     if isinstance(count, WholeLaw) and count._lower().is_Integer:
-        later = mass_sum(
-            count._probability(n) * term(n), n, max(count._lower(), 1), count._upper(), falls=True
-        )
+        later = mixed_over(count._probability(n), term(n), n, max(count._lower(), 1), count._upper())
     elif is_endless(count._atoms()):
-        later = mass_sum(count._mass(n) * term(n), n, 1, count._upper(), falls=True)
+        later = mixed_over(count._mass(n), term(n), n, 1, count._upper())
     else:
         later = sp.Add(*(mass * term(time) for time, mass in count._atoms() if time != 0))
     return chance_of_zero(count) * at_zero + later

@@ -8,6 +8,7 @@ import scipy
 
 from symreliab.numeric.arrays import Array, Numbers, piecewise
 from symreliab.numeric.quadrature import integrate
+from symreliab.numeric.summation import infinite_sum
 
 
 def lerch_by_series(z: Numbers, order: Numbers, offset: Numbers) -> Array:
@@ -33,17 +34,27 @@ def lerch_by_integral(z: Numbers, order: Numbers, offset: Numbers) -> Numbers:
     return integrate(integrand, lambda z, *_: [np.log(abs(z))], 0.0, np.inf, (z, order, offset))
 
 
+def lerch_by_long_sum(z: Numbers, order: Numbers, offset: Numbers) -> Array:
+    """The defining sum for a positive z, whose terms do not cancel however slowly they fall."""
+
+    def term(n: Array, z: Numbers, order: Numbers, offset: Numbers) -> Array:
+        return np.exp(n * np.log(z) - order * np.log(n + offset))
+
+    return infinite_sum(term, lambda *_: [], 0.0, (z, order, offset))
+
+
 def lerch(z: Numbers, order: Numbers, offset: Numbers) -> Array:
     """The sum of z**n / (n + offset)**order from n = 0, continued to every real z up to 1."""
     if any(map(np.iscomplexobj, (z, order, offset))):
         return np.asarray(z * order * offset * np.nan)
     return piecewise(
-        [offset <= 0, np.abs(z) <= 0.8, z == 1, (z < 1) & (order > -0.9)],
+        [offset <= 0, np.abs(z) <= 0.8, z == 1, (z < 1) & (order > -0.9), (z > 0) & (z < 1)],
         [
             lambda *_: np.nan,
             lerch_by_series,
             lambda z, order, offset: scipy.special.zeta(order, offset),
             lerch_by_integral,
+            lerch_by_long_sum,
         ],
         (z, order, offset),
     )

@@ -5,14 +5,22 @@ from typing import ClassVar
 
 import sympy as sp
 
-from symreliab.numeric.mass_sums import power_series, sum_of_falling_terms, sum_of_masses
+from symreliab.numeric.mass_sums import (
+    at_counts,
+    last_count,
+    power_series,
+    sum_of_falling_terms,
+    sum_of_masses,
+)
 from symreliab.symbolic.core.deferred import Deferred, close
 from symreliab.symbolic.core.verification import agrees
 from symreliab.symbolic.formulas.rules import NoRule, require
 from symreliab.symbolic.formulas.sums.counts import binomial_series, infinite_series
 from symreliab.symbolic.formulas.tidying import tidy
+from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import Reduction
 from symreliab.symbolic.nodes.sums import SeriesSum
+from symreliab.symbolic.precise.evaluation import Number, context
 
 
 class MassSum(SeriesSum):
@@ -96,6 +104,49 @@ class GeneratingFunction(Reduction):
 
     def closed_form(self, thorough: bool) -> sp.Expr | None:
         return None
+
+
+class AtCount(Deferred):
+    """An expensive function of a count, which many sums ask for at the same counts."""
+
+    operand_count = 1
+    variable_names = "j"
+    kernel = staticmethod(at_counts)
+
+    def display(self, n: sp.Symbol, value: sp.Expr) -> sp.Expr:
+        return value.xreplace({n: self.operands[0]})
+
+    def precise(self, count: Number, *values: Number) -> Number:
+        return self.functions(values)[0](count)
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        return AtCount.build(self.body.variables, [self.body.expressions[0].diff(symbol)], *self.operands)
+
+
+class LastCount(Deferred):
+    """Where a sum over a count's probabilities may end in float64. In higher precision it goes on."""
+
+    variable_names = "j"
+    kernel = staticmethod(last_count)
+
+    def display(self, n: sp.Symbol, mass: sp.Expr) -> sp.Expr:
+        return sp.oo
+
+    def precise(self, *values: Number) -> Number:
+        return context().inf
+
+    def partial(self, symbol: sp.Symbol) -> sp.Expr:
+        return sp.S.Zero
+
+
+def mixed_over(mass: sp.Expr, term: sp.Expr, n: sp.Symbol, low: sp.Expr | int, high: sp.Expr) -> sp.Expr:
+    """The sum of a count's probabilities times a bounded term, in a form that is cheap for many terms."""
+    k = sp.Dummy(integer=True, nonnegative=True)
+    last = low + LastCount.build([k], [mass.xreplace({n: low + k})]) if high is sp.oo else high
+    shared = AtCount.build([n], [mass], n)
+    return equivalent(
+        mass_sum(mass * term, n, low, high, falls=True), mass_sum(shared * term, n, low, last, falls=True)
+    )
 
 
 def mass_sum(
