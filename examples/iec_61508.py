@@ -1,4 +1,8 @@
-"""Derive the IEC 61508-6 formulas for 1oo2 and 2oo3, and show where they part from the exact average.
+"""
+The formulas of IEC 61508
+=========================
+
+Derive the IEC 61508-6 formulas for 1oo2 and 2oo3, and show where they part from the exact average.
 
 The channels have undetected dangerous failures at the rate lambda, a proof test every T, a mean repair time
 MRT, and a common-cause share beta.

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 
 import pytest
 import sympy as sp
-from hypothesis import given
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -106,8 +106,12 @@ def test_a_written_tree_reads_back_equal(tree):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("scram"), reason="SCRAM is not installed")
+@settings(suppress_health_check=list(HealthCheck))
 @given(trees())
 def test_scram_agrees_with_what_we_write(tree):
+    # SCRAM 0.16 miscounts a voting gate in which one input has two votes.
+    votes = [gate.inputs for gate in tree.table.content.gates if gate.kind == "AtLeast"]
+    assume(all(len(set(inputs)) == len(inputs) for inputs in votes))
     with tempfile.TemporaryDirectory() as folder:
         tree.to_open_psa(Path(folder, "tree.xml"))
         command = [

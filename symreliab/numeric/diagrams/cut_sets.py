@@ -28,7 +28,7 @@ from typing import NamedTuple
 from oxidd.zbdd import ZBDDFunction, ZBDDManager
 
 from symreliab.numeric.diagrams.building import Builder
-from symreliab.numeric.diagrams.minimal import MinimalFamilies
+from symreliab.numeric.diagrams.minimal import minimal_families
 from symreliab.numeric.diagrams.native import (
     LEAST_SECONDS,
     SECONDS_PER_CALL,
@@ -47,6 +47,8 @@ CUT_SET_LIMIT = 200_000
 WORK_PER_ROW, MOST_ADDED_WORK = 30, 3_000_000
 #: A step in Python costs about as much as this many nodes in OxiDD.
 NODES_PER_STEP = 4
+#: The clock of the safety net is read once in so many rows.
+CLOCK_ROWS = 32
 #: While the family is built, costs are rounded down to whole steps, so many of which make the budget.
 COST_STEPS = 24
 #: The cost of a part that never fails, which is more than that of any float.
@@ -107,20 +109,19 @@ class _Families:
         self.singletons = {part: self.manager.singleton(level) for level, part in enumerate(parts)}
         self.empty, self.base = self.manager.empty(), self.manager.base()
         self.work = WorkCounter(capacity / NODES_PER_STEP)
-        self.deadline = time.thread_time() + LEAST_SECONDS + SECONDS_PER_NODE * capacity
-
-    def _joined(self, part: int, if_failed: ZBDDFunction, if_working: ZBDDFunction) -> ZBDDFunction:
-        # In a monotone system, a minimal cut of the failed branch that cuts the other is minimal there too.
-        self.deadline += SECONDS_PER_CALL
-        if time.thread_time() > self.deadline:
-            raise TooMuchWork
-        return self.singletons[part].make_node(if_failed - if_working, if_working)
+        self.deadline = time.thread_time() + LEAST_SECONDS
+        self.deadline += SECONDS_PER_NODE * capacity + SECONDS_PER_CALL * len(diagram)
 
     def complete(self, roots: Sequence[int]) -> list[ZBDDFunction]:
         """All the minimal cut sets of some nodes."""
         families = [self.base, self.empty]
         for part, high, low in self.diagram:
-            families.append(self._joined(part, families[low], families[high]))
+            # In a monotone system, a minimal cut of the failed branch that cuts the other is minimal there
+            # too.
+            rest = families[high]
+            families.append(self.singletons[part].make_node(families[low] - rest, rest))
+            if len(families) % CLOCK_ROWS == 0 and time.thread_time() > self.deadline:
+                raise TooMuchWork
         return [families[root] for root in roots]
 
     def _least(self, weights: dict[int, float]) -> list[float]:
@@ -187,9 +188,9 @@ class CutSets:
         except MemoryError:
             raise TooMuchWork from None
         if not monotone:
-            minimal = MinimalFamilies(self.rows, capacity)
-            self.rows, self.top = minimal.rows, minimal.images[self.top]
-            self.families = {root: minimal.images[family] for root, family in self.families.items()}
+            self.rows, images = minimal_families(self.rows, capacity + self._added_work)
+            self.top = images[self.top]
+            self.families = {root: images[family] for root, family in self.families.items()}
 
     def _build(self, capacity: int) -> None:
         builder, roots = _Families(self.diagram, self.parts, capacity), _roots(self.diagram, self.parts)

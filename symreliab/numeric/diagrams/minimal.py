@@ -10,60 +10,70 @@ from symreliab.numeric.work import TooMuchWork
 
 Row = tuple[int, int, int]
 #: The level of the two terminal families, which is below that of every part.
-_TERMINAL = (1 << 30, 0, 0)
-#: The steps of ``without`` that wait on its stack.
-_ASK, _FILTER_AGAIN, _JOIN = range(3)
+_BOTTOM = 1 << 30
+#: Packs two numbers of families into one key. It is a prime above them all, which spreads the hashes.
+_STRIDE = 1_000_000_007
+#: A recursion that gets this deep is put off, and started afresh from an empty stack.
+DEEPEST_CALL = 300
 
 
-class MinimalFamilies:
-    """``rows`` holds the new families, and ``images`` the number there of each old one."""
+class _TooDeep(Exception):
+    """Holds a pair of families that must be worked out first."""
 
-    def __init__(self, rows: Sequence[Row], work: int) -> None:
-        self._rows, self._work = [_TERMINAL, _TERMINAL], work
-        self._numbers: dict[Row, int] = {}
-        self._known: dict[int, int] = {}
-        self.images = images = [0, 1]
-        for level, rest, holding in rows:
-            images.append(self._family(level, images[rest], self._without(images[holding], images[rest])))
-        self.rows = self._rows[2:]
 
-    def _family(self, level: int, rest: int, holding: int) -> int:
+def minimal_families(rows: Sequence[Row], work: int) -> tuple[list[Row], list[int]]:
+    """The rows of the minimal families, and the number among them of each old family."""
+    # This runs for millions of steps, so the tables are local, and hold only whole numbers.
+    levels, rests, holdings = [_BOTTOM] * 2, [0, 0], [0, 0]
+    numbers: dict[int, int] = {}
+    known: dict[int, int] = {}
+
+    def family(level: int, rest: int, holding: int) -> int:
         if not holding:
             return rest
-        row = level, rest, holding
-        number = self._numbers.setdefault(row, len(self._rows))
-        if number == len(self._rows):
-            self._rows.append(row)
+        number = numbers.setdefault((level << 30 | rest) * _STRIDE + holding, len(levels))
+        if number == len(levels):
+            levels.append(level)
+            rests.append(rest)
+            holdings.append(holding)
         return number
 
-    def _without(self, a: int, b: int) -> int:
+    def without(a: int, b: int, depth: int) -> int:
         """The sets of one family that contain no set of another. Both families are minimal."""
-        rows, known = self._rows, self._known
-        pending, done = [(_ASK, a, b)], list[int]()
+        if a < 2:
+            return 0 if b == 1 else a
+        level = levels[a]
+        while levels[b] < level:
+            b = rests[b]
+        if not b:
+            return a
+        if b == 1 or a == b:
+            return 0
+        key = a * _STRIDE + b
+        found = known.get(key)
+        if found is not None:
+            return found
+        if depth > DEEPEST_CALL:
+            raise _TooDeep(a, b)
+        if len(known) > work:
+            raise TooMuchWork
+        depth += 1
+        holding = holdings[a]
+        if levels[b] == level:
+            holding, b = without(holding, holdings[b], depth), rests[b]
+        rest, holding = without(rests[a], b, depth), without(holding, b, depth)
+        is_unchanged = rest == rests[a] and holding == holdings[a]
+        found = known[key] = a if is_unchanged else family(level, rest, holding)
+        return found
+
+    images = [0, 1]
+    for level, rest, holding in rows:
+        pending = [(images[holding], images[rest])]
         while pending:
-            step, a, b = pending.pop()
-            if step == _JOIN:  # here a is the level, and b the key of the pair
-                holding = done.pop()
-                known[b] = done[-1] = self._family(a, done[-1], holding)
-                continue
-            if step == _FILTER_AGAIN:
-                a = done.pop()
-            level, rest, holding = rows[a]
-            while rows[b][0] < level:
-                b = rows[b][1]
-            key = a << 32 | b
-            if b == 1 or a == b:
-                done.append(0)
-            elif a < 2 or not b:
-                done.append(a)
-            elif key in known:
-                done.append(known[key])
-            elif len(known) > self._work:
-                raise TooMuchWork
-            elif rows[b][0] > level:
-                pending += (_JOIN, level, key), (_ASK, holding, b), (_ASK, rest, b)
-            else:
-                _, b_rest, b_holding = rows[b]
-                pending += (_JOIN, level, key), (_FILTER_AGAIN, 0, b_rest), (_ASK, holding, b_holding)
-                pending.append((_ASK, rest, b_rest))
-        return done[0]
+            try:
+                kept = without(*pending[-1], 0)
+                pending.pop()
+            except _TooDeep as deeper:
+                pending.append(deeper.args)
+        images.append(family(level, images[rest], kept))
+    return list(zip(levels, rests, holdings, strict=True))[2:], images
