@@ -1,6 +1,8 @@
-"""From measured wear to a maintenance plan.
+"""
+From measured wear to a maintenance plan
+========================================
 
-Eight brake linings are measured every 5,000 km, and a lining has failed once 9 mm of it are gone. The
+Eight brake linings are measured every 5,000 km, and a lining has failed once 12 mm of it are gone. The
 measurements are drawn from a known process, so that the fit can be compared with the truth. They and the
 costs are made up for this example.
 """
@@ -13,7 +15,7 @@ import symreliab as sr
 from symreliab import plot
 
 t, a, b, k = sp.symbols("t a b k", positive=True)
-LIMIT = 9  # millimetres; the time is in thousands of kilometres
+LIMIT = 12  # millimetres; the time is in thousands of kilometres
 costs = {"failure_cost": 2000, "planned_cost": 200}
 
 truth = sr.GammaProcess(shape=0.25 * t, rate=2, time=t)

@@ -192,7 +192,12 @@ def sum_of_masses(
         is_one_sum = not any(np.ndim(value) for value in values)
         if is_one_sum and np.isinf(high).all():
             sums = shared_tails(term, kinks, low, values)
-        elif is_one_sum and np.ptp(low) == 0 and high.max() - low[0] < LONGEST_WINDOW * low.size**0.5:
+        elif (
+            is_one_sum
+            and low.size > 1
+            and np.ptp(low) == 0
+            and high.max() - low[0] < LONGEST_WINDOW * low.size**0.5
+        ):
             sums = accumulate(np.add, term, low[0], high, values)
         else:
             sums = separate_sums(term, kinks, low, high, values)

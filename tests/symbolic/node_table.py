@@ -117,6 +117,10 @@ ROWS = {
     "VirtualAgeCount": Row(lambda: repaired().expected_count(x) / x**3, 0, 1),
     "VirtualAgeRate": Row(lambda: repaired().rate(x) / x**2, 0, 3),
     "HorizonCost": Row(lambda: sr.AgeReplacement(CUBIC, **costs(5)).expected_cost(HALF, x) / x**3, 0, 5),
+    "MomentSum": Row(lambda: sr.Lifetime.from_sf(exp(-(sp.floor(t) ** 2) / x), t).mean(), 0, 1),
+    "GammaShapeScore": Row(
+        lambda: sr.GammaProcess(shape=t, rate=1, time=t).time_to(1).hazard(x), oo, oo, LIMITS
+    ),
     "Solution": Row(lambda: ladder().probability(0, 1), 0, 1),
     "Decision": Row(lambda: vote().probability(x), oo, 1),
 }
