@@ -152,7 +152,7 @@ class _Period(Model):
         self._store(tree=tree, times=times, repairing=Data(repairing), owners=Data(owners))
 
     def _by_schedule(self, columns: Sequence[Phase]) -> dict[Schedule, Phase]:
-        found = {}
+        found: dict[Schedule, Phase] = {}
         for model, owned in zip(self.tree.models, self.owners.content, strict=True):
             pairs = zip(schedules_of(model), owned, strict=True)
             found |= {schedule: columns[n] for schedule, n in pairs if n is not None}

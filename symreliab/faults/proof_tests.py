@@ -454,7 +454,7 @@ class PartlyTested(ProofTested):
             ever = sp.S.One if mode._has_all_moments() else mode.laplace(0)
             limits = dict(zip(KINDS, (1 - ever, ever, sp.S.Zero), strict=True))
             if isinstance(phase.since, np.ndarray):
-                return lambda name: np.full(phase.since.shape, float(limits[name]))
+                return lambda name: np.full(np.shape(phase.since), float(limits[name]))
             return limits.__getitem__
 
         return _in_series([of_mode(*pair) for pair in enumerate(self.modes)], kind)

@@ -96,10 +96,11 @@ class _Writer:
     def _scipy_law(self, law: Any, depth: int) -> dict[str, object]:
         import scipy.stats  # here, since it is slow to import
 
-        if type(law.dist) is not type(getattr(scipy.stats, str(law.dist.name), None)):
+        name = str(law.dist.name)
+        if not hasattr(scipy.stats, name) or type(law.dist) is not type(getattr(scipy.stats, name)):
             raise _cannot_save(law)
         keywords = {key: self.value(x, depth) for key, x in law.kwds.items()}
-        return {"scipy": law.dist.name, "arguments": self.value(list(law.args), depth), "keywords": keywords}
+        return {"scipy": name, "arguments": self.value(list(law.args), depth), "keywords": keywords}
 
     def value(self, thing: Any, depth: int = 0, is_argument: bool = False) -> object:
         """Anything as JSON. In the argument of a call, a plain number serves for SymPy's."""
@@ -191,7 +192,7 @@ class _Reader:
                 return self.expressions.read(content)
             if kind == "class" and isinstance(constructors().get(content), type):
                 return constructors()[content]
-            builders = _COLLECTIONS | {"dict": dict, "array": np.array, "float": float}
+            builders: dict[str, Callable] = _COLLECTIONS | {"dict": dict, "array": np.array, "float": float}
             if kind in builders:
                 return builders[kind](self.value(content))
         raise ModelError(f"an entry with the keys {list(item)!r:.80} is not part of the format")

@@ -304,8 +304,7 @@ class StateModel(StateDiagram):
         """
         goal = self._marks(states)
         if self._varies:
-            surviving = VaryingMeasure(self, marked(~goal), stops=goal)
-            return sp.oo if surviving.goes_on_for_ever() else surviving.accumulated(sp.oo)
+            return self._passage(goal).mean()
         return survival_measure(self._stopped(goal), goal, self._name("T", goal)).total()
 
     def frequency(self, sources: States, targets: States, t: Argument) -> Value:

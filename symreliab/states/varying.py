@@ -13,13 +13,14 @@ from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.modelling.domains import FREE, TIME, TRANSFORM_VARIABLE
 from symreliab.modelling.model import Model, Signature
 from symreliab.modelling.quantity import quantity
-from symreliab.modelling.types import Time, Value
+from symreliab.modelling.types import Argument, Scalar, Time, Value
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.errors import NoSteadyStateError
+from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.states.diagram import StateDiagram
 from symreliab.states.embedded_chain import reached
 from symreliab.states.rate_table import NOTHING
 from symreliab.symbolic.core.bodies import Data, bind
+from symreliab.symbolic.nodes.equivalent import equivalent
 from symreliab.symbolic.nodes.integrals import integral, transform_of
 from symreliab.symbolic.nodes.varying_chains import VaryingTransient
 
@@ -70,16 +71,19 @@ class VaryingMeasure(Model):
         layout = len(kept), len(speeds), tuple(entries), initial, weights
         self._store(layout=Data(layout), body=body, values=tuple(values))
 
-    def time_formula(self, t: sp.Expr, accumulated: bool = False) -> sp.Expr:
-        """The rate of reward at t, or the whole reward up to t."""
+    def time_formula(self, t: sp.Expr, accumulated: bool = False, order: Scalar = 1) -> sp.Expr:
+        """The rate of reward at t, or its integral up to t against the differential of t**order."""
         size, rate_count, entries, start, weights = layout = self.layout.content
         if not start:
             return sp.S.Zero
-        if accumulated:
-            earning = tuple((state, size, slot, 1) for state, slot in weights)
-            layout = size + 1, rate_count, entries + earning, start, ((size, rate_count),)
         u = variable()
         functions = [self.body.at(u, *self.values, position=n) for n in range(len(self.body.expressions))]
+        if accumulated:
+            slots = dict.fromkeys(slot for _, slot in weights)
+            places = {slot: n for n, slot in enumerate(slots, len(functions))}
+            functions += [functions[slot] * order * u ** (order - 1) for slot in slots]
+            earning = tuple((state, size, places[slot], 1) for state, slot in weights)
+            layout = size + 1, rate_count, entries + earning, start, ((size, rate_count),)
         return VaryingTransient.build([u], [Data(layout), *functions], t)
 
     def goes_on_for_ever(self) -> bool:
@@ -92,14 +96,27 @@ class VaryingMeasure(Model):
         return any(state in visited and state not in targets for state, _ in weights)
 
     @quantity(t=TIME)
-    def rate(self, t: Time) -> Value:
-        """The rate of reward at time t."""
-        return self.time_formula(t)
+    def _in_time(self, t: Time, accumulated: bool) -> Value:
+        return self.time_formula(t, accumulated)
 
-    @quantity(t=TIME)
-    def accumulated(self, t: Time) -> Value:
+    @quantity()
+    def _in_the_end(self, accumulated: bool) -> sp.Expr:
+        """The kernel finds this limit itself, which is quicker than asking it about ever later times."""
+        return self.time_formula(sp.oo, accumulated)
+
+    def rate(self, t: Argument) -> Value:
+        """The rate of reward at time t."""
+        return self._in_the_end(False) if t is sp.oo else self._in_time(t, False)
+
+    def accumulated(self, t: Argument) -> Value:
         """The reward up to time t."""
-        return self.time_formula(t, accumulated=True)
+        if t is not sp.oo:
+            return self._in_time(t, True)
+        if self.goes_on_for_ever():
+            raise ModelError(
+                "this total goes on growing in a state that is never left, so give a finite time"
+            )
+        return self._in_the_end(True)
 
     @quantity(s=TRANSFORM_VARIABLE)
     def transform(self, s: Time) -> Value:
@@ -141,4 +158,5 @@ class VaryingPassage(Lifetime):
         if self.surviving.goes_on_for_ever():
             return sp.oo
         u = variable()
-        return integral(order * u ** (order - 1) * self._sf(u), u, 0, sp.oo)
+        definition = integral(order * u ** (order - 1) * self._sf(u), u, 0, sp.oo)
+        return equivalent(definition, self.surviving.time_formula(sp.oo, accumulated=True, order=order))

@@ -183,6 +183,7 @@ class CutSets:
         self.rows: list[tuple[int, int, int]] = []
         #: The family of each module and of the root, by node.
         self.families: dict[int, int] = {}
+        self.top = 0
         try:
             with_stack_for(len(self.parts), lambda: self._build(capacity + self._added_work))
         except MemoryError:

@@ -134,7 +134,7 @@ class Workshop:
     def _choice_in_pieces(self, operands: tuple[BCDDFunction, ...]) -> BCDDFunction:
         """If-then-else with its first levels expanded here, so that the limits are checked between pieces."""
         waiting = {operands: _top_level(operands, self.levels)}
-        splits = []
+        splits: list[tuple[tuple, int, list[tuple]]] = []
         while len(waiting) < PIECES and len(splits) < 2 * PIECES:
             piece = min(waiting, key=waiting.__getitem__)
             level = waiting[piece]
