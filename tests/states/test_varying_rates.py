@@ -10,7 +10,7 @@ import symreliab as sr
 from tests.expressions import b, t
 
 
-@pytest.mark.parametrize(("shape", "scale"), [(0.5, 1e-6), (3, 1e7)])
+@pytest.mark.parametrize(("shape", "scale"), [(0.5, 1e-6), pytest.param(3, 1e7, marks=pytest.mark.slow)])
 def test_a_weibull_hazard_gives_a_weibull_law(shape, scale):
     law, times = sr.Weibull(shape=shape, scale=scale), scale * np.array([1e-9, 0.3, 4.0])
     model = sr.StateModel(initial=0, rates={(0, 1): law.hazard(t)}, time=t)

@@ -10,8 +10,7 @@ import threading
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.integrate
-import scipy.sparse
+import scipy
 
 from symreliab.numeric.arrays import Array, Function, Numbers, for_each_parameter_set, stack
 from symreliab.numeric.errors import ModelError, warn_if_inaccurate
@@ -156,7 +155,7 @@ class VaryingChain:
             raise ModelError("the model does not come to rest, so give a finite time")
         return self._results(times, states), scales
 
-    def _step(self, solver: scipy.integrate.OdeSolver, backward: Function) -> None:
+    def _step(self, solver: "scipy.integrate.OdeSolver", backward: Function) -> None:
         solver.step()
         self.steps += 1 + self.size // 30
         if solver.status == "failed" or self.steps > ODE_STEP_LIMIT:
