@@ -24,7 +24,7 @@ from symreliab.degradation.wear import Wear, WienerProcess
 from symreliab.lifetimes.base.lifetime import Lifetime, variable
 from symreliab.lifetimes.laws.named import Exponential
 from symreliab.modelling.derivation import Derivation, Step, equation, named, remark
-from symreliab.modelling.domains import NONNEGATIVE, POSITIVE
+from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.modelling.model import Model
 from symreliab.modelling.quantity import is_numeric, quantity
 from symreliab.modelling.types import Argument, Scalar, Time, Value
@@ -401,8 +401,8 @@ class ConditionBasedReplacement(Model):
         """
         return self._value(level, interval, "length")
 
-    @quantity()
-    def _search(self, result: int) -> sp.Expr:
+    @quantity(result=REAL)
+    def _search(self, result: Time) -> Value:
         level, interval = variable(), variable()
         life = self.process._time_to(self.failure_level)
         costs = self.inspection_cost, self.planned_cost, self.failure_cost
@@ -416,9 +416,12 @@ class ConditionBasedReplacement(Model):
         grows without bound. That is no plan, and is left out. The search covers intervals of up to twice the
         median life, and raises ``ModelError`` if the cost rate has no minimum there.
         """
-        results = [self._search(result) for result in (BEST_LEVEL, BEST_INTERVAL, LEAST_RATE)]
-        if results[0].is_number:
-            results = [sp.Float(float(result)) for result in results]
+        wanted = BEST_LEVEL, BEST_INTERVAL, LEAST_RATE
+        if self.free_symbols:
+            results = [self._search(result) for result in wanted]
+        else:
+            # As floats, the three results share one compiled function and one search.
+            results = [sp.Float(self._search(float(result))) for result in wanted]
         return Optimum(tuple(results[:2]), results[2])
 
     def _steps(self) -> Iterator[Step]:

@@ -1,6 +1,6 @@
-"""Optima under gamma wear, each as the first call of a new process, beside plain SciPy scripts."""
+"""Optima under gamma wear, in new processes, beside plain SciPy scripts."""
 
-from harness import Row, in_new_process
+from harness import Row, WarmTime, in_new_process
 
 OURS = """
 import sympy as sp, symreliab as sr, scipy.special, scipy.optimize
@@ -26,13 +26,13 @@ def inspection_rate(plan):
 """
 #: Each job's work here, the script's work, and the least cost rate that both must find.
 JOBS = {
-    "First call: best age under a gamma process": (
+    "Best age under a gamma process": (
         WEAR + "best = sr.AgeReplacement(wear.time_to(10), failure_cost=5, planned_cost=1).optimum()\n"
         "place, rate = float(best.at), float(best.cost_rate)",
         "rate = optimize.minimize_scalar(age_rate, bounds=(0.1, 20), options={'xatol': 1e-8}).fun",
         0.4279376342709033,
     ),
-    "First call: best level and interval of inspection": (
+    "Best level and interval of inspection": (
         WEAR + "costs = dict(inspection_cost=0.1, failure_cost=5, planned_cost=1)\n"
         "rate = float(sr.ConditionBasedReplacement(wear, failure_level=10, **costs).optimum().cost_rate)",
         "options = {'xatol': 1e-6, 'fatol': 1e-12}\n"
@@ -43,8 +43,13 @@ JOBS = {
 
 
 def quickest(setup, work, least):
+    """The time of a second call, and of a first. Ours warms up on another level, so no result is cached."""
     checked = f"{work}\nassert abs(rate / {least} - 1) < 1e-9"
-    return min(in_new_process(setup, checked)[0] for _ in range(3))
+    first, warm = (
+        min(in_new_process(start, checked)[0] for _ in range(2))
+        for start in (setup, f"{setup}\n{work.replace('(10)', '(11)').replace('=10', '=11')}")
+    )
+    return WarmTime(warm, first)
 
 
 def rows():

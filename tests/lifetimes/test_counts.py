@@ -170,6 +170,10 @@ def test_a_far_peak_is_found():
     assert float(law.entropy()) == pytest.approx(np.log(2 * np.pi * np.e * 1e5) / 2 - 1 / 12e5, rel=1e-9)
 
 
+def test_large_counts_are_fitted():
+    assert sr.fit(typed("Poisson"), [900, 1000, 1010]).parameters["a"] == pytest.approx(970, rel=1e-9)
+
+
 def test_what_diverges_is_infinite():
     assert typed("zeta").subs({a: 2}).mean() == oo
     assert FIFTH.mgf([0.1, 1.0]) == pytest.approx([0.2 / (np.exp(-0.1) - 0.8), np.inf])

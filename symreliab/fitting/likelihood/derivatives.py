@@ -47,6 +47,23 @@ def with_gamma_tails(expression: sp.Expr, symbols: Collection[sp.Symbol]) -> sp.
     return expression.replace(has_varying_shape, as_tail)
 
 
+def with_log_gammas(expression: sp.Expr, t: sp.Symbol) -> sp.Expr:
+    """A probability of the count t with its factorials as exponentials, whose logarithms are in range."""
+
+    def in_logarithms(part: sp.Expr) -> sp.Expr:
+        x, y = part.args[0], part.args[-1]
+        if isinstance(part, sp.binomial):
+            if not (x.has(t) or x.is_integer):
+                return part  # Its gamma functions may have negative arguments.
+            return sp.exp(sp.loggamma(x + 1) - sp.loggamma(y + 1) - sp.loggamma(x - y + 1))
+        if isinstance(part, sp.beta):
+            return sp.exp(sp.loggamma(x) + sp.loggamma(y) - sp.loggamma(x + y))
+        return sp.exp(sp.loggamma(x + 1 if isinstance(part, sp.factorial) else x))
+
+    kinds = (sp.factorial, sp.gamma, sp.binomial, sp.beta)
+    return expression.replace(lambda part: isinstance(part, kinds) and part.has(t), in_logarithms)
+
+
 def with_kernel_calls(expression: sp.Expr) -> sp.Expr:
     """The expression with a call of the kernel for each ``GammaTail``."""
     tails = expression.atoms(GammaTail)

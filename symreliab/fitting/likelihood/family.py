@@ -19,6 +19,7 @@ from symreliab.fitting.likelihood.derivatives import (
     with_derivatives,
     with_gamma_tails,
     with_kernel_calls,
+    with_log_gammas,
     with_log_time,
 )
 from symreliab.fitting.likelihood.parameters import (
@@ -60,7 +61,7 @@ def _survival(law: Lifetime, t: sp.Symbol) -> sp.Expr:
 def _density(law: Lifetime, t: sp.Symbol) -> sp.Expr:
     """The density of the continuous part, and at an atom its probability."""
     if law._is_on_lattice():
-        return law._mass(t)
+        return with_log_gammas(close(law._mass(t), thorough=False), t)
     if is_endless(law._atoms()):
         mass = law._mass(t)
         return sp.Piecewise((mass, sealed(mass, always=True) > 0), (law._density(t), True))
