@@ -480,9 +480,7 @@ class PartlyTested(ProofTested):
         return first + self._over_intervals(lambda t: sp.exp(-s * t) * self._up(t), sp.oo)
 
     def _mean_over_tests(self, kind: str, u: sp.Expr, repairing: bool) -> sp.Expr:
-        """For a constant hazard: one of ``KINDS`` of the missed failures at u after a test, over all
-        tests.
-        """
+        """For a constant hazard: one of ``KINDS`` of the missed failures at u, as a mean over the tests."""
         missed = self.modes[-1]
         if kind == "fails":
             return 1 - self._mean_over_tests("works", u, repairing)

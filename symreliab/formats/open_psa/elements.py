@@ -69,9 +69,7 @@ class Element:
 
 
 def _decoded(content: bytes, file: str) -> str:
-    """The text of a file. A byte-order mark counts for more than the declaration, which editors leave
-    as is.
-    """
+    """The text of a file. A byte-order mark overrules the declaration, which editors leave unchanged."""
     declared = re.match(rb"\s*<\?xml[^>]*?encoding\s*=\s*[\"']([\w.-]{1,40})", content)
     encoding = declared[1].decode() if declared else "utf-8"
     if encoding.lower().startswith(("utf-16", "utf-32")):  # the declaration itself was readable as ASCII
