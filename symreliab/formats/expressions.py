@@ -213,6 +213,8 @@ class ExpressionReader:
             return logic_function(_LOGIC[name], arguments)
         if name not in FUNCTIONS:
             raise ModelError(f"{name!r:.60} is not a function of the format")
+        if name in ("Add", "Mul", "Pow") and not all(isinstance(x, sp.Expr) for x in arguments):
+            raise ModelError(f"an argument of {name} is not a number or a formula")
         if _is_too_costly(name, arguments):
             return FUNCTIONS[name](*arguments, evaluate=False)
         return FUNCTIONS[name](*arguments)
