@@ -55,6 +55,12 @@ def test_the_first_and_the_last_life_add_up_under_a_heavy_tail(copula):
     assert sum(means) == pytest.approx(4, rel=1e-9)
 
 
+def test_the_far_tail_of_a_part_that_is_typed_with_floats():
+    part = sr.Lifetime.from_pdf((0.35 * t / 0.529 + 0.65) * sp.exp(-t / 0.529) / 0.529, t)
+    law = sr.parallel(sr.Uniform(low=0, high=1), part, copula=CLAYTON).subs({theta: 0.8})
+    assert law.sf(30.0) == pytest.approx(part.sf(30.0), rel=1e-9, abs=0)
+
+
 def test_gumbels_survival_copula_of_exponential_parts_is_exponential():
     law = sr.series(sr.Exponential(rate=3), sr.Exponential(rate=4), survival_copula=GUMBEL).subs({theta: 2})
     assert law.hazard([0.1, 20.0]) == pytest.approx([5, 5], rel=1e-9)

@@ -11,7 +11,7 @@ Feller (1968), An Introduction to Probability Theory and Its Applications, volum
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from itertools import combinations
 
@@ -19,8 +19,9 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.lifetimes.base.lifetime import Lifetime, variable
+from symreliab.lifetimes.base.lifetime import Lifetime, minus_log, variable
 from symreliab.lifetimes.base.quantities import where_nonzero
+from symreliab.lifetimes.base.underflow import past_underflow
 from symreliab.lifetimes.laws.reading import with_powers_as_values
 from symreliab.lifetimes.laws.typed_base import Trial, refuse_if_always_faulty, trial_values
 from symreliab.lifetimes.operations.coherent import Coherent
@@ -204,9 +205,17 @@ class DependentSystem(Coherent):
     def _chances(self, t: sp.Expr) -> list[sp.Expr]:
         return [law._sf(t) if self.of_survival else law._cdf(t) for law in self.laws]
 
+    def _textbook_sf(self, t: sp.Expr) -> sp.Expr:
+        # A typed law's own cdf may miss one by its rounding, which would be all that is left in the tail.
+        ups = [law._sf(t) for law in self.laws]
+        return self._while_alive(t, self._works(ups, [1 - up for up in ups]), 0)
+
     def _sf(self, t: sp.Expr) -> sp.Expr:
-        decided = self._decided(self._chances(t))
-        return self._while_alive(t, decided if self.of_survival else 1 - decided, 0)
+        textbook, in_float64 = self._textbook_sf(t), self._under_integrals()
+        # Parts in parallel outlive each one of them, so the form for integrals keeps all their digits.
+        if self.needed == 1 and not self.of_survival and in_float64 is not self:
+            return equivalent(textbook, in_float64._sf(t))
+        return textbook
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
         decided = self._decided(self._chances(t))
@@ -250,11 +259,18 @@ class DependentSystem(Coherent):
         is_near_one = sealed(abs(s * survival), always=True) < sp.S.Half
         return equivalent(1 - s * survival, sp.Piecewise((1 - s * survival, is_near_one), (by_cdf, True)))
 
+    def _unless_tiny(self, t: sp.Expr, formula: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """Apply a formula to the survival function, in its textbook form once float64 cannot hold it."""
+        survival, textbook = self._sf(t), self._textbook_sf(t)
+        if survival == textbook:
+            return formula(textbook)
+        return past_underflow(self, t, formula(survival), formula(textbook))
+
     def _hazard(self, t: sp.Expr) -> sp.Expr:
-        return Lifetime._hazard(self, t)
+        return self._unless_tiny(t, lambda survival: self._density(t) / survival)
 
     def _cumulative_hazard(self, t: sp.Expr) -> sp.Expr:
-        return Lifetime._cumulative_hazard(self, t)
+        return self._unless_tiny(t, lambda survival: minus_log(survival, self._cdf(t)))
 
     def _sample(self, generator: np.random.Generator, count: int) -> np.ndarray:
         return Lifetime._sample(self, generator, count)
@@ -273,7 +289,7 @@ class _IntegratedSystem(DependentSystem):
         return sealed(super()._cdf(t), always=True)
 
     def _sf(self, t: sp.Expr) -> sp.Expr:
-        plain = sealed(super()._sf(t), always=True)
+        plain = sealed(self._textbook_sf(t), always=True)
         if self.of_survival:
             return plain
         ups = [variable() for _ in self.laws]
