@@ -3,7 +3,7 @@
 import math
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol, cast
 
 import numpy as np
 import scipy
@@ -20,8 +20,10 @@ from symreliab.fitting.inference.profile import Profile, extremes
 from symreliab.fitting.likelihood.function import Likelihood
 from symreliab.fitting.likelihood.parameters import Name, Unknowns, checked_name, in_symbols
 from symreliab.fitting.likelihood.search import Centred, Maximum
+from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import COUNT, FRACTION, REAL, Domain
 from symreliab.modelling.execution import Execution, entropy_of
+from symreliab.modelling.model import Model
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Scalar, Seed
 from symreliab.numeric.arrays import Array
@@ -40,7 +42,7 @@ CONSTANT_REACH = 4
 class Estimable(Protocol):
     """A law, a process, or a function of the period that gives a law."""
 
-    def subs(self, values: dict[sp.Symbol, Scalar]) -> Any:
+    def subs(self, values: dict[sp.Symbol, Scalar]) -> "Estimable":
         """The same with values for its symbols."""
 
 
@@ -92,7 +94,7 @@ class Fit:
         self._model, self._unknowns, self._likelihood = law, unknowns, likelihood
         self._records = records
         self._units = records.units if records else units
-        self.law: Any = getattr(law, "lifetime", law)
+        self.law = cast(Lifetime, getattr(law, "lifetime", law))
         self.log_likelihood, self.squared_error = float(log_likelihood), squared_error
         self.parameters = dict(zip(unknowns.names, values.tolist(), strict=True))
         self.symbols = dict(zip(unknowns.names, unknowns.symbols, strict=True))
@@ -102,17 +104,18 @@ class Fit:
             _ = self.model
 
     @cached_property
-    def model(self) -> Any:
+    def model(self) -> Model:
         """What was fitted, with the estimates in it: the law or, from ``fit_repairs``, the process."""
         try:
-            return self._model.subs({self.symbols[name]: sp.Float(x) for name, x in self.parameters.items()})
+            estimates = {self.symbols[name]: sp.Float(x) for name, x in self.parameters.items()}
+            return cast(Model, self._model.subs(estimates))
         except ModelError as error:
             raise ModelError(f"the best parameters, {self.parameters}, give no valid law: {error}") from None
 
     @property
-    def lifetime(self) -> Any:
+    def lifetime(self) -> Lifetime:
         """The fitted law. Covariates stay in it as symbols."""
-        return getattr(self.model, "lifetime", self.model)
+        return cast(Lifetime, getattr(self.model, "lifetime", self.model))
 
     @property
     def aic(self) -> float:
@@ -145,7 +148,9 @@ class Fit:
 
     def _data(self, purpose: str) -> Likelihood:
         if self._likelihood is None:
-            raise ModelError(f"{purpose} needs ages, which counts by period do not have")
+            raise ModelError(
+                f"{purpose} needs the ages of units, but this fit is to counts of failures by period"
+            )
         return self._likelihood
 
     def _of_lives(self, purpose: str) -> Likelihood:
@@ -196,7 +201,10 @@ class Fit:
         if np.isfinite(error):
             return float(error)
         if np.ptp(curve.envelope(CONSTANT_REACH * moves)):
-            raise ModelError("expr has no slope in the parameters, so the delta method does not apply")
+            raise ModelError(
+                "expr has no slope in the parameters, so the delta method does not apply; "
+                "for an interval, try method='bootstrap'"
+            )
         return 0.0
 
     def estimate(self, expr: Scalar | str) -> float:

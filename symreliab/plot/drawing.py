@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from types import UnionType
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar, overload
 
 import numpy as np
 
@@ -78,7 +78,13 @@ def require_numbers(model: Model) -> None:
             parts += part
 
 
-def labelled(models: object, kind: type | UnionType | tuple[type, ...], name: str) -> list[tuple[str, Any]]:
+@overload
+def labelled(models: object, kind: type[Drawn], name: str) -> list[tuple[str, Drawn]]: ...
+@overload
+def labelled(models: object, kind: UnionType | tuple[type, ...], name: str) -> list[tuple[str, Model]]: ...
+def labelled(
+    models: object, kind: type | UnionType | tuple[type, ...], name: str
+) -> Sequence[tuple[str, object]]:
     """One model, a list or a dict of models with numbers, as pairs of a label and a model."""
     models = as_dict(models, "the models")
     if isinstance(models, Mapping):

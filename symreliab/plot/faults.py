@@ -1,7 +1,7 @@
 """Plots of fault trees and repairable units."""
 
 from contextlib import suppress
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -206,7 +206,8 @@ def _steady_unavailability(model: System) -> float:
 
 @visible_errors_only()
 def _up_or_down(models: Several[System], up: bool, until: float | None, ax: Axes | None) -> Axes:
-    pairs = labelled(models, System, "a FaultTree, a BlockDiagram or a repairable unit")
+    needed = "a FaultTree, a BlockDiagram or a repairable unit"
+    pairs = cast(list[tuple[str, System]], labelled(models, System, needed))
     end = end_of_axis(until, (_span(model) for _, model in pairs))
     ax = axes(ax)
     top = 0.0
@@ -215,7 +216,7 @@ def _up_or_down(models: Several[System], up: bool, until: float | None, ax: Axes
         down = model.unavailability(times) if isinstance(model, RepairableUnit) else model.probability(times)
         values = 1 - down if up else down
         (line,) = ax.plot(times, values, label=label or None)
-        top = max(top, values.max())
+        top = max(top, np.max(values))
         average = _steady_unavailability(model)
         if average < 1:
             level = 1 - average if up else average

@@ -350,7 +350,7 @@ def total_time_on_test(models: Several[Fit] | Several[Lifetime], *, ax: Axes | N
         records = None
         laws = labelled(models, Lifetime, "a Lifetime or a Fit")
     if any(float(law.mean()) == np.inf for _, law in laws):
-        raise ModelError("the total time on test needs a finite mean")
+        raise ModelError("the total time on test needs a finite mean, and this law has none")
     ax, shares = axes(ax), np.linspace(0, 1, 201)
     ax.plot([0, 1], [0, 1], color="0.6", linewidth=1, linestyle=":")
     if records is not None:

@@ -60,7 +60,7 @@ def _curves(
             times = atom_times(law, end)
             values = law.pmf(times) if function == "pdf" else law.hazard(times)
             ax.plot(times, values, "o", markersize=3, label=label)
-            top = max(top, values.max(initial=0))
+            top = max(top, np.asarray(values).max(initial=0))
             continue
         times = grid(end, atom_times(law, end))
         values = getattr(law, function)(times)

@@ -128,7 +128,7 @@ def expected_cost(
         times = grid(end, jumps)
         costs = policy.expected_cost(plan, times, initial_age=start)
         ax.plot(times, costs, label=label)
-        top = max(top, costs[np.isfinite(costs)].max())
+        top = max(top, np.extract(np.isfinite(costs), costs).max())
     return finish(ax, "Horizon", "Expected present cost", end, top)
 
 

@@ -34,9 +34,10 @@ def _curves(label: str, policy: Policy) -> list[tuple[str, Policy]]:
         return [(label, policy)]
     best = dict(zip(policy.variables[1:], policy.optimum().at[1:], strict=True))
     for x in [x for x, place in best.items() if place.is_infinite]:
-        policy = policy._as_x_grows(x)
-        if policy is None:
+        limit = policy._as_x_grows(x)
+        if limit is None:
             raise ModelError(f"the best {x} is infinite; give it a value with subs, and plot that policy")
+        policy = limit
         del best[x]
     choices = [best]
     if len(best) == 1 and all(best.values()):
@@ -139,7 +140,7 @@ def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes
             note = f"{least:.4g}, never replacing early"
         line.set_label(f"{label}: least {note}" if label else f"Least: {note}")
         # The rate has a pole at zero, which would flatten all the rest.
-        finite = rates[np.isfinite(rates)]
+        finite = np.extract(np.isfinite(rates), rates)
         if finite.size:
             top = max(top, min(finite.max(), max(2.5 * finite.min(), 1.2 * np.median(finite))))
     if any(policy._counts for _, policy in pairs):

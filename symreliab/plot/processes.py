@@ -1,6 +1,7 @@
 """Plots of renewal processes and fleets."""
 
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def _with_steady_state(
 ) -> Axes:
     """Plot the method of this name for each process, with the value of ``steady_<name>`` dashed."""
     kinds = (Process, ImperfectRepairProcess) if name == "rate" else (Process,)
-    pairs = labelled(processes, kinds, "a RenewalProcess or another process")
+    pairs = cast(list[tuple[str, Process]], labelled(processes, kinds, "a RenewalProcess or another process"))
     end = end_of_axis(until, (_horizon(process) for _, process in pairs))
     ax, top = axes(ax), 0.0
     for label, process in pairs:
@@ -172,7 +173,7 @@ def cumulative_cost(
     ax : matplotlib.axes.Axes, optional
         Where to draw.
     """
-    pairs = labelled(designs, Fleet | Socket, "a Fleet or a Socket")
+    pairs = cast(list[tuple[str, Fleet | Socket]], labelled(designs, Fleet | Socket, "a Fleet or a Socket"))
     fleets = [(label, Fleet([design]) if isinstance(design, Socket) else design) for label, design in pairs]
     end = end_of_axis(until, (_fleet_horizon(fleet) for _, fleet in fleets))
     ax, top = axes(ax), 0.0

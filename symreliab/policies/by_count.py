@@ -85,7 +85,10 @@ class _EventPolicy(Policy):
         if last is sp.oo or getattr(x, "free_symbols", None):
             return
         if np.any(np.asarray(x, float) > int(last)):
-            raise ModelError(f"N must be at most {last}, the length of the sequences given")
+            raise ModelError(
+                f"N must be at most {last}, the length of the sequences given; "
+                "give longer sequences, or functions"
+            )
 
     def _last(self) -> sp.Expr:
         """The last period that can be reached."""

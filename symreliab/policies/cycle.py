@@ -29,6 +29,7 @@ from symreliab.modelling.types import Argument, Quantity, Scalar, Value
 from symreliab.numeric.errors import ModelError
 from symreliab.policies.core import CountSearch, Extent, Optimum, Policy, TimeSearch, typical_age
 from symreliab.policies.cycle_marginal import marginal_guide, renewal_names, structured_marginal
+from symreliab.policies.cycle_ranges import Constraint, constraints_of
 from symreliab.policies.cycle_rules import Cycle, as_repairs, as_variables, by_name, replaced
 from symreliab.policies.cycle_search import best_count, best_time
 from symreliab.policies.minimum import in_numbers
@@ -60,6 +61,10 @@ def _quantity_in(domains: tuple[Domain, ...]) -> Quantity:
     parameters = [inspect.Parameter(name, kind) for name in ("policy", "kind", "name", *names)]
     formula.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return quantity(**dict(zip(names, domains, strict=True)))(formula)
+
+
+def _domain_of(x: sp.Symbol) -> Domain:
+    return COUNT if x.is_integer else AGE
 
 
 def _is_infinite(value: Argument) -> bool:
@@ -196,12 +201,31 @@ class CyclePolicy(Policy):
     def _formula_at(self, kind: str, values: Sequence[sp.Expr], name: str) -> sp.Expr:
         return self._at(values).formula(kind, name, values)
 
+    @cached_property
+    def _constraints(self) -> list[Constraint]:
+        return constraints_of(self.cycle, self.variables)
+
+    def _check_values(self, values: Sequence[Argument]) -> None:
+        """Refuse values that a variable cannot take, or that put a time or a cost outside its range."""
+        checked = {}
+        for x, value in zip(self.variables, values, strict=True):
+            domain = _domain_of(x)
+            if _is_infinite(value):
+                checked[x] = sp.oo
+            elif is_numeric(value):
+                checked[x] = domain.array(value, x.name)
+            else:
+                checked[x] = domain.expression(value, x.name)
+        for constraint in self._constraints:
+            constraint.check(checked)
+
     def _evaluate(self, kind: str, values: Sequence[Argument], name: str = "") -> Value:
         """A formula of ``Cycle`` at the user's values."""
         if len(values) != len(self.variables):
             raise ModelError(
                 f"give one value for each of the variables {list(self.variables)}, got {len(values)}"
             )
+        self._check_values(values)
         for position, (x, value) in enumerate(zip(self.variables, values, strict=True)):
             if not _is_infinite(value):
                 continue
@@ -211,10 +235,15 @@ class CyclePolicy(Policy):
                 return float(found) if is_numeric(value) and getattr(found, "is_number", False) else found
             if kind == "rate" and len(values) == 1:
                 return self._value(kind, value)
-        domains = tuple(COUNT if x.is_integer else AGE for x in self.variables)
-        for x, domain, value in zip(self.variables, domains, values, strict=True):
-            (domain.array if is_numeric(value) else domain.expression)(value, x.name)
-        return _quantity_in(domains)(self, kind, name, *values)
+        try:
+            return _quantity_in(tuple(map(_domain_of, self.variables)))(self, kind, name, *values)
+        except ModelError as error:
+            # The quantity knows the variables only by their positions.
+            message = str(error)
+            for position, x in enumerate(self.variables):
+                message = message.replace(f"value{position}", x.name)
+            error.args = (message,)
+            raise
 
     def cost_rate(self, *values: Argument) -> Value:
         """The long-run cost per unit time, :math:`C = K / L`.
@@ -295,7 +324,10 @@ class CyclePolicy(Policy):
         if not self.cycle.has_light_tail():
             length = self.mean_length(*values)
             if length is sp.oo or (not isinstance(length, sp.Expr) and np.isinf(length).any()):
-                raise ModelError("the variance of the cost is found only for cycles of a finite mean length")
+                raise ModelError(
+                    "the variance of the cost is found only for cycles of a finite mean length; "
+                    "add an end at a fixed time, or give a finite value"
+                )
         return self._evaluate("variance", values)
 
     # What the base needs of a policy in one variable.
@@ -371,9 +403,10 @@ class CyclePolicy(Policy):
         return [self._with(self.cycle, [x]) for x in self.variables]
 
     def _decision_symbol(self) -> sp.Symbol:
-        return sp.Symbol(
-            self._only_variable.name, positive=True, **({"integer": True} if self._counts else {})
-        )
+        name = self._only_variable.name
+        if self._counts:
+            return sp.Symbol(name, positive=True, integer=True)
+        return sp.Symbol(name, positive=True)
 
     def _scale_laws(self) -> list[Lifetime]:
         """The ends that set the scale of a search: those that hold no variable, and are cheap to invert."""
@@ -483,6 +516,17 @@ class CyclePolicy(Policy):
         """
         if not self.variables:
             raise ModelError("this policy has no variables to optimise; its cost is cost_rate()")
+        best = self._unchecked_optimum()
+        places = best.at if isinstance(best.at, tuple) else (best.at,)
+        if self._constraints and all(place.is_number for place in places):
+            try:
+                self._check_values([float(place) for place in places])
+            except ModelError as error:
+                raise ModelError(f"the search found {best}, where the rules do not hold: {error}") from None
+        return best
+
+    def _unchecked_optimum(self) -> Optimum:
+        """The least value of the cost rate's formula, by the quickest search that applies."""
         for x in self._profiled_variables():
             best = self._by_profile(x)
             if best is not None:

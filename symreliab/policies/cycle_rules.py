@@ -49,7 +49,14 @@ def _as_table(table: object, argument: str) -> Mapping[str, object]:
 
 
 def _as_time(value: object, name: str) -> Lifetime:
-    return value if isinstance(value, Lifetime) else Deterministic(value=NONNEGATIVE.expression(value, name))
+    if isinstance(value, Lifetime):
+        return value
+    if hasattr(value, "cdf"):
+        raise ModelError(
+            f"{name} must be a Lifetime or a fixed time, got a {type(value).__name__}; "
+            "use a law of this library, such as Weibull"
+        )
+    return Deterministic(value=NONNEGATIVE.expression(value, name))
 
 
 def by_name(
@@ -100,7 +107,10 @@ def as_variables(variables: object, cycle: "Cycle") -> tuple[sp.Symbol, ...]:
         raise ModelError(f"variables may have at most {VARIABLE_LIMIT} symbols, got {len(listed)}")
     for x in listed:
         if x.is_nonpositive:
-            raise ModelError(f"the variable {x} is a time or a count, so it must be able to be positive")
+            raise ModelError(
+                f"the variable {x} is a time or a count, so it must be able to be positive; "
+                "declare it positive=True"
+            )
         if x not in cycle.free_symbols:
             raise ModelError(
                 f"nothing depends on the variable {x}; use it in an end, a cost or a downtime, "

@@ -35,9 +35,8 @@ def law_steps(laws: dict[str, Lifetime], t: sp.Symbol) -> Iterator[Step]:
         stand_in = Lifetime.abstract(name)
         if law._is_abstract:
             ratio = Notation("#0/#1", r"\frac{#0}{#1}", stand_in.pdf(t), stand_in.sf(t))
-            yield equation(reason, stand_in.hazard(t), law.hazard(t))._replace(
-                line=(stand_in.hazard(t), "=", ratio)
-            )
+            step = equation(reason, stand_in.hazard(t), law.hazard(t))
+            yield step._replace(line=(stand_in.hazard(t), "=", ratio))
         else:
             yield equation(reason, stand_in.sf(t), law.sf(t))
             yield equation(reason, stand_in.hazard(t), law.hazard(t))
@@ -141,7 +140,8 @@ class _Section:
         function = varying * theory.length - accumulated
         yield self.step(reason, self.name("Q"), function, short * length - accumulated)
         at_best = self.name("Q", starred(x))
-        line = (at_best, sign, level, *(() if factor.is_positive else ("if", exceeds(factor, sp.S.Zero))))
+        proviso = () if factor.is_positive else ("if", exceeds(factor, sp.S.Zero))
+        line = (at_best, sign, level, *proviso)
         yield Step(reason, sp.sstr(at_best), theory.definite(level), line)
         yield from self._slope_steps(factor, varying, short)
 
@@ -170,7 +170,9 @@ class _Section:
             # A sign that is a multiple of the factor is positive if the factor and the rest are.
             rests = [min(sign, sp.factor_terms(sp.cancel(sign / factor)), key=size) for sign in signs]
             needed = sp.And(*(exceeds(sign, sp.S.Zero) for sign in (factor, *rests)))
-            ending = (">=", sp.S.Zero, *(() if needed is sp.true else ("if", needed)))
+            ending = (">=", sp.S.Zero)
+            if needed is not sp.true:
+                ending += ("if", needed)
         if not is_proved:
             reason += " (the shape of the hazard was found numerically, and is not proved)"
         step = self.step(reason, name, slope, shown)
@@ -197,13 +199,11 @@ class _Section:
         if criterion not in (sp.true, sp.false):
             yield Step(reason, key, criterion, (criterion,))
         elif criterion:
-            yield Step(
-                "The cost rate rises in the end, so the optimum is finite and unique", key, criterion, ()
-            )
+            reason = "The cost rate rises in the end, so the optimum is finite and unique"
+            yield Step(reason, key, criterion, ())
         else:
-            yield Step(
-                "The cost rate never falls below its limit, so no finite decision is best", key, criterion, ()
-            )
+            reason = "The cost rate never falls below its limit, so no finite decision is best"
+            yield Step(reason, key, criterion, ())
 
     def optimum_steps(self, best: "Optimum") -> Iterator[Step]:
         """The best decision, and the cost rate there."""

@@ -191,7 +191,7 @@ class InspectionTimes:
         if not isinstance(index, slice):
             return self.model.inspection_time(index + 1)
         if index.stop is None or index.stop < 0:
-            raise ModelError("the times have no end, so a slice of them needs one")
+            raise ModelError("the times have no end, so a slice of them needs one, as in times[:10]")
         return [self[n] for n in range(index.stop)[index]]
 
     __iter__ = None

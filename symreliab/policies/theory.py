@@ -48,7 +48,8 @@ SIGNS |= {"<=": ANY_SIGN - {1}, "!=": ANY_SIGN - {0}, ">=": ANY_SIGN - {-1}}
 def laws_in(item: object) -> list[Lifetime]:
     """All the laws in a model or a field, each before the laws that it is made from."""
     if isinstance(item, Model):
-        return [*([item] if isinstance(item, Lifetime) else []), *laws_in(tuple(item._fields.values()))]
+        parts = laws_in(tuple(item._fields.values()))
+        return [item, *parts] if isinstance(item, Lifetime) else parts
     return [law for part in item for law in laws_in(part)] if type(item) is tuple else []
 
 
@@ -80,6 +81,7 @@ def with_named_laws(policy: "Policy") -> tuple["Policy", dict[str, Lifetime]]:
 
 
 def _factored(constant: sp.Expr) -> sp.Expr:
+    """A constant in factors, unless it holds parts that SymPy factors slowly or badly."""
     return constant if constant.has(sp.Float, Deferred, sp.Piecewise) else absorb_sign(sp.factor(constant))
 
 
@@ -291,13 +293,11 @@ class Theory:
         if is_rising or starts_at_zero:
             return rises
         # Under a falling q the cost rate may rise first, and then the earliest decision may be the best.
-        first, never = self.policy.cost_rate(1 if self.policy._counts else 0), self.limit_rate
+        never = self.limit_rate
+        if not self.policy._counts:
+            return rises | exceeds(never, self.policy.cost_rate(0))
         # On a tie, the smaller count wins.
-        return rises | (
-            sp.to_nnf(~exceeds(first, never), simplify=False)
-            if self.policy._counts
-            else exceeds(never, first)
-        )
+        return rises | sp.to_nnf(~exceeds(self.policy.cost_rate(1), never), simplify=False)
 
     def finite_optimum_condition(self) -> sp.Basic:
         """See ``Policy.finite_optimum_condition``."""
@@ -323,7 +323,6 @@ def is_finite(place: sp.Expr) -> sp.Basic:
     if place.is_number:
         return sp.sympify(float(place) < float("inf"))
     if isinstance(place, sp.Piecewise):
-        return exceeds(
-            sp.Piecewise(*((int(value is not sp.oo), test) for value, test in place.args)), sp.S.Zero
-        )
+        indicator = sp.Piecewise(*((int(value is not sp.oo), test) for value, test in place.args))
+        return exceeds(indicator, sp.S.Zero)
     return sp.Lt(place, sp.oo, evaluate=False) if place.has(Deferred) else sp.true

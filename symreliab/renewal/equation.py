@@ -93,7 +93,8 @@ def require_aperiodic(law: Lifetime) -> None:
     period = close(span(law))
     if not period.has(CommonSpan):
         raise NoSteadyStateError(
-            f"there is no steady state: every life is a multiple of {period}, so the process is periodic"
+            f"there is no steady state: every life is a multiple of {period}, so the process is periodic; "
+            "ask for the quantity at a given time instead"
         )
 
 

@@ -44,7 +44,10 @@ Function = Callable[[sp.Expr], sp.Expr]
 
 def _require_few_renewals(count: float) -> None:
     if count > SAMPLED_RENEWAL_LIMIT:
-        raise ModelError(f"a sample would pass through more than {SAMPLED_RENEWAL_LIMIT:,} renewals")
+        raise ModelError(
+            f"a sample would pass through more than {SAMPLED_RENEWAL_LIMIT:,} renewals; "
+            "use an earlier time or a smaller count"
+        )
 
 
 class NthRenewal(TransformLaw):
@@ -223,7 +226,10 @@ def _sum_of_discrete(laws: list[Lifetime]) -> Lifetime:
             for time, mass in law._atoms():
                 totals[total + time] = totals.get(total + time, 0) + chance * mass
         if len(totals) > ATOM_LIMIT:
-            raise ModelError(f"the time of this renewal has more than {ATOM_LIMIT} possible values")
+            raise ModelError(
+                f"the time of this renewal has more than {ATOM_LIMIT} possible values; "
+                "use a smaller n, or lives with a density"
+            )
     return Discrete(totals)
 
 

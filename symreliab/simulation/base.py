@@ -9,13 +9,14 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial, reduce
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from symreliab.lifetimes.base.lifetime import Lifetime
 from symreliab.modelling.domains import NONNEGATIVE, POSITIVE, REAL
 from symreliab.modelling.execution import Execution
+from symreliab.modelling.model import Model
 from symreliab.modelling.types import Points
 from symreliab.numeric.arrays import Array
 from symreliab.numeric.errors import AccuracyWarning, ModelError, collect_errors
@@ -64,7 +65,7 @@ def warn_if_heavy(law: Lifetime, order: int) -> None:
 class Simulation:
     """A model's simulator. ``simulate`` makes these."""
 
-    def __init__(self, model: Any, replications: int, entropy: list[int], execution: Execution) -> None:
+    def __init__(self, model: Model, replications: int, entropy: list[int], execution: Execution) -> None:
         self.model, self.replications = model, replications
         self._entropy, self._execution = entropy, execution
 

@@ -84,7 +84,9 @@ class CycleSimulation(Simulation):
             number = int(value) if x.is_integer and value.is_integer() else value
             policy = policy._as_x_grows(x) if value == np.inf else policy.subs({x: number})
             if policy is None:
-                raise ModelError(f"a cycle of this policy cannot be simulated for an infinite {x}")
+                raise ModelError(
+                    f"a cycle of this policy cannot be simulated for an infinite {x}; give a finite value"
+                )
         laws = [law for law in policy.cycle.downtimes if law is not None]
         for law in laws if policy.cycle.has_light_tail() else [*laws, series(*policy.cycle.laws)]:
             warn_if_heavy(law, order)
@@ -134,7 +136,7 @@ class CycleSimulation(Simulation):
         return self._each(values, lambda cycle: self._means(partial(_per_time, cycle))[0])
 
     def _variance_rate(self, cycle: Cycle) -> Estimate:
-        _, rate, products, squares = self._means(partial(_per_time, cycle), stream=1).value
+        _, rate, products, squares = np.asarray(self._means(partial(_per_time, cycle), stream=1).value)
         return self._means(partial(_squares, cycle, rate, products - rate * squares))[0]
 
     def cost_variance_rate(self, *values: float | Points) -> Estimate:

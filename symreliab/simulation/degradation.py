@@ -35,6 +35,8 @@ def _at_most(process: Degradation, level: float, times: Array, source: Source, s
 class DegradationSimulation(Simulation):
     """The simulator of a process of wear or of shocks. A replication is one path."""
 
+    model: Degradation
+
     def mean(self, t: float | Points) -> Estimate:
         """The mean level."""
         return self._over_time(partial(_levels, self.model), t)
@@ -117,6 +119,8 @@ def _trial(
 
 class ConditionBasedSimulation(Simulation):
     """The simulator of ``ConditionBasedReplacement``. A replication is one cycle."""
+
+    model: ConditionBasedReplacement
 
     def _estimate(self, outcome: Callable, level: float, interval: float) -> Estimate:
         plan = NONNEGATIVE.number(level, "level"), POSITIVE.number(interval, "interval")

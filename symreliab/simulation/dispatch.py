@@ -62,7 +62,7 @@ def simulate(
     seed: Seed = None,
     executor: Executor | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> Any:  # Each kind of model has a simulator with its own methods, which no one type describes.
     r"""The model's simulator, whose methods have the model's names and give an ``Estimate``.
 
     Each call of a method follows the rules of the process n times, and averages:

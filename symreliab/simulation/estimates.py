@@ -13,7 +13,8 @@ References
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from types import EllipsisType
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -46,12 +47,13 @@ class Estimate:
         Its standard deviation over seeds. It is zero if all replications gave the same result.
     """
 
-    value: Any
-    standard_error: Any
+    value: Numbers
+    standard_error: Numbers
 
     @classmethod
     def _stacked(cls, parts: Sequence["Estimate"], shape: tuple[int, ...]) -> "Estimate":
-        values, errors = [part.value for part in parts], [part.standard_error for part in parts]
+        values = np.array([part.value for part in parts])
+        errors = np.array([part.standard_error for part in parts])
         return cls(_plain(np.reshape(values, shape)), _plain(np.reshape(errors, shape)))
 
     def confidence_interval(self, *, confidence: float = 0.95) -> tuple[Numbers, Numbers]:
@@ -78,10 +80,10 @@ class Estimate:
         """
         gap = self.value - as_numbers(expected, "expected")
         with np.errstate(all="ignore"):
-            return _plain(np.where(abs(gap) <= ROUNDING * abs(self.value), 0.0, gap / self.standard_error))
+            return _plain(np.where(abs(gap) <= ROUNDING * np.abs(self.value), 0.0, gap / self.standard_error))
 
-    def __getitem__(self, index: object) -> "Estimate":
-        return Estimate(_plain(self.value[index]), _plain(self.standard_error[index]))
+    def __getitem__(self, index: int | slice | tuple[int | slice | EllipsisType, ...] | Array) -> "Estimate":
+        return Estimate(_plain(np.asarray(self.value)[index]), _plain(np.asarray(self.standard_error)[index]))
 
     def __float__(self) -> float:
         return float(self.value)
@@ -89,13 +91,14 @@ class Estimate:
     def __repr__(self) -> str:
         if np.ndim(self.value):
             return f"Estimate(value={self.value}, standard_error={self.standard_error})"
-        if not (self.value and self.standard_error > NEGLIGIBLE_ERROR * abs(self.value)):
-            return f"{self.value:.10g} ± {self.standard_error:.2g}"
+        value, error = float(self.value), float(self.standard_error)
+        if not (value and error > NEGLIGIBLE_ERROR * abs(value)):
+            return f"{value:.10g} ± {error:.2g}"
         # Two digits of the error, and the value to the same place.
-        place, lead = (math.floor(math.log10(abs(x))) for x in (self.standard_error, self.value))
+        place, lead = (math.floor(math.log10(abs(x))) for x in (error, value))
         if -7 < place < 2:
-            return f"{self.value:.{1 - place}f} ± {self.standard_error:.{1 - place}f}"
-        return f"{self.value:.{max(lead - place + 1, 0)}e} ± {self.standard_error:.1e}"
+            return f"{value:.{1 - place}f} ± {error:.{1 - place}f}"
+        return f"{value:.{max(lead - place + 1, 0)}e} ± {error:.1e}"
 
 
 class Moments(NamedTuple):

@@ -26,6 +26,8 @@ def _totals(fleet: Fleet, socket: int | None, priced: bool, times: Array, source
 class FleetSimulation(Simulation):
     """The simulator of a ``Fleet``, or of a ``Socket`` as a fleet of one. A replication is one fleet."""
 
+    model: Fleet | Socket
+
     @property
     def _fleet(self) -> Fleet:
         return Fleet([self.model]) if isinstance(self.model, Socket) else self.model
@@ -53,6 +55,6 @@ class FleetSimulation(Simulation):
             warn_if_heavy(part.process.lifetime, 2)
             rate = self._means(partial(cycles, part.process), stream=stream)[0]
             price = float(sum(fleet.units) * part.count * (part.cost + fleet.labor))
-            value += price * rate.value
-            variance += (price * rate.standard_error) ** 2
+            value += price * float(rate.value)
+            variance += (price * float(rate.standard_error)) ** 2
         return Estimate(value, variance**0.5)

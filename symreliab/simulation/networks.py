@@ -48,6 +48,8 @@ def _critical(network: BlockDiagram, part: int, times: Array, source: Source, si
 class NetworkSimulation(Simulation):
     """The simulator of a ``BlockDiagram``. A replication is one life of every component."""
 
+    model: BlockDiagram
+
     @property
     def _width(self) -> int:
         return len(self.model.system.laws)
@@ -60,7 +62,7 @@ class NetworkSimulation(Simulation):
         """Birnbaum's importance: the share of networks in which a component is critical at t."""
         names = self.model.names.content
         if name not in names:
-            raise ModelError(f"there is no component {name!r}")
+            raise ModelError(f"there is no component {name!r}; the components are {list(names)!r:.200}")
         return self._over_time(partial(_critical, self.model, names.index(name)), t, width=self._width)
 
     def lifetime(self) -> "NetworkSimulation":

@@ -126,7 +126,9 @@ def _event_replacement(policy: EventReplacement, count: float, source: Source, s
 
 def _event_minimal_repair(policy: EventMinimalRepair, count: float, source: Source, size: int) -> Cycles:
     if count > STEP_LIMIT:
-        raise ModelError(f"a cycle of {count:.0f} periods is past the limit of {STEP_LIMIT:,} steps")
+        raise ModelError(
+            f"a cycle of {count:.0f} periods is past the limit of {STEP_LIMIT:,} steps; use a smaller count"
+        )
     # The periods' failures, end to end, are one Poisson process.
     repairs = source.points_before(_by_period(policy.expected_repairs, int(count)).sum(), size)
     length = _by_period(policy.mean_duration, int(count)).sum()
@@ -158,6 +160,8 @@ def _cycles(policy: Policy, x: float, source: Source, size: int) -> tuple[Array,
 class PolicySimulation(Simulation):
     """The simulator of a policy. A replication is one cycle, and all decisions start from the same seed."""
 
+    model: Policy
+
     def _rates(self, x: float | Points) -> Estimate:
         """The total and the components, along a last axis."""
         policy = self.model
@@ -166,7 +170,9 @@ class PolicySimulation(Simulation):
         policy._check_decision(decisions)
         if np.isinf(decisions).any():
             if not isinstance(policy, (AgeReplacement, EventReplacement)):
-                raise ModelError("without planned replacements a cycle of this policy never ends")
+                raise ModelError(
+                    "without planned replacements a cycle of this policy never ends; give a finite decision"
+                )
             if isinstance(policy, AgeReplacement) and not policy.discount:
                 warn_if_heavy(policy.lifetime, 2)
         if isinstance(policy, FailureCountReplacement):
@@ -186,6 +192,8 @@ class PolicySimulation(Simulation):
 
 class HorizonSimulation(PolicySimulation):
     """The simulator of a policy by time. Up to a horizon, a replication is one unit's whole history."""
+
+    model: HorizonPolicy
 
     def _total(self, what: str, age: float, horizon: float | Points, initial_age: float) -> Estimate:
         policy, start = self.model, NONNEGATIVE.number(initial_age, "initial_age")

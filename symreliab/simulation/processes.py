@@ -112,6 +112,8 @@ def _age_areas(process: Process, source: Source, size: int) -> tuple[Array, Arra
 
 
 class _SocketSimulation(Simulation):
+    model: Process
+
     def expected_count(self, t: float | Points) -> Estimate:
         """The mean number of replacements up to t."""
         return self._over_time(partial(counts, self.model), t)

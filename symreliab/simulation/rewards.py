@@ -56,7 +56,9 @@ def earnings_until(
     totals, lengths, can_stop = np.zeros(size), np.zeros(size), walker.can_reach(stop)
     for stays in walker.walk(source, size, np.inf, stop):
         if not (can_stop[stays.states] & (stays.ends < np.inf)).all():
-            raise ModelError("a path goes on for ever, so there is no finite mean to estimate")
+            raise ModelError(
+                "a path goes on for ever, so there is no finite mean to estimate; simulate to a finite time"
+            )
         spans = stays.ends - stays.starts
         totals[stays.paths] += rewards.per_time[stays.states] * spans + _move_rewards(walker, rewards, stays)
         lengths[stays.paths] += spans

@@ -1,6 +1,7 @@
 """The simulators of state models."""
 
 from functools import cached_property, partial
+from typing import cast
 
 import numpy as np
 
@@ -32,7 +33,7 @@ Times = float | Points
 class _PathSimulation(Simulation):
     @property
     def _diagram(self) -> StateModel:
-        return self.model
+        return cast(StateModel, self.model)
 
     @cached_property
     def _walker(self) -> Walker:
@@ -70,6 +71,8 @@ class StateSimulation(_PathSimulation):
     A value at an instant is averaged over a ``window`` centred on t. A steady value is averaged over the
     second half of a ``horizon``, which must be long enough for the start to be forgotten.
     """
+
+    model: StateModel
 
     def _earning(self, per_time: Given, per_transition: Given) -> Rewards:
         stays, moves, values, constants = reward_table(self.model, per_time, per_transition)

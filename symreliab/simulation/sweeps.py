@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,10 +22,11 @@ POINT_LIMIT = 2 * 10**8
 CHUNK_COUNT, CHUNK_LIMIT = 64, 2**15
 
 
-def _place(whole: Any, part: ArrayLike, rows: range, size: int) -> Results:
+def _place(whole: Results, part: ArrayLike, rows: range, size: int) -> Results:
     """The results so far, with a chunk's in its rows. Nested lists keep their nesting."""
     if isinstance(part, (list, tuple)):
-        pairs = zip(whole or [[]] * len(part), part, strict=True)
+        entries = cast(list[Results], whole) or [[] for _ in part]
+        pairs = zip(entries, part, strict=True)
         return [_place(entry, new, rows, size) for entry, new in pairs]
     part = np.asarray(part)
     if part.shape[:1] != (len(rows),):
@@ -51,7 +52,7 @@ def sweep(
     executor: Executor | None = None,
     chunk_size: int | None = None,
     progress: bool | None = None,
-) -> Any:
+) -> Results:
     """``function(*values)``, computed in chunks that an executor can share out.
 
     The chunks do not depend on the executor, so neither do the numbers.

@@ -120,18 +120,16 @@ class Study:
             cells = [cell for cell in cells if cell.censoring == labels[cell.size]]
         if len(cells) == 1:
             return cells[0]
-        choices = {
-            field: list(dict.fromkeys(values))
-            for field, values in zip(Cell._fields, zip(*cells or self._outcomes, strict=True), strict=True)
-        }
-        listed = "; ".join(
-            f"{field} from {values}" for field, values in choices.items() if len(values) > 1 or not cells
-        )
+        choices = []
+        for field in Cell._fields:
+            values = list(dict.fromkeys(getattr(cell, field) for cell in cells or self._outcomes))
+            if len(values) > 1 or not cells:
+                choices.append(f"{field} from {values}")
         problem = "several settings match" if cells else "the study has no such setting"
-        raise ModelError(f"{problem}: choose {listed}")
+        raise ModelError(f"{problem}: choose {'; '.join(choices)}")
 
     def _measure(self, measure: str, name: Name, cell: Cell) -> tuple[float, float]:
-        label = checked_name(name, list(self.truth), "name")
+        label = checked_name(name, list(self.truth), "the call")
         estimates, covered = self._outcomes[cell][:, :, list(self.truth).index(label)].T
         if measure == "coverage":
             return _mean_with_error(covered)
@@ -197,7 +195,7 @@ class Study:
 
         The arguments are as for ``bias``.
         """
-        position = list(self.truth).index(checked_name(name, list(self.truth), "name"))
+        position = list(self.truth).index(checked_name(name, list(self.truth), "the call"))
         return self._outcomes[self._cell(method, size, censoring)][:, 0, position].copy()
 
     def _failed(self, cell: Cell) -> int:
@@ -299,8 +297,8 @@ def study(
         The methods of ``fit``. All of them see the same samples.
     censoring : dict or list, optional
         ``None`` for complete samples, ``{"time": end}`` to stop at a time, ``{"count": r}`` to stop at the
-        r-th failure or, for r below 1, at that share of the units, and ``{"removals": [...]}`` to withdraw so
-        many units after each failure.
+        r-th failure or, for a float up to 1.0, at that share of the units, and ``{"removals": [...]}`` to
+        withdraw so many units after each failure.
     replications : int, optional
         The number R of samples in each setting.
     confidence : float, optional
@@ -349,9 +347,8 @@ def study(
             owners.append((n, plan.label))
     work = partial(_replicate, model, np.array(list(values.values())), names, z)
     chunks: dict[tuple[int, str], list[Array]] = {}
-    for owner, found in zip(
-        owners, Execution(executor, progress).map(work, pieces, len(pieces), "study"), strict=True
-    ):
+    results = Execution(executor, progress).map(work, pieces, len(pieces), "study")
+    for owner, found in zip(owners, results, strict=True):
         chunks.setdefault(owner, []).append(found)
     outcomes = {
         Cell(*owner, method): np.concatenate(found)[:, position]

@@ -36,12 +36,15 @@ class Plan(NamedTuple):
 
 def _stopped_at_count(value: object, size: int) -> Plan:
     number = POSITIVE.number(value, "the count of failures")
-    count = max(round(number * size), 1) if number < 1 else number
+    # In a list of shares such as 0.5, 0.75 and 1.0, the last means all the units and not one failure.
+    is_share = number < 1 or (number == 1 and isinstance(value, (float, np.floating)))
+    count = max(round(number * size), 1) if is_share else number
     if count != int(count) or count > size:
         raise ModelError(
-            f"the count of failures must be a share below 1, or a whole number up to {size}, got {value}"
+            f"the count of failures must be a share up to 1.0, or a whole number up to {size}, got {value}"
         )
-    return Plan(f"count {number:g}", (0,) * (int(count) - 1) + (size - count,))
+    label = f"count {number}" if is_share else f"count {int(count)}"
+    return Plan(label, (0,) * (int(count) - 1) + (size - count,))
 
 
 def _progressive(value: object, size: int) -> Plan:
@@ -73,6 +76,5 @@ def plan_for(censoring: object, size: int) -> Plan:
             return _progressive(value, size)
     raise ModelError(
         "censoring must be None, {'time': end}, {'count': failures} or {'removals': [...]}, or a list of "
-        "these, "
-        f"got {censoring!r:.60}"
+        f"these, got {censoring!r:.60}"
     )

@@ -11,6 +11,7 @@ References
 """
 
 import math
+import warnings
 from collections.abc import Collection, Mapping
 from functools import cached_property
 
@@ -27,7 +28,7 @@ from symreliab.modelling.input_laws import InputLaw, input_law
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Scalar, Seed
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.errors import ModelError
+from symreliab.numeric.errors import AccuracyWarning, ModelError
 from symreliab.studies.probabilities import event_probabilities, recognised_probabilities
 from symreliab.symbolic.core.inputs import as_expression, without_indexed
 
@@ -38,6 +39,8 @@ NUMBER_LIMIT = 10**8
 INPUT_LIMIT = 10_600
 #: The sensitivities take one sample for each input. Each is as large as this total allows.
 SENSITIVITY_EVALUATIONS, LEAST_SENSITIVITY_SIZE = 2**19, 1024
+#: The errors of the sensitivities come from their spread among so many parts of the sample.
+SENSITIVITY_PARTS = 8
 _SIZE = Domain("a whole number from 64 to 2**24", 64, 2**24, open_above=False, integer=True)
 
 
@@ -51,18 +54,20 @@ class _Model:
         probabilities: list[sp.Expr] | None,
         clip: bool,
     ) -> None:
-        self.expression, self.symbols, self.laws, self.clip = (
-            expression,
-            list(laws),
-            list(laws.values()),
-            clip,
-        )
+        self.expression, self.clip = expression, clip
+        self.symbols, self.laws = list(laws), list(laws.values())
         self.function = lambdify(self.symbols, expression)
         self._given_probabilities = probabilities
 
     def at(self, inputs: Array) -> Array:
         """The result for each row of inputs."""
-        values = self.function(*inputs.T)
+        try:
+            values = self.function(*inputs.T)
+        except ModelError as error:
+            raise ModelError(
+                f"expr cannot be computed for a sample of its inputs: {error}; "
+                "choose laws that give only values at which it is defined"
+            ) from None
         if np.iscomplexobj(values):
             raise ModelError(f"expr must be real, got {str(self.expression)[:80]}")
         return values
@@ -96,8 +101,7 @@ class _Model:
                 advice = "pass clip=True to hold it there, or " if is_input else ""
                 raise ModelError(
                     f"{probability} is a probability, but {outside.mean():.2%} of its samples lie outside "
-                    "0 to 1, "
-                    f"such as {values[outside][0]:.4g}; {advice}truncate the law of its input"
+                    f"0 to 1, such as {values[outside][0]:.4g}; {advice}truncate the law of its input"
                 )
         return inputs.T
 
@@ -106,6 +110,14 @@ def _sobol_points(dimension: int, size: int, seed: np.random.SeedSequence) -> Ar
     """Scrambled Sobol points, moved to the middles of their cells so that none is 0."""
     sequence = scipy.stats.qmc.Sobol(dimension, rng=np.random.default_rng(seed))
     return sequence.random(size) + 2.0 ** -(sequence.bits + 1)
+
+
+def _standard_deviation(values: Array) -> float:
+    """The sample's standard deviation, scaled so that the squares neither overflow nor underflow."""
+    unit = float(abs(values).max())
+    if not 0 < unit < np.inf:
+        return unit
+    return unit * float((values / unit).std(ddof=1))
 
 
 class Uncertainty:
@@ -134,8 +146,7 @@ class Uncertainty:
 
     def standard_deviation(self) -> float:
         r"""The standard deviation of the result, :math:`\sqrt{\operatorname{Var} Y}`."""
-        unit = abs(self.values).max()
-        return float(unit * (self.values / unit).std(ddof=1) if 0 < unit < np.inf else unit)
+        return _standard_deviation(self.values)
 
     def quantile(self, p: float) -> float:
         r"""The value that the result stays below with a probability p: :math:`P(Y \le q) = p`.
@@ -145,7 +156,15 @@ class Uncertainty:
         p : float
             A probability between 0 and 1.
         """
-        return float(np.quantile(self.values, FRACTION.number(p, "p"), method="inverted_cdf"))
+        share = FRACTION.number(p, "p")
+        tail = min(share, 1 - share)
+        if tail * self.values.size < 1:
+            message = (
+                f"a tail of {tail:.2g} lies beyond all {self.values.size} samples, so the quantile is too "
+                "central; raise the size"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return float(np.quantile(self.values, share, method="inverted_cdf"))
 
     def standard_error(self, p: float | None = None) -> float:
         """The error that sampling leaves in the mean or, given p, in that quantile.
@@ -160,14 +179,11 @@ class Uncertainty:
             figures = replicates.mean(axis=1)
         else:
             figures = np.quantile(replicates, FRACTION.number(p, "p"), axis=1, method="inverted_cdf")
-        unit = abs(figures).max()
-        return float(
-            unit * (figures / unit).std(ddof=1) / math.sqrt(REPLICATES) if 0 < unit < np.inf else unit
-        )
+        return _standard_deviation(figures) / math.sqrt(REPLICATES)
 
     @cached_property
     def _indices(self) -> dict[str, Array]:
-        """The Sobol indices, and their standard errors from their spread among eight parts of the sample."""
+        """The Sobol indices, and their standard errors from their spread among parts of the sample."""
         model, count = self._model, len(self._keys)
         affordable = 2 ** int(math.log2(max(SENSITIVITY_EVALUATIONS / count, LEAST_SENSITIVITY_SIZE)))
         size = min(affordable, self.values.size)
@@ -180,7 +196,9 @@ class Uncertainty:
             results.append(model.at(mixed))
         unit = abs(np.array(results)).max()
         if unit == np.inf:
-            raise ModelError("the result is infinite for some inputs, so it has no variance to share out")
+            raise ModelError(
+                "the result is infinite for some inputs, so it has no variance, and no sensitivities"
+            )
 
         def indices(values: Array) -> Array:
             parts = {"f_A": values[None, 0], "f_B": values[None, 1], "f_AB": values[2:, None]}
@@ -188,9 +206,8 @@ class Uncertainty:
             return np.reshape([found.total_order, found.first_order], (2, count))
 
         scaled = np.array(results) / (unit or 1)
-        errors = np.std(
-            [indices(part.copy()) for part in np.split(scaled, 8, axis=1)], axis=0, ddof=1
-        ) / math.sqrt(8)
+        by_part = [indices(part.copy()) for part in np.split(scaled, SENSITIVITY_PARTS, axis=1)]
+        errors = np.std(by_part, axis=0, ddof=1) / math.sqrt(SENSITIVITY_PARTS)
         total, first_order = indices(scaled)
         return {"total": total, "first": first_order, "total_error": errors[0], "first_error": errors[1]}
 
@@ -281,8 +298,8 @@ def propagate(
         raise ModelError("expr has two symbols of one name, with different assumptions; use one for both")
     if not isinstance(laws, Mapping) and not hasattr(laws, "items"):
         raise ModelError(f"laws must be a dict from symbols to laws, got {laws!r:.60}")
-    # An input that the result has lost, such as an event that no cut set holds, has no effect but is no
-    # error.
+    # An input that the result has lost, such as an event that no cut set holds, is allowed. It has
+    # no effect.
     keys = {str(getattr(key, "name", key)): key for key, _ in laws.items()}
     symbols |= {name: key for name, key in keys.items() if name not in symbols and isinstance(key, sp.Symbol)}
     given = by_name(laws, list(symbols), "laws")

@@ -97,3 +97,29 @@ def test_four_parameters_by_sampling():
 def test_a_bad_prior_is_named(prior, message):
     with pytest.raises(sr.ModelError, match=message):
         sr.posterior(sr.Weibull, FLUID, prior=prior)
+
+
+def _without_a_failure(prior):
+    return sr.posterior(sr.Exponential, [10.0], observed=False, prior={"rate": prior})
+
+
+def test_mass_that_underflows_is_refused_or_counted_in_the_error():
+    with pytest.raises(sr.ModelError, match="about 5.% of the posterior of rate"):
+        _without_a_failure(sr.Gamma(shape=0.001, rate=0.001))
+    found = _without_a_failure(sr.Gamma(shape=0.012, rate=1))
+    assert abs(found.mean("rate") / (0.012 / 11) - 1) <= found.error < 1e-3
+
+
+def test_mass_that_overflows_is_refused():
+    with pytest.raises(sr.ModelError, match="less vague prior"):
+        sr.posterior(sr.Weibull(shape=1, scale=b), [10.0], observed=False, prior={b: stats.pareto(0.001)})
+
+
+def test_one_failure_outweighs_a_vague_prior():
+    found = sr.posterior(sr.Exponential, [10.0], prior={"rate": sr.Gamma(shape=0.001, rate=0.001)})
+    assert found.mean("rate") == pytest.approx(1.001 / 10.001, rel=1e-9)
+
+
+def test_a_quantile_beyond_the_grid_warns():
+    with pytest.warns(sr.AccuracyWarning, match="resolves tails"):
+        _without_a_failure(sr.Gamma(shape=5, rate=1)).quantile("rate", 1e-20)

@@ -214,3 +214,38 @@ def test_the_plot_marks_the_optimum():
     assert mark.get_xdata()[0] == float(best.at) and curve.get_ydata().min() == pytest.approx(
         float(best.cost_rate)
     )
+
+
+def _age_policy(**changes):
+    rules = {"ends": {"failure": LIFE, "planned": T}, "costs": {"failure": 5, "planned": 1}}
+    return sr.CyclePolicy(**rules | changes, variables=[T])
+
+
+@pytest.mark.parametrize("value", [5, 5.0, [1.0, 5.0], sp.oo])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"downtimes": {"planned": 3 - T}},
+        {"costs": {"failure": 5, "planned": 3 - T}},
+        {"ends": {"failure": LIFE, "planned": 3 - T}},
+        {"ends": {"failure": sr.Exponential(rate=3 - T), "planned": T}},
+        {"repairs": [(LIFE, 3 - T)]},
+    ],
+)
+def test_a_value_that_makes_a_rule_negative_is_refused(changes, value):
+    policy = _age_policy(**changes)
+    assert policy.cost_rate(1.0) == pytest.approx(float(policy.subs({T: 1}).cost_rate()))
+    with pytest.raises(sr.ModelError, match="3 - T in the"):
+        policy.cost_rate(value)
+
+
+def test_an_optimum_at_a_negative_cost_is_refused():
+    with pytest.raises(sr.ModelError, match="the rules do not hold"):
+        _age_policy(costs={"failure": 5, "planned": 3 - T}).optimum()
+    shifted = _age_policy(ends={"failure": LIFE, "planned": T - 3})
+    assert float(shifted.optimum().at) == pytest.approx(float(_age_policy().optimum().at) + 3)
+
+
+def test_a_scipy_law_is_refused_as_an_end():
+    with pytest.raises(sr.ModelError, match="a Lifetime or a fixed time"):
+        _age_policy(ends={"failure": stats.expon(), "planned": T})

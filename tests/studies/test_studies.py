@@ -122,3 +122,20 @@ def test_a_tree_with_hundreds_of_uncertain_events():
             size=2048,
             seed=1,
         )
+
+
+def test_a_count_of_one_as_a_float_is_the_whole_sample():
+    plans = [None, {"count": 1.0}, {"count": 1}]
+    table = sr.study(sr.Exponential, {"rate": 1}, size=5, censoring=plans, replications=4, seed=1)
+    complete, share, first_failure = (table.bias("rate", censoring=plan) for plan in plans)
+    assert complete == share != first_failure
+
+
+def test_a_quantile_beyond_the_samples_warns():
+    with pytest.warns(sr.AccuracyWarning, match="beyond all 64 samples"):
+        sr.propagate(a, {a: sr.Exponential(rate=1)}, size=64, seed=1).quantile(0.999)
+
+
+def test_a_law_that_leaves_the_range_of_its_input_is_named_as_the_cause():
+    with pytest.raises(sr.ModelError, match="a sample of its inputs: a must be"):
+        sr.propagate(sp.log(a), {a: stats.norm()}, size=64, seed=1)

@@ -27,6 +27,11 @@ BLOCK_SIZE = 400_000
 RELEVANT_DEPTH = 15.0
 #: The step of the finite differences in a coordinate, at first. It then follows the width of the peak.
 FIRST_STEP = 1e-3
+#: A float is told apart from a bound if it is further from it than this share of the bound, and than
+#: SMALLEST. Values above 1 / SMALLEST count as overflow.
+RESOLUTION, SMALLEST = 1e-13, 1e-300
+#: A tail of a prior that holds less than this need not be looked at.
+NEGLIGIBLE_TAIL = 1e-9
 
 
 class Axis(NamedTuple):
@@ -59,6 +64,12 @@ class Axis(NamedTuple):
             return np.log(self.high - value)
         return (value - self.centre) / self.unit
 
+    def representable(self) -> Array:
+        """The least and the greatest value that float64 tells apart from the ends of the range."""
+        ends = np.clip([self.low, self.high], -1 / SMALLEST, 1 / SMALLEST)
+        gaps = np.maximum(RESOLUTION * abs(ends), SMALLEST)
+        return ends + [1, -1] * gaps
+
 
 @dataclass
 class Space:
@@ -78,14 +89,17 @@ class LogPosterior:
         for name, prior, (least, greatest) in zip(unknowns.names, priors, unknowns.ends.T, strict=True):
             if prior.density_source is None:
                 raise ModelError(
-                    f"the prior of {name} must have a density, but it has atoms; fit each value apart"
+                    f"the prior of {name} must have a density, but it has atoms; "
+                    "put each of their values into the law in turn, and compare the results"
                 )
             density = prior.density_source()
             low, high = density.support()  # type: ignore[attr-defined]
-            first, centre, third = prior.quantile(np.array([0.25, 0.5, 0.75]))
+            with np.errstate(over="ignore"):  # a quartile of a very vague prior may be infinite
+                first, centre, third = prior.quantile(np.array([0.25, 0.5, 0.75]))
             if not max(low, least) < min(high, greatest):
                 raise ModelError(
-                    f"the prior of {name} gives no chance to its range, {least:g} to {greatest:g}"
+                    f"the prior of {name} gives no chance to its range, {least:g} to {greatest:g}; "
+                    "choose a prior within that range"
                 )
             self.densities.append(density)
             self.axes.append(Axis(max(low, least), min(high, greatest), centre, third - first))
@@ -110,7 +124,7 @@ class LogPosterior:
         with np.errstate(all="ignore"), collect_errors():
             for n, (axis, density) in enumerate(zip(self.axes, self.densities, strict=True)):
                 values[:, n], log_slope = axis.values(points[:, n])
-                # A value that has been rounded onto its bound lies in a tail that holds no mass.
+                # A value that has been rounded onto its bound is left out; ``lost_mass`` accounts for it.
                 inside = (values[:, n] > axis.low) & (values[:, n] < axis.high)
                 total[~inside] = -np.inf
                 if inside.any():
@@ -119,6 +133,40 @@ class LogPosterior:
             total[~possible] = -np.inf
             total[possible] += self._log_likelihood(values[possible])
         return total
+
+    def _along(self, point: Array, axis: int, coordinates: Array) -> Array:
+        """The log-posterior on the line through a point along one axis."""
+        points = np.tile(point, (coordinates.size, 1))
+        points[:, axis] = coordinates
+        return self(points)
+
+    def lost_mass(self, peak: Array) -> Array:
+        """For each parameter, an estimate of the posterior's share that float64 cannot represent.
+
+        A vague prior such as Gamma(0.001, 0.001) has half of its mass below 1e-300, and data without a
+        failure leave it there. In the coordinates such a tail is exponential, so its mass is its height over
+        the slope of its logarithm. That is compared with the mass on the line through the peak.
+        """
+        shares = np.zeros(peak.size)
+        offsets = np.geomspace(1e-9, 1e4, 400)  # these resolve a peak of any width
+        for n, (axis, prior) in enumerate(zip(self.axes, self.priors, strict=True)):
+            with np.errstate(all="ignore"), collect_errors():
+                least, greatest = axis.representable()
+                first, last = prior.quantile(np.array([NEGLIGIBLE_TAIL, 1 - NEGLIGIBLE_TAIL]))
+                edges = axis.coordinate(np.array([least, greatest]))
+                cut_off = edges[[first < least, last > greatest]]
+                if not cut_off.size:
+                    continue
+                line = peak[n] + np.concatenate([-offsets[::-1], offsets])
+                line = line.clip(edges.min(), edges.max())
+                heights = self._along(peak, n, line)
+                kept = scipy.integrate.trapezoid(np.exp(heights - heights.max()), line)
+                outer = self._along(peak, n, cut_off)
+                inner = self._along(peak, n, cut_off + np.sign(peak[n] - cut_off))
+                tails = np.exp(outer - heights.max()) / np.maximum(inner - outer, SMALLEST)
+                lost = np.nansum(tails)
+                shares[n] = lost / (lost + kept)
+        return shares
 
     def _candidates(self) -> Array:
         """Values to start from: some from the priors, and those that the data suggest."""

@@ -1,5 +1,6 @@
 """The posterior of a law's parameters, and the means and intervals of any expression in them."""
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -20,7 +21,7 @@ from symreliab.modelling.input_laws import input_law
 from symreliab.modelling.summary import Summary
 from symreliab.modelling.types import Scalar, Seed
 from symreliab.numeric.arrays import Array
-from symreliab.numeric.errors import ModelError, warn_if_inaccurate
+from symreliab.numeric.errors import AccuracyWarning, ModelError, warn_if_inaccurate
 from symreliab.symbolic.core.deferred import Deferred
 
 #: A result of the quadrature warns if its estimated relative error is above this. The estimate is the error
@@ -29,6 +30,23 @@ WARNING_LEVEL = 1e-3
 #: An expression is computed where the posterior has fallen by less than this logarithm: for the mean of a
 #: closed form, and otherwise. Kernels are slow at extreme parameters, and a quantile does not need them.
 CLOSED_DEPTH, KERNEL_DEPTH = 69.0, 24.0
+#: The least tail probability whose quantile lies well within that depth.
+LEAST_TAIL = 1e-9
+#: A posterior is refused if more than this share of it lies where float64 has no numbers.
+LOST_MASS_LIMIT = 0.01
+
+
+def _checked_lost_mass(density: LogPosterior, rule: Grid | Chain) -> float:
+    """The share of the posterior that the rule cannot reach. Too large a share is refused."""
+    shares = density.lost_mass(rule.weights.ravel() @ rule.points)
+    for name, share in zip(density.likelihood.unknowns.names, shares, strict=True):
+        if share > LOST_MASS_LIMIT:
+            raise ModelError(
+                f"about {share:.0%} of the posterior of {name} lies closer to an end of its range than "
+                "floating point can represent, because these data do not outweigh the prior there; "
+                "choose a less vague prior, such as a gamma law with a shape of 0.5"
+            )
+    return float(shares.sum())
 
 
 class Posterior:
@@ -49,7 +67,7 @@ class Posterior:
         unknowns = density.likelihood.unknowns
         self.law = density.likelihood.family.law
         self.symbols = dict(zip(unknowns.names, unknowns.symbols, strict=True))
-        self.error = float(rule.error)
+        self.error = float(rule.error) + _checked_lost_mass(density, rule)
         self._density, self._rule = density, rule
 
     def _values(self, expr: Scalar | str, depth: float) -> tuple[Array, float]:
@@ -124,6 +142,12 @@ class Posterior:
             return unit * float(np.sqrt(self._mean(((values - mean) / unit) ** 2, depth)))
 
     def _quantiles(self, expr: Scalar | str, shares: Array) -> Array:
+        least_tail = LEAST_TAIL if isinstance(self._rule, Grid) else 1 / self._rule.weights.size
+        if np.minimum(shares, 1 - shares).min() < least_tail:
+            message = (
+                f"this posterior resolves tails down to {least_tail:.1g}, so the quantile is too central"
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=3)
         found, errors = self._rule.quantiles(
             self._values(expr, KERNEL_DEPTH)[0], np.append(shares, [0.25, 0.75])
         )
@@ -247,6 +271,6 @@ def posterior(
     density = LogPosterior(likelihood, [input_law(priors[name], f"the prior of {name}") for name in names])
     if len(names) not in INTERVALS:
         return Posterior(density, posterior_chain(density, entropy_of(seed)))
-    grid = posterior_grid(density)
-    warn_if_inaccurate("the posterior's total mass", grid.error, WARNING_LEVEL)
-    return Posterior(density, grid)
+    found = Posterior(density, posterior_grid(density))
+    warn_if_inaccurate("the posterior's total mass", found.error, WARNING_LEVEL)
+    return found

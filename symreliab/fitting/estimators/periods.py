@@ -76,7 +76,10 @@ def fit_rising_rate(failures: ArrayLike, exposure: ArrayLike) -> Fit:
     design = np.array([np.ones(failures.size), np.arange(failures.size)])
     # The likelihood rises from a rise of zero only if the failures come later, on average, than the exposure.
     if design[1] @ failures / total <= design[1] @ exposure / exposure.sum():
-        raise ModelError("the failure rate does not rise in these data, so the likelihood has no maximum")
+        raise ModelError(
+            "the failure rate does not rise in these data, so the likelihood has no maximum; "
+            "fit a constant rate instead"
+        )
     unknowns = Unknowns(dict.fromkeys(sp.symbols("rate rise", positive=True), POSITIVE))
 
     def objective(point: Array) -> tuple[float, Array, Array]:

@@ -46,7 +46,10 @@ def percentile_interval(
     estimates = estimates.reshape(-1, curve.values.size)
     fitted = estimates[~np.isnan(estimates[:, 0])]
     if not len(fitted):
-        raise ModelError("none of the bootstrap samples could be fitted, so there is no interval")
+        raise ModelError(
+            "none of the bootstrap samples could be fitted, so there is no interval; "
+            "fit more data or a simpler law"
+        )
     # The samples that could not be fitted are extreme ones, so many of them would shorten the interval.
     failed = len(estimates) - len(fitted)
     if failed > tail * replications / 2:
