@@ -172,3 +172,9 @@ def test_many_covariates_agree_with_a_plain_likelihood(kind):
 def test_bad_input_is_named(options, message):
     with pytest.raises(sr.ModelError, match=message):
         sr.fit(sr.Weibull, FLUID, **options)
+
+
+@pytest.mark.parametrize("method", ["anderson_darling", "rank_regression"])
+def test_a_failure_at_time_zero_is_named_by_its_own_row(method):
+    with pytest.raises(sr.ModelError, match="row 2 has 0"):
+        sr.fit(sr.Weibull, [3, 1, 0, 2], method=method)

@@ -49,15 +49,20 @@ def ranked_failures(records: Records) -> tuple[Array, Array]:
     return times, later_failures + still_working[np.searchsorted(survivals.times[order], times)]
 
 
+def _refuse_zero_lives(records: Records, method: str) -> None:
+    """Refuse a failure at time zero, and name its row in the user's own order."""
+    is_zero = records.observed & (records.times == 0)
+    if records.counts is not None:
+        is_zero &= records.counts > 0
+    refuse_rows(is_zero, records.times, f"{method} needs failures after time zero")
+
+
 class Distance(ABC):
     """Minus a distance, as an objective for Newton's method."""
 
     def __init__(self, likelihood: Likelihood) -> None:
-        self.family, self.unknowns, self.units = (
-            likelihood.family,
-            likelihood.unknowns,
-            likelihood.records.units,
-        )
+        self.family, self.unknowns = likelihood.family, likelihood.unknowns
+        self.units = likelihood.records.units
         self.times, self.at_risk = ranked_failures(likelihood.records)
         self.rows = Rows(self.times, None)
 
@@ -164,9 +169,7 @@ class AndersonDarling(CramerVonMises):
 
     def __init__(self, likelihood: Likelihood) -> None:
         super().__init__(likelihood)
-        refuse_rows(
-            self.times == 0, self.times, "the Anderson-Darling statistic needs failures after time zero"
-        )
+        _refuse_zero_lives(likelihood.records, "the Anderson-Darling statistic")
         self.weights = self.weights / (self.weights @ (1 - self.target))
 
     def terms(self, inner: Array) -> tuple[Array, Array, Array]:
@@ -195,7 +198,7 @@ class RankRegression(Distance):
 
     def __init__(self, likelihood: Likelihood) -> None:
         super().__init__(likelihood)
-        refuse_rows(self.times == 0, self.times, "rank regression needs failures after time zero")
+        _refuse_zero_lives(likelihood.records, "rank regression")
         ranks = (self.units + 1) * (1 - self.expected_survival())
         self.median_ranks = (ranks - 0.3) / (self.units + 0.4)
         self.logs = np.log(self.times)
