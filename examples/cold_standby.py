@@ -1,4 +1,9 @@
-"""A cold-standby pair with any life X and any repair Y: the classic formulas, and then numbers."""
+"""
+Cold standby with any laws
+==========================
+
+A cold-standby pair with any life X and any repair Y: the classic formulas, and then numbers.
+"""
 
 import sympy as sp
 

@@ -1,4 +1,9 @@
-"""Nakagawa's policies, which replace at the N-th event, for a unit that ages with every event."""
+"""
+Replacement at the N-th event
+=============================
+
+Nakagawa's policies, which replace at the N-th event, for a unit that ages with every event.
+"""
 
 import sympy as sp
 

@@ -1,4 +1,8 @@
-"""Replacement first, last and overtime: a short paper's mathematics and table, from the rules alone.
+"""
+A short paper on three policies
+===============================
+
+Replacement first, last and overtime: a short paper's mathematics and table, from the rules alone.
 
 A unit works on jobs of random length, and it is better not to stop it in the middle of one. It is replaced at
 failure, and otherwise at the age T or the end of the job, whichever comes first; at whichever comes last; or

@@ -1,4 +1,9 @@
-"""From a fleet's lives to next decade's budget, with its uncertainty. The fleet and its costs are made up."""
+"""
+A fleet's budget
+================
+
+From a fleet's lives to next decade's budget, with its uncertainty. The fleet and its costs are made up.
+"""
 
 import numpy as np
 from matplotlib import pyplot

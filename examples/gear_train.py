@@ -1,4 +1,9 @@
-"""The bevel gear train of Shu and Flowers: which materials are cheapest over a life cycle?"""
+"""
+Materials for a gear train
+==========================
+
+The bevel gear train of Shu and Flowers: which materials are cheapest over a life cycle?
+"""
 
 import matplotlib.pyplot as plt
 import sympy as sp

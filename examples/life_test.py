@@ -1,4 +1,8 @@
-"""From a censored life test to a replacement age with its interval, confirmed by simulation.
+"""
+From a life test to a replacement age
+=====================================
+
+From a censored life test to a replacement age with its interval, confirmed by simulation.
 
 The data are those of the NIST/SEMATECH e-Handbook of Statistical Methods, section 8.4.1.3: of 20 units,
 10 failed and 10 still worked after 500 hours. The costs are made up for this example.

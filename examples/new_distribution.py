@@ -1,4 +1,8 @@
-"""The whole study of a law: its formulas, its fit, its estimators and an evaluator in C.
+"""
+The study of a new distribution
+===============================
+
+The whole study of a law: its formulas, its fit, its estimators and an evaluator in C.
 
 The law is the exponentiated exponential. The data are the endurance of 23 ball bearings, in millions of
 revolutions, from Lieblein and Zelen (1956). As is usual, every life is taken to be complete.

@@ -1,4 +1,9 @@
-"""Su's partially repairable system: first for any laws, then for a pump. Times are in hours."""
+"""
+A partially repairable system
+=============================
+
+Su's partially repairable system: first for any laws, then for a pump. Times are in hours.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

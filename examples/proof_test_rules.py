@@ -1,4 +1,9 @@
-"""Derive the rules that safety standards print for channels that are proof-tested every T, and test them."""
+"""
+Rules for proof-tested channels
+===============================
+
+Derive the rules that safety standards print for channels that are proof-tested every T, and test them.
+"""
 
 import sympy as sp
 

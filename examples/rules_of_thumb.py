@@ -1,4 +1,9 @@
-"""Three rules of thumb, each derived from a result that has no closed form, and drawn beside it."""
+"""
+Rules of thumb
+==============
+
+Three rules of thumb, each derived from a result that has no closed form, and drawn beside it.
+"""
 
 import numpy as np
 import sympy as sp

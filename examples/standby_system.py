@@ -1,4 +1,9 @@
-"""Two units in cold standby with one repairer: from the diagram to LaTeX to a plot. Times are in days."""
+"""
+A standby pair, from diagram to LaTeX
+=====================================
+
+Two units in cold standby with one repairer: from the diagram to LaTeX to a plot. Times are in days.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,9 @@
-"""Age replacement with two more, repairable, types of failure: the example of Murtala and Ali."""
+"""
+Three types of failure
+======================
+
+Age replacement with two more, repairable, types of failure: the example of Murtala and Ali.
+"""
 
 import sympy as sp
 

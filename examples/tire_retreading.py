@@ -1,4 +1,9 @@
-"""Retreaded tires: section 5 of Jiang, Shu and Benhabib. Times are in months."""
+"""
+Retreaded tires
+===============
+
+Retreaded tires: section 5 of Jiang, Shu and Benhabib. Times are in months.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

@@ -1,4 +1,8 @@
-"""The workstation cluster of Haverkort, Hermanns and Katoen: 10,132 states from a few rules.
+"""
+A cluster of workstations
+=========================
+
+The workstation cluster of Haverkort, Hermanns and Katoen: 10,132 states from a few rules.
 
 Two groups of workstations each have a switch, and a line joins the switches. One repairer serves them all.
 Times are in hours.

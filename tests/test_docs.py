@@ -1,9 +1,11 @@
 """The code in the README and the docs runs, and prints what the page says."""
 
 import re
+import shutil
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,6 +20,8 @@ def lines(text):
     "page", [p for p in PAGES if BLOCK.search(p.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_code_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    if '"cc"' in page.read_text("utf-8") and not shutil.which("cc"):
+        pytest.skip("this page needs a C compiler")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
     scope = {"__name__": "page"}
@@ -26,6 +30,9 @@ def test_code_runs_and_prints_what_is_shown(page, tmp_path, monkeypatch, capsys)
         printed = capsys.readouterr().out
         if shown:
             assert lines(printed) == lines(shown)
+    pyplot.close("all")
+    pictures = re.findall(r"pictures/(\w+\.png)", page.read_text("utf-8"))
+    assert [name for name in pictures if not (tmp_path / name).exists()] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
