@@ -142,7 +142,8 @@ def cost_rate(policies: Several[Policy], *, until: float | None = None, ax: Axes
         # The rate has a pole at zero, which would flatten all the rest.
         finite = np.extract(np.isfinite(rates), rates)
         if finite.size:
-            top = max(top, min(finite.max(), max(2.5 * finite.min(), 1.2 * np.median(finite))))
+            wanted = max(2.5 * finite.min(), 1.2 * np.median(finite), min(finite[-1], 5 * finite.min()))
+            top = max(top, min(finite.max(), wanted))
     if any(policy._counts for _, policy in pairs):
         ax.locator_params(axis="x", integer=True)
     return finish(ax, _decision_label([policy for _, policy in pairs]), "Cost per unit time", end, top)

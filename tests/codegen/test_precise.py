@@ -43,7 +43,7 @@ PAST_ALL_PRECISION = [
 ]
 
 
-@pytest.mark.parametrize(("formula", "truth", "point"), PAST_ALL_PRECISION, ids=str)
+@pytest.mark.parametrize(("formula", "truth", "point"), PAST_ALL_PRECISION)
 def test_cancellation_past_all_precision(formula, truth, point):
     expected = truth(mp.mpf(point))
     assert abs(mp.mpf(sr.lambdify([t], formula, digits=25)(point)) / expected - 1) < 1e-24

@@ -36,7 +36,7 @@ def equal_arrays(fields: tuple, other: object) -> bool:
 
 
 def compared_by_content(kind: Record) -> Record:
-    """Let a named tuple that holds arrays be a key."""
+    """Let a named tuple that holds arrays be a key. mypy does not see this, so cached calls ignore it."""
     methods = hash_of_arrays, equal_arrays, lambda fields, other: not equal_arrays(fields, other)
     for name, method in zip(("__hash__", "__eq__", "__ne__"), methods, strict=True):
         setattr(kind, name, method)

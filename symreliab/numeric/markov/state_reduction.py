@@ -190,7 +190,7 @@ def reduce_chain(chain: SparseChain, order: int, parameters: Sequence[Numbers]) 
     result = np.full(size, np.nan, np.result_type(float, *values))
     is_real = result.dtype.kind == "f"
     if chain.size > LARGE_CHAIN:
-        chain = lumped_chain(chain)
+        chain = lumped_chain(chain)  # type: ignore[arg-type]
     suits_arrays = size > 30 and chain.rows.size < 5 * chain.size
     if chain.size > LARGE_CHAIN and is_real and not order and not suits_arrays:
         logging.getLogger(__name__).debug("reducing a chain of %d states by sparse matrices", chain.size)

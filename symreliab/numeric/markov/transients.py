@@ -128,7 +128,7 @@ def is_one_step(chain: SparseChain) -> bool:
 def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequence[Numbers]) -> Numbers:
     """The rate of reward at a time, or a derivative of it. For order -1, it is the integral from zero."""
     if chain.size > LARGE_CHAIN:
-        chain = lumped_chain(chain)
+        chain = lumped_chain(chain)  # type: ignore[arg-type]
     time = np.clip(time, 0, 1e200)
     if not order and is_one_step(chain):
         return one_step_reward(chain, time, parameters)
@@ -140,7 +140,7 @@ def follow_chain(chain: SparseChain, order: int, time: Numbers, parameters: Sequ
         if chain.size > SMALL_CHAIN:
             if not np.isfinite(entries).all():
                 return np.full(times.size, np.nan)
-            solution = large_chain(chain, order, tuple(map(float, values)))
+            solution = large_chain(chain, order, tuple(map(float, values)))  # type: ignore[arg-type]
             with solution.lock:
                 return np.where(
                     np.isnan(times), np.nan, large_reward(solution, integrated, np.nan_to_num(times))
