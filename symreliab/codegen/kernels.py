@@ -41,6 +41,8 @@ def runtime_places() -> dict[str, Place]:
     for short_name in _RUNTIME_MODULES:
         module = importlib.import_module(f"{numeric.__name__}.{short_name}")
         for name, value in vars(module).items():
+            if name.startswith("__"):  # From Python 3.14 on, a module has its own function __annotate__.
+                continue
             if callable(value) and getattr(value, "__module__", None) == module.__name__:
                 if name in places:
                     raise ImportError(f"{name} is defined in both {places[name][0]} and {module.__name__}")
