@@ -135,16 +135,18 @@ class Degradation(Model):
             a, the age at the measurement. Unless shocks come as a Poisson process, it must be that of a
             shock.
         """
-        level, later = as_level(level), self._restarted(NONNEGATIVE.expression(age, "age"))
+        given, level = level, as_level(level)
+        later = self._restarted(NONNEGATIVE.expression(age, "age"))
         reached = (NONNEGATIVE if self._is_monotone else REAL).expression(measured, "measured")
         if isinstance(level, Lifetime):
             if not self._is_monotone:
                 raise ModelError(
-                    "a level that can fall does not show how high it has been; give a fixed level"
+                    "remaining_life of a Wiener process needs a fixed level of failure, since the measured "
+                    "level does not show how high the path has been"
                 )
             return later.time_to(level.given_age(reached))
         if (level - reached).is_nonpositive:
-            raise ModelError(f"measured must be below the level of failure, {level}, got {measured}")
+            raise ModelError(f"measured must be below the level of failure, {given}, got {measured}")
         return later.time_to(level - reached)
 
     def sample_paths(self, times: Points, size: int = 1, seed: Seed = None) -> Array:

@@ -97,15 +97,11 @@ class Wear(Degradation):
             symbols = list(sp.ordered(sp.Tuple(*self.values).free_symbols))
             refuse_if_always_faulty(trial_values(symbols), self._fault)
 
-    def _fault(self, trial: Trial) -> str | None:
-        """Say what is wrong with the clock when its symbols have these values, or return None."""
-        name, x = self._clock_name, variable()
-        formula = self._clock(x).xreplace(trial)
-        corners = np.array([float(point) for point in kinks_of(formula, x) if point.is_positive])
-        times = np.union1d(PROBE_TIMES, [*corners, *np.outer(corners, np.linspace(0.05, 2, 40)).ravel()])
-        body, numbers = self.body, [float(value.xreplace(trial)) for value in self.values]
-        times = np.append(0.0, times)
-        readings = values_of(formula, x, times).copy()
+    def _readings(self, trial: Trial, times: Array) -> Array:
+        """Return the clock's values at some rising times, when its symbols have the trial's values."""
+        x, body = variable(), self.body
+        numbers = [float(value.xreplace(trial)) for value in self.values]
+        readings = values_of(self._clock(x).xreplace(trial), x, times).copy()
         # Near zero a difference such as (1 + t)**k - 1 cancels, so there it is computed again with care.
         lost = np.flatnonzero(np.isnan(readings) & ~np.maximum.accumulate(np.isinf(readings)))
         with suppress(ModelError):
@@ -113,10 +109,18 @@ class Wear(Degradation):
                 readings[lost] = lambdify([*body.variables, *body.parameters], body.expressions[0])(
                     times[lost], *numbers
                 )
-        start, *rest = readings
-        times = times[1:]
-        values = np.array(rest)
-        if np.isnan(values[: np.argmax(np.append(np.isinf(values), True))]).any():
+        return readings
+
+    def _fault(self, trial: Trial) -> str | None:
+        """Say what is wrong with the clock when its symbols have these values, or return None."""
+        name, x = self._clock_name, variable()
+        formula = self._clock(x).xreplace(trial)
+        corners = np.array([float(point) for point in kinks_of(formula, x) if point.is_positive])
+        times = np.union1d(PROBE_TIMES, [*corners, *np.outer(corners, np.linspace(0.05, 2, 40)).ravel()])
+        readings = self._readings(trial, np.append(0.0, times))
+        start, values = readings[0], readings[1:]
+        before_overflow = ~np.maximum.accumulate(np.isinf(values))
+        if np.isnan(values[before_overflow]).any():
             return f"{name} has no real value at the time {times[np.isnan(values).argmax()]:.6g}"
         times, values = times[np.isfinite(values)], values[np.isfinite(values)]
         if abs(start) > CLOCK_TOLERANCE * min(1.0, abs(values).max(initial=0)):
@@ -435,7 +439,9 @@ class WienerProcess(Wear):
             raise ModelError("clock needs time, the symbol that stands for the time in it")
         time = variable() if time is None else time
         if as_expression(drift, "drift").has(time):
-            raise ModelError(f"drift must not depend on the time, got {drift}; clock bends the mean")
+            raise ModelError(
+                f"drift must not depend on the time, got {drift}; for a mean that is not linear, give clock"
+            )
         self._keep(time if clock is None else clock, time, drift=drift, volatility=volatility)
 
     def _call(self) -> Signature:

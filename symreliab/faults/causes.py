@@ -119,8 +119,7 @@ class CommonCause(Model):
         if subsets > SUBSET_LIMIT:
             raise ModelError(
                 f"a group of {len(self.events)} events with these factors has more than "
-                f"{SUBSET_LIMIT} subsets "
-                "that fail together; use beta, or fewer factors"
+                f"{SUBSET_LIMIT} subsets that fail together; use beta, or fewer factors"
             )
 
     @property

@@ -34,7 +34,7 @@ CONSTANTS = {
 }
 _NAMES = {kind: name for name, kind in (FUNCTIONS | _LOGIC).items()} | {ExprCondPair: "Tuple"}
 _CONSTANT_NAMES = {value: name for name, value in CONSTANTS.items()}
-#: SymPy would work these out exactly for whole numbers, which takes for ever past ``LARGEST_ORDER``.
+#: SymPy would work these out exactly for whole numbers, which takes too long past ``LARGEST_ORDER``.
 _COSTLY = """Pow gamma loggamma lowergamma uppergamma polygamma digamma trigamma beta factorial factorial2
 binomial RisingFactorial FallingFactorial harmonic expint zeta dirichlet_eta laguerre assoc_laguerre"""
 LARGEST_ORDER = 3000

@@ -20,6 +20,8 @@ def read_file(source: object) -> tuple[bytes | str, str]:
     """The content of a path or of an open file, and what to call it in messages."""
     if hasattr(source, "read"):
         content, name = source.read(SIZE_LIMIT + 1), Path(str(getattr(source, "name", "the file"))).name
+    elif isinstance(source, str) and source.lstrip().startswith(("<", "{")) and not os.path.exists(source):
+        raise ModelError("got the text of a file in place of its path; wrap the text in io.StringIO")
     else:
         path = _as_path(source)
         try:

@@ -268,7 +268,10 @@ def save(thing: object, path: str | os.PathLike) -> None:
     tables = {"symbols": writer.expressions.symbols, "parts": writer.expressions.parts}
     document = {"format": FORMAT, "version": VERSION, **{key: x for key, x in tables.items() if x}}
     text = _laid_out(document | {"content": content}) + "\n"
-    _parsed(text, "nothing was saved, since the file")
+    try:
+        _parsed(text, "its text")
+    except ModelError as error:
+        raise ModelError(f"nothing was saved, since the file would not load again: {error}") from error
     write_file(path, text)
 
 

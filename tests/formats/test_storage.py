@@ -123,3 +123,8 @@ def test_damage_gives_a_model_or_a_model_error(rounds):
         except sr.ModelError:
             refused += 1
     assert refused > 30 * rounds
+
+
+def test_text_in_place_of_a_path_is_explained():
+    with pytest.raises(sr.ModelError, match="StringIO"):
+        sr.load('{"format": "symreliab", "version": 1, "content": 1}')

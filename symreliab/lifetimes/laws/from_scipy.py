@@ -242,7 +242,8 @@ def from_scipy(frozen: object) -> Lifetime:
     is_new_style = bool(bases & {"ContinuousDistribution", "Mixture"}) and hasattr(frozen, "ccdf")
     if not (is_classic or is_new_style):
         raise ModelError(
-            f"frozen must be a continuous SciPy distribution with its parameters given, got {frozen!r:.80}"
+            f"frozen must be a continuous SciPy distribution with its parameters given, got {frozen!r:.80}; "
+            "for a discrete law, use Lifetime.from_pmf"
         )
     distribution = cast(Distribution, frozen)
     low, high = _checked_support(distribution)

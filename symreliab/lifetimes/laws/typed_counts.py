@@ -10,7 +10,7 @@ from symreliab.lifetimes.laws.reading import with_powers_as_values
 from symreliab.lifetimes.laws.typed import LEVEL_TOLERANCE, MASS_TOLERANCE, FromSurvival
 from symreliab.lifetimes.laws.typed_base import Trial, refuse_if_always_faulty, trial_values
 from symreliab.lifetimes.laws.whole_numbers import WholeLaw, whole_number
-from symreliab.modelling.domains import FREE, INDEX
+from symreliab.modelling.domains import FREE, INDEX, POSITIVE
 from symreliab.modelling.model import Signature, assemble
 from symreliab.modelling.quantity import quantity
 from symreliab.modelling.types import Scalar, Time, Value
@@ -139,11 +139,11 @@ class FromProbabilities(TypedCount):
     def _head(self, n: sp.Expr) -> sp.Expr:
         return super()._head(n) if self._by_tail() else self._summed_head(n)
 
-    @quantity(n=INDEX)
-    def _total_from(self, n: Time) -> Value:
-        """The sum of the formula from n on. Unlike a probability, it is not clipped at one."""
+    @quantity(whole=POSITIVE)
+    def _total_as_share_of(self, whole: Time) -> Value:
+        """The sum of the formula over the support, divided by ``whole``. It is not clipped at one."""
         k = whole_number()
-        return mass_sum(self._formula(k), k, n, self._upper())
+        return mass_sum(self._formula(k), k, self._lower(), self._upper()) / whole
 
     def _fault(self, points: np.ndarray, values: np.ndarray) -> str | None:
         # Rounding can make a tiny value negative, so a few of the suspects are computed again with care.
@@ -151,7 +151,7 @@ class FromProbabilities(TypedCount):
             value = self._typed_value(float(point))
             if not value >= 0:
                 return f"the probability of {point:.0f} is {value:.6g}, but it must not be negative"
-        total = self._total_from(float(points[0]))
+        total = self._total_as_share_of(1.0)
         if abs(total - 1) < MASS_TOLERANCE:
             return None
         return (

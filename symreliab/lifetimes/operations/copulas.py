@@ -100,6 +100,8 @@ class DependentSystem(Coherent):
         shares = [variable() for _ in laws]
         formula, exponents = with_powers_as_values(adopt(copula(*shares)))
         body, values = bind(shares, [formula])
+        # Rounded constants, such as exp(-3.5), keep the margins from being exactly uniform.
+        at_ones = body.expressions[0].xreplace(dict.fromkeys(body.variables, sp.S.One))
         self._store(
             laws=laws,
             diagram=Data(threshold_diagram(needed, size)),
@@ -107,15 +109,15 @@ class DependentSystem(Coherent):
             body=body,
             values=tuple(value.xreplace(exponents) for value in values),
             of_survival=of_survival,
+            is_rounded=copula.has(sp.Float) and at_ones != 1,
         )
         if (
             size > PART_LIMIT
             or sum(math.comb(size, j) for j in range(self._least(), size + 1)) > SUBSET_LIMIT
         ):
             raise ModelError(
-                f"this system with a {name} is past the limit of {PART_LIMIT} parts and of {SUBSET_LIMIT} "
-                "terms "
-                "of inclusion and exclusion"
+                f"this system with a {name} is past the limit of {PART_LIMIT} parts, or of {SUBSET_LIMIT} "
+                "terms of inclusion and exclusion; any system of up to 6 parts is within both"
             )
         self._check()
 
@@ -173,7 +175,10 @@ class DependentSystem(Coherent):
             weight = (-1) ** (count - least) * math.comb(count - 1, least - 1)
             for chosen in combinations(range(size), count):
                 others = {shares[n]: sp.S.One for n in range(size) if n not in chosen}
-                margin = shares[chosen[0]] if count == 1 else self.body.expressions[0].xreplace(others)
+                if count == 1 and not self.is_rounded:
+                    margin = shares[chosen[0]]
+                else:
+                    margin = self.body.expressions[0].xreplace(others)
                 terms.append((weight, chosen, margin))
         return terms
 
@@ -183,7 +188,7 @@ class DependentSystem(Coherent):
         value = formula.xreplace(
             dict(zip((*body.variables, *body.parameters), (*chances, *self.values), strict=True))
         )
-        if len(chosen) == 1 or formula.is_polynomial(*body.variables):
+        if formula.is_polynomial(*body.variables):
             return value
         if any(chances[n] == 0 for n in chosen):
             return sp.S.Zero
@@ -199,8 +204,14 @@ class DependentSystem(Coherent):
             *(weight * self._at(margin, chosen, chances) for weight, chosen, margin in self._terms())
         )
 
+    def _total(self) -> sp.Expr:
+        """Return the total probability. A rounded copula gives its own, so that the rounding cancels."""
+        if not self.is_rounded:
+            return sp.S.One
+        return self.body.at(*[sp.S.One] * len(self.laws), *self.values)
+
     def _works(self, ups: Sequence[sp.Expr], downs: Sequence[sp.Expr]) -> sp.Expr:
-        return self._decided(ups) if self.of_survival else 1 - self._decided(downs)
+        return self._decided(ups) if self.of_survival else self._total() - self._decided(downs)
 
     def _chances(self, t: sp.Expr) -> list[sp.Expr]:
         return [law._sf(t) if self.of_survival else law._cdf(t) for law in self.laws]
@@ -219,7 +230,7 @@ class DependentSystem(Coherent):
 
     def _cdf(self, t: sp.Expr) -> sp.Expr:
         decided = self._decided(self._chances(t))
-        return self._while_alive(t, 1 - decided if self.of_survival else decided, 1)
+        return self._while_alive(t, self._total() - decided if self.of_survival else decided, 1)
 
     def _density(self, t: sp.Expr) -> sp.Expr:
         chances, total = self._chances(t), sp.S.Zero
@@ -297,8 +308,8 @@ class _IntegratedSystem(DependentSystem):
         fall = -sp.Add(
             *(weight * _change_from_one(margin, changes)[1] for weight, _, margin in self._terms())
         )
-        # Some set of the needed parts must work. That bound keeps the rounding of a long tail out of a short
-        # one.
+        # Some set of the needed parts must work. This bound keeps the rounding error of a part with a long
+        # tail from swamping the system's shorter tail.
         bound = sp.Add(*(sp.Min(*chosen, evaluate=False) for chosen in combinations(ups, self.needed)))
         late = sp.Max(0, sp.Min(sealed(fall, always=True), bound, evaluate=False), evaluate=False)
         early = sp.Dummy(positive=True)

@@ -133,17 +133,25 @@ def load_sharing(
     if least > size:
         raise ModelError(f"needed must be at most count, {count}, got {needed}")
     if size - least >= FAILURE_LIMIT:
-        raise ModelError(f"the system may need at most {FAILURE_LIMIT} failures, got {size - least + 1:.0f}")
+        raise ModelError(
+            f"it takes {size - least + 1:.0f} failures to end this system, but load_sharing can follow at "
+            f"most {FAILURE_LIMIT} failures"
+        )
     numbers = range(int(size), int(least) - 1, -1)
     if isinstance(hazard_factor, Mapping) and hazard_factor.keys() >= set(numbers):
         given = [hazard_factor[alive] for alive in numbers]
     elif callable(hazard_factor):
-        given = [hazard_factor(alive) for alive in numbers]
+        try:
+            given = [hazard_factor(alive) for alive in numbers]
+        except (LookupError, ZeroDivisionError) as error:
+            raise ModelError(
+                f"hazard_factor must have a value for each number alive from {needed} to {count}, but it "
+                f"raised {error!r}"
+            ) from error
     else:
         raise ModelError(
             "hazard_factor must be a function of the number alive, or a dict with a value for each number "
-            "from "
-            f"{needed} to {count}, got {hazard_factor!r:.80}"
+            f"from {needed} to {count}, got {hazard_factor!r:.80}"
         )
     factors = (POSITIVE.expression(x, f"hazard_factor({n})") for n, x in zip(numbers, given, strict=True))
     return LoadSharing(part, int(size), tuple(factors))

@@ -30,6 +30,7 @@ from symreliab.lifetimes.base.atoms import (
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.from_transform import TransformLaw
+from symreliab.lifetimes.laws.typed_base import trial_values
 from symreliab.lifetimes.laws.whole_numbers import WholeLaw, whole_number
 from symreliab.lifetimes.operations.mixtures import Mixture
 from symreliab.lifetimes.operations.standby import standby
@@ -59,6 +60,10 @@ CONVOLVED_STEPS = 4096
 WRITTEN_TERM_LIMIT = 60
 #: A count with no greatest value is cut off where its tail is below this.
 NEGLIGIBLE_COUNTS = 1e-14
+#: At these positions, a function of j must give the same law for a number as for a symbol.
+CHECKED_POSITIONS = (1, 2, 3, 4, 5, 10, 12)
+#: The means of those two laws may differ by this share through rounding.
+MEAN_TOLERANCE = 1e-9
 #: One call may draw this many terms in all, a block at a time.
 SAMPLED_TERM_LIMIT, SAMPLE_BLOCK = 10**9, 2**22
 #: The variables of the formulas that are cached.
@@ -67,7 +72,7 @@ _POINT, _TIME = variable(), variable()
 
 def as_count(count: object) -> Lifetime:
     """Check the law of a count. A whole number, or a symbol, stands for a count that is certain."""
-    if isinstance(count, (int, np.integer, sp.Expr)):
+    if isinstance(count, (int, float, np.number, sp.Expr)):
         count = Deterministic(value=COUNT.expression(count, "count"))
     law = as_lifetime(count, "count")
     times = lattice_times(law._atoms()) if law._is_discrete() else [sp.S.Half]
@@ -387,8 +392,8 @@ class ChangingSum(TransformLaw):
         if self.length is None:
             raise ModelError(
                 "the distribution of a sum of changing terms needs terms whose Laplace transform has a "
-                "formula, "
-                f"or a count with numbers that stays below {WRITTEN_TERM_LIMIT}; its moments need neither"
+                f"formula, or a count without symbols that stays below {WRITTEN_TERM_LIMIT}; the mean and "
+                "the other moments are still available"
             )
         survival = sp.S.Zero
         for j in map(sp.Integer, range(self.length, 0, -1)):
@@ -440,6 +445,41 @@ def _written_out(term: Callable[[int], Lifetime], count: Lifetime) -> Lifetime |
     return sums[0][1] if len(sums) == 1 else Mixture(sums)
 
 
+def _differ(first: Lifetime, second: Lifetime) -> bool:
+    """Return whether two laws differ by more than the way in which they are written."""
+    if first == second:
+        return False
+    ratio = first.mean() / second.mean()
+    trial = trial_values(list(sp.ordered(ratio.free_symbols)))[0]
+    value = ratio.subs(trial).evalf()
+    return not (value.is_Float and abs(value - 1) < MEAN_TOLERANCE)
+
+
+def _general_term(law: Callable[..., Lifetime], j: sp.Symbol, count: Lifetime) -> Lifetime:
+    """Call a function with the symbol j, and check that the result holds for particular positions.
+
+    A test such as ``j == 1`` is false for a symbol, so a Python branch on it would be lost without an error.
+    """
+    advice = "write it with SymPy's functions and Piecewise, and without Python's if, lists or dicts"
+    try:
+        term = as_lifetime(law(j), "each term")
+    except (TypeError, LookupError) as error:
+        raise ModelError(f"law must accept a symbol for j, so {advice}; it raised {error!r}") from error
+    for position in map(sp.Integer, CHECKED_POSITIONS):
+        if (count._upper() - position).is_negative:
+            break
+        particular = as_lifetime(law(position), "each term")
+        if j in term.free_symbols:
+            is_lost = _differ(particular, term.subs({j: position}))
+        else:
+            is_lost = particular != term
+        if is_lost:
+            raise ModelError(
+                f"law gives {particular} for j = {position}, but {term} for a symbol j; {advice}"
+            )
+    return term
+
+
 def random_sum(
     law: Lifetime | Callable[..., Lifetime],
     count: Lifetime | int | sp.Expr,
@@ -484,11 +524,5 @@ def random_sum(
     if written is not None:
         return written
     j = sp.Dummy("j", integer=True, positive=True)
-    try:
-        term = as_lifetime(law(j), "each term")
-    except TypeError as error:
-        raise ModelError(
-            "law must accept a symbol for j, so write it with SymPy's functions and Piecewise; it gave: "
-            f"{error}"
-        ) from error
+    term = _general_term(law, j, counts)
     return ChangingSum(term, j, counts) if j in term.free_symbols else random_sum(term, counts)
