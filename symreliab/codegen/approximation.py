@@ -26,14 +26,16 @@ MOST_CUTS = 2000
 def _range(symbol: sp.Symbol, ends: object) -> tuple[str, float, float]:
     name = symbol.name
     if symbol.is_integer:
-        raise ModelError(f"{name} must be continuous to be approximated in, but it is an integer")
+        raise ModelError(
+            f"{name} must be continuous, but it is declared an integer; approximate for each value in turn"
+        )
     try:
         low, high = (float(as_expression(end, f"the range of {name}")) for end in ends)  # type: ignore[attr-defined]
     except (TypeError, ValueError):
         low = high = math.nan
     if not -math.inf < low < high < math.inf:
         raise ModelError(
-            f"the range of {name} must be finite numbers (low, high) that rise, got {ends!r:.60}"
+            f"the range of {name} must be finite numbers (low, high) with low < high, got {ends!r:.60}"
         )
     as_numbers([low, high], f"the range of {name}", domain_rules(symbol))
     return name, low, high
@@ -100,7 +102,9 @@ def approximate(
     plain = without_indexed(expression)[0]
     missing = plain.free_symbols - set(symbols)
     if missing:
-        raise ModelError(f"expr depends on {', '.join(sorted(map(str, missing)))}, which ranges lacks")
+        raise ModelError(
+            f"expr depends on {', '.join(sorted(map(str, missing)))}, which ranges lacks; give each a range"
+        )
     plain = prepare(plain)
     least = FINEST_DEFERRED if plain.has(Deferred) else FINEST
     relative = _tolerance(tolerance, "tolerance", least, 1, ", to which this expression can be computed,")

@@ -223,8 +223,10 @@ def parts_of(expr: Expressions, arguments: Sequence[sp.Symbol]) -> tuple[Layout,
     if missing:
         namesakes = {symbol.name for symbol in missing} & {symbol.name for symbol in arguments}
         hint = f" (args has a symbol named {min(namesakes)}, but with other assumptions)" if namesakes else ""
+        names = ", ".join(sorted(map(str, missing)))
         raise ModelError(
-            f"the expression depends on {', '.join(sorted(map(str, missing)))}, which args lacks{hint}"
+            f"the expression depends on {names}, which args lacks{hint}; "
+            "list every symbol in args, or give it a value with sr.substitute"
         )
     return layout, parts
 

@@ -120,7 +120,10 @@ class PreciseFunction:
         found = self.enclose(*arguments)
         if found.is_finite and not found.underflows and found.relative_error > WARNING_LEVEL:
             ball = as_ball(found.value).str(3, more=True)
-            warn_if_inaccurate(f"a formula that cancels past all precision, to {ball},", found.relative_error)
+            warn_if_inaccurate(
+                f"a formula that cancels even in high precision, and is only known to lie in {ball},",
+                found.relative_error,
+            )
         return complex(found.number())
 
 

@@ -291,7 +291,10 @@ class _NumPyWriter(Writer):
         if isinstance(expression, sp.CRootOf):
             return repr(complex(expression) if not expression.is_real else float(expression)).join("()")
         if name not in _FUNCTIONS:
-            raise ModelError(f"cannot compile {str(expression)[:200]}: {name} has no float64 form")
+            raise ModelError(
+                f"cannot compile {str(expression)[:200]}: {name} has no float64 form; rewrite it in other "
+                "functions, or use evalf"
+            )
         return _FUNCTIONS[name].format(self.listed(parts))
 
     def _forms(self, forms: Forms, checked: bool) -> str:

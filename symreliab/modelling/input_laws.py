@@ -25,6 +25,19 @@ def _as_floats(quantile: Callable[[Array], Array], p: Array) -> Array:
     return np.asarray(quantile(p), float)
 
 
+def _described(law: object) -> str:
+    """A law as the user typed it, since SciPy's classic laws print only as an address in memory."""
+    family = getattr(law, "dist", law)
+    if not hasattr(family, "rvs"):
+        return f"{law!r:.60}"
+    name = getattr(family, "name", type(family).__name__.removesuffix("_frozen").removesuffix("_gen"))
+    if family is law:
+        return str(name)
+    arguments = [str(value) for value in getattr(law, "args", ())]
+    arguments += [f"{key}={value}" for key, value in getattr(law, "kwds", {}).items()]
+    return f"{name}({', '.join(arguments):.60})"
+
+
 def input_law(law: object, name: str) -> InputLaw:
     """One interface for the kinds of law. A law with atoms has no density."""
     if isinstance(law, Model) and hasattr(law, "quantile"):
@@ -34,13 +47,17 @@ def input_law(law: object, name: str) -> InputLaw:
     quantile = getattr(law, "icdf", getattr(law, "ppf", None))
     if quantile is None or isinstance(law, type) or not hasattr(law, "support"):
         raise ModelError(
-            f"{name} must be a Lifetime or a SciPy distribution with its parameters, got {law!r:.60}"
+            f"{name} must be a Lifetime or a SciPy distribution of one variable with its parameters, "
+            f"such as scipy.stats.norm(0, 1), got {_described(law)}"
         )
     try:
         is_valid = np.ndim(quantile(0.5)) == 0 and np.isfinite(quantile(0.5))
     except TypeError:  # a family whose shapes have not been given
         is_valid = False
     if not is_valid:
-        raise ModelError(f"{name} must be one SciPy distribution with valid parameters, got {law!r:.60}")
+        raise ModelError(
+            f"{name} must be one SciPy distribution with valid parameters, got {_described(law)}; "
+            "give each parameter one number within its range"
+        )
     is_discrete = hasattr(law, "pmf") and bool(law.pmf(quantile(0.5)))
     return InputLaw(partial(_as_floats, quantile), None if is_discrete else lambda: law)

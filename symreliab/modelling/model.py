@@ -177,7 +177,8 @@ class Model:
 
     def _require_numbers(self, purpose: str) -> None:
         if self.free_symbols:
-            raise ModelError(f"{purpose} needs numbers for {', '.join(sorted(map(str, self.free_symbols)))}")
+            names = ", ".join(sorted(map(str, self.free_symbols)))
+            raise ModelError(f"{purpose} needs numbers for {names}; give them with the model's subs method")
 
     def _call(self) -> Signature:
         """The name, positional arguments and keywords of a call that builds this model."""

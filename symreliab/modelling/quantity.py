@@ -23,7 +23,14 @@ from symreliab.numeric.errors import ModelError, NoSteadyStateError
 from symreliab.symbolic.core.bodies import is_simple
 from symreliab.symbolic.core.budget import EXCLUSIVE
 from symreliab.symbolic.core.deferred import Deferred, close, filled_in, is_abstract
-from symreliab.symbolic.core.floats import WIDE_BITS, is_expensive_order, orders_in, settle, widen
+from symreliab.symbolic.core.floats import (
+    WIDE_BITS,
+    is_expensive_order,
+    orders_in,
+    recomputed_if_lost,
+    settle,
+    widen,
+)
 from symreliab.symbolic.core.inputs import without_indexed
 from symreliab.symbolic.formulas.tidying import polish
 from symreliab.symbolic.limits import limit
@@ -99,6 +106,8 @@ class GenericFormula:
             result = sp.nan
         if result.has(sp.nan, sp.zoo):
             return self._singular(mapping, points, values)
+        if points and result.is_Number:
+            return recomputed_if_lost(result, self.formula, mapping)
         return with_reliable_value(result)
 
     def _limit(self, point: sp.Expr, values: tuple[sp.Expr, ...]) -> sp.Expr | None:

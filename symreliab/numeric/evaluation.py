@@ -77,6 +77,8 @@ def as_numbers(value: object, name: str, rules: Sequence[str] = ()) -> Array:
         array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
     except (TypeError, ValueError):
         raise ModelError(f"{name} must be a number or an array of numbers, got {value!r:.60}") from None
+    except OverflowError:
+        raise ModelError(f"{name} is too large for a float; use a larger unit, or sr.substitute") from None
     least = array.min(initial=np.inf)  # one pass over a long array finds a NaN, and settles the usual rules
     if np.isnan(least):
         raise ModelError(f"{name} must be a number, got nan")

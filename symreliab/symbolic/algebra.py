@@ -8,7 +8,7 @@ import sympy as sp
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.budget import attempt
 from symreliab.symbolic.core.deferred import Deferred, close, is_abstract
-from symreliab.symbolic.core.floats import settle, widen
+from symreliab.symbolic.core.floats import recomputed_if_lost, settle, widen
 from symreliab.symbolic.core.inputs import as_expression, as_symbol, assume_positive, without_indexed
 from symreliab.symbolic.core.latex import safe_latex
 from symreliab.symbolic.core.verification import agrees
@@ -80,7 +80,7 @@ def root(
     ends = (-sp.oo if whole_line else sp.S.Zero, sp.S.Zero if x.is_nonpositive else sp.oo)
     low, high = ends if between is None else _ends(between, "between")
     if (high - low).is_extended_nonpositive or low.has(x) or high.has(x):
-        raise ModelError(f"between must rise, and be free of {x}, got {between}")
+        raise ModelError(f"between must be (low, high) with low < high, and free of {x}, got {between}")
     y = sp.Dummy(positive=True) if low.is_nonnegative else sp.Dummy(real=True)
     return finished(Root.build([y], [function.xreplace({x: y})], low, high))
 
@@ -156,13 +156,14 @@ def substitute(expr: sp.Expr | float, values: Mapping[Key, object]) -> sp.Expr:
         function, x, point, _ = expr.args
         return limit(substitute(function, values), x, point)
     laws, symbols = split_replacements(values)
-    expression = with_laws(adopt(as_expression(expr, "expr")), laws)
+    formula = with_laws(adopt(as_expression(expr, "expr")), laws)
     try:
-        expression = expression.xreplace({symbol: widen(value) for symbol, value in symbols.items()})
+        expression = formula.xreplace({symbol: widen(value) for symbol, value in symbols.items()})
         # A formula in an abstract law's transform is the textbook's, which was not arranged for float64.
         result = finished(with_guarded_sums(widen(expression)) if laws else expression)
     except TypeError:  # a comparison with NaN
         result = sp.nan
+    result = recomputed_if_lost(result, formula, symbols)
     if result.has(sp.nan, sp.zoo):
         raise ModelError(f"the expression is undefined for {dict(values)}; take its limit instead")
     return result

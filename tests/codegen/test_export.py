@@ -98,6 +98,13 @@ def test_every_kind_of_model_exports(tmp_path):
     assert results == near([sr.lambdify([t, k, b], expression)(20.0, 3, 12) for expression in expressions])
 
 
+@needs_compiler
+def test_c_holds_a_taylor_remainder_inside_another(tmp_path):
+    source = sr.export([t], sp.log(sp.cosh(t)) - t * sp.tanh(t) / 2, name="f", language="c")
+    results = run_c(tmp_path, [source], ["show(f(1e-6));", "show(f(0.5));"])
+    assert [value for value, _ in results] == near([1e-24 / 12, np.log(np.cosh(0.5)) - np.tanh(0.5) / 4])
+
+
 def test_python_is_readable():
     source = sr.export([t, k, b], sr.Weibull(shape=k, scale=b).sf(t), name="survival")
     assert "def survival(t, k, b):" in source

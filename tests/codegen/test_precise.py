@@ -11,6 +11,7 @@ from sympy import Rational, erf, exp, log
 
 import symreliab as sr
 from symreliab.codegen.kernels import KernelSource
+from symreliab.codegen.stability.expansion import limit_and_rest
 from symreliab.symbolic.core.budget import attempt
 from tests.codegen.cases import mp, t
 from tests.stress import formulas
@@ -192,3 +193,31 @@ def test_the_log_names_the_fallback(caplog):
 )
 def test_random_formulas_agree_with_arb(seed):
     assert [found for found in formulas.outcomes(seed) if formulas.is_fault(found[0], found[2])] == []
+
+
+def test_substitute_keeps_a_value_that_cancels_past_its_spare_digits():
+    assert float(sr.substitute(1 - erf(t), {t: 20.0})) == near(float(mp.erfc(20)))
+    assert float(sr.substitute(1 - (1 - exp(-t)) ** a, {t: 400, a: 1.5})) == near(1.5 * np.exp(-400))
+    assert float(sr.substitute(sp.sqrt(t**2 + 1) - t, {t: 1e100})) == near(5e-101)
+    hazard = exp(-(t**2)) / (1 - erf(t))
+    assert float(sr.substitute(hazard, {t: 20.0})) == near(float(mp.exp(-400) / mp.erfc(20)))
+
+
+def test_an_exact_time_keeps_a_tail_that_cancels_past_its_spare_digits():
+    assert float(sr.Lifetime.from_sf(1 - erf(0.5 * t), t).sf(40)) == near(float(mp.erfc(20)))
+
+
+def test_a_tail_holds_for_either_sign_of_a_parameter():
+    tail = sp.pi**2 / 4 - sp.atan((a - 2) * t) ** 2
+    falling, rising = sr.lambdify([a], sp.Integral(tail / t, (t, 1, sp.oo)))([1.0, 3.0])
+    truth = float(mp.quad(lambda x: mp.atan(x) * (mp.pi - mp.atan(x)) / x, [0, 1]))
+    assert [falling, rising] == near([truth, truth])
+
+
+def test_an_imaginary_argument_has_no_limit_to_split_off():
+    assert limit_and_rest(1 - sp.erfc(sp.sqrt(a - 2) * t), t, far=True) is None
+
+
+def test_an_integer_past_float64_is_refused():
+    with pytest.raises(sr.ModelError, match="t is too large for a float"):
+        sr.lambdify([t], 1 / t)(10**400)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import sympy as sp
 from pytest import approx
+from scipy import stats
 
 import symreliab as sr
 from symreliab.modelling import quantity
@@ -91,3 +92,11 @@ def test_substitution_checks_the_domain():
 def test_floats_do_not_cancel_in_a_closed_form():
     variance = sr.LogNormal(mu=0, sigma=1e-9).variance()
     assert float(variance) == approx(1e-18, rel=1e-14, abs=0) and str(variance) == "1.00000000000000e-18"
+
+
+@pytest.mark.parametrize(
+    ("law", "shown"), [(stats.norm(0, scale=-1), r"norm\(0, scale=-1\);"), (stats.gamma, "gamma;")]
+)
+def test_a_bad_scipy_law_is_named_as_it_was_typed(law, shown):
+    with pytest.raises(sr.ModelError, match=f"got {shown}"):
+        sr.propagate(b, {b: law}, seed=1)

@@ -16,6 +16,12 @@ static double checked_sum(int count, const double *terms)
     }
     return size > 1e4 * fabs(total) ? NAN : total;
 }""",
+    "near_or_far": """
+/* One value where an offset is within reach, and another beyond. */
+static double near_or_far(double offset, double reach, double within, double beyond)
+{
+    return fabs(offset) < reach ? within : beyond;
+}""",
     "exponential_sum": """
 /* Given t, rates r and weights w: the sum of w[k] times the divided difference of exp(r t) over r[0] to r[k].
  * Those are the first row of the exponential of a bidiagonal matrix, found by scaling and squaring. */

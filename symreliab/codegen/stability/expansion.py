@@ -13,7 +13,7 @@ import sympy as sp
 
 from symreliab.numeric.errors import ModelError
 from symreliab.numeric.polynomials import gauss_rule
-from symreliab.symbolic.precise.complements import AT_LARGE_ARGUMENT, NEAR_BRANCH_POINT
+from symreliab.symbolic.precise.complements import AT_LARGE_ARGUMENT, NEAR_BRANCH_POINT, NEED_THEIR_SIGN
 from symreliab.symbolic.precise.evaluation import Number, context, evaluate_roughly
 
 #: A sum, as the coefficient of each product that depends on the variable.
@@ -302,6 +302,20 @@ class End:
             self._single(size**exponent * raised), self._exponential(self._times(logarithm, {ONE: exponent}))
         )
 
+    def _at_large_argument(self, call: sp.Function, argument: sp.Expr) -> sp.Expr | None:
+        """The call as its limit plus a complement, if its argument grows and an identity for that holds."""
+        rule = AT_LARGE_ARGUMENT.get(type(call))
+        if rule is None or self._trend(argument) <= 0:
+            return None
+        real_part = self.value(argument).real
+        if real_part == 0:  # Neither z nor -z is positive, so erfc would be reflected for ever.
+            return None
+        sign = 1 if real_part > 0 else -1
+        # The probe shows the sign only for the sample values of the parameters.
+        if type(call) in NEED_THEIR_SIGN and not (sign * call.args[-1]).is_nonnegative:
+            return None
+        return rule(sign, *call.args)
+
     def _function(self, call: sp.Function) -> Terms:
         """Any other function, of which only the last argument may hold the variable."""
         *fixed, argument = call.args
@@ -311,8 +325,7 @@ class End:
         level, small, others = self._split(terms)
         if others:
             whole = self.joined(terms)
-            rule = AT_LARGE_ARGUMENT.get(type(call)) if self._trend(whole) > 0 else None
-            form = rule(1 if self.value(whole).real > 0 else -1, *call.args) if rule else None
+            form = self._at_large_argument(call, whole)
             return {call.func(*fixed, whole, evaluate=False): ONE} if form is None else self.terms(form)
         whole_level = next((n for n in (0, 1) if self._vanishes(level - n)), None)
         near_rule = NEAR_BRANCH_POINT.get((type(call), whole_level))

@@ -5,7 +5,7 @@ algebra as the decimal that it prints as, with spare digits, and a result drops 
 can do without.
 """
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from fractions import Fraction
 
 import sympy as sp
@@ -13,8 +13,16 @@ import sympy as sp
 from symreliab.numeric.errors import ModelError
 from symreliab.symbolic.core.breakpoints import kinks_of
 from symreliab.symbolic.core.deferred import Deferred
+from symreliab.symbolic.precise.ball_functions import Undefined
 from symreliab.symbolic.precise.balls import WIDE_BITS
-from symreliab.symbolic.precise.evaluation import Number, context, to_sympy, value_or_limit
+from symreliab.symbolic.precise.evaluation import (
+    Number,
+    context,
+    evaluator_of,
+    exact_value,
+    to_sympy,
+    value_or_limit,
+)
 
 #: The digits that a formula keeps where fifteen are too few, and where it also has close poles.
 KEPT_DIGITS = (50, 100)
@@ -26,6 +34,8 @@ CONSTANT_BITS = 200
 LARGEST_EXACT_ORDER = 3000
 #: SymPy gives a float64 a few more bits than its 53 at times.
 FLOAT64_BITS = 56
+#: A number that is further than this share from its proved value has been lost to cancellation.
+LOST_LEVEL = 1e-12
 _FACTORIALS = (sp.gamma, sp.uppergamma, sp.lowergamma, sp.factorial, sp.binomial)
 #: The times at which a rounded formula is compared with the one that has all its digits.
 _PROBES = (1e-20, 1e-9, 0.013, 1e5, 1e14)
@@ -209,6 +219,44 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
         if _keeps_digits(_probed(form, times, probes), truths, probes):
             return form
     return _kept(expression, KEPT_DIGITS[1])
+
+
+def _proved_value(formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr | None:
+    """The real value of a closed form at floats, from ball arithmetic; None if it cannot be proved."""
+    numbers = {symbol: values.get(symbol, symbol) for symbol in formula.free_symbols}
+    if not all(number.is_Number and number.is_finite for number in numbers.values()):
+        return None
+    if formula.has(Deferred) or not sp.Tuple(formula, *numbers.values()).has(sp.Float):
+        return None
+    point = {symbol: exact_value(widen(number)) for symbol, number in numbers.items()}
+    # A logarithm that was built without evaluation may still hold its base as a second argument.
+    evaluator = evaluator_of(widen(formula.replace(sp.log, sp.log)))
+    try:
+        found = evaluator.enclose(point, FLOAT64_BITS)
+    except (ModelError, Undefined):
+        return None
+    if not (found.is_finite and found.is_proved and found.relative_error < LOST_LEVEL):
+        return None
+    with context().workprec(FLOAT64_BITS):
+        value = found.number()
+    return None if value.imag else sp.Float(to_sympy(value, FLOAT64_BITS), precision=53)
+
+
+def recomputed_if_lost(result: sp.Expr, formula: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The result of putting floats into a formula, or its proved value if their spare digits were too few.
+
+    For example, 1 - erf(20.0) cancels in 175 digits, and SymPy makes it exactly zero.
+    """
+    if not all(key.is_Symbol for key in values):
+        return result
+    value = _proved_value(formula, values)
+    if value is None:
+        return result
+    if result.has(sp.nan, sp.zoo):
+        return value
+    number = result.evalf()
+    is_lost = number.is_Number and bool(abs(number - value) > LOST_LEVEL * abs(value))
+    return value if is_lost else result
 
 
 def _in_floats(expression: sp.Basic) -> sp.Basic:
