@@ -192,6 +192,10 @@ def _in_upper_tails(total: sp.Expr) -> sp.Expr:
             terms += [term / factor * part for part in sp.Add.make_args(form)]
         else:
             terms.append(term)
+    # In 1 + erf(x) the limits add up, so nothing is gained.
+    signed = {(rest, number.is_negative) for number, rest in (term.as_coeff_Mul() for term in terms)}
+    if not any((rest, not is_negative) in signed for rest, is_negative in signed):
+        return total
     rewritten = sp.Add(*terms)
     return rewritten if len(sp.Add.make_args(rewritten)) <= len(total.args) else total
 
