@@ -54,6 +54,10 @@ def _stable_form(symbols: tuple[sp.Symbol, ...], expression: sp.Expr, named: int
     return None if name is None else module.load(name)
 
 
+def _is_float64(constant: sp.Expr) -> bool:
+    return constant.is_Float and constant._prec <= 53
+
+
 class Compiled:
     """One scalar expression in float64, with ball arithmetic to fall back on."""
 
@@ -63,16 +67,19 @@ class Compiled:
         flags = write_formula(symbols, expression, module, "formula")
         self.formula = Formula(module.load("formula"), **flags)  # type: ignore[arg-type]
         self.inverts_transform = any(issubclass(kind, InverseLaplace) for kind in module.node_types)
-        self._with_bounds: dict[int, Formula] = {}
+        self._with_bounds: dict[tuple[sp.Symbol, ...], Formula] = {}
         logger.debug("compiled %s with the kernels %s", expression, list(module.kernels))
 
-    def _formula_for(self, named: int) -> Formula:
-        """The formula with its error bounds, for which the first so many symbols are exact arguments."""
-        if self.formula.is_closed and named not in self._with_bounds:
+    def _formula_for(self, constants: Sequence[sp.Expr]) -> Formula:
+        """The formula with its error bounds. The arguments, and constants that are floats, have no error."""
+        named = len(self.symbols) - len(constants)
+        pairs = zip(self.symbols[named:], constants, strict=True)
+        exact = (*self.symbols[:named], *(symbol for symbol, value in pairs if _is_float64(value)))
+        if self.formula.is_closed and exact not in self._with_bounds:
             module = Module()
-            name = write_bounded(self.symbols, self.expression, self.symbols[:named], module, "bounded")
-            self._with_bounds[named] = self.formula._replace(bounded=module.load(name) if name else None)
-        return self._with_bounds.get(named, self.formula)
+            name = write_bounded(self.symbols, self.expression, exact, module, "bounded")
+            self._with_bounds[exact] = self.formula._replace(bounded=module.load(name) if name else None)
+        return self._with_bounds.get(exact, self.formula)
 
     def _by_stable_form(self, constants: Sequence[sp.Expr], values: Sequence[Numbers], size: int) -> Array:
         named = len(self.symbols) - len(constants)
@@ -109,7 +116,7 @@ class Compiled:
         rules: Sequence[Sequence[str]] = (),
     ) -> Numbers:
         """The value, given the named arguments and then exact values for the remaining symbols."""
-        formula = self._formula_for(len(arguments))
+        formula = self._formula_for(constants)
         values = [*arguments, *map(as_float, constants)]
         return evaluate(formula, names, values, rules, partial(self._recompute, constants))
 

@@ -221,3 +221,11 @@ def test_an_imaginary_argument_has_no_limit_to_split_off():
 def test_an_integer_past_float64_is_refused():
     with pytest.raises(sr.ModelError, match="t is too large for a float"):
         sr.lambdify([t], 1 / t)(10**400)
+
+
+@pytest.mark.parametrize("order", [200_000, 5 * 10**13])
+def test_an_exponential_integral_of_a_huge_order(order):
+    x = sp.Rational(1, 10)
+    low, high = sr.enclosure(sp.expint(order, x, evaluate=False) * sp.exp(x), digits=40)
+    # The inequality of Abramowitz and Stegun, 5.1.19.
+    assert 1 / (x + order) < low <= high <= 1 / (x + order - 1)

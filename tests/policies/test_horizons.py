@@ -30,7 +30,7 @@ def test_agrees_with_a_plain_grid(horizon, start):
 
 
 @pytest.mark.slow
-def test_every_road_to_an_endless_horizon():
+def test_every_path_to_an_endless_horizon():
     values = AGE.expected_cost(20, np.inf, initial_age=10), AGE.expected_cost(20, sp.oo, initial_age=10)
     assert [*map(float, values)] == approx([1.931509068] * 2, rel=1e-9)
     assert UNDISCOUNTED.expected_cost(20, [0, np.inf]).tolist() == [0, np.inf]

@@ -2,7 +2,7 @@
 
 Every law serves as the repair of a standby pair and as a racer, at extreme shapes, units and stiffness.
 Each result is held against a quadrature or an identity. Small chains with rates from 1 down to 1e-9 are
-held against mpmath's matrix exponential, by every road to a number. It prints what is wrong, warned, refused
+held against mpmath's matrix exponential, by every path to a number. It prints what is wrong, warned, refused
 or slow. Arguments choose laws by name, or "chains".
 """
 
@@ -118,7 +118,7 @@ def chain_checks(rates, times):
         "expected time": (lambda x: model.expected_time(last, x), False, 1),
         "passage": (model.time_to(last).cdf, True, 0),
     }
-    roads = {
+    paths = {
         "float": lambda ask, time: ask(float(time)),
         "exact time": lambda ask, time: ask(time),
         "subs": lambda ask, time: ask(t).subs(t, time),
@@ -126,9 +126,9 @@ def chain_checks(rates, times):
     }
     for (name, (ask, stopped, column)), time in product(quantities.items(), times):
         expected = by_definition(rates, time, stopped)[column]
-        for road, take in roads.items():
+        for path, take in paths.items():
             yield (
-                f"{name} at {time:g} by {road}",
+                f"{name} at {time:g} by {path}",
                 partial(lambda f, *x: (f(*x[:2]), x[2]), take, ask, time, expected),
             )
 

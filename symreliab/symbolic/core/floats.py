@@ -150,14 +150,15 @@ def _probed(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[
 
 def _cancels(expression: sp.Expr, times: Collection[sp.Symbol], probes: Sequence[float]) -> bool:
     """Whether one of its sums would lose digits in float64."""
-    sums = (
+    sums = [
         total for total in expression.atoms(sp.Add) if total.has(sp.Function, sp.Pow) and total.has(*times)
-    )
-    return any(
-        abs(sum(terms)) < 1e-4 * max(map(abs, terms))
-        for total in sums
-        for terms in zip(*(_probed(term, times, probes) for term in total.args), strict=True)
-    )
+    ]
+    for time in probes:
+        for total in sp.ordered(sums):
+            terms = [_probed(term, times, [time])[0] for term in total.args]
+            if abs(sum(terms)) < 1e-4 * max(map(abs, terms)):
+                return True
+    return False
 
 
 def _keeps_digits(values: Sequence[Number], truths: Sequence[Number], probes: Sequence[float]) -> bool:
@@ -212,7 +213,9 @@ def settle(expression: sp.Expr, points: Sequence[sp.Expr] = ()) -> sp.Expr:
     starts = [point for time in sp.ordered(times) for point in kinks_of(expression, time) if point.is_Number]
     probes = [*_PROBES, *(1.001 * float(point) for point in starts[:3] if point.is_finite and point > 0)]
     try:
-        truths, cancels = _probed(expression, times, probes), _cancels(expression, times, [1e-250, *probes])
+        truths = _probed(expression, times, probes)
+        # The tiniest time comes last, since a special function can need thousands of bits there.
+        cancels = _cancels(expression, times, [*probes, 1e-250])
     except ModelError:  # it has no numeric definition
         return _rounded(expression)
     for form in ((_padded if cancels else _rounded)(expression), _kept(expression, KEPT_DIGITS[0])):

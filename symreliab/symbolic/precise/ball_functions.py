@@ -30,6 +30,8 @@ OVERFLOW_BITS = 2500
 #: From this shape on, Arb's own choice of method for the incomplete gamma functions can fail or take minutes.
 LARGE_SHAPE = 1000
 SERIES_TERM_LIMIT = 200_000
+#: From this order on, Arb can take seconds to give no digit of an exponential integral.
+HUGE_ORDER = 100_000
 
 ZERO, ONE = fmpq(0), fmpq(1)
 UNKNOWN = arb("nan")
@@ -265,6 +267,21 @@ def _lower_gamma_series(a: arb, x: arb) -> arb | None:
     return (a * x.log() - x).exp() * (total + arb(0, rest.abs_upper())) / a
 
 
+def _exponential_integral(order: Value, x: Value) -> Value:
+    """E_p(x). For a huge order, the recurrence of DLMF 8.19.12 shrinks a rough bound on a lower order."""
+    if isinstance(order, float) or isinstance(x, float):
+        return _with_order("expint", ZERO)(order, x)
+    p, point = as_ball(order), as_ball(x)
+    if not (isinstance(p, arb) and isinstance(point, arb) and p > HUGE_ORDER and 0 < point < p / 4):
+        return _method("expint", x, order)
+    # Each step at least halves the error, so one step for each bit is enough.
+    decay = (-point).exp()
+    value = arb(0, (decay / (p - ctx.prec - 1)).abs_upper())
+    for step in range(ctx.prec, 0, -1):
+        value = (decay - point * value) / (p - step)
+    return value
+
+
 def _incomplete_gamma(upper: bool, a: Value, x: Value) -> Value:
     if isinstance(x, float) and x > 0:
         return ZERO if upper else _gamma(a)
@@ -277,6 +294,8 @@ def _incomplete_gamma(upper: bool, a: Value, x: Value) -> Value:
         return _method("gamma_upper" if upper else "gamma_lower", x, a)
     if not (isinstance(a, arb) and isinstance(x, arb) and x > 0):
         raise NotInArb
+    if upper and a < -HUGE_ORDER:
+        return x**a * _exponential_integral(1 - a, x)
     if a > 0 and x < a - 10 * a.sqrt():
         lower = _lower_gamma_series(a, x)
         if lower is not None:
@@ -462,7 +481,7 @@ SPECIAL_FUNCTIONS: dict[type, Callable[..., Value]] = {
     sp.lowergamma: partial(_incomplete_gamma, False),
     sp.betainc: partial(_incomplete_beta, 0),
     sp.betainc_regularized: partial(_incomplete_beta, 1),
-    sp.expint: _with_order("expint", ZERO),
+    sp.expint: _exponential_integral,
     sp.besseli: _with_order("bessel_i", _INF),
     sp.besselj: _with_order("bessel_j", ZERO),
     sp.besselk: _with_order("bessel_k", ZERO),

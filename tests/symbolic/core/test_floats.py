@@ -42,7 +42,7 @@ def test_the_mean_unavailability_of_parallel_channels():
 
 @settings(max_examples=5)
 @given(st.lists(st.floats(-9, -3), min_size=2, max_size=3, unique_by=round), st.integers(1, 9000))
-def test_every_road_keeps_a_small_probability(exponents, time):
+def test_every_path_keeps_a_small_probability(exponents, time):
     rates = [float(f"{10**exponent:.3g}") for exponent in exponents]
     law, scope = sr.standby(*(sr.Exponential(rate=rate) for rate in rates)), {}
     with mpmath.workdps(80):
