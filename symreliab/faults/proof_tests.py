@@ -138,13 +138,21 @@ class ProofTested(RepairableUnit):
         "overhaul": POSITIVE_OR_INFINITE,
     }
 
-    def __new__(cls, lifetime: Lifetime, **keywords: Scalar) -> "ProofTested":
-        coverage, overhaul = (
-            cls.domains[name].expression(keywords.get(name, default), name)
-            for name, default in (("coverage", 1), ("overhaul", sp.oo))
-        )
+    def __new__(
+        cls,
+        lifetime: Lifetime,
+        *,
+        interval: Scalar,
+        offset: Scalar = 0,
+        repair_time: Scalar = 0,
+        coverage: Scalar = 1,
+        overhaul: Scalar = sp.oo,
+    ) -> "ProofTested":
+        """A test that misses some failures, or an overhaul of an ageing unit, needs its own class."""
+        found_share = cls.domains["coverage"].expression(coverage, "coverage")
+        overhaul = cls.domains["overhaul"].expression(overhaul, "overhaul")
         overhaul_matters = overhaul is not sp.oo and not isinstance(lifetime, Exponential)
-        is_plain = (coverage - 1).is_zero and not overhaul_matters
+        is_plain = (found_share - 1).is_zero and not overhaul_matters
         return object.__new__(cls if is_plain or cls is not ProofTested else PartlyTested)
 
     def __init__(

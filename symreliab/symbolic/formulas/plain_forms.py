@@ -197,11 +197,7 @@ def _in_upper_tails(total: sp.Expr) -> sp.Expr:
     if not any((rest, not is_negative) in signed for rest, is_negative in signed):
         return total
     rewritten = sp.Add(*terms)
-    # Limits that add up, as in 1 + erf(x), gain nothing.
-    tails = [term for term in terms if term.has(sp.erfc, sp.uppergamma)]
-    limits = [term for term in terms if term not in tails]
-    cancelled = [term for term in limits if -term in limits]
-    return rewritten if cancelled and len(sp.Add.make_args(rewritten)) <= len(total.args) else total
+    return rewritten if len(sp.Add.make_args(rewritten)) <= len(total.args) else total
 
 
 def plainer(part: sp.Basic) -> sp.Basic:
