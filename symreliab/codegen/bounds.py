@@ -58,7 +58,7 @@ _ELEMENTARY = {
         "np.arctanh",
         "exp_of_sum",
     ],
-    *["log_one_plus", "log_either_way", "log_power", "power_from_log", "log_one_minus_exp"],
+    *["log_one_plus", "log_power", "power_from_log", "log_one_minus_exp"],
 }
 _STEPS = {"floor", "ceiling", "sign", "Heaviside", "KroneckerDelta", "DiracDelta", "gamma_sign"}
 #: Logarithms of special functions, whose relative error is an absolute error of the logarithm.
@@ -68,7 +68,17 @@ _LOGARITHMS = {
     *["log_gamma", "loggamma"],
 }
 #: Special functions with zeros, near which only the function of a slightly different argument is computed.
-_WITH_ZEROS = {"besselj", "bessely", "airyai", "airybi", "Ci", "Ei", "polygamma"}
+_WITH_ZEROS = {
+    "besselj",
+    "bessely",
+    "airyai",
+    "airybi",
+    "airyaiprime",
+    "airybiprime",
+    "Ci",
+    "Ei",
+    "polygamma",
+}
 #: By how much a function can magnify the relative error of its last argument, within float64's range.
 _GROWTH = {
     **dict.fromkeys(["exp", "np.exp", "np.expm1", "cosh", "sinh"], 750),
@@ -212,6 +222,11 @@ class BoundWriter:
             return self._named(self.plain.bounded_forms(expression.args[1:], self.exact))
         if _name_of(expression) == "checked_wave":
             return self.code(expression.args[1])
+        if _name_of(expression) == "log_either_way":
+            # It reads only one of its arguments, so moving each in turn could show no effect at all.
+            whole, excess = expression.args[1:]
+            forms = [Call("log_one_plus", excess), sp.log(whole, evaluate=False)]
+            return self._named(self.plain.bounded_forms(forms, self.exact))
         if _name_of(expression) == "near_or_far":
             return self._near_or_far(*expression.args[1:])
         return self._call(expression)

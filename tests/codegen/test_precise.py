@@ -188,8 +188,13 @@ def test_the_log_names_the_fallback(caplog):
     assert "recomputing 1 elements" in caplog.text
 
 
+#: A step function of a doubtful argument in C, a logarithm of a doubtful argument, a difference of Airy
+#: functions, a hypergeometric series of one term, and a difference of incomplete beta functions.
+HARD_SEEDS = [2024, 2134, 2239, 2315, 2369]
+
+
 @pytest.mark.parametrize(
-    "seed", [*range(6), *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 200))]
+    "seed", [*range(6), *HARD_SEEDS, *(pytest.param(n, marks=pytest.mark.slow) for n in range(6, 200))]
 )
 def test_random_formulas_agree_with_arb(seed):
     assert [found for found in formulas.outcomes(seed) if formulas.is_fault(found[0], found[2])] == []

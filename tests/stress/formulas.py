@@ -319,7 +319,10 @@ def among_many(function):
 
     def call(points, value):
         near = np.multiply.outer(points, 1 + np.arange(300) * 1e-9)
-        return function(near, value)[:, 0]
+        try:
+            return function(near, value)[:, 0]
+        except sr.ModelError:  # a neighbour may lie outside the formula's domain, as for acos at 1
+            return function(np.multiply.outer(points, np.ones(300)), value)[:, 0]
 
     return call
 

@@ -70,6 +70,7 @@ static bounded bounded_call(
     const double value = function(x);
     for (int n = 0; n < count; n++) {
         const double here = x[n], step = copysign(8.0 * arguments[n].error, here);
+        if (isnan(here)) return (bounded){NAN, NAN};
         if (fabs(here) + arguments[n].error != 0.0) underflow = 1e-307;
         if (step == 0.0 && !isinf(here)) continue;
         const int sides = fabs(step) <= fabs(here) / 2.0 ? 1 : 2;

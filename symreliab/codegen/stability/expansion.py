@@ -326,7 +326,11 @@ class End:
         if others:
             whole = self.joined(terms)
             form = self._at_large_argument(call, whole)
-            return {call.func(*fixed, whole, evaluate=False): ONE} if form is None else self.terms(form)
+            if form is not None:
+                return self.terms(form)
+            # SymPy's incomplete beta functions take no such option.
+            options = {} if isinstance(call, (sp.betainc, sp.betainc_regularized)) else {"evaluate": False}
+            return {call.func(*fixed, whole, **options): ONE}
         whole_level = next((n for n in (0, 1) if self._vanishes(level - n)), None)
         near_rule = NEAR_BRANCH_POINT.get((type(call), whole_level))
         if near_rule and small:

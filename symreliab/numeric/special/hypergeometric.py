@@ -29,7 +29,6 @@ def tricomi_series(first: Numbers, second: Numbers, z: Numbers) -> Array:
 
 def hypergeometric(upper: Sequence[Numbers], lower: Sequence[Numbers], z: Numbers) -> Numbers:
     """pFq(upper; lower; z)."""
-    known = {(0, 1): scipy.special.hyp0f1, (1, 1): scipy.special.hyp1f1}
     if (len(upper), len(lower)) == (2, 0):
         return tricomi_series(upper[0], upper[1], z)
     if (len(upper), len(lower)) == (2, 1):
@@ -40,8 +39,11 @@ def hypergeometric(upper: Sequence[Numbers], lower: Sequence[Numbers], z: Number
         return np.where(
             doubtful & (LOSS_LIMIT.get() < np.inf), np.nan, scipy.special.hyp2f1(*upper, *lower, z)
         )[()]
-    if (len(upper), len(lower)) in known:
-        return known[len(upper), len(lower)](*upper, *lower, z)
+    if (len(upper), len(lower)) == (1, 1):
+        # The series ends at its first term, before the pole that SciPy sees in a negative whole parameter.
+        return np.where(upper[0] == 0, 1.0, scipy.special.hyp1f1(*upper, *lower, z))[()]
+    if (len(upper), len(lower)) == (0, 1):
+        return scipy.special.hyp0f1(*lower, z)
     term = total = size = np.ones(np.broadcast_shapes(*map(np.shape, (*upper, *lower, z))))
     for n in range(5000):
         term = term * z / (n + 1)
