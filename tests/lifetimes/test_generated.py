@@ -78,3 +78,9 @@ def test_a_warning_covers_the_error_of_a_steep_inverse(shape, time):
     laws = [sr.Gamma(shape=shape, rate=1), sr.Gamma(shape=0.7, rate=1), sr.Weibull(shape=1.0, scale=1)]
     value, error = value_and_stated_error(lambda: sr.standby(*laws).cdf(time))
     assert abs(value / sr.Gamma(shape=shape + 1.7, rate=1).cdf(time) - 1) <= error
+
+
+def test_a_quantile_is_found_before_the_tail_in_which_a_typed_hazard_is_lost():
+    cdf = (1 - sp.exp(1.1 * (1 - sp.exp(t / 1e-5)))) ** 1.6
+    median = sr.Lifetime.from_hazard(cdf.diff(t) / (1 - cdf), t).quantile(0.5)
+    assert float(cdf.subs(t, median)) == pytest.approx(0.5, rel=1e-9)

@@ -33,6 +33,8 @@ from symreliab.numeric.errors import ModelError
 
 #: So many floats span a factor of four. Over more, their bit patterns are too far from linear for a secant.
 WIDEST_SECANT = 2**53
+#: No life is this long in any unit, so a function that is still below zero here never reaches it.
+FAR_TIME = 1e30
 
 
 def refine_root(
@@ -99,9 +101,33 @@ def refine_root(
 
 
 def first_crossing(function: Function, parameters: Sequence[Numbers]) -> Array:
-    """The least x >= 0 at which a nondecreasing function is at least zero, or infinity if there is none."""
+    """The least x >= 0 at which a nondecreasing function is at least zero, or infinity if there is none.
+
+    A formula may have no value far in its tail. Then the crossing is sought before that point, and is NaN
+    if it is not there.
+    """
     shape, parameters = flatten(*parameters)
-    size = math.prod(shape)
+    result = _search_crossing(function, parameters, math.prod(shape))
+    missed = np.flatnonzero(np.isinf(result))
+    if missed.size:
+        is_lost = np.isnan(
+            filled(function(np.full(missed.size, FAR_TIME), *take(parameters, missed)), missed.shape)
+        )
+        missed = missed[is_lost]
+    if missed.size:
+
+        def reached_if_lost(x: Array, *values: Numbers) -> Array:
+            found = function(x, *values)
+            return np.where(np.isnan(found), np.inf, found)
+
+        parameters = take(parameters, missed)
+        roots = _search_crossing(reached_if_lost, parameters, missed.size)
+        result[missed] = np.where(np.isnan(function(roots, *parameters)), np.nan, roots)
+    return result.reshape(shape)[()]
+
+
+def _search_crossing(function: Function, parameters: Sequence[Numbers], size: int) -> Array:
+    """Bracket each crossing, and refine it. NaN counts as below zero."""
     low, high = np.zeros(size), np.full(size, np.inf)
     probe = np.ones(size)
     active = np.arange(size)
@@ -117,7 +143,7 @@ def first_crossing(function: Function, parameters: Sequence[Numbers]) -> Array:
     result = np.where(low == 0, 0.0, high)
     bracketed = np.flatnonzero((low > 0) & np.isfinite(high))
     result[bracketed] = refine_root(function, low[bracketed], high[bracketed], take(parameters, bracketed))
-    return result.reshape(shape)[()]
+    return result
 
 
 def positive_points(function: Function, grid: Array) -> Array:
