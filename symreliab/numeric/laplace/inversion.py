@@ -42,6 +42,9 @@ SUSPICIOUS_LEAK = 1e-10
 STEEP_RISE = 1e7
 EARLIER_TIMES = 2.0 ** -np.arange(-1, 30)
 
+#: An earlier time counts as zero, since the frequencies that it needs would overflow.
+LEAST_TIME = 1e-290
+
 
 class Inversion:
     """The inverse of ``transform(s, *spectra)``, where the spectra are the transforms of ``functions``."""
@@ -339,7 +342,7 @@ class InversionProblem:
             if order.size:
                 result[order] = self.at(times[order])
             return result
-        zero, positive, infinite = times.searchsorted([0, 5e-324, np.inf])
+        zero, positive, infinite = times.searchsorted([0, LEAST_TIME, np.inf])
         result = np.array(filled(self.known_at(times), times.shape), float)
         result[:zero] = 0.0
         if zero < positive:
