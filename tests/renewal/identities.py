@@ -1,5 +1,7 @@
 """Checks of renewal quantities that share no method with the package's kernels."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 STEPS = np.arange(-52, 53) / 16
@@ -9,7 +11,8 @@ WEIGHTS = np.pi * np.cosh(STEPS) * NODES * NODES[::-1] / 16
 
 def convolution(law, function, t, kinks=()):
     """The integral of function(t - u) dF(u) up to t, by the tanh-sinh rule in p = F(u)."""
-    sums = {a + b + c for a in (0, *kinks) for b in (0, *kinks) for c in (0, *kinks)}
+    # A sum of n kinks is a kink in the n-th derivative, which the rule feels up to about the sixth.
+    sums = set(map(sum, combinations_with_replacement((0, *kinks), 6)))
     cuts = [0, *(t - x for x in sums if x < t), *(x for x in kinks if x < t), *(t * np.arange(1, 8) / 8)]
     edges = np.unique([*law.cdf(np.array(cuts, float)), *(p for p in (1e-6, 0.01, 0.5) if p < law.cdf(t))])
     widths = np.diff(edges)[:, None]

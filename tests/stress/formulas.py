@@ -109,9 +109,7 @@ IN_ARB = {
     "lerchphi": lambda x, order, offset: _real(acb(x).lerch_phi(order, offset)),
     "dirichlet_eta": lambda x: _real(acb(x).dirichlet_eta()),
     "LambertW": lambda x, branch=0: x.lambertw(int(float(branch))),
-    "hyper": lambda upper, lower, x: (
-        x.hypgeom_2f1(*upper, *lower) if (len(upper), len(lower)) == (2, 1) else x.hypgeom(upper, lower)
-    ),
+    "hyper": lambda upper, lower, x: hypergeometric(upper, lower, x),
 }
 #: With a larger argument these take Arb minutes, so such points are not tried.
 SLOW_IN_ARB = {
@@ -124,6 +122,14 @@ SLOW_IN_ARB = {
     "betainc",
     "betainc_regularized",
 }
+
+
+def hypergeometric(upper, lower, x):
+    if len(upper) == len(lower) == 1 and lower[0].real < upper[0].real <= 0 and upper[0].contains_integer():
+        # The series ends before its pole. Arb would apply Kummer's transformation, which fails then.
+        terms = range(1 - int(upper[0].real.unique_fmpz()))
+        return sum(upper[0].rising(n) / lower[0].rising(n) * x**n / arb(n).fac() for n in terms)
+    return x.hypgeom_2f1(*upper, *lower) if (len(upper), len(lower)) == (2, 1) else x.hypgeom(upper, lower)
 
 
 def in_arb(expression, point):
