@@ -185,3 +185,19 @@ def as_process(value: object, name: str) -> Degradation:
     if not isinstance(value, Degradation):
         raise ModelError(f"{name} must be a process of wear, such as a GammaProcess, got {value!r:.80}")
     return value
+
+
+class AtLevel(Lifetime):
+    """A law that tells when a process passes a level, which is fixed or has a law of its own."""
+
+    domains = {"level": POSITIVE}
+
+    def __init__(self, process: Degradation, level: sp.Expr | Lifetime) -> None:
+        # A random level is a field of another name, since it is a model and no parameter.
+        if isinstance(level, Lifetime):
+            self._store(process=process, levels=level)
+        else:
+            self._store(process=process, level=level)
+
+    def _is_random(self) -> bool:
+        return "levels" in self._fields

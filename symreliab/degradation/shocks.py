@@ -14,14 +14,13 @@ from collections.abc import Callable
 import numpy as np
 import sympy as sp
 
-from symreliab.degradation.base import Degradation, as_level
+from symreliab.degradation.base import AtLevel, Degradation, as_level
 from symreliab.lifetimes.base.lifetime import Lifetime, as_lifetime, variable
 from symreliab.lifetimes.laws.discrete import Deterministic
 from symreliab.lifetimes.laws.named import Exponential
 from symreliab.lifetimes.laws.whole_numbers import WholeLaw, whole_number
 from symreliab.lifetimes.operations.random_sums import SAMPLED_TERM_LIMIT, draw_sums, random_sum
 from symreliab.modelling.calls import Method
-from symreliab.modelling.domains import POSITIVE
 from symreliab.modelling.model import Signature
 from symreliab.modelling.types import Scalar
 from symreliab.numeric.arrays import Array
@@ -62,20 +61,8 @@ def terms_within(law: Lifetime, generator: np.random.Generator, ends: Array) -> 
     return counts
 
 
-class ShockCount(WholeLaw):
+class ShockCount(AtLevel, WholeLaw):
     """The number of the shock that takes the damage above a level. See ``ShockProcess.shocks_to``."""
-
-    domains = {"level": POSITIVE}
-
-    def __init__(self, process: "ShockProcess", level: sp.Expr | Lifetime) -> None:
-        # A random level is a field of another name, since it is a model and no parameter.
-        if isinstance(level, Lifetime):
-            self._store(process=process, levels=level)
-        else:
-            self._store(process=process, level=level)
-
-    def _is_random(self) -> bool:
-        return "levels" in self._fields
 
     def _call(self) -> Signature:
         return Method(self.process, "shocks_to"), [self.levels if self._is_random() else self.level], {}

@@ -19,7 +19,7 @@ import numpy as np
 import sympy as sp
 
 from symreliab.codegen.evaluator import lambdify
-from symreliab.degradation.base import Degradation
+from symreliab.degradation.base import AtLevel, Degradation
 from symreliab.lifetimes.base.lifetime import Lifetime, minus_log, variable
 from symreliab.lifetimes.laws.named import InverseGaussian
 from symreliab.lifetimes.laws.named.common import normal_cdf
@@ -190,20 +190,8 @@ class Wear(Degradation):
         return minus_log(self._not_passed(level, v), self._passed(level, v))
 
 
-class PassageTime(Lifetime):
+class PassageTime(AtLevel):
     """The time at which continuous wear first exceeds a level. See ``time_to``."""
-
-    domains = {"level": POSITIVE}
-
-    def __init__(self, process: Wear, level: sp.Expr | Lifetime) -> None:
-        # A random level is a field of another name, since it is a model and no parameter.
-        if isinstance(level, Lifetime):
-            self._store(process=process, levels=level)
-        else:
-            self._store(process=process, level=level)
-
-    def _is_random(self) -> bool:
-        return "levels" in self._fields
 
     def _call(self) -> Signature:
         return Method(self.process, "time_to"), [self.levels if self._is_random() else self.level], {}

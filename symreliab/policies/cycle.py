@@ -11,7 +11,7 @@ References
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Self, cast
 
 import numpy as np
@@ -543,14 +543,16 @@ class CyclePolicy(Policy):
         return Optimum(places[0] if len(places) == 1 else tuple(places), least)
 
     def _summary_rows(self) -> SummaryRows:
-        x = self.variables
-        arguments = f"({', '.join(map(str, x))})" if x else ""
-        yield f"cost rate{arguments}", lambda: self.cost_rate(*x)
+        variables = self.variables
+        arguments = f"({', '.join(map(str, variables))})" if variables else ""
+        yield f"cost rate{arguments}", partial(self.cost_rate, *variables)
         for name in self.cycle.names:
-            yield f"probability of {name}{arguments}", lambda name=name: self.end_probability(name, *x)  # type: ignore[misc]
-        yield f"mean length{arguments}", lambda: self.mean_length(*x)
-        if x:
-            best = self.optimum()
-            for symbol, place in zip(x, best.at if len(x) > 1 else [best.at], strict=True):
-                yield f"best {symbol}", lambda place=place: place  # type: ignore[misc]
-            yield "least cost rate", lambda: best.cost_rate
+            yield f"probability of {name}{arguments}", partial(self.end_probability, name, *variables)
+        yield f"mean length{arguments}", partial(self.mean_length, *variables)
+        if not variables:
+            return
+        best = self.optimum()
+        places = best.at if len(variables) > 1 else [best.at]
+        for symbol, place in zip(variables, places, strict=True):
+            yield f"best {symbol}", lambda place=place: place  # type: ignore[misc]
+        yield "least cost rate", lambda: best.cost_rate
